@@ -1,0 +1,1 @@
+"""Retrospective Orthogonal Design."""

@@ -1,0 +1,1 @@
+"""Files, frames and a formula, turned into one checked sample of float arrays."""

@@ -1,0 +1,47 @@
+"""The package's one error and one warning, and the wording that their messages share."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable
+
+
+class RODError(ValueError):
+    """Input that cannot be analysed. The message names the cause and the remedy."""
+
+
+class RODWarning(UserWarning):
+    """A result was computed, but something about it needs the reader's attention."""
+
+
+def warn(message: str) -> None:
+    """Issue a RODWarning that points at the caller's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("retrodoe."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, RODWarning, stacklevel=level)
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Quote the first few items and count the rest."""
+    names = [f"'{shorten(str(item))}'" for item in items]
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def shorten(text: str, most: int = 80) -> str:
+    return text if len(text) <= most else text[: most - 3] + "..."
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def unknown(kind: str, name: object, choices: Iterable[object]) -> RODError:
+    """The error for a name that is not among the choices, with the nearest ones."""
+    valid = [str(choice) for choice in choices]
+    folded = {choice.casefold(): choice for choice in valid}
+    typed = shorten(str(name))
+    near = [folded[match] for match in difflib.get_close_matches(typed.casefold(), folded)]
+    hint = f"Did you mean {listing(near)}?" if near else f"Choose from {listing(valid, 20)}."
+    return RODError(f"There is no {kind} '{typed}'. {hint}")

@@ -1,0 +1,1 @@
+"""Axes, occupied cells, contrasts and the surface: arrays in, arrays out."""
