@@ -1,36 +1,196 @@
-"""Read a clean CSV or Parquet file."""
+"""The ways in: a whole table, a stream of batches, or just the names."""
 
+import functools
+import os
+import zlib
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import pandas as pd
 
+from retrodoe.data.files import delimited
+from retrodoe.data.files.columnar import Parquet, read_feather
+from retrodoe.data.files.decoding import Text
+from retrodoe.data.files.dialect import find_dialect
+from retrodoe.data.files.options import Options, checked
 from retrodoe.data.files.replace import PathLike
-from retrodoe.data.names import find_column
+from retrodoe.data.files.sheets import read_workbook
+from retrodoe.data.files.source import Source, explained, locate
+from retrodoe.data.files.statistical import read_statistical
 from retrodoe.errors import RODError
 
+BATCH_ROWS = 500_000
+LARGE_BYTES = 1 << 30
 
-def read(path: PathLike, *, columns: Iterable[str] | None = None, **options: Any) -> pd.DataFrame:
-    try:
-        if str(path).endswith(".parquet"):
-            frame = pd.read_parquet(path)
+
+def read(
+    path: PathLike,
+    *,
+    columns: Iterable[str] | None = None,
+    sep: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    thousands: str | None = None,
+    header: int | None = None,
+    sheet: str | int | None = None,
+    missing: Any = None,
+    as_text: bool = False,
+) -> pd.DataFrame:
+    """Read a table from a CSV, Excel, ODS, Stata, SPSS, SAS, Parquet or Feather file.
+
+    Parameters
+    ----------
+    path
+        A file, a folder of Parquet files, or "-" for standard input.
+    columns
+        The only columns to convert and return. They also pick the sheet and the header row.
+    sep, encoding, decimal, thousands
+        Override what is otherwise worked out from the text.
+    header
+        The line or row that holds the names, counting from 1.
+    sheet
+        A sheet's name, or its position counting from 1.
+    missing
+        Codes that mean a missing value: a list for all columns, or a dict by column.
+    as_text
+        Keep every cell of delimited text as it was typed, and ignore `missing`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Its ``attrs`` hold "notes" on each guess, "labels" and "value_labels". For text and
+        sheets, "layout" holds the options with which another call finds the same rows.
+
+    Raises
+    ------
+    RODError
+        If the file is unreadable, or could be read in more than one way.
+    """
+    options = checked(columns, sep, encoding, decimal, thousands, header, sheet, missing, as_text)
+    with explained(path):
+        source = locate(path)
+        kind = _format(source, options)
+        if kind == "text":
+            return delimited.Delimited(source, options, delimited.READ_BYTES).read()
+        return _read_other(source, kind, options)
+
+
+def scan(
+    path: PathLike,
+    *,
+    columns: Iterable[str] | None,
+    sep: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    thousands: str | None = None,
+    header: int | None = None,
+    sheet: str | int | None = None,
+    missing: Any = None,
+) -> Callable[[], Iterator[pd.DataFrame]]:
+    """Prepare to stream a table that is too large to load. The options are those of `read`.
+
+    The file is gone through once here, so that a column's type rests on all its rows. Each call
+    of the result streams it again. A format that cannot be streamed comes as one batch.
+    """
+    options = checked(columns, sep, encoding, decimal, thousands, header, sheet, missing)
+    stream: Callable[[], Iterator[pd.DataFrame]]
+    with explained(path):
+        source = locate(path)
+        kind, stamp = _format(source, options), _stamp(source)
+        if kind == "text":
+            table = delimited.Delimited(source, options, delimited.SCAN_BYTES)
+            table.survey()
+            stream = functools.partial(table.batches, BATCH_ROWS)
+        elif kind == "Parquet" and source.path and not source.packing:
+            parquet = Parquet(source.path, source.name, options)
+            stream = functools.partial(parquet.batches, BATCH_ROWS, parquet.gaps())
         else:
-            frame = pd.read_csv(path, dtype=str if options.get("as_text") else None)
-    except (OSError, ValueError) as error:
-        raise RODError(f"Cannot read '{path}': {error}") from error
-    if columns is not None:
-        frame = frame.iloc[:, sorted({find_column(name, frame.columns) for name in columns})]
-    frame.attrs = {"notes": [], "labels": {}, "value_labels": {}}
-    return frame
+            stream = functools.partial(iter, [_read_other(source, kind, options)])
+
+    def check() -> None:
+        if _stamp(source) != stamp:
+            raise RODError(f"{source.name} changed while it was being read.")
+
+    def batches() -> Iterator[pd.DataFrame]:
+        with explained(path):
+            check()
+            yield from stream()
+            check()
+
+    return batches
 
 
-def scan(path: PathLike, **options: Any) -> Callable[[], Iterator[pd.DataFrame]]:
-    return lambda: iter([read(path, **options)])
-
-
-def header_of(path: PathLike, **options: Any) -> list[str]:
-    return list(read(path, **options).columns)
+def header_of(
+    path: PathLike,
+    *,
+    columns: Iterable[str] | None = None,
+    sep: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    thousands: str | None = None,
+    header: int | None = None,
+    sheet: str | int | None = None,
+    missing: Any = None,
+) -> list[str]:
+    """The names of all the columns. `columns` only helps to find the sheet and the header row."""
+    options = checked(columns, sep, encoding, decimal, thousands, header, sheet, None)
+    with explained(path):
+        source = locate(path)
+        kind = _format(source, options)
+        if kind == "text":
+            return find_dialect(Text(source, options.encoding), options).names
+        if kind != "spreadsheet":
+            options = Options(encoding=options.encoding)
+        return list(_read_other(source, kind, options, header_only=True).columns)
 
 
 def is_large(path: PathLike) -> bool:
-    return False
+    """Whether the file can be streamed, and would probably take more than 1 GB if loaded."""
+    with explained(path):
+        if path == "-":
+            return False
+        source = locate(path)
+        if source.path is None:
+            return False
+        kind = source.format()
+        if kind == "Parquet" and not source.packing:
+            parquet = Parquet(source.path, source.name, Options())
+            return 8 * parquet.rows * len(parquet.header) > LARGE_BYTES
+        if kind != "text":
+            return False
+        sample, size = source.start(1 << 20), source.path.stat().st_size
+        # Quick deflation packs less tightly than whatever made the file, hence the margin.
+        unpacked = 1.3 * size * len(sample) / len(zlib.compress(sample, 1))
+        cells = sum(sample.count(mark) for mark in b",;\t|\n")
+        in_memory = max(1.0, 8 * cells / len(sample))
+        return (unpacked if source.packing else size) * in_memory > LARGE_BYTES
+
+
+def _format(source: Source, options: Options) -> str:
+    if options.columns == ():
+        raise RODError("No columns were asked for. Name some, or leave columns= out.")
+    kind = source.format()
+    if options.sheet is not None and kind != "spreadsheet":
+        raise RODError(f"{source.name} is not a workbook, so sheet= / --sheet does not apply.")
+    return kind
+
+
+def _read_other(
+    source: Source, kind: str, options: Options, header_only: bool = False
+) -> pd.DataFrame:
+    if kind == "spreadsheet":
+        return read_workbook(source, options, header_only)
+    if kind == "Feather":
+        return read_feather(source, options, header_only)
+    if kind != "Parquet":
+        return read_statistical(source, kind, options, header_only)
+    with source.on_disk() as place:
+        parquet = Parquet(place, source.name, options)
+        return pd.DataFrame(columns=parquet.header) if header_only else parquet.read()
+
+
+def _stamp(source: Source) -> list[tuple[int, int]]:
+    if source.path is None:
+        return []
+    files = sorted(source.path.rglob("*.parquet")) if source.path.is_dir() else [source.path]
+    return [(status.st_size, status.st_mtime_ns) for status in map(os.stat, files)]

@@ -1,0 +1,169 @@
+"""The rows of a delimited file, a block at a time: by Arrow if they are regular, else by hand."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from retrodoe.data.files import layout
+from retrodoe.data.files.decoding import TAIL, Text
+from retrodoe.data.files.dialect import Dialect, quote_error
+from retrodoe.data.files.options import option
+from retrodoe.data.files.records import quotes_are_sound, records
+from retrodoe.data.files.text import FALSE, NOT_AVAILABLE, SPACES, TRUE
+from retrodoe.errors import RODError, counted, shorten
+
+Columns = list[pa.ChunkedArray]
+
+
+class Rows:
+    """Which rows there are never depends on the columns that are asked for."""
+
+    def __init__(self, text: Text, dialect: Dialect, wanted: Sequence[int], size: int) -> None:
+        self.text, self.dialect, self.wanted, self.size = text, dialect, wanted, size
+        self.notes: list[str] = []
+
+    def blocks(self, inferred: Collection[int]) -> Iterator[Columns]:
+        """The wanted columns as strings, except that Arrow may type the `inferred` ones."""
+        offset, carried = 0, b""  # offset: the bytes before this block
+        for block, last in self.text.blocks(self.size):
+            block = carried + block if carried else block
+            start = min(max(self.dialect.start - offset, 0), len(block))
+            end = self._foot(block, start) if last else len(block)
+            columns = self._by_arrow(block, start, end, inferred)
+            if columns is None:
+                columns, end = self._by_hand(block, start, end, offset, last)
+            offset, carried = offset + end, block[end:]
+            del block
+            yield columns
+
+    def _foot(self, block: bytes, start: int) -> int:
+        at = len(block)
+        for _ in range(layout.SAMPLE):
+            floor = max(start, at - 16 * TAIL)
+            at = block.rfind(b"\n", floor, at - 1) + 1 or block.rfind(b"\r", floor, at - 2) + 1
+            if at <= start or len(block) - at > TAIL:
+                break
+        at = max(at, start)
+        tail = block[at:].decode()
+        if at > start:
+            # An odd number of quotes ahead means that this line begins inside a cell.
+            quotes, skip = tail.count('"'), 0
+            for line in re.finditer(r"[^\r\n]*[\r\n]*", tail):
+                if quotes % 2 == 0:
+                    break
+                quotes, skip = quotes - line[0].count('"'), line.end()
+            if skip < len(tail):
+                tail = tail[skip:]
+        found = list(records(tail, self.dialect.sep))
+        rows = [self._fitted(layout.trimmed(record.cells)) for record in found]
+        end = layout.find_foot(rows, self.dialect.top, len(self.dialect.names))
+        if end == len(found) or any(record.fault for record in found[:end]):
+            return len(block)
+        self.notes = layout.foot_notes(rows[end:])
+        return len(block) - len(tail[found[end].start :].encode())
+
+    def _fitted(self, cells: list[str]) -> list[str]:
+        """A row without the empty cells that separators at the end of its line make."""
+        size = len(self.dialect.names)
+        if size < len(cells) and not "".join(cells[size:]).strip(SPACES):
+            return cells[:size]
+        return cells
+
+    def _by_arrow(
+        self, block: bytes, start: int, end: int, inferred: Collection[int]
+    ) -> Columns | None:
+        size, width = len(self.dialect.names), self.dialect.width
+        if self.dialect.padded or start == end:
+            return None
+        data = pa.py_buffer(block)[start:end]
+        quoted = block.find(b'"', start, end) >= 0
+        try:
+            columns = self._parse(data, [*self.wanted, *range(size, width)], inferred, quoted)
+            columns, beyond = columns[: len(self.wanted)], columns[len(self.wanted) :]
+            if not all(pc.all(_blank(column)).as_py() for column in beyond):
+                return None
+            if not quotes_are_sound(block, self.dialect.sep, start, end, len(columns[0])):
+                return None
+            if _empty_rows(columns) is not None:
+                empty = _empty_rows(self._parse(data, range(size), (), quoted))
+                if empty is not None and size == 1:
+                    return None
+                if empty is not None:
+                    columns = [column.filter(pc.invert(empty)) for column in columns]
+        except pa.ArrowInvalid:
+            return None
+        return columns
+
+    def _parse(
+        self, data: pa.Buffer, wanted: Sequence[int], inferred: Collection[int], quoted: bool
+    ) -> Columns:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(data),
+            pyarrow.csv.ReadOptions(column_names=[str(at) for at in range(self.dialect.width)]),
+            pyarrow.csv.ParseOptions(delimiter=self.dialect.sep, newlines_in_values=quoted),
+            pyarrow.csv.ConvertOptions(
+                check_utf8=False,
+                include_columns=[str(at) for at in wanted],
+                column_types={str(at): pa.large_string() for at in wanted if at not in inferred},
+                null_values=list(NOT_AVAILABLE),
+                true_values=TRUE,
+                false_values=FALSE,
+            ),
+        )
+        return list(table.columns)
+
+    def _by_hand(
+        self, block: bytes, start: int, end: int, offset: int, last: bool
+    ) -> tuple[Columns, int]:
+        """The columns, and where the last whole record ends."""
+        text, size = block[start:end].decode(), len(self.dialect.names)
+        kept: list[list[str]] = [[] for _ in self.wanted]
+        for record in records(text, self.dialect.sep):
+            if record.fault == "open" and not last and len(text) - record.start < 1 << 24:
+                end -= len(text[record.start :].encode())
+                break
+            # In a file of one column, "" is how a missing value is written.
+            explicit = size == 1 and text[record.start] == '"'
+            if not explicit and not "".join(record.cells).strip(SPACES):
+                continue
+            cells = self._fitted(record.cells)
+            if record.fault or len(cells) != size or self._shifted(record.cells):
+                line = self.text.lines_before(offset + start, self.size) + record.line
+                if record.fault:
+                    raise quote_error(self.text.source.name, line)
+                raise self._ragged(line, len(record.cells), text[record.start : record.end])
+            for column, at in zip(kept, self.wanted, strict=True):
+                column.append(cells[at])
+        return [pa.chunked_array([column], pa.large_string()) for column in kept], end
+
+    def _shifted(self, cells: list[str]) -> bool:
+        """A row longer than its neighbours may hold an unquoted separator and an empty end."""
+        return len(cells) > self.dialect.width
+
+    def _ragged(self, line: int, cells: int, shown: str) -> RODError:
+        return RODError(
+            f"{self.text.source.name} has {counted(cells, 'cell')} on line {line:,} "
+            f"({shorten(shown.strip(), 60)!r}) but {counted(len(self.dialect.names), 'name')} on "
+            f"line {self.dialect.header}. Mend that line, quoting any cell that holds the "
+            f"separator; or, if the layout was misjudged, set {option('sep', ';')} or "
+            f"{option('header', 2)} to suit."
+        )
+
+
+def _blank(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    if pa.types.is_large_string(column.type) or pa.types.is_string(column.type):
+        return pc.equal(pc.utf8_trim(column, SPACES), "")
+    return column.is_null()
+
+
+def _empty_rows(columns: Columns) -> pa.ChunkedArray | None:
+    """The rows that are blank in every column, if there are any."""
+    empty = None
+    for column in sorted(columns, key=lambda column: pa.types.is_large_string(column.type)):
+        empty = _blank(column) if empty is None else pc.and_(empty, _blank(column))
+        if not pc.any(empty).as_py():
+            return None
+    return empty

@@ -1,0 +1,124 @@
+"""Text in any encoding, as UTF-8 in blocks of whole lines."""
+
+import codecs
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from retrodoe.data.files.options import option
+from retrodoe.data.files.source import Source
+from retrodoe.errors import RODError
+
+# The last block is at least this long, so that notes below the table lie within it.
+TAIL = 1 << 16
+
+_MARKS = {
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_WESTERN = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
+
+
+class Text:
+    """A source's text. `notes` grows as the blocks are read."""
+
+    def __init__(self, source: Source, encoding: str | None) -> None:
+        self.source = source
+        self.notes: list[str] = []
+        start = source.start(4096)
+        marked = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
+        # A mark is the file's own word on its encoding.
+        self.encoding = marked or encoding or _unmarked(start, source.name)
+        if self.encoding and self.encoding != encoding and self.encoding != "utf-8-sig":
+            self.notes.append(f"The text was read as {self.encoding.upper()}.")
+
+    def blocks(self, size: int) -> Iterator[tuple[bytes, bool]]:
+        """Each block, and whether it is the last."""
+        held = b""
+        for chunk, last in self._chunks(size):
+            held = held + chunk if held else chunk
+            if last:
+                yield self._valid(held), True
+            elif len(held) > TAIL:
+                end = len(held) - TAIL
+                cut = held.rfind(b"\n", 0, end) + 1 or held.rfind(b"\r", 0, end - 1) + 1
+                if cut:
+                    block, held = held[:cut], held[cut:]
+                    yield self._valid(block), False
+                elif len(held) > 1 << 26:
+                    raise RODError(f"{self.source.name} has a line of more than 64 MB.")
+
+    def lines_before(self, offset: int, size: int) -> int:
+        """Counted only for a message, which spares every sound file the work."""
+        lines = 0
+        for block, _ in self.blocks(size):
+            part = block[:offset]
+            lines += part.count(b"\n") + part.count(b"\r") - part.count(b"\r\n")
+            offset -= len(part)
+            if not offset:
+                break
+        return lines
+
+    def _chunks(self, size: int) -> Iterator[tuple[bytes, bool]]:
+        marked = self.encoding == "utf-8-sig"
+        plain = marked or self.encoding is None
+        decoder = codecs.getincrementaldecoder(self.encoding or "utf-8")()
+        with self.source.open() as stream:
+            if marked and self.source.start(3) == codecs.BOM_UTF8:
+                stream.read(3)
+            last = False
+            while not last:
+                chunk = stream.read(size)
+                last = len(chunk) < size
+                try:
+                    yield chunk if plain else decoder.decode(chunk, last).encode(), last
+                except UnicodeError as error:
+                    raise RODError(
+                        f"{self.source.name} is cut short or is not {self.encoding} text. "
+                        f"Name its encoding, as in {option('encoding', 'cp1252')}."
+                    ) from error
+
+    def _valid(self, block: bytes) -> bytes:
+        if block.isascii() or _is_utf8(block):
+            return block
+        text = block.decode(errors="surrogateescape")
+        # Western words have an accent here and there; other alphabets are all high bytes.
+        if re.search("[\udc80-\udcff]{4}", text):
+            raise RODError(
+                f"{self.source.name} is neither UTF-8 nor Western European text. Name its "
+                f"encoding, as in {option('encoding', 'cp1251')} (or shift_jis, gbk, cp1252...)."
+            )
+        note = f"Text that is not UTF-8 was read as Windows-1252 ({option('encoding', 'cp1252')})."
+        if note not in self.notes:
+            self.notes.append(note)
+        return re.sub("[\udc80-\udcff]", lambda byte: _WESTERN[ord(byte[0])], text).encode()
+
+
+def _unmarked(start: bytes, name: str) -> str | None:
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 50:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > max(2, len(start) / 50) or start[0] == 0:
+        raise RODError(
+            f"{name} is not text, nor an Excel, ODS, Stata, SPSS, SAS, Parquet or Feather file. "
+            f"If it is text, name its encoding, as in {option('encoding', 'utf-16')}."
+        )
+    return None
+
+
+def _is_utf8(block: bytes) -> bool:
+    """Arrow checks without building a string, several times faster than decoding."""
+    ends = pa.py_buffer(np.array([0, len(block)], dtype=np.int64))
+    whole = pa.Array.from_buffers(pa.large_string(), 1, [None, ends, pa.py_buffer(block)])
+    try:
+        whole.validate(full=True)
+    except pa.ArrowInvalid:
+        return False
+    return True

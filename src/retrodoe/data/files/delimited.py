@@ -1,0 +1,126 @@
+"""CSV and its relatives, whole or as a stream."""
+
+import functools
+import re
+from collections.abc import Iterator
+
+import pandas as pd
+import pyarrow as pa
+
+from retrodoe.data.files import numerals, text
+from retrodoe.data.files.blocks import Columns, Rows
+from retrodoe.data.files.decoding import Text
+from retrodoe.data.files.dialect import find_dialect, separator_hint
+from retrodoe.data.files.evidence import Evidence
+from retrodoe.data.files.options import Options
+from retrodoe.data.files.plans import Plan, custom_of, decide
+from retrodoe.data.files.source import Source
+from retrodoe.errors import RODError
+
+READ_BYTES = 1 << 26
+SCAN_BYTES = 1 << 23
+
+# Cells that Arrow reads just as the slower rules would.
+_NUMBER = re.compile(r"-?\d{1,18}|-?\d*\.\d+(?:[eE][-+]?\d+)?|-?\d+[eE][-+]?\d+")
+_OTHER = re.compile(r"\d{4}-\d\d-\d\d(?:[ T][\d:.]+)?|" + "|".join(text.TRUE + text.FALSE))
+
+
+class Delimited:
+    def __init__(self, source: Source, options: Options, size: int) -> None:
+        self.options = options
+        self.text = Text(source, options.encoding)
+        self.dialect = dialect = find_dialect(self.text, options)
+        try:
+            self.wanted = options.positions(dialect.names)
+        except RODError as error:
+            raise RODError(f"{error}{separator_hint(dialect)}") from None
+        self.names = [dialect.names[at] for at in self.wanted]
+        self.codes = options.codes(dialect.names)
+        self.rows = Rows(self.text, dialect, self.wanted, size)
+        self.top = [row for row in dialect.top if len(row) == len(dialect.names)]
+        marks = functools.cache(lambda: numerals.marks_in(self.top, options))
+        self.custom = custom_of(marks, dialect.sep)
+        self.plans: list[Plan] = []
+        self.inferred: set[int] = set()
+
+    def read(self) -> pd.DataFrame:
+        if self.options.as_text:
+            columns = joined(list(self.rows.blocks(())))
+            self._check(len(columns[0]))
+            return self._frame([text.series(column) for column in columns])
+        blocks = self.survey(keep=True) or list(self.rows.blocks(self.inferred))
+        return self.convert(blocks)
+
+    def survey(self, keep: bool = False) -> list[Columns]:
+        """Settle each column's type on all its rows. Kept blocks are returned if they fit it."""
+        self.inferred = {at for at in self.wanted if self._is_plain(at)}
+        evidence = [Evidence(self.options, self.codes[at]) for at in self.wanted]
+        types: list[set[pa.DataType]] = [set() for _ in self.wanted]
+        kept = []
+        for block in self.rows.blocks(self.inferred):
+            for column, found, seen in zip(block, evidence, types, strict=True):
+                found.add(column)
+                seen.add(column.type)
+            if keep:
+                kept.append(block)
+        self._check(evidence[0].counts["rows"])
+        self.plans = [
+            decide(name, found, self.custom)
+            for name, found in zip(self.names, evidence, strict=True)
+        ]
+        misfits = {
+            at
+            for at, plan, seen in zip(self.wanted, self.plans, types, strict=True)
+            if not all(plan.takes(dtype) for dtype in seen)
+        }
+        self.inferred -= misfits
+        return [] if misfits else kept
+
+    def batches(self, rows: int) -> Iterator[pd.DataFrame]:
+        held: list[Columns] = []
+        for block in self.rows.blocks(self.inferred):
+            held.append(block)
+            count = sum(len(columns[0]) for columns in held)
+            size = sum(column.nbytes for columns in held for column in columns)
+            if count >= rows or size > 8 * SCAN_BYTES:
+                yield self.convert(held)
+                held = []
+        if any(len(columns[0]) for columns in held):
+            yield self.convert(held)
+
+    def convert(self, blocks: list[Columns]) -> pd.DataFrame:
+        parts = zip(*blocks, strict=True)
+        return self._frame([p.convert(part) for p, part in zip(self.plans, parts, strict=True)])
+
+    def _is_plain(self, at: int) -> bool:
+        codes = self.codes[at]
+        cells = [row[at] for row in self.top if row[at] not in text.NOT_AVAILABLE]
+        if not cells or len(codes.words) > len(codes.numbers):
+            return False
+        if not all(map(_NUMBER.fullmatch, cells)):
+            return all(map(_OTHER.fullmatch, cells))
+        if self.options.decimal:
+            return self.options.decimal == "."
+        # Arrow would take 1.234 for a fraction without asking.
+        proven = any(re.search(r"^-?0?\.|\.(?!\d{3}$)", cell) for cell in cells)
+        return proven or self.custom(".") == "."
+
+    def _check(self, rows: int) -> None:
+        if rows == 0:
+            raise RODError(
+                f"{self.text.source.name} has names on line {self.dialect.header} but no rows."
+            )
+
+    def _frame(self, columns: list[pd.Series]) -> pd.DataFrame:
+        notes = [*self.text.notes, *self.dialect.notes, *self.rows.notes]
+        notes += [note for plan in self.plans for note in plan.notes]
+        frame = text.frame_of(self.names, columns, notes)
+        frame.attrs["layout"] = {"sep": self.dialect.sep, "header": self.dialect.header}
+        return frame
+
+
+def joined(blocks: list[Columns]) -> Columns:
+    return [
+        pa.chunked_array([chunk for part in parts for chunk in part.chunks], parts[0].type)
+        for parts in zip(*blocks, strict=True)
+    ]

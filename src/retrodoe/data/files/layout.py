@@ -1,0 +1,213 @@
+"""Find a table among titles and notes. Delimited text and sheets share these rules."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from retrodoe.data.files.options import Options, option
+from retrodoe.data.files.text import NOT_AVAILABLE, SPACES
+from retrodoe.data.names import fold
+from retrodoe.errors import RODError, counted, shorten
+
+Row = Sequence[str]
+
+# How many rows are looked at, at the top and at the foot.
+SAMPLE = 120
+
+_VALUE = re.compile(
+    r"[-+\u2212]?[$€£¥]? ?[.,]?\d[\d.,'\u2019 \xa0\u202f]*+(?:[eE][-+]?\d+)?[%€]?"
+    r"|\d{1,4}[-/]\d\d?[-/]\d{1,4}(?:[ T]\d.*)?|(?i:true|false)"
+)
+_NOTE = re.compile(r"(?i)(?:(?:data )?sources?|(?:foot)?notes?|quelle|fuente|fonte) ?:")
+_TOTAL = re.compile(r"(?i)(?:(?:grand )?totals?|totale|totaal|sum|summe|(?:ins)?gesamt) ?:?")
+_UNIT = re.compile(r"\(\D+\)|\[\D+\]")
+
+
+def is_value(cell: str) -> bool:
+    """Whether a trimmed cell is a number, a date or a truth value, as a name seldom is."""
+    return _VALUE.fullmatch(cell) is not None
+
+
+def trimmed(row: Row) -> list[str]:
+    return [cell.strip(SPACES) for cell in row]
+
+
+def names_in(row: Row) -> list[str]:
+    """A header's names on one line each. A column without one is named for its position."""
+    return [
+        re.sub(r"\s*[\r\n]\s*", " ", name) or f"column{at + 1}"
+        for at, name in enumerate(trimmed(row))
+    ]
+
+
+def names_found(row: Row, columns: Sequence[str]) -> int:
+    folded = {fold(name) for name in names_in(row)}
+    return sum(fold(name) in folded for name in columns)
+
+
+class Shape:
+    """What the data rows of a sample of trimmed rows look like."""
+
+    def __init__(self, rows: Sequence[Row]) -> None:
+        sizes: Counter[int] = Counter()
+        for row in rows:
+            sizes[len(row)] += _filled(row)
+        self.width = max(sizes, key=sizes.__getitem__, default=0)
+        regular = [row for row in rows if len(row) == self.width]
+        self.most = max(map(_filled, regular), default=0)
+        self.rows = [row for row in regular if 2 * _filled(row) >= self.most]
+        self.numeric = []
+        for at, cells in enumerate(zip(*self.rows, strict=True)):
+            filled = [cell for cell in cells if cell not in NOT_AVAILABLE]
+            if filled and 3 * sum(map(is_value, filled)) >= len(filled):
+                self.numeric.append(at)
+
+    def tally(self, row: Row) -> tuple[int, int]:
+        """How many values, and how many words, the row has in the number columns."""
+        cells = [row[at] for at in self.numeric if at < len(row) and row[at] not in NOT_AVAILABLE]
+        values = sum(map(is_value, cells))
+        return values, len(cells) - values
+
+
+def find_header(rows: Sequence[Row], options: Options, name: str) -> int:
+    """The position of the names among the first trimmed rows."""
+    used = [at for at, row in enumerate(rows) if any(row)]
+    if not used:
+        raise RODError(f"{name} is empty.")
+    shape = Shape(rows)
+    guess = _by_shape(rows, used, shape)
+    if options.columns and names_found(rows[guess], options.columns) < len(options.columns):
+        # Without a full match the guess stands, so that a misspelt name is reported as one.
+        for at in used:
+            if names_found(rows[at], options.columns) == len(options.columns):
+                return at
+    values, words = shape.tally(rows[guess])
+    measured = any(re.fullmatch(r"-?\d+[.,]\d+", cell) for cell in rows[guess])
+    asked = options.columns and names_found(rows[guess], options.columns)
+    if values and not words and measured and not asked:
+        raise RODError(
+            f"{name} seems to have no row of names: its table starts with "
+            f"'{_shown(rows[guess])}'. Add one, or point to it, as in {option('header', 1)}."
+        )
+    return guess
+
+
+def _by_shape(rows: Sequence[Row], used: list[int], shape: Shape) -> int:
+    full = [at for at in used if 2 * _filled(rows[at]) > shape.most or _spans(rows[at], shape)]
+    full = [at for at in full if not _is_remark(rows[at], shape)] or used
+    above: list[int] = []
+    for at in full:
+        values, words = shape.tally(rows[at])
+        if not shape.numeric or (values > words and _filled(rows[at][shape.width :]) == 0):
+            if above and len(rows[at]) == shape.width:
+                break
+            if not shape.numeric:
+                return at
+        if words >= max(values, 1):
+            # What stands before an empty row is a preamble, if names follow the gap.
+            gap = above and not all(any(row) for row in rows[above[-1] : at])
+            fresh = gap and not values and _distinct(rows[at]) >= _distinct(rows[above[0]])
+            above = [at] if fresh else [*above, at]
+        elif not above and _is_unbroken(rows, at, shape):
+            return at
+    if not above:
+        return full[0]
+    # Group headings above the names repeat or leave gaps, as do units below them.
+    return max(above, key=lambda at: (len(rows[at]) == shape.width, _distinct(rows[at])))
+
+
+def _spans(row: Row, shape: Shape) -> bool:
+    """A word over every number column: a header, even if the other columns have no names."""
+    return shape.tally(row)[1] == len(shape.numeric) > 0 and any(row[1:])
+
+
+def _is_remark(row: Row, shape: Shape) -> bool:
+    return row[0].startswith("#") and len(row) != shape.width
+
+
+def _is_unbroken(rows: Sequence[Row], at: int, shape: Shape) -> bool:
+    """Whether only data follow, so that this row of values must be the names (years, say)."""
+    return not any(_spans(row, shape) and not any(map(is_value, row)) for row in rows[at : at + 12])
+
+
+def is_units(row: Row) -> bool:
+    """Whether the row under the names holds only bracketed units."""
+    return _filled(row) > 1 and all(_UNIT.fullmatch(cell) for cell in row if cell)
+
+
+def find_foot(rows: Sequence[Row], top: Sequence[Row], width: int) -> int:
+    """Where the table ends among the last trimmed rows, given its first data rows in `top`."""
+    if width < 2:
+        return len(rows)
+    shape = Shape([row for row in top if len(row) == width])
+    gaps = [at for at, row in enumerate(rows) if not any(row)]
+    start = len(rows)
+    while start and _may_be_note(rows[start - 1], shape, width, bool(gaps) and gaps[0] < start):
+        start -= 1
+    end = len(rows)
+    for at in range(start, len(rows)):
+        row = rows[at]
+        if not any(row) or len(row) != width or _NOTE.match(row[0]) or _is_prose(row, shape):
+            end = at
+            break
+        if shape.tally(row)[1]:
+            end = start
+            break
+    if end == 0 and len(rows) <= len(top):  # notes need a table above them
+        return len(rows)
+    last = max((at for at in range(end) if any(rows[at])), default=0)
+    return last if last and _is_total(rows[last], [*top, *rows[:last]], shape) else end
+
+
+def _may_be_note(row: Row, shape: Shape, width: int, apart: bool) -> bool:
+    if not any(row) or _NOTE.match(row[0]):
+        return True
+    values, words = shape.tally(row)
+    if len(row) != width:
+        # A data row that was cut short must be reported, not passed over.
+        prose = bool(row[0]) and not is_value(row[0])
+        alone = apart and (0 in shape.numeric or row[0].count(" ") > 1 or row[0].endswith(":"))
+        return prose and (alone or (not values and bool(words or shape.numeric or len(row) == 1)))
+    if values or any(row[at] for at in shape.numeric if row[at] in NOT_AVAILABLE):
+        return False
+    return _filled(row) == 1 or (bool(words) and 2 * _filled(row) <= width)
+
+
+def _is_prose(row: Row, shape: Shape) -> bool:
+    longest = max((len(other[0]) for other in shape.rows if any(other[1:])), default=0)
+    return not any(row[1:]) and row[0].count(" ") > 2 and len(row[0]) > longest
+
+
+def _is_total(row: Row, others: Sequence[Row], shape: Shape) -> bool:
+    labels = [cell for cell in row if cell not in NOT_AVAILABLE and not is_value(cell)]
+    if len(labels) != 1 or not _TOTAL.fullmatch(labels[0]):
+        return False
+    # Where the word also stands in other rows, it is one of the column's categories.
+    return not any(labels[0] in other for other in others if other != row)
+
+
+def header_note(line: int, unit: str) -> str:
+    return f"The names were taken from {unit} {line} ({option('header', line)})."
+
+
+def units_note(row: Row) -> str:
+    return f"Left out the row of units '{_shown(row)}'."
+
+
+def foot_notes(rows: Sequence[Row]) -> list[str]:
+    left = [row for row in rows if any(row)]
+    if not left:
+        return []
+    return [f"Left out {counted(len(left), 'row')} below the table, from '{_shown(left[0])}'."]
+
+
+def _filled(row: Row) -> int:
+    return len(row) - row.count("")
+
+
+def _distinct(row: Row) -> int:
+    return len({cell for cell in row if cell})
+
+
+def _shown(row: Row) -> str:
+    return shorten(" ".join(", ".join(cell for cell in row if cell).split()), 50)

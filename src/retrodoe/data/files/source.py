@@ -1,0 +1,194 @@
+"""The bytes behind a name: standard input, compression, and the format that they declare."""
+
+import bz2
+import contextlib
+import gzip
+import io
+import lzma
+import os
+import re
+import shutil
+import sys
+import tempfile
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from retrodoe.data.files.replace import PathLike
+from retrodoe.errors import RODError, listing, shorten
+
+_PACKINGS = {
+    "gzip": rb"\x1f\x8b",
+    "bz2": rb"BZh\d(1AY|\x17rE)",
+    "xz": rb"\xfd7zXZ",
+    "zstd": rb"\x28\xb5\x2f\xfd",
+    "zip": rb"PK\x03\x04",
+}
+_SIGNATURES = {
+    "Parquet": rb"PAR1[\x00-\x1f]",
+    "Feather": rb"ARROW1\x00|FEA1\x00|\xff\xff\xff\xff",
+    "spreadsheet": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
+    "Stata": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01",
+    "SPSS": rb"\$FL[23]",
+    "SAS transport": rb"HEADER RECORD\*{7}LIB",
+    "SAS": rb"\x00{12}\xc2\xea\x81\x60",
+}
+_FOREIGN = {
+    "an R data file": rb"RD[XA][23]\n|X\n\x00\x00\x00",
+    "a PDF document": rb"%PDF-",
+    "a database": rb"SQLite format 3",
+    "a tar archive": rb"(?s).{257}ustar[\x00 ]",
+    "a web page or XML": rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|\?xml|table)",
+    "JSON": rb'\s*(\[\s*)?\{\s*"[^"\n]*"\s*:',
+}
+
+# A pipe gives its bytes once, and a caller may read the same table twice.
+_piped: dict[object, bytes] = {}
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    path: Path | None
+    data: bytes = b""
+    packing: str | None = None
+    member: str = ""
+
+    @contextlib.contextmanager
+    def open(self) -> Iterator[Any]:
+        """The unpacked bytes, from the start."""
+        with contextlib.ExitStack() as stack:
+            stream: Any = stack.enter_context(
+                self.path.open("rb") if self.path else io.BytesIO(self.data)
+            )
+            if self.packing == "zip":
+                stream = stack.enter_context(zipfile.ZipFile(stream)).open(self.member)
+            elif self.packing == "zstd":
+                stream = pa.CompressedInputStream(stream, "zstd")
+            elif self.packing:
+                unpackers: dict[str, Any] = {"gzip": gzip, "bz2": bz2, "xz": lzma}
+                stream = unpackers[self.packing].open(stream)
+            yield stack.enter_context(stream)
+
+    @contextlib.contextmanager
+    def on_disk(self) -> Iterator[Path]:
+        """A plain file of the unpacked bytes, for the readers that need one."""
+        if self.path and not self.packing:
+            yield self.path
+            return
+        with tempfile.TemporaryDirectory() as folder:
+            copy = Path(folder) / "table"
+            with self.open() as stream, copy.open("wb") as sink:
+                shutil.copyfileobj(stream, sink)
+            yield copy
+
+    def start(self, size: int = 512) -> bytes:
+        with self.open() as stream:
+            return bytes(stream.read(size))
+
+    def format(self) -> str:
+        """What the first bytes say that this is. Suffixes lie: many an .xls is plain text."""
+        if self.path and self.path.is_dir():
+            return "Parquet"
+        start = self.start()
+        if not start:
+            raise RODError(f"{self.name} is empty.")
+        if foreign := _matching(_FOREIGN, start):
+            raise RODError(f"{self.name} is {foreign}. Save the table as CSV or Parquet.")
+        if self.path and self.path.suffix.lower() == ".por":
+            return "SPSS portable"
+        return _matching(_SIGNATURES, start) or "text"
+
+
+def locate(path: PathLike) -> Source:
+    if os.fspath(path) == "-":
+        source = Source("Standard input", None, _standard_input())
+    else:
+        place = Path(path) if os.path.exists(path) else Path(os.path.expanduser(path))
+        name = f"'{os.fspath(path)}'"
+        if not os.fspath(path) or not os.path.lexists(place):
+            raise RODError(f"There is no file {name}.")
+        if place.is_dir():
+            return Source(name, place.absolute())
+        if place.is_file():
+            source = Source(name, place.absolute())
+        else:
+            source = Source(name, None, _special(place))
+    packing = _matching(_PACKINGS, source.start())
+    member = _only_member(source) if packing == "zip" else ""
+    if member is None:
+        return source
+    return Source(source.name, source.path, source.data, packing, member)
+
+
+@contextlib.contextmanager
+def explained(path: object) -> Iterator[None]:
+    """Turn what the format libraries raise, which has no common root, into an RODError."""
+    if not isinstance(path, str | os.PathLike):
+        raise RODError(f"Expected a file's name, not {type(path).__name__}.")
+    name = "standard input" if path == "-" else f"'{path}'"
+    try:
+        yield
+    except RODError:
+        raise
+    except MemoryError as error:
+        raise RODError(f"There is too little memory to read {name}.") from error
+    except BaseException as error:
+        # A panic in Rust code is not an Exception.
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
+        if isinstance(error, OSError) and error.errno:
+            raise RODError(f"Cannot read {name}: {os.strerror(error.errno)}.") from error
+        reason = shorten(" ".join(str(error).split()), 200) or type(error).__name__
+        raise RODError(
+            f"Cannot read {name}, which may be damaged or cut short ({reason}). "
+            "Copy or export it again."
+        ) from error
+
+
+def _matching(patterns: dict[str, bytes], start: bytes) -> str | None:
+    return next((name for name, pattern in patterns.items() if re.match(pattern, start)), None)
+
+
+def _standard_input() -> bytes:
+    stream = sys.stdin
+    if stream not in _piped:
+        if stream is None or stream.isatty():
+            raise RODError("Nothing is piped to standard input. Give a file's name instead of '-'.")
+        data = getattr(stream, "buffer", stream).read()
+        _piped.clear()
+        _piped[stream] = data.encode() if isinstance(data, str) else data
+    return _piped[stream]
+
+
+def _special(place: Path) -> bytes:
+    def identity() -> object:
+        status = place.stat()
+        return status.st_dev, status.st_ino, status.st_mtime_ns
+
+    if identity() not in _piped:
+        if not place.is_fifo():
+            raise RODError(f"'{place}' is a device, not a file.")
+        data = place.read_bytes()
+        _piped.clear()
+        _piped[identity()] = data
+        return data
+    return _piped[identity()]
+
+
+def _only_member(source: Source) -> str | None:
+    """The one file in a zip archive, or None if the archive is a workbook."""
+    with source.open() as stream, zipfile.ZipFile(stream) as archive:
+        names = archive.namelist()
+    if "[Content_Types].xml" in names or "content.xml" in names:
+        return None
+    files = [name for name in names if not re.search(r"/$|^__MACOSX/|(^|/)\.", name)]
+    if len(files) != 1:
+        raise RODError(
+            f"{source.name} holds {listing(files) or 'no file'}. Unpack the table that you need."
+        )
+    return files[0]

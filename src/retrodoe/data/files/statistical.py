@@ -1,0 +1,116 @@
+"""Stata, SPSS and SAS: codes for arithmetic, labels for display, missing as missing."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from retrodoe.data.files import layout, text, typed
+from retrodoe.data.files.options import Options, option
+from retrodoe.data.files.source import Source
+from retrodoe.errors import RODError
+
+READERS = {
+    "Stata": "read_dta",
+    "SPSS": "read_sav",
+    "SPSS portable": "read_por",
+    "SAS": "read_sas7bdat",
+    "SAS transport": "read_xport",
+}
+# Python's names for encodings, where iconv has another.
+_ICONV = {"iso8859-1": "latin1", "mac-roman": "macintosh", "euc_jp": "euc-jp", "euc_kr": "euc-kr"}
+
+
+def read_statistical(
+    source: Source, kind: str, options: Options, header_only: bool = False
+) -> pd.DataFrame:
+    notes: list[str] = []
+    with source.on_disk() as path:
+        # A transport file does not state its number of rows, but its records are 80 bytes long.
+        if kind == "SAS transport" and path.stat().st_size % 80:
+            raise RODError(f"{source.name} is cut short. Copy or export it again.")
+        _, meta = _load(source, path, kind, options, notes, metadataonly=True)
+        header = layout.names_in(meta.column_names)
+        wanted, codes = options.positions(header), options.codes(header)
+        if header_only:
+            return pd.DataFrame(columns=header)
+        stored, rows = [meta.column_names[at] for at in wanted], meta.number_rows
+        data, meta = _load(source, path, kind, options, notes, usecols=stored)
+    if rows and len(data) < rows:
+        raise RODError(f"{source.name} is cut short: it has {len(data):,} of its {rows:,} rows.")
+    code_lists = _catalog(source, meta, notes) if kind == "SAS" else meta.variable_value_labels
+
+    columns, labels, value_labels = [], {}, {}
+    for at, key in zip(wanted, stored, strict=True):
+        column = pa.array(data[key], from_pandas=True)
+        if meta.readstat_variable_types.get(key) == "float" and column.type == pa.float64():
+            column = column.cast(pa.float32())
+        values = typed.converted(column, codes[at], options.as_text)
+        single = values.dtype == "float32" and not options.as_text
+        columns.append(values.astype("float64") if single else values)
+        if label := meta.column_names_to_labels.get(key):
+            labels[header[at]] = label
+        if coded := _value_labels(code_lists.get(key, {}), text.is_text(column)):
+            value_labels[header[at]] = coded
+    return text.frame_of([header[at] for at in wanted], columns, notes, labels, value_labels)
+
+
+def _load(
+    source: Source, path: Path, kind: str, options: Options, notes: list[str], **how: Any
+) -> tuple[pd.DataFrame, Any]:
+    import pyreadstat
+
+    def attempt(encoding: str | None) -> Any:
+        given = {"encoding": encoding} if encoding and kind != "SPSS portable" else {}
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            result = getattr(pyreadstat, READERS[kind])(str(path), **how, **given)
+        notes.extend(str(item.message) for item in caught if item.category is UserWarning)
+        return result
+
+    for encoding in [options.encoding] if options.encoding else [None, "cp1252"]:
+        try:
+            data, meta = attempt(encoding and _ICONV.get(encoding, encoding))
+        except (UnicodeError, pyreadstat.ReadstatError) as error:
+            words = str(error).lower()
+            if not any(clue in words for clue in ("codec", "encoding", "character set")):
+                raise
+        else:
+            if encoding != options.encoding:
+                notes.append(f"Text was read as Windows-1252 ({option('encoding', 'cp1252')}).")
+            return data, meta
+    raise RODError(
+        f"The text in {source.name} cannot be decoded. "
+        f"Name its encoding, as in {option('encoding', 'cp1251')}."
+    )
+
+
+def _catalog(source: Source, meta: Any, notes: list[str]) -> dict[str, dict[Any, str]]:
+    """SAS keeps value labels in a file of their own, beside the data."""
+    import pyreadstat
+
+    if source.path is None:
+        return {}
+    for file in (source.path.with_suffix(".sas7bcat"), source.path.with_name("formats.sas7bcat")):
+        if file.is_file():
+            try:
+                formats = pyreadstat.read_sas7bcat(str(file))[1].value_labels
+            except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError):
+                notes.append(f"The value labels in '{file.name}' could not be read.")
+                continue
+            notes.append(f"Value labels were taken from '{file.name}'.")
+            return {name: formats.get(key, {}) for name, key in meta.variable_to_label.items()}
+    return {}
+
+
+def _value_labels(labels: dict[Any, str], is_text: bool) -> dict[Any, str]:
+    if is_text:
+        return {str(code).strip(): label for code, label in labels.items()}
+    # A letter among numeric codes labels a kind of missing value, such as .a.
+    return {
+        int(code) if float(code).is_integer() else float(code): label
+        for code, label in labels.items()
+        if isinstance(code, int | float) and abs(code) < float("inf")
+    }
