@@ -1,5 +1,6 @@
 """The rows of a delimited file, a block at a time: by Arrow if they are regular, else by hand."""
 
+import contextlib
 import re
 from collections.abc import Collection, Iterator, Sequence
 
@@ -11,7 +12,7 @@ from retrodoe.data.files import layout
 from retrodoe.data.files.decoding import TAIL, Text
 from retrodoe.data.files.dialect import Dialect, quote_error
 from retrodoe.data.files.options import option
-from retrodoe.data.files.records import quotes_are_sound, records
+from retrodoe.data.files.records import is_row_a_line, quotes_pair_up, records
 from retrodoe.data.files.text import FALSE, NOT_AVAILABLE, SPACES, TRUE
 from retrodoe.errors import RODError, counted, shorten
 
@@ -75,35 +76,49 @@ class Rows:
     def _by_arrow(
         self, block: bytes, start: int, end: int, inferred: Collection[int]
     ) -> Columns | None:
-        size, width = len(self.dialect.names), self.dialect.width
         if self.dialect.padded or start == end:
             return None
-        data = pa.py_buffer(block)[start:end]
+        data, sep = pa.py_buffer(block)[start:end], self.dialect.sep
         quoted = block.find(b'"', start, end) >= 0
-        try:
-            columns = self._parse(data, [*self.wanted, *range(size, width)], inferred, quoted)
-            columns, beyond = columns[: len(self.wanted)], columns[len(self.wanted) :]
-            if not all(pc.all(_blank(column)).as_py() for column in beyond):
-                return None
-            if not quotes_are_sound(block, self.dialect.sep, start, end, len(columns[0])):
-                return None
-            if _empty_rows(columns) is not None:
-                empty = _empty_rows(self._parse(data, range(size), (), quoted))
-                if empty is not None and size == 1:
-                    return None
-                if empty is not None:
-                    columns = [column.filter(pc.invert(empty)) for column in columns]
-        except pa.ArrowInvalid:
-            return None
-        return columns
+        # Looking out for line breaks within cells slows Arrow by a third, and few files have any.
+        with contextlib.suppress(pa.ArrowInvalid):
+            columns = self._regular(data, inferred, multiline=False)
+            if columns and (not quoted or is_row_a_line(block, sep, start, end, len(columns[0]))):
+                return self._without_empty_rows(columns, data, multiline=False)
+        if quoted and quotes_pair_up(block, sep, start, end):
+            with contextlib.suppress(pa.ArrowInvalid):
+                if columns := self._regular(data, inferred, multiline=True):
+                    return self._without_empty_rows(columns, data, multiline=True)
+        return None
+
+    def _regular(
+        self, data: pa.Buffer, inferred: Collection[int], multiline: bool
+    ) -> Columns | None:
+        """The wanted columns, unless something stands beyond the last name."""
+        beyond = range(len(self.dialect.names), self.dialect.width)
+        columns = self._parse(data, [*self.wanted, *beyond], inferred, multiline)
+        if all(pc.all(_blank(column)).as_py() for column in columns[len(self.wanted) :]):
+            return columns[: len(self.wanted)]
+        return None
+
+    def _without_empty_rows(
+        self, columns: Columns, data: pa.Buffer, multiline: bool
+    ) -> Columns | None:
+        size = len(self.dialect.names)
+        if _empty_rows(columns) is None:
+            return columns
+        empty = _empty_rows(self._parse(data, range(size), (), multiline))
+        if empty is None:
+            return columns
+        return [column.filter(pc.invert(empty)) for column in columns] if size > 1 else None
 
     def _parse(
-        self, data: pa.Buffer, wanted: Sequence[int], inferred: Collection[int], quoted: bool
+        self, data: pa.Buffer, wanted: Sequence[int], inferred: Collection[int], multiline: bool
     ) -> Columns:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(data),
             pyarrow.csv.ReadOptions(column_names=[str(at) for at in range(self.dialect.width)]),
-            pyarrow.csv.ParseOptions(delimiter=self.dialect.sep, newlines_in_values=quoted),
+            pyarrow.csv.ParseOptions(delimiter=self.dialect.sep, newlines_in_values=multiline),
             pyarrow.csv.ConvertOptions(
                 check_utf8=False,
                 include_columns=[str(at) for at in wanted],
@@ -130,7 +145,8 @@ class Rows:
             if not explicit and not "".join(record.cells).strip(SPACES):
                 continue
             cells = self._fitted(record.cells)
-            if record.fault or len(cells) != size or self._shifted(record.cells):
+            # A row longer than its neighbours may hold an unquoted separator and an empty end.
+            if record.fault or len(cells) != size or len(record.cells) > self.dialect.width:
                 line = self.text.lines_before(offset + start, self.size) + record.line
                 if record.fault:
                     raise quote_error(self.text.source.name, line)
@@ -138,10 +154,6 @@ class Rows:
             for column, at in zip(kept, self.wanted, strict=True):
                 column.append(cells[at])
         return [pa.chunked_array([column], pa.large_string()) for column in kept], end
-
-    def _shifted(self, cells: list[str]) -> bool:
-        """A row longer than its neighbours may hold an unquoted separator and an empty end."""
-        return len(cells) > self.dialect.width
 
     def _ragged(self, line: int, cells: int, shown: str) -> RODError:
         return RODError(

@@ -1,6 +1,8 @@
 """Text in any encoding, as UTF-8 in blocks of whole lines."""
 
 import codecs
+import itertools
+import os
 import re
 from collections.abc import Iterator
 
@@ -41,6 +43,30 @@ class Text:
 
     def blocks(self, size: int) -> Iterator[tuple[bytes, bool]]:
         """Each block, and whether it is the last."""
+        if sizes := self._sizes(size):
+            with self.source.open() as stream:
+                stream.seek(sizes[0])
+                for at, length in enumerate(sizes[1:], 2):
+                    yield self._valid(stream.read(length)), at == len(sizes)
+        else:
+            yield from self.streamed(size)
+
+    def _sizes(self, size: int) -> list[int]:
+        """The lengths of the mark and of each block, which spare a plain file all copying."""
+        if self.source.packing or self.encoding not in (None, "utf-8-sig"):
+            return []
+        with self.source.open() as stream:
+            cuts = [0, 3 if stream.read(3) == codecs.BOM_UTF8 else 0]
+            total = stream.seek(0, os.SEEK_END)
+            while cuts[-1] + size + 2 * TAIL < total:
+                stream.seek(cuts[-1] + size)
+                if not stream.readline(TAIL).endswith(b"\n"):
+                    return []
+                cuts.append(stream.tell())
+        return [end - start for start, end in itertools.pairwise([*cuts, total])]
+
+    def streamed(self, size: int) -> Iterator[tuple[bytes, bool]]:
+        """The same as `blocks`, without looking ahead."""
         held = b""
         for chunk, last in self._chunks(size):
             held = held + chunk if held else chunk

@@ -17,7 +17,7 @@ from retrodoe.data.files.plans import Plan, custom_of, decide
 from retrodoe.data.files.source import Source
 from retrodoe.errors import RODError
 
-READ_BYTES = 1 << 26
+READ_BYTES = 30 << 20  # the C allocator reuses blocks of up to 32 MB, and maps larger ones afresh
 SCAN_BYTES = 1 << 23
 
 # Cells that Arrow reads just as the slower rules would.

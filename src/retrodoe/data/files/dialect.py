@@ -55,7 +55,7 @@ def find_dialect(text: Text, options: Options) -> Dialect:
         raise quote_error(name, found[at].line)
 
     first = at + 1
-    if first < len(rows) and layout.is_units(rows[first]):
+    if layout.starts_with_units(rows[first:]):
         notes.append(layout.units_note(rows[first]))
         first += 1
     top = [row for row in rows[first:] if any(row)]
@@ -70,7 +70,7 @@ def find_dialect(text: Text, options: Options) -> Dialect:
         start=len(head[: found[first - 1].end].encode()),
         top=[row[: len(header)] for row in top],
         width=max(sizes, key=sizes.__getitem__, default=len(header)),
-        padded=sep != " " and bool(re.search(f'(?m)(?:^|{re.escape(sep)}) +"', head)),
+        padded=sep != " " and ' "' in head and bool(re.search(f'[\n{re.escape(sep)}] +"', head)),
         notes=notes,
     )
 
@@ -84,7 +84,7 @@ def quote_error(name: str, line: int) -> RODError:
 
 def _head(text: Text, lines: int) -> str:
     head = b""
-    for block, _ in text.blocks(2 * TAIL):
+    for block, _ in text.streamed(2 * TAIL):
         head += block
         if max(head.count(b"\n"), head.count(b"\r")) > lines or len(head) > 1 << 23:
             break
@@ -99,6 +99,8 @@ def _separator(head: str, line: int) -> str:
     present = [sep for sep in SEPARATORS if sep in head]
     if not present:
         return ","
+    if len(present) == 1 and present[0] in head.partition("\n")[0] and line == 1:
+        return present[0]
     samples = {sep: sample(sep) for sep in present}
     best = present[0] if len(present) == 1 else max(present, key=lambda sep: _fit(samples[sep]))
     found = samples[best]

@@ -67,6 +67,7 @@ class Evidence:
                 count(unit, pc.and_(number, pc.match_substring(cells, unit)))
         if numbers == filled:
             return
+        count("accounting", matches(cells, r"\([$€£¥]?\d[\d.,]*\)|\d[\d.,]*-"))
         count("boolean", matches(cells, "(?i:true|false)"))
         dated = matches(cells, dates.ANY_DATE)
         count("undated", pc.invert(dated))

@@ -20,7 +20,7 @@ _VALUE = re.compile(
 )
 _NOTE = re.compile(r"(?i)(?:(?:data )?sources?|(?:foot)?notes?|quelle|fuente|fonte) ?:")
 _TOTAL = re.compile(r"(?i)(?:(?:grand )?totals?|totale|totaal|sum|summe|(?:ins)?gesamt) ?:?")
-_UNIT = re.compile(r"\(\D+\)|\[\D+\]")
+_UNIT = re.compile(r"\(\D.*\)|\[\D.*\]|-")
 
 
 def is_value(cell: str) -> bool:
@@ -81,15 +81,21 @@ def find_header(rows: Sequence[Row], options: Options, name: str) -> int:
         for at in used:
             if names_found(rows[at], options.columns) == len(options.columns):
                 return at
-    values, words = shape.tally(rows[guess])
-    measured = any(re.fullmatch(r"-?\d+[.,]\d+", cell) for cell in rows[guess])
     asked = options.columns and names_found(rows[guess], options.columns)
-    if values and not words and measured and not asked:
+    if not asked and not shape.tally(rows[guess])[1] and _is_measured(rows[guess]):
         raise RODError(
             f"{name} seems to have no row of names: its table starts with "
             f"'{_shown(rows[guess])}'. Add one, or point to it, as in {option('header', 1)}."
         )
     return guess
+
+
+def _is_measured(row: Row) -> bool:
+    """Numbers that serve as names (years, ages, positions) are whole and in order."""
+    if any(re.fullmatch(r"-?\d+[.,]\d+", cell) for cell in row):
+        return True
+    whole = [int(cell) for cell in row if re.fullmatch(r"-?\d{1,18}", cell)]
+    return sorted(set(whole)) not in (whole, whole[::-1])
 
 
 def _by_shape(rows: Sequence[Row], used: list[int], shape: Shape) -> int:
@@ -130,9 +136,16 @@ def _is_unbroken(rows: Sequence[Row], at: int, shape: Shape) -> bool:
     return not any(_spans(row, shape) and not any(map(is_value, row)) for row in rows[at : at + 12])
 
 
-def is_units(row: Row) -> bool:
-    """Whether the row under the names holds only bracketed units."""
-    return _filled(row) > 1 and all(_UNIT.fullmatch(cell) for cell in row if cell)
+def starts_with_units(rows: Sequence[Row]) -> bool:
+    """Whether the first row under the names holds units (kg, [years], -) and no data."""
+    if len(rows) < 2 or _filled(rows[0]) < 2:
+        return False
+    bare = [at for at, cell in enumerate(rows[0]) if cell and not _UNIT.fullmatch(cell)]
+    if not bare:
+        return True
+    shape = Shape(rows[1:])
+    values, words = shape.tally(rows[0])
+    return words > 1 and not values and all(at in shape.numeric for at in bare)
 
 
 def find_foot(rows: Sequence[Row], top: Sequence[Row], width: int) -> int:

@@ -74,6 +74,11 @@ def decide(name: str, evidence: Evidence, custom: Custom) -> Plan:
     if counts["boolean"] == filled:
         return Plan("boolean", codes, gaps)
     try:
+        if counts["accounting"] >= counts["number"] > 0:  # too many to pass for odd words
+            raise RODError(
+                f"Column '{name}' holds '{shorten(evidence.examples['accounting'])}' among its "
+                "numbers. If that is a negative number, write it with a leading minus."
+            )
         if 2 * counts["number"] >= filled:
             return _numbers(name, evidence, custom, gaps)
         if 2 * max(counts["dated"], counts["year first"]) > filled:

@@ -60,17 +60,20 @@ def _quoted(text: str, start: int, sep: str) -> tuple[list[str], int] | str:
     return cells, field.end()
 
 
-def quotes_are_sound(block: bytes, sep: str, start: int, end: int, rows: int) -> bool:
-    """Whether Arrow's `rows` can be trusted: it lets a stray quote swallow the lines after it."""
-    if block.find(b'"', start, end) < 0:
-        return True
+def is_row_a_line(block: bytes, sep: str, start: int, end: int, rows: int) -> bool:
+    """Whether `rows` accounts for every line. Arrow lets a stray quote swallow those after it."""
     data = np.frombuffer(block, np.uint8)[start:end]
     step = 1 << 18  # stays in the cache
     lines = sum(np.count_nonzero(data[at : at + step] == 10) for at in range(0, len(data), step))
-    if lines + (data[-1] != 10) == rows:
-        last = block[max(start, block.rfind(b"\n", start, end - 1) + 1) : end]
-        if not any(record.fault for record in records(last.decode(), sep)):
-            return True
+    if lines + (data[-1] != 10) != rows:
+        return False
+    last = block[max(start, block.rfind(b"\n", start, end - 1) + 1) : end]
+    return not any(record.fault for record in records(last.decode(), sep))
+
+
+def quotes_pair_up(block: bytes, sep: str, start: int, end: int) -> bool:
+    """Whether every quote opens a cell, closes one, or is doubled within one."""
+    data = np.frombuffer(block, np.uint8)[start:end]
     quotes = np.flatnonzero(data == 34)
     if len(quotes) % 2:
         return False

@@ -116,7 +116,7 @@ def _table(book: Any, title: str, name: str, options: Options) -> Sheet:
         if any(any(row) for row in top[:at]):
             notes.append(layout.header_note(above + at + 1, "row"))
     header, rows = _words(rows[at]), rows[at + 1 :]
-    if rows and layout.is_units(_words(rows[0])):
+    if layout.starts_with_units([_words(row) for row in rows[: layout.SAMPLE]]):
         notes.append(layout.units_note(_words(rows.pop(0))))
 
     foot = [_words(row) for row in rows[-layout.SAMPLE :]]
