@@ -64,6 +64,7 @@ SAME = {
     "notes": CLEAN + "\nSource: office, 2020, table 3\n* provisional\n",
     "padded notes": CLEAN + "Figures are provisional,,\n",
     "total": CLEAN + "1217,113,Total\n",
+    "mean and total": CLEAN + "405.67,37.67,Mean\n1217,113,Total\n" + ",,\n" * 500,
     "empty rows": CLEAN.replace("\n", "\n,,\n\n  \n"),
     "spaces": CLEAN.replace(",", " , "),
     "spaces before quotes": CLEAN.replace(",São Paulo", ', "São Paulo"'),
@@ -152,6 +153,20 @@ def test_sparse_rows_of_data_are_not_notes(file):
         assert read(file(rows + foot))["name"].tolist() == ["Al", "Bo", "Cy", "Di", "Ed"]
     assert len(read(file("sex,n\nmale,1\nTotal,1\nmale,2\nTotal,2\n"))) == 4
     assert len(read(file("name,x,y\nAl,refused,refused\nBo,1,2\nCy,3,4\n"))) == 3
+
+
+@pytest.mark.parametrize(
+    ("content", "last"),
+    [
+        ("a;b;c;x\n" + "p;q;r;1,5\n" * 200, ["p", "q", "r", 1.5]),
+        ("x,tags\n" + "1,p;q;r\n" * 200, [1, "p;q;r"]),
+        ("x\tplace\n" + "1\tp, q, r\n" * 200, [1, "p, q, r"]),
+        ("pay, gross;pay, net\n" + "1,5;2,5\n" * 200, [1.5, 2.5]),
+    ],
+    ids=["one decimal comma", "lists", "addresses", "commas in names"],
+)
+def test_a_rival_separator_on_every_line(file, content, last):
+    assert read(file(content)).to_numpy().tolist() == [last] * 200
 
 
 def test_one_column(file):

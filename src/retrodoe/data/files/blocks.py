@@ -41,14 +41,15 @@ class Rows:
             yield columns
 
     def _foot(self, block: bytes, start: int) -> int:
-        at = len(block)
+        """Where the table ends and the notes below it begin."""
+        at = stop = self._last_filled_line(block, start)
         for _ in range(layout.SAMPLE):
             floor = max(start, at - 16 * TAIL)
             at = block.rfind(b"\n", floor, at - 1) + 1 or block.rfind(b"\r", floor, at - 2) + 1
-            if at <= start or len(block) - at > TAIL:
+            if at <= start or stop - at > TAIL:
                 break
         at = max(at, start)
-        tail = block[at:].decode()
+        tail = block[at:stop].decode()
         if at > start:
             # An odd number of quotes ahead means that this line begins inside a cell.
             quotes, skip = tail.count('"'), 0
@@ -64,7 +65,17 @@ class Rows:
         if end == len(found) or any(record.fault for record in found[:end]):
             return len(block)
         self.notes = layout.foot_notes(rows[end:])
-        return len(block) - len(tail[found[end].start :].encode())
+        return stop - len(tail[found[end].start :].encode())
+
+    def _last_filled_line(self, block: bytes, start: int) -> int:
+        """Where it ends. Spreadsheets often save thousands of empty rows after it."""
+        end, kept = len(block), b""
+        while end > start and not kept:
+            begin = max(start, end - TAIL)
+            kept = block[begin:end].rstrip(b" \r\n" + self.dialect.sep.encode())
+            end = begin + len(kept)
+        found = re.compile(rb"\r\n?|\n").search(block, end)
+        return found.end() if found else len(block)
 
     def _fitted(self, cells: list[str]) -> list[str]:
         """A row without the empty cells that separators at the end of its line make."""

@@ -102,7 +102,7 @@ def _separator(head: str, line: int) -> str:
     if len(present) == 1 and present[0] in head.partition("\n")[0] and line == 1:
         return present[0]
     samples = {sep: sample(sep) for sep in present}
-    best = present[0] if len(present) == 1 else max(present, key=lambda sep: _fit(samples[sep]))
+    best = max(present, key=lambda sep: _fit(samples[sep], sep))
     found = samples[best]
     if found and len(found[0].cells) == 1 and best == ",":
         # One column, whose commas are decimal marks or stand in text.
@@ -113,14 +113,17 @@ def _separator(head: str, line: int) -> str:
     return best
 
 
-def _fit(sample: list[Record]) -> float:
-    """Rows of one length count for a separator, and more so if it sets their numbers free."""
-    scores: dict[int, float] = {}
+def _fit(sample: list[Record], sep: str) -> float:
+    """Rows of one length count for a separator, and more so if it leaves no rival in the cells."""
+    rival = re.compile(f"[{''.join(SEPARATORS).replace(sep, '')}]")
+    shares: dict[int, list[float]] = {}
     for record in sample:
         if (size := len(record.cells)) > 1:
-            values = sum(layout.is_value(cell.strip()) for cell in record.cells)
-            scores[size] = scores.get(size, 0) + 1 + values / size
-    return max(scores.values(), default=0)
+            split = sum(not rival.search(c) or layout.is_value(c.strip()) for c in record.cells)
+            shares.setdefault(size, []).append(split / size)
+    # The first of these rows should be the names, which seldom hold a rival.
+    scores = [(len(rows) + sum(rows)) * (2 if rows[0] == 1 else 1) for rows in shares.values()]
+    return max(scores, default=0)
 
 
 def separator_hint(dialect: Dialect) -> str:

@@ -19,7 +19,9 @@ _VALUE = re.compile(
     r"|\d{1,4}[-/]\d\d?[-/]\d{1,4}(?:[ T]\d.*)?|(?i:true|false)"
 )
 _NOTE = re.compile(r"(?i)(?:(?:data )?sources?|(?:foot)?notes?|quelle|fuente|fonte) ?:")
-_TOTAL = re.compile(r"(?i)(?:(?:grand )?totals?|totale|totaal|sum|summe|(?:ins)?gesamt) ?:?")
+_TOTAL = re.compile(
+    r"(?i)(?:(?:grand )?totals?|totale|totaal|sum|summe|(?:ins)?gesamt|mean|median|average) ?:?"
+)
 _UNIT = re.compile(r"\(\D.*\)|\[\D.*\]|-")
 
 
@@ -35,7 +37,7 @@ def trimmed(row: Row) -> list[str]:
 def names_in(row: Row) -> list[str]:
     """A header's names on one line each. A column without one is named for its position."""
     return [
-        re.sub(r"\s*[\r\n]\s*", " ", name) or f"column{at + 1}"
+        " ".join(filter(None, trimmed(name.splitlines()))) or f"column{at + 1}"
         for at, name in enumerate(trimmed(row))
     ]
 
@@ -73,7 +75,8 @@ def find_header(rows: Sequence[Row], options: Options, name: str) -> int:
     """The position of the names among the first trimmed rows."""
     used = [at for at, row in enumerate(rows) if any(row)]
     if not used:
-        raise RODError(f"{name} is empty.")
+        deep = f" in its first {len(rows)} lines. Point to the names with header= / --header"
+        raise RODError(f"{name} is empty{deep if len(rows) >= SAMPLE - 1 else ''}.")
     shape = Shape(rows)
     guess = _by_shape(rows, used, shape)
     if options.columns and names_found(rows[guess], options.columns) < len(options.columns):
@@ -168,8 +171,12 @@ def find_foot(rows: Sequence[Row], top: Sequence[Row], width: int) -> int:
             break
     if end == 0 and len(rows) <= len(top):  # notes need a table above them
         return len(rows)
-    last = max((at for at in range(end) if any(rows[at])), default=0)
-    return last if last and _is_total(rows[last], [*top, *rows[:last]], shape) else end
+    for at in range(end - 1, 0, -1):
+        if any(rows[at]):
+            if not _is_total(rows[at], [*top, *rows[:at]]):
+                break
+            end = at
+    return end
 
 
 def _may_be_note(row: Row, shape: Shape, width: int, apart: bool) -> bool:
@@ -191,7 +198,7 @@ def _is_prose(row: Row, shape: Shape) -> bool:
     return not any(row[1:]) and row[0].count(" ") > 2 and len(row[0]) > longest
 
 
-def _is_total(row: Row, others: Sequence[Row], shape: Shape) -> bool:
+def _is_total(row: Row, others: Sequence[Row]) -> bool:
     labels = [cell for cell in row if cell not in NOT_AVAILABLE and not is_value(cell)]
     if len(labels) != 1 or not _TOTAL.fullmatch(labels[0]):
         return False

@@ -45,7 +45,9 @@ def plain(cells: Any, decimal: str, thousands: str | None) -> Any:
     """Each number in Python's spelling; missing where a cell is none."""
     cells = bare(cells)
     cells = only(cells, matches(cells, pattern(decimal, thousands)))
-    cells = pc.replace_substring_regex(cells, rf"^\+|[{grouping(decimal, thousands)}\x00]", "")
+    extra = f"[+{grouping(decimal, thousands)}]"
+    if pc.any(pc.match_substring_regex(cells, extra)).as_py():  # far cheaper than replacing
+        cells = pc.replace_substring_regex(cells, extra, "")
     return pc.replace_substring(cells, ",", ".") if decimal == "," else cells
 
 

@@ -119,6 +119,8 @@ def _table(book: Any, title: str, name: str, options: Options) -> Sheet:
     if layout.starts_with_units([_words(row) for row in rows[: layout.SAMPLE]]):
         notes.append(layout.units_note(_words(rows.pop(0))))
 
+    while rows and not any(map(_is_filled, rows[-1])):
+        rows.pop()
     foot = [_words(row) for row in rows[-layout.SAMPLE :]]
     end = layout.find_foot(foot, [_words(row) for row in rows[: layout.SAMPLE]], len(header))
     notes += layout.foot_notes(foot[end:])
