@@ -4,6 +4,8 @@ import difflib
 import sys
 import warnings
 from collections.abc import Iterable
+from numbers import Integral
+from typing import Any
 
 
 class RODError(ValueError):
@@ -45,3 +47,11 @@ def unknown(kind: str, name: object, choices: Iterable[object]) -> RODError:
     near = [folded[match] for match in difflib.get_close_matches(typed.casefold(), folded)]
     hint = f"Did you mean {listing(near)}?" if near else f"Choose from {listing(valid, 20)}."
     return RODError(f"There is no {kind} '{typed}'. {hint}")
+
+
+def whole_number(option: str, value: Any, least: int, most: int | None = None) -> int:
+    is_whole = isinstance(value, Integral) and not isinstance(value, bool)
+    if not is_whole or value < least or (most is not None and value > most):
+        span = f"of {least} or more" if most is None else f"from {least} to {most:,}"
+        raise RODError(f"{option} must be a whole number {span}, not {value!r}.")
+    return int(value)

@@ -1,13 +1,15 @@
 """Files as people keep them, in and out."""
 
 from retrodoe.data.files.describe import describe_columns
-from retrodoe.data.files.reading import header_of, is_large, read, scan
-from retrodoe.data.files.replace import replacing
+from retrodoe.data.files.reading import format_of, header_of, is_large, read, scan
+from retrodoe.data.files.replace import check_target, replacing
 from retrodoe.data.files.writing import csv_text, write_table
 
 __all__ = [
+    "check_target",
     "csv_text",
     "describe_columns",
+    "format_of",
     "header_of",
     "is_large",
     "read",

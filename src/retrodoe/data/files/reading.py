@@ -144,6 +144,11 @@ def header_of(
         return list(_read_other(source, kind, options, header_only=True).columns)
 
 
+def format_of(path: PathLike) -> str:
+    with explained(path):
+        return locate(path).format()
+
+
 def is_large(path: PathLike) -> bool:
     """Whether the file can be streamed, and would probably take more than 1 GB if loaded."""
     with explained(path):

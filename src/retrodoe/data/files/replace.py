@@ -20,14 +20,27 @@ def replacing(path: PathLike, *, inputs: Iterable[PathLike] = ()) -> Iterator[Pa
 
     A target that is one of `inputs`, under any name, is refused.
     """
-    target = Path(os.path.expanduser(path))
-    if "\0" in str(target):
-        raise RODError(f"Cannot write {str(target)!r}: that is not a file's name.")
-    try:
-        _check(target, [inputs] if isinstance(inputs, str | os.PathLike) else inputs)
+    target = check_target(path, inputs=inputs)
+    with _explained(path):
         special = target.exists() and not target.is_file()
         with _through_copy(target) if special else _through_rename(target) as temporary:
             yield temporary
+
+
+def check_target(path: PathLike, *, inputs: Iterable[PathLike] = ()) -> Path:
+    """Refuse a path that cannot or must not be written, before any work is spent on it."""
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise RODError(f"Cannot write {path!r}: that is not a file's name.")
+    target = Path(os.path.expanduser(path))
+    with _explained(path):
+        _check(target, [inputs] if isinstance(inputs, str | os.PathLike) else inputs)
+    return target
+
+
+@contextlib.contextmanager
+def _explained(path: PathLike) -> Iterator[None]:
+    try:
+        yield
     except BrokenPipeError:
         raise
     except OSError as error:

@@ -1,0 +1,3 @@
+from retrodoe.cli import main
+
+main()

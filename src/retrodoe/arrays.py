@@ -1,0 +1,18 @@
+"""Names for the array types used throughout, and a factorisation that passes can merge."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+# NumPy's stubs lose the element type through most operations, so these names document it instead.
+Floats: TypeAlias = NDArray[Any]  # float64
+Ints: TypeAlias = NDArray[Any]  # int64
+Flags: TypeAlias = NDArray[Any]  # bool
+Codes: TypeAlias = NDArray[Any]  # uint8 levels: a row for each axis, a column for each row or cell
+
+
+def triangle_of(blocks: list[Floats]) -> Floats:
+    """The square R of a QR factorisation of the stacked blocks. Those of parts stack likewise."""
+    padding = np.zeros((blocks[0].shape[1],) * 2)
+    return np.asarray(np.linalg.qr(np.vstack([*blocks, padding]), mode="r"))

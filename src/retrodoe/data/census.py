@@ -1,0 +1,212 @@
+"""One pass that counts the rows and finds what would spoil a fit."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from retrodoe.arrays import Floats
+from retrodoe.data.columns import CATEGORY, NUMBER, Kind, label_of
+from retrodoe.data.evaluate import Value
+from retrodoe.data.request import Roles
+from retrodoe.data.screening import ZERO_WEIGHT, Screened, not_finite
+from retrodoe.errors import RODError, counted
+
+_NINES = re.compile(r"-?9+\.?9*[6-9]")
+_GLANCE = 500  # rows that suffice to clear most pairs of being copies
+
+
+@dataclass(frozen=True)
+class Spikes:
+    """A column's extreme values that are spelt with nines, and the range of all its others."""
+
+    nines: Counter[float]
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Census:
+    sizes: list[int]  # used rows in each partition
+    dropped: Counter[str]
+    bad_weights: dict[str, tuple[int, int]]  # count and first row
+    heaviest: float
+    kinds: list[Kind]  # of the response, predictors and blocks
+    lows: Floats
+    highs: Floats
+    categories: list[set[int]]
+    spikes: dict[str, Spikes]
+    copies: set[tuple[int, int]]
+    units: pd.DataFrame | None  # every unit of the design, and whether it has a used row
+
+
+def take_census(predictors: int, part: Screened) -> Census:
+    values = part.values
+    return Census(
+        sizes=[int(part.used.sum())],
+        dropped=Counter(part.dropped),
+        bad_weights={
+            name: (len(rows), part.first_row + int(rows[0]) + 1)
+            for name, rows in part.bad_weights.items()
+            if len(rows)
+        },
+        heaviest=float(part.kept(part.weights).max(initial=0)),
+        kinds=[value.kind for value in values],
+        lows=np.array([value.values.min(initial=np.inf) for value in values]),
+        highs=np.array([value.values.max(initial=-np.inf) for value in values]),
+        categories=[
+            set(np.flatnonzero(np.bincount(value.values.astype(int))).tolist())
+            if value.kind.name == CATEGORY
+            else set()
+            for value in values
+        ],
+        spikes={
+            str(node.value): _spikes(part.kept(value.values))
+            for node, value in part.columns.items()
+            if value.kind.name == NUMBER
+        },
+        copies=_copies(values[1 : 1 + predictors]),
+        units=None if part.units is None else _units(part.units, part),
+    )
+
+
+def _units(keys: pd.DataFrame, part: Screened) -> pd.DataFrame:
+    return _distinct_units(keys.assign(used=part.used[keys.index]))
+
+
+def _distinct_units(units: pd.DataFrame) -> pd.DataFrame:
+    return units.groupby(["stratum", "cluster"], as_index=False, sort=False)["used"].any()
+
+
+def merge_censuses(parts: list[Census]) -> Census:
+    bad_weights: dict[str, tuple[int, int]] = {}
+    for name, (count, row) in (item for part in parts for item in part.bad_weights.items()):
+        earlier, first = bad_weights.get(name, (0, row))
+        bad_weights[name] = (earlier + count, first)
+    units = [part.units for part in parts if part.units is not None]
+    return Census(
+        sizes=[size for part in parts for size in part.sizes],
+        dropped=sum((part.dropped for part in parts), Counter()),
+        bad_weights=bad_weights,
+        heaviest=max(part.heaviest for part in parts),
+        kinds=parts[0].kinds,
+        lows=np.min([part.lows for part in parts], axis=0),
+        highs=np.max([part.highs for part in parts], axis=0),
+        categories=[
+            set().union(*sets) for sets in zip(*(p.categories for p in parts), strict=True)
+        ],
+        spikes={
+            name: Spikes(
+                sum((part.spikes[name].nines for part in parts), Counter()),
+                min(part.spikes[name].low for part in parts),
+                max(part.spikes[name].high for part in parts),
+            )
+            for name in parts[0].spikes
+        },
+        copies=set.intersection(*(part.copies for part in parts)),
+        units=_distinct_units(pd.concat(units)) if units else None,
+    )
+
+
+def _spikes(values: Floats) -> Spikes:
+    nines: Counter[float] = Counter()
+    while True:
+        low, high = float(values.min(initial=np.inf)), float(values.max(initial=-np.inf))
+        codes = [end for end in (low, high) if _NINES.fullmatch(f"{end:.12g}") and abs(end) > 9.9]
+        if not codes or len(nines) > 8:
+            return Spikes(nines, low, high)
+        at_code = values == codes[0]
+        nines[codes[0]] = int(at_code.sum())
+        values = values[~at_code]
+
+
+def _copies(values: tuple[Value, ...]) -> set[tuple[int, int]]:
+    """Pairs of predictors that sort the rows alike, or in reverse."""
+    stride = max(1, len(values[0].values) // _GLANCE)
+    return {
+        (i, j)
+        for (i, a), (j, b) in combinations(enumerate(values), 2)
+        if all(
+            _in_step(a.values[::step], b.values[::step], a.kind.ordered and b.kind.ordered)
+            for step in (stride, 1)
+        )
+    }
+
+
+def _in_step(a: Floats, b: Floats, ordered: bool) -> bool:
+    order = np.argsort(a)
+    moves_a, moves_b = np.diff(a[order]), np.diff(b[order])
+    if ((moves_a == 0) != (moves_b == 0)).any():
+        return False
+    if ordered:
+        return bool((moves_b >= 0).all() or (moves_b <= 0).all())
+    return len(np.unique(a)) == len(np.unique(b))
+
+
+def refuse_unusable(census: Census, roles: Roles) -> None:
+    for name, (count, row) in census.bad_weights.items():
+        raise RODError(
+            f"The weights '{name}' are negative or infinite in {counted(count, 'row')}, first in "
+            f"row {row:,}. Correct them, or declare the code with missing= (--missing)."
+        )
+    used, dropped = sum(census.sizes), census.dropped
+    if not used and dropped.keys() == {ZERO_WEIGHT}:
+        raise RODError(
+            f"The weights '{roles.weights or 'weights'}' are zero in all "
+            f"{counted(dropped[ZERO_WEIGHT], 'row')}, from row 1 on. Choose another column."
+        )
+    if used < 2:
+        reasons = "; ".join(f"{count:,} {reason}" for reason, count in dropped.items())
+        raise RODError(
+            f"Only {counted(used, 'row')} can be used; a fit needs at least two."
+            + (f" Left out: {reasons}. Check those columns and the filter." if reasons else "")
+        )
+    formula = roles.formula
+    if census.kinds[0].name != NUMBER:
+        example = f"({formula.response.label} == '{(census.kinds[0].labels or ['...'])[0]}')"
+        raise RODError(
+            f"The response '{formula.response.label}' must be a number, not a "
+            f"{census.kinds[0].name}. For a yes-or-no outcome write a comparison, like {example}."
+        )
+    for factor, low, high in zip(formula.factors, census.lows, census.highs, strict=True):
+        if low == high:
+            raise RODError(
+                f"'{factor.label}' is constant in the {used:,} rows used. "
+                "Leave it out of the formula, or use rows in which it varies."
+            )
+        if not 1e-120 < high - low < 1e120:
+            raise RODError(
+                f"'{factor.label}' runs from {low:.3g} to {high:.3g}, whose squares double "
+                "precision cannot hold. Rescale it, or declare codes with missing= (--missing)."
+            )
+    for i, j in sorted(census.copies):
+        raise RODError(
+            f"'{formula.predictors[i].label}' and '{formula.predictors[j].label}' are copies: each "
+            "is a rescaling or relabelling of the other, so their shares cannot be told apart. "
+            "Keep one of them."
+        )
+
+
+def cautions(census: Census, roles: Roles) -> list[str]:
+    found = [
+        f"{factor.label} is undefined or infinite in {counted(count, 'row')}, which "
+        f"{'was' if count == 1 else 'were'} left out."
+        for factor in roles.formula.factors
+        if (count := census.dropped[not_finite(factor.label)])
+    ]
+    for name in roles.formula_columns:
+        spikes = census.spikes.get(name, Spikes(Counter(), 0, 0))
+        for code, count in spikes.nines.items():
+            gap = max(code - spikes.high, spikes.low - code)
+            # A long run of nines is a code even where real values come close to it.
+            margin = 1 if len(label_of(abs(code))) < 4 or count == 1 else 0.25
+            if gap > margin * (spikes.high - spikes.low) > 0:
+                found.append(
+                    f"'{name}' is {label_of(code)} in {counted(count, 'row')}, far from its other "
+                    f"values. It was kept. If it is a code for no answer, declare it: "
+                    f"missing={{'{name}': {label_of(code)}}} (--missing {name}={label_of(code)})."
+                )
+    return found

@@ -1,0 +1,167 @@
+"""Evaluate an expression tree on float arrays. A missing input gives a missing result."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from retrodoe.arrays import Floats
+from retrodoe.data.columns import CATEGORY, DATE, Kind, days_of, label_of, unseen_categories
+from retrodoe.data.expression import COMPARISONS, ELEMENTWISE, Node
+from retrodoe.errors import RODError, listing, unknown
+
+# What center(), scale(), poly() and C() froze at the fit, by the node's canonical spelling.
+States = Mapping[str, Floats]
+
+_FUNCTIONS: dict[str, Callable[..., Any]] = {name: getattr(np, name) for name in ELEMENTWISE} | {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "pmin": np.minimum,
+    "pmax": np.maximum,
+    "==": np.equal,
+    "!=": np.not_equal,
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "not": np.logical_not,
+}
+_KEEPS_NAN = {*ELEMENTWISE, "+", "-", "*", "/", "pmin", "pmax"}
+
+
+@dataclass(frozen=True)
+class Value:
+    """One number a row; poly() alone gives several, as a matrix with a column for each."""
+
+    values: Floats
+    kind: Kind
+
+
+@dataclass(frozen=True)
+class Scope:
+    known: Mapping[Node, Value]
+    states: States
+
+    def evaluate(self, node: Node) -> Value:
+        if node in self.known:
+            return self.known[node]
+        if node.op == "C":
+            return self._factor(node)
+        with np.errstate(all="ignore"):
+            return Value(np.asarray(self._compute(node), float), Kind())
+
+    def numbers(self, node: Node) -> Floats:
+        value = self.evaluate(node)
+        if value.kind.name == CATEGORY:
+            raise RODError(
+                f"{listing(node.columns)} holds categories ({listing(value.kind.labels, 3)}), so "
+                "it cannot be used in arithmetic. Compare it with a label, or recode it as numbers."
+            )
+        if value.values.ndim > 1:
+            raise RODError(f"poly() of {listing(node.columns)} cannot be used inside arithmetic.")
+        return value.values
+
+    def _compute(self, node: Node) -> Any:
+        op = node.op
+        if op == "number":
+            return node.value
+        if op == "text":
+            raise RODError(
+                f"The text '{node.value}' can only be compared with a category or a date. "
+                "If it is a column's name, put it in backticks."
+            )
+        if op == "column":
+            raise RODError(
+                f"Column '{node.value}' is not known at these points. Write the basis in terms "
+                "of the predictors as the formula has them, or project at the rows."
+            )
+        args = self._sides(node) if op in COMPARISONS.values() else map(self.numbers, node.args)
+        inputs = list(args)
+        if op in ("and", "or"):
+            return _logical(op, inputs)
+        if op == "powers":
+            return inputs[0][:, None] ** np.arange(1, int(inputs[1]) + 1)
+        if op in ("center", "scale", "poly"):
+            return self._standardised(node, inputs[0])
+        result = _FUNCTIONS[op](*inputs)
+        if op in _KEEPS_NAN:
+            return result
+        return np.where(np.isnan(inputs[0]) | np.isnan(inputs[-1]), np.nan, result)
+
+    def _standardised(self, node: Node, values: Floats) -> Floats:
+        state = self.states[str(node)]
+        centred = values - state[0]
+        if node.op == "center":
+            return centred
+        scaled = centred / state[1]
+        if node.op == "scale":
+            return scaled
+        coefficients = state[2:].reshape(int(node.args[1].value) + 1, -1)
+        return np.polynomial.polynomial.polyval(scaled, coefficients).T
+
+    def _sides(self, node: Node) -> list[Floats]:
+        """Both sides of a comparison as numbers, a quoted label taking the other side's code."""
+        for subject, constant in (node.args, node.args[::-1]):
+            if constant.op not in ("text", "number") or not subject.columns:
+                continue
+            value = self.evaluate(subject)
+            if constant.op == "number" and value.kind.name != CATEGORY:
+                break
+            if not value.kind.ordered and node.op not in ("==", "!="):
+                raise RODError(
+                    f"The categories of {listing(subject.columns)} have no order, so '{node.op}' "
+                    "cannot compare them. Give one with categories= (--categories), or use '=='."
+                )
+            code = np.asarray(_code_of(constant.value, value.kind, subject))
+            return [code if arg is constant else value.values for arg in node.args]
+        return [self.numbers(arg) for arg in node.args]
+
+    def _factor(self, node: Node) -> Value:
+        inner = self.evaluate(node.args[0])
+        if inner.kind.name == CATEGORY:
+            return inner
+        values, levels = self.numbers(node.args[0]), self.states[str(node)]
+        labels = _level_labels(levels, inner.kind)
+        codes = np.minimum(np.searchsorted(levels, values), len(levels) - 1)
+        unseen = (levels[codes] != values) & np.isfinite(values)
+        if unseen.any():
+            names = _level_labels(np.unique(values[unseen]), inner.kind)
+            raise unseen_categories(", ".join(node.columns), names, labels)
+        return Value(np.where(np.isfinite(values), codes, np.nan), Kind(CATEGORY, labels, False))
+
+
+def _level_labels(levels: Floats, kind: Kind) -> tuple[str, ...]:
+    plain = kind.show(levels).astype(str) if kind.name == DATE else map(label_of, levels)
+    pairs = list(zip(levels, plain, strict=True))
+    labels = [kind.value_labels.get(level, text) for level, text in pairs]
+    if len(set(labels)) < len(labels):
+        labels = [f"{label} ({text})" for label, (_, text) in zip(labels, pairs, strict=True)]
+    return tuple(labels)
+
+
+def _code_of(constant: str | float, kind: Kind, subject: Node) -> float:
+    if kind.name == DATE:
+        return days_of(str(constant))
+    codes = {label: code for code, label in kind.value_labels.items()}
+    if kind.name == CATEGORY:
+        codes = {label: float(at) for at, label in enumerate(kind.labels)}
+    label = label_of(constant)
+    if not codes:
+        raise RODError(f"{listing(subject.columns)} holds numbers. Remove the quotes on '{label}'.")
+    if label not in codes:
+        raise unknown(f"{listing(subject.columns)} category", label, codes)
+    return codes[label]
+
+
+def _logical(op: str, inputs: list[Floats]) -> Floats:
+    """Three-valued, as in R and SQL: one true side settles 'or', one false side 'and'."""
+    settling = op == "or"
+    settled, unsure = np.asarray(False), np.asarray(False)
+    for values in inputs:
+        unsure = unsure | np.isnan(values)
+        settled = settled | (((values != 0) == settling) & ~np.isnan(values))
+    return np.where(settled, float(settling), np.where(unsure, np.nan, float(not settling)))

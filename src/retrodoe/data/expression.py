@@ -1,0 +1,182 @@
+"""Parse arithmetic on columns into a small tree. Python's parser reads it; nothing is run."""
+
+import ast
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+from retrodoe import limits
+from retrodoe.data.tokens import Token, too_deep, typed
+from retrodoe.errors import RODError, shorten, unknown
+
+ELEMENTWISE = ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sign", "sin", "cos", "floor")
+STATEFUL = ("center", "scale", "poly", "C")
+COMPARISONS = {
+    ast.Eq: "==",
+    ast.NotEq: "!=",
+    ast.Lt: "<",
+    ast.LtE: "<=",
+    ast.Gt: ">",
+    ast.GtE: ">=",
+}
+_ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
+_ARITY = dict.fromkeys((*ELEMENTWISE, "I", "center", "scale", "C"), 1) | {
+    "pmin": 2,
+    "pmax": 2,
+    "poly": 2,
+}
+_SYNONYMS = {"factor": "C", "as.factor": "C", "ln": "log"}
+_PYTHON = {"^": "**", "&": "and", "&&": "and", "|": "or", "||": "or", "!": "not", "%in%": "in"}
+_KEYWORDS = ("and", "or", "not", "in")
+_TRUTH = {"TRUE": 1.0, "True": 1.0, "FALSE": 0.0, "False": 0.0}
+
+
+@dataclass(frozen=True)
+class Node:
+    """An operation on its arguments, or a leaf: "column", "number" or "text" with its value."""
+
+    op: str
+    args: tuple["Node", ...] = ()
+    value: str | float = ""
+
+    def walk(self) -> Iterator["Node"]:
+        """Every node, arguments before the operations on them."""
+        for arg in self.args:
+            yield from arg.walk()
+        yield self
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(str(node.value) for node in self.walk() if node.op == "column"))
+
+    def __str__(self) -> str:
+        """A canonical spelling. Model files key their frozen states by it."""
+        if not self.args:
+            return f"`{self.value}`" if self.op == "column" else repr(self.value)
+        return f"{self.op}({', '.join(map(str, self.args))})"
+
+
+def column(name: str) -> Node:
+    return Node("column", value=name)
+
+
+def parse_expression(tokens: list[Token], resolve: Callable[[str], str]) -> Node:
+    """`resolve` turns a name as typed into the name of a column, or raises."""
+    source = " ".join(
+        token.text
+        if token.kind == "name" and token.text in _KEYWORDS and len(tokens) > 1
+        else _PYTHON.get(token.text, token.text)
+        if token.kind == "symbol"
+        else f"t{at}"
+        for at, token in enumerate(tokens)
+    )
+    try:
+        tree = ast.parse(source, mode="eval")
+    except SyntaxError:
+        raise RODError(
+            f"Cannot read '{shorten(typed(tokens))}'. Look for a missing or stray operator; "
+            "a column name with spaces or signs goes in backticks, like `hours worked`."
+        ) from None
+    except (RecursionError, MemoryError):
+        raise too_deep() from None
+    return _Builder(tokens, resolve).build(tree.body, 0)
+
+
+@dataclass(frozen=True)
+class _Builder:
+    """Turns the allowed part of Python's syntax into nodes. Name `t3` stands for token 3."""
+
+    tokens: list[Token]
+    resolve: Callable[[str], str]
+
+    def build(self, tree: ast.expr, depth: int) -> Node:
+        if depth > limits.FORMULA_NESTING:
+            raise too_deep()
+
+        def sub(part: ast.expr) -> Node:
+            return self.build(part, depth + 1)
+
+        match tree:
+            case ast.Name(id=name):
+                return self._leaf(self._token(name))
+            case ast.BinOp(left=left, op=op, right=right) if type(op) in _ARITHMETIC:
+                return Node(_ARITHMETIC[type(op)], (sub(left), sub(right)))
+            case ast.UnaryOp(op=ast.UAdd(), operand=operand):
+                return sub(operand)
+            case ast.UnaryOp(op=ast.USub(), operand=operand):
+                return Node("-", (Node("number", value=0.0), sub(operand)))
+            case ast.UnaryOp(op=ast.Not(), operand=operand):
+                return Node("not", (sub(operand),))
+            case ast.BoolOp(op=op, values=values):
+                return Node("and" if isinstance(op, ast.And) else "or", tuple(map(sub, values)))
+            case ast.Compare(left=left, ops=[ast.In() | ast.NotIn() as op], comparators=[among]):
+                subject = sub(left)
+                tests = [Node("==", (subject, sub(item))) for item in self._members(among)]
+                if subject.args:
+                    raise self._refusal("'in' needs a plain column on its left")
+                found = Node("or", tuple(tests))
+                return found if isinstance(op, ast.In) else Node("not", (found,))
+            case ast.Compare(left=left, ops=ops, comparators=rest) if len(ops) <= 2 and all(
+                type(op) in COMPARISONS for op in ops
+            ):
+                sides = [sub(side) for side in (left, *rest)]
+                if any(side.args for side in sides[1:-1]):
+                    raise self._refusal("join the two comparisons with 'and'")
+                tests = [
+                    Node(COMPARISONS[type(op)], pair)
+                    for op, pair in zip(ops, pairwise(sides), strict=True)
+                ]
+                return tests[0] if len(tests) == 1 else Node("and", tuple(tests))
+            case ast.Call(func=ast.Name(id=name), args=args, keywords=keywords):
+                return self._call(self._token(name).text, args, keywords, sub)
+        raise self._refusal("only arithmetic, comparisons and the listed functions are allowed")
+
+    def _token(self, placeholder: str) -> Token:
+        return self.tokens[int(placeholder[1:])]
+
+    def _refusal(self, reason: str) -> RODError:
+        return RODError(f"Cannot use '{shorten(typed(self.tokens))}': {reason}.")
+
+    def _leaf(self, token: Token) -> Node:
+        if token.kind == "number":
+            return Node("number", value=float(token.text))
+        if token.kind == "text":
+            return Node("text", value=token.text[1:-1])
+        if token.text in _TRUTH:
+            return Node("number", value=_TRUTH[token.text])
+        return column(self.resolve(token.text.strip("`")))
+
+    def _members(self, among: ast.expr) -> list[ast.expr]:
+        match among:
+            case ast.List(elts=[_, *_] as items) | ast.Tuple(elts=[_, *_] as items):
+                return items
+            case ast.Call(func=ast.Name(id=name), args=[_, *_] as items, keywords=[]):
+                if self._token(name).text == "c":
+                    return items
+        raise self._refusal("'in' needs a list, like region in ['south', 'west']")
+
+    def _call(
+        self,
+        name: str,
+        args: list[ast.expr],
+        keywords: list[ast.keyword],
+        sub: Callable[[ast.expr], Node],
+    ) -> Node:
+        name = _SYNONYMS.get(name, name)
+        if name not in _ARITY:
+            raise unknown("function", name, _ARITY)
+        options = {self._token(word.arg).text if word.arg else "": word.value for word in keywords}
+        raw = options.pop("raw", None) if name == "poly" else None
+        if name == "poly" and "degree" in options:
+            args = [*args, options.pop("degree")]
+        if options or len(args) != _ARITY[name]:
+            raise self._refusal(f"{name}() takes {_ARITY[name]} unnamed argument(s)")
+        nodes = tuple(map(sub, args))
+        if name == "I":
+            return nodes[0]
+        if name == "poly":
+            if nodes[1].op != "number" or nodes[1].value not in range(1, limits.POLY_DEGREE + 1):
+                raise self._refusal(f"the degree must be a whole number, 1 to {limits.POLY_DEGREE}")
+            if raw is not None and sub(raw) != Node("number", value=0.0):
+                return Node("powers", nodes)
+        return Node(name, nodes)

@@ -1,0 +1,198 @@
+"""The formula's outer grammar: `response ~ predictors | blocks`, and the terms of a basis."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import reduce
+
+from retrodoe import limits
+from retrodoe.data.expression import COMPARISONS, Node, column, parse_expression
+from retrodoe.data.tokens import Token, leading_group, outer_positions, split, tokenize, typed
+from retrodoe.errors import RODError, listing, shorten
+
+Resolve = Callable[[str], str]
+
+
+@dataclass(frozen=True)
+class Factor:
+    """One expression of a formula, with the label under which it is shown."""
+
+    node: Node
+    label: str = field(compare=False)
+
+
+Product = tuple[Factor, ...]
+
+
+@dataclass(frozen=True)
+class Formula:
+    response: Factor
+    predictors: tuple[Factor, ...]
+    blocks: tuple[Factor, ...]
+
+    @property
+    def factors(self) -> tuple[Factor, ...]:
+        return (self.response, *self.predictors, *self.blocks)
+
+
+def parse_formula(text: str, resolve: Resolve, others: Sequence[str] = ()) -> Formula:
+    """`others` are the columns that a dot may stand for, before the formula takes its own."""
+    sides = [tokens for _, tokens in split(tokenize(text), {"~"})]
+    parts = [tokens for _, tokens in split(sides[-1], {"|"})]
+    if len(sides) != 2 or len(parts) > 2 or not all([sides[0], *parts]):
+        raise RODError(
+            f"Write the formula as 'response ~ a + b' or 'response ~ a + b | block', "
+            f"not '{shorten(text)}'."
+        )
+    response = _factor(sides[0], resolve)
+    block_terms = _Terms(resolve, None).of_sum(parts[1]) if len(parts) == 2 else []
+    if products := [term for term in block_terms if len(term) > 1]:
+        raise RODError(
+            f"The block '{label_of(products[0])}' is an interaction. Blocks only add: write the "
+            "product of two numbers as I(a * b), or combine two categories into one column."
+        )
+    blocks = tuple(term[0] for term in block_terms)
+    taken = {name for factor in (response, *blocks) for name in factor.node.columns}
+    terms = _Terms(resolve, [name for name in others if name not in taken]).of_sum(parts[0])
+    # The lattice holds every interaction already, so `a*b` and `a:b` just name a and b.
+    predictors = tuple(dict.fromkeys(factor for term in terms for factor in term))
+    formula = Formula(response, predictors, blocks)
+    _check_roles(formula)
+    return formula
+
+
+def _check_roles(formula: Formula) -> None:
+    count = len(formula.predictors)
+    if not 1 <= count <= limits.PREDICTORS:
+        raise RODError(
+            f"The formula has {count} predictors; it needs between 1 and {limits.PREDICTORS}. "
+            "Controls can go after a bar, as blocks: 'y ~ a + b | control'."
+        )
+    factors = formula.factors
+    labels = [factor.label for factor in factors]
+    if twice := {f.label for f in factors if factors.count(f) > 1 or labels.count(f.label) > 1}:
+        raise RODError(
+            f"{listing(sorted(twice))} has two roles in the formula. Use it as the response, "
+            "a predictor or a block, not more than one."
+        )
+    for factor in (formula.response, *formula.predictors):
+        if factor.node.op in ("poly", "powers"):
+            raise RODError(
+                f"'{factor.label}' gives several columns. The lattice finds curvature itself: "
+                "name the plain column here, and use poly() in a basis or a block."
+            )
+
+
+def parse_basis(text: str, resolve: Resolve, predictors: Sequence[Factor]) -> list[Product]:
+    """The terms of a right-hand side, in the order typed. A dot is the fit's predictors."""
+    tokens = tokenize(text)
+    if tokens and tokens[0].is_symbol({"~"}):
+        tokens = tokens[1:]
+    if len(split(tokens, {"~", "|"})) > 1:
+        raise RODError(
+            f"A basis is a right-hand side alone, like 'x + x^2', not '{shorten(text)}'."
+        )
+    terms = _Terms(resolve, predictors).of_sum(tokens)
+    if not terms:
+        raise RODError("The basis has no terms. Give at least one, like 'x + x^2'.")
+    return terms
+
+
+def parse_condition(text: str, resolve: Resolve) -> Node:
+    node = parse_expression(tokenize(text), resolve)
+    if node.op not in (*COMPARISONS.values(), "and", "or", "not", "column") or not node.columns:
+        raise RODError(f"The filter '{shorten(text)}' is not a condition, like \"age >= 25\".")
+    return node
+
+
+def label_of(term: Product) -> str:
+    return ":".join(factor.label for factor in term)
+
+
+def _factor(tokens: list[Token], resolve: Resolve) -> Factor:
+    node = parse_expression(tokens, resolve)
+    if not node.columns:
+        raise RODError(
+            f"'{shorten(typed(tokens))}' names no column. Put column names in backticks, not "
+            "quotes, and arithmetic inside I(), like I(2 * x)."
+        )
+    return Factor(node, typed(tokens).strip("`") if len(tokens) == 1 else typed(tokens))
+
+
+@dataclass(frozen=True)
+class _Terms:
+    """Expands `+`, `-`, `*` and `:` as R does."""
+
+    resolve: Resolve
+    dot: Sequence[str | Factor] | None
+
+    def of_sum(self, tokens: list[Token]) -> list[Product]:
+        terms: dict[frozenset[Factor], Product] = {}
+        for sign, piece in split(tokens, {"+", "-"}):
+            text = typed(piece)
+            if not piece:
+                raise RODError(f"A term is missing in '{shorten(typed(tokens))}'.")
+            if (sign, text) == ("-", "1") or text == "0":
+                raise RODError("The intercept is always fitted. Remove the '- 1' or '+ 0'.")
+            if text == "1":
+                continue
+            for term in self._crossed(piece):
+                if sign != "-":
+                    terms.setdefault(frozenset(term), term)
+                elif terms.pop(frozenset(term), None) is None:
+                    raise RODError(
+                        f"'- {shorten(text)}' removes a term that is not there. For a difference "
+                        "write I(a - b); a column name with a hyphen goes in backticks."
+                    )
+            _check_count(len(terms))
+        return list(terms.values())
+
+    def _crossed(self, tokens: list[Token]) -> list[Product]:
+        groups = [
+            reduce(_products, [self._operand(part) for _, part in split(piece, {":"})])
+            for _, piece in split(tokens, {"*"})
+        ]
+        crossed = reduce(lambda left, right: left + right + _products(left, right), groups)
+        return sorted(crossed, key=len)
+
+    def _operand(self, tokens: list[Token]) -> list[Product]:
+        text = shorten(typed(tokens))
+        if not tokens:
+            raise RODError("A '*' or ':' in the formula has nothing on one side.")
+        if text == "." and self.dot is not None:
+            return [(Factor(column(n), n) if isinstance(n, str) else n,) for n in self.dot]
+        group = leading_group(tokens)
+        if group and _is_term_list(group[0]):
+            if not group[1]:
+                return self.of_sum(group[0])
+            if len(split(group[0], {"+"})) > 1:
+                raise RODError(
+                    f"'{text}' could mean arithmetic or interactions. Write I({text}) for the "
+                    "first, or cross the terms with '*' for the second."
+                )
+        operators = {"/", "&", "&&", "|", "||", "!", *COMPARISONS.values()}
+        if any(tokens[at].is_symbol(operators) for at in outer_positions(tokens)):
+            raise RODError(f"Put '{text}' inside I(), to show that it is one term: I({text}).")
+        return [(_factor(tokens, self.resolve),)]
+
+
+def _is_term_list(tokens: list[Token]) -> bool:
+    """Whether bracketed tokens are formula terms, as in (a + b), and not sums like (x - 5)."""
+    outer = [tokens[at] for at in outer_positions(tokens)]
+    is_constant = [len(p) == 1 and p[0].kind == "number" for _, p in split(tokens, {"+", "-", "*"})]
+    return (
+        any(token.is_symbol({"+", "*", ":"}) for token in outer)
+        and not any(token.is_symbol({"/", *COMPARISONS.values()}) for token in outer)
+        and not any(is_constant)
+    )
+
+
+def _products(left: list[Product], right: list[Product]) -> list[Product]:
+    _check_count(len(left) * len(right))
+    return [tuple(dict.fromkeys(a + b)) for a in left for b in right]
+
+
+def _check_count(count: int) -> None:
+    if count > limits.BASIS_TERMS:
+        raise RODError(
+            f"The formula expands to more than {limits.BASIS_TERMS} terms. Name fewer of them."
+        )

@@ -1,0 +1,70 @@
+"""Rows in one or many parts. A pass applies a function to each part and merges the results."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from retrodoe import progress
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+_MERGE_EVERY = 4
+
+
+class Partitions(ABC, Generic[T]):
+    @abstractmethod
+    def map(self, change: Callable[[T, int], U]) -> "Partitions[U]":
+        """Change every part. The function also gets the part's number."""
+
+    @abstractmethod
+    def reduce(self, summarise: Callable[[T], U], merge: Callable[[list[U]], U]) -> U:
+        """One pass. `merge` gets neighbouring summaries in order, and may get its own results."""
+
+    def collect(self, summarise: Callable[[T], U]) -> list[U]:
+        return self.reduce(lambda part: [summarise(part)], _concatenate)
+
+    def total(self, summarise: Callable[[T], Any]) -> Any:
+        """One pass whose summaries are arrays, or tuples of arrays, that add."""
+        return self.reduce(summarise, _add)
+
+
+def _concatenate(lists: list[list[U]]) -> list[U]:
+    return [item for items in lists for item in items]
+
+
+def _add(summaries: list[Any]) -> Any:
+    if isinstance(summaries[0], tuple):
+        return tuple(_add(list(entries)) for entries in zip(*summaries, strict=True))
+    return sum(summaries[1:], summaries[0])
+
+
+@dataclass(frozen=True)
+class InMemory(Partitions[T]):
+    whole: T
+
+    def map(self, change: Callable[[T, int], U]) -> "InMemory[U]":
+        return InMemory(change(self.whole, 0))
+
+    def reduce(self, summarise: Callable[[T], U], merge: Callable[[list[U]], U]) -> U:
+        return summarise(self.whole)
+
+
+@dataclass(frozen=True)
+class Streamed(Partitions[T]):
+    """Parts that are read again, one at a time, for every pass."""
+
+    read: Callable[[], Iterable[T]]
+
+    def map(self, change: Callable[[T, int], U]) -> "Streamed[U]":
+        return Streamed(lambda: (change(part, at) for at, part in enumerate(self.read())))
+
+    def reduce(self, summarise: Callable[[T], U], merge: Callable[[list[U]], U]) -> U:
+        held: list[U] = []
+        for at, part in enumerate(self.read()):
+            progress.step(f"Reading the file: batch {at + 1:,}")
+            held.append(summarise(part))
+            if len(held) > _MERGE_EVERY:
+                held = [merge(held)]
+        return merge(held)

@@ -1,0 +1,231 @@
+"""From a request and the user's data to a schema and checked rows, in a few passes."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from retrodoe import limits
+from retrodoe.arrays import Floats, Ints
+from retrodoe.data import census as checks
+from retrodoe.data import columns
+from retrodoe.data.columns import CATEGORY, Kind, Profile
+from retrodoe.data.expression import STATEFUL, column
+from retrodoe.data.formula import Factor
+from retrodoe.data.partitions import InMemory
+from retrodoe.data.request import Request, Roles, resolve_roles
+from retrodoe.data.sample import Rows, Sample
+from retrodoe.data.schema import Schema, Variable, block_matrix, series_of, source_columns
+from retrodoe.data.screening import OTHER_GROUP, Screen, Screened, weighted_scope
+from retrodoe.data.sources import Source, open_source
+from retrodoe.data.states import learn_states
+from retrodoe.data.survey import Units
+from retrodoe.errors import RODError, listing
+
+
+@dataclass(frozen=True)
+class Prepared:
+    schema: Schema
+    rows: Rows
+    n: int
+    dropped: dict[str, int]
+    notes: tuple[str, ...]  # what the file reader guessed
+    cautions: tuple[str, ...]
+    units: Units | None
+    cluster_ranks: Ints | None  # each cluster's place among those that have used rows
+    index: pd.Index | None  # of the user's frame, where it is in memory
+    groups: tuple[str, ...]  # the values of `by`
+    paths: tuple[str, ...]
+
+
+def open_data(request: Request, data: Any) -> Source:
+    needed = request.columns_as_typed()
+    return open_source(
+        data, needed, missing=request.missing, read=request.read, stream=request.stream
+    )
+
+
+def prepare(request: Request, source: Source, like: Schema | None = None) -> Prepared:
+    """`like` is another fit's schema, whose predictors' categories and frozen states to adopt."""
+    roles = resolve_roles(request, source.header)
+    if roles.where and any(node.op in STATEFUL for node in roles.where.walk()):
+        raise RODError("A filter cannot use center(), scale(), poly() or C(). Use plain values.")
+    sizes, kinds = _survey_columns(source, roles)
+    first_rows = np.cumsum([0, *sizes])
+    index = source.frames.whole.index if isinstance(source.frames, InMemory) else None
+    named = isinstance(request.weights, str | None)
+    weights = None if named else weight_array(request.weights, index)
+    screen = Screen(roles, kinds, first_rows, request.where, request.group, weights)
+    parts = source.frames.map(screen.rows)
+    inherited = _predictor_states(like) if like else {}
+    states = learn_states(roles.nodes, parts, weighted_scope, inherited)
+    parts = parts.map(partial(screen.evaluated, states))
+    k = len(roles.formula.predictors)
+    census = parts.reduce(partial(checks.take_census, k), checks.merge_censuses)
+    census.dropped.pop(OTHER_GROUP, None)
+    checks.refuse_unusable(census, roles)
+
+    n = sum(census.sizes)
+    response, *rest = (
+        _variable(factor, kind, used, n)
+        for factor, kind, used in zip(
+            roles.formula.factors, census.kinds, census.categories, strict=True
+        )
+    )
+    schema = Schema(
+        request.formula,
+        response,
+        _adopt(rest[:k], like) if like else tuple(rest[:k]),
+        _checked_blocks(rest[k:]),
+        {name: kinds[name] for name in roles.formula_columns},
+        {name: codes for name in roles.formula_columns if (codes := roles.missing.get(name))},
+        states,
+    )
+    units, ranks = None, None
+    if census.units is not None:
+        units = Units.among(census.units[["stratum", "cluster"]])
+        has_rows = np.zeros(len(units.keys), bool)
+        has_rows[units.of_rows(census.units[["stratum", "cluster"]])] = census.units["used"]
+        ranks = np.cumsum(has_rows) - 1 if roles.clusters else None
+    # A power of two, so that the scaling rounds nothing.
+    weight_scale = math.ldexp(1.0, 1 - math.frexp(census.heaviest)[1])
+    starts = np.cumsum([0, *census.sizes])
+    return Prepared(
+        schema,
+        parts.map(partial(_sample, schema, units, weight_scale, starts)),
+        n,
+        dict(census.dropped),
+        tuple(source.attrs.get("notes", ())),
+        tuple(checks.cautions(census, roles)),
+        units,
+        ranks,
+        index,
+        _groups(parts, roles.by, kinds) if roles.by and request.group is None else (),
+        source.paths,
+    )
+
+
+def _survey_columns(source: Source, roles: Roles) -> tuple[list[int], dict[str, Kind]]:
+    """The length of every partition, and the kind of every column that an expression uses."""
+    names = list(dict.fromkeys([*roles.filter_columns, *roles.formula_columns]))
+
+    def look(frame: pd.DataFrame) -> tuple[list[int], list[Profile]]:
+        series = {name: series_of(frame, name) for name in names}
+        if roles.by:
+            series[roles.by] = series[roles.by].astype("category")
+        found = [columns.profile(s, roles.missing.get(name, ())) for name, s in series.items()]
+        return [len(frame)], found
+
+    def merge(parts: list[tuple[list[int], list[Profile]]]) -> tuple[list[int], list[Profile]]:
+        sizes: list[int] = []
+        merged = [Profile(name) for name in names]
+        for lengths, profiles in parts:
+            for whole, later in zip(merged, profiles, strict=True):
+                whole.absorb(later, rows_before=sum(sizes))
+            sizes += lengths
+        return sizes, merged
+
+    sizes, profiles = source.frames.reduce(look, merge)
+    factors = {n.args[0] for node in roles.nodes for n in node.walk() if n.op == "C"}
+    kinds = {}
+    for name, found in zip(names, profiles, strict=True):
+        kind = columns.decide(
+            found, as_factor=column(name) in factors, order=roles.categories.get(name)
+        )
+        coded = source.attrs.get("value_labels", {}).get(name)
+        kinds[name] = columns.with_value_labels(kind, coded) if coded else kind
+    return sizes, kinds
+
+
+def weight_array(weights: Any, index: pd.Index | None) -> Floats:
+    """Weights that were given as values, lined up with the rows of a frame."""
+    if index is None:
+        raise RODError("With a streamed file or a Dask frame, give weights= as a column's name.")
+    if np.shape(weights) != (len(index),):
+        raise RODError(
+            f"weights= has shape {np.shape(weights)}, but the data have {len(index):,} rows. "
+            "Give one weight a row, or a column's name."
+        )
+    if isinstance(weights, pd.Series) and not weights.index.equals(index):
+        if not (weights.index.is_unique and index.isin(weights.index).all()):
+            raise RODError(
+                "The index of weights= is not the data's. Pass weights.to_numpy() to match them "
+                "by position, or a column's name."
+            )
+        weights = weights.reindex(index)
+    return columns.to_floats(pd.Series(weights, name="weights"), Kind(), ())
+
+
+def _variable(factor: Factor, kind: Kind, used: set[int], n: int) -> Variable:
+    if kind.name == CATEGORY:
+        if len(used) > limits.FACTOR_LEVELS or len(used) > max(20, 0.9 * n):
+            raise columns.too_many_categories(factor.label, len(used))
+        kind = replace(kind, labels=tuple(kind.labels[at] for at in sorted(used)))
+    return Variable(factor.label, factor.node, kind)
+
+
+def _checked_blocks(blocks: list[Variable]) -> tuple[Variable, ...]:
+    width = sum(block.width for block in blocks)
+    if width > limits.BLOCK_COLUMNS:
+        raise RODError(
+            f"The blocks {listing(block.label for block in blocks)} need {width:,} columns; the "
+            f"limit is {limits.BLOCK_COLUMNS}. Leave some out, or group their categories."
+        )
+    return tuple(blocks)
+
+
+def _predictor_states(schema: Schema) -> dict[str, Floats]:
+    keys = {str(node) for predictor in schema.predictors for node in predictor.node.walk()}
+    return {key: state for key, state in schema.states.items() if key in keys}
+
+
+def _adopt(predictors: list[Variable], like: Schema) -> tuple[Variable, ...]:
+    theirs = {predictor.node: predictor.kind for predictor in like.predictors}
+    for mine in predictors:
+        if mine.node not in theirs or theirs[mine.node].name != mine.kind.name:
+            raise RODError(
+                f"The reference fit has no predictor '{mine.label}' of the same type; it has "
+                f"{listing(like.names)}. Use the same predictors in both fits."
+            )
+    return tuple(replace(mine, kind=theirs[mine.node]) for mine in predictors)
+
+
+def _groups(parts: Any, by: str, kinds: dict[str, Kind]) -> tuple[str, ...]:
+    labels = kinds[by].labels
+
+    def count(part: Screened) -> Ints:
+        codes = part.kept(part.columns[column(by)].values).astype(int)
+        return np.bincount(codes, minlength=len(labels))
+
+    return tuple(labels[at] for at in np.flatnonzero(parts.total(count)))
+
+
+def _sample(
+    schema: Schema, units: Units | None, weight_scale: float, starts: Ints, part: Screened, at: int
+) -> Sample:
+    variables = (schema.response, *schema.predictors, *schema.blocks)
+    k = len(schema.predictors)
+    # Copies, so that a later change to the user's arrays cannot reach the fit.
+    y, *rest = (np.array(v.recode(value)) for v, value in zip(variables, part.values, strict=True))
+    plain = {v.node: x for v, x in zip(variables[1:], rest, strict=True) if not v.is_category}
+    sources = {
+        name: plain[column(name)]
+        if column(name) in plain
+        else part.columns[column(name)].values[part.used]
+        for name in source_columns(schema.predictors)
+    }
+    weights, rows = part.kept(part.weights), np.flatnonzero(part.used)
+    return Sample(
+        y,
+        tuple(rest[:k]),
+        weights * weight_scale,
+        block_matrix(schema.blocks, rest[k:], len(y)),
+        sources,
+        rows + part.first_row,
+        int(starts[at]),
+        None if units is None or part.units is None else units.of_rows(part.units.loc[rows]),
+        None if part.replicates is None else part.kept(part.replicates) / weights[:, None],
+    )

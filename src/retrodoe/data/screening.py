@@ -1,0 +1,129 @@
+"""Evaluate one partition, and decide with one mask which of its rows are used."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from retrodoe.arrays import Flags, Floats, Ints
+from retrodoe.data.columns import Kind, to_floats
+from retrodoe.data.evaluate import Scope, States, Value
+from retrodoe.data.expression import Node, column
+from retrodoe.data.request import Roles
+from retrodoe.data.schema import read_columns, series_of
+from retrodoe.data.survey import unit_keys
+
+ZERO_WEIGHT = "zero weight"
+OTHER_GROUP = "in another group"
+
+
+def not_finite(label: str) -> str:
+    return f"{label} is not finite"
+
+
+@dataclass(frozen=True)
+class Screened:
+    """A partition's rows, with the reasons for which some are left out. A row counts once."""
+
+    first_row: int
+    columns: Mapping[Node, Value]
+    weights: Floats
+    used: Flags
+    dropped: Mapping[str, int]
+    bad_weights: Mapping[str, Ints]  # by column, the rows whose weight is negative or infinite
+    replicates: Floats | None
+    units: pd.DataFrame | None  # each row's stratum and cluster; None outside the design
+    values: tuple[Value, ...] = ()  # of the response, predictors and blocks
+
+    def kept(self, stored: Floats) -> Floats:
+        return stored[self.used] if self.dropped else stored
+
+    def without(self, reason: str, rows: Flags) -> "Screened":
+        count = int(np.count_nonzero(rows & self.used))
+        if not count:
+            return self
+        return replace(self, used=self.used & ~rows, dropped={**self.dropped, reason: count})
+
+
+@dataclass(frozen=True)
+class Screen:
+    roles: Roles
+    kinds: Mapping[str, Kind]
+    first_rows: Ints
+    where: str | None
+    group: str | None
+    weight_array: Floats | None
+
+    def rows(self, frame: pd.DataFrame, at: int) -> Screened:
+        """Apply the filter, the weights and the missing values."""
+        roles, first_row = self.roles, int(self.first_rows[at])
+        names = [*roles.filter_columns, *roles.formula_columns]
+        columns = read_columns(frame, self.kinds, roles.missing, names)
+        weights = np.ones(len(frame)) if self.weight_array is None else self.weight_array
+        if roles.weights:
+            weights = self._numbers(frame, roles.weights)
+        replicates = [self._numbers(frame, name) for name in roles.replicates]
+        part = Screened(
+            first_row,
+            columns,
+            weights,
+            np.ones(len(frame), bool),
+            {},
+            {},
+            np.column_stack(replicates) if replicates else None,
+            None,
+        )
+        if roles.where is not None:
+            passes = Scope(columns, {}).numbers(roles.where)
+            part = part.without(f"not ({self.where})", ~(np.abs(passes) > 0))
+        weight_name = roles.weights or "weights"
+        named = {weight_name: weights, **dict(zip(roles.replicates, replicates, strict=True))}
+        bad = {n: np.flatnonzero(((w < 0) | np.isinf(w)) & part.used) for n, w in named.items()}
+        part = replace(part, bad_weights=bad).without(ZERO_WEIGHT, weights == 0)
+        if roles.by is not None:
+            groups = Scope(columns, {}).evaluate(column(roles.by))
+            part = part.without(f"missing {roles.by}", np.isnan(groups.values))
+            if self.group is not None:
+                code = groups.kind.labels.index(self.group)
+                part = part.without(OTHER_GROUP, groups.values != code)
+        for name in roles.formula_columns:
+            part = part.without(f"missing {name}", np.isnan(columns[column(name)].values))
+        for name, values in named.items():
+            part = part.without(f"missing {name}", np.isnan(values))
+        return self._with_units(part, frame) if roles.strata or roles.clusters else part
+
+    def _numbers(self, frame: pd.DataFrame, name: str) -> Floats:
+        return to_floats(series_of(frame, name), Kind(), self.roles.missing.get(name, ()))
+
+    def _with_units(self, part: Screened, frame: pd.DataFrame) -> Screened:
+        names = {"stratum": self.roles.strata, "cluster": self.roles.clusters}
+        strata, clusters = (series_of(frame, name) if name else None for name in names.values())
+        keys = unit_keys(strata, clusters, part.first_row + np.arange(len(frame)))
+        for role, name in names.items():
+            part = part.without(f"missing {name}", keys[role].isna().to_numpy())
+        return replace(part, units=keys[part.weights != 0].dropna())
+
+    def evaluated(self, states: States, part: Screened, _: int) -> Screened:
+        """Compute the formula's expressions, and drop the rows where one is not finite."""
+        scope = _scope_of_used(part, states)
+        values = [scope.evaluate(node) for node in self.roles.nodes]
+        before = part.used
+        for factor, value in zip(self.roles.formula.factors, values, strict=True):
+            finite = np.isfinite(value.values)
+            if not finite.all():
+                bad = np.zeros(len(before), bool)
+                bad[before] = ~(finite if finite.ndim == 1 else finite.all(axis=1))
+                part = part.without(not_finite(factor.label), bad)
+        if part.used is not before:
+            values = [Value(value.values[part.used[before]], value.kind) for value in values]
+        return replace(part, values=tuple(values))
+
+
+def _scope_of_used(part: Screened, states: States) -> Scope:
+    known = {node: Value(part.kept(v.values), v.kind) for node, v in part.columns.items()}
+    return Scope(known, states)
+
+
+def weighted_scope(part: Screened, states: States) -> tuple[Scope, Floats]:
+    return _scope_of_used(part, states), part.kept(part.weights)

@@ -1,0 +1,88 @@
+"""Learn, in passes over the rows, what center(), scale(), poly() and C() must freeze."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from retrodoe import limits
+from retrodoe.arrays import Floats, triangle_of
+from retrodoe.data.columns import CATEGORY, too_many_categories
+from retrodoe.data.evaluate import Scope, States
+from retrodoe.data.expression import STATEFUL, Node
+from retrodoe.data.partitions import Partitions
+from retrodoe.errors import RODError, listing
+
+T = TypeVar("T")
+Weighted = Partitions[tuple[Floats, Floats]]
+
+
+def learn_states(
+    nodes: Iterable[Node],
+    parts: Partitions[T],
+    scope_of: Callable[[T, States], tuple[Scope, Floats]],
+    known: States,
+) -> States:
+    """`scope_of` gives a part's usable rows and their weights."""
+    states = dict(known)
+    for node in (inner for outer in nodes for inner in outer.walk()):
+        if node.op in STATEFUL and str(node) not in states:
+            values = parts.map(partial(_argument, node, scope_of, dict(states)))
+            states[str(node)] = _levels(node, values) if node.op == "C" else _moments(node, values)
+    return states
+
+
+def _argument(
+    node: Node,
+    scope_of: Callable[[T, States], tuple[Scope, Floats]],
+    states: States,
+    part: T,
+    _: int,
+) -> tuple[Floats, Floats]:
+    scope, weights = scope_of(part, states)
+    if node.op == "C" and scope.evaluate(node.args[0]).kind.name == CATEGORY:
+        return np.zeros(0), np.zeros(0)
+    values = np.broadcast_to(scope.numbers(node.args[0]), weights.shape)
+    finite = np.isfinite(values)
+    return values[finite], weights[finite]
+
+
+def _levels(node: Node, values: Weighted) -> Floats:
+    def distinct(arrays: list[Floats]) -> Floats:
+        levels = np.unique(np.concatenate(arrays))
+        if len(levels) > limits.FACTOR_LEVELS:
+            raise too_many_categories(", ".join(node.columns), len(levels), more=True)
+        return levels
+
+    levels = values.reduce(lambda part: distinct([part[0]]), distinct)
+    return levels if len(levels) else np.zeros(1)
+
+
+def _moments(node: Node, values: Weighted) -> Floats:
+    """The weighted mean and SD, then for poly() the coefficients of R's orthonormal polynomials."""
+    count, total, moment = values.total(
+        lambda part: np.array([len(part[0]), part[1].sum(), part[0] @ part[1]])
+    )
+    mean = moment / total if count else 0.0
+    spread = values.total(lambda part: (part[0] - mean) ** 2 @ part[1])
+    degree = int(node.args[1].value) if node.op == "poly" else 1
+    too_few = RODError(
+        f"{node.op}() needs more than {degree} distinct value(s) of {listing(node.columns)}. "
+        "Lower the degree, or leave the term out."
+    )
+    if not spread > 0:
+        raise too_few
+    sd = np.sqrt(spread / total * count / (count - 1))
+    if node.op != "poly":
+        return np.array([mean, sd])
+
+    def powers(part: tuple[Floats, Floats]) -> Floats:
+        root = np.sqrt(part[1] * count / total)[:, None]
+        return triangle_of([np.vander((part[0] - mean) / sd, degree + 1, increasing=True) * root])
+
+    triangle = values.reduce(powers, triangle_of)
+    if (np.abs(np.diag(triangle)) < 1e-10 * np.linalg.norm(triangle, axis=0)).any():
+        raise too_few
+    coefficients = np.linalg.inv(triangle * np.sign(np.diag(triangle))[:, None])[:, 1:]
+    return np.concatenate([[mean, sd], coefficients.ravel()])

@@ -1,0 +1,157 @@
+"""How a sample was drawn: the user's description, and the units and strata found in the data."""
+
+import fnmatch
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from retrodoe.arrays import Floats, Ints
+from retrodoe.data.columns import label_of
+from retrodoe.errors import RODError, unknown
+
+REPLICATE_METHODS = ("jackknife", "brr", "sdr", "bootstrap")
+LONELY_REMEDIES = ("error", "certainty", "adjust", "merge")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Survey:
+    """A complex sample's design, for `fit(..., design=)`. The weights go in `weights=`.
+
+    Parameters
+    ----------
+    strata, clusters
+        Column names. Clusters are the first-stage units, taken as drawn with replacement.
+        They may be numbered within strata or across them.
+    replicate_weights
+        Column names, or a pattern such as "repwt*". Each column is a full weight.
+    replicate_method
+        "jackknife" (delete-one, JK1), "brr", "sdr" (successive differences) or "bootstrap".
+    fay
+        Fay's factor for "brr": 0.5 where the weights are perturbed to 0.5 and 1.5 times.
+    scale
+        The multiplier on each replicate's squared deviation, one number or one for each, in
+        place of the method's own. A stratified jackknife (JKn) needs it.
+    lonely
+        What to do with a stratum of one cluster: "error", "certainty" (it adds no variance),
+        "adjust" (measure it from the overall mean) or "merge" (pool it with a neighbour).
+    """
+
+    strata: str | None = None
+    clusters: str | None = None
+    replicate_weights: str | Sequence[str] | None = None
+    replicate_method: str | None = None
+    fay: float = 0.0
+    scale: float | Sequence[float] | None = None
+    lonely: str = "error"
+
+    def __post_init__(self) -> None:
+        for role in ("strata", "clusters"):
+            if not isinstance(getattr(self, role), str | None):
+                raise RODError(f"Survey({role}=) takes one column's name. Add it to the data.")
+        if self.lonely not in LONELY_REMEDIES:
+            raise unknown("remedy for lonely strata", self.lonely, LONELY_REMEDIES)
+        if not isinstance(self.fay, Real) or not 0 <= self.fay < 1:
+            raise RODError(f"Fay's factor must be at least 0 and below 1, not {self.fay!r}.")
+        if self.fay and self.replicate_method != "brr":
+            raise RODError('Fay\'s factor belongs to replicate_method="brr". Set it or drop fay.')
+        if self.replicate_weights is None:
+            if self.replicate_method or self.scale is not None:
+                raise RODError("replicate_method and scale need replicate_weights. Name them.")
+            return
+        if not isinstance(self.replicate_weights, str):
+            object.__setattr__(self, "replicate_weights", tuple(map(str, self.replicate_weights)))
+        if self.scale is not None:
+            object.__setattr__(self, "scale", _checked_scale(self.scale))
+        elif self.replicate_method is None:
+            raise RODError(
+                "Say how the replicate weights were made, with replicate_method= "
+                f"(--replicate-method): {', '.join(REPLICATE_METHODS)}."
+            )
+        if self.replicate_method not in (None, *REPLICATE_METHODS):
+            raise unknown("replicate method", self.replicate_method, REPLICATE_METHODS)
+
+
+def _checked_scale(scale: float | Sequence[float]) -> tuple[float, ...]:
+    try:
+        values = tuple(map(float, np.ravel(scale)))
+    except (TypeError, ValueError):
+        values = ()
+    if not values or not all(0 <= value < math.inf for value in values):
+        raise RODError("Survey(scale=) takes one number, or one for each replicate, none negative.")
+    return values
+
+
+def replicate_columns(
+    survey: Survey, header: Sequence[object], resolve: Callable[[str], str]
+) -> tuple[str, ...]:
+    given = survey.replicate_weights
+    if given is None:
+        return ()
+    if isinstance(given, str):
+        names = [str(n) for n in header if fnmatch.fnmatchcase(str(n).lower(), given.lower())]
+    else:
+        names = [resolve(name) for name in given]
+    if len(names) < 2:
+        raise RODError(
+            f"replicate_weights={given!r} gives {len(names)} column(s); at least two are needed. "
+            'List their names, or use a pattern such as "repwt*".'
+        )
+    return tuple(names)
+
+
+def replicate_scales(survey: Survey, count: int) -> Floats:
+    """The variance is the sum of scale x (replicate's estimate - full estimate)^2."""
+    if survey.scale is not None:
+        scales = np.ravel(survey.scale)
+        if len(scales) not in (1, count):
+            raise RODError(f"There are {count} replicates but {len(scales)} scales. Give one each.")
+        return np.broadcast_to(scales, count)
+    by_method = {
+        "jackknife": (count - 1) / count,
+        "brr": 1 / (count * (1 - survey.fay) ** 2),
+        "sdr": 4 / count,
+        "bootstrap": 1 / (count - 1),
+    }
+    return np.full(count, by_method[str(survey.replicate_method)])
+
+
+@dataclass(frozen=True)
+class Units:
+    """The first-stage units of the whole design, rows dropped from the fit included.
+
+    Without clusters, each row is a unit.
+    """
+
+    keys: pd.MultiIndex  # (stratum, cluster), sorted
+
+    @property
+    def strata(self) -> Ints:
+        return np.asarray(self.keys.codes[0], np.int64)
+
+    @property
+    def stratum_labels(self) -> list[str]:
+        return list(self.keys.levels[0])
+
+    @classmethod
+    def among(cls, keys: pd.DataFrame) -> "Units":
+        return cls(pd.MultiIndex.from_frame(keys).sort_values())
+
+    def of_rows(self, keys: pd.DataFrame) -> Ints:
+        return np.asarray(self.keys.get_indexer(pd.MultiIndex.from_frame(keys)), np.int64)
+
+
+def unit_keys(strata: pd.Series | None, clusters: pd.Series | None, rows: Ints) -> pd.DataFrame:
+    def labels(series: pd.Series) -> object:
+        places, values = pd.factorize(series)
+        return np.array([*(label_of(value) or None for value in values), None], object)[places]
+
+    return pd.DataFrame(
+        {
+            "stratum": "" if strata is None else labels(strata),
+            "cluster": rows if clusters is None else labels(clusters),
+        }
+    )

@@ -1,0 +1,16 @@
+"""Sizes past which work is refused at once. docs/limits.md explains them to users."""
+
+FORMULA_LENGTH = 10_000
+FORMULA_NESTING = 50
+BASIS_TERMS = 500
+POLY_DEGREE = 10
+PREDICTORS = 40
+LEVELS = 256  # a level is stored in one byte
+FACTOR_LEVELS = 256
+BLOCK_COLUMNS = 500
+RETAINED_TERMS = 5_000
+TABLE_ENTRIES = 20_000_000  # over all retained terms
+DENSE_CELLS = 2_000_000  # for the rules that fill every cell one by one
+STREAMED_CELLS = 2_000_000  # occupied cells, when the rows are not in memory
+LISTED_CELLS = 2_000_000
+MODEL_FILE_BYTES = 2 * 1024**3

@@ -1,0 +1,86 @@
+"""One pool of threads for the compiled kernels, which release the interpreter's lock.
+
+Work is cut into pieces by its size alone, so results do not depend on the number of threads.
+"""
+
+import functools
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from retrodoe.errors import RODError, whole_number
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_WORKER = "retrodoe-worker"
+_SMALL_JOB = 30_000  # below this many rows a hand-over to the pool costs more than it saves
+_limit: int | None = None
+
+
+def set_threads(count: int | None) -> None:
+    """Use at most `count` threads. None restores the default: RETRODOE_THREADS, else all cores."""
+    global _limit
+    _limit = None if count is None else whole_number("The number of threads", count, 1)
+
+
+def thread_count() -> int:
+    if _limit is not None:
+        return _limit
+    if setting := os.environ.get("RETRODOE_THREADS"):
+        if not setting.isdecimal() or int(setting) < 1:
+            raise RODError(f"RETRODOE_THREADS is '{setting}'. Set it to a number of 1 or more.")
+        return int(setting)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@functools.lru_cache(maxsize=1)
+def _pool(count: int, process: int) -> ThreadPoolExecutor:
+    """`process` is part of the key because a forked child inherits no threads."""
+    return ThreadPoolExecutor(count, thread_name_prefix=_WORKER)
+
+
+def each(work: Callable[[T], R], items: Iterable[T], *, rows: int = _SMALL_JOB) -> list[R]:
+    """Apply `work` to the items on the pool, in order. `rows` is the size of the whole job."""
+    pieces = list(items)
+    count = thread_count()
+    nested = threading.current_thread().name.startswith(_WORKER)
+    if count == 1 or len(pieces) < 2 or rows < _SMALL_JOB or nested:
+        return [work(piece) for piece in pieces]
+    return list(_pool(count, os.getpid()).map(work, pieces))
+
+
+def spans(length: int, size: int) -> list[slice]:
+    return [slice(start, min(start + size, length)) for start in range(0, length, size)]
+
+
+@functools.cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  (its own BLAS must be loaded to be found)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+_blas_lock = threading.Lock()
+_blas_holders: list[Any] = []
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Keep BLAS to one thread: its idle threads spin, and would take cores from the pool."""
+    with _blas_lock:
+        first = _blas_holders[0] if _blas_holders else _blas().limit(limits=1, user_api="blas")
+        _blas_holders.append(first)
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            _blas_holders.pop()
+            if not _blas_holders:
+                first.restore_original_limits()
