@@ -1,0 +1,1 @@
+"""Rules that fill the empty cells (step 6 of the paper), one to a file, behind one protocol."""

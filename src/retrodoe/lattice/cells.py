@@ -1,0 +1,231 @@
+"""Assign rows to cells, and summarise the occupied ones (steps 4 and 5 of the paper)."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from retrodoe.arrays import Codes, Floats, Ints
+from retrodoe.compiled import kernel
+from retrodoe.lattice.axis import Axis
+from retrodoe.threads import each
+
+Shape = tuple[int, ...]
+
+
+def shape_of(axes: Sequence[Axis]) -> Shape:
+    return tuple(axis.size for axis in axes)
+
+
+def assign_levels(axes: Sequence[Axis], predictor: Callable[[int], Floats], rows: int) -> Codes:
+    codes = np.empty((len(axes), rows), np.uint8)
+
+    def assign(at: int) -> None:
+        _count_cuts_below(
+            np.require(predictor(at), requirements=["C", "W"]),
+            padded_edges(axes[at].cuts),
+            codes[at],
+        )
+
+    each(assign, range(len(axes)), rows=rows)
+    return codes
+
+
+def padded_edges(edges: Floats) -> Floats:
+    """Edges filled up with infinities to a power of two, for `count_at_or_below`."""
+    padded = np.full(1 << len(edges).bit_length(), np.inf)
+    padded[: len(edges)] = edges
+    return padded
+
+
+@kernel
+def count_at_or_below(edges: Floats, value: float) -> int:
+    """A binary search without branches, which random values would mispredict."""
+    count, step = np.uint64(0), np.uint64(len(edges) >> 1)
+    while step:
+        count += step * np.uint64(edges[count + step - np.uint64(1)] <= value)
+        step >>= np.uint64(1)
+    return np.int64(count)  # type: ignore[return-value]
+
+
+@kernel
+def _count_cuts_below(values: Floats, edges: Floats, out: Codes) -> None:
+    for row in range(len(values)):
+        out[row] = count_at_or_below(edges, values[row])
+
+
+def number_cells(codes: Codes, shape: Shape) -> tuple[Ints, int]:
+    """Number the distinct cells in order of first appearance. Gives each row's, and the count."""
+    keys, span = np.zeros(codes.shape[1], np.int64), 1
+    for levels, size in zip(codes, shape, strict=True):
+        if span * size >= 2**63:
+            keys, distinct = pd.factorize(keys)
+            span = len(distinct)
+        _append_digit(keys, levels, size)
+        span *= size
+    if span <= 4 * len(keys):
+        return keys, _renumber(keys, span)
+    keys, distinct = pd.factorize(keys)
+    return keys, len(distinct)
+
+
+@kernel
+def _append_digit(keys: Ints, levels: Codes, size: int) -> None:
+    for row in range(len(keys)):
+        keys[row] = keys[row] * size + levels[row]
+
+
+@kernel
+def _renumber(keys: Ints, span: int) -> int:
+    numbers, count = np.zeros(span, np.int32), 0
+    for row in range(len(keys)):
+        if not numbers[keys[row]]:
+            count += 1
+            numbers[keys[row]] = count
+        keys[row] = numbers[keys[row]] - 1
+    return count
+
+
+def cell_sums(cell: Ints, count: int, weights: Floats, values: Floats) -> Floats:
+    """For each cell, the weighted sum of each column of `values`."""
+    sums = np.zeros((count, values.shape[1]))
+    _add_rows(cell, weights, np.ascontiguousarray(values), sums)
+    return sums
+
+
+@kernel
+def _add_rows(cell: Ints, weights: Floats, values: Floats, sums: Floats) -> None:
+    for row in range(len(cell)):
+        for column in range(values.shape[1]):
+            sums[cell[row], column] += weights[row] * values[row, column]
+
+
+@kernel
+def _tally(
+    cell: Ints, count: int, weights: Floats, squares: Floats, rows: Ints
+) -> tuple[Floats, Floats, Ints, Ints]:
+    totals, square_totals = np.zeros(count), np.zeros(count)
+    counts, last = np.zeros(count, np.int64), np.zeros(count, np.int64)
+    for row in range(len(cell)):
+        at = cell[row]
+        totals[at] += weights[row]
+        square_totals[at] += squares[row] if len(squares) else weights[row] ** 2
+        counts[at] += rows[row] if len(rows) else 1
+        last[at] = row
+    return totals, square_totals, counts, last
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The occupied cells, with the weighted means of some columns in each.
+
+    Means are measured from `origin`, so that a large constant costs no precision.
+    """
+
+    shape: Shape
+    codes: Codes
+    weights: Floats
+    square_weights: Floats
+    counts: Ints
+    origin: Floats
+    means: Floats  # cells by columns
+    within: Floats  # weighted cross-products of the columns about their cell means
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @property
+    def lattice_size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def is_full(self) -> bool:
+        return len(self) == self.lattice_size
+
+    @property
+    def rows(self) -> int:
+        return int(self.counts.sum())
+
+    @classmethod
+    def of_rows(cls, shape: Shape, codes: Codes, weights: Floats, values: Floats) -> "Cells":
+        """`values` has a row for each row, and is overwritten."""
+        origin = values[0].copy() if len(values) else np.zeros(values.shape[1])
+        values -= origin
+        return cls._grouped(shape, codes, weights, np.zeros(0), np.zeros(0, int), origin, values, 0)
+
+    @classmethod
+    def merged(cls, parts: "list[Cells]") -> "Cells":
+        """Cells of several partitions, pooled as if each were one heavy row."""
+        parts = [part for part in parts if len(part)] or parts
+        origin = parts[0].origin
+        return cls._grouped(
+            parts[0].shape,
+            np.concatenate([part.codes for part in parts], axis=1),
+            np.concatenate([part.weights for part in parts]),
+            np.concatenate([part.square_weights for part in parts]),
+            np.concatenate([part.counts for part in parts]),
+            origin,
+            np.concatenate([part.means + (part.origin - origin) for part in parts]),
+            sum(part.within for part in parts),
+        )
+
+    @classmethod
+    def _grouped(
+        cls,
+        shape: Shape,
+        codes: Codes,
+        weights: Floats,
+        squares: Floats,
+        rows: Ints,
+        origin: Floats,
+        values: Floats,
+        within: Floats | int,
+    ) -> "Cells":
+        cell, count = number_cells(codes, shape)
+        jobs: list[Callable[[], tuple[Floats, ...]]] = [
+            lambda: _tally(cell, count, weights, squares, rows),
+            lambda: (cell_sums(cell, count, weights, values),),
+        ]
+        (totals, squares, counts, last), (means,) = each(lambda job: job(), jobs, rows=len(cell))
+        means /= totals[:, None]
+        values -= means.take(cell, axis=0)
+        values *= np.sqrt(weights)[:, None]
+        codes = codes.take(last, axis=1)
+        return cls(shape, codes, totals, squares, counts, origin, means, within + values.T @ values)
+
+    def find(self, codes: Codes) -> Ints:
+        """The place of each row's cell among the occupied ones, or -1."""
+        numbers = number_cells(np.concatenate([self.codes, codes], axis=1), self.shape)[0]
+        found = numbers[len(self) :]
+        return np.where(found < len(self), found, -1)
+
+
+def cell_masses(axes: Sequence[Axis], codes: Codes) -> Floats:
+    masses = np.ones(codes.shape[1])
+    for axis, levels in zip(axes, codes, strict=True):
+        _multiply_by_level(masses, axis.masses, levels)
+    return masses
+
+
+@kernel
+def _multiply_by_level(products: Floats, factors: Floats, levels: Codes) -> None:
+    for at in range(len(products)):
+        products[at] *= factors[levels[at]]
+
+
+def every_cell(shape: Shape) -> Codes:
+    """The whole lattice, the last axis changing fastest."""
+    wide = [at for at, size in enumerate(shape) if size > 1]
+    codes = np.zeros((len(shape), math.prod(shape)), np.uint8)
+    codes[wide] = np.indices([shape[at] for at in wide], np.uint8).reshape(-1, codes.shape[1])
+    return codes
+
+
+def flat_positions(shape: Shape, codes: Codes) -> Ints:
+    """Each cell's place in `every_cell`."""
+    keys = np.zeros(codes.shape[1], np.int64)
+    for levels, size in zip(codes, shape, strict=True):
+        _append_digit(keys, levels, size)
+    return keys

@@ -1,0 +1,107 @@
+"""A predictor's weighted distribution, and its mid-ranks (step 2 of the paper)."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from retrodoe.arrays import Floats, Ints
+from retrodoe.compiled import kernel
+
+# Without it, a rank that is exactly on a cut would fall either way with the rounding of a sum.
+CUT_TOLERANCE = 1e-9
+_SPARE_VALUES = 300  # more than any axis has levels, so a thinned marginal never looks discrete
+
+
+@dataclass(frozen=True)
+class Marginal:
+    """Distinct values in rising order, each with its total weight."""
+
+    values: Floats
+    weights: Floats
+
+    @classmethod
+    def of(cls, values: Floats, weights: Floats) -> "Marginal":
+        if len(weights) and weights.min() == weights.max():
+            return cls(*_merge_ties(np.sort(values), weights))
+        order = np.argsort(values)
+        return cls(*_merge_ties(values[order], weights[order]))
+
+    @classmethod
+    def merged(cls, parts: "list[Marginal]") -> "Marginal":
+        values = np.concatenate([part.values for part in parts])
+        return cls.of(values, np.concatenate([part.weights for part in parts]))
+
+    @cached_property
+    def ranks(self) -> Floats:
+        """(weight below the value + half the weight at it) / total."""
+        return _mid_ranks(self.weights)
+
+    def level_starts(self, levels: int) -> Ints:
+        """For each level but the lowest, the place of the first value in it or above it."""
+        return np.searchsorted(self.ranks, (np.arange(1, levels) - CUT_TOLERANCE) / levels)
+
+    def level_totals(self, starts: Ints) -> tuple[Floats, Floats]:
+        """The share of weight in each level, and its mean value (NaN if it has no rows)."""
+        weights, means = _level_totals(self.values, self.weights, starts)
+        return weights / weights.sum(), means
+
+    def thinned(self, level_counts: Iterable[int]) -> "Marginal":
+        """A short stand-in that gives the same cuts, masses and means for these level counts.
+
+        The values on both sides of every cut stay. Each run between them becomes one value.
+        """
+        size = len(self.values)
+        if size <= 4 * _SPARE_VALUES:
+            return self
+        cuts = np.concatenate([self.level_starts(count) for count in level_counts])
+        spare = np.linspace(0, size - 1, _SPARE_VALUES).astype(int)
+        kept = np.concatenate([cuts - 1, cuts, spare])
+        starts = np.unique(np.concatenate([kept, kept + 1]))
+        weights, means = _level_totals(
+            self.values, self.weights, starts[(starts > 0) & (starts < size)]
+        )
+        return Marginal(means, weights)
+
+
+@kernel
+def _merge_ties(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    distinct, totals = np.empty(len(values)), np.empty(len(values))
+    count = 0
+    for row in range(len(values)):
+        if count and values[row] == distinct[count - 1]:
+            totals[count - 1] += weights[row]
+        else:
+            distinct[count], totals[count] = values[row], weights[row]
+            count += 1
+    if count < len(values):
+        return distinct[:count].copy(), totals[:count].copy()
+    return distinct, totals
+
+
+@kernel
+def _mid_ranks(weights: Floats) -> Floats:
+    ranks, below = np.empty(len(weights)), 0.0
+    for at in range(len(weights)):
+        ranks[at] = below + weights[at] / 2
+        below += weights[at]
+    for at in range(len(weights)):
+        ranks[at] /= below
+    return ranks
+
+
+@kernel
+def _level_totals(values: Floats, weights: Floats, starts: Ints) -> tuple[Floats, Floats]:
+    levels = len(starts) + 1
+    totals, means = np.empty(levels), np.empty(levels)
+    for level in range(levels):
+        first = starts[level - 1] if level else 0
+        last = starts[level] if level < levels - 1 else len(values)
+        total, moment = 0.0, 0.0
+        for at in range(first, last):
+            total += weights[at]
+            moment += weights[at] * (values[at] - values[first])  # exact for a level of one value
+        totals[level] = total
+        means[level] = values[first] + moment / total if last > first else np.nan
+    return totals, means

@@ -1,0 +1,234 @@
+"""Freudenthal interpolation of a sum of term tables (step 7 of the paper).
+
+The interpolant of a sum is the sum of each term's own interpolant: a line for a main effect, a
+triangle for a pair, a simplex beyond.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from retrodoe.arrays import Floats, Ints
+from retrodoe.compiled import kernel
+from retrodoe.lattice.axis import Axis
+from retrodoe.lattice.cells import count_at_or_below, padded_edges
+from retrodoe.lattice.tables import Tables, mean_product
+from retrodoe.threads import each, spans
+
+_SPAN = 16_384
+# How far past an outer knot a table is continued, in lengths of the stretch that gave its slope.
+# Pairs stop sooner: their corners rest on few rows.
+MAIN_REACH, PAIR_REACH = 2.0, 1.0
+
+
+@dataclass(frozen=True)
+class Positions:
+    """Where rows lie on each axis: a lower vertex, the way to the next, and any way past the end.
+
+    The lower vertex is -1 for a category that the axis lacks; its terms then count as average.
+    """
+
+    lower: Ints
+    fraction: Floats
+    beyond: Floats  # negative below the first knot
+
+
+def coordinates(axes: Sequence[Axis], predictors: Sequence[Floats]) -> list[Floats]:
+    """Predictors on the scale of interpolation: ranks on the paper's axes, else their own units."""
+
+    def convert(at: int) -> Floats:
+        rank_map, values = axes[at].rank_map, predictors[at]
+        if rank_map is None:
+            return values
+        order = np.argsort(values)  # keeps the search of a long rank map in the cache
+        ranks = np.empty(len(values))
+        ranks[order] = np.interp(values[order], rank_map.values, rank_map.ranks)
+        return np.where(np.isnan(values), np.nan, ranks)
+
+    return each(convert, range(len(axes)), rows=len(predictors[0]))
+
+
+def _locate_all(axes: Sequence[Axis], predictors: Sequence[Floats]) -> Positions:
+    size = (len(axes), len(predictors[0]))
+    found = Positions(np.empty(size, np.int64), np.empty(size), np.zeros(size))
+    for at, (axis, values) in enumerate(zip(axes, predictors, strict=True)):
+        knots, spans_out = axis.knots, (np.inf, np.inf)
+        if axis.rank_map is not None:
+            values, knots = axis.size * values - 0.5, axis.nodes
+        elif axis.ordered and axis.size > 1:
+            low, high = axis.tail_anchors
+            spans_out = (knots[low] - knots[0], knots[-1] - knots[high])
+        _locate(
+            np.require(values, requirements=["C", "W"]),
+            knots,
+            padded_edges(knots[1:-1]),
+            *spans_out,
+            found.lower[at],
+            found.fraction[at],
+            found.beyond[at],
+        )
+        if not axis.ordered:
+            found.lower[at][~np.isin(values, knots)] = -1
+    return found
+
+
+@kernel
+def _locate(
+    values: Floats,
+    knots: Floats,
+    inner: Floats,
+    low_span: float,
+    high_span: float,
+    lower: Ints,
+    fraction: Floats,
+    beyond: Floats,
+) -> None:
+    last = len(knots) - 1
+    for row in range(len(values)):
+        value = values[row]
+        at = count_at_or_below(inner, value)
+        lower[row] = at
+        if value <= knots[0]:
+            fraction[row], beyond[row] = 0.0, (value - knots[0]) / low_span
+        elif value >= knots[last]:
+            fraction[row], beyond[row] = 1.0, (value - knots[last]) / high_span
+        else:
+            fraction[row] = (value - knots[at]) / (knots[at + 1] - knots[at]) if last else 0.0
+
+
+@dataclass(frozen=True)
+class Surface:
+    """An intercept and one orthogonal table for each retained term."""
+
+    axes: tuple[Axis, ...]
+    intercept: Floats
+    tables: Tables
+
+    @property
+    def vertex_tables(self) -> Tables:
+        return {(): self.intercept, **self.tables}
+
+    def mean_squares(self) -> Floats:
+        """Of each term under the reference measure; terms by response columns."""
+        return np.array([mean_product(t, v, v, self.axes) for t, v in self.tables.items()])
+
+    @cached_property
+    def _plan(self) -> list[tuple[Ints, Ints, Floats]]:
+        """Each term that varies: its axes, their tail anchors, and its table column by column."""
+        anchors = np.array([axis.tail_anchors for axis in self.axes])
+        return [
+            (np.array(term), anchors[list(term)], np.ascontiguousarray(np.moveaxis(table, -1, 0)))
+            for term, table in self.tables.items()
+            if min(table.shape) > 0 and min(table.shape[:-1]) > 1
+        ]
+
+    def evaluate(self, predictors: Sequence[Floats]) -> Floats:
+        """Rows by response columns; NaN for a row with a missing predictor."""
+        return self.at_coordinates(coordinates(self.axes, predictors))
+
+    def at_coordinates(self, predictors: Sequence[Floats]) -> Floats:
+        out = np.empty((len(self.intercept), len(predictors[0])))
+        plan = self._plan
+
+        def fill(span: slice) -> None:
+            values = [column[span] for column in predictors]
+            at = _locate_all(self.axes, values)
+            where = (at.lower, at.fraction, at.beyond)
+            for column, sums in enumerate(out[:, span]):
+                sums[:] = self.intercept[column]
+                for term, anchors, table in plan:
+                    if len(term) == 1:
+                        _add_line(table[column], term[0], anchors[0], *where, sums)
+                    elif len(term) == 2:
+                        _add_triangle(table[column], term, anchors, *where, sums)
+                    else:
+                        sizes = np.array(table.shape[1:])
+                        _add_simplex(table[column].ravel(), term, sizes, *where[:2], sums)
+            out[:, span][:, np.any([np.isnan(v) for v in values], axis=0)] = np.nan
+
+        each(fill, spans(out.shape[1], _SPAN), rows=out.size)
+        return out.T
+
+
+@kernel
+def _add_line(
+    table: Floats,
+    axis: int,
+    anchors: Ints,
+    lower: Ints,
+    fraction: Floats,
+    beyond: Floats,
+    sums: Floats,
+) -> None:
+    low_rise, high_rise = table[anchors[0]] - table[0], table[-1] - table[anchors[1]]
+    for row in range(len(sums)):
+        at, past = lower[axis, row], beyond[axis, row]
+        if at >= 0:
+            sums[row] += table[at] + fraction[axis, row] * (table[at + 1] - table[at])
+            if past != 0:
+                rise = high_rise if past > 0 else low_rise
+                sums[row] += min(max(past, -MAIN_REACH), MAIN_REACH) * rise
+
+
+@kernel
+def _add_triangle(
+    table: Floats,
+    axes: Ints,
+    anchors: Ints,
+    lower: Ints,
+    fraction: Floats,
+    beyond: Floats,
+    sums: Floats,
+) -> None:
+    first, second = axes[0], axes[1]
+    for row in range(len(sums)):
+        if lower[first, row] < 0 or lower[second, row] < 0:
+            continue
+        i, j = np.uint64(lower[first, row]), np.uint64(lower[second, row])
+        a, b, one = fraction[first, row], fraction[second, row], np.uint64(1)
+        corner = table[i + np.uint64(a >= b), j + np.uint64(a < b)]
+        value = table[i, j] + max(a, b) * (corner - table[i, j])
+        value += min(a, b) * (table[i + one, j + one] - corner)
+        past = beyond[first, row]
+        if past != 0:
+            start, end = (anchors[0, 1], -1) if past > 0 else (0, anchors[0, 0])
+            rise = (1 - b) * (table[end, j] - table[start, j])
+            rise += b * (table[end, j + one] - table[start, j + one])
+            value += min(max(past, -PAIR_REACH), PAIR_REACH) * rise
+        past = beyond[second, row]
+        if past != 0:
+            start, end = (anchors[1, 1], -1) if past > 0 else (0, anchors[1, 0])
+            rise = (1 - a) * (table[i, end] - table[i, start])
+            rise += a * (table[i + one, end] - table[i + one, start])
+            value += min(max(past, -PAIR_REACH), PAIR_REACH) * rise
+        sums[row] += value
+
+
+@kernel
+def _add_simplex(
+    table: Floats, axes: Ints, sizes: Ints, lower: Ints, fraction: Floats, sums: Floats
+) -> None:
+    """Walk from the lower vertex along the axes in falling order of their fractions."""
+    count = len(axes)
+    strides, ways = np.ones(count, np.int64), np.empty(count)
+    for at in range(count - 2, -1, -1):
+        strides[at] = strides[at + 1] * sizes[at + 1]
+    for row in range(len(sums)):
+        vertex, known = 0, True
+        for at in range(count):
+            vertex += lower[axes[at], row] * strides[at]
+            known &= lower[axes[at], row] >= 0
+            ways[at] = fraction[axes[at], row]
+        if not known:
+            continue
+        sums[row] += table[vertex]
+        for _ in range(count):
+            step = 0
+            for at in range(1, count):
+                if ways[at] > ways[step]:
+                    step = at
+            sums[row] += ways[step] * (table[vertex + strides[step]] - table[vertex])
+            vertex += strides[step]
+            ways[step] = -1.0
