@@ -1,0 +1,108 @@
+"""Sums of squares and shares."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from retrodoe.arrays import Floats
+from retrodoe.fitting.blocks import block_slices
+from retrodoe.fitting.pipeline import Estimate, Pipeline
+from retrodoe.lattice.contrasts import polynomials
+from retrodoe.lattice.decompose import lattice_variance
+from retrodoe.lattice.tables import degrees_of_freedom
+
+HIGHER_ORDER, PURE_ERROR = "(higher order)", "(pure error)"
+
+Row = tuple[str, int, float]  # term, df, SS
+
+
+def shares_of(squares: Floats) -> Floats:
+    total = squares.sum()
+    return squares / total if total > 0 else np.full(len(squares), np.nan)
+
+
+def anova(pipeline: Pipeline, estimate: Estimate, *, split: bool) -> pd.DataFrame:
+    lattice = list(_lattice_rows(pipeline, estimate, split))
+    rows = [
+        *lattice,
+        *_block_rows(pipeline, estimate),
+        _higher_order(pipeline, lattice),
+        pure_error(pipeline),
+    ]
+    terms, dfs, squares = zip(*rows, strict=True)
+    shares = np.full(len(rows), np.nan)
+    shares[: len(lattice)] = shares_of(np.array(squares[: len(lattice)]))
+    df = np.array(dfs, np.int64 if max(dfs) < 2**63 else float)
+    return pd.DataFrame({"df": df, "ss": squares, "share": shares}, pd.Index(terms, name="term"))
+
+
+def _lattice_rows(pipeline: Pipeline, estimate: Estimate, split: bool) -> Iterator[Row]:
+    n, surface = pipeline.cells.rows, estimate.surface
+    for term, mean_square in zip(surface.tables, surface.mean_squares()[:, 0], strict=True):
+        name, df = pipeline.name_of(term), degrees_of_freedom(term, pipeline.cells.shape)
+        axis = pipeline.axes[term[0]]
+        if split and len(term) == 1 and axis.ordered and df:
+            line = polynomials(axis.nodes, axis.masses, 2)[:, 1]
+            effect = surface.tables[term][:, 0]
+            slope = axis.masses @ (line * effect)
+            bend = axis.masses @ (effect - slope * line) ** 2 if df > 1 else 0.0
+            yield f"{name} (linear)", 1, n * slope**2
+            yield f"{name} (nonlinear)", df - 1, n * bend
+        else:
+            yield name, df, n * mean_square
+
+
+def _to_mean_one(pipeline: Pipeline) -> float:
+    """The factor that gives the fitted rows' weights a mean of 1."""
+    return pipeline.cells.rows / float(pipeline.cells.weights.sum())
+
+
+def _block_rows(pipeline: Pipeline, estimate: Estimate) -> Iterator[Row]:
+    """What each block explains beyond the lattice and the other blocks."""
+    if pipeline.blocks is None:
+        return
+    blocks = pipeline.schema.blocks
+    for block, at in zip(blocks, block_slices(blocks), strict=True):
+        coefficients = estimate.block_coefficients[at, 0]
+        spread = pipeline.blocks.unscaled_covariance[at, at]
+        square = coefficients @ np.linalg.solve(spread, coefficients)
+        yield block.label, block.width, square * _to_mean_one(pipeline)
+
+
+def _higher_order(pipeline: Pipeline, retained: list[Row]) -> Row:
+    df = pipeline.cells.lattice_size - 1 - sum(df for _, df, _ in retained)
+    if not df:
+        return HIGHER_ORDER, 0, 0.0
+    total = pipeline.cells.rows * lattice_variance(pipeline.completed(), pipeline.axes)[0]
+    return HIGHER_ORDER, df, max(total - sum(square for _, _, square in retained), 0.0)
+
+
+def pure_error(pipeline: Pipeline) -> Row:
+    """Proposition 2's sum of squares inside the cells, less what the blocks explain there."""
+    cells = pipeline.cells
+    df, square = cells.rows - len(cells), cells.within[0, 0]
+    if pipeline.blocks is not None and df:
+        blocks = slice(1, 1 + pipeline.blocks.width)
+        within = cells.within[blocks, blocks]
+        scale = np.sqrt(within.diagonal() + cells.weights @ pipeline.blocks.cell_means**2)
+        values, vectors = np.linalg.eigh(within / np.outer(scale, scale))
+        varying = values > 1e-10
+        explained = (cells.within[0, blocks] / scale) @ vectors[:, varying]
+        df, square = df - int(varying.sum()), square - explained**2 @ (1 / values[varying])
+    return PURE_ERROR, df, max(square, 0.0) * _to_mean_one(pipeline) if df else 0.0
+
+
+def importance(pipeline: Pipeline, estimate: Estimate) -> pd.DataFrame:
+    shares = shares_of(estimate.surface.mean_squares()[:, 0])
+    terms = pipeline.terms
+    sizes = np.array([len(term) for term in terms])
+    involved = np.array([[at in term for term in terms] for at in range(len(pipeline.axes))])
+    return pd.DataFrame(
+        {
+            "main": involved @ (shares * (sizes == 1)),
+            "total": involved @ shares,
+            "split": involved @ (shares / sizes),
+        },
+        pd.Index(pipeline.schema.names, name="predictor"),
+    )

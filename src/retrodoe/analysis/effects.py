@@ -1,0 +1,156 @@
+"""Effect tables, slopes and contrasts: quantities that are linear in an estimate."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from retrodoe.arrays import Floats
+from retrodoe.errors import RODError, listing
+from retrodoe.fitting.blocks import block_slices
+from retrodoe.fitting.pipeline import Estimate, Pipeline
+from retrodoe.lattice import contrasts as contrast
+from retrodoe.lattice.axis import Axis
+from retrodoe.lattice.tables import Term, term_masses, term_sums
+
+
+@dataclass(frozen=True)
+class Linear:
+    """Rows of a table, and how to read their values (rows by responses) off any estimate."""
+
+    frame: pd.DataFrame  # the index, and columns that do not depend on the response
+    column: str
+    read: Callable[[Estimate], Floats]
+
+    def table(self, estimate: Estimate) -> pd.DataFrame:
+        frame = self.frame.copy()
+        frame.insert(0, self.column, self.read(estimate)[:, 0])
+        return frame
+
+
+def retained_term(pipeline: Pipeline, names: Sequence[object]) -> tuple[Term, list[int]]:
+    """The term that the names mean, and their axes in the order given."""
+    schema = pipeline.schema
+    if len(names) == 1 and isinstance(names[0], str) and names[0] not in schema.names:
+        whole = {pipeline.name_of(term): term for term in pipeline.terms}.get(names[0])
+        names = [schema.names[at] for at in whole] if whole else names[0].split(":")
+    axes = [schema.position(name) for name in names]
+    if not axes or len(set(axes)) < len(axes):
+        raise RODError(f"Name one or more different predictors among {listing(schema.names)}.")
+    if len(axes) > pipeline.order:
+        raise RODError(
+            f"The fit retains terms through order {pipeline.order}, and {listing(names)} is of "
+            f"order {len(axes)}. Fit again with order={len(axes)}."
+        )
+    return tuple(sorted(axes)), axes
+
+
+def effect(pipeline: Pipeline, names: Sequence[object]) -> Linear:
+    term, axes = retained_term(pipeline, names)
+    as_given = [term.index(at) for at in axes]
+    predictors, cells = pipeline.schema.predictors, pipeline.cells
+    knots = [predictors[at].kind.show(pipeline.axes[at].knots) for at in axes]
+    labels = [predictors[at].label for at in axes]
+    index = (
+        pd.MultiIndex.from_product(knots, names=labels) if axes[1:] else knots[0].rename(labels[0])
+    )
+    (counts,) = term_sums([term], cells.shape, cells.codes, cells.counts[:, None].astype(float))
+    frame = pd.DataFrame(
+        {
+            "mass": term_masses(term, pipeline.axes).transpose(as_given).ravel(),
+            "rows": counts[..., 0].transpose(as_given).ravel().astype(int),
+        },
+        index,
+    )
+    if not axes[1:] and (coded := predictors[axes[0]].kind.value_labels):
+        frame["label"] = [coded.get(knot) for knot in index]
+
+    def read(estimate: Estimate) -> Floats:
+        return estimate.surface.tables[term].transpose(*as_given, -1).reshape(len(frame), -1)
+
+    return Linear(frame, "effect", read)
+
+
+def _slope_weights(axis: Axis) -> Floats:
+    """Weights on an effect's levels that give its mean slope under the reference measure.
+
+    A level's value is a mean over its rows, so it is set against those rows' mean of the predictor.
+    """
+    levels = np.flatnonzero(axis.populated)
+    weights = np.zeros(axis.size)
+    if len(levels) < 2:
+        return weights + np.nan
+    middles = (np.cumsum(axis.masses) - axis.masses / 2)[levels]
+    middles[[0, -1]] = 0, 1
+    per_unit = np.diff(middles) / np.diff(axis.means[levels])
+    weights[levels[1:]] += per_unit
+    weights[levels[:-1]] -= per_unit
+    return weights
+
+
+def slopes(pipeline: Pipeline) -> Linear:
+    names: list[str] = []
+    on_axes = []
+    for predictor, axis in zip(pipeline.schema.predictors, pipeline.axes, strict=True):
+        if predictor.is_category:
+            names += [
+                f"{predictor.label}[{label}]" for label in predictor.kind.show(axis.knots[1:])
+            ]
+            on_axes.append(np.eye(axis.size)[1:] - np.eye(axis.size)[0])
+        else:
+            names.append(predictor.label)
+            on_axes.append(_slope_weights(axis)[None])
+    blocks, on_blocks = pipeline.schema.blocks, []
+    for block in blocks:
+        if block.is_category:
+            coding = block.block_columns(np.arange(block.width + 1.0))
+            names += [f"{block.label}[{label}]" for label in block.kind.labels[1:]]
+            on_blocks.append(coding[1:] - coding[0])
+        else:
+            numbered = [f"{block.label}[{at + 1}]" for at in range(block.width)]
+            names += numbered if block.width > 1 else [block.label]
+            on_blocks.append(np.eye(block.width))
+
+    def read(estimate: Estimate) -> Floats:
+        effects = [estimate.surface.tables[at,] for at in range(len(on_axes))]
+        effects += [estimate.block_coefficients[at] for at in block_slices(blocks)]
+        return np.vstack([w @ e for w, e in zip(on_axes + on_blocks, effects, strict=True)])
+
+    return Linear(pd.DataFrame(index=pd.Index(names, name="term")), "slope", read)
+
+
+def contrasts(pipeline: Pipeline, terms: Sequence[Term]) -> Linear:
+    """A contrast is labelled by its degree on each axis: "1:2" is linear by quadratic."""
+    axes = pipeline.axes
+    labels = [
+        (pipeline.name_of(term), ":".join(map(str, degrees)))
+        for term in terms
+        for degrees in product(*(range(1, axes[at].size) for at in term))
+    ]
+    scale = np.sqrt(contrast.column_mean_square(axes))
+
+    def read(estimate: Estimate) -> Floats:
+        tables = estimate.surface.tables
+        found = [contrast.coefficients(term, tables[term], axes, pipeline.bases) for term in terms]
+        return np.vstack([table.reshape(-1, table.shape[-1]) for table in found]) / scale
+
+    index = pd.MultiIndex.from_tuples(labels, names=["term", "contrast"])
+    return Linear(pd.DataFrame(index=index), "coef", read)
+
+
+def gram_constant(pipeline: Pipeline) -> float:
+    """The c of X'WX = cI."""
+    return pipeline.cells.rows * contrast.column_mean_square(pipeline.axes)
+
+
+def orthogonality(pipeline: Pipeline) -> pd.DataFrame:
+    gram = contrast.summarise_gram(pipeline.terms, pipeline.axes, pipeline.bases)
+    c = gram_constant(pipeline)
+    row = {
+        "c": c,
+        "condition_number": gram.condition_number,
+        "max_off_diagonal": c * gram.largest_off_diagonal,
+    }
+    return pd.DataFrame([row], pd.Index(["X'WX"], name="matrix"))

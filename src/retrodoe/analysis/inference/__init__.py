@@ -1,0 +1,1 @@
+"""Uncertainty, from draws of the sampling error that are pushed through the frozen pipeline."""

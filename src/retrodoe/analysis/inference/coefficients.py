@@ -1,0 +1,68 @@
+"""Standard errors of calibrated coefficients."""
+
+import numpy as np
+
+from retrodoe.analysis.inference.draws import Batch, Draws, Target
+from retrodoe.analysis.inference.multipliers import Multipliers
+from retrodoe.analysis.projection import Calibration, points_at_rows
+from retrodoe.arrays import Floats, Ints
+from retrodoe.data.partitions import InMemory
+from retrodoe.data.sample import Rows, Sample
+from retrodoe.fitting.passes import Responses
+from retrodoe.lattice.surface import Surface
+from retrodoe.lattice.tables import values_at
+
+_MOST_POINTS = 20_000
+
+
+def coefficient_errors(
+    calibration: Calibration, rows: Rows, multipliers: Multipliers
+) -> tuple[Floats, float]:
+    """Their standard errors, and the degrees of freedom of those.
+
+    By Proposition 3 the error is C^-1 R e, where e is what the basis leaves of the response.
+    """
+    pipeline, frame, solution = calibration.pipeline, calibration.frame, calibration.solution
+    cells, basis_sums = pipeline.cells, calibration.basis_sums
+    left = Responses(
+        pipeline.response.means - basis_sums.means @ solution[:, None],
+        pipeline.response.within - basis_sums.within @ solution[:, None],
+    )
+
+    def at_cells(surface: Surface) -> Floats:
+        return values_at(surface.vertex_tables, cells.shape, cells.codes, len(surface.intercept))
+
+    def by_cells(surface: Surface) -> Floats:
+        """R with each row moved to its cell's vertex, which needs no pass over the rows."""
+        return (basis_sums.means.T * cells.weights / cells.weights.sum()) @ at_cells(surface)
+
+    points, misfit = calibration.centroids, at_cells(pipeline.push(left).surface)
+    if points is None and isinstance(rows, InMemory) and cells.rows <= _MOST_POINTS:
+        points = points_at_rows(pipeline, frame, rows.whole)
+    recover = by_cells if points is None else points.recover
+    matrix = recover(calibration.basis_estimate.surface)
+    origin = cells.origin[0]
+
+    def moved_points(sample: Sample, cell: Ints) -> Floats:
+        """Where the basis misfits the surface, it matters which rows were drawn as points."""
+        return frame.of_sample(sample) * misfit[cell]
+
+    at_rows = calibration.centroids is None
+    target = Target(
+        left,
+        lambda sample: sample.response - origin - frame.of_sample(sample) @ solution,
+        moved_points if at_rows else None,
+        len(solution) * at_rows,
+    )
+
+    def read(batch: Batch) -> Floats:
+        error = np.linalg.solve(
+            matrix, recover(batch.error.surface) + (batch.extras if at_rows else 0)
+        )
+        blocks = (
+            batch.error.block_coefficients - calibration.basis_estimate.block_coefficients @ error
+        )
+        return calibration.declared(error, blocks)
+
+    draws = Draws(pipeline, rows, multipliers, target)
+    return draws.standard_errors(read), draws.df

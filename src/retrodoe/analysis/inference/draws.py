@@ -1,0 +1,199 @@
+"""Draws of the sampling error in everything that the pipeline takes from the rows."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from retrodoe import progress
+from retrodoe.analysis.inference.multipliers import (
+    IndependentRows,
+    Multipliers,
+    Replicates,
+    StratifiedUnits,
+)
+from retrodoe.arrays import Flags, Floats, Ints
+from retrodoe.data.partitions import InMemory
+from retrodoe.data.sample import Rows, Sample
+from retrodoe.fitting.passes import Responses, place_rows
+from retrodoe.fitting.pipeline import Estimate, Pipeline
+from retrodoe.lattice.cells import cell_masses
+from retrodoe.threads import each, spans
+
+T = TypeVar("T")
+
+_THIN = 5
+_PASS_ENTRIES = 16_000_000  # of the sums that one pass over the rows may make
+_PUSH_ENTRIES = 400_000
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some draws. The mean over all draws of an outer product estimates its covariance."""
+
+    error: Estimate
+    level_weights: list[Floats]  # for each axis, the error in each level's share of the weight
+    extras: Floats
+
+
+@dataclass(frozen=True)
+class Target:
+    """The response whose error is drawn: its cell sums, and its value in each row."""
+
+    sums: Responses
+    of_rows: Callable[[Sample], Floats]
+    extras: Callable[[Sample, Ints], Floats] | None = None  # further scores, given rows' cells
+    extra_count: int = 0
+
+    @classmethod
+    def observed(cls, pipeline: Pipeline) -> "Target":
+        origin = pipeline.cells.origin[0]
+        return cls(pipeline.response, lambda sample: sample.response - origin)
+
+
+@dataclass(frozen=True)
+class _Scorer:
+    """Each row's contribution to the cell sums, covariate products, level weights and extras.
+
+    It holds plain arrays only, since it is sent to wherever the rows are.
+    """
+
+    pipeline: Pipeline
+    target: Target
+    centres: Floats
+    inflations: Floats
+    block_coefficients: Floats
+    block_centre: Floats
+
+    @cached_property
+    def ends(self) -> Ints:
+        cells = self.pipeline.cells
+        return np.cumsum([len(cells), len(cells.within) - 1, self.target.extra_count, *cells.shape])
+
+    def __call__(self, sample: Sample) -> sparse.csr_array:
+        cells, ends = self.pipeline.cells, self.ends
+        cell, deviations = place_rows(sample, self.pipeline.axes, cells)
+        blocks = (sample.blocks - self.block_centre) @ self.block_coefficients
+        residuals = self.target.of_rows(sample) - blocks - self.centres[cell]
+        residuals *= self.inflations[cell]
+        extras = self.target.extras(sample, cell) if self.target.extras else deviations[:, :0]
+        levels = cells.codes[:, cell].T
+        values = np.column_stack(
+            [residuals, deviations * residuals[:, None], extras, np.ones(levels.shape)]
+        )
+        dense = np.broadcast_to(np.arange(ends[0], ends[2]), (len(cell), ends[2] - ends[0]))
+        columns = np.column_stack([cell, dense, levels + ends[2:-1]])
+        starts = np.arange(len(cell) + 1) * columns.shape[1]
+        entries = (values * sample.weights[:, None]).ravel()
+        return sparse.csr_array((entries, columns.ravel(), starts), (len(cell), ends[-1]))
+
+
+class Draws:
+    def __init__(
+        self,
+        pipeline: Pipeline,
+        rows: Rows,
+        multipliers: Multipliers,
+        target: Target,
+        *,
+        shared: bool = False,
+    ) -> None:
+        """`shared` keeps draw d the same resample for every subset of one design."""
+        self.pipeline, self._rows, self._multipliers = pipeline, rows, multipliers
+        cells = pipeline.cells
+        means, coefficients = pipeline.adjust(target.sums)
+        effective = cells.weights**2 / cells.square_weights
+        thin = self._thin_cells(effective)
+        # A thin cell's own mean would hide its rows' errors; the rule's estimate stands in for it.
+        centres = (
+            np.where(thin, pipeline.rule.expect(means)[:, 0], means[:, 0])
+            if thin.any()
+            else means[:, 0]
+        )
+        inflations = np.sqrt(effective / np.where(thin, effective, effective - 1))
+        block_centre = np.zeros(0) if pipeline.blocks is None else pipeline.blocks.centre
+        bare = Pipeline(pipeline.schema, pipeline.axes, cells, pipeline.order, pipeline.completion)
+        self._scorer = _Scorer(bare, target, centres, inflations, coefficients[:, 0], block_centre)
+
+        size = int(self._scorer.ends[-1])
+        self._by_root = not (shared or multipliers.exact) and size <= multipliers.count
+        self.count = size if self._by_root else multipliers.count
+        residual_df = effective.sum() - np.count_nonzero(~thin)
+        self.design_df = float(max(min(multipliers.df, residual_df), 1))
+        simulated = 0 if self._by_root or multipliers.exact else 1 / self.count
+        self.df = 1 / (1 / self.design_df + simulated)
+
+    def _thin_cells(self, effective: Floats) -> Flags:
+        """Cells of about one row or one cluster, or with few rows for the mass that they carry."""
+        cells, axes, design = self.pipeline.cells, self.pipeline.axes, self._multipliers
+        deserved = cells.rows * cell_masses(axes, cells.codes)
+        thin = (effective < 1.3) | (cells.counts < np.minimum(_THIN, deserved / 2))
+        if isinstance(design, StratifiedUnits):
+
+            def by_unit(sample: Sample) -> sparse.csr_array:
+                cell = place_rows(sample, axes, cells)[0]
+                entries = (sample.weights, cell, np.arange(len(cell) + 1))
+                return design.unit_scores(
+                    sample, sparse.csr_array(entries, (len(cell), len(cells)))
+                )
+
+            thin |= cells.weights**2 < 1.3 * self._rows.total(by_unit).power(2).sum(axis=0)
+        return np.asarray(thin)
+
+    def _totals(self) -> Iterator[Floats]:
+        """Scores by draws, in as few passes over the rows as memory allows."""
+        scorer, design = self._scorer, self._multipliers
+        scored = self._rows.map(lambda sample, _: (sample, scorer(sample)))
+        if self._by_root:
+            assert not isinstance(design, Replicates)
+            if isinstance(design, IndependentRows):
+                covariance = scored.total(lambda part: (part[1].T @ part[1]).toarray())
+            else:
+                covariance = design.covariance(scored.total(lambda part: design.unit_scores(*part)))
+            scale = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
+            values, vectors = np.linalg.eigh(covariance / scale / scale[:, None])
+            yield scale[:, None] * vectors * np.sqrt(np.maximum(values, 0) * self.count)
+            return
+        step = max(1, min(64, _PASS_ENTRIES // max(self.pipeline.cells.rows, 1)))
+        if not isinstance(self._rows, InMemory):
+            step = 16
+        for draws in spans(self.count, max(_PASS_ENTRIES // int(scorer.ends[-1]), 2 * step)):
+
+            def over(part: tuple[Sample, sparse.csr_array], draws: slice = draws) -> Floats:
+                starts = range(draws.start, draws.stop, step)
+                pieces = [slice(start, min(start + step, draws.stop)) for start in starts]
+                return np.hstack(each(lambda d: design.totals(*part, d), pieces, rows=part[1].nnz))
+
+            yield scored.total(over)
+
+    def _batch(self, totals: Floats) -> Batch:
+        pipeline, cells = self.pipeline, self.pipeline.cells
+        sums, within, extras, *levels = np.split(totals, self._scorer.ends[:-1])
+        error = pipeline.push(Responses(sums / cells.weights[:, None], within))
+        weight = cells.weights.sum()
+        shifts = [
+            (level - axis.weights[:, None] * level.sum(axis=0)) / weight
+            for level, axis in zip(levels, pipeline.axes, strict=True)
+        ]
+        return Batch(error, shifts, extras / weight)
+
+    def gather(self, read: Callable[[Batch], T]) -> Iterator[T]:
+        """Apply `read` to every batch of draws, in order."""
+        pipeline, done = self.pipeline, 0
+        largest = max(
+            len(pipeline.cells), int(np.prod(sorted(pipeline.cells.shape)[-pipeline.order :]))
+        )
+        step = int(np.clip(_PUSH_ENTRIES // largest, 8, 128))
+        for totals in self._totals():
+            for group in spans(totals.shape[1], 4 * step):
+                progress.step(f"Drawing the sampling error: {done:,} of {self.count:,}")
+                part = totals[:, group]
+                yield from each(lambda s: read(self._batch(part[:, s])), spans(part.shape[1], step))  # noqa: B023
+                done += part.shape[1]
+
+    def standard_errors(self, read: Callable[[Batch], Floats]) -> Floats:
+        squares = sum(self.gather(lambda batch: (read(batch) ** 2).sum(axis=1)))
+        return np.sqrt(np.asarray(squares) / self.count)

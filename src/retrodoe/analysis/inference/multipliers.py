@@ -1,0 +1,186 @@
+"""Multipliers on the rows whose covariance is the sampling design's.
+
+For any scores z, the mean over draws of (sum of multiplier x z)^2 is the design's estimate of the
+variance of their total. It is exact for replicate weights and for a few hundred clusters, and
+a Monte Carlo estimate from random signs otherwise.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from retrodoe.arrays import Floats, Ints
+from retrodoe.compiled import kernel
+from retrodoe.data.sample import Rows, Sample
+from retrodoe.data.survey import Survey, Units, replicate_scales
+from retrodoe.errors import RODError, listing
+from retrodoe.fitting.splits import mix
+
+
+@kernel
+def _fill_signs(units: Ints, key: np.uint64, first: int, signs: Floats) -> None:
+    for row in range(len(units)):
+        own = mix(np.uint64(units[row]) + key)
+        draw = 0
+        while draw < signs.shape[1]:
+            word, bit = (first + draw) >> 6, (first + draw) & 63
+            bits = mix(own + np.uint64(word)) >> np.uint64(bit)
+            for at in range(min(64 - bit, signs.shape[1] - draw)):
+                signs[row, draw + at] = 1.0 if (bits >> np.uint64(at)) & np.uint64(1) else -1.0
+            draw += 64 - bit
+
+
+def random_signs(units: Ints, seed: int, draws: slice) -> Floats:
+    """Units by draws. A unit's signs depend on its number and the seed alone."""
+    signs = np.empty((len(units), draws.stop - draws.start))
+    key = np.random.SeedSequence([seed, 1]).generate_state(1, np.uint64)[0]
+    _fill_signs(np.ascontiguousarray(units, np.int64), key, draws.start, signs)
+    return signs
+
+
+@dataclass(frozen=True)
+class IndependentRows:
+    count: int
+    seed: int
+    df = np.inf
+    exact = False
+
+    def totals(self, sample: Sample, scores: sparse.csr_array, draws: slice) -> Floats:
+        return np.asarray(scores.T @ random_signs(sample.positions, self.seed, draws))
+
+
+@dataclass(frozen=True)
+class Replicates:
+    scales: Floats
+    df: float
+    exact = True
+
+    @classmethod
+    def of(cls, survey: Survey, rows: Rows) -> "Replicates":
+        def gram(sample: Sample) -> Floats:
+            assert sample.replicate_ratios is not None
+            departures = sample.pick(sample.replicate_ratios) - 1
+            return np.asarray(departures.T @ departures)
+
+        values = np.linalg.eigvalsh(rows.total(gram))
+        rank = int(np.count_nonzero(values > 1e-6 * values[-1]))
+        if not rank:
+            raise RODError("The replicate weights all equal the full weight. Check their names.")
+        return cls(replicate_scales(survey, len(values)), rank)
+
+    @property
+    def count(self) -> int:
+        return len(self.scales)
+
+    def totals(self, sample: Sample, scores: sparse.csr_array, draws: slice) -> Floats:
+        assert sample.replicate_ratios is not None
+        departures = sample.pick(sample.replicate_ratios[:, draws]) - 1
+        return np.asarray(scores.T @ departures * np.sqrt(self.scales[draws] * self.count))
+
+
+@dataclass(frozen=True)
+class StratifiedUnits:
+    """First-stage units drawn with replacement within strata."""
+
+    strata: Ints
+    lonely: str
+    wanted: int
+    seed: int
+
+    @classmethod
+    def of(cls, survey: Survey, units: Units, wanted: int, seed: int) -> "StratifiedUnits":
+        strata = units.strata
+        alone = np.flatnonzero(np.bincount(strata) == 1)
+        noun = "cluster" if survey.clusters else "row"
+        if len(strata) - len(alone) * (survey.lonely == "certainty") < 2:
+            raise RODError(f"A variance needs at least two {noun}s that were sampled together.")
+        if len(alone) and survey.lonely == "error":
+            raise RODError(
+                f"Stratum {listing(units.stratum_labels[at] for at in alone)} of '{survey.strata}' "
+                f"has a single {noun}, so its variance cannot be estimated. Choose a remedy with "
+                'Survey(lonely=) or --lonely: "certainty" (it adds no variance), "adjust" (measure '
+                'it from the overall mean) or "merge" (pool it with a neighbouring stratum).'
+            )
+        if survey.lonely == "merge":
+            strata = _merge_lonely(strata, units.stratum_labels)
+        return cls(strata, survey.lonely, wanted, seed)
+
+    @property
+    def exact(self) -> bool:
+        return len(self.strata) <= self.wanted
+
+    @property
+    def count(self) -> int:
+        return min(len(self.strata), self.wanted)
+
+    @property
+    def df(self) -> float:
+        return max(len(self.strata) - len(np.unique(self.strata)), 1)
+
+    @cached_property
+    def _membership(self) -> sparse.csr_array:
+        units = np.arange(len(self.strata))
+        return sparse.csr_array((np.ones(len(units)), (self.strata, units)))
+
+    def _factors(self) -> tuple[Floats, Floats]:
+        """Each unit's n / (n - 1), and the share of its stratum's total that is subtracted."""
+        sizes = np.bincount(self.strata)[self.strata]
+        alone = sizes == 1
+        factors = np.where(alone, self.lonely == "adjust", sizes / np.maximum(sizes - 1, 1))
+        return factors, np.where(alone, 0, 1 / sizes)
+
+    def _by_unit(self, draws: slice) -> Floats:
+        units = np.arange(len(self.strata))
+        if self.exact:
+            raw = (units[:, None] == units[draws]) * np.sqrt(self.count)
+        else:
+            raw = random_signs(units, self.seed, draws)
+        factors, shares = self._factors()
+        centred = raw - shares[:, None] * (self._membership @ raw)[self.strata]
+        return np.asarray(centred * np.sqrt(factors)[:, None])
+
+    def unit_scores(self, sample: Sample, scores: sparse.csr_array) -> sparse.csr_array:
+        assert sample.unit is not None
+        rows = np.arange(len(sample))
+        size = (len(self.strata), len(rows))
+        return (
+            sparse.csr_array((np.ones(len(rows)), (sample.pick(sample.unit), rows)), size) @ scores
+        )
+
+    def totals(self, sample: Sample, scores: sparse.csr_array, draws: slice) -> Floats:
+        return np.asarray(self.unit_scores(sample, scores).T @ self._by_unit(draws))
+
+    def covariance(self, unit_scores: sparse.csr_array) -> Floats:
+        factors, shares = self._factors()
+        scaled = sparse.diags_array(np.sqrt(factors)) @ unit_scores
+        by_stratum = self._membership @ (sparse.diags_array(np.sqrt(shares)) @ scaled)
+        return np.asarray((scaled.T @ scaled - by_stratum.T @ by_stratum).toarray())
+
+
+def _merge_lonely(strata: Ints, labels: list[str]) -> Ints:
+    """Join each stratum of one unit to the next in order; the last one joins the one before."""
+    order = sorted(range(len(labels)), key=lambda at: (len(labels[at]), labels[at]))
+    if not all(label.isdigit() for label in labels):
+        order = list(range(len(labels)))
+    sizes, merged = np.bincount(strata), np.zeros(len(labels), int)
+    group = held = 0
+    for at in order:
+        merged[at], held = group, held + sizes[at]
+        if held > 1:
+            group, held = group + 1, 0
+    return np.minimum(merged, group - 1)[strata]
+
+
+Multipliers = IndependentRows | Replicates | StratifiedUnits
+
+
+def multipliers_for(
+    survey: Survey | None, units: Units | None, rows: Rows, draws: int, seed: int
+) -> Multipliers:
+    if survey is not None and survey.replicate_weights is not None:
+        return Replicates.of(survey, rows)
+    if survey is not None and units is not None:
+        return StratifiedUnits.of(survey, units, draws, seed)
+    return IndependentRows(draws, seed)

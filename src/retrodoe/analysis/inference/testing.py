@@ -1,0 +1,76 @@
+"""A test for each term, and false-discovery control in stages."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from retrodoe.analysis.anova import pure_error
+from retrodoe.analysis.inference.squares import Squares
+from retrodoe.arrays import Floats
+from retrodoe.errors import warn
+from retrodoe.fitting.pipeline import Estimate, Pipeline
+from retrodoe.lattice.tables import degrees_of_freedom
+
+
+def benjamini_hochberg(p: Floats) -> Floats:
+    q = np.full(len(p), np.nan)
+    order = np.argsort(p)[: np.count_nonzero(~np.isnan(p))]
+    scaled = p[order] * len(order) / np.arange(1, len(order) + 1)
+    q[order] = np.minimum.accumulate(scaled[::-1])[::-1]
+    return q
+
+
+def _staged(
+    pipeline: Pipeline, statistic: Floats, df: Floats, error_df: Floats, fdr: float
+) -> pd.DataFrame:
+    """Each order of term is a stage, with its own control of the false discovery rate."""
+    p = special.fdtrc(df, error_df, statistic)
+    stages = np.array([len(term) for term in pipeline.terms])
+    q = np.empty(len(p))
+    for stage in np.unique(stages):
+        q[stages == stage] = benjamini_hochberg(p[stages == stage])
+    return pd.DataFrame(
+        {"statistic": statistic, "p": p, "q": q, "selected": q <= fdr}
+        | {"df": df, "error_df": error_df, "stage": stages},
+        pd.Index(map(pipeline.name_of, pipeline.terms), name="term"),
+    )
+
+
+def robust_tests(pipeline: Pipeline, squares: Squares | None, fdr: float) -> pd.DataFrame:
+    """A term's mean square over what noise alone would give it, against a matched F."""
+    if squares is None:
+        unknown = np.full(len(pipeline.terms), np.nan)
+        return _staged(pipeline, unknown, unknown, unknown, fdr)
+    floor = 1e-24 * squares.observed.sum()  # rounding error is no evidence, even without noise
+    statistic = squares.observed / np.maximum(squares.bias, floor)
+    return _staged(pipeline, statistic, squares.noise_df, squares.noise_df * squares.df, fdr)
+
+
+def classical_tests(pipeline: Pipeline, estimate: Estimate, fdr: float) -> pd.DataFrame:
+    cells = pipeline.cells
+    _, error_df, error = pure_error(pipeline)
+    df = np.array([degrees_of_freedom(term, cells.shape) for term in pipeline.terms], float)
+    with np.errstate(all="ignore"):
+        statistic = cells.rows * estimate.surface.mean_squares()[:, 0] / df * error_df / error
+    if not error_df:
+        warn("The classical F is unavailable: no cell has two rows, so there is no pure error.")
+    elif (
+        not cells.is_full
+        or np.ptp(cells.counts)
+        or np.ptp(cells.square_weights) > 1e-9 * cells.square_weights[0]
+    ):
+        warn(
+            "The classical F holds only for equally filled cells, and these are not. It can "
+            "reject a true null most of the time; the default tests are valid here."
+        )
+    return _staged(pipeline, statistic, df, np.full(len(df), float(error_df)), fdr)
+
+
+def coefficient_tests(tables: Mapping[str, pd.DataFrame], fdr: float) -> pd.DataFrame:
+    """One family of t tests over the coefficients of several projections, intercepts aside."""
+    both = pd.concat({name: t.iloc[1:] for name, t in tables.items()}, names=["basis", "term"])
+    q = benjamini_hochberg(both["p"].to_numpy())
+    columns = {"statistic": both["coef"] / both["se"], "p": both["p"], "q": q, "selected": q <= fdr}
+    return pd.DataFrame(columns).join(both[["coef", "se"]])

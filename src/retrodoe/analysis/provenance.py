@@ -1,0 +1,119 @@
+"""Tables that show where the numbers came from: axes, cells, rows and candidates."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from retrodoe import limits
+from retrodoe.arrays import Floats
+from retrodoe.data.sample import Rows, Sample
+from retrodoe.errors import RODError
+from retrodoe.fitting.pipeline import Pipeline
+from retrodoe.fitting.procedure import Outcome
+from retrodoe.fitting.selection import Candidate
+from retrodoe.fitting.splits import TEST
+from retrodoe.lattice.cells import assign_levels, cell_masses, every_cell, flat_positions
+from retrodoe.lattice.tables import values_at
+
+_HALF_WIDTH = 3  # the paper's a, in z = 2ar - a
+
+
+def axes_table(pipeline: Pipeline) -> pd.DataFrame:
+    frames = {}
+    for predictor, axis in zip(pipeline.schema.predictors, pipeline.axes, strict=True):
+        edges = np.clip([axis.low, *axis.cuts, axis.high], axis.low, axis.high)
+        lows, highs = edges[:-1], edges[1:]
+        if predictor.is_category:
+            lows, highs = np.ceil(lows), np.append(np.ceil(highs[:-1]) - 1, axis.high)
+        if axis.exact and axis.rank_map is None:
+            lows = highs = axis.knots
+        ranks = np.cumsum(axis.masses) - axis.masses / 2
+        shown = map(predictor.kind.show, (lows, highs, axis.knots))
+        frames[predictor.label] = pd.DataFrame(
+            dict(zip(("from", "to", "knot"), shown, strict=True))
+            | {"rank": ranks, "z": _HALF_WIDTH * (2 * ranks - 1)}
+            | {"mass": axis.masses, "weight": axis.weights}
+        )
+    return pd.concat(frames, names=["predictor", "level"])
+
+
+def cells_table(pipeline: Pipeline, filled: bool | None) -> pd.DataFrame:
+    cells = pipeline.cells
+    listable = cells.lattice_size <= limits.LISTED_CELLS
+    if filled and not listable:
+        raise RODError(
+            f"The lattice has {cells.lattice_size:,} cells, and at most {limits.LISTED_CELLS:,} "
+            "can be listed. Use filled=False for the occupied ones; all others were filled."
+        )
+    if filled or (filled is None and listable):
+        codes, occupied = every_cell(cells.shape), flat_positions(cells.shape, cells.codes)
+        completed = pipeline.completed()
+        values = values_at(completed.model, cells.shape, codes, 1)[:, 0]
+        values[flat_positions(cells.shape, completed.codes)] += completed.residuals[:, 0]
+    else:
+        order = np.lexsort(cells.codes[::-1])
+        codes, occupied, values = (
+            cells.codes[:, order].copy(),
+            np.argsort(order),
+            np.zeros(len(cells)),
+        )
+    values[occupied] = pipeline.adjust(pipeline.response)[0][:, 0]
+
+    def spread(of_occupied: Floats) -> Floats:
+        full = np.zeros(len(values), of_occupied.dtype)
+        full[occupied] = of_occupied
+        return full
+
+    rows = spread(cells.counts)
+    return pd.DataFrame(
+        {
+            "value": values + cells.origin[0],
+            "observed": rows > 0,
+            "source": pd.Categorical.from_codes(np.sign(rows), [pipeline.completion, "observed"]),
+            "rows": rows,
+            "weight": spread(cells.weights * cells.rows / cells.weights.sum()),
+            "mass": cell_masses(pipeline.axes, codes),
+        },
+        pd.MultiIndex.from_arrays(list(codes.astype(int)), names=pipeline.schema.names),
+    )
+
+
+def rows_table(outcome: Outcome, rows: Rows, index: pd.Index | None) -> pd.DataFrame:
+    pipeline, split = outcome.pipeline, outcome.split
+    cells = pipeline.cells
+    per_weight = cells.rows * cell_masses(pipeline.axes, cells.codes) / cells.weights
+    names = ["validation" if at == split.folds == 1 else "train" for at in range(len(split.ends))]
+    names[TEST] = "test"
+
+    def describe(sample: Sample) -> pd.DataFrame:
+        codes = assign_levels(pipeline.axes, sample.predictor, len(sample))
+        fitted = np.array(outcome.fitted)[sample.part]
+        levels = zip(pipeline.schema.names, codes.astype(int), strict=True)
+        return pd.DataFrame(
+            {
+                "part": np.array(names, object)[sample.part],
+                "weight": np.where(fitted, sample.w * per_weight[cells.find(codes)], 0),
+                **{f"level({name})": level for name, level in levels},
+            },
+            sample.row,
+        )
+
+    table = pd.concat(rows.collect(describe))
+    return table if index is None else table.set_axis(index[table.index])
+
+
+def selection_table(candidates: Sequence[Candidate]) -> pd.DataFrame:
+    table = pd.DataFrame(
+        {
+            "levels": [max(candidate.shape) for candidate in candidates],
+            "lattice": [" x ".join(map(str, candidate.shape)) for candidate in candidates],
+            "completion": [candidate.completion for candidate in candidates],
+            "score": [candidate.score for candidate in candidates],
+            "lattice_score": [candidate.lattice_score for candidate in candidates],
+            "admissible": [not candidate.reason for candidate in candidates],
+            "selected": [candidate.selected for candidate in candidates],
+            "reason": [candidate.reason for candidate in candidates],
+        }
+    )
+    return table.rename_axis("candidate")

@@ -1,0 +1,153 @@
+"""How much of each share rests on combinations of the predictors that the data do not have."""
+
+from contextlib import suppress
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from retrodoe.analysis.anova import shares_of
+from retrodoe.arrays import Floats
+from retrodoe.completion.rule import Inadmissible
+from retrodoe.errors import listing
+from retrodoe.fitting.passes import Axes
+from retrodoe.fitting.pipeline import Pipeline
+from retrodoe.fitting.procedure import Outcome
+from retrodoe.lattice.cells import cell_masses
+from retrodoe.lattice.overlap import Overlap
+from retrodoe.lattice.tables import Term, term_masses, term_sums
+
+LATTICE = "(lattice)"
+_HEAVY = 0.15  # of a pair's reference measure
+_MATERIAL = 0.05  # of the shares
+_DETERMINED = 0.97  # of a predictor's variance
+_MOST_WARNINGS = 4
+
+
+def observed_mass(pipeline: Pipeline) -> float:
+    return min(float(cell_masses(pipeline.axes, pipeline.cells.codes).sum()), 1.0)
+
+
+def _unseen(overlap: Overlap) -> dict[Term, Floats]:
+    """For each pair, the reference mass of every cell that the data exclude."""
+    return {p: overlap.excluded(p) * term_masses(p, overlap.axes) for p in overlap.counts}
+
+
+def _unseen_by_term(
+    outcome: Outcome, unseen: dict[Term, Floats], term: Term
+) -> tuple[float, float]:
+    """The mass, and the part of the term's SS, in the worst gap of a pair that it depends on.
+
+    A main effect is an average over every other predictor, so it depends on all its pairs.
+    """
+    pairs = [p for p in unseen if set(term) <= set(p) or set(p) <= set(term)]
+    if not pairs:
+        return 0.0, 0.0
+    pair = max(pairs, key=lambda p: unseen[p].sum())
+    axes, fine = outcome.pipeline.axes, outcome.overlap.axes
+    squares = outcome.estimate.surface.tables[term][..., 0] ** 2 * term_masses(term, axes)
+    squares = squares.sum(axis=tuple(d for d, at in enumerate(term) if at not in pair))
+    for dimension, at in enumerate(pair):
+        if at not in term:
+            squares = np.expand_dims(squares, dimension) * np.expand_dims(
+                axes[at].masses, 1 - dimension
+            )
+    for dimension, at in enumerate(pair):
+        squares = np.moveaxis(
+            np.tensordot(_onto(axes, fine, at), squares, (1, dimension)), 0, dimension
+        )
+    total = squares.sum()
+    return float(unseen[pair].sum()), float(
+        squares[unseen[pair] > 0].sum() / total
+    ) if total else 0.0
+
+
+def _onto(axes: Axes, fine: Axes, at: int) -> Floats:
+    """How each level of the lattice is divided among the overlap's levels, by rank."""
+    theirs, ours = (np.concatenate([[0], np.cumsum(a[at].weights)]) for a in (fine, axes))
+    shared = np.minimum.outer(theirs[1:], ours[1:]) - np.maximum.outer(theirs[:-1], ours[:-1])
+    shared = np.maximum(shared, 0)
+    return np.asarray(shared / np.maximum(shared.sum(axis=0), 1e-300))
+
+
+def _shares_by_rule(outcome: Outcome) -> Floats:
+    pipeline = outcome.pipeline
+    estimates = [outcome.estimate]
+    for rule in {"main", "idw", "pairwise"} - {pipeline.completion}:
+        with suppress(Inadmissible):
+            other = Pipeline.tuned(
+                pipeline.schema, pipeline.axes, pipeline.cells, pipeline.order, rule
+            )
+            estimates.append(other.estimate())
+    return np.array([shares_of(estimate.surface.mean_squares()[:, 0]) for estimate in estimates])
+
+
+def support(outcome: Outcome) -> pd.DataFrame:
+    pipeline, cells = outcome.pipeline, outcome.pipeline.cells
+    terms, unseen = pipeline.terms, _unseen(outcome.overlap)
+    counts = term_sums(terms, cells.shape, cells.codes, np.ones((len(cells), 1)))
+    masses = [term_masses(term, pipeline.axes) for term in terms]
+    shares = _shares_by_rule(outcome)
+    gaps = np.array([_unseen_by_term(outcome, unseen, term) for term in terms])
+    table = pd.DataFrame(
+        {
+            "observed": [1 - m[c[..., 0] == 0].sum() for m, c in zip(masses, counts, strict=True)],
+            "unseen": gaps[:, 0],
+            "ss_unseen": gaps[:, 1],
+            "share": shares[0],
+            "share_min": shares.min(axis=0),
+            "share_max": shares.max(axis=0),
+        },
+        pd.Index(map(pipeline.name_of, terms), name="term"),
+    )
+    table.loc[LATTICE, "observed"] = observed_mass(pipeline)
+    return table
+
+
+def cautions(outcome: Outcome) -> list[str]:
+    """Plain warnings for the shares that lean heavily on extrapolation."""
+    pipeline, names = outcome.pipeline, outcome.pipeline.schema.names
+    shares = shares_of(outcome.estimate.surface.mean_squares()[:, 0])
+
+    def stake(axes: tuple[int, ...]) -> float:
+        return sum(s for t, s in zip(pipeline.terms, shares, strict=True) if set(t) & set(axes))
+
+    unseen = {pair: masses.sum() for pair, masses in _unseen(outcome.overlap).items()}
+    heavy = [pair for pair, mass in unseen.items() if mass >= _HEAVY and stake(pair) >= _MATERIAL]
+    heavy.sort(key=lambda pair: -unseen[pair] * stake(pair))
+    found = [
+        f"The shares of {names[i]} and {names[j]} lean heavily on extrapolation: "
+        f"{unseen[i, j]:.0%} of their reference measure is combinations of the two that the data "
+        "never show."
+        for i, j in heavy[:_MOST_WARNINGS]
+    ]
+    if rest := [f"{names[i]} and {names[j]}" for i, j in heavy[_MOST_WARNINGS:]]:
+        found.append(
+            f"The same holds for {'; '.join(rest[:12])}{' and more' if rest[12:] else ''}."
+        )
+    bound = _determined(outcome.overlap)
+    if (
+        len(bound) > 2
+        and stake(bound) >= _MATERIAL
+        and not set(combinations(bound, 2)) <= set(heavy)
+    ):
+        found.append(
+            f"Each of {listing(names[at] for at in bound)} is almost a sum of the other "
+            "predictors, so the data say little about how their shares divide."
+        )
+    return found
+
+
+def _determined(overlap: Overlap) -> tuple[int, ...]:
+    """The predictors that the others explain almost wholly, in a straight line."""
+    correlations = np.eye(len(overlap.axes))
+    for (i, j), counts in overlap.counts.items():
+        joint = counts / counts.sum()
+        sides = []
+        for at, margin in ((i, joint.sum(axis=1)), (j, joint.sum(axis=0))):
+            centred = overlap.axes[at].knots - margin @ overlap.axes[at].knots
+            sides.append(centred / (np.sqrt(margin @ centred**2) or np.inf))
+        correlations[i, j] = correlations[j, i] = sides[0] @ joint @ sides[1]
+    ordered = np.flatnonzero([axis.ordered or axis.size == 2 for axis in overlap.axes])
+    inflation = np.linalg.inv(correlations[np.ix_(ordered, ordered)] + 1e-9 * np.eye(len(ordered)))
+    return tuple(ordered[inflation.diagonal() > 1 / (1 - _DETERMINED)].tolist())

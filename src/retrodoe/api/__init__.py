@@ -1,0 +1,1 @@
+"""fit(), its result, the model file and the scikit-learn estimator."""

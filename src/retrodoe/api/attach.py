@@ -1,0 +1,59 @@
+"""Give a loaded fit its rows again, after checking that they are the same rows."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from retrodoe.api.record import Attached, Record
+from retrodoe.data.prepare import open_data, prepare
+from retrodoe.errors import RODError
+from retrodoe.fitting.passes import sum_into_cells
+from retrodoe.lattice.cells import Cells
+
+ARRAY_WEIGHTS = object()  # stands in a loaded request for weights that were not a column
+
+
+def attach(record: Record, data: Any, weights: Any = None) -> Attached:
+    request, outcome = record.request, record.outcome
+    if weights is not None:
+        request = replace(request, weights=weights)
+    elif request.weights is ARRAY_WEIGHTS:
+        raise RODError(
+            "This fit's weights were an array, which the model file does not hold. Give them "
+            "again: rod.load(path, data=data, weights=weights)."
+        )
+    if not isinstance(data, str) and not hasattr(data, "__fspath__"):
+        request = replace(request, read=None, stream=None)
+    pipeline = outcome.pipeline
+    prepared = prepare(request, open_data(request, data), pipeline.schema)
+    different = (
+        f"These are not the rows that the fit was made from ({record.n:,} used then, "
+        f"{prepared.n:,} now). Pass the same data, in the same order."
+    )
+    ranks = prepared.cluster_ranks
+    units = prepared.n if ranks is None else ranks.max() + 1
+    if (prepared.n, units, prepared.schema.names) != (
+        record.n,
+        outcome.split.units,
+        pipeline.schema.names,
+    ):
+        raise RODError(different)
+    prepared = replace(prepared, rows=outcome.split.deal(prepared.rows, ranks))
+    (cells,) = sum_into_cells(prepared.rows, [(outcome.fitted, pipeline.axes)])
+    if not _same(cells, pipeline.cells):
+        raise RODError(different)
+    return Attached(prepared, outcome.fitted)
+
+
+def _same(new: Cells, old: Cells) -> bool:
+    places = old.find(new.codes)
+    if len(new) != len(old) or (places < 0).any() or new.means.shape != old.means.shape:
+        return False
+    gaps = np.abs(new.means + (new.origin - old.origin) - old.means[places]).max(axis=0)
+    spreads = np.ptp(old.means, axis=0) + np.sqrt(old.within.diagonal() / old.weights.sum())
+    return (
+        np.array_equal(new.counts, old.counts[places])
+        and np.allclose(new.weights, old.weights[places], rtol=1e-8, atol=0)
+        and bool((gaps <= 1e-8 * spreads + 1e-14 * np.abs(old.origin)).all())
+    )

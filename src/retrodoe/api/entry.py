@@ -1,0 +1,181 @@
+"""rod.fit, rod.load and rod.read."""
+
+import inspect
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from retrodoe.api.attach import attach
+from retrodoe.api.record import Attached, Record
+from retrodoe.api.result import Fit
+from retrodoe.api.working import working
+from retrodoe.data import files
+from retrodoe.data.prepare import open_data, prepare
+from retrodoe.data.request import Request
+from retrodoe.data.sources import Source, locate
+from retrodoe.data.survey import Survey
+from retrodoe.errors import RODError, unknown, warn
+from retrodoe.fitting import procedure
+from retrodoe.fitting.settings import check_settings
+from retrodoe.version import __version__
+
+REQUEST_OPTIONS = ("weights", "design", "where", "missing", "categories", "read", "stream")
+
+
+def fit(
+    formula: str,
+    data: Any,
+    *,
+    method: str = "adaptive",
+    levels: Any = "auto",
+    completion: str | Sequence[str] = "auto",
+    order: int = 2,
+    weights: Any = None,
+    design: Survey | None = None,
+    reference: str | Fit = "marginal",
+    test_size: float = 0.2,
+    validation_size: float | None = None,
+    where: str | None = None,
+    missing: Any = None,
+    categories: Mapping[str, Sequence[object]] | None = None,
+    read: Mapping[str, Any] | None = None,
+    stream: bool | None = None,
+    seed: int = 0,
+    **misspelt: Any,
+) -> Fit:
+    """Reconstruct the mean of a response on a lattice, and decompose it orthogonally.
+
+    The shares describe that surface under a reference measure in which the predictors are
+    independent. They do not depend on the order of terms, and they are not causal.
+
+    Parameters
+    ----------
+    formula
+        ``"response ~ a + b | block"``. Grid predictors stand before the bar, blocks after it.
+    data
+        A pandas or Dask frame, a table that exports an Arrow stream, a dict of columns, a file's
+        path, or ``"example:cps1988"``.
+    method
+        ``"adaptive"``, or ``"paper"`` for the published procedure.
+    levels
+        ``"auto"``, a count, a dict with a count for each predictor, or a list of candidates.
+    completion
+        How empty cells are filled: ``"auto"``, ``"pairwise"``, ``"main"``, ``"idw"``,
+        ``"along:NAME"``, or a list of candidates.
+    order
+        The highest order of interaction retained.
+    weights
+        A column's name, or one weight a row. A weight of 0 is the same as no row.
+    design
+        A `Survey`. It keeps clusters together in splits, and sets every standard error.
+    reference
+        ``"marginal"``, ``"uniform"`` (equal masses), or another fit, whose axes are reused.
+    test_size
+        The fraction of rows held out for `test_r2`.
+    validation_size
+        The fraction of the other rows on which candidates are scored. By default a quarter, or
+        five folds where the adaptive method has fewer than 5,000 rows.
+    where
+        A row filter, such as ``"age >= 25 and sex == 'male'"``.
+    missing
+        Codes to treat as missing: a dict by column, or a list for all columns.
+    categories
+        A dict that gives a column's categories in order, which makes it an ordered factor.
+    read
+        For a path: the options of `read`, such as ``{"sep": ";"}``.
+    stream
+        For a path: whether to read it in passes rather than load it. By default, by its size.
+    seed
+        For the split and all other random choices.
+    """
+    options = dict(locals())
+    refuse_misspelt(options.pop("misspelt"))
+    request = Request(options.pop("formula"), **{n: options.pop(n) for n in REQUEST_OPTIONS})
+    return fit_source(request, open_data(request, options.pop("data")), **options)
+
+
+def refuse_misspelt(options: Mapping[str, Any]) -> None:
+    known = [p.name for p in inspect.signature(fit).parameters.values() if p.kind == p.KEYWORD_ONLY]
+    for name in options.keys() - known:
+        raise unknown("option", name, known)
+
+
+@working
+def fit_source(request: Request, source: Source, *, reference: str | Fit, **options: Any) -> Fit:
+    if not isinstance(reference, Fit) and reference not in ("marginal", "uniform"):
+        raise unknown("reference", reference, ("marginal", "uniform", "another fit"))
+    other = reference._record if isinstance(reference, Fit) else None
+    prepared = prepare(request, source, other.outcome.pipeline.schema if other else None)
+    kind = reference if isinstance(reference, str) else "fit"
+    settings = check_settings(prepared.schema, reference=kind, **options)
+    for caution in prepared.cautions:
+        warn(caution)
+
+    borrowed = None
+    if other is not None:
+        if settings.levels is not None or settings.method != other.settings.method:
+            raise RODError(
+                "A reference fit settles the lattice. Leave levels= out, and use its method, "
+                f"'{other.settings.method}'."
+            )
+        nodes = [predictor.node for predictor in other.outcome.pipeline.schema.predictors]
+        places = [nodes.index(predictor.node) for predictor in prepared.schema.predictors]
+        theirs = (other.outcome.pipeline.axes, other.outcome.overlap.axes)
+        borrowed = procedure.Borrowed(*(tuple(axes[at] for at in places) for axes in theirs))
+    split = procedure.make_split(prepared, settings, borrowed=borrowed is not None)
+    prepared = replace(prepared, rows=split.deal(prepared.rows, prepared.cluster_ranks))
+    outcome = procedure.run(prepared, settings, split, borrowed)
+    notes = (*prepared.notes, *outcome.notes)
+    record = Record(
+        request,
+        settings,
+        outcome,
+        prepared.n,
+        prepared.dropped,
+        notes,
+        prepared.cautions,
+        __version__,
+    )
+    return Fit(record, Attached(prepared, outcome.fitted))
+
+
+@working
+def load(path: str | os.PathLike[str], *, data: Any = None, weights: Any = None) -> Fit:
+    """Open a model file written by `Fit.save`.
+
+    With `data`, the table that the fit was made from, everything that needs the rows works too.
+    `weights` gives them again where they were an array rather than a column.
+    """
+    from retrodoe.api.model_file import read_record
+
+    record = read_record(path)
+    return Fit(record, None if data is None else attach(record, data, weights))
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    columns: Sequence[str] | None = None,
+    sep: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    thousands: str | None = None,
+    header: int | None = None,
+    sheet: str | int | None = None,
+    missing: Any = None,
+    **misspelt: Any,
+) -> pd.DataFrame:
+    """Read a delimited, spreadsheet, Stata, SPSS, SAS, Parquet or Feather file as a frame.
+
+    Each option overrides a guess; `header` is the line of the names, counted from 1.
+    ``frame.attrs`` holds ``"notes"`` on what was guessed, and the file's ``"labels"`` and
+    ``"value_labels"``. Where a file is ambiguous, the error names the option that settles it.
+    """
+    options = dict(locals())
+    del options["path"], options["misspelt"]
+    for name in misspelt:
+        raise unknown("option", name, options)
+    return files.read(locate(path), **options)

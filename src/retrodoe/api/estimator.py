@@ -1,0 +1,99 @@
+"""RODRegressor, for scikit-learn's pipelines and searches."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from retrodoe.api.entry import fit
+from retrodoe.arrays import Floats
+from retrodoe.errors import RODError
+
+try:
+    from sklearn.base import BaseEstimator, RegressorMixin
+    from sklearn.utils import validation
+except ImportError as error:
+    raise ImportError(
+        'RODRegressor needs scikit-learn. Install the package with its "sklearn" extra.'
+    ) from error
+
+
+class RODRegressor(RegressorMixin, BaseEstimator):
+    """Retrospective Orthogonal Design as a regressor. Every column is a grid predictor.
+
+    The parameters are those of `retrodoe.fit`, with `random_state` for its seed. No test rows are
+    held out. A frame's text and categorical columns are taken as categories. A column that is
+    constant in the training rows is ignored, since a fold can make it so.
+
+    Attributes
+    ----------
+    fit_ : retrodoe.Fit
+        The whole result, for its tables and figures.
+    feature_importances_ : ndarray
+        Each column's share, with interactions split evenly.
+    """
+
+    def __init__(
+        self,
+        *,
+        method: str = "adaptive",
+        levels: Any = "auto",
+        completion: Any = "auto",
+        order: int = 2,
+        reference: str = "marginal",
+        random_state: Any = 0,
+    ) -> None:
+        self.method = method
+        self.levels = levels
+        self.completion = completion
+        self.order = order
+        self.reference = reference
+        self.random_state = random_state
+
+    def _frame(self, X: Any, *, reset: bool) -> pd.DataFrame:
+        if isinstance(X, pd.DataFrame) and any(dtype.kind not in "biuf" for dtype in X.dtypes):
+            validation.validate_data(self, X, reset=reset, skip_check_array=True)
+            if X.isna().any(axis=None):
+                raise RODError("X has missing values (NaN). Impute them, or drop those rows.")
+        else:
+            X = validation.validate_data(self, X, reset=reset, ensure_min_samples=1 + reset)
+        numbered = [f"x{at}" for at in range(self.n_features_in_)]
+        names = [name.replace("`", "'") for name in getattr(self, "feature_names_in_", numbered)]
+        return pd.DataFrame(X).set_axis(names, axis=1).reset_index(drop=True)
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "RODRegressor":
+        frame = self._frame(X, reset=True)
+        y = validation.check_array(
+            validation.column_or_1d(y, warn=True), ensure_2d=False, input_name="y"
+        )
+        validation.check_consistent_length(frame, y)
+        weights = None if sample_weight is None else np.asarray(sample_weight, float)
+        if weights is not None and weights.shape != y.shape:
+            raise RODError(f"sample_weight has shape {weights.shape}; it needs one weight a row.")
+        present = frame if weights is None or not weights.any() else frame[weights != 0]
+        varying = [name for name in frame if present[name].nunique() > 1] or list(frame)
+        response = "y"
+        while response in frame:
+            response += "_"
+        seed = self.random_state
+        if not isinstance(seed, int | np.integer):
+            seed = validation.check_random_state(seed).randint(2**31)
+        self.fit_ = fit(
+            f"{response} ~ " + " + ".join(f"`{name}`" for name in varying),
+            frame.assign(**{response: y}),
+            method=self.method,
+            levels=self.levels,
+            completion=self.completion,
+            order=self.order,
+            reference=self.reference,
+            weights=weights,
+            test_size=0,
+            seed=seed,
+        )
+        shares = self.fit_.importance()["split"]
+        self.feature_importances_ = shares.reindex(frame.columns, fill_value=0).to_numpy()
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        validation.check_is_fitted(self)
+        return self.fit_.predict(self._frame(X, reset=False))

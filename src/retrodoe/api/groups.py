@@ -1,0 +1,143 @@
+"""rod.fit_by: one surface for each group, on one lattice."""
+
+import inspect
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+from itertools import combinations
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from retrodoe.analysis.inference.shares import correlation_of
+from retrodoe.api.entry import REQUEST_OPTIONS, fit, fit_source, refuse_misspelt
+from retrodoe.api.frozen import Frozen
+from retrodoe.api.result import Fit
+from retrodoe.api.uncertainty import Uncertainty, subtract
+from retrodoe.api.working import working
+from retrodoe.data.columns import label_of
+from retrodoe.data.prepare import open_data
+from retrodoe.data.request import Request
+from retrodoe.errors import RODError, counted
+
+if TYPE_CHECKING:
+    from retrodoe.present.plots import GroupPlots
+
+_MOST_GROUPS = 50
+
+
+def fit_by(formula: str, data: Any, *, by: str, **options: Any) -> "Groups":
+    """Fit each group of the column `by` on the lattice of all groups together.
+
+    The groups share cuts, knots and reference measure, so their shares differ only where their
+    surfaces do. The other options are those of `fit`.
+    """
+    refuse_misspelt(options)
+    if not isinstance(by, str):
+        raise RODError(f"by= takes one column's name, not {by!r}. Combine several into one column.")
+    parameters = inspect.signature(fit).parameters.values()
+    options = {p.name: p.default for p in parameters if p.kind == p.KEYWORD_ONLY} | options
+    request = Request(formula, by=by, **{name: options.pop(name) for name in REQUEST_OPTIONS})
+    source = open_data(request, data)
+    pooled = fit_source(request, source, **options)
+    groups = pooled._rows(None).prepared.groups
+    if not 2 <= len(groups) <= _MOST_GROUPS:
+        raise RODError(
+            f"'{by}' has {counted(len(groups), 'group')}; fit_by needs 2 to {_MOST_GROUPS}. "
+            "Choose another column, or group its values."
+        )
+    fits = {}
+    for group in groups:
+        shared: dict[str, Any] = options | {"reference": pooled, "levels": "auto"}
+        try:
+            fits[group] = fit_source(replace(request, group=group), source, **shared)
+        except RODError as error:
+            raise RODError(f"In the group {by} = {group}: {error}") from None
+    return Groups(by, pooled, fits)
+
+
+class Groups(Frozen, Mapping[str, Fit]):
+    """The fits of `fit_by`, by group label."""
+
+    def __init__(self, by: str, pooled: Fit, fits: dict[str, Fit]) -> None:
+        self._by, self._pooled, self._fits = by, pooled, fits
+
+    def __getitem__(self, group: object) -> Fit:
+        return self._fits[label_of(group)]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._fits)
+
+    def __len__(self) -> int:
+        return len(self._fits)
+
+    @property
+    def by(self) -> str:
+        return self._by
+
+    @property
+    def pooled(self) -> Fit:
+        """The fit of all groups together, which chose the lattice."""
+        return self._pooled
+
+    def shares(self) -> pd.DataFrame:
+        """Raw shares, with a row for each term and a column for each group."""
+        terms = len(self._pooled._pipeline.terms)
+        columns = {group: fit.anova()["share"].iloc[:terms] for group, fit in self.items()}
+        return pd.DataFrame(columns).rename_axis(columns=self._by)
+
+    @cached_property
+    def _uncertainties(self) -> dict[str, Uncertainty]:
+        return {
+            group: Uncertainty(fit._record, fit._rows(None), shared=self._is_survey)
+            for group, fit in self.items()
+        }
+
+    @property
+    def _is_survey(self) -> bool:
+        return self._pooled._record.request.design is not None
+
+    @working
+    def intervals(self, level: float = 0.95) -> pd.DataFrame:
+        """Every group's `Fit.intervals`, conditional on the shared lattice and measure."""
+        tables = {group: u.intervals(level) for group, u in self._uncertainties.items()}
+        return pd.concat(tables, names=["group", "term"])
+
+    @working
+    def differences(self, level: float = 0.95) -> pd.DataFrame:
+        """For each pair of groups and each term, the first's share minus the second's."""
+        intervals, rows = self.intervals(level), {}
+        errors = {group: u.share_errors() for group, u in self._uncertainties.items()}
+        for first, second in combinations(self, 2):
+            for at, term in enumerate(intervals.loc[first].index):
+                # Groups are independent unless they share clusters, strata or replicates.
+                linked = self._is_survey and correlation_of(errors[first][at], errors[second][at])
+                both = intervals.loc[[(first, term), (second, term)]]
+                rows[first, second, term] = subtract(both, float(linked))
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["first", "second", "term"])
+
+    @property
+    def plot(self) -> "GroupPlots":
+        """Figures with the groups side by side, such as ``groups.plot.shares()``."""
+        from retrodoe.present.plots import GroupPlots
+
+        return GroupPlots(self)
+
+    @working
+    def report(self, path: str | os.PathLike[str]) -> Path:
+        """Write the pooled fit's HTML report, with a section that compares the groups."""
+        from retrodoe.present.report import write_report
+
+        return write_report(self._pooled, path, inputs=self._pooled._inputs, groups=self)
+
+    def _repr_html_(self) -> str:
+        from retrodoe.present.notebook import groups_html
+
+        return groups_html(self)
+
+    def __repr__(self) -> str:
+        from retrodoe.present.summary import groups_summary
+
+        return groups_summary(self)

@@ -1,0 +1,117 @@
+"""Apply a fit to new rows."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from retrodoe.arrays import Flags, Floats
+from retrodoe.data.columns import Kind, to_floats
+from retrodoe.data.names import matching_columns
+from retrodoe.data.partitions import InMemory
+from retrodoe.data.prepare import weight_array
+from retrodoe.data.schema import Schema, Variable, block_matrix, series_of, source_columns
+from retrodoe.data.sources import is_dask, open_source
+from retrodoe.errors import RODError, counted, warn
+from retrodoe.fitting.pipeline import Estimate
+from retrodoe.lattice.overlap import Overlap
+
+_FAR = 0.5  # of a predictor's fitted range
+
+
+def load_frame(new: Any, schema: Schema, names: Sequence[str] | None) -> pd.DataFrame:
+    if is_dask(new):
+        raise RODError("This needs the rows in memory. Call .compute() on the Dask frame first.")
+    missing = {n: list(codes) for n, codes in schema.missing.items() if names is None or n in names}
+    frames = open_source(new, names, missing=missing or None).frames
+    assert isinstance(frames, InMemory)
+    return frames.whole
+
+
+def by_row(
+    new: Any, schema: Schema, variables: Sequence[Variable], compute: Callable[[pd.DataFrame], Any]
+) -> Any:
+    """`compute` on the new rows: an array, or a lazy column for a Dask frame."""
+    if not is_dask(new):
+        return compute(load_frame(new, schema, source_columns(variables)))
+
+    def of_partition(frame: pd.DataFrame) -> pd.Series:
+        return pd.Series(compute(frame), frame.index, name=schema.response.label)
+
+    return new.map_partitions(of_partition, meta=of_partition(new._meta))
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """No more of a fit than prediction needs, so that it is cheap to send to workers."""
+
+    schema: Schema
+    estimate: Estimate
+    overlap: Overlap
+
+    @property
+    def inputs(self) -> tuple[Variable, ...]:
+        return self.schema.predictors + self.schema.blocks
+
+    def predict(self, frame: pd.DataFrame) -> Floats:
+        schema, k = self.schema, len(self.schema.predictors)
+        values = schema.encode(frame, self.inputs)
+        self._warn_of_strays(values[:k])
+        predictions = self.estimate.surface.evaluate(values[:k])[:, 0]
+        if schema.blocks:
+            blocks = block_matrix(schema.blocks, values[k:], len(frame))
+            predictions += self.estimate.block_effects(blocks)[:, 0]
+        return predictions
+
+    def outside(self, frame: pd.DataFrame) -> Flags:
+        return self.overlap.outside(self.schema.encode(frame, self.schema.predictors))
+
+    def _warn_of_strays(self, predictors: Sequence[Floats]) -> None:
+        for variable, axis, values in zip(
+            self.schema.predictors, self.estimate.surface.axes, predictors, strict=True
+        ):
+            if not axis.ordered:
+                if strays := int(np.count_nonzero(~np.isin(values, axis.knots) & (values >= 0))):
+                    warn(
+                        f"'{variable.label}' has a category that no fitted row had, in "
+                        f"{counted(strays, 'row')}. They get the average of the other categories."
+                    )
+                continue
+            margin = _FAR * (axis.high - axis.low)
+            far = np.count_nonzero(values < axis.low - margin)
+            if far := far + np.count_nonzero(values > axis.high + margin):
+                low, high = variable.kind.show(np.array([axis.low, axis.high]))
+                warn(
+                    f"'{variable.label}' is far outside its fitted range ({low} to {high}) in "
+                    f"{counted(int(far), 'row')}. The surface is held level out there."
+                )
+
+    def score(self, frame: pd.DataFrame, weights: Any, fitted_weights: Any) -> float:
+        if weights is None and isinstance(fitted_weights, str):
+            if matching_columns(fitted_weights, frame.columns):
+                weights = fitted_weights
+            else:
+                warn(f"The new rows have no column '{fitted_weights}', so the score is unweighted.")
+        if isinstance(weights, str):
+            given = to_floats(
+                series_of(frame, weights), Kind(), self.schema.missing.get(weights, ())
+            )
+        else:
+            given = np.ones(len(frame)) if weights is None else weight_array(weights, frame.index)
+        if len(bad := np.flatnonzero((given < 0) | np.isinf(given))):
+            raise RODError(
+                f"The weights are negative or infinite in {counted(len(bad), 'row')}, first in "
+                f"row {bad[0] + 1:,}. Correct them."
+            )
+        (response,) = self.schema.encode(frame, [self.schema.response])
+        errors = response - self.predict(frame)
+        if lost := int(np.count_nonzero(np.isnan(errors * given) & (given != 0))):
+            warn(f"The score leaves out {counted(lost, 'row')} with missing values.")
+        used = ~np.isnan(errors) & (given > 0)
+        response, errors, given = response[used], errors[used], given[used]
+        if not used.any() or not np.ptp(response):
+            raise RODError(f"R² needs rows in which '{self.schema.response.label}' varies.")
+        centred = response - np.average(response, weights=given)
+        return float(1 - (given @ errors**2) / (given @ centred**2))

@@ -1,0 +1,292 @@
+"""The result of rod.fit."""
+
+import os
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from retrodoe.analysis import anova, effects, provenance, support
+from retrodoe.analysis.inference import testing
+from retrodoe.analysis.projection import calibrate
+from retrodoe.api.attach import attach
+from retrodoe.api.frozen import Frozen
+from retrodoe.api.prediction import Predictor, by_row, load_frame
+from retrodoe.api.projected import Projection
+from retrodoe.api.record import Attached, Record
+from retrodoe.api.uncertainty import Uncertainty, probability
+from retrodoe.api.working import working
+from retrodoe.arrays import Flags, Floats
+from retrodoe.errors import RODError
+
+if TYPE_CHECKING:
+    from retrodoe.api.compared import Comparison
+    from retrodoe.present.plots import Plots
+
+
+class Fit(Frozen):
+    """A reconstructed surface and its orthogonal decomposition. Made by `fit` or `load`.
+
+    A loaded fit holds no rows. Its methods that need them take the original table as `data`.
+    """
+
+    def __init__(self, record: Record, attached: Attached | None) -> None:
+        self._record, self._attached = record, attached
+        self._pipeline, self._estimate = record.outcome.pipeline, record.outcome.estimate
+        self._predictor = Predictor(self._pipeline.schema, self._estimate, record.outcome.overlap)
+        self._own_uncertainty = Uncertainty(record, attached) if attached else None
+
+    def _rows(self, data: Any) -> Attached:
+        if data is not None:
+            return attach(self._record, data)
+        if self._attached is None:
+            raise RODError(
+                "This needs the rows, and a model file holds none. Pass the table that the fit "
+                "was made from as data=."
+            )
+        return self._attached
+
+    def _uncertainty(self, data: Any) -> Uncertainty:
+        if data is None and self._own_uncertainty is not None:
+            return self._own_uncertainty
+        return Uncertainty(self._record, self._rows(data))
+
+    def _linear(self, linear: effects.Linear, level: float | None, data: Any) -> pd.DataFrame:
+        if level is None:
+            return linear.table(self._estimate)
+        return self._uncertainty(data).with_errors(linear, level)
+
+    @property
+    def formula(self) -> str:
+        return self._record.request.formula
+
+    @property
+    def method(self) -> str:
+        return self._record.settings.method
+
+    @property
+    def n(self) -> int:
+        """The number of rows used, test rows included."""
+        return self._record.n
+
+    @property
+    def dropped(self) -> dict[str, int]:
+        """Rows left out, by reason. A row counts once, under the first reason found."""
+        return dict(self._record.dropped)
+
+    @property
+    def levels(self) -> dict[str, int]:
+        """The number of levels on each predictor's axis."""
+        return dict(zip(self._pipeline.schema.names, self._pipeline.cells.shape, strict=True))
+
+    @property
+    def completion(self) -> str:
+        return self._pipeline.completion
+
+    @property
+    def test_r2(self) -> float:
+        """Weighted R² on the held-out rows, of a fit made without them; NaN if there are none."""
+        return self._record.outcome.test_r2
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was guessed about the file, and what the data's size changed."""
+        return self._record.notes
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """What a reader should know before quoting the shares."""
+        return (*self._record.cautions, *support.cautions(self._record.outcome))
+
+    @working
+    def anova(self, *, split: bool = False) -> pd.DataFrame:
+        """`df`, `ss` and `share` for each term, then blocks, higher order and pure error.
+
+        A term's SS is the number of fitted rows times its mean square under the reference
+        measure. `split` parts each ordered main effect into its linear and nonlinear families.
+        """
+        return anova.anova(self._pipeline, self._estimate, split=split)
+
+    def importance(self) -> pd.DataFrame:
+        """Each predictor's `main` share, its `total` with all its interactions, and its share
+        with each interaction `split` evenly among its members. The last sums to 1."""
+        return anova.importance(self._pipeline, self._estimate)
+
+    @working
+    def contrasts(self, *names: str, level: float | None = None, data: Any = None) -> pd.DataFrame:
+        """Contrast coefficients, of one term or of all. A contrast's SS is c times its square."""
+        terms = [effects.retained_term(self._pipeline, names)[0]] if names else self._pipeline.terms
+        return self._linear(effects.contrasts(self._pipeline, terms), level, data)
+
+    def orthogonality(self) -> pd.DataFrame:
+        """c, and the condition number and largest off-diagonal entry of X'WX as computed."""
+        return effects.orthogonality(self._pipeline)
+
+    @working
+    def effect(self, *names: str, level: float | None = None, data: Any = None) -> pd.DataFrame:
+        """A term's centred values at its knots. `level` adds `se` and a pointwise band."""
+        return self._linear(effects.effect(self._pipeline, names), level, data)
+
+    @working
+    def slopes(self, *, level: float | None = None, data: Any = None) -> pd.DataFrame:
+        """Average marginal effects under the reference measure, and the blocks' coefficients.
+
+        A category is compared with the first one. `level` adds `se`, `low` and `high`.
+        """
+        return self._linear(effects.slopes(self._pipeline), level, data)
+
+    def axes(self) -> pd.DataFrame:
+        """Each level's range, knot, rank, `z` on the paper's scale, reference mass and weight."""
+        return provenance.axes_table(self._pipeline)
+
+    @working
+    def cells(self, *, filled: bool | None = None) -> pd.DataFrame:
+        """Each cell's value, and whether it was observed or filled, indexed by its levels.
+
+        Filled cells are listed too, unless there are over two million or `filled` is False.
+        """
+        return provenance.cells_table(self._pipeline, filled)
+
+    @working
+    def rows(self, *, data: Any = None) -> pd.DataFrame:
+        """Each used row's part of the split, its reconstruction weight, and its levels."""
+        prepared = self._rows(data).prepared
+        return provenance.rows_table(self._record.outcome, prepared.rows, prepared.index)
+
+    def selection(self) -> pd.DataFrame:
+        """Every candidate tried, with its validation R² or the reason it was rejected."""
+        return provenance.selection_table(self._record.outcome.candidates)
+
+    @working
+    def support(self) -> pd.DataFrame:
+        """What each term rests on.
+
+        `observed` is the part of its reference measure that has rows. `unseen` is the part where
+        two predictors are never seen together, beyond what chance explains, and `ss_unseen` the
+        part of its SS there. `share_min` and `share_max` span the admissible completion rules.
+        """
+        return support.support(self._record.outcome)
+
+    @working
+    def predict(self, new: Any) -> Floats:
+        """The surface plus the blocks, for each row; NaN where an input is missing."""
+        return by_row(new, self._pipeline.schema, self._predictor.inputs, self._predictor.predict)
+
+    @working
+    def outside(self, new: Any) -> Flags:
+        """Whether each row is beyond a predictor's range, or a combination never seen."""
+        schema = self._pipeline.schema
+        return by_row(new, schema, schema.predictors, self._predictor.outside)
+
+    @working
+    def score(self, new: Any, *, weights: Any = None) -> float:
+        """Weighted R² on new rows. The weights default to the column that the fit used."""
+        frame = load_frame(new, self._pipeline.schema, None)
+        return self._predictor.score(frame, weights, self._record.request.weights)
+
+    @working
+    def project(self, basis: Any, points: str = "rows", *, data: Any = None) -> Projection:
+        """Calibrated coefficients of the surface on a declared basis.
+
+        `basis` is a right-hand side such as ``"x + x^2"``, or a dict of functions that each take
+        a frame of the predictors. `points` is ``"rows"`` or ``"centroids"``.
+        """
+        attached, seed = self._rows(data), self._record.settings.seed
+        calibration = calibrate(
+            self._pipeline, self._estimate, attached.fitted, basis, points, seed
+        )
+        return Projection(calibration, attached.fitted, Uncertainty(self._record, attached))
+
+    @working
+    def intervals(self, level: float = 0.95, *, data: Any = None) -> pd.DataFrame:
+        """Each term's raw `share`, its noise-corrected value `adjusted`, and an interval.
+
+        The estimand is the share that these lattice settings would give on the whole population.
+        `adjusted` can be slightly negative, which is what keeps it unbiased near zero.
+        """
+        return self._uncertainty(data).intervals(level)
+
+    @working
+    def difference(
+        self, first: str, second: str, level: float = 0.95, *, data: Any = None
+    ) -> pd.DataFrame:
+        """The share of `first` minus that of `second`, with an interval."""
+        return self._uncertainty(data).difference(first, second, level)
+
+    @working
+    def tests(
+        self,
+        fdr: float = 0.05,
+        *,
+        classical: bool = False,
+        bases: Sequence[Any] | Mapping[str, Any] | None = None,
+        data: Any = None,
+    ) -> pd.DataFrame:
+        """A test of each term, with Benjamini-Hochberg control within each order of term.
+
+        `classical` gives the textbook F, which is valid on balanced designs only. `bases`, a list
+        or a dict by name, tests the calibrated coefficients of those bases instead, as one family.
+        """
+        fdr = probability("fdr", fdr)
+        if bases is None and classical:
+            return testing.classical_tests(self._pipeline, self._estimate, fdr)
+        if bases is None:
+            return testing.robust_tests(self._pipeline, self._uncertainty(data).squares(), fdr)
+        if classical or not bases or isinstance(bases, str):
+            raise RODError("bases= takes a list of bases, and does not go with classical=True.")
+        if not isinstance(bases, Mapping):
+            bases = {
+                b if isinstance(b, str) else f"basis {at + 1}": b for at, b in enumerate(bases)
+            }
+        tables = {name: self.project(basis, data=data).table() for name, basis in bases.items()}
+        return testing.coefficient_tests(tables, fdr)
+
+    @working
+    def compare(
+        self, *, level: float = 0.95, resamples: int = 2000, data: Any = None
+    ) -> "Comparison":
+        """Against linear (OLS) and full quadratic (POLY) regression on the same rows.
+
+        The result has `scores`, held-out R² with paired bootstrap intervals, and `ranges`, the
+        shares that sequential sums of squares give over all term orders, beside this fit's.
+        """
+        from retrodoe.api.compared import compare
+
+        return compare(self._record, self._rows(data), probability("level", level), resamples)
+
+    @property
+    def plot(self) -> "Plots":
+        """Figures, such as ``fit.plot.shares()``. Each takes and returns Matplotlib axes."""
+        from retrodoe.present.plots import Plots
+
+        return Plots(self)
+
+    @working
+    def report(self, path: str | os.PathLike[str], *, data: Any = None) -> Path:
+        """Write one offline HTML file with the findings, tables, figures and methods."""
+        from retrodoe.present.report import write_report
+
+        fit = self if data is None else Fit(self._record, self._rows(data))
+        return write_report(fit, path, inputs=fit._inputs)
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write a model file for `load`. It holds no rows, but a one-row cell reveals that row."""
+        from retrodoe.api.model_file import save
+
+        return save(self._record, path, inputs=self._inputs)
+
+    @property
+    def _inputs(self) -> tuple[str, ...]:
+        return self._attached.prepared.paths if self._attached else ()
+
+    def _repr_html_(self) -> str:
+        from retrodoe.present.notebook import fit_html
+
+        return fit_html(self)
+
+    def __repr__(self) -> str:
+        from retrodoe.present.summary import summary
+
+        return summary(self)

@@ -1,0 +1,139 @@
+"""The tables of intervals and tests, for one fit and its rows."""
+
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from retrodoe.analysis.anova import shares_of
+from retrodoe.analysis.effects import Linear, retained_term
+from retrodoe.analysis.inference import shares
+from retrodoe.analysis.inference.draws import Draws, Target
+from retrodoe.analysis.inference.multipliers import Multipliers, multipliers_for
+from retrodoe.analysis.inference.regimes import regime_cautions
+from retrodoe.analysis.inference.squares import Squares, study_squares
+from retrodoe.api.record import Attached, Record
+from retrodoe.arrays import Floats
+from retrodoe.data.partitions import InMemory
+from retrodoe.errors import RODError, warn
+from retrodoe.fitting.pipeline import Estimate, Pipeline
+
+DRAWS, DRAWS_FOR_LARGE = 400, 128
+_LARGE = 200_000
+
+
+def probability(option: str, value: Any) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise RODError(f"{option} must lie between 0 and 1, not {value!r}.")
+    return float(value)
+
+
+class Uncertainty:
+    def __init__(self, record: Record, attached: Attached, *, shared: bool = False) -> None:
+        """`shared` makes the draws comparable among the groups of one design."""
+        self._record, self._attached, self._shared = record, attached, shared
+        self._fitted = record.outcome.pipeline
+
+    @property
+    def unavailable(self) -> str | None:
+        cells = self._fitted.cells
+        if cells.is_full and cells.rows == len(cells):
+            return (
+                "Intervals and tests are unavailable: every cell has one row, so there is no pure "
+                "error to measure the noise by. Use fewer levels, or replicate some cells."
+            )
+        return None
+
+    @cached_property
+    def multipliers(self) -> Multipliers:
+        record, attached = self._record, self._attached
+        large = len(self._fitted.cells) > _LARGE or not isinstance(attached.fitted, InMemory)
+        count = DRAWS_FOR_LARGE if large and not self._shared and record.n > _LARGE else DRAWS
+        design, units = record.request.design, attached.prepared.units
+        return multipliers_for(design, units, attached.fitted, count, record.settings.seed)
+
+    @cached_property
+    def _opened(self) -> Pipeline:
+        return self._fitted.opened()
+
+    @cached_property
+    def _unshrunk(self) -> Estimate:
+        same = self._opened is self._fitted
+        return self._record.outcome.estimate if same else self._opened.estimate()
+
+    @cached_property
+    def _draws(self) -> Draws:
+        target = Target.observed(self._opened)
+        rows = self._attached.fitted
+        return Draws(self._opened, rows, self.multipliers, target, shared=self._shared)
+
+    @cached_property
+    def _squares(self) -> Squares:
+        own = self._record.settings.reference != "fit"
+        return study_squares(self._draws, self._unshrunk.surface, own_marginals=own)
+
+    def squares(self) -> Squares | None:
+        """The terms' sampling behaviour; None, with a warning, where it cannot be had."""
+        if self.unavailable:
+            warn(self.unavailable)
+            return None
+        for caution in regime_cautions(self._record.outcome, self._squares):
+            warn(caution)
+        return self._squares
+
+    def intervals(self, level: float) -> pd.DataFrame:
+        level, squares, pipeline = probability("level", level), self.squares(), self._fitted
+        table = pd.DataFrame(
+            {"share": shares_of(self._record.outcome.estimate.surface.mean_squares()[:, 0])},
+            pd.Index(map(pipeline.name_of, pipeline.terms), name="term"),
+        )
+        if squares is None:
+            return table.assign(adjusted=np.nan, low=np.nan, high=np.nan)
+        if not shares.has_signal(squares):
+            warn(
+                "The surface cannot be told from noise, so any division of the shares is possible."
+            )
+        low, high = shares.share_intervals(squares, level)
+        return table.assign(adjusted=shares.adjusted_shares(squares), low=low, high=high)
+
+    def share_errors(self) -> Floats:
+        if self.unavailable or not shares.has_signal(self._squares):
+            return np.zeros((len(self._fitted.terms), self.multipliers.count))
+        return shares.share_errors(self._squares)
+
+    def difference(self, first: str, second: str, level: float) -> pd.DataFrame:
+        terms = self._fitted.terms
+        places = [terms.index(retained_term(self._fitted, [name])[0]) for name in (first, second)]
+        if places[0] == places[1]:
+            raise RODError(f"'{first}' and '{second}' are the same term. Name two different ones.")
+        rows = self.intervals(level).iloc[places]
+        row = subtract(rows, shares.correlation_of(*self.share_errors()[places]))
+        return pd.DataFrame([row], pd.Index([" - ".join(rows.index)], name="difference"))
+
+    def with_errors(self, linear: Linear, level: float) -> pd.DataFrame:
+        """The table with `se`, `low` and `high`."""
+        level, table = probability("level", level), linear.table(self._record.outcome.estimate)
+        if self.unavailable:
+            warn(self.unavailable)
+            return table.assign(se=np.nan, low=np.nan, high=np.nan)
+        se = self._draws.standard_errors(lambda batch: linear.read(batch.error))
+        centre, shown = linear.read(self._unshrunk)[:, 0], table[linear.column].to_numpy()
+        margin = shares.t_quantile(level, self._draws.df) * se
+        low, high = np.minimum(centre - margin, shown), np.maximum(centre + margin, shown)
+        return table.assign(se=se, low=low, high=high)
+
+
+def subtract(two: pd.DataFrame, correlation: float) -> dict[str, float]:
+    """The first row of an intervals table minus the second."""
+    share, adjusted, lows, highs = two[["share", "adjusted", "low", "high"]].to_numpy().T
+    low, high = shares.difference_interval(adjusted, lows, highs, correlation)
+    if np.isnan(adjusted).any():
+        low, high = lows[0] - highs[1], highs[0] - lows[1]
+    return {
+        "share": share[0] - share[1],
+        "adjusted": adjusted[0] - adjusted[1],
+        "low": low,
+        "high": high,
+    }

@@ -1,0 +1,128 @@
+"""rod fit."""
+
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import retrodoe as rod
+from retrodoe.cli import options as shared
+from retrodoe.cli.cluster import on_cluster
+from retrodoe.cli.options import given, items
+from retrodoe.errors import RODError
+
+
+def _text(help: str) -> Any:
+    return Option(help=help, show_default=False)
+
+
+def _flag(name: str, help: str) -> Any:
+    return Option(name, help=help)
+
+
+def fit(
+    file: Annotated[str, Argument(help="A data file, - for standard input, or example:cps1988.")],
+    formula: Annotated[str, Argument(help='For example "log(wage) ~ educ + exper | region".')],
+    weights: Annotated[str | None, _text("The column of weights.")] = None,
+    method: Annotated[str, Option(help="adaptive or paper.")] = "adaptive",
+    levels: Annotated[str, Option(help="auto, 8, candidates 4,6,8, or a=4,b=8.")] = "auto",
+    completion: Annotated[
+        str, Option(help="auto, pairwise, main, idw or along:NAME; several, with commas.")
+    ] = "auto",
+    order: Annotated[int, Option(help="The highest order of interaction.")] = 2,
+    reference: Annotated[str, Option(help="marginal, uniform, or a model file.")] = "marginal",
+    test_size: Annotated[float, Option(help="The fraction of rows held out.")] = 0.2,
+    validation_size: Annotated[
+        float | None, _text("The fraction of the rest on which candidates are scored.")
+    ] = None,
+    seed: Annotated[int, Option(help="For the split and other random choices.")] = 0,
+    by: Annotated[str | None, _text("Fit each group of this column on one lattice.")] = None,
+    split: Annotated[
+        bool, _flag("--split", "Part main effects into linear and nonlinear.")
+    ] = False,
+    intervals: Annotated[bool, _flag("--intervals", "Add intervals on the shares.")] = False,
+    level: Annotated[float, Option(help="The confidence level.")] = 0.95,
+    tests: Annotated[bool, _flag("--tests", "Add a test of each term.")] = False,
+    support: Annotated[bool, _flag("--support", "Add what rests on filled cells.")] = False,
+    compare: Annotated[bool, _flag("--compare", "Add the comparison with regression.")] = False,
+    basis: Annotated[list[str] | None, _text('Project on a basis, "x + x^2". Repeatable.')] = None,
+    points: Annotated[str, Option(help="Where to project: rows or centroids.")] = "rows",
+    json: shared.Json = False,
+    report: Annotated[Path | None, _text("Write an HTML report here.")] = None,
+    save: Annotated[Path | None, _text("Write the model file here.")] = None,
+    export: Annotated[Path | None, _text("Write the tables: .md, .tex, .csv or .xlsx.")] = None,
+    strata: Annotated[str | None, _text("The survey's column of strata.")] = None,
+    clusters: Annotated[str | None, _text("The survey's column of clusters.")] = None,
+    replicate_weights: Annotated[str | None, _text('Columns with commas, or "repwt*".')] = None,
+    replicate_method: Annotated[str | None, _text("jackknife, brr, sdr or bootstrap.")] = None,
+    fay: Annotated[float | None, _text("Fay's factor, for brr.")] = None,
+    replicate_scale: Annotated[
+        str | None, _text("One multiplier, or one each with commas.")
+    ] = None,
+    lonely: Annotated[
+        str | None, _text("For a stratum of one cluster: certainty, adjust or merge.")
+    ] = None,
+    where: Annotated[str | None, _text("A row filter: \"age >= 25 and sex == 'male'\".")] = None,
+    missing: shared.Missing = None,
+    categories: Annotated[
+        list[str] | None, _text("A column's categories in order: COLUMN=A,B,C. Repeatable.")
+    ] = None,
+    sep: shared.Sep = None,
+    encoding: shared.Encoding = None,
+    decimal: shared.Decimal = None,
+    thousands: shared.Thousands = None,
+    header: shared.Header = None,
+    sheet: shared.Sheet = None,
+    stream: Annotated[
+        bool | None, Option("--stream/--no-stream", help="Read in passes. Default: by size.")
+    ] = None,
+    scheduler: Annotated[str | None, _text("The address of a Dask cluster to fit on.")] = None,
+    threads: shared.Threads = None,
+) -> None:
+    """Fit a file, and print each term's share."""
+    from retrodoe.cli.results import Outputs, Wanted, deliver
+
+    rod.set_threads(threads)
+    is_model = reference not in ("marginal", "uniform") and Path(reference).is_file()
+    outputs = Outputs(report, save, export, inputs=(file, *[reference] * is_model))
+    wanted = Wanted(split, intervals, level, tests, support, compare, tuple(basis or ()), points)
+    outputs.check(grouped=by is not None)
+    reading = given(
+        sep=sep, encoding=encoding, decimal=decimal, thousands=thousands, header=header, sheet=sheet
+    )
+    design = given(
+        strata=strata,
+        clusters=clusters,
+        replicate_weights=items(replicate_weights)
+        if replicate_weights and "," in replicate_weights
+        else replicate_weights,
+        replicate_method=replicate_method,
+        fay=fay,
+        scale=replicate_scale and items(replicate_scale),
+        lonely=lonely,
+    )
+    if scheduler and stream is not None:
+        raise RODError("--scheduler and --stream are two ways to read a large file. Choose one.")
+    options = given(
+        method=method,
+        levels=shared.level_counts(levels),
+        completion=completion if completion == "auto" else items(completion),
+        order=order,
+        weights=weights,
+        design=rod.Survey(**design) if design else None,
+        reference=rod.load(reference) if is_model else reference,
+        test_size=test_size,
+        validation_size=validation_size,
+        where=where,
+        missing=shared.missing_codes(missing),
+        categories=shared.by_column("--categories", categories),
+        read=None if scheduler else reading or None,
+        stream=stream,
+        seed=seed,
+    )
+    with on_cluster(scheduler, file, reading) if scheduler else nullcontext(file) as data:
+        if by is None:
+            deliver(rod.fit(formula, data, **options), wanted, outputs, as_json=json)
+        else:
+            deliver(rod.fit_by(formula, data, by=by, **options), wanted, outputs, as_json=json)

@@ -1,0 +1,59 @@
+"""Options that several commands share, and how their text is read."""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+from retrodoe.errors import RODError
+
+Sep = Annotated[str | None, Option(help="The separator between cells.")]
+Encoding = Annotated[str | None, Option(help="The file's text encoding, such as cp1252.")]
+Decimal = Annotated[str | None, Option(help="The decimal mark: . or ,")]
+Thousands = Annotated[str | None, Option(help="The thousands separator.")]
+Header = Annotated[int | None, Option(help="The line that has the column names, from 1.")]
+Sheet = Annotated[str | None, Option(help="The sheet of a workbook.")]
+Missing = Annotated[
+    list[str] | None,
+    Option(help="Codes that mean missing: COLUMN=CODE,CODE, or CODE for all columns. Repeatable."),
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Threads = Annotated[int | None, Option(help="Use at most this many threads.")]
+
+
+def given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def items(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",")]
+
+
+def by_column(flag: str, entries: list[str] | None) -> dict[str, list[str]] | None:
+    found: dict[str, list[str]] = {}
+    for entry in entries or ():
+        name, equals, values = entry.partition("=")
+        if not equals:
+            raise RODError(f"Write {flag} as COLUMN=VALUE,VALUE, not '{entry}'.")
+        found.setdefault(name.strip(), []).extend(items(values))
+    return found or None
+
+
+def missing_codes(entries: list[str] | None) -> dict[str, list[str]] | list[str] | None:
+    if any("=" in entry for entry in entries or ()):
+        return by_column("--missing", entries)
+    return [code for entry in entries or () for code in items(entry)] or None
+
+
+def level_counts(text: str) -> Any:
+    if text == "auto":
+        return text
+    try:
+        if "=" in text:
+            pairs = (item.rpartition("=") for item in items(text))
+            return {name.strip(): int(count) for name, _, count in pairs}
+        return [int(item) for item in items(text)]
+    except ValueError:
+        raise RODError(
+            f"--levels takes auto, a count (8), candidates (4,6,8) or a count for each predictor "
+            f"(a=4,b=8), not '{text}'."
+        ) from None

@@ -1,0 +1,79 @@
+"""Blocks, estimated jointly with the lattice.
+
+The lattice fit is taken out of both the response and the block columns, and one remainder is
+regressed on the other. That is linear in the response.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from retrodoe.arrays import Floats
+from retrodoe.completion.rule import Inadmissible
+from retrodoe.data.schema import Variable
+from retrodoe.errors import listing
+from retrodoe.fitting.passes import Responses
+from retrodoe.lattice.cells import Cells
+
+_COLLINEAR = 1e-9  # of a column's variance
+
+
+def partial_out(gram: Floats, kept: slice, removed: slice) -> Floats:
+    """The map that turns products with all columns into products with the residual kept ones."""
+    values, vectors = np.linalg.eigh(gram[removed, removed])
+    vectors = vectors[:, values > _COLLINEAR] / np.sqrt(values[values > _COLLINEAR])
+    mapping = np.eye(len(gram))[kept]
+    mapping[:, removed] = -gram[kept, removed] @ vectors @ vectors.T
+    return mapping
+
+
+def block_slices(blocks: Sequence[Variable]) -> list[slice]:
+    ends = np.cumsum([block.width for block in blocks]).tolist()
+    return [slice(end - block.width, end) for block, end in zip(blocks, ends, strict=True)]
+
+
+class BlockAdjustment:
+    def __init__(
+        self, cells: Cells, blocks: Sequence[Variable], smooth: Callable[[Floats], Floats]
+    ) -> None:
+        """`smooth` gives the lattice fit of some cell means, at the occupied cells."""
+        self._smooth = smooth
+        self.width = width = sum(block.width for block in blocks)
+        weights, means = cells.weights, cells.means[:, 1:]
+        average = weights @ means / weights.sum()
+        centred = means - average
+        self.centre = (cells.origin[1:] + average)[:width]
+        self.cell_means = centred[:, :width]
+        remainders = centred - smooth(centred)
+        self._weighted = remainders * weights[:, None]
+
+        within = cells.within[1:, 1:]
+        scale = np.sqrt(np.diag(within) + weights @ centred**2)
+        flat = ~(scale > 0)  # a category that a fold lacks can make a column constant
+        scale[flat] = np.inf
+        gram = (within + self._weighted.T @ remainders) / np.outer(scale, scale)
+        mapping = partial_out(gram, slice(width), slice(width, None))
+        information = mapping @ gram[:, :width]
+        values, vectors = np.linalg.eigh(information)
+        lost = np.abs(vectors[:, values <= _COLLINEAR]).max(axis=1, initial=0) > 1e-3
+        self.confounded = [
+            b.label for b, at in zip(blocks, block_slices(blocks), strict=True) if lost[at].any()
+        ]
+        vectors = vectors[:, values > _COLLINEAR] / np.sqrt(values[values > _COLLINEAR])
+        vectors /= scale[:width, None]
+        self.unscaled_covariance = vectors @ vectors.T
+        self._solver = self.unscaled_covariance @ (
+            np.where(flat[:width], 0, scale[:width])[:, None] * mapping / scale
+        )
+
+    def require_identified(self) -> None:
+        if self.confounded:
+            raise Inadmissible(
+                f"the block {listing(self.confounded)} cannot be told apart from the grid "
+                "predictors or the other blocks; leave it out, or use fewer levels"
+            )
+
+    def coefficients(self, responses: Responses) -> Floats:
+        """Block columns by response columns."""
+        remainders = responses.means - self._smooth(responses.means)
+        return self._solver @ (responses.within + self._weighted.T @ remainders)

@@ -1,0 +1,170 @@
+"""The pass that finds each predictor's distribution, exactly where cuts will fall.
+
+Rows in memory are sorted. Rows in partitions take three passes: a sketch proposes bucket edges,
+the buckets are weighed, and the few buckets that hold a cut are read value by value.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from retrodoe.arrays import Flags, Floats
+from retrodoe.data.partitions import InMemory
+from retrodoe.data.sample import Rows, Sample
+from retrodoe.fitting.splits import Subset, select
+from retrodoe.lattice.marginal import CUT_TOLERANCE, Marginal
+from retrodoe.threads import each
+
+T = TypeVar("T")
+Key = tuple[Subset, int]  # a subset of the rows, and a predictor
+
+_SKETCH = 16_384
+
+
+class Marginals:
+    """The marginals of several subsets of the rows, good for the given level counts."""
+
+    def __init__(
+        self,
+        rows: Rows,
+        predictors: int,
+        subsets: Sequence[Subset],
+        level_counts: Sequence[int],
+        *,
+        whole: bool,
+    ) -> None:
+        """`whole` keeps every distinct value where it can, for the paper's rank map."""
+        self._rows, self._predictors = rows, range(predictors)
+        self._level_counts, self._whole = level_counts, whole
+        self._found: dict[Key, Marginal] = {}
+        self.thinned = False
+        if not isinstance(rows, InMemory):
+            self._stream([(subset, at) for subset in subsets for at in self._predictors])
+
+    def of(self, subset: Subset) -> list[Marginal]:
+        if (subset, 0) not in self._found:
+            self._found |= self._pass([(subset, at) for at in self._predictors], self._sorted)
+        return [self._found[subset, at] for at in self._predictors]
+
+    def _sorted(self, key: Key, values: Floats, weights: Floats) -> Marginal:
+        marginal = Marginal.of(values, weights)
+        return marginal if self._whole else marginal.thinned(self._level_counts)
+
+    def _pass(
+        self,
+        keys: list[Key],
+        summarise: Callable[[Key, Floats, Floats], T],
+        merge: Callable[[list[T]], T] = lambda parts: parts[0],
+    ) -> dict[Key, T]:
+        def over(sample: Sample) -> dict[Key, T]:
+            chosen = {subset: select(sample, subset) for subset, _ in keys}
+            weights = {subset: rows.weights for subset, rows in chosen.items()}
+            found = each(
+                lambda key: summarise(key, chosen[key[0]].predictor(key[1]), weights[key[0]]),
+                keys,
+                rows=len(sample),
+            )
+            return dict(zip(keys, found, strict=True))
+
+        return self._rows.reduce(
+            over, lambda parts: {k: merge([p[k] for p in parts]) for k in keys}
+        )
+
+    def _stream(self, keys: list[Key]) -> None:
+        sketches = self._pass(
+            keys, lambda _, x, w: _Sketch.of(Marginal.of(x, w), True), _Sketch.merged
+        )
+        self._found = {key: sketch.marginal for key, sketch in sketches.items() if sketch.exact}
+        edges = {key: s.marginal.values for key, s in sketches.items() if not s.exact}
+        if not edges:
+            return
+        self.thinned = True
+        buckets = self._pass(
+            list(edges), lambda key, x, w: _Buckets.of(edges[key], x, w), _Buckets.merged
+        )
+        opened = {key: found.holding_cuts(self._level_counts) for key, found in buckets.items()}
+        windows = {key: buckets[key].windows(opened[key]) for key in edges}
+
+        def inside(key: Key, values: Floats, weights: Floats) -> Marginal:
+            wanted = np.searchsorted(windows[key], values, side="right") % 2 == 1
+            return Marginal.of(values[wanted], weights[wanted])
+
+        for key, exact in self._pass(list(edges), inside, Marginal.merged).items():
+            self._found[key] = Marginal.merged([exact, buckets[key].stand_ins(~opened[key])])
+
+
+@dataclass(frozen=True)
+class _Sketch:
+    marginal: Marginal
+    exact: bool
+
+    @classmethod
+    def of(cls, marginal: Marginal, exact: bool) -> "_Sketch":
+        size = len(marginal.values)
+        if size <= 2 * _SKETCH:
+            return cls(marginal, exact)
+        evenly = np.arange(_SKETCH) / _SKETCH
+        by_weight = np.minimum(np.searchsorted(marginal.ranks, evenly), size - 1)
+        starts = np.union1d(by_weight, (evenly * size).astype(int))
+        weights = np.add.reduceat(marginal.weights, starts)
+        return cls(Marginal(marginal.values[starts], weights), False)
+
+    @classmethod
+    def merged(cls, parts: "list[_Sketch]") -> "_Sketch":
+        whole = Marginal.merged([part.marginal for part in parts])
+        return cls.of(whole, all(part.exact for part in parts))
+
+
+@dataclass(frozen=True)
+class _Buckets:
+    """Bucket b holds the values from edges[b] up to edges[b + 1]; edges[0] is the least value."""
+
+    edges: Floats
+    weights: Floats
+    moments: Floats  # about the bucket's edge
+    lows: Floats
+    highs: Floats
+
+    @classmethod
+    def of(cls, edges: Floats, values: Floats, weights: Floats) -> "_Buckets":
+        marginal = Marginal.of(values, weights)
+        bounds = np.searchsorted(marginal.values, np.append(edges, np.inf))
+        sizes = np.diff(bounds)
+        bucket = np.repeat(np.arange(len(edges)), sizes)
+        lows, highs = np.full(len(edges), np.inf), np.full(len(edges), -np.inf)
+        lows[sizes > 0] = marginal.values[bounds[:-1][sizes > 0]]
+        highs[sizes > 0] = marginal.values[bounds[1:][sizes > 0] - 1]
+        moments = marginal.weights * (marginal.values - edges[bucket])
+        totals = (np.bincount(bucket, v, len(edges)) for v in (marginal.weights, moments))
+        return cls(edges, next(totals), next(totals), lows, highs)
+
+    @classmethod
+    def merged(cls, parts: "list[_Buckets]") -> "_Buckets":
+        return cls(
+            parts[0].edges,
+            np.sum([part.weights for part in parts], axis=0),
+            np.sum([part.moments for part in parts], axis=0),
+            np.min([part.lows for part in parts], axis=0),
+            np.max([part.highs for part in parts], axis=0),
+        )
+
+    def holding_cuts(self, level_counts: Sequence[int]) -> Flags:
+        cuts = np.concatenate([(np.arange(1, n) - CUT_TOLERANCE) / n for n in level_counts])
+        opened = np.zeros(len(self.edges), bool)
+        opened[np.searchsorted(np.cumsum(self.weights) / self.weights.sum(), cuts)] = True
+        return opened
+
+    def windows(self, opened: Flags) -> Floats:
+        """Starts and ends, alternating, of the opened buckets."""
+        ends = np.append(self.edges[1:], np.inf)
+        return np.column_stack([self.edges[opened], ends[opened]]).ravel()
+
+    def stand_ins(self, closed: Flags) -> Marginal:
+        """Each closed bucket as its weight at its mean, between its weightless extremes."""
+        closed = closed & (self.weights > 0)
+        weights, lows, highs = self.weights[closed], self.lows[closed], self.highs[closed]
+        means = np.clip(self.edges[closed] + self.moments[closed] / weights, lows, highs)
+        values = np.concatenate([lows, means, highs])
+        return Marginal.of(values, np.concatenate([0 * weights, weights, 0 * weights]))

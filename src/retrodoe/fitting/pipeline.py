@@ -1,0 +1,130 @@
+"""Cuts, completion rule and its tuning, frozen into one map that is linear in the response."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from retrodoe.arrays import Floats
+from retrodoe.completion.along import AlongAxis
+from retrodoe.completion.inverse_distance import InverseDistance
+from retrodoe.completion.main_effects import MainEffects
+from retrodoe.completion.pairwise.model import Pairwise, Prior, open_prior
+from retrodoe.completion.pairwise.tuning import tune
+from retrodoe.completion.rule import Rule
+from retrodoe.data.schema import Schema
+from retrodoe.fitting.blocks import BlockAdjustment
+from retrodoe.fitting.passes import Axes, Responses
+from retrodoe.fitting.settings import ALONG
+from retrodoe.lattice.cells import Cells
+from retrodoe.lattice.contrasts import contrast_basis
+from retrodoe.lattice.decompose import Completed, decompose
+from retrodoe.lattice.surface import Surface
+from retrodoe.lattice.tables import Term, terms_through, values_at
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A surface at the average of the blocks, and the blocks' coefficients."""
+
+    surface: Surface
+    block_coefficients: Floats  # block columns by response columns
+    block_centre: Floats
+
+    def block_effects(self, blocks: Floats) -> Floats:
+        return (blocks - self.block_centre) @ self.block_coefficients
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    schema: Schema
+    axes: Axes
+    cells: Cells
+    order: int
+    completion: str
+    prior: Prior = ()
+
+    @classmethod
+    def tuned(
+        cls, schema: Schema, axes: Axes, cells: Cells, order: int, completion: str
+    ) -> "Pipeline":
+        """Raises Inadmissible if the rule cannot fill this lattice."""
+        pipeline = cls(schema, axes, cells, order, completion)
+        if completion != "pairwise" or cells.is_full:
+            pipeline.rule  # noqa: B018  (building the rule checks it)
+            return pipeline
+        mixture = np.eye(1, len(cells.within))[0]
+        if schema.blocks:
+            first_guess = pipeline.opened().push(pipeline.response).block_coefficients[:, 0]
+            mixture[1 : 1 + len(first_guess)] = -first_guess
+        prior, rule = tune(cells, axes, cells.means @ mixture, mixture @ cells.within @ mixture)
+        pipeline = replace(pipeline, prior=prior)
+        pipeline.__dict__["rule"] = rule  # fills the cached property; it saves a pass
+        return pipeline
+
+    @property
+    def terms(self) -> list[Term]:
+        return terms_through(self.order, len(self.axes))
+
+    def name_of(self, term: Term) -> str:
+        return ":".join(self.schema.names[at] for at in term)
+
+    @cached_property
+    def bases(self) -> list[Floats]:
+        return [contrast_basis(axis) for axis in self.axes]
+
+    @cached_property
+    def rule(self) -> Rule:
+        if self.completion == "pairwise":
+            return Pairwise(self.cells, self.prior)
+        if self.completion == "main":
+            return MainEffects(self.cells, self.schema.names)
+        if self.completion == "idw":
+            return InverseDistance(self.cells, self.axes)
+        along = self.schema.names.index(self.completion.removeprefix(ALONG))
+        return AlongAxis(self.cells, self.axes, along)
+
+    def opened(self, pairs: Collection[Term] | None = None) -> "Pipeline":
+        """The same pipeline, but passing the terms that tuning shrank away."""
+        if self.completion != "pairwise":
+            return self
+        return replace(self, prior=self.prior + open_prior(self.cells, self.axes, pairs))
+
+    @cached_property
+    def blocks(self) -> BlockAdjustment | None:
+        if not self.schema.blocks:
+            return None
+        return BlockAdjustment(self.cells, self.schema.blocks, self.at_occupied_cells)
+
+    def at_occupied_cells(self, means: Floats) -> Floats:
+        """The retained surface of some cell means, at the occupied cells' vertices."""
+        surface = decompose(self.rule.complete(means), self.axes, self.terms)
+        return values_at(surface.vertex_tables, self.cells.shape, self.cells.codes, means.shape[1])
+
+    @property
+    def response(self) -> Responses:
+        """The observed response, measured from `cells.origin[0]`."""
+        return Responses(np.ascontiguousarray(self.cells.means[:, :1]), self.cells.within[1:, :1])
+
+    def adjust(self, responses: Responses) -> tuple[Floats, Floats]:
+        """Cell means at the average of the blocks, and the blocks' coefficients."""
+        if self.blocks is None:
+            return responses.means, np.zeros((0, responses.means.shape[1]))
+        coefficients = self.blocks.coefficients(responses)
+        return responses.means - self.blocks.cell_means @ coefficients, coefficients
+
+    def completed(self) -> Completed:
+        """The observed response's lattice, measured from `cells.origin[0]`."""
+        return self.rule.complete(self.adjust(self.response)[0])
+
+    def push(self, responses: Responses) -> Estimate:
+        means, coefficients = self.adjust(responses)
+        surface = decompose(self.rule.complete(means), self.axes, self.terms)
+        centre = np.zeros(0) if self.blocks is None else self.blocks.centre
+        return Estimate(surface, coefficients, centre)
+
+    def estimate(self) -> Estimate:
+        estimate = self.push(self.response)
+        intercept = estimate.surface.intercept + self.cells.origin[0]
+        return replace(estimate, surface=replace(estimate.surface, intercept=intercept))

@@ -1,0 +1,1 @@
+"""Text, tables, figures and the HTML report, all made from a fit's public tables."""
