@@ -1,6 +1,6 @@
 """Apply a fit to new rows."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from retrodoe.arrays import Flags, Floats
-from retrodoe.data.columns import Kind, to_floats
-from retrodoe.data.names import matching_columns
+from retrodoe.data import files
+from retrodoe.data.columns import Kind, label_of, to_floats
+from retrodoe.data.names import fold, matching_columns
 from retrodoe.data.partitions import InMemory
 from retrodoe.data.prepare import weight_array
 from retrodoe.data.schema import Schema, Variable, block_matrix, series_of, source_columns
@@ -24,10 +25,43 @@ _FAR = 0.5  # of a predictor's fitted range
 def load_frame(new: Any, schema: Schema, names: Sequence[str] | None) -> pd.DataFrame:
     if is_dask(new):
         raise RODError("This needs the rows in memory. Call .compute() on the Dask frame first.")
-    missing = {n: list(codes) for n, codes in schema.missing.items() if names is None or n in names}
-    frames = open_source(new, names, missing=missing or None).frames
+    frames = open_source(new, names, missing=_codes(schema, names) or None).frames
     assert isinstance(frames, InMemory)
+    _refuse_other_coding(frames.whole, schema)
     return frames.whole
+
+
+def read_for_prediction(
+    path: Any, schema: Schema, missing: Any, reading: Mapping[str, Any]
+) -> pd.DataFrame:
+    """The columns that prediction needs. `missing` adds to the codes declared at the fit."""
+    names = source_columns(schema.predictors + schema.blocks)
+    codes = _codes(schema, names)
+    added = missing if isinstance(missing, Mapping) else dict.fromkeys(names, missing or ())
+    for name, more in added.items():
+        codes.setdefault(name, []).extend(more)
+    return files.read(path, columns=names, missing=codes, **reading)
+
+
+def _codes(schema: Schema, names: Sequence[str] | None) -> dict[str, list[object]]:
+    return {
+        name: list(schema.missing[name]) for name in names or schema.kinds if name in schema.missing
+    }
+
+
+def _refuse_other_coding(frame: pd.DataFrame, schema: Schema) -> None:
+    """Two waves of a survey may number the same answers differently."""
+    for column, coded in frame.attrs.get("value_labels", {}).items():
+        names = list(schema.kinds)
+        for at in matching_columns(str(column), names):
+            then = {fold(text): code for code, text in schema.kinds[names[at]].value_labels.items()}
+            now = {fold(text): code for code, text in coded.items()}
+            for text in then.keys() & now.keys():
+                if fold(coded.get(then[text], "")) != text and not isinstance(now[text], str):
+                    raise RODError(
+                        f"In '{column}', '{coded[now[text]]}' has the code {label_of(now[text])}, "
+                        f"but it was {label_of(then[text])} at the fit. Recode the new data."
+                    )
 
 
 def by_row(
@@ -95,9 +129,10 @@ class Predictor:
             else:
                 warn(f"The new rows have no column '{fitted_weights}', so the score is unweighted.")
         if isinstance(weights, str):
-            given = to_floats(
-                series_of(frame, weights), Kind(), self.schema.missing.get(weights, ())
-            )
+            codes = [
+                c for n, cs in self.schema.missing.items() if fold(n) == fold(weights) for c in cs
+            ]
+            given = to_floats(series_of(frame, weights), Kind(), codes)
         else:
             given = np.ones(len(frame)) if weights is None else weight_array(weights, frame.index)
         if len(bad := np.flatnonzero((given < 0) | np.isinf(given))):

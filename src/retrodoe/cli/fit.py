@@ -22,7 +22,7 @@ def _flag(name: str, help: str) -> Any:
 
 
 def fit(
-    file: Annotated[str, Argument(help="A data file, - for standard input, or example:cps1988.")],
+    file: shared.File,
     formula: Annotated[str, Argument(help='For example "log(wage) ~ educ + exper | region".')],
     weights: Annotated[str | None, _text("The column of weights.")] = None,
     method: Annotated[str, Option(help="adaptive or paper.")] = "adaptive",

@@ -2,10 +2,11 @@
 
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from retrodoe.errors import RODError
 
+File = Annotated[str, Argument(help="A data file, - for standard input, or example:cps1988.")]
 Sep = Annotated[str | None, Option(help="The separator between cells.")]
 Encoding = Annotated[str | None, Option(help="The file's text encoding, such as cp1252.")]
 Decimal = Annotated[str | None, Option(help="The decimal mark: . or ,")]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from retrodoe import limits
-from retrodoe.data.tokens import Token, too_deep, typed
+from retrodoe.data.tokens import KEYWORDS, TRUTH, Token, too_deep, typed
 from retrodoe.errors import RODError, shorten, unknown
 
 ELEMENTWISE = ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sign", "sin", "cos", "floor")
@@ -27,8 +27,6 @@ _ARITY = dict.fromkeys((*ELEMENTWISE, "I", "center", "scale", "C"), 1) | {
 }
 _SYNONYMS = {"factor": "C", "as.factor": "C", "ln": "log"}
 _PYTHON = {"^": "**", "&": "and", "&&": "and", "|": "or", "||": "or", "!": "not", "%in%": "in"}
-_KEYWORDS = ("and", "or", "not", "in")
-_TRUTH = {"TRUE": 1.0, "True": 1.0, "FALSE": 0.0, "False": 0.0}
 
 
 @dataclass(frozen=True)
@@ -64,7 +62,7 @@ def parse_expression(tokens: list[Token], resolve: Callable[[str], str]) -> Node
     """`resolve` turns a name as typed into the name of a column, or raises."""
     source = " ".join(
         token.text
-        if token.kind == "name" and token.text in _KEYWORDS and len(tokens) > 1
+        if token.kind == "name" and token.text in KEYWORDS and len(tokens) > 1
         else _PYTHON.get(token.text, token.text)
         if token.kind == "symbol"
         else f"t{at}"
@@ -142,8 +140,8 @@ class _Builder:
             return Node("number", value=float(token.text))
         if token.kind == "text":
             return Node("text", value=token.text[1:-1])
-        if token.text in _TRUTH:
-            return Node("number", value=_TRUTH[token.text])
+        if token.text in TRUTH:
+            return Node("number", value=TRUTH[token.text])
         return column(self.resolve(token.text.strip("`")))
 
     def _members(self, among: ast.expr) -> list[ast.expr]:

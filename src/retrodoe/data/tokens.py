@@ -12,11 +12,13 @@ _TOKEN = re.compile(
     rf"""(?P<space>\s+)
       | (?P<quoted>`[^`]+`)
       | (?P<text>'[^']*'|"[^"]*")
-      | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?![\w.]))
+      | (?P<number>(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?![\w.]))
       | (?P<name>(?:[^\W\d]|\.(?=[^\W\d]))[\w.{_MARKS}]*)
       | (?P<symbol>\*\*|[<>=!]=|&&|\|\||%in%|[-+*/^:~|&!<>=(),.\[\]])""",
     re.VERBOSE,
 )
+KEYWORDS = ("and", "or", "not", "in")
+TRUTH = {"TRUE": 1.0, "True": 1.0, "FALSE": 0.0, "False": 0.0}
 _CLOSERS = {"(": ")", "[": "]"}
 
 
@@ -78,6 +80,13 @@ def too_deep() -> RODError:
 
 def typed(tokens: list[Token]) -> str:
     return "".join(token.gap + token.text for token in tokens).strip()
+
+
+def as_typed(name: str) -> str:
+    """A column's name as a formula must spell it."""
+    match = _TOKEN.fullmatch(name)
+    is_bare = match and match.lastgroup == "name" and name not in (*KEYWORDS, *TRUTH)
+    return name if is_bare else f"`{name}`"
 
 
 def outer_positions(tokens: list[Token]) -> list[int]:

@@ -1,0 +1,52 @@
+"""rod columns."""
+
+from retrodoe.cli import options as shared
+from retrodoe.cli.output import complain, print_json
+from retrodoe.errors import counted
+
+
+def columns(
+    file: shared.File,
+    json: shared.Json = False,
+    missing: shared.Missing = None,
+    sep: shared.Sep = None,
+    encoding: shared.Encoding = None,
+    decimal: shared.Decimal = None,
+    thousands: shared.Thousands = None,
+    header: shared.Header = None,
+    sheet: shared.Sheet = None,
+) -> None:
+    """List a file's columns, spelt as a formula needs them, with their types and counts."""
+    from retrodoe.data import files
+    from retrodoe.data.sources import locate
+    from retrodoe.data.tokens import as_typed
+
+    reading = shared.given(
+        sep=sep, encoding=encoding, decimal=decimal, thousands=thousands, header=header, sheet=sheet
+    )
+    frame = files.read(locate(file), missing=shared.missing_codes(missing), **reading)
+    table, notes = files.describe_columns(frame), list(frame.attrs.get("notes", ()))
+    if json:
+        print_json({"rows": len(frame), "columns": table.to_dict("records"), "notes": notes})
+        return
+    for note in notes:
+        complain(f"Note: {note}")
+    print(f"{counted(len(frame), 'row')}, {counted(len(table), 'column')}\n")
+    rows = [("name", "type", "missing", "distinct", "label" * table["label"].any())]
+    rows += [
+        (as_typed(row.name), row.type, f"{row.missing:,}", f"{row.distinct:,}", row.label)
+        for row in table.itertuples()
+    ]
+    _print_aligned(rows, "<<>><")
+
+
+def _print_aligned(rows: list[tuple[str, str, str, str, str]], sides: str) -> None:
+    from rich.cells import cell_len
+
+    # A name from a file must not be able to send control codes to the terminal.
+    cells = [["".join(c if c.isprintable() else " " for c in text) for text in row] for row in rows]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        gaps = [" " * (width - cell_len(text)) for text, width in zip(row, widths, strict=True)]
+        padded = (t + g if s == "<" else g + t for t, g, s in zip(row, gaps, sides, strict=True))
+        print("  ".join(padded).rstrip())

@@ -1,0 +1,81 @@
+"""rod predict."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+import retrodoe as rod
+from retrodoe.cli import options as shared
+from retrodoe.cli.output import complain
+from retrodoe.errors import RODError, counted, warn
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def predict(
+    model: Annotated[Path, Argument(help="A model file, from rod fit --save.")],
+    file: shared.File,
+    output: Annotated[
+        str,
+        Option("--output", "-o", help="A .csv, .tsv or .parquet file. Default: standard output."),
+    ] = "-",
+    missing: shared.Missing = None,
+    sep: shared.Sep = None,
+    encoding: shared.Encoding = None,
+    decimal: shared.Decimal = None,
+    thousands: shared.Thousands = None,
+    header: shared.Header = None,
+    sheet: shared.Sheet = None,
+    threads: shared.Threads = None,
+) -> None:
+    """Copy a file's rows, adding 'prediction' and 'outside' (beyond the data's support)."""
+    from retrodoe.api.prediction import read_for_prediction
+    from retrodoe.data import files
+    from retrodoe.data.sources import locate
+
+    rod.set_threads(threads)
+    path = locate(file)
+    if output != "-":
+        files.check_target(output, inputs=(model, path))
+    fit = rod.load(model)
+    reading = shared.given(
+        sep=sep, encoding=encoding, decimal=decimal, thousands=thousands, header=header, sheet=sheet
+    )
+    schema = fit._pipeline.schema
+    typed = read_for_prediction(path, schema, shared.missing_codes(missing), reading)
+    for note in typed.attrs.get("notes", ()):
+        complain(f"Note: {note}")
+    table = files.read(path, as_text=True, **(reading | typed.attrs.get("layout", {})))
+    if len(table) != len(typed):
+        raise RODError(
+            f"'{file}' gave {counted(len(typed), 'row')} and then {len(table):,}. If it is not "
+            "being written to, settle its layout with --header and --sep."
+        )
+    predictions = fit.predict(typed)
+    added = _append(table, prediction=predictions, outside=fit.outside(typed).astype(int))
+    if blank := int(added["prediction"].isna().sum()):
+        warn(
+            f"There is no prediction for {counted(blank, 'row')} with missing or undefined values."
+        )
+    files.write_table(table, output, inputs=(model, path))
+    if output != "-":
+        complain(f"{counted(len(table), 'row')} written to {output}")
+
+
+def _append(table: "pd.DataFrame", **columns: Any) -> dict[str, "pd.Series"]:
+    """Add columns under names that the table does not have yet, in any letter case."""
+    from retrodoe.data.names import matching_columns
+
+    added = {}
+    for wanted, values in columns.items():
+        name, number = wanted, 1
+        while matching_columns(name, table.columns):
+            number += 1
+            name = f"{wanted}_{number}"
+        if name != wanted:
+            warn(f"The file already has a column '{wanted}', so the new one is '{name}'.")
+        table.insert(table.shape[1], name, values)
+        added[wanted] = table[name]
+    return added
