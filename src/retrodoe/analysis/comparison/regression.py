@@ -1,0 +1,192 @@
+"""The columns of the linear and full quadratic regressions, and their factorisation in passes.
+
+Products are formed from centred and scaled columns, which span the same model as the raw ones and
+lose no digits. `Terms.raw_columns` leads back to the raw terms.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from retrodoe.arrays import Flags, Floats, Ints, triangle_of
+from retrodoe.data.sample import Rows, Sample
+from retrodoe.data.schema import Schema
+from retrodoe.fitting.splits import Subset, select
+from retrodoe.threads import each, spans
+
+MOST_COLUMNS = 1_000  # of one regression, blocks aside; 40 numeric predictors need 860
+ALIASED = 1e-7  # of a column's length, as in R's lm
+SPAN = 4_096
+
+Term = tuple[int, ...]  # (a,) is linear, (a, a) a square and (a, b) a product
+
+
+def widths_of(schema: Schema) -> list[int]:
+    """A number or an ordered category takes one column; any other has dummies after its first."""
+    return [1 if p.kind.ordered else len(p.kind.labels) - 1 for p in schema.predictors]
+
+
+def quadratic_width(schema: Schema) -> int:
+    widths = widths_of(schema)
+    squares = sum(p.kind.ordered for p in schema.predictors)
+    return sum(widths) + squares + sum(a * b for a, b in combinations(widths, 2))
+
+
+def _plain(schema: Schema, sample: Sample) -> Floats:
+    """The blocks, the predictors and the response, in their own units."""
+    predictors = [
+        values if p.kind.ordered else values[:, None] == np.arange(1, len(p.kind.labels))
+        for p, values in zip(schema.predictors, sample.predictors(), strict=True)
+    ]
+    return np.column_stack([sample.blocks, *predictors, sample.response])
+
+
+def _pieces(sample: Sample) -> list[Sample]:
+    whole = sample.narrowed(slice(None))
+    return [whole.narrowed(span) for span in spans(len(whole), SPAN)]
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Columns are the intercept, the blocks, the linear terms, the others, and the response."""
+
+    schema: Schema
+    centre: Floats  # of the plain columns
+    scale: Floats
+    quadratic: bool
+
+    @classmethod
+    def of(cls, schema: Schema, rows: Rows, quadratic: bool) -> "Terms":
+        width = sum(block.width for block in schema.blocks) + sum(widths_of(schema)) + 1
+
+        def moments(origin: Floats) -> Floats:
+            def over(sample: Sample) -> Floats:
+                sums = np.zeros((3, width))
+                for piece in _pieces(sample):
+                    values, weights = _plain(schema, piece) - origin, piece.weights
+                    sums[0] += weights.sum()
+                    sums[1:] += weights @ values, weights @ np.abs(values)
+                return sums
+
+            sums = rows.total(over)
+            return np.asarray(sums[1:] / sums[0])
+
+        rough = moments(np.zeros(width))[0]
+        correction, spread = moments(rough)
+        varies = spread > 4 * np.spacing(np.abs(rough))
+        return cls(schema, rough + correction, np.where(varies, spread, 1.0), quadratic)
+
+    @property
+    def fixed(self) -> int:
+        """The number of columns that enter before any term: the intercept and the blocks."""
+        return 1 + sum(block.width for block in self.schema.blocks)
+
+    @cached_property
+    def places(self) -> dict[Term, Ints]:
+        """Each term's columns, counted from the first linear one."""
+        widths = widths_of(self.schema)
+        sizes: dict[Term, int] = {(at,): width for at, width in enumerate(widths)}
+        if self.quadratic:
+            sizes |= {(at, at): 1 for at, p in enumerate(self.schema.predictors) if p.kind.ordered}
+            sizes |= {(a, b): widths[a] * widths[b] for a, b in combinations(range(len(widths)), 2)}
+        ends = np.cumsum(list(sizes.values()))
+        return {t: np.arange(end - sizes[t], end) for t, end in zip(sizes, ends, strict=True)}
+
+    @property
+    def linear(self) -> int:
+        return sum(widths_of(self.schema))
+
+    @property
+    def width(self) -> int:
+        return self.linear + self._factors.shape[1]
+
+    @cached_property
+    def _factors(self) -> Ints:
+        """The two linear columns behind each square or product."""
+        pairs = [
+            (first, second)
+            for term in self.places
+            if len(term) == 2
+            for first in self.places[term[:1]]
+            for second in self.places[term[1:]]
+        ]
+        return np.array(pairs, np.int64).reshape(-1, 2).T
+
+    @property
+    def offsets(self) -> Floats:
+        """How far each linear column's centre is from zero, in units of its spread."""
+        return (self.centre / self.scale)[self.fixed - 1 : -1]
+
+    def raw_columns(self) -> Floats:
+        """The raw terms as combinations of the centred ones, up to a constant and a factor."""
+        raw, products = np.eye(self.width), np.arange(self.linear, self.width)
+        first, second = self._factors
+        raw[first, products] += self.offsets[second]
+        raw[second, products] += self.offsets[first]
+        return raw
+
+    def columns(self, sample: Sample) -> Floats:
+        plain = ((_plain(self.schema, sample) - self.centre) / self.scale).T.copy()
+        first, second = self._factors + self.fixed - 1
+        ones = np.ones(len(sample))
+        return np.vstack([ones, plain[:-1], plain[first] * plain[second], plain[-1]]).T
+
+    def triangles(self, rows: Rows, subsets: list[Subset]) -> list[Floats]:
+        """The R factor of the weighted columns, over each subset of the rows."""
+        nothing = np.zeros((self.fixed + self.width + 1,) * 2)
+
+        def factorise(pieces: list[Sample]) -> Floats:
+            triangle = nothing
+            for piece in pieces:
+                weighted = self.columns(piece) * np.sqrt(piece.weights)[:, None]
+                triangle = np.linalg.qr(np.hstack([triangle.T, weighted.T]).T, mode="r")
+            return triangle
+
+        def over(sample: Sample) -> Floats:
+            pieces = _pieces(sample)
+            runs = [pieces[at::8] for at in range(min(8, len(pieces)))]
+            return triangle_of([nothing, *each(factorise, runs, rows=len(sample))])
+
+        return rows.reduce(
+            lambda whole: [over(select(whole, subset)) for subset in subsets],
+            lambda parts: [triangle_of(list(same)) for same in zip(*parts, strict=True)],
+        )
+
+    def tolerance(self) -> float:
+        """Values far from zero were rounded when stored, which can hide an exact dependence."""
+        return max(ALIASED, 4 * np.finfo(float).eps * float(np.abs(self.offsets).max(initial=0)))
+
+    def solve(self, triangle: Floats, width: int) -> Floats:
+        """Least squares on the fixed columns and `width` more.
+
+        A column that earlier ones span gets 0, as in R's lm. The shortest solution would share
+        main effects with the products of categories never seen together, and predict wildly there.
+        """
+        sizes = lengths(triangle)[:-1]
+        design = (triangle[:, :-1] / sizes)[:, : self.fixed + width]
+        _, values, right = np.linalg.svd(design, full_matrices=False)
+        null = right[values <= self.tolerance()].T
+        kept = np.flatnonzero(~aliased_columns(null, 10 * self.tolerance()))
+        solution = np.zeros(len(sizes))
+        solution[kept] = np.linalg.lstsq(design[:, kept], triangle[:, -1])[0]
+        return np.asarray(solution / sizes)
+
+
+def aliased_columns(null: Floats, tolerance: float) -> Flags:
+    """Which columns depend on earlier ones: those where some null vector has its last entry."""
+    aliased = np.zeros(len(null), bool)
+    for _ in range(null.shape[1]):
+        sizes = np.linalg.norm(null, axis=1)
+        last = np.flatnonzero(sizes > tolerance)[-1]
+        direction = null[last] / sizes[last]
+        null = null[:last] - np.outer(null[:last] @ direction, direction)
+        aliased[last] = True
+    return aliased
+
+
+def lengths(triangle: Floats) -> Floats:
+    """Of the columns. The intercept's is the least, so that rounding is never scaled up."""
+    sizes = np.linalg.norm(triangle, axis=0)
+    return np.asarray(np.maximum(sizes, sizes[0]))
