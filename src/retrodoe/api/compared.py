@@ -155,7 +155,7 @@ def _ranges(record: Record, terms: Terms, triangle: Floats, notes: list[str]) ->
     families = _families(pipeline)
     table = anova(pipeline, record.outcome.estimate, split=True)[["share"]].iloc[: len(families)]
     repeated = sequential.two_valued(terms, triangle)
-    models = {
+    models: dict[str, list[Term]] = {
         "OLS": [term for term in terms.places if len(term) == 1],
         "POLY": [term for term in terms.places if terms.quadratic and term not in repeated],
     }

@@ -141,7 +141,7 @@ class Terms:
             triangle = nothing
             for piece in pieces:
                 weighted = self.columns(piece) * np.sqrt(piece.weights)[:, None]
-                triangle = np.linalg.qr(np.hstack([triangle.T, weighted.T]).T, mode="r")
+                triangle = triangle_of([triangle, weighted])
             return triangle
 
         def over(sample: Sample) -> Floats:

@@ -11,7 +11,7 @@ from scipy import linalg
 
 from retrodoe import progress
 from retrodoe.analysis.comparison.regression import Term, Terms, aliased_columns, lengths
-from retrodoe.arrays import Floats, Ints
+from retrodoe.arrays import Floats, Ints, triangle_of
 
 EXACT_TERMS = 14  # the full quadratic in four predictors
 FARTHEST = 1e11  # from zero, in spreads: past it a raw square cannot be told from its base
@@ -28,10 +28,12 @@ class Ranges:
 def two_valued(terms: Terms, triangle: Floats) -> list[Term]:
     """The squares that only repeat their linear term."""
 
+    sizes = lengths(triangle)
+
     def repeats(square: Term) -> bool:
         base, own = terms.places[square[:1]][0], terms.places[square][0]
         columns = [0, terms.fixed + base, terms.fixed + own]
-        left = np.linalg.qr(triangle[:, columns] / lengths(triangle)[columns], mode="r")[2, 2]
+        left = triangle_of([triangle[:, columns] / sizes[columns]])[2, 2]
         return bool(abs(left) < 1e-12)
 
     return [t for t in terms.places if len(t) == 2 and t[0] == t[1] and repeats(t)]
@@ -73,7 +75,7 @@ class Model:
         nested = np.linalg.qr(self._raw[:, columns])[0]
         new = ~aliased_columns(nested.T @ self._null, 10 * self._tolerance)
         stacked = np.column_stack([self._design @ nested[:, new], self._response])
-        gains = np.linalg.qr(stacked, mode="r")[:, -1] ** 2
+        gains = np.asarray(np.linalg.qr(stacked, mode="r"))[:, -1] ** 2
         return np.bincount(self._owner[columns][new], gains, len(order)) / self.explained
 
     def share_if_first(self, term: int) -> float:
