@@ -1,0 +1,101 @@
+"""Blocks adjust the response, and are estimated jointly with the lattice."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from core.samples import close, correlated, factorial, fixed, shares
+from statsmodels.formula.api import ols, wls
+from statsmodels.stats.anova import anova_lm
+
+import retrodoe as rod
+
+
+def test_randomised_blocks(method):
+    frame = factorial(0, 1, a=list("pq"), b=list("rst"), day=list("1234"))
+    table = fixed(frame, method, model="y ~ a + b | C(day)").anova()
+    theirs = anova_lm(ols("y ~ a * b + day", frame).fit())
+    close(
+        table.loc[["a", "b", "a:b", "C(day)", "(pure error)"], ["df", "ss"]],
+        theirs.loc[["a", "b", "a:b", "day", "Residual"], ["df", "sum_sq"]],
+    )
+    assert np.isnan(table["share"]["C(day)"])
+
+
+def test_latin_square(method):
+    row, column = np.indices((5, 5)).reshape(2, -1)
+    frame = pd.DataFrame({"a": (row + 2 * column) % 5, "row": row, "column": column})
+    frame = frame.map("pqrst".__getitem__).assign(y=np.random.default_rng(1).normal(size=25))
+    table = fixed(frame, method, model="y ~ a | row + column").anova().drop("(higher order)")
+    close(table[["df", "ss"]], anova_lm(ols("y ~ a + row + column", frame).fit())[["df", "sum_sq"]])
+
+
+def test_two_unbalanced_blocks_are_a_weighted_analysis_of_covariance(method):
+    frame = factorial(2, range(4, 12), a=list("pqr"), b=list("st"))
+    random, n = np.random.default_rng(2), len(frame)
+    frame["t"] = 50 + 2 * (frame.a == "p") + random.normal(size=n)
+    frame["site"] = np.array(list("uvw"))[random.integers(2, size=n) + (frame.b == "s")]
+    frame["y"] += 0.7 * frame.t + (frame.site == "v")
+    frame["w"] = random.uniform(0.5, 2, n)
+    fit = fixed(frame, method, model="y ~ a + b | site + t", weights="w")
+    theirs = wls("y ~ a * b + site + t", frame, weights=frame.w / frame.w.mean()).fit()
+    close(fit.predict(frame), theirs.fittedvalues)
+    close(
+        fit.slopes()["slope"][["site[v]", "site[w]", "t"]],
+        theirs.params[["site[T.v]", "site[T.w]", "t"]],
+    )
+    close(
+        fit.anova().loc[["site", "t", "(pure error)"], ["df", "ss"]],
+        anova_lm(theirs, typ=2).loc[["site", "t", "Residual"], ["df", "sum_sq"]],
+    )
+
+
+def test_a_correlated_block_does_not_absorb_a_predictor(method):
+    frame = correlated(3, 4000, 2, rho=0.3)
+    random = np.random.default_rng(3)
+    frame["t"] = frame.a + 0.7 * random.normal(size=len(frame))
+    frame["y"] = 2 * frame.a + frame.b + 0.3 * random.normal(size=len(frame))
+    fit = fixed(frame, method, {"a": 32, "b": 8}, model="y ~ a + b | t")
+    assert np.polyfit(frame.t, frame.y, 1)[0] > 1.4
+    assert abs(fit.slopes()["slope"]["t"]) < 0.1
+    assert shares(fit)["a"] == pytest.approx(0.8, abs=0.04)
+
+
+@pytest.mark.parametrize("rule", ["main", "idw", None])
+def test_adding_a_block_effect_changes_no_lattice_term(method, rule):
+    frame = correlated(4, 300, 2)
+    random = np.random.default_rng(4)
+    frame["t"] = frame.a + random.normal(size=300)
+    frame["site"] = np.where(frame.b + random.normal(size=300) > 0, "u", "v")
+    added = 30 * frame.t + 50 * (frame.site == "v")
+    first, second = (
+        fixed(frame.assign(y=y), method, 6, rule, model="y ~ a + b | t + site")
+        for y in (frame.y, frame.y + added)
+    )
+    close(shares(second), shares(first), 1e-6)
+    close((second.slopes() - first.slopes())["slope"], [0, 0, 30, 50], 1e-6)
+    close(second.predict(frame) - first.predict(frame), added, 1e-6)
+
+
+def test_order_of_blocks(method):
+    frame = correlated(5, 200, 4)
+    first, second = (fixed(frame, method, model=f"y ~ a + b | {b}") for b in ("c + d", "d + c"))
+    close(first.anova()["ss"].sort_index(), second.anova()["ss"].sort_index(), 1e-7)
+
+
+@pytest.mark.parametrize("blocks", ["nested", "t + twin"])
+def test_a_confounded_block_is_an_error(method, blocks):
+    frame = factorial(6, 5, a=list("pqrs"), b=list("tu"))
+    frame["nested"] = np.where(frame.a < "r", "north", "south")
+    frame["t"] = np.random.default_rng(6).normal(size=len(frame))
+    frame["twin"] = 3 - 2 * frame.t
+    with pytest.raises(rod.RODError, match=blocks.split()[-1]):
+        fixed(frame, method, model=f"y ~ a + b | {blocks}")
+
+
+@pytest.mark.parametrize("rule", ["main", "idw", "along:a", "pairwise"])
+def test_a_block_nested_in_a_predictor_is_an_error_on_a_sparse_lattice_too(method, rule):
+    frame = correlated(7, 200)
+    frame["c"] = np.array(list("pqrs"))[pd.qcut(frame.c, 4, labels=False)]
+    frame["nested"] = np.where(frame.c < "r", "north", "south")
+    with pytest.raises(rod.RODError, match="nested"):
+        fixed(frame, method, 6, rule, model="y ~ a + b + c | nested")
