@@ -1,21 +1,67 @@
 """rod demo: the Mincer earnings equation on the bundled CPS extract."""
 
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
 import retrodoe as rod
+
+if TYPE_CHECKING:
+    from retrodoe.api.result import Fit
 
 FORMULA = "log(wage) ~ education + experience"
 MINCER = "education + experience + experience^2"
 
 
-def demo() -> None:
+def demo(
+    report: Annotated[
+        Path | None, Option(help="Write the report here. Default: in a temporary folder.")
+    ] = None,
+) -> None:
     """Analyse the wages of 28,155 men in the March 1988 Current Population Survey."""
-    from retrodoe.cli.results import Wanted, print_sections, sections
-    from retrodoe.present.summary import summary
+    from retrodoe.cli import results
+    from retrodoe.cli.output import show_warning
 
+    results.Outputs(report, None, None).check(grouped=False)
     fit = rod.fit(FORMULA, "example:cps1988")
-    print("Wages of men in the March 1988 Current Population Survey\n")
-    print(summary(fit, split=True))
-    extra = sections(fit, Wanted(intervals=True, bases=(MINCER,)))
-    print_sections(extra)
-    coef = extra[-1].table["coef"]
-    peak = -coef["experience"] / (2 * coef["experience^2"])
-    print(f"\nOn the Mincer basis, wages peak at {peak:.1f} years of experience.")
+    for warning in fit.warnings:
+        show_warning(warning)
+    for part in _story(fit):
+        print(part, end="\n\n", flush=True)
+    path = report or Path(tempfile.mkdtemp(prefix="rod-demo-")) / "report.html"
+    written = results.report(fit, results.Wanted(bases=(MINCER,)), path, ())
+    print(
+        f'To do the same with a file of your own:\n  rod fit FILE "{FORMULA}" --report out.html\n'
+    )
+    print(f"The report, with figures, is at\n  {written.absolute()}")
+
+
+def _story(fit: "Fit") -> Iterator[str]:
+    from retrodoe.present.summary import summary
+    from retrodoe.present.text import paragraph, table
+
+    yield paragraph(
+        "Which accounts for more of the differences in wages, education or experience? The data "
+        "are men in the March 1988 Current Population Survey. The two predictors are correlated, "
+        "so a regression's answer depends on which enters first. ROD gives each term one share."
+    )
+    yield summary(fit, split=True, warnings=False)
+
+    yield "Noise inflates raw shares. Adjusted for it, with 95% intervals:"
+    yield table(fit.intervals())
+
+    coefficients = fit.project(MINCER).table()[["coef", "se", "low", "high"]]
+    _, schooling, linear, square = coefficients["coef"]
+    yield paragraph(
+        f"Read as Mincer's earnings equation, the same surface puts a year of education at "
+        f"{schooling:.3f} in log wage, and the peak at {-linear / (2 * square):.1f} years of "
+        "experience:"
+    )
+    yield table(coefficients)
+
+    yield "How it compares with linear (OLS) and full quadratic (POLY) regression:"
+    yield str(fit.compare())
+    yield "Shares treat the predictors as independent, and they are not causal."

@@ -1,54 +1,68 @@
 """Plain aligned text, 80 columns wide."""
 
-import textwrap
-import unicodedata
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Iterator
 
-import numpy as np
 import pandas as pd
+from rich.cells import cell_len, chop_cells
+
+from retrodoe.present.formats import Column, columns, printable
 
 WIDTH = 80
-_PERCENT = {"share", "adjusted", "main", "total", "split", "observed", "unseen", "ss_unseen"}
-_PERCENT |= {"share_min", "share_max"}
+_GAP = "  "
+_NARROWEST, _WIDEST_CELL = 18, 40
 
 
-def printable(text: object) -> str:
-    """Users' text without the control characters that a terminal would act on."""
-    return "".join(" " if unicodedata.category(c) == "Cc" else c for c in str(text))
+def wrap(text: str, room: int, breaks: str = " ") -> list[str]:
+    """Lines of at most `room` terminal cells, broken after one of `breaks` where possible."""
+    lines = [""]
+    for word in re.split(f"(?<=[{breaks}])", text):
+        if lines[-1] and cell_len((lines[-1] + word).rstrip()) > room:
+            lines.append("")
+        if cell_len(word.rstrip()) > room:
+            lines[-1:] = chop_cells(word, room)
+        else:
+            lines[-1] += word
+    return [line.rstrip() for line in lines]
 
 
 def paragraph(text: str, indent: str = "") -> str:
-    return textwrap.fill(printable(text), WIDTH, subsequent_indent=indent)
+    text = printable(text)
+    return text if cell_len(text) <= WIDTH else f"\n{indent}".join(wrap(text, WIDTH - len(indent)))
 
 
-def number(value: object, *, percent: bool = False) -> str:
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no"
-    if isinstance(value, int | np.integer):
-        return f"{value:,}" if abs(int(value)) < 10**9 else f"{float(value):.2e}"
-    if not isinstance(value, float | np.floating):
-        return printable(value)
-    value = float(value)
-    if np.isnan(value):
-        return ""
-    if percent:
-        return f"{value:.1%}"
-    return f"{value:,.1f}" if 100 <= abs(value) < 1e9 else f"{value:.4g}"
+def table(frame: pd.DataFrame, shares: Collection[object] = ()) -> str:
+    """The index on the left, wrapped if need be. Columns that do not fit continue underneath."""
+    found = columns(frame, shares)
+    count = len(found) - frame.shape[1]
+    rows = zip(*([column.heading, *column.cells] for column in found[:count]), strict=True)
+    labels = [" / ".join(row) for row in rows] or [""] * (len(frame) + 1)
+    longest = max(map(cell_len, labels))
+    panels = _panels(found[count:], WIDTH - min(longest, _NARROWEST))
+    return "\n\n".join("\n".join(_lines(labels, longest, panel)) for panel in panels)
 
 
-def table(frame: pd.DataFrame, percent: Sequence[str] = ()) -> str:
-    """The index on the left, shortened if need be, and the columns right-aligned."""
-    columns = [
-        [printable(name), *(number(v, percent=name in _PERCENT or name in percent) for v in values)]
-        for name, values in frame.items()
-    ]
-    widths = [max(map(len, column)) for column in columns]
-    labels = [" ".join(map(str, at)) if isinstance(at, tuple) else at for at in frame.index]
-    labels = [printable(label) for label in (frame.index.names[-1] or "", *labels)]
-    room = min(max(map(len, labels)), max(WIDTH - sum(widths) - 2 * len(widths), 16))
-    lines = []
-    for at, label in enumerate(labels):
-        *above, last = textwrap.wrap(label, room) or [""]
-        cells = (column[at].rjust(width) for column, width in zip(columns, widths, strict=True))
-        lines += [*above, "  ".join([last.ljust(room), *cells]).rstrip()]
-    return "\n".join(lines)
+def _width(column: Column) -> int:
+    return min(max(map(cell_len, [column.heading, *column.cells])), _WIDEST_CELL) or 1
+
+
+def _panels(found: list[Column], room: int) -> list[list[Column]]:
+    panels: list[list[Column]] = [[]]
+    for column in found:
+        if panels[-1] and sum(_width(c) + len(_GAP) for c in [*panels[-1], column]) > room:
+            panels.append([])
+        panels[-1].append(column)
+    return panels
+
+
+def _lines(labels: list[str], longest: int, panel: list[Column]) -> Iterator[str]:
+    widths = [_width(column) for column in panel]
+    widths.insert(0, min(longest, WIDTH - sum(widths) - len(_GAP) * len(panel)) or 1)
+    rows = zip(labels, *([column.heading, *column.cells] for column in panel), strict=True)
+    for row in rows:
+        cells = [wrap(text, width, " :") for text, width in zip(row, widths, strict=True)]
+        height = max(map(len, cells))
+        for line in zip(*([""] * (height - len(parts)) + parts for parts in cells), strict=True):
+            pads = [" " * (width - cell_len(t)) for t, width in zip(line, widths, strict=True)]
+            rest = (pad + text for pad, text in zip(pads[1:], line[1:], strict=True))
+            yield _GAP.join([line[0] + pads[0], *rest]).rstrip()

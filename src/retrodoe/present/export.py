@@ -1,0 +1,84 @@
+"""rod.export: tables as Markdown, LaTeX, CSV or Excel."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
+
+from retrodoe.data.files import check_target, csv_text, replacing
+from retrodoe.errors import RODError
+from retrodoe.present.formats import columns, flat
+from retrodoe.present.markup import latex_table, markdown_table
+from retrodoe.present.tables import Section
+
+PathLike = str | os.PathLike[str]
+Table: TypeAlias = pd.DataFrame | pd.Series
+
+
+def export(tables: Table | Mapping[str, Table], path: PathLike) -> Path:
+    """Write a table, or a dict of tables by title, in the format that the path's ending names.
+
+    Parameters
+    ----------
+    tables
+        Any frame or series, such as ``fit.anova()``. Its index becomes the first columns.
+    path
+        ``.md`` and ``.tex`` are rounded for reading, with shares in percent; the LaTeX needs the
+        booktabs package. ``.csv`` and ``.xlsx`` hold the numbers unrounded. Several tables become
+        headed sections, captioned floats, titled blocks and sheets respectively.
+
+    Returns
+    -------
+    The path written. An existing file is replaced only once the new one is complete.
+    """
+    titled = isinstance(tables, Mapping)
+    given = dict(tables) if titled else {"table": tables}
+    if not given:
+        raise RODError("There is nothing to export: the dict is empty. Give at least one table.")
+    sections = [Section(str(name), str(name), _frame(table)) for name, table in given.items()]
+    return write_sections(sections, path, titled=titled)
+
+
+def _frame(table: object) -> pd.DataFrame:
+    if isinstance(table, pd.Series):
+        return table.to_frame("value" if table.name is None else table.name)
+    if not isinstance(table, pd.DataFrame):
+        raise RODError(
+            f"export takes a pandas table or a dict of them, not a {type(table).__name__}. "
+            "Pass one such as fit.anova()."
+        )
+    return table
+
+
+def export_format(path: PathLike) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".md", ".tex", ".csv", ".xlsx"):
+        raise RODError(f"Cannot export to '{path}': end its name with .md, .tex, .csv or .xlsx.")
+    return suffix
+
+
+def write_sections(
+    sections: Sequence[Section], path: PathLike, *, titled: bool, inputs: Iterable[PathLike] = ()
+) -> Path:
+    target = check_target(path)
+    suffix = export_format(target)
+    if suffix == ".xlsx":
+        from retrodoe.present.workbook import workbook
+
+        content = workbook(sections)
+    else:
+        blocks = [_text(section, suffix, section.title if titled else None) for section in sections]
+        content = "\n".join(blocks).encode(errors="replace")
+    with replacing(target, inputs=inputs) as temporary:
+        temporary.write_bytes(content)
+    return target
+
+
+def _text(section: Section, suffix: str, title: str | None) -> str:
+    if suffix == ".csv":
+        top = "" if title is None else csv_text(pd.DataFrame(columns=[title]))
+        return top + csv_text(flat(section.table)[0])
+    write = markdown_table if suffix == ".md" else latex_table
+    return write(columns(section.table, section.shares), title)

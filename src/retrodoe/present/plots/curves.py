@@ -1,0 +1,151 @@
+"""Main effects along their predictors, and validation scores along the level count."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import NullLocator
+
+from retrodoe.present.formats import confidence
+from retrodoe.present.plots import style
+from retrodoe.present.plots.scale import Scale
+
+if TYPE_CHECKING:
+    from retrodoe.api.result import Fit
+
+_STRIP = 0.13  # of the axes' height, for the data's distribution
+_BINS = 28
+_MOST_MARKED = 32
+
+
+def centred(fit: "Fit") -> str:
+    return style.label(fit._pipeline.schema.response.label, 24) + ", centred"
+
+
+def _is_curve(scale: Scale) -> bool:
+    return scale.axis.ordered and scale.axis.size > 2
+
+
+def _trace(ax: Axes, scale: Scale, table: pd.DataFrame, shift: float, **look: Any) -> list[Any]:
+    """An effect and, if it has one, its band. Gives their handles."""
+    x, colour = scale.knots + shift, look["color"]
+    if not _is_curve(scale):
+        look |= {"linestyle": "", "markersize": 5}
+    elif len(x) > _MOST_MARKED:
+        look |= {"marker": ""}
+    handles: list[Any] = ax.plot(x, table["effect"].to_numpy(), **{"markersize": 3.5, **look})
+    if "low" in table and table["low"].notna().any():
+        low, high = table["low"].to_numpy(), table["high"].to_numpy()
+        if _is_curve(scale):
+            handles.append(ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0))
+        else:
+            handles.append(ax.vlines(x, low, high, color=colour, linewidth=1.3))
+    return handles
+
+
+def _distribution(ax: Axes, fit: "Fit", at: int, scale: Scale) -> Any:
+    """The fitted rows' weight along the foot of the axes."""
+    cells, axis = fit._pipeline.cells, scale.axis
+    weights = np.bincount(cells.codes[at], cells.weights, axis.size)
+    finer = scale.fine.size > axis.size or axis.rank_map is not None
+    if finer and fit._record.outcome.overlap.own_axes:
+        axis, weights = scale.fine, scale.fine.weights
+    if axis.exact and axis.rank_map is None:
+        middles = scale.forward(scale.place(axis.knots))
+        span = np.ptp(scale.forward(scale.limits))
+        half = max(0.35 * np.diff(middles).min(initial=span / 2), span / 600)
+        starts, ends = middles - half, middles + half
+    else:
+        # Levels hold about equal weight, so their own histogram would be ragged.
+        edges = scale.forward(scale.edges(axis))
+        bins = np.linspace(edges[0], edges[-1], _BINS + 1)
+        below = np.interp(bins[1:-1], edges, np.concatenate([[0], np.cumsum(weights)]))
+        weights, starts, ends = np.diff([0, *below, weights.sum()]), bins[:-1], bins[1:]
+    starts, ends = scale.inverse(starts), scale.inverse(ends)
+    heights = _STRIP * weights / weights.max()
+    look: dict[str, Any] = {
+        "color": "0.8",
+        "linewidth": 0,
+        "transform": ax.get_xaxis_transform(),
+        "zorder": 0,
+    }
+    return ax.bar(starts, heights, ends - starts, align="edge", **look)[0]
+
+
+def _finish(ax: Axes, fit: "Fit", at: int, scale: Scale) -> Any:
+    low, high = ax.get_ylim()
+    ax.set_ylim(low - 1.25 * _STRIP * (high - low), high)
+    ax.axhline(0, color=style.GREY, linewidth=0.6, zorder=1)
+    handle = _distribution(ax, fit, at, scale)
+    scale.apply(ax, "x")
+    low, high = scale.forward(scale.limits)
+    ax.set_xlim(*scale.inverse([low - (high - low) / 50, high + (high - low) / 50]))
+    ax.set_ylabel(centred(fit))
+    style.open_frame(ax)
+    return handle
+
+
+def effect(ax: Axes, fit: "Fit", at: int, table: pd.DataFrame, level: float | None) -> None:
+    scale = Scale(fit, at)
+    _, *band = _trace(ax, scale, table, 0, color=style.BLUE, marker="o")
+    entries = []
+    if band and level is not None:
+        kind = "band" if _is_curve(scale) else "interval"
+        entries.append((band[0], style.label(f"{confidence(level)} {kind}")))
+    if (empty := table["rows"].to_numpy() == 0).any():
+        values = table["effect"].to_numpy()[empty]
+        look: dict[str, Any] = {
+            "color": style.INK,
+            "markerfacecolor": "white",
+            "markersize": 5,
+            "zorder": 3,
+        }
+        entries.append((ax.plot(scale.knots[empty], values, "s", **look)[0], "No rows"))
+    entries.append((_finish(ax, fit, at, scale), "Data"))
+    style.legend(ax, entries, columns=3)
+
+
+def effects_by_group(
+    ax: Axes, pooled: "Fit", at: int, tables: dict[str, pd.DataFrame], by: str
+) -> None:
+    scale, entries = Scale(pooled, at), []
+    apart = 0 if _is_curve(scale) else 0.6 * np.ptp(scale.limits) / scale.axis.size
+    for place, (group, table) in enumerate(tables.items()):
+        shift = apart * ((place + 0.5) / len(tables) - 0.5)
+        look = style.series(place) | {"linestyle": style.line_style(place), "linewidth": 1.2}
+        entries.append((_trace(ax, scale, table, shift, **look)[0], style.label(group, 18, 1)))
+    _finish(ax, pooled, at, scale)
+    columns = 3 if max(map(len, tables)) <= 9 and len(tables) != 4 else 2
+    style.legend(ax, entries, columns, title=style.label(by, 30, 1))
+
+
+def selection(ax: Axes, table: pd.DataFrame) -> None:
+    """A line through each rule's best score at each level count, and a dot for the others."""
+    entries, scored = [], table[table["admissible"]]
+    for at, (rule, tried) in enumerate(scored.groupby("completion", sort=False)):
+        best, look = tried.groupby("levels")["score"].max(), style.series(at)
+        (line,) = ax.plot(best.index, best.to_numpy(), ls=style.line_style(at), ms=4, **look)
+        rest = tried[tried["score"] < tried["levels"].map(best)]
+        ax.plot(rest["levels"], rest["score"], linestyle="", ms=3, alpha=0.5, **look)
+        entries.append((line, style.label(rule, 18, 1)))
+    chosen = table[table["selected"]]
+    ring: dict[str, Any] = {"color": style.INK, "markerfacecolor": "none", "markersize": 12}
+    entries.append((ax.plot(chosen["levels"], chosen["score"], "o", **ring)[0], "Chosen"))
+    ax.margins(0.06, 0.1)
+    if rejected := sorted(set(table["levels"][~table["admissible"]])):
+        foot: dict[str, Any] = {"color": style.GREY, "transform": ax.get_xaxis_transform()}
+        rules = set(table["completion"][~table["admissible"]])
+        words = style.label(f"Rejected: {rules.pop()}", 24, 1) if len(rules) == 1 else "Rejected"
+        entries.append((ax.plot(rejected, [0.03] * len(rejected), "x", **foot)[0], words))
+    counts = sorted(set(table["levels"]))
+    ticks, gap = counts[:1], (counts[-1] / counts[0]) ** (1 / 12)
+    for count in counts[1:]:
+        ticks += [count] * (count >= gap * ticks[-1])
+    ax.set_xscale("log")
+    ax.set_xticks(ticks, [str(tick) for tick in ticks])
+    ax.xaxis.set_minor_locator(NullLocator())
+    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.set(xlabel="Levels on the finest axis", ylabel="Validation R²")
+    style.open_frame(ax)
+    style.legend(ax, entries, columns=3 if len(entries) == 3 else 2)

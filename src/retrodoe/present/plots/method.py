@@ -1,0 +1,110 @@
+"""The method in four steps, for a fit of two predictors."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.tri import Triangulation
+
+from retrodoe.arrays import Floats
+from retrodoe.data.sample import Sample
+from retrodoe.errors import RODError
+from retrodoe.present.plots import style
+from retrodoe.present.plots.pairs import Pair
+
+if TYPE_CHECKING:
+    from retrodoe.api.result import Fit
+
+_MOST_ROWS = 3_000
+_MOST_RULED = 32  # levels whose lines can be drawn without hiding the colours
+
+
+def can_picture(fit: "Fit") -> bool:
+    axes = fit._pipeline.axes
+    return len(axes) == 2 and all(axis.ordered and axis.size > 1 for axis in axes)
+
+
+class Steps:
+    """Four panels on one colour scale."""
+
+    def __init__(self, fit: "Fit") -> None:
+        if not can_picture(fit):
+            raise RODError(
+                "The picture of the method needs a fit of two predictors, both numbers, dates or "
+                "ordered categories. For any other pair, use plot.heatmap and plot.support."
+            )
+        self._fit, self._pair = fit, Pair(fit, 0, 1)
+        self._points = self._some_rows()
+        self._cells = fit.cells()["value"].to_numpy().reshape(self._pair.rows.shape)
+        self._vertices = self._pair.values() + fit._estimate.surface.intercept[0]
+        low, high = np.quantile(self._vertices, [0.005, 0.995])
+        self._colours: dict[str, Any] = {"cmap": style.COLOUR_MAP, "norm": Normalize(low, high)}
+        self.panels = (self.rows, self.lattice, self.completed, self.surface)
+
+    def _some_rows(self) -> Floats:
+        part = _MOST_ROWS / self._fit._pipeline.cells.rows
+
+        def thin(sample: Sample) -> Floats:
+            # Steps of the golden ratio are even, yet fall in with no period in the file's order.
+            kept = sample.positions * 0.6180339887498949 % 1 < part
+            return np.array(
+                [sample.predictor(0)[kept], sample.predictor(1)[kept], sample.response[kept]]
+            )
+
+        return np.hstack(list(self._fit._rows(None).fitted.collect(thin)))
+
+    def rows(self, ax: Axes) -> None:
+        pair, (x, y, response) = self._pair, self._points
+        size = 14 if len(x) < 400 else 5
+        look: dict[str, Any] = self._colours | {"linewidths": 0, "rasterized": True}
+        ax.scatter(pair.x.place(x), pair.y.place(y), size, response, **look)
+        pair.frame(ax)
+        total = self._fit._pipeline.cells.rows
+        _title(ax, "1. Rows" + (f" ({len(x):,} of {total:,})" if len(x) < total else ""))
+
+    def lattice(self, ax: Axes) -> None:
+        pair = self._pair
+        pair.mesh(ax, np.where(pair.rows > 0, self._cells, np.nan), **self._colours)
+        if max(pair.rows.shape) <= _MOST_RULED:
+            x, y = pair.edges
+            ax.vlines(x, y[0], y[-1], color="0.6", linewidth=0.4)
+            ax.hlines(y, x[0], x[-1], color="0.6", linewidth=0.4)
+        _title(ax, "2. Cell means on the lattice")
+
+    def completed(self, ax: Axes) -> None:
+        pair = self._pair
+        pair.mesh(ax, self._cells, **self._colours)
+        region, empty = pair.filled(), int((pair.rows == 0).sum())
+        if region.flags.any():
+            region.hatch(ax)
+        marked = " (hatched)" if pair.is_legible else ""
+        cells = "cell" if empty == 1 else "cells"
+        _title(ax, f"3. {empty:,} {cells} filled{marked}" if empty else "3. No cell needs filling")
+
+    def surface(self, ax: Axes) -> None:
+        pair = self._pair
+        x, y = np.meshgrid(pair.x.knots, pair.y.knots, indexing="ij")
+        number = np.arange(x.size).reshape(x.shape)
+        # Freudenthal's triangles: each square is cut along its rising diagonal.
+        start, end = number[:-1, :-1].ravel(), number[1:, 1:].ravel()
+        sides = (number[1:, :-1].ravel(), number[:-1, 1:].ravel())
+        triangles = np.vstack([np.column_stack([start, side, end]) for side in sides])
+        mesh = Triangulation(x.ravel(), y.ravel(), triangles)
+        look: dict[str, Any] = self._colours | {"shading": "gouraud", "rasterized": True}
+        ax.tripcolor(mesh, self._vertices.ravel(), **look)
+        if max(x.shape) <= _MOST_RULED:
+            ax.triplot(mesh, color="white", linewidth=0.35)
+        pair.frame(ax)
+        _title(ax, "4. Triangulated surface")
+
+    def colour_bar(self, panels: list[Axes]) -> None:
+        name = style.label(self._fit._pipeline.schema.response.label, 30)
+        colours = ScalarMappable(**self._colours)
+        aspect = 20 * min(len(panels), 2)
+        panels[0].figure.colorbar(colours, ax=panels, label=name, extend="both", aspect=aspect)
+
+
+def _title(ax: Axes, text: str) -> None:
+    ax.set_title(text, loc="left", fontsize="medium")

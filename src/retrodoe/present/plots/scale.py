@@ -1,0 +1,189 @@
+"""How one predictor is laid along a side of a figure."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib import dates, ticker
+
+from retrodoe.arrays import Floats
+from retrodoe.data.columns import DATE
+from retrodoe.lattice.axis import Axis
+from retrodoe.present.plots.style import label
+
+if TYPE_CHECKING:
+    from retrodoe.api.result import Fit
+
+_CRAMPED = 0.3  # a straight scale is given up where 80% of the rows would get less of it
+_MOST_NAMES = 24
+_TICKS = 5
+
+
+class Scale:
+    """Positions are the predictor's own values, or a category's place in its list.
+
+    With `by_level`, the paper's axes are drawn on their rank scale, a unit a level. In the
+    predictor's units, the levels that ties leave empty would have no width.
+    """
+
+    def __init__(self, fit: "Fit", at: int, *, by_level: bool = False) -> None:
+        self.predictor = fit._pipeline.schema.predictors[at]
+        self.axis, self.fine = fit._pipeline.axes[at], fit._record.outcome.overlap.axes[at]
+        self._kind = self.predictor.kind
+        self._rank_map = self.axis.rank_map if by_level else None
+        self._origin = float(dates.date2num(np.datetime64(0, "D"))) * (self._kind.name == DATE)
+        self.knots = self.axis.nodes if self._rank_map else self.place(self.axis.knots)
+        self._bend: tuple[float, float] | None = None  # centre and width; no width is a logarithm
+        self.limits = self._limits()
+        if self._rank_map is None and self._kind.name != DATE and not self.predictor.is_category:
+            self._bend = self._choose_bend()
+            self.limits = self._limits()
+
+    def place(self, values: Floats) -> Floats:
+        if self._rank_map is None:
+            return values + self._origin
+        ranks = np.interp(values, self._rank_map.values, self._rank_map.ranks)
+        return self.axis.size * ranks - 0.5
+
+    def edges(self, axis: Axis) -> Floats:
+        """Of the levels of the lattice's axis, or of the fine one."""
+        if self._rank_map is None:
+            return np.clip([-np.inf, *self.place(axis.cuts), np.inf], *self.limits)
+        return self.axis.size * np.concatenate([[0], np.cumsum(axis.masses)]) - 0.5
+
+    def forward(self, positions: Any) -> Floats:
+        """From positions to a coordinate that is even on the page."""
+        positions = np.asarray(positions, float)
+        if self._bend is None:
+            return positions
+        centre, width = self._bend
+        return np.arcsinh((positions - centre) / width) if width else np.log(positions)
+
+    def inverse(self, even: Any) -> Floats:
+        even = np.asarray(even, float)
+        if self._bend is None:
+            return even
+        centre, width = self._bend
+        return centre + width * np.sinh(even) if width else np.exp(even)
+
+    def _limits(self) -> tuple[float, float]:
+        """A little past the outer knots, so that one far outlier does not set the scale."""
+        if self._rank_map is not None:
+            return -0.5, self.axis.size - 0.5
+        if self.predictor.is_category:
+            return -0.5, len(self._kind.labels) - 0.5
+        if self.fine.size == 1:
+            return self.knots[0] - 0.5, self.knots[0] + 0.5
+        axis = (
+            self.axis if self.axis.size > self.fine.size and not self.axis.rank_map else self.fine
+        )
+        knots, cuts = self.forward(self.place(axis.knots)), self.forward(self.place(axis.cuts))
+        low, high = self.inverse([2 * knots[0] - cuts[0], 2 * knots[-1] - cuts[-1]])
+        if not axis.exact:
+            low, high = np.clip([low, high], *self.place(np.array([axis.low, axis.high])))
+        return min(low, self.knots[0]), max(high, self.knots[-1])
+
+    def _choose_bend(self) -> tuple[float, float] | None:
+        fine, (low, high) = self.fine, self.limits
+        gaps = np.diff(fine.knots)
+        if fine.size < 3 or (fine.exact and gaps.max() < 4 * gaps.min()):
+            return None
+        ranks = np.cumsum(fine.weights) - fine.weights / 2
+        first, median, last = np.interp([0.1, 0.5, 0.9], ranks, fine.knots)
+        if last - first >= _CRAMPED * (high - low):
+            return None
+        if fine.low > 0 and np.log(last / first) >= _CRAMPED * np.log(high / max(low, fine.low)):
+            return 0.0, 0.0
+        return float(median), float(max((last - first) / 4, gaps.min()))
+
+    @property
+    def title(self) -> str:
+        name = label(self.predictor.label, 36)
+        if self._rank_map is not None:
+            return f"{name} (rank scale)"
+        if self._bend is None:
+            return name
+        return f"{name} ({'tails compressed' if self._bend[1] else 'log scale'})"
+
+    def _words(self, values: Floats) -> list[str]:
+        if self.predictor.is_category:
+            return list(self._kind.show(values))
+        if self._kind.name == DATE:
+            within_days = self.axis.high - self.axis.low < 8
+            return list(self._kind.show(values).strftime("%m-%d %H:%M" if within_days else "%F"))
+        words = _numerals(values)
+        return [self._kind.value_labels.get(v, w) for v, w in zip(values, words, strict=True)]
+
+    def ticks(self, most: int = _MOST_NAMES) -> tuple[Floats, list[str]] | None:
+        """Positions and their words; None where Matplotlib's own choice will do."""
+        if self._rank_map is not None:
+            step = -(-self.axis.size // min(most, 8))
+            return self.knots[::step], self._words(self.axis.knots[::step])
+        if self.predictor.is_category:
+            codes = np.arange(len(self._kind.labels), dtype=float)
+            codes = codes[:: -(-len(codes) // most)]
+            return codes, self._words(codes)
+        low, high = self.forward(self.limits)
+        values = self.fine.knots
+        few = len(values) <= (most if self._kind.value_labels else min(most, 8))
+        if self.fine.exact and few and (np.diff(self.forward(values)) > (high - low) / 25).all():
+            return self.place(values), self._words(values)
+        if self._bend is None:
+            return None
+        values = self._round_values(low, high)
+        return values, self._words(values)
+
+    def _round_values(self, low: float, high: float) -> Floats:
+        """In each of a few even stretches of the page, the roundest value."""
+        bounds = self.inverse(np.linspace(low, high, 3 * _TICKS - 1))
+        found = []
+        for start, end in zip(bounds[::3], bounds[1::3], strict=True):
+            power = 10.0 ** np.ceil(np.log10(max(abs(start), abs(end))))
+            steps = (power * unit / 10**k for k in range(17) for unit in (1, 0.5, 0.2))
+            found.append(next((v for s in steps if (v := np.ceil(start / s) * s) <= end), start))
+        return np.array(found)
+
+    def apply(self, ax: Any, side: str) -> None:
+        """Give flat axes this scale, with its limits, ticks and title."""
+        drawn = getattr(ax, f"{side}axis")
+        if self._bend is not None and self._bend[1]:
+            getattr(ax, f"set_{side}scale")("function", functions=(self.forward, self.inverse))
+        elif self._bend is not None:
+            getattr(ax, f"set_{side}scale")("log")
+        ax.set(**{f"{side}lim": self.limits, f"{side}label": self.title})
+        if ticks := self.ticks():
+            positions, words = ticks
+            tight = side == "x" and len(words) * (max(map(len, words)) + 1) > 38
+            slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if tight else {}
+            if len(words) > 12:
+                slant |= {"fontsize": "x-small", "rotation": 60 * tight}
+            drawn.set_ticks(positions, [label(word, 18, 1) for word in words], **slant)
+            drawn.set_minor_locator(ticker.NullLocator())
+        elif self._kind.name == DATE:
+            locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+            drawn.set_major_locator(locator)
+            drawn.set_major_formatter(dates.ConciseDateFormatter(locator))
+        else:
+            drawn.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10]))
+
+    def apply_in_depth(self, drawn: Any) -> None:
+        """The same for a side of 3-D axes, which have no scales: they take even coordinates."""
+        ticks = self.ticks(8)
+        if ticks is None:
+            positions = np.asarray(ticker.MaxNLocator(4).tick_values(*self.limits))
+            positions = positions[(positions >= self.limits[0]) & (positions <= self.limits[1])]
+            ticks = positions, self._words(positions - self._origin)
+        words = [label(word, 12, 1) for word in ticks[1]]
+        drawn.set_ticks(self.forward(ticks[0]), words, fontsize="small")
+        drawn.set_label_text(self.title)
+        drawn.labelpad = 2 + 1.5 * max(map(len, words))
+
+
+def _numerals(values: Floats) -> list[str]:
+    """The values with the fewest digits, from three, that leave each in its place."""
+    gaps = np.abs(values[:, None] - values)
+    slack = np.where(gaps > 0, gaps, np.abs(values).max()).min(axis=1) / 20
+    for digits in range(3, 16):
+        rounded = np.array([float(f"{value:.{digits}g}") for value in values])
+        if (np.abs(rounded - values) <= slack).all():
+            break
+    return [f"{v:z,.15g}" if abs(v) >= 10_000 else f"{v:z.15g}" for v in rounded]

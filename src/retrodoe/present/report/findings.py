@@ -1,0 +1,113 @@
+"""The sentences that the report opens with."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from retrodoe.errors import counted
+from retrodoe.present.formats import confidence, percent
+from retrodoe.present.tables import largest
+
+if TYPE_CHECKING:
+    from retrodoe.api.groups import Groups
+    from retrodoe.api.result import Fit
+
+_NAMED = 3
+
+
+def joined(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def fit_findings(
+    fit: "Fit", shares: pd.DataFrame, scores: pd.DataFrame | None, level: float
+) -> list[str]:
+    """`shares` has a row for each term, with the columns of `Fit.intervals` if they are known."""
+    schema = fit._pipeline.schema
+    names = joined(schema.names) if len(schema.names) <= 4 else f"{len(schema.names)} predictors"
+    blocks = [block.label for block in schema.blocks]
+    adjusted = f", adjusting for {joined(blocks)}" if blocks else ""
+    opening = (
+        f"The mean of {schema.response.label} was reconstructed as a surface over {names}"
+        f"{adjusted}, from {counted(fit._pipeline.cells.rows, 'row')}."
+    )
+    first = " ".join([opening, *_prediction(fit, scores)])
+    if shares["share"].isna().all():
+        return [first, "The surface is flat, so there is no variation to share out."]
+    if len(shares) == 1:
+        return [first, " ".join(_single(fit))]
+    closing = (
+        "Shares divide the surface's variation, not the total variance, as if the predictors "
+        "varied independently. They do not depend on the order of terms, and they are not causal."
+    )
+    return [first, " ".join([*_leaders(shares, level), *_interactions(fit, shares)]), closing]
+
+
+def _prediction(fit: "Fit", scores: pd.DataFrame | None) -> list[str]:
+    if np.isnan(fit.test_r2):
+        return []
+    said = f"On held-out rows its R² is {fit.test_r2:z.3f}"
+    kinds = {"OLS": "linear", "POLY": "quadratic"}
+    rivals = pd.Series(dtype=float) if scores is None else scores["r2"][list(kinds)].dropna()
+    if len(rivals):
+        said += ", against " + joined([f"{r2:z.3f} for {kinds[m]}" for m, r2 in rivals.items()])
+        said += " regression"
+    useless = ["It predicts no better than a constant, so its shares may describe only noise."]
+    return [said + ".", *useless * (fit.test_r2 <= 0)]
+
+
+def _single(fit: "Fit") -> list[str]:
+    (name,) = fit._pipeline.schema.names
+    said = [f"As the only predictor, {name} has the whole share."]
+    split = fit.anova(split=True)
+    if split["share"].notna().sum() == 2 and split["df"].iloc[1]:
+        line, bend = map(percent, split["share"].iloc[:2])
+        scale = " in its rank" if fit._pipeline.axes[0].rank_map else ""
+        said.append(
+            f"A straight line{scale} makes up {line} of it, and departures from one {bend}."
+        )
+    return [*said, "This describes an association, and is not causal."]
+
+
+def _leaders(shares: pd.DataFrame, level: float) -> list[str]:
+    top = shares.iloc[largest(shares["share"], _NAMED)]
+    (first, share), *rest = top["share"].items()
+    said = [
+        f"The largest share of the surface's variation, {percent(share)}, belongs to {first}, "
+        f"followed by {joined([f'{term} ({percent(value)})' for term, value in rest])}."
+    ]
+    if "adjusted" in top and top[["adjusted", "low", "high"]].notna().all(axis=None):
+        values = [
+            f"{percent(row.adjusted)} ({'' if at else confidence(level) + ' interval '}"
+            f"{percent(row.low)} to {percent(row.high)})"
+            for at, row in enumerate(top.itertuples())
+        ]
+        said.append(f"Corrected for sampling noise, these are {joined(values)}.")
+    return said
+
+
+def _interactions(fit: "Fit", shares: pd.DataFrame) -> list[str]:
+    crossed = shares[[len(term) > 1 for term in fit._pipeline.terms]]
+    if len(crossed) < 2:
+        return []
+    said = f"The {len(crossed):,} interactions together take {percent(crossed['share'].sum())}"
+    if "adjusted" in crossed and crossed["adjusted"].notna().all():
+        said += f", or {percent(crossed['adjusted'].sum())} once corrected"
+    return [said + "."]
+
+
+def group_finding(groups: "Groups", differences: pd.DataFrame | None, level: float) -> str:
+    opening = f"These figures pool the {len(groups)} groups of {groups.by}."
+    if differences is None or differences["adjusted"].isna().all():
+        return opening
+    at = largest(differences["adjusted"].abs(), 1)[0]
+    (first, second, term), row = differences.index[at], differences.iloc[at]
+    gap, low, high = 100 * row[["adjusted", "low", "high"]]
+    if gap < 0:
+        first, second, gap, low, high = second, first, -gap, -high, -low
+    return (
+        f"{opening} The widest gap between two of them is in the corrected share of {term}: "
+        f"{first} exceeds {second} by {gap:.1f} percentage points ({confidence(level)} interval "
+        f"{low:z.1f} to {high:z.1f}, which does not allow for picking the widest)."
+    )
