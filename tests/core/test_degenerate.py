@@ -86,11 +86,9 @@ def test_awkward_samples(method, name):
     assert fitted or name not in ORDINARY
 
 
-@pytest.mark.parametrize(
-    "weights", [[1] * 11 + [1e-300], [1] * 6 + [1e-20] * 6], ids=["one", "six"]
-)
-def test_a_level_with_next_to_no_weight(method, weights):
-    frame = correlated(2, 12, 1).sort_values("a").assign(w=weights)
+@pytest.mark.parametrize("light", [1e-20, 1e-300])
+def test_a_level_with_next_to_no_weight(method, light):
+    frame = correlated(2, 12, 1).sort_values("a").assign(w=[1] * 6 + [light] * 6)
     frame = pd.concat([frame, frame.assign(y=frame.y + 1)], ignore_index=True)
     frame["b"] = np.where(frame.w < 1, "light", np.resize(list("uv"), 24))
     sound_or_refused(frame, method=method, weights="w")
