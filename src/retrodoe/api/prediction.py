@@ -1,6 +1,6 @@
 """Apply a fit to new rows."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,60 +8,18 @@ import numpy as np
 import pandas as pd
 
 from retrodoe.arrays import Flags, Floats
-from retrodoe.data import files
-from retrodoe.data.columns import Kind, label_of, to_floats
+from retrodoe.data.columns import Kind
+from retrodoe.data.conversion import to_floats
 from retrodoe.data.names import fold, matching_columns
-from retrodoe.data.partitions import InMemory
+from retrodoe.data.new_rows import load_frame
 from retrodoe.data.prepare import weight_array
 from retrodoe.data.schema import Schema, Variable, block_matrix, series_of, source_columns
-from retrodoe.data.sources import is_dask, open_source
+from retrodoe.data.sources import is_dask
 from retrodoe.errors import RODError, counted, warn
 from retrodoe.fitting.pipeline import Estimate
 from retrodoe.lattice.overlap import Overlap
 
 _FAR = 0.5  # of a predictor's fitted range
-
-
-def load_frame(new: Any, schema: Schema, names: Sequence[str] | None) -> pd.DataFrame:
-    if is_dask(new):
-        raise RODError("This needs the rows in memory. Call .compute() on the Dask frame first.")
-    frames = open_source(new, names, missing=_codes(schema, names) or None).frames
-    assert isinstance(frames, InMemory)
-    _refuse_other_coding(frames.whole, schema)
-    return frames.whole
-
-
-def read_for_prediction(
-    path: Any, schema: Schema, missing: Any, reading: Mapping[str, Any]
-) -> pd.DataFrame:
-    """The columns that prediction needs. `missing` adds to the codes declared at the fit."""
-    names = source_columns(schema.predictors + schema.blocks)
-    codes = _codes(schema, names)
-    added = missing if isinstance(missing, Mapping) else dict.fromkeys(names, missing or ())
-    for name, more in added.items():
-        codes.setdefault(name, []).extend(more)
-    return files.read(path, columns=names, missing=codes, **reading)
-
-
-def _codes(schema: Schema, names: Sequence[str] | None) -> dict[str, list[object]]:
-    return {
-        name: list(schema.missing[name]) for name in names or schema.kinds if name in schema.missing
-    }
-
-
-def _refuse_other_coding(frame: pd.DataFrame, schema: Schema) -> None:
-    """Two waves of a survey may number the same answers differently."""
-    for column, coded in frame.attrs.get("value_labels", {}).items():
-        names = list(schema.kinds)
-        for at in matching_columns(str(column), names):
-            then = {fold(text): code for code, text in schema.kinds[names[at]].value_labels.items()}
-            now = {fold(text): code for code, text in coded.items()}
-            for text in then.keys() & now.keys():
-                if fold(coded.get(then[text], "")) != text and not isinstance(now[text], str):
-                    raise RODError(
-                        f"In '{column}', '{coded[now[text]]}' has the code {label_of(now[text])}, "
-                        f"but it was {label_of(then[text])} at the fit. Recode the new data."
-                    )
 
 
 def by_row(

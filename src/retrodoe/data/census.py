@@ -43,6 +43,7 @@ class Census:
     units: pd.DataFrame | None  # every unit of the design, and whether it has a used row
 
 
+@np.errstate(over="ignore")
 def take_census(predictors: int, part: Screened) -> Census:
     values = part.values
     return Census(
@@ -115,12 +116,18 @@ def _spikes(values: Floats) -> Spikes:
     nines: Counter[float] = Counter()
     while True:
         low, high = float(values.min(initial=np.inf)), float(values.max(initial=-np.inf))
-        codes = [end for end in (low, high) if _NINES.fullmatch(f"{end:.12g}") and abs(end) > 9.9]
+        codes = [end for end in (low, high) if _NINES.fullmatch(_spelt(end)) and abs(end) > 9.9]
         if not codes or len(nines) > 8:
             return Spikes(nines, low, high)
         at_code = values == codes[0]
-        nines[codes[0]] = int(at_code.sum())
+        nines[float(_spelt(codes[0]))] = int(at_code.sum())
         values = values[~at_code]
+
+
+def _spelt(value: float) -> str:
+    """As it was typed, also where single precision has made 999.989990234375 of it."""
+    is_single = abs(value) < 2**24 and float(np.float32(value)) == value
+    return f"{float(str(np.float32(value))) if is_single else value:.15g}"
 
 
 def _copies(values: tuple[Value, ...]) -> set[tuple[int, int]]:
@@ -177,7 +184,7 @@ def refuse_unusable(census: Census, roles: Roles) -> None:
                 f"'{factor.label}' is constant in the {used:,} rows used. "
                 "Leave it out of the formula, or use rows in which it varies."
             )
-        if not 1e-120 < high - low < 1e120:
+        if not 1e-120 < float(high) - float(low) < 1e120:
             raise RODError(
                 f"'{factor.label}' runs from {low:.3g} to {high:.3g}, whose squares double "
                 "precision cannot hold. Rescale it, or declare codes with missing= (--missing)."

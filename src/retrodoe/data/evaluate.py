@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from retrodoe.arrays import Floats
-from retrodoe.data.columns import CATEGORY, DATE, Kind, days_of, label_of, unseen_categories
+from retrodoe.data.columns import CATEGORY, DATE, Kind, label_of
+from retrodoe.data.conversion import days_of, unseen_categories
 from retrodoe.data.expression import COMPARISONS, ELEMENTWISE, Node
 from retrodoe.errors import RODError, listing, unknown
 
@@ -55,15 +56,7 @@ class Scope:
             return Value(np.asarray(self._compute(node), float), Kind())
 
     def numbers(self, node: Node) -> Floats:
-        value = self.evaluate(node)
-        if value.kind.name == CATEGORY:
-            raise RODError(
-                f"{listing(node.columns)} holds categories ({listing(value.kind.labels, 3)}), so "
-                "it cannot be used in arithmetic. Compare it with a label, or recode it as numbers."
-            )
-        if value.values.ndim > 1:
-            raise RODError(f"poly() of {listing(node.columns)} cannot be used inside arithmetic.")
-        return value.values
+        return _numbers_of(self.evaluate(node), node)
 
     def _compute(self, node: Node) -> Any:
         op = node.op
@@ -106,11 +99,17 @@ class Scope:
     def _sides(self, node: Node) -> list[Floats]:
         """Both sides of a comparison as numbers, a quoted label taking the other side's code."""
         for subject, constant in (node.args, node.args[::-1]):
-            if constant.op not in ("text", "number") or not subject.columns:
+            if constant.columns or not subject.columns:
                 continue
             value = self.evaluate(subject)
-            if constant.op == "number" and value.kind.name != CATEGORY:
-                break
+            if value.kind.name == DATE and constant.op != "text":
+                raise RODError(
+                    f"{listing(subject.columns)} holds dates. Compare it with a date in quotes, "
+                    "like '2020-01-31'."
+                )
+            if constant.args or (constant.op == "number" and value.kind.name != CATEGORY):
+                sides = {subject: _numbers_of(value, subject), constant: self.numbers(constant)}
+                return [sides[arg] for arg in node.args]
             if not value.kind.ordered and node.op not in ("==", "!="):
                 raise RODError(
                     f"The categories of {listing(subject.columns)} have no order, so '{node.op}' "
@@ -124,7 +123,7 @@ class Scope:
         inner = self.evaluate(node.args[0])
         if inner.kind.name == CATEGORY:
             return inner
-        values, levels = self.numbers(node.args[0]), self.states[str(node)]
+        values, levels = _numbers_of(inner, node.args[0]), self.states[str(node)]
         labels = _level_labels(levels, inner.kind)
         codes = np.minimum(np.searchsorted(levels, values), len(levels) - 1)
         unseen = (levels[codes] != values) & np.isfinite(values)
@@ -132,6 +131,17 @@ class Scope:
             names = _level_labels(np.unique(values[unseen]), inner.kind)
             raise unseen_categories(", ".join(node.columns), names, labels)
         return Value(np.where(np.isfinite(values), codes, np.nan), Kind(CATEGORY, labels, False))
+
+
+def _numbers_of(value: Value, node: Node) -> Floats:
+    if value.kind.name == CATEGORY:
+        raise RODError(
+            f"{listing(node.columns)} holds categories ({listing(value.kind.labels, 3)}), so "
+            "it cannot be used in arithmetic. Compare it with a label, or recode it as numbers."
+        )
+    if value.values.ndim > 1:
+        raise RODError(f"poly() of {listing(node.columns)} cannot be used inside arithmetic.")
+    return value.values
 
 
 def _level_labels(levels: Floats, kind: Kind) -> tuple[str, ...]:
@@ -146,15 +156,22 @@ def _level_labels(levels: Floats, kind: Kind) -> tuple[str, ...]:
 def _code_of(constant: str | float, kind: Kind, subject: Node) -> float:
     if kind.name == DATE:
         return days_of(str(constant))
-    codes = {label: code for code, label in kind.value_labels.items()}
-    if kind.name == CATEGORY:
-        codes = {label: float(at) for at, label in enumerate(kind.labels)}
     label = label_of(constant)
-    if not codes:
+    if kind.name == CATEGORY:
+        if (place := kind.place_of(constant, subject.columns[0])) is None:
+            raise unknown(f"{listing(subject.columns)} category", label, kind.labels)
+        return float(place)
+    if not kind.value_labels:
         raise RODError(f"{listing(subject.columns)} holds numbers. Remove the quotes on '{label}'.")
-    if label not in codes:
-        raise unknown(f"{listing(subject.columns)} category", label, codes)
-    return codes[label]
+    codes = kind.codes_of(label)
+    if not codes:
+        raise unknown(f"{listing(subject.columns)} category", label, kind.value_labels.values())
+    if len(codes) > 1:
+        raise RODError(
+            f"In {listing(subject.columns)}, '{label}' labels the codes "
+            f"{listing(map(label_of, codes))}. Compare with the codes instead."
+        )
+    return codes[0]
 
 
 def _logical(op: str, inputs: list[Floats]) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from retrodoe import limits
-from retrodoe.data.tokens import KEYWORDS, TRUTH, Token, too_deep, typed
+from retrodoe.data.tokens import KEYWORDS, TRUTH, Token, outer_positions, too_deep, typed
 from retrodoe.errors import RODError, shorten, unknown
 
 ELEMENTWISE = ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sign", "sin", "cos", "floor")
@@ -71,6 +71,8 @@ def parse_expression(tokens: list[Token], resolve: Callable[[str], str]) -> Node
     try:
         tree = ast.parse(source, mode="eval")
     except SyntaxError:
+        if any(tokens[at].is_symbol({"="}) for at in outer_positions(tokens)):
+            raise RODError(f"In '{shorten(typed(tokens))}', write '==' to compare.") from None
         raise RODError(
             f"Cannot read '{shorten(typed(tokens))}'. Look for a missing or stray operator; "
             "a column name with spaces or signs goes in backticks, like `hours worked`."
@@ -102,7 +104,10 @@ class _Builder:
             case ast.UnaryOp(op=ast.UAdd(), operand=operand):
                 return sub(operand)
             case ast.UnaryOp(op=ast.USub(), operand=operand):
-                return Node("-", (Node("number", value=0.0), sub(operand)))
+                inner = sub(operand)
+                if inner.op == "number":  # so that it can match a category coded -1
+                    return Node("number", value=0.0 - float(inner.value))
+                return Node("-", (Node("number", value=0.0), inner))
             case ast.UnaryOp(op=ast.Not(), operand=operand):
                 return Node("not", (sub(operand),))
             case ast.BoolOp(op=op, values=values):
@@ -172,6 +177,8 @@ class _Builder:
         nodes = tuple(map(sub, args))
         if name == "I":
             return nodes[0]
+        if name in STATEFUL and not nodes[0].columns:
+            raise self._refusal(f"{name}() needs a column")
         if name == "poly":
             if nodes[1].op != "number" or nodes[1].value not in range(1, limits.POLY_DEGREE + 1):
                 raise self._refusal(f"the degree must be a whole number, 1 to {limits.POLY_DEGREE}")

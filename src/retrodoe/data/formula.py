@@ -11,6 +11,8 @@ from retrodoe.errors import RODError, listing, shorten
 
 Resolve = Callable[[str], str]
 
+_OPERATORS = {"/", "&", "&&", "|", "||", "!", *COMPARISONS.values()}  # of values, never of terms
+
 
 @dataclass(frozen=True)
 class Factor:
@@ -52,7 +54,8 @@ def parse_formula(text: str, resolve: Resolve, others: Sequence[str] = ()) -> Fo
         )
     blocks = tuple(term[0] for term in block_terms)
     taken = {name for factor in (response, *blocks) for name in factor.node.columns}
-    terms = _Terms(resolve, [name for name in others if name not in taken]).of_sum(parts[0])
+    dot = [name for name in others if name not in taken]
+    terms = _Terms(resolve, dot, on_grid=True).of_sum(parts[0])
     # The lattice holds every interaction already, so `a*b` and `a:b` just name a and b.
     predictors = tuple(dict.fromkeys(factor for term in terms for factor in term))
     formula = Formula(response, predictors, blocks)
@@ -74,6 +77,15 @@ def _check_roles(formula: Formula) -> None:
             f"{listing(sorted(twice))} has two roles in the formula. Use it as the response, "
             "a predictor or a block, not more than one."
         )
+    plain = {factor.node: factor for factor in formula.predictors if factor.node.op == "column"}
+    for factor in formula.predictors:
+        first, *more = factor.node.columns
+        if not more and plain.get(column(first), factor) is not factor:
+            raise RODError(
+                f"'{factor.label}' is a function of '{plain[column(first)].label}', so their "
+                "shares cannot be told apart. The lattice finds curvature itself: keep one of "
+                "them here, and use both in a basis."
+            )
     for factor in (formula.response, *formula.predictors):
         if factor.node.op in ("poly", "powers"):
             raise RODError(
@@ -124,10 +136,14 @@ class _Terms:
 
     resolve: Resolve
     dot: Sequence[str | Factor] | None
+    on_grid: bool = False
 
     def of_sum(self, tokens: list[Token]) -> list[Product]:
         terms: dict[frozenset[Factor], Product] = {}
-        for sign, piece in split(tokens, {"+", "-"}):
+        pieces = split(tokens, {"+", "-"})
+        if len(pieces) > 1 and not pieces[0][1]:  # a leading sign, as in -1 + x
+            del pieces[0]
+        for sign, piece in pieces:
             text = typed(piece)
             if not piece:
                 raise RODError(f"A term is missing in '{shorten(typed(tokens))}'.")
@@ -142,6 +158,11 @@ class _Terms:
                     raise RODError(
                         f"'- {shorten(text)}' removes a term that is not there. For a difference "
                         "write I(a - b); a column name with a hyphen goes in backticks."
+                    )
+                elif self.on_grid and (len(term) > 1 or any(term[0] in t for t in terms)):
+                    raise RODError(
+                        f"'- {shorten(text)}' cannot be removed: the lattice holds every "
+                        "interaction of its predictors. For main effects alone, use order=1."
                     )
             _check_count(len(terms))
         return list(terms.values())
@@ -160,6 +181,11 @@ class _Terms:
             raise RODError("A '*' or ':' in the formula has nothing on one side.")
         if text == "." and self.dot is not None:
             return [(Factor(column(n), n) if isinstance(n, str) else n,) for n in self.dot]
+        if tokens[0].is_symbol({"."}):
+            raise RODError(
+                f"Cannot use '{text}'. A dot stands alone, for all other columns, among the grid "
+                "predictors, whose interactions are already included."
+            )
         group = leading_group(tokens)
         if group and _is_term_list(group[0]):
             if not group[1]:
@@ -167,10 +193,10 @@ class _Terms:
             if len(split(group[0], {"+"})) > 1:
                 raise RODError(
                     f"'{text}' could mean arithmetic or interactions. Write I({text}) for the "
-                    "first, or cross the terms with '*' for the second."
+                    "first. Among grid predictors, interactions are already included; in a basis, "
+                    "cross the terms with '*'."
                 )
-        operators = {"/", "&", "&&", "|", "||", "!", *COMPARISONS.values()}
-        if any(tokens[at].is_symbol(operators) for at in outer_positions(tokens)):
+        if any(tokens[at].is_symbol(_OPERATORS) for at in outer_positions(tokens)):
             raise RODError(f"Put '{text}' inside I(), to show that it is one term: I({text}).")
         return [(_factor(tokens, self.resolve),)]
 
@@ -181,7 +207,7 @@ def _is_term_list(tokens: list[Token]) -> bool:
     is_constant = [len(p) == 1 and p[0].kind == "number" for _, p in split(tokens, {"+", "-", "*"})]
     return (
         any(token.is_symbol({"+", "*", ":"}) for token in outer)
-        and not any(token.is_symbol({"/", *COMPARISONS.values()}) for token in outer)
+        and not any(token.is_symbol(_OPERATORS) for token in outer)
         and not any(is_constant)
     )
 

@@ -11,14 +11,16 @@ import pandas as pd
 from retrodoe import limits
 from retrodoe.arrays import Floats, Ints
 from retrodoe.data import census as checks
-from retrodoe.data import columns
-from retrodoe.data.columns import CATEGORY, Kind, Profile
-from retrodoe.data.expression import STATEFUL, column
+from retrodoe.data import inspection
+from retrodoe.data.columns import CATEGORY, Kind
+from retrodoe.data.conversion import to_floats
+from retrodoe.data.expression import column
 from retrodoe.data.formula import Factor
 from retrodoe.data.partitions import InMemory
-from retrodoe.data.request import Request, Roles, resolve_roles
+from retrodoe.data.profiles import too_many_categories
+from retrodoe.data.request import Request, resolve_roles
 from retrodoe.data.sample import Rows, Sample
-from retrodoe.data.schema import Schema, Variable, block_matrix, series_of, source_columns
+from retrodoe.data.schema import Schema, Variable, block_matrix, source_columns
 from retrodoe.data.screening import OTHER_GROUP, Screen, Screened, weighted_scope
 from retrodoe.data.sources import Source, open_source
 from retrodoe.data.states import learn_states
@@ -50,15 +52,14 @@ def open_data(request: Request, data: Any) -> Source:
 
 def prepare(request: Request, source: Source, like: Schema | None = None) -> Prepared:
     """`like` is another fit's schema, whose predictors' categories and frozen states to adopt."""
-    roles = resolve_roles(request, source.header)
-    if roles.where and any(node.op in STATEFUL for node in roles.where.walk()):
-        raise RODError("A filter cannot use center(), scale(), poly() or C(). Use plain values.")
-    sizes, kinds = _survey_columns(source, roles)
+    roles = inspection.with_labelled_codes(resolve_roles(request, source.header), source)
+    row_filter = inspection.read_filter(source, roles)
+    sizes, kinds = inspection.read_kinds(source, roles, row_filter)
     first_rows = np.cumsum([0, *sizes])
     index = source.frames.whole.index if isinstance(source.frames, InMemory) else None
     named = isinstance(request.weights, str | None)
     weights = None if named else weight_array(request.weights, index)
-    screen = Screen(roles, kinds, first_rows, request.where, request.group, weights)
+    screen = Screen(roles, kinds, first_rows, row_filter, request.where, request.group, weights)
     parts = source.frames.map(screen.rows)
     inherited = _predictor_states(like) if like else {}
     states = learn_states(roles.nodes, parts, weighted_scope, inherited)
@@ -81,7 +82,11 @@ def prepare(request: Request, source: Source, like: Schema | None = None) -> Pre
         _adopt(rest[:k], like) if like else tuple(rest[:k]),
         _checked_blocks(rest[k:]),
         {name: kinds[name] for name in roles.formula_columns},
-        {name: codes for name in roles.formula_columns if (codes := roles.missing.get(name))},
+        {
+            n: roles.missing[n]
+            for n in (*roles.formula_columns, roles.weights)
+            if n and roles.missing.get(n)
+        },
         states,
     )
     units, ranks = None, None
@@ -91,14 +96,14 @@ def prepare(request: Request, source: Source, like: Schema | None = None) -> Pre
         has_rows[units.of_rows(census.units[["stratum", "cluster"]])] = census.units["used"]
         ranks = np.cumsum(has_rows) - 1 if roles.clusters else None
     # A power of two, so that the scaling rounds nothing.
-    weight_scale = math.ldexp(1.0, 1 - math.frexp(census.heaviest)[1])
+    weight_scale = math.ldexp(1.0, min(1 - math.frexp(census.heaviest)[1], 1023))
     starts = np.cumsum([0, *census.sizes])
     return Prepared(
         schema,
         parts.map(partial(_sample, schema, units, weight_scale, starts)),
         n,
         dict(census.dropped),
-        tuple(source.attrs.get("notes", ())),
+        (*source.attrs.get("notes", ()), *inspection.notes_on(schema)),
         tuple(checks.cautions(census, roles)),
         units,
         ranks,
@@ -108,45 +113,14 @@ def prepare(request: Request, source: Source, like: Schema | None = None) -> Pre
     )
 
 
-def _survey_columns(source: Source, roles: Roles) -> tuple[list[int], dict[str, Kind]]:
-    """The length of every partition, and the kind of every column that an expression uses."""
-    names = list(dict.fromkeys([*roles.filter_columns, *roles.formula_columns]))
-
-    def look(frame: pd.DataFrame) -> tuple[list[int], list[Profile]]:
-        series = {name: series_of(frame, name) for name in names}
-        if roles.by:
-            series[roles.by] = series[roles.by].astype("category")
-        found = [columns.profile(s, roles.missing.get(name, ())) for name, s in series.items()]
-        return [len(frame)], found
-
-    def merge(parts: list[tuple[list[int], list[Profile]]]) -> tuple[list[int], list[Profile]]:
-        sizes: list[int] = []
-        merged = [Profile(name) for name in names]
-        for lengths, profiles in parts:
-            for whole, later in zip(merged, profiles, strict=True):
-                whole.absorb(later, rows_before=sum(sizes))
-            sizes += lengths
-        return sizes, merged
-
-    sizes, profiles = source.frames.reduce(look, merge)
-    factors = {n.args[0] for node in roles.nodes for n in node.walk() if n.op == "C"}
-    kinds = {}
-    for name, found in zip(names, profiles, strict=True):
-        kind = columns.decide(
-            found, as_factor=column(name) in factors, order=roles.categories.get(name)
-        )
-        coded = source.attrs.get("value_labels", {}).get(name)
-        kinds[name] = columns.with_value_labels(kind, coded) if coded else kind
-    return sizes, kinds
-
-
 def weight_array(weights: Any, index: pd.Index | None) -> Floats:
     """Weights that were given as values, lined up with the rows of a frame."""
     if index is None:
         raise RODError("With a streamed file or a Dask frame, give weights= as a column's name.")
-    if np.shape(weights) != (len(index),):
+    shape = (len(weights),) if isinstance(weights, list | tuple) else np.shape(weights)
+    if shape != (len(index),):
         raise RODError(
-            f"weights= has shape {np.shape(weights)}, but the data have {len(index):,} rows. "
+            f"weights= has shape {shape}, but the data have {len(index):,} rows. "
             "Give one weight a row, or a column's name."
         )
     if isinstance(weights, pd.Series) and not weights.index.equals(index):
@@ -156,13 +130,13 @@ def weight_array(weights: Any, index: pd.Index | None) -> Floats:
                 "by position, or a column's name."
             )
         weights = weights.reindex(index)
-    return columns.to_floats(pd.Series(weights, name="weights"), Kind(), ())
+    return to_floats(pd.Series(weights, name="weights"), Kind(), ())
 
 
 def _variable(factor: Factor, kind: Kind, used: set[int], n: int) -> Variable:
     if kind.name == CATEGORY:
         if len(used) > limits.FACTOR_LEVELS or len(used) > max(20, 0.9 * n):
-            raise columns.too_many_categories(factor.label, len(used))
+            raise too_many_categories(factor.label, len(used))
         kind = replace(kind, labels=tuple(kind.labels[at] for at in sorted(used)))
     return Variable(factor.label, factor.node, kind)
 

@@ -1,12 +1,14 @@
 """What the user asked to analyse, with every name matched to a column of the data."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from retrodoe.data.columns import label_of
 from retrodoe.data.expression import Node
 from retrodoe.data.formula import Formula, parse_condition, parse_formula
 from retrodoe.data.names import find_column, matching_columns
@@ -39,6 +41,18 @@ class Request:
         for option in ("categories", "read"):
             if not isinstance(getattr(self, option), Mapping | None):
                 raise RODError(f"{option}= takes a dict, not {getattr(self, option)!r}.")
+        if not isinstance(self.where, str | None):
+            raise RODError('where= takes a condition as text, like "age >= 25".')
+        # Plain copies, which a model file can hold and the caller cannot change afterwards.
+        if _by_column(self.missing):
+            object.__setattr__(
+                self, "missing", {str(n): _codes(c) for n, c in self.missing.items()}
+            )
+        elif self.missing is not None:
+            object.__setattr__(self, "missing", _codes(self.missing))
+        if self.categories is not None:
+            orders = {str(name): _order(name, given) for name, given in self.categories.items()}
+            object.__setattr__(self, "categories", orders)
 
     def columns_as_typed(self) -> list[str] | None:
         """The columns to load from a file, or None where that depends on what the file has."""
@@ -86,8 +100,9 @@ class Roles:
         return list(dict.fromkeys(name for node in self.nodes for name in node.columns))
 
     @property
-    def filter_columns(self) -> list[str]:
-        return [*(self.where.columns if self.where else ()), *filter(None, [self.by])]
+    def row_columns(self) -> list[str]:
+        """The columns that are read on the rows that pass the filter."""
+        return list(dict.fromkeys([*filter(None, [self.by]), *self.formula_columns]))
 
 
 def _by_column(missing: Any) -> bool:
@@ -95,10 +110,29 @@ def _by_column(missing: Any) -> bool:
 
 
 def _codes(given: Any) -> tuple[object, ...]:
-    """Missing codes or category labels as plain numbers and text."""
-    many = isinstance(given, list | tuple | set | frozenset | range | np.ndarray | pd.Index)
-    plain = [c.item() if isinstance(c, np.generic) else c for c in (given if many else [given])]
-    return tuple(c if isinstance(c, str | int | float) else str(c) for c in plain if c is not None)
+    """Missing codes or category labels as text and finite numbers."""
+
+    def plain(code: Any) -> object:
+        if isinstance(code, np.floating):
+            code = float(str(code))  # 999.99 as it was written, also in single precision
+        elif isinstance(code, np.integer | np.bool_):
+            code = code.item()
+        is_plain = isinstance(code, str | int) or (isinstance(code, float) and math.isfinite(code))
+        return code if is_plain else label_of(code)
+
+    many = isinstance(given, Iterable) and not isinstance(given, str | bytes)
+    codes = given if many else [given]
+    return tuple(plain(code) for code in codes if pd.isna(code) is not True)
+
+
+def _order(name: object, given: Any) -> tuple[object, ...]:
+    order = () if isinstance(given, set | frozenset) else _codes(given)
+    if len(order) < 2:
+        raise RODError(
+            f"The categories of '{name}' must be a list of two or more, from lowest to highest, "
+            "like ['low', 'mid', 'high'] (--categories COLUMN=low,mid,high)."
+        )
+    return order
 
 
 def resolve_roles(request: Request, header: Sequence[object]) -> Roles:
@@ -125,10 +159,12 @@ def resolve_roles(request: Request, header: Sequence[object]) -> Roles:
         raise RODError("Replicate weights need the full-sample weight too. Give it as weights=.")
     taken = {weights, strata, clusters, by, *replicates}
     others = [str(name) for name in header if str(name) not in taken]
+    missing: dict[str, tuple[object, ...]] = {}
     if _by_column(request.missing):
-        missing = {resolve(name): _codes(codes) for name, codes in request.missing.items()}
-    else:
-        missing = dict.fromkeys(map(str, header), _codes(request.missing))
+        for name, codes in request.missing.items():
+            missing[resolve(name)] = missing.get(resolve(name), ()) + codes
+    elif request.missing:
+        missing = dict.fromkeys(map(str, header), request.missing)
     return Roles(
         parse_formula(request.formula, resolve, others),
         None if request.where is None else parse_condition(request.where, resolve),
@@ -138,5 +174,5 @@ def resolve_roles(request: Request, header: Sequence[object]) -> Roles:
         replicates,
         by,
         missing,
-        {resolve(name): _codes(order) for name, order in (request.categories or {}).items()},
+        {resolve(name): order for name, order in (request.categories or {}).items()},
     )

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from retrodoe.arrays import Floats
-from retrodoe.data.columns import CATEGORY, Kind, to_floats, unseen_categories
+from retrodoe.data.columns import CATEGORY, Kind
+from retrodoe.data.conversion import to_floats, unseen_categories
 from retrodoe.data.evaluate import Scope, States, Value
 from retrodoe.data.expression import Node, column
 from retrodoe.data.names import find_column, fold

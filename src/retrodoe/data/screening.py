@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from retrodoe.arrays import Flags, Floats, Ints
-from retrodoe.data.columns import Kind, to_floats
+from retrodoe.data.columns import Kind, distinct
+from retrodoe.data.conversion import to_floats
 from retrodoe.data.evaluate import Scope, States, Value
 from retrodoe.data.expression import Node, column
+from retrodoe.data.inspection import RowFilter, visible
 from retrodoe.data.request import Roles
-from retrodoe.data.schema import read_columns, series_of
+from retrodoe.data.schema import series_of
 from retrodoe.data.survey import unit_keys
 
 ZERO_WEIGHT = "zero weight"
@@ -51,15 +53,16 @@ class Screen:
     roles: Roles
     kinds: Mapping[str, Kind]
     first_rows: Ints
-    where: str | None
+    row_filter: RowFilter | None
+    where: str | None  # the filter as typed
     group: str | None
     weight_array: Floats | None
 
     def rows(self, frame: pd.DataFrame, at: int) -> Screened:
         """Apply the filter, the weights and the missing values."""
         roles, first_row = self.roles, int(self.first_rows[at])
-        names = [*roles.filter_columns, *roles.formula_columns]
-        columns = read_columns(frame, self.kinds, roles.missing, names)
+        passes = self.row_filter.passes(frame) if self.row_filter else None
+        columns = {column(name): self._value(frame, name, passes) for name in roles.row_columns}
         weights = np.ones(len(frame)) if self.weight_array is None else self.weight_array
         if roles.weights:
             weights = self._numbers(frame, roles.weights)
@@ -74,18 +77,20 @@ class Screen:
             np.column_stack(replicates) if replicates else None,
             None,
         )
-        if roles.where is not None:
-            passes = Scope(columns, {}).numbers(roles.where)
-            part = part.without(f"not ({self.where})", ~(np.abs(passes) > 0))
+        if passes is not None:
+            part = part.without(f"not ({self.where})", ~passes)
         weight_name = roles.weights or "weights"
         named = {weight_name: weights, **dict(zip(roles.replicates, replicates, strict=True))}
         bad = {n: np.flatnonzero(((w < 0) | np.isinf(w)) & part.used) for n, w in named.items()}
         part = replace(part, bad_weights=bad).without(ZERO_WEIGHT, weights == 0)
+        # The census refuses these, but center() and its like are learnt before it.
+        part = part.without("unusable weight", (weights < 0) | np.isinf(weights))
         if roles.by is not None:
             groups = Scope(columns, {}).evaluate(column(roles.by))
             part = part.without(f"missing {roles.by}", np.isnan(groups.values))
             if self.group is not None:
-                code = groups.kind.labels.index(self.group)
+                labels = groups.kind.labels
+                code = labels.index(self.group) if self.group in labels else -1
                 part = part.without(OTHER_GROUP, groups.values != code)
         for name in roles.formula_columns:
             part = part.without(f"missing {name}", np.isnan(columns[column(name)].values))
@@ -93,12 +98,25 @@ class Screen:
             part = part.without(f"missing {name}", np.isnan(values))
         return self._with_units(part, frame) if roles.strata or roles.clusters else part
 
+    def _value(self, frame: pd.DataFrame, name: str, passes: Flags | None) -> Value:
+        kind, series = self.kinds[name], visible(frame, name, passes)
+        if passes is not None and kind.labels:  # a filtered-out code need not be a known category
+            series = series.where(passes)
+        return Value(to_floats(series, kind, self.roles.missing.get(name, ())), kind)
+
+    def _keys(self, frame: pd.DataFrame, name: str) -> pd.Series:
+        series = series_of(frame, name)
+        if not (codes := self.roles.missing.get(name)):
+            return series
+        places, values = distinct(series, codes)
+        return series.where(np.array([*(value != "" for value in values), False])[places])
+
     def _numbers(self, frame: pd.DataFrame, name: str) -> Floats:
         return to_floats(series_of(frame, name), Kind(), self.roles.missing.get(name, ()))
 
     def _with_units(self, part: Screened, frame: pd.DataFrame) -> Screened:
         names = {"stratum": self.roles.strata, "cluster": self.roles.clusters}
-        strata, clusters = (series_of(frame, name) if name else None for name in names.values())
+        strata, clusters = (self._keys(frame, name) if name else None for name in names.values())
         keys = unit_keys(strata, clusters, part.first_row + np.arange(len(frame)))
         for role, name in names.items():
             part = part.without(f"missing {name}", keys[role].isna().to_numpy())

@@ -105,7 +105,7 @@ def _as_frame(data: Any, needed: Sequence[str] | None) -> pd.DataFrame:
     if isinstance(data, Mapping):
         try:
             return pd.DataFrame(data)
-        except ValueError as error:
+        except (ValueError, TypeError) as error:
             raise RODError(f"The dict does not make a table: {error}.") from None
     raise RODError(
         f"Cannot take data from a {type(data).__name__}. Pass a pandas frame, a dict of columns, "

@@ -8,10 +8,11 @@ import numpy as np
 
 from retrodoe import limits
 from retrodoe.arrays import Floats, triangle_of
-from retrodoe.data.columns import CATEGORY, too_many_categories
+from retrodoe.data.columns import CATEGORY
 from retrodoe.data.evaluate import Scope, States
 from retrodoe.data.expression import STATEFUL, Node
 from retrodoe.data.partitions import Partitions
+from retrodoe.data.profiles import too_many_categories
 from retrodoe.errors import RODError, listing
 
 T = TypeVar("T")
@@ -59,19 +60,29 @@ def _levels(node: Node, values: Weighted) -> Floats:
     return levels if len(levels) else np.zeros(1)
 
 
+@np.errstate(all="ignore")
+def _sums(part: tuple[Floats, Floats]) -> Floats:
+    return np.array([len(part[0]), part[1].sum(), part[0] @ part[1]])
+
+
+@np.errstate(all="ignore")
+def _spread(mean: float, part: tuple[Floats, Floats]) -> float:
+    return float((part[0] - mean) ** 2 @ part[1])
+
+
 def _moments(node: Node, values: Weighted) -> Floats:
     """The weighted mean and SD, then for poly() the coefficients of R's orthonormal polynomials."""
-    count, total, moment = values.total(
-        lambda part: np.array([len(part[0]), part[1].sum(), part[0] @ part[1]])
-    )
-    mean = moment / total if count else 0.0
-    spread = values.total(lambda part: (part[0] - mean) ** 2 @ part[1])
+    count, total, moment = values.total(_sums)
+    mean = float(moment) / float(total) if count else 0.0
+    spread = values.total(partial(_spread, mean))
+    if not np.isfinite(spread):
+        raise RODError(f"{node.op}() of {listing(node.columns)} overflows. Rescale the column.")
     degree = int(node.args[1].value) if node.op == "poly" else 1
     too_few = RODError(
         f"{node.op}() needs more than {degree} distinct value(s) of {listing(node.columns)}. "
         "Lower the degree, or leave the term out."
     )
-    if not spread > 0:
+    if count < 2 or not np.sqrt(spread / total) > 1e-15 * abs(mean):
         raise too_few
     sd = np.sqrt(spread / total * count / (count - 1))
     if node.op != "poly":

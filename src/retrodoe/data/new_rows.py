@@ -1,0 +1,72 @@
+"""Load the rows that a fit is applied to, so that their columns mean what they did at the fit."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from retrodoe.data import files
+from retrodoe.data.columns import distinct, label_of
+from retrodoe.data.names import find_column, fold, matching_columns
+from retrodoe.data.partitions import InMemory
+from retrodoe.data.schema import Schema
+from retrodoe.data.sources import is_dask, locate, open_source
+from retrodoe.errors import RODError
+
+
+def load_frame(new: Any, schema: Schema, names: Sequence[str] | None) -> pd.DataFrame:
+    """`names` are the columns needed; None keeps them all."""
+    if is_dask(new):
+        raise RODError("This needs the rows in memory. Call .compute() on the Dask frame first.")
+    if isinstance(new, str | os.PathLike):
+        frame = read_new_rows(locate(new), schema, names, None, {})
+    else:
+        frames = open_source(new, names).frames
+        assert isinstance(frames, InMemory)
+        frame = frames.whole
+    _refuse_other_coding(frame, schema)
+    return frame
+
+
+def read_new_rows(
+    path: Any, schema: Schema, names: Sequence[str] | None, missing: Any, reading: Mapping[str, Any]
+) -> pd.DataFrame:
+    """`missing` adds to the codes that were declared at the fit."""
+    used = list(names or schema.kinds)
+    codes = {name: list(schema.missing.get(name, ())) for name in used}
+    added = missing if isinstance(missing, Mapping) else dict.fromkeys(used, missing or ())
+    for name, more in added.items():
+        found = matching_columns(name, used)
+        codes.setdefault(used[found[0]] if found else name, []).extend(more)
+    frame = files.read(path, columns=names, missing=codes, **reading)
+
+    # A file that has only the categories NA, TRUE or 1.10 does not show that they are text.
+    worded = [n for n in used if schema.kinds[n].labels and not schema.kinds[n].value_labels]
+    if worded and "layout" in frame.attrs:
+        options = {**reading, **frame.attrs["layout"]}
+        texts = files.read(path, columns=worded, as_text=True, **options)
+        for name in worded:
+            places, cells = distinct(texts.iloc[:, find_column(name, texts.columns)], codes[name])
+            labels = pd.Series([*map(label_of, cells), ""], dtype=object)
+            known = labels.isin(schema.kinds[name].labels).to_numpy()[places]
+            at = find_column(name, frame.columns)
+            merged = np.where(known, labels.to_numpy()[places], frame.iloc[:, at].astype(object))
+            frame.isetitem(at, pd.Series(merged, dtype=object))
+    return frame
+
+
+def _refuse_other_coding(frame: pd.DataFrame, schema: Schema) -> None:
+    """Two waves of a survey may number the same answers differently."""
+    for column, coded in frame.attrs.get("value_labels", {}).items():
+        names = list(schema.kinds)
+        for at in matching_columns(str(column), names):
+            then = {fold(text): code for code, text in schema.kinds[names[at]].value_labels.items()}
+            now = {fold(text): code for code, text in coded.items()}
+            for text in then.keys() & now.keys():
+                if fold(coded.get(then[text], "")) != text and not isinstance(now[text], str):
+                    raise RODError(
+                        f"In '{column}', '{coded[now[text]]}' has the code {label_of(now[text])}, "
+                        f"but it was {label_of(then[text])} at the fit. Recode the new data."
+                    )
