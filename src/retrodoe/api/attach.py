@@ -1,6 +1,7 @@
 """Give a loaded fit its rows again, after checking that they are the same rows."""
 
 from dataclasses import replace
+from enum import Enum
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,12 @@ from retrodoe.errors import RODError
 from retrodoe.fitting.passes import sum_into_cells
 from retrodoe.lattice.cells import Cells
 
-ARRAY_WEIGHTS = object()  # stands in a loaded request for weights that were not a column
+
+class _Absent(Enum):  # unlike a bare object, a member keeps its identity through a pickle
+    WEIGHTS = "array weights"
+
+
+ARRAY_WEIGHTS = _Absent.WEIGHTS  # stands in a loaded request for weights that were not a column
 
 
 def attach(record: Record, data: Any, weights: Any = None) -> Attached:

@@ -1,0 +1,67 @@
+"""The model file. docs/model-file.md specifies it.
+
+Every field is spelt out by hand, so that a change to a class cannot change the format unnoticed.
+A new format gets a new version number, and the readers of the old ones stay.
+"""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from retrodoe.api.model_file import container
+from retrodoe.api.model_file.fields import Arrays, Field
+from retrodoe.api.model_file.outcome import read_outcome, write_outcome
+from retrodoe.api.model_file.request import (
+    read_request,
+    read_settings,
+    write_request,
+    write_settings,
+)
+from retrodoe.api.model_file.schema import read_schema, write_schema
+from retrodoe.api.record import Record
+from retrodoe.errors import RODError
+
+__all__ = ["read_record", "save"]
+
+PathLike = str | os.PathLike[str]
+
+
+def save(record: Record, path: PathLike, *, inputs: Iterable[PathLike] = ()) -> Path:
+    arrays = Arrays()
+    document = {
+        "written_by": record.version,
+        "n": record.n,
+        "dropped": list(record.dropped.items()),
+        "notes": record.notes,
+        "cautions": record.cautions,
+        "request": write_request(record.request),
+        "settings": write_settings(record.settings),
+        "schema": write_schema(record.outcome.pipeline.schema, arrays),
+        "outcome": write_outcome(record.outcome, arrays),
+    }
+    container.write(path, document, arrays.stored, inputs)
+    return Path(path)
+
+
+def read_record(path: PathLike) -> Record:
+    document, arrays = container.read(path)
+    try:
+        return _record(Field(document, arrays))
+    except RODError as error:
+        raise RODError(f"'{path}' is not a valid model file: {error}") from None
+
+
+def _record(root: Field) -> Record:
+    request = read_request(root["request"])
+    schema = read_schema(root["schema"], request.formula)
+    settings = read_settings(root["settings"], schema)
+    return Record(
+        request,
+        settings,
+        read_outcome(root["outcome"], schema, settings.order),
+        root["n"].whole(2),
+        {reason.text(): count.whole() for reason, count in root["dropped"].pairs()},
+        root["notes"].texts(),
+        root["cautions"].texts(),
+        root["written_by"].text(),
+    )

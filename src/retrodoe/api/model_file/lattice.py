@@ -1,0 +1,130 @@
+"""The model file's axes, occupied cells and overlap counts."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from retrodoe import limits
+from retrodoe.api.model_file.fields import Arrays, Field
+from retrodoe.data.schema import Schema, Variable
+from retrodoe.lattice.axis import Axis, RankMap
+from retrodoe.lattice.cells import Cells, number_cells, shape_of
+from retrodoe.lattice.overlap import Overlap
+
+
+def write_axes(axes: Sequence[Axis], arrays: Arrays) -> list[dict[str, Any]]:
+    return [
+        {
+            "cuts": arrays.add(axis.cuts),
+            "knots": arrays.add(axis.knots),
+            "masses": arrays.add(axis.masses),
+            "weights": arrays.add(axis.weights),
+            "means": arrays.add(axis.means),
+            "low": axis.low,
+            "high": axis.high,
+            "ordered": bool(axis.ordered),
+            "rank_map": axis.rank_map
+            and {
+                "values": arrays.add(axis.rank_map.values),
+                "ranks": arrays.add(axis.rank_map.ranks),
+            },
+            "masses_are_weights": bool(axis.masses_are_weights),
+            "exact": bool(axis.exact),
+        }
+        for axis in axes
+    ]
+
+
+def read_axes(field: Field, schema: Schema) -> tuple[Axis, ...]:
+    return tuple(map(_read_axis, field.items(len(schema.predictors)), schema.predictors))
+
+
+def _read_axis(field: Field, predictor: Variable) -> Axis:
+    knots = field["knots"].rising(None)
+    size = len(knots)
+    field.require(1 <= size <= limits.LEVELS, f"must have 1 to {limits.LEVELS} levels")
+    axis = Axis(
+        cuts=field["cuts"].rising(size - 1, finite=False),
+        knots=knots,
+        masses=field["masses"].positive(size),
+        weights=field["weights"].positive(size, or_zero=True),
+        means=field["means"].array(size, finite=False),
+        low=field["low"].finite(),
+        high=field["high"].finite(),
+        ordered=field["ordered"].flag(),
+        rank_map=field["rank_map"].optional(_read_rank_map),
+        masses_are_weights=field["masses_are_weights"].flag(),
+        exact=field["exact"].flag(),
+    )
+    field.require(axis.low <= axis.high, "has its range reversed")
+    field.require(np.isfinite(axis.means[axis.populated]).all(), "lacks the mean of a level")
+    for shares in (axis.masses, axis.weights):
+        sums_to_one = shares.max() < 2 and abs(shares.sum() - 1) < 1e-6
+        field.require(sums_to_one, "has masses or weights that do not sum to 1")
+    if predictor.is_category:
+        codes = np.concatenate([knots, axis.means[axis.populated], [axis.low, axis.high]])
+        known = (codes > -0.5) & (codes < len(predictor.kind.labels) - 0.5)
+        field.require(known.all(), "has a level beyond its categories")
+    return axis
+
+
+def _read_rank_map(field: Field) -> RankMap:
+    values = field["values"].rising(None)
+    ranks = field["ranks"].rising(len(values))
+    field.require(len(ranks) and ranks[0] >= 0 and ranks[-1] <= 1, "must have ranks from 0 to 1")
+    return RankMap(values, ranks)
+
+
+def write_cells(cells: Cells, arrays: Arrays) -> dict[str, Any]:
+    return {
+        "codes": arrays.add(cells.codes),
+        "weights": arrays.add(cells.weights),
+        "square_weights": arrays.add(cells.square_weights),
+        "counts": arrays.add(cells.counts),
+        "origin": arrays.add(cells.origin),
+        "means": arrays.add(cells.means),
+        "within": arrays.add(cells.within),
+    }
+
+
+def read_cells(field: Field, schema: Schema, axes: Sequence[Axis]) -> Cells:
+    shape = shape_of(axes)
+    codes = np.ascontiguousarray(field["codes"].array(len(axes), None, dtype="uint8"))
+    count = codes.shape[1]
+    field["codes"].require(count and (codes.max(axis=1) < shape).all(), "must lie on the lattice")
+    field["codes"].require(number_cells(codes, shape)[1] == count, "lists a cell twice")
+    columns = 1 + sum(block.width for block in schema.blocks)
+    if schema.blocks:
+        columns += sum(not axis.exact for axis in axes)
+    return Cells(
+        shape=shape,
+        codes=codes,
+        weights=field["weights"].positive(count),
+        square_weights=field["square_weights"].positive(count, or_zero=True),
+        counts=field["counts"].positive(count, dtype="int64"),
+        origin=field["origin"].array(columns),
+        means=field["means"].array(count, columns),
+        within=field["within"].array(columns, columns),
+    )
+
+
+def write_overlap(overlap: Overlap, arrays: Arrays) -> dict[str, Any]:
+    pairs = combinations(range(len(overlap.axes)), 2)
+    return {
+        "axes": write_axes(overlap.axes, arrays),
+        "counts": [arrays.add(overlap.counts[pair]) for pair in pairs],
+        "own_axes": overlap.own_axes,
+    }
+
+
+def read_overlap(field: Field, schema: Schema) -> Overlap:
+    axes = read_axes(field["axes"], schema)
+    pairs: list[tuple[int, ...]] = list(combinations(range(len(axes)), 2))
+    counts = {
+        pair: entry.positive(*(axes[at].size for at in pair), or_zero=True)
+        for pair, entry in zip(pairs, field["counts"].items(len(pairs)), strict=True)
+    }
+    field["counts"].require(all(table.any() for table in counts.values()), "counts no rows")
+    return Overlap(axes, counts, field["own_axes"].flag())

@@ -1,0 +1,128 @@
+"""The model file's account of what was asked for: the request and the settings."""
+
+import math
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any
+
+from retrodoe import limits
+from retrodoe.api.attach import ARRAY_WEIGHTS
+from retrodoe.api.model_file.fields import Field
+from retrodoe.api.model_file.schema import read_codes
+from retrodoe.data.request import Request
+from retrodoe.data.schema import Schema
+from retrodoe.data.sources import READ_OPTIONS
+from retrodoe.data.survey import Survey
+from retrodoe.fitting.settings import ALONG, Settings
+
+
+def write_request(request: Request) -> dict[str, Any]:
+    named = isinstance(request.weights, str | None)
+    by_column = isinstance(request.missing, Mapping)
+    return {
+        "formula": request.formula,
+        "weights": request.weights if named else None,
+        "array_weights": not named,
+        "design": request.design and _write_survey(request.design),
+        "where": request.where,
+        "missing_everywhere": None if by_column else request.missing,
+        "missing_by_column": list(request.missing.items()) if by_column else None,
+        "categories": list((request.categories or {}).items()),
+        "read": [
+            (option, int(value) if isinstance(value, Integral) else str(value))
+            for option, value in (request.read or {}).items()
+            if value is not None
+        ],
+        "stream": None if request.stream is None else bool(request.stream),
+        "by": request.by,
+        "group": request.group,
+    }
+
+
+def read_request(field: Field) -> Request:
+    def by_column(entries: Field) -> dict[str, tuple[object, ...]]:
+        return {name.text(): read_codes(codes) for name, codes in entries.pairs()}
+
+    weights = field["weights"].optional(Field.text)
+    return Request(
+        formula=field["formula"].text(),
+        weights=ARRAY_WEIGHTS if field["array_weights"].flag() else weights,
+        design=field["design"].optional(_read_survey),
+        where=field["where"].optional(Field.text),
+        missing=field["missing_by_column"].optional(by_column)
+        or field["missing_everywhere"].optional(read_codes),
+        categories=by_column(field["categories"]) or None,
+        read={
+            option.choice(READ_OPTIONS): value.whole() if type(value.value) is int else value.text()
+            for option, value in field["read"].pairs()
+        }
+        or None,
+        stream=field["stream"].optional(Field.flag),
+        by=field["by"].optional(Field.text),
+        group=field["group"].optional(Field.text),
+    )
+
+
+def _write_survey(survey: Survey) -> dict[str, Any]:
+    return {
+        "strata": survey.strata,
+        "clusters": survey.clusters,
+        "replicate_weights": survey.replicate_weights,
+        "replicate_method": survey.replicate_method,
+        "fay": float(survey.fay),
+        "scale": survey.scale,
+        "lonely": survey.lonely,
+    }
+
+
+def _read_survey(field: Field) -> Survey:
+    names = field["replicate_weights"]
+    return Survey(
+        strata=field["strata"].optional(Field.text),
+        clusters=field["clusters"].optional(Field.text),
+        replicate_weights=names.value if type(names.value) is str else names.optional(Field.texts),
+        replicate_method=field["replicate_method"].optional(Field.text),
+        fay=field["fay"].finite(),
+        scale=field["scale"].optional(lambda scales: [s.finite() for s in scales.items()]),
+        lonely=field["lonely"].text(),
+    )
+
+
+def write_settings(settings: Settings) -> dict[str, Any]:
+    return {
+        "method": settings.method,
+        "levels": settings.levels and [list(map(int, counts)) for counts in settings.levels],
+        "completions": settings.completions,
+        "order": settings.order,
+        "reference": settings.reference,
+        "test_size": settings.test_size,
+        "validation_size": settings.validation_size,
+        "seed": settings.seed,
+    }
+
+
+def read_settings(field: Field, schema: Schema) -> Settings:
+    def fraction(entry: Field) -> float:
+        entry.require(0 <= entry.real() < 1, "must be a fraction")
+        return entry.real()
+
+    return Settings(
+        method=field["method"].choice(("adaptive", "paper")),
+        levels=field["levels"].optional(
+            lambda lattices: tuple(read_levels(counts, schema) for counts in lattices.items())
+        ),
+        completions=tuple(read_completion(rule, schema) for rule in field["completions"].items()),
+        order=field["order"].whole(1, len(schema.predictors)),
+        reference=field["reference"].choice(("marginal", "uniform", "fit")),
+        test_size=fraction(field["test_size"]),
+        validation_size=field["validation_size"].optional(fraction),
+        seed=field["seed"].whole(0, math.inf),
+    )
+
+
+def read_levels(field: Field, schema: Schema) -> tuple[int, ...]:
+    return field.wholes(1, limits.LEVELS, len(schema.predictors))
+
+
+def read_completion(field: Field, schema: Schema) -> str:
+    return field.choice(["pairwise", "main", "idw", *(ALONG + name for name in schema.names)])
