@@ -1,5 +1,6 @@
 """The commands, and how the program ends."""
 
+import errno
 import os
 import sys
 import warnings
@@ -8,7 +9,7 @@ from typing import Annotated
 import typer
 
 from retrodoe.cli import columns, demo, fit, plan, predict
-from retrodoe.cli.output import complain, show_warning
+from retrodoe.cli.output import complain, forget_warnings, show_warning
 from retrodoe.errors import RODError, RODWarning
 from retrodoe.version import __version__
 
@@ -42,6 +43,7 @@ def _options(
 
 
 def main() -> None:
+    forget_warnings()
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -57,7 +59,14 @@ def main() -> None:
         sys.exit(2)
     except KeyboardInterrupt:
         sys.exit(130)
-    except BrokenPipeError:
+    except MemoryError:
+        complain("Error: There is too little memory. Try --stream, or fewer levels.")
+        sys.exit(1)
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.ENOSPC):
+            raise
+        if error.errno == errno.ENOSPC:
+            complain(f"Error: Cannot write the results: {error.strerror}.")
         # Python flushes once more at exit, and would complain then.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)

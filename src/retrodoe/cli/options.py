@@ -1,5 +1,6 @@
 """Options that several commands share, and how their text is read."""
 
+import csv
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -26,7 +27,9 @@ def given(**options: Any) -> dict[str, Any]:
 
 
 def items(text: str) -> list[str]:
-    return [item.strip() for item in text.split(",")]
+    """Items between commas. One that has a comma of its own goes in double quotes."""
+    line = " ".join(text.splitlines())
+    return [item.strip() for item in next(csv.reader([line], skipinitialspace=True)) or [""]]
 
 
 def by_column(flag: str, entries: list[str] | None) -> dict[str, list[str]] | None:
@@ -41,6 +44,11 @@ def by_column(flag: str, entries: list[str] | None) -> dict[str, list[str]] | No
 
 def missing_codes(entries: list[str] | None) -> dict[str, list[str]] | list[str] | None:
     if any("=" in entry for entry in entries or ()):
+        if bare := [entry for entry in entries or () if "=" not in entry]:
+            raise RODError(
+                f"--missing takes codes by column or for all columns, not both. Write '{bare[0]}' "
+                f"as COLUMN={bare[0]}."
+            )
         return by_column("--missing", entries)
     return [code for entry in entries or () for code in items(entry)] or None
 

@@ -28,6 +28,10 @@ def show_warning(message: Warning | str, *_: object, **__: object) -> None:
         complain(f"Warning: {message}")
 
 
+def forget_warnings() -> None:
+    _said.clear()
+
+
 def records(frame: "pd.DataFrame") -> list[dict[str, Any]]:
     return list(frame.reset_index().to_dict("records"))
 

@@ -31,8 +31,9 @@ def predict(
     threads: shared.Threads = None,
 ) -> None:
     """Copy a file's rows, adding 'prediction' and 'outside' (beyond the data's support)."""
-    from retrodoe.api.prediction import read_for_prediction
     from retrodoe.data import files
+    from retrodoe.data.new_rows import read_new_rows
+    from retrodoe.data.schema import source_columns
     from retrodoe.data.sources import locate
 
     rod.set_threads(threads)
@@ -44,7 +45,8 @@ def predict(
         sep=sep, encoding=encoding, decimal=decimal, thousands=thousands, header=header, sheet=sheet
     )
     schema = fit._pipeline.schema
-    typed = read_for_prediction(path, schema, shared.missing_codes(missing), reading)
+    names = source_columns(schema.predictors + schema.blocks)
+    typed = read_new_rows(path, schema, names, shared.missing_codes(missing), reading)
     for note in typed.attrs.get("notes", ()):
         complain(f"Note: {note}")
     table = files.read(path, as_text=True, **(reading | typed.attrs.get("layout", {})))
