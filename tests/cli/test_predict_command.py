@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 from inputs.common import fit, run
 
@@ -31,6 +32,12 @@ def test_rows_keep_their_order_and_their_spelling(model, new):
     first, last = rod.load(model).predict({"g": ["low", "high"], "b": [2, 13], "a": [0.5, 1]})
     assert ran.table["prediction"].tolist() == [repr(float(first)), "", "", repr(float(last))]
     assert "no prediction for 2 rows" in ran.err
+
+
+def test_whole_numbers_from_spss_stay_whole(model, tmp_path):
+    new = pd.DataFrame({"id": [7, None], "a": [0.5, 1], "b": [2, 3], "g": ["low", "mid"]})
+    pyreadstat.write_sav(new, str(tmp_path / "new.sav"))
+    assert run("predict", model, tmp_path / "new.sav").table["id"].tolist() == ["7", ""]
 
 
 def test_parquet_and_more_missing_codes(model, new, tmp_path):

@@ -73,6 +73,11 @@ def test_rows_that_are_filtered_out_cannot_spoil_a_column(data):
         assert_same(found, clean)
 
 
+def test_codes_that_are_filtered_out_need_no_place_in_an_order(data):
+    found = fit("y ~ b", data, where="b < 4", categories={"b": [3, 1, 2]})
+    assert list(found.effect("b").index) == ["3", "1", "2"]
+
+
 def test_a_filter_may_name_an_identifier():
     data = table(21_000).assign(name=[f"p{at}" for at in range(21_000)])
     assert fit("y ~ a", data, where="name != 'p20999'").n == 20_999

@@ -1,5 +1,7 @@
 """The formula language, on the grid and in a basis."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -196,3 +198,9 @@ def test_nothing_is_run(data, term, tmp_path, monkeypatch):
 def test_limits(formula, options, limit):
     with pytest.raises(rod.RODError, match=f"{limit:,}"):
         fit(formula, table(2000), **options)
+
+
+def test_every_limit_is_documented():
+    page = (Path(__file__).parents[2] / "docs" / "limits.md").read_text("utf-8")
+    for name in filter(str.isupper, dir(limits)):
+        assert f"| `{name}` | {getattr(limits, name):,} |" in page

@@ -119,6 +119,36 @@ def test_words_among_numbers(data, rows):
     assert_same(fit("y ~ a + b", data, where="a != 'varies'"), clean)
 
 
+@pytest.mark.parametrize("spelling", ["{},5", "{}%", "${},000", "{}/01/2020"])
+def test_formatted_numbers_are_not_taken_for_categories(data, spelling):
+    data["b"] = data["b"].map(spelling.format)
+    with pytest.raises(rod.RODError, match="looks like a number or a date"):
+        fit("y ~ b", data)
+    assert fit("y ~ C(b)", data).levels == {"C(b)": 12}
+
+
+def test_categories_that_differ_in_case_are_noted(data):
+    data.loc[0, "g"] = "LOW"
+    assert "'LOW', 'low' differ only" in fit("y ~ g", data).notes[0]
+
+
+def test_long_codes_are_never_merged(data):
+    data["code"] = 2**60 + data["b"]
+    with pytest.raises(rod.RODError, match="could merge"):
+        fit("y ~ C(code)", data)
+    with pytest.raises(rod.RODError, match="more digits"):
+        fit("y ~ a", data, where=f"code != {2**60 + 1}")
+    found = fit("y ~ a", data.astype({"code": str}), where=f"code != '{2**60 + 1}'")
+    assert found.n == (data["b"] > 1).sum()
+    assert fit("y ~ code", data.astype({"code": "category"})).levels == {"code": 12}
+
+
+@pytest.mark.parametrize("missing", [[[3, 4]], abs, {"b": [{3}]}], ids=type)
+def test_unusable_missing_codes(data, missing):
+    with pytest.raises(rod.RODError, match="one number or one word"):
+        fit("y ~ b", data, missing=missing)
+
+
 def test_na_may_be_namibia(data):
     data["g"] = data["g"].replace({"low": "NA"})
     data.loc[:2, "g"] = ["", "N/A", "?"]

@@ -3,7 +3,7 @@
 import datetime
 import numbers
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
@@ -48,7 +48,7 @@ class Kind:
     def _by_number(self) -> dict[float, list[int]]:
         places: dict[float, list[int]] = {}
         for at, label in enumerate(self.labels):
-            if (number := number_in(label)) is not None and not np.isnan(number):
+            if (number := number_in(label)) is not None and abs(number) < 2**53:
                 places.setdefault(number, []).append(at)
         return places
 
@@ -80,6 +80,8 @@ def label_of(value: object) -> str:
     if isinstance(value, float | np.floating) and value.is_integer() and abs(float(value)) < 2**53:
         return str(int(value))
     text = str(value).strip()
+    if isinstance(value, datetime.datetime):
+        return text.removesuffix(" 00:00:00")
     return text if text.isascii() else unicodedata.normalize("NFC", text)
 
 
@@ -139,8 +141,10 @@ def distinct(series: pd.Series, missing: Sequence[object]) -> tuple[Ints, list[o
             ) from None
     if not missing:
         return places, values.tolist()
+    return places, list(map(blanking(missing), values.tolist()))
+
+
+def blanking(missing: Sequence[object]) -> Callable[[object], object]:
+    """A function that turns a missing code into '', and leaves any other cell as it is."""
     words, codes = set(map(label_of, missing)), set(numeric_codes(missing))
-    return places, [
-        "" if label_of(v) in words or (codes and number_in(v) in codes) else v
-        for v in values.tolist()
-    ]
+    return lambda v: "" if label_of(v) in words or (codes and number_in(v) in codes) else v

@@ -142,6 +142,11 @@ class _Builder:
 
     def _leaf(self, token: Token) -> Node:
         if token.kind == "number":
+            if token.text.isdigit() and float(token.text) >= 2**53:
+                raise self._refusal(
+                    f"{shorten(token.text)} has more digits than arithmetic keeps; if it is an "
+                    "identifier, make the column text and put it in quotes"
+                )
             return Node("number", value=float(token.text))
         if token.kind == "text":
             return Node("text", value=token.text[1:-1])

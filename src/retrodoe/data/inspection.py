@@ -1,6 +1,7 @@
 """The first passes over a table: which rows the filter keeps, and what their columns hold."""
 
 import sys
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -11,6 +12,7 @@ from retrodoe.arrays import Flags
 from retrodoe.data.columns import CATEGORY, NUMBER, Kind, is_blank, label_of, number_in
 from retrodoe.data.evaluate import Scope
 from retrodoe.data.expression import COMPARISONS, STATEFUL, Node, column
+from retrodoe.data.names import fold
 from retrodoe.data.profiles import MOST_WORDS, Profile, decide, profile, with_value_labels
 from retrodoe.data.request import Roles
 from retrodoe.data.schema import Missing, Schema, read_columns, series_of
@@ -68,6 +70,8 @@ def read_filter(source: Source, roles: Roles) -> RowFilter | None:
         order = roles.categories.get(name) if column(name) in ranked else None
         if order and not found.words and column(name) not in named:
             order = None  # `grade > 2` compares numbers, whatever order the lattice gives them
+        if column(name) in named - ranked and not found.words:
+            found.declared |= bool(found.labels)  # digits held as text, as in zip == '007'
         kind = decide(found, as_factor=column(name) in named, order=order)
         kinds[name] = _labelled(kind, source, name)
     return RowFilter(roles.where, kinds, roles.missing)
@@ -132,6 +136,12 @@ def notes_on(schema: Schema) -> list[str]:
             notes.append(
                 f"In '{variable.label}', {listing(blanks)} was kept as a category. If it means a "
                 "missing value, declare it with missing= (--missing)."
+            )
+        spellings = Counter(map(fold, kind.labels))
+        if alike := [label for label in kind.labels if spellings[fold(label)] > 1]:
+            notes.append(
+                f"In '{variable.label}', {listing(alike)} differ only in letter case or spacing, "
+                "and were kept as separate categories."
             )
         if kind.name == NUMBER and len(kind.value_labels) > 2:
             notes.append(

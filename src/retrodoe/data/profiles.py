@@ -1,5 +1,6 @@
 """Decide from all of a column's rows whether it holds numbers, dates or categories."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,6 +13,7 @@ from retrodoe.data.columns import (
     CATEGORY,
     DATE,
     Kind,
+    blanking,
     distinct,
     label_of,
     number_in,
@@ -23,6 +25,10 @@ from retrodoe.errors import RODError, counted, shorten
 
 MOST_WORDS = 20_000  # kept while profiling; missing values may still bring them under the limit
 _FEW_NUMBERS = 10  # distinct ones, that words may outnumber in a set of categories
+
+_FORMATTED = re.compile(
+    r"[-+]?[$€£¥]? ?[-+]?\d[\d.,' ]{0,30}[%€]?|\d{1,4}[-/]\d\d?[-/]\d{1,4}(?: [\d:]{4,8})?"
+)
 
 
 @dataclass
@@ -63,10 +69,11 @@ def profile(series: pd.Series, missing: Sequence[object], most: int = MOST_WORDS
     else:
         found.declared = isinstance(series.dtype, pd.CategoricalDtype)
         found.ordered = found.declared and bool(series.cat.ordered)
-        places, values = distinct(series, missing)
+        # Codes are blanked one by one, so that a column of identifiers is given up on early.
+        (places, values), blanked = distinct(series, ()), blanking(missing)
         seen, firsts, counts = np.unique(places, return_index=True, return_counts=True)
         for place, first, count in zip(seen, firsts, counts, strict=True):
-            number = np.nan if place < 0 else number_in(values[place])
+            number = np.nan if place < 0 else number_in(blanked(values[place]))
             if number is None:
                 found.word_rows += int(count)
                 found.words.setdefault(label_of(values[place]), int(first) + 1)
@@ -75,8 +82,8 @@ def profile(series: pd.Series, missing: Sequence[object], most: int = MOST_WORDS
             elif not np.isnan(number):
                 found.numbers += int(count)
         if len(values) > most:  # a filter may leave few of a long list of declared categories
-            values = [values[place] for place in seen[seen >= 0][: most + 2]]
-        found.labels = dict.fromkeys(filter(None, map(label_of, values)))
+            values = [values[place] for place in seen[seen >= 0][: 2 * most]]
+        found.labels = dict.fromkeys(filter(None, (label_of(blanked(v)) for v in values)))
     return found
 
 
@@ -104,6 +111,13 @@ def decide(found: Profile, *, as_factor: bool, order: Sequence[object] | None) -
             f"Column '{name}' holds numbers, but text in {counted(found.word_rows, 'row')}: "
             f"{shown}. Correct them, or declare them with missing= (--missing). "
             f"If the column is a set of categories, write C({as_typed(name)})."
+        )
+    formatted = [word for word in found.words if _FORMATTED.fullmatch(word)]
+    if 2 * len(formatted) > len(found.words) and not (as_factor or found.declared):
+        raise RODError(
+            f"Column '{name}' holds text like '{formatted[0]}', which looks like a number or a "
+            "date. Convert it (dates as year-month-day), or pass the file itself, with --decimal "
+            f"if need be. If the column is a set of categories, write C({as_typed(name)})."
         )
     if len(found.labels) > found.most:
         raise too_many_categories(name, len(found.labels), more=True)

@@ -15,7 +15,7 @@ from retrodoe.data.names import find_column, matching_columns
 from retrodoe.data.schema import Missing
 from retrodoe.data.survey import Survey, replicate_columns
 from retrodoe.data.tokens import tokenize
-from retrodoe.errors import RODError
+from retrodoe.errors import RODError, shorten
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,8 @@ class Request:
                 raise RODError(f"{option}= takes a dict, not {getattr(self, option)!r}.")
         if not isinstance(self.where, str | None):
             raise RODError('where= takes a condition as text, like "age >= 25".')
+        if isinstance(self.missing, pd.Series) and self.missing.index.dtype.kind == "O":
+            object.__setattr__(self, "missing", self.missing.to_dict())
         # Plain copies, which a model file can hold and the caller cannot change afterwards.
         if _by_column(self.missing):
             object.__setattr__(
@@ -113,6 +115,10 @@ def _codes(given: Any) -> tuple[object, ...]:
     """Missing codes or category labels as text and finite numbers."""
 
     def plain(code: Any) -> object:
+        if not pd.api.types.is_scalar(code):
+            raise RODError(
+                f"A code or a category is one number or one word, not {shorten(repr(code))}."
+            )
         if isinstance(code, np.floating):
             code = float(str(code))  # 999.99 as it was written, also in single precision
         elif isinstance(code, np.integer | np.bool_):

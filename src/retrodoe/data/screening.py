@@ -100,8 +100,9 @@ class Screen:
 
     def _value(self, frame: pd.DataFrame, name: str, passes: Flags | None) -> Value:
         kind, series = self.kinds[name], visible(frame, name, passes)
-        if passes is not None and kind.labels:  # a filtered-out code need not be a known category
-            series = series.where(passes)
+        if passes is not None and kind.labels and series.dtype.kind in "biufmM":
+            # A code in a row that is filtered out need not be a known category.
+            series = series.astype("category").where(passes)
         return Value(to_floats(series, kind, self.roles.missing.get(name, ())), kind)
 
     def _keys(self, frame: pd.DataFrame, name: str) -> pd.Series:

@@ -57,6 +57,11 @@ def _levels(node: Node, values: Weighted) -> Floats:
         return levels
 
     levels = values.reduce(lambda part: distinct([part[0]]), distinct)
+    if np.abs(levels).max(initial=0) >= 2**53:
+        raise RODError(
+            f"{listing(node.columns)} has codes of 16 digits or more, which C() could merge. "
+            "Number its categories afresh, or make the column categorical."
+        )
     return levels if len(levels) else np.zeros(1)
 
 

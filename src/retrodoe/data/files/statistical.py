@@ -1,5 +1,6 @@
 """Stata, SPSS and SAS: codes for arithmetic, labels for display, missing as missing."""
 
+import contextlib
 import warnings
 from pathlib import Path
 from typing import Any
@@ -47,6 +48,9 @@ def read_statistical(
         column = pa.array(data[key], from_pandas=True)
         if meta.readstat_variable_types.get(key) == "float" and column.type == pa.float64():
             column = column.cast(pa.float32())
+        if options.as_text and pa.types.is_floating(column.type):
+            with contextlib.suppress(pa.ArrowInvalid):  # SPSS and SAS store an identifier 7 as 7.0
+                column = column.cast(pa.int64())
         values = typed.converted(column, codes[at], options.as_text)
         single = values.dtype == "float32" and not options.as_text
         columns.append(values.astype("float64") if single else values)
