@@ -78,6 +78,12 @@ def test_codes_that_are_filtered_out_need_no_place_in_an_order(data):
     assert list(found.effect("b").index) == ["3", "1", "2"]
 
 
+def test_a_streamed_file_is_filtered_alike(data, tmp_path):
+    data["a"] = data["a"].astype(object).mask(data["g"] == "mid", "not asked")
+    data.to_csv(path := tmp_path / "data.csv", index=False)
+    assert_same(*(fit("y ~ a + g", path, where="g != 'mid'", stream=s) for s in (True, False)))
+
+
 def test_a_filter_may_name_an_identifier():
     data = table(21_000).assign(name=[f"p{at}" for at in range(21_000)])
     assert fit("y ~ a", data, where="name != 'p20999'").n == 20_999

@@ -127,9 +127,17 @@ def test_formatted_numbers_are_not_taken_for_categories(data, spelling):
     assert fit("y ~ C(b)", data).levels == {"C(b)": 12}
 
 
-def test_categories_that_differ_in_case_are_noted(data):
-    data.loc[0, "g"] = "LOW"
-    assert "'LOW', 'low' differ only" in fit("y ~ g", data).notes[0]
+@pytest.mark.parametrize("negative", ["(0.5)", "0.5-"])
+def test_negatives_as_accountants_write_them(data, negative):
+    data["a"] = data["a"].astype(object).mask(data.index == 2, negative)
+    with pytest.raises(rod.RODError, match=r"row 3.*leading minus"):
+        fit("y ~ a", data)
+
+
+@pytest.mark.parametrize("slip", ["LOW", "Low."])
+def test_categories_that_nearly_match_are_noted(data, slip):
+    data.loc[0, "g"] = slip
+    assert f"'{slip}', 'low' differ only" in fit("y ~ g", data).notes[0]
 
 
 def test_long_codes_are_never_merged(data):

@@ -137,11 +137,12 @@ def notes_on(schema: Schema) -> list[str]:
                 f"In '{variable.label}', {listing(blanks)} was kept as a category. If it means a "
                 "missing value, declare it with missing= (--missing)."
             )
-        spellings = Counter(map(fold, kind.labels))
-        if alike := [label for label in kind.labels if spellings[fold(label)] > 1]:
+        folded = {label: fold(label).rstrip(".") for label in kind.labels}
+        uses = Counter(folded.values())
+        if alike := [label for label, spelling in folded.items() if uses[spelling] > 1]:
             notes.append(
-                f"In '{variable.label}', {listing(alike)} differ only in letter case or spacing, "
-                "and were kept as separate categories."
+                f"In '{variable.label}', {listing(alike)} differ only in letter case, spacing or "
+                "a full stop, and were kept as separate categories."
             )
         if kind.name == NUMBER and len(kind.value_labels) > 2:
             notes.append(

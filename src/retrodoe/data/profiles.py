@@ -26,6 +26,7 @@ from retrodoe.errors import RODError, counted, shorten
 MOST_WORDS = 20_000  # kept while profiling; missing values may still bring them under the limit
 _FEW_NUMBERS = 10  # distinct ones, that words may outnumber in a set of categories
 
+_NEGATIVE = re.compile(r"\([$€£¥]?\d[\d.,]*\)|\d[\d.,]*-")
 _FORMATTED = re.compile(
     r"[-+]?[$€£¥]? ?[-+]?\d[\d.,' ]{0,30}[%€]?|\d{1,4}[-/]\d\d?[-/]\d{1,4}(?: [\d:]{4,8})?"
 )
@@ -106,6 +107,11 @@ def decide(found: Profile, *, as_factor: bool, order: Sequence[object] | None) -
     numeric = found.numbers > found.word_rows or numerals > max(_FEW_NUMBERS, len(found.words))
     if numeric and not (as_factor or found.declared):
         first = sorted(found.words.items(), key=lambda item: item[1])[:5]
+        if _NEGATIVE.fullmatch(first[0][0]):  # declaring these missing would drop every loss
+            raise RODError(
+                f"Column '{name}' holds '{shorten(first[0][0], 30)}' (row {first[0][1]:,}) among "
+                "its numbers. If that is a negative number, write it with a leading minus."
+            )
         shown = ", ".join(f"'{shorten(word, 30)}' (row {row:,})" for word, row in first)
         raise RODError(
             f"Column '{name}' holds numbers, but text in {counted(found.word_rows, 'row')}: "
