@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import retrodoe as rod
+from retrodoe.fitting.blocks import BlockAdjustment
 
 KEPT = Path(__file__).with_name("version_1")
 DATA = pd.read_csv(KEPT / "data.csv")
@@ -45,6 +46,17 @@ def test_results(method):
             found["numbers"][name], np.array(numbers, float), 1e-9, 1e-11, err_msg=name
         )
     assert {key: found[key] for key in expected} == expected
+
+
+def test_results_outlive_a_change_in_how_blocks_are_estimated(monkeypatch):
+    before = results(rod.load(KEPT / "adaptive.rod"))
+    original = BlockAdjustment.__init__
+
+    def unsmoothed(self, cells, blocks, smooth):
+        original(self, cells, blocks, np.zeros_like)
+
+    monkeypatch.setattr(BlockAdjustment, "__init__", unsmoothed)
+    np.testing.assert_equal(results(rod.load(KEPT / "adaptive.rod")), before)
 
 
 @pytest.mark.parametrize("method", ["adaptive", "paper"])

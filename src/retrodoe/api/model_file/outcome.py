@@ -7,6 +7,7 @@ import numpy as np
 
 from retrodoe.api.model_file import lattice
 from retrodoe.api.model_file.fields import Arrays, Field, real
+from retrodoe.api.model_file.loaded import LoadedPipeline
 from retrodoe.api.model_file.request import read_completion, read_levels
 from retrodoe.completion.pairwise.features import Features
 from retrodoe.completion.pairwise.model import Component, Pairwise
@@ -40,6 +41,7 @@ def write_outcome(outcome: Outcome, arrays: Arrays) -> dict[str, Any]:
             for component in pipeline.prior
         ],
         "gram": None if gram is None else arrays.add(gram),
+        "block_covariance": pipeline.blocks and arrays.add(pipeline.blocks.unscaled_covariance),
         "estimate": _write_estimate(outcome.estimate, arrays),
         "tested": tested
         and {"axes": lattice.write_axes(tested.surface.axes, arrays)}
@@ -99,7 +101,12 @@ def _read_pipeline(field: Field, schema: Schema, order: int) -> Pipeline:
     prior = tuple(_read_component(entry, axes) for entry in field["prior"].items())
     size = 1 + sum(len(component.variances) for component in prior)
     field["prior"].require(size <= _MOST_FEATURES, "has too many features")
-    pipeline = Pipeline(schema, axes, cells, order, completion, prior)
+    pipeline = LoadedPipeline(schema, axes, cells, order, completion, prior)
+    if width := sum(block.width for block in schema.blocks):
+        covariance = field["block_covariance"].array(width, width)
+        field["block_covariance"].require(_is_definite(covariance), "must be positive definite")
+        pipeline.block_covariance = covariance
+        pipeline.block_coefficients = field["estimate"]["block_coefficients"].array(width, 1)
     if field["gram"].value is not None:
         field["gram"].require(completion == "pairwise", "belongs to another rule")
         gram = field["gram"].array(size, size)
@@ -111,7 +118,7 @@ def _read_pipeline(field: Field, schema: Schema, order: int) -> Pipeline:
 
 def _is_definite(matrix: Any) -> bool:
     try:
-        # The margin lets through whatever the rule factorised in its own order of the features.
+        # The margin lets through whatever the fit factorised in its own order of the features.
         np.linalg.cholesky(matrix + 1e-9 * np.diag(matrix.diagonal()))
     except np.linalg.LinAlgError:
         return False
