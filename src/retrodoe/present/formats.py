@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from retrodoe.arrays import Floats
+
 # Control characters, overrides of the writing direction, and what XML or UTF-8 cannot hold.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _IMPORTANCE = {"main", "total", "split"}
@@ -16,6 +18,8 @@ _BESIDE_SHARES = {
     *("share", "adjusted", "low", "high", "share_min", "share_max"),
     *("observed", "unseen", "ss_unseen", "ols_min", "ols_max", "poly_min", "poly_max"),
 }
+_SCORES = {"r2": 3, "low": 3, "high": 3, "difference": 4, "difference_low": 4, "difference_high": 4}
+_ESTIMATES = ("coef", "raw", "slope", "effect", "se", "low", "high")
 _MOST_DECIMALS, _MOST_DIGITS = 6, 9
 
 
@@ -88,33 +92,59 @@ def columns(frame: pd.DataFrame, shares: Collection[object] = ()) -> list[Column
     shares = {*shares, *share_columns(frame)}
     table, labels = flat(frame)
     found = []
-    for at, (name, values) in enumerate(table.items()):
-        numeric = at >= labels and values.dtype.kind in "iuf"
-        if not numeric:
-            cells = [cell(value) for value in values]
-        elif name in shares:
-            cells = [percent(value) for value in values.to_numpy(float, na_value=np.nan)]
-        elif "r2" in frame.columns:
-            places = 4 if str(name).startswith("difference") else 3
-            cells = ["" if pd.isna(value) else f"{value:z.{places}f}" for value in values]
+    for at, (name, column) in enumerate(table.items()):
+        if at < labels or column.dtype.kind not in "iuf":
+            found.append(Column(cell(name), [cell(value) for value in column], numeric=False))
+            continue
+        values = column.to_numpy(float, na_value=np.nan)
+        if name in shares:
+            cells = [percent(value) for value in values]
+        elif column.dtype.kind != "f" or (name == "df" and not (values % 1).any()):
+            cells = [_count(value) for value in values]
+        elif name in ("p", "q") and not ((values < 0) | (values > 1)).any():
+            cells = ["<0.001" if p < 0.001 else _fixed(p, 3) for p in values]
+        elif name in _SCORES and "r2" in frame:
+            cells = [_fixed(value, _SCORES[name]) for value in values]
+        elif name in _ESTIMATES and (places := _places_by_error(frame)) is not None:
+            cells = [_fixed(value, own) for value, own in zip(values, places, strict=True)]
         else:
-            cells = _numbers(name, values.to_numpy(float, na_value=np.nan), values.dtype.kind)
-        found.append(Column(cell(name), cells, numeric))
+            cells = _numbers(values, relative=name in ("ss", "statistic"))
+        found.append(Column(cell(name), cells, numeric=True))
     return found
 
 
-def _numbers(name: object, values: np.ndarray, kind: str) -> list[str]:
-    """One number of decimals for the column where it can have one, so that the points align."""
-    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-    if name in ("p", "q") and not ((values < 0) | (values > 1)).any():
-        return ["" if np.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}" for p in values]
-    if kind in "iu" or not len(sizes) or (name == "df" and not (sizes % 1).any()):
-        # The degrees of freedom of a fine lattice can have dozens of digits.
-        return ["" if np.isnan(v) else f"{v:z,.0f}" if abs(v) < 1e9 else f"{v:.1e}" for v in values]
+def _count(value: float) -> str:
+    # The degrees of freedom of a fine lattice can have dozens of digits.
+    return f"{value:.1e}" if abs(value) >= 1e12 else _fixed(value, 0)
+
+
+def _fixed(value: float, decimals: int) -> str:
+    return "" if np.isnan(value) else f"{value:z,.{decimals}f}"
+
+
+def _places_by_error(frame: pd.DataFrame) -> list[int] | None:
+    """Decimals that give each row's standard error two digits; the same ones if they are few."""
+    errors = frame["se"].to_numpy() if "se" in frame else np.array([np.nan])
+    if errors.dtype.kind != "f" or errors.ndim > 1 or not ((errors > 1e-8) & (errors < 1e8)).all():
+        return None
+    places = [max(1 - math.floor(math.log10(error)), 0) for error in errors]
+    alike = places and max(places) - min(places) <= 1
+    return [max(places)] * len(places) if alike else places
+
+
+def _numbers(values: Floats, *, relative: bool) -> list[str]:
+    """One number of decimals for the column where it can have one, so that the points align.
+
+    `relative` values are read against the column's largest, so small ones may round to zero.
+    """
+    sizes = np.abs(values[np.isfinite(values)])
+    dust = 1e-14 * sizes.max(initial=0)  # what rounding leaves of an exact zero
+    values, sizes = np.where(np.abs(values) <= dust, 0, values), sizes[sizes > dust]
+    if not len(sizes):
+        return [_fixed(value, 0) for value in values]
     largest, smallest = (math.floor(math.log10(size)) for size in (sizes.max(), sizes.min()))
-    if name in ("ss", "statistic"):  # read against the column's largest, so small ones may vanish
-        smallest = largest - 2
+    smallest = largest - 2 if relative else smallest
     decimals = max(3 - largest, min(2 - smallest, _MOST_DECIMALS), 0)
-    aligned = 1 - smallest <= decimals <= _MOST_DECIMALS and largest + decimals < _MOST_DIGITS
-    style = f"z,.{decimals}f" if aligned else "z.4g"
-    return ["" if np.isnan(value) else format(value, style) for value in values]
+    if 1 - smallest <= decimals <= _MOST_DECIMALS and largest + decimals < _MOST_DIGITS:
+        return [_fixed(value, decimals) for value in values]
+    return ["" if np.isnan(value) else f"{value:z.4g}" for value in values]

@@ -43,7 +43,7 @@ def facts(fit: "Fit") -> list[tuple[str, str]]:
 
 
 def group_facts(groups: "Groups") -> list[tuple[str, str]]:
-    sizes = "; ".join(f"{group} {fit.n:,}" for group, fit in groups.items())
+    sizes = ", ".join(f"{group} ({fit.n:,})" for group, fit in groups.items())
     return [*facts(groups.pooled), (f"Rows by {groups.by}", sizes)]
 
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 MOST_TERMS = 21  # every main effect and pair of six predictors
 _KEPT_TERMS = 15
+_NEGLIGIBLE = 0.0005
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,13 @@ def largest(shares: pd.Series, most: int) -> Ints:
     return np.argsort(-shares.fillna(-np.inf).to_numpy(), kind="stable")[:most]
 
 
+def notable(shares: pd.Series, most: int) -> Ints:
+    """Like `largest`; but where some must go anyway, so do those that would print as 0.0%."""
+    if len(shares) <= most + 1:
+        return largest(shares, most + 1)
+    return largest(shares, min(most, max(int((shares >= _NEGLIGIBLE).sum()), 1)))
+
+
 def others(count: int) -> str:
     return f"({counted(count, 'other term')})"
 
@@ -41,10 +49,10 @@ def abridged(table: pd.DataFrame, sizes: pd.Series) -> pd.DataFrame:
     terms = int(sizes.notna().sum())
     if terms <= MOST_TERMS:
         return table
-    kept = np.isin(np.arange(len(table)), largest(sizes, _KEPT_TERMS))
+    kept = np.isin(np.arange(len(table)), notable(sizes, _KEPT_TERMS))
     unsized = sizes.isna().to_numpy()
     rest = table[~kept & ~unsized]
-    row = pd.DataFrame({name: [rest[name].sum()] for name in rest}, [others(len(rest))])
+    row = pd.DataFrame({name: [column.sum()] for name, column in rest.items()}, [others(len(rest))])
     return pd.concat([table[kept], row, table[unsized]]).rename_axis(table.index.name)
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 
 import pandas as pd
 from rich.cells import cell_len, chop_cells
@@ -33,13 +34,23 @@ def paragraph(text: str, indent: str = "") -> str:
 
 def table(frame: pd.DataFrame, shares: Collection[object] = ()) -> str:
     """The index on the left, wrapped if need be. Columns that do not fit continue underneath."""
-    found = columns(frame, shares)
+    found = [_on_the_point(column) for column in columns(frame, shares)]
     count = len(found) - frame.shape[1]
     rows = zip(*([column.heading, *column.cells] for column in found[:count]), strict=True)
     labels = [" / ".join(row) for row in rows] or [""] * (len(frame) + 1)
     longest = max(map(cell_len, labels))
     panels = _panels(found[count:], WIDTH - min(longest, _NARROWEST))
     return "\n\n".join("\n".join(_lines(labels, longest, panel)) for panel in panels)
+
+
+def _on_the_point(column: Column) -> Column:
+    """Numbers with unequal decimals, padded so that their points line up."""
+    if not column.numeric or any("e" in text for text in column.cells):
+        return column
+    tails = [len(text) - text.index(".") if "." in text else 0 for text in column.cells]
+    longest = max(tails, default=0)
+    padded = zip(column.cells, tails, strict=True)
+    return replace(column, cells=[text + " " * (longest - tail) for text, tail in padded])
 
 
 def _width(column: Column) -> int:
@@ -60,7 +71,10 @@ def _lines(labels: list[str], longest: int, panel: list[Column]) -> Iterator[str
     widths.insert(0, min(longest, WIDTH - sum(widths) - len(_GAP) * len(panel)) or 1)
     rows = zip(labels, *([column.heading, *column.cells] for column in panel), strict=True)
     for row in rows:
-        cells = [wrap(text, width, " :") for text, width in zip(row, widths, strict=True)]
+        cells = [
+            wrap(text, width, " :") if cell_len(text) > width else [text]
+            for text, width in zip(row, widths, strict=True)
+        ]
         height = max(map(len, cells))
         for line in zip(*([""] * (height - len(parts)) + parts for parts in cells), strict=True):
             pads = [" " * (width - cell_len(t)) for t, width in zip(line, widths, strict=True)]

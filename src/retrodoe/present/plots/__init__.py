@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from retrodoe.errors import RODError, whole_number
 from retrodoe.present.plots import curves, pairs, style, terms
 from retrodoe.present.plots.method import Steps
+from retrodoe.present.plots.scale import roomy
 
 if TYPE_CHECKING:
     from retrodoe.api.groups import Groups
@@ -45,13 +46,13 @@ class Plots:
     def shares(self, *, level: float | None = 0.95, top: int = 15, ax: Axes | None = None) -> Axes:
         """Shares as bars, and their noise-corrected values with intervals: `Fit.intervals`.
 
-        Terms past the `top` largest are added up in one bar.
+        Where there are more than `top`, the smaller ones are added up in one bar.
         """
         fit, level, top = self._fit, self._level(level), whole_number("top", top, 1)
         table = (
             fit.anova().iloc[: len(fit._pipeline.terms)] if level is None else fit.intervals(level)
         )
-        ax = style.canvas(ax, style.rows_size(min(len(table), top + 1)))
+        ax = style.canvas(ax, terms.shares_size(table["share"], top))
         terms.shares(ax, table, self._schema.names, level, top)
         return ax
 
@@ -61,7 +62,7 @@ class Plots:
         """A main effect with its pointwise band, above the data's distribution: `Fit.effect`."""
         at, level = self._schema.position(name), self._level(level)
         table = self._fit.effect(self._schema.names[at], level=level)
-        ax = style.canvas(ax, style.CURVE)
+        ax = style.canvas(ax, roomy(style.CURVE, self._fit, name))
         curves.effect(ax, self._fit, at, table, level)
         return ax
 
@@ -73,7 +74,7 @@ class Plots:
         """
         pair = self._pair(x, y)
         values = pair.values(interaction=interaction)
-        ax = style.canvas(ax, style.MAP)
+        ax = style.canvas(ax, roomy(style.MAP, self._fit, x, y))
         pairs.heatmap(ax, pair, values, interaction)
         return ax
 
@@ -90,7 +91,7 @@ class Plots:
     def support(self, x: str, y: str, *, ax: Axes | None = None) -> Axes:
         """The `rows` of ``effect(x, y)``, with the combinations that the data exclude hatched."""
         pair = self._pair(x, y)
-        ax = style.canvas(ax, style.MAP)
+        ax = style.canvas(ax, roomy(style.MAP, self._fit, x, y))
         pairs.support(ax, pair)
         return ax
 
@@ -110,7 +111,7 @@ class Plots:
         """Each share against regression's range over all term orders: ``compare().ranges``."""
         top = whole_number("top", top, 1)
         self._require_rows()
-        table = self._fit.compare().ranges
+        table = terms.present(self._fit.compare().ranges)
         ax = style.canvas(ax, style.rows_size(1.3 * min(len(table), top)))
         terms.ranges(ax, table, self._schema.names, top)
         return ax
@@ -163,7 +164,7 @@ class GroupPlots:
         """Each group's `Fit.effect`, centred within the group, above the pooled distribution."""
         groups, at = self._groups, self._schema.position(name)
         tables = {g: fit.effect(self._schema.names[at], level=level) for g, fit in groups.items()}
-        ax = style.canvas(ax, style.group_curves_size(len(groups)))
+        ax = style.canvas(ax, roomy(style.group_curves_size(len(groups)), groups.pooled, name))
         curves.effects_by_group(ax, groups.pooled, at, tables, groups.by)
         return ax
 

@@ -1,5 +1,6 @@
 """Main effects along their predictors, and validation scores along the level count."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
 
 _STRIP = 0.13  # of the axes' height, for the data's distribution
 _BINS = 28
+_FEW_ROWS = 5
+_WILD = 0.005  # of the reference measure
 _MOST_MARKED = 32
 
 
@@ -60,12 +63,16 @@ def _distribution(ax: Axes, fit: "Fit", at: int, scale: Scale) -> Any:
         # Levels hold about equal weight, so their own histogram would be ragged.
         edges = scale.forward(scale.edges(axis))
         bins = np.linspace(edges[0], edges[-1], _BINS + 1)
-        below = np.interp(bins[1:-1], edges, np.concatenate([[0], np.cumsum(weights)]))
+        totals = np.concatenate([[0], np.cumsum(weights)])
+        if axis.size > 1 and axis.knots[0] == axis.low:  # a heap at the floor, such as zeros
+            edges = np.insert(edges, 1, scale.forward(scale.place(axis.knots[0])))
+            totals = np.insert(totals, 1, totals[1])
+        below = np.interp(bins[1:-1], edges, totals)
         weights, starts, ends = np.diff([0, *below, weights.sum()]), bins[:-1], bins[1:]
     starts, ends = scale.inverse(starts), scale.inverse(ends)
     heights = _STRIP * weights / weights.max()
     look: dict[str, Any] = {
-        "color": "0.8",
+        "color": "0.68",
         "linewidth": 0,
         "transform": ax.get_xaxis_transform(),
         "zorder": 0,
@@ -73,9 +80,19 @@ def _distribution(ax: Axes, fit: "Fit", at: int, scale: Scale) -> Any:
     return ax.bar(starts, heights, ends - starts, align="edge", **look)[0]
 
 
-def _finish(ax: Axes, fit: "Fit", at: int, scale: Scale) -> Any:
-    low, high = ax.get_ylim()
-    ax.set_ylim(low - 1.25 * _STRIP * (high - low), high)
+def _extent(table: pd.DataFrame) -> list[float]:
+    """The whole curve and its band, less the wild band that a level of a few rows can have."""
+    if "low" not in table:
+        return list(table["effect"])
+    widest_first = table.iloc[np.argsort((table["low"] - table["high"]).to_numpy())]
+    kept = widest_first[widest_first["mass"].cumsum() > _WILD * (len(table) > _MOST_MARKED)]
+    return [*table["effect"], *kept["low"].dropna(), *kept["high"].dropna()]
+
+
+def _finish(ax: Axes, fit: "Fit", at: int, scale: Scale, tables: Iterable[pd.DataFrame]) -> Any:
+    values = [value for table in tables for value in _extent(table)]
+    span = np.ptp(values) or 1.0
+    ax.set_ylim(min(values) - 1.7 * _STRIP * span, max(values) + 0.06 * span)
     ax.axhline(0, color=style.GREY, linewidth=0.6, zorder=1)
     handle = _distribution(ax, fit, at, scale)
     scale.apply(ax, "x")
@@ -93,16 +110,14 @@ def effect(ax: Axes, fit: "Fit", at: int, table: pd.DataFrame, level: float | No
     if band and level is not None:
         kind = "band" if _is_curve(scale) else "interval"
         entries.append((band[0], style.label(f"{confidence(level)} {kind}")))
-    if (empty := table["rows"].to_numpy() == 0).any():
-        values = table["effect"].to_numpy()[empty]
-        look: dict[str, Any] = {
-            "color": style.INK,
-            "markerfacecolor": "white",
-            "markersize": 5,
-            "zorder": 3,
-        }
-        entries.append((ax.plot(scale.knots[empty], values, "s", **look)[0], "No rows"))
-    entries.append((_finish(ax, fit, at, scale), "Data"))
+    # A level of a row or two among full ones makes a spike, which the reader should be told about.
+    rows = table["rows"].to_numpy()
+    few = (rows > 0) & (rows < min(_FEW_ROWS, np.median(rows) / 10))
+    for marked, marker, words in ((rows == 0, "s", "No rows"), (few, "o", "Few rows")):
+        if marked.any():
+            x, y = scale.knots[marked], table["effect"].to_numpy()[marked]
+            entries.append((ax.plot(x, y, marker, color=style.INK, mfc="white", ms=4)[0], words))
+    entries.append((_finish(ax, fit, at, scale, [table]), "Data"))
     style.legend(ax, entries, columns=3)
 
 
@@ -115,7 +130,7 @@ def effects_by_group(
         shift = apart * ((place + 0.5) / len(tables) - 0.5)
         look = style.series(place) | {"linestyle": style.line_style(place), "linewidth": 1.2}
         entries.append((_trace(ax, scale, table, shift, **look)[0], style.label(group, 18, 1)))
-    _finish(ax, pooled, at, scale)
+    _finish(ax, pooled, at, scale, tables.values())
     columns = 3 if max(map(len, tables)) <= 9 and len(tables) != 4 else 2
     style.legend(ax, entries, columns, title=style.label(by, 30, 1))
 

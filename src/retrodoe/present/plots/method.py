@@ -10,7 +10,7 @@ from matplotlib.tri import Triangulation
 
 from retrodoe.arrays import Floats
 from retrodoe.data.sample import Sample
-from retrodoe.errors import RODError
+from retrodoe.errors import RODError, counted
 from retrodoe.present.plots import style
 from retrodoe.present.plots.pairs import Pair
 
@@ -61,8 +61,8 @@ class Steps:
         look: dict[str, Any] = self._colours | {"linewidths": 0, "rasterized": True}
         ax.scatter(pair.x.place(x), pair.y.place(y), size, response, **look)
         pair.frame(ax)
-        total = self._fit._pipeline.cells.rows
-        _title(ax, "1. Rows" + (f" ({len(x):,} of {total:,})" if len(x) < total else ""))
+        whole = len(x) == self._fit._pipeline.cells.rows
+        _title(ax, "(a) The rows" if whole else "(a) A sample of the rows")
 
     def lattice(self, ax: Axes) -> None:
         pair = self._pair
@@ -71,17 +71,17 @@ class Steps:
             x, y = pair.edges
             ax.vlines(x, y[0], y[-1], color="0.6", linewidth=0.4)
             ax.hlines(y, x[0], x[-1], color="0.6", linewidth=0.4)
-        _title(ax, "2. Cell means on the lattice")
+        _title(ax, "(b) Cell means on the lattice")
 
     def completed(self, ax: Axes) -> None:
         pair = self._pair
         pair.mesh(ax, self._cells, **self._colours)
         region, empty = pair.filled(), int((pair.rows == 0).sum())
+        filled = f"{counted(empty, 'cell')} filled in"
         if region.flags.any():
             region.hatch(ax)
-        marked = " (hatched)" if pair.is_legible else ""
-        cells = "cell" if empty == 1 else "cells"
-        _title(ax, f"3. {empty:,} {cells} filled{marked}" if empty else "3. No cell needs filling")
+            filled += ", hatched" if pair.is_legible else "; gaps hatched"
+        _title(ax, f"(c) {filled}" if empty else "(c) No cell to fill in")
 
     def surface(self, ax: Axes) -> None:
         pair = self._pair
@@ -91,13 +91,18 @@ class Steps:
         start, end = number[:-1, :-1].ravel(), number[1:, 1:].ravel()
         sides = (number[1:, :-1].ravel(), number[:-1, 1:].ravel())
         triangles = np.vstack([np.column_stack([start, side, end]) for side in sides])
-        mesh = Triangulation(x.ravel(), y.ravel(), triangles)
-        look: dict[str, Any] = self._colours | {"shading": "gouraud", "rasterized": True}
-        ax.tripcolor(mesh, self._vertices.ravel(), **look)
-        if max(x.shape) <= _MOST_RULED:
-            ax.triplot(mesh, color="white", linewidth=0.35)
         pair.frame(ax)
-        _title(ax, "4. Triangulated surface")
+        # Gouraud shading ignores a bent scale, so the vertices are bent beforehand.
+        bent = ax.transScale.transform(np.column_stack([x.ravel(), y.ravel()]))
+        mesh, straight = (
+            Triangulation(bent[:, 0], bent[:, 1], triangles),
+            ax.transLimits + ax.transAxes,
+        )
+        look: dict[str, Any] = self._colours | {"shading": "gouraud", "rasterized": True}
+        ax.tripcolor(mesh, self._vertices.ravel(), transform=straight, **look)
+        if max(x.shape) <= _MOST_RULED:
+            ax.triplot(mesh, color="white", linewidth=0.35, transform=straight)
+        _title(ax, "(d) Triangulated surface")
 
     def colour_bar(self, panels: list[Axes]) -> None:
         name = style.label(self._fit._pipeline.schema.response.label, 30)

@@ -13,7 +13,7 @@ from matplotlib.path import Path
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from retrodoe.arrays import Flags, Floats
+from retrodoe.arrays import Flags, Floats, Ints
 from retrodoe.present.plots import style
 from retrodoe.present.plots.curves import centred
 from retrodoe.present.plots.scale import Scale
@@ -21,8 +21,8 @@ from retrodoe.present.plots.scale import Scale
 if TYPE_CHECKING:
     from retrodoe.api.result import Fit
 
-_FILLED, _EXCLUDED = "Filled: no rows", "No rows, beyond chance"
-_LEGIBLE_CELLS = 1_100  # past this, scattered empty cells are too small to mark one by one
+_FILLED, _EXCLUDED = "No rows: filled in", "No rows, beyond chance"
+_LEGIBLE_LEVELS, _FEW_EMPTY = 40, 0.1  # past both, marks on single cells would hide the surface
 _MOST_VERTICES = 36  # along a side of the 3-D surface
 
 
@@ -87,7 +87,8 @@ class Pair:
 
     @property
     def is_legible(self) -> bool:
-        return self.rows.size <= _LEGIBLE_CELLS or not (self.rows == 0).any()
+        empty = float(np.mean(self.rows == 0))
+        return max(self.rows.shape) <= _LEGIBLE_LEVELS or empty < _FEW_EMPTY
 
     def filled(self) -> Region:
         """Every empty cell; on a fine lattice, only the gaps that chance does not explain."""
@@ -96,12 +97,14 @@ class Pair:
     def key(self, ax: Axes, entries: list[tuple[Any, str]]) -> None:
         """The legend. It owns up to the empty cells that are not marked."""
         if not self.is_legible:
-            note = f"{(self.rows == 0).sum():,} of {self.rows.size:,} cells are filled"
+            note = f"{(self.rows == 0).sum():,} of {self.rows.size:,} cells were filled in"
             entries = [*entries, (Patch(visible=False), note)]
         style.legend(ax, entries, columns=1)
 
     def mesh(self, ax: Axes, values: Floats, **look: Any) -> Any:
-        look = {"cmap": style.COLOUR_MAP, "rasterized": values.size > 100, **look}
+        # As vectors, many cells would swell the file, and a few need edges to close the seams.
+        drawn = {"rasterized": True} if values.size > 100 else {"ec": "face", "linewidth": 0.3}
+        look = {"cmap": style.COLOUR_MAP, **drawn, **look}
         mesh = ax.pcolormesh(*self.edges, np.ma.masked_invalid(values.T), **look)
         self.frame(ax)
         return mesh
@@ -151,11 +154,17 @@ def _halved(values: Floats) -> Floats:
     return (values[steps // 2] + values[(steps + 1) // 2]) / 2
 
 
+def _spread(scale: Scale) -> Ints:
+    """Every level, or where they are many, some that lie evenly on the page."""
+    even = scale.forward(scale.knots)
+    if len(even) <= _MOST_VERTICES:
+        return np.arange(len(even))
+    return np.unique(np.searchsorted(even[:-1], np.linspace(even[0], even[-1], _MOST_VERTICES)))
+
+
 def surface(ax: Any, pair: Pair, values: Floats, interaction: bool) -> None:
     """Faces are halved so that each belongs to one cell, and a filled cell's can be left bare."""
-    kept = [
-        np.unique(np.linspace(0, n - 1, _MOST_VERTICES).round().astype(int)) for n in values.shape
-    ]
+    kept = [_spread(pair.x), _spread(pair.y)]
     x, y = pair.x.knots[kept[0]], pair.y.knots[kept[1]]
     z = _halved(_halved(values[np.ix_(*kept)]).T).T
     grid = np.meshgrid(_halved(pair.x.forward(x)), _halved(pair.y.forward(y)), indexing="ij")
@@ -182,7 +191,8 @@ def surface(ax: Any, pair: Pair, values: Floats, interaction: bool) -> None:
     pair.y.apply_in_depth(ax.yaxis)
     ax.zaxis.set_major_locator(MaxNLocator(5))
     ax.tick_params(axis="z", labelsize="small")
-    ax.set_zlabel(_title(pair, interaction))
+    ax.zaxis.set_rotate_label(False)
+    ax.set_zlabel(_title(pair, interaction), rotation=90)
     ax.set_box_aspect(None, zoom=0.85)
     key = Patch(facecolor="white", edgecolor="0.3", hatch="+++", linewidth=0.6)
     pair.key(ax, [(key, region.meaning)] if bare.any() else [])

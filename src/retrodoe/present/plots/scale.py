@@ -8,14 +8,23 @@ from matplotlib import dates, ticker
 from retrodoe.arrays import Floats
 from retrodoe.data.columns import DATE
 from retrodoe.lattice.axis import Axis
-from retrodoe.present.plots.style import label
+from retrodoe.present.plots.style import Size, label
 
 if TYPE_CHECKING:
     from retrodoe.api.result import Fit
 
 _CRAMPED = 0.3  # a straight scale is given up where 80% of the rows would get less of it
-_MOST_NAMES = 24
-_TICKS = 5
+_MOST_NAMES = 64
+_TICKS = 7
+
+
+def roomy(size: Size, fit: "Fit", x: str, y: str | None = None) -> Size:
+    """The size, grown where a side has many categories to name."""
+    schema, grown = fit._pipeline.schema, list(size)
+    for side, name in enumerate(filter(None, (x, y))):
+        names = len(schema.predictors[schema.position(name)].kind.labels)
+        grown[side] = max(grown[side], 1.6 + 0.12 * min(names, _MOST_NAMES))
+    return grown[0], grown[1]
 
 
 class Scale:
@@ -95,9 +104,8 @@ class Scale:
             return 0.0, 0.0
         return float(median), float(max((last - first) / 4, gaps.min()))
 
-    @property
-    def title(self) -> str:
-        name = label(self.predictor.label, 36)
+    def title(self, room: int = 36, lines: int = 2) -> str:
+        name = label(self.predictor.label, room, lines)
         if self._rank_map is not None:
             return f"{name} (rank scale)"
         if self._bend is None:
@@ -133,14 +141,20 @@ class Scale:
         return values, self._words(values)
 
     def _round_values(self, low: float, high: float) -> Floats:
-        """In each of a few even stretches of the page, the roundest value."""
-        bounds = self.inverse(np.linspace(low, high, 3 * _TICKS - 1))
-        found = []
-        for start, end in zip(bounds[::3], bounds[1::3], strict=True):
-            power = 10.0 ** np.ceil(np.log10(max(abs(start), abs(end))))
-            steps = (power * unit / 10**k for k in range(17) for unit in (1, 0.5, 0.2))
-            found.append(next((v for s in steps if (v := np.ceil(start / s) * s) <= end), start))
-        return np.array(found)
+        """The roundest values that keep their distance on the page."""
+        ends = self.inverse([low, high])
+        top = int(np.log10(np.abs(ends).max()) + 1)
+        powers = 10.0 ** np.arange(top, top - 16, -1)
+        candidates = [0.0, *(s * u * p for u in (1, 5, 2) for p in powers for s in (1, -1))]
+        # Where the values are far from zero for their spread, no single digit lands among them.
+        for bins in (3, 12):
+            candidates += list(ticker.MaxNLocator(bins).tick_values(*ends))
+        found: list[float] = []
+        for value in candidates:
+            if ends[0] <= value <= ends[1]:
+                gaps = np.abs(self.forward(found) - self.forward(value))
+                found += [value] * bool((gaps >= (high - low) / _TICKS).all())
+        return np.sort(found)
 
     def apply(self, ax: Any, side: str) -> None:
         """Give flat axes this scale, with its limits, ticks and title."""
@@ -149,13 +163,15 @@ class Scale:
             getattr(ax, f"set_{side}scale")("function", functions=(self.forward, self.inverse))
         elif self._bend is not None:
             getattr(ax, f"set_{side}scale")("log")
-        ax.set(**{f"{side}lim": self.limits, f"{side}label": self.title})
+        ax.set(**{f"{side}lim": self.limits, f"{side}label": self.title()})
         if ticks := self.ticks():
             positions, words = ticks
             tight = side == "x" and len(words) * (max(map(len, words)) + 1) > 38
             slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if tight else {}
             if len(words) > 12:
-                slant |= {"fontsize": "x-small", "rotation": 60 * tight}
+                slant |= {"fontsize": "x-small"} | (
+                    {"rotation": 90, "va": "center"} if tight else {}
+                )
             drawn.set_ticks(positions, [label(word, 18, 1) for word in words], **slant)
             drawn.set_minor_locator(ticker.NullLocator())
         elif self._kind.name == DATE:
@@ -167,23 +183,34 @@ class Scale:
 
     def apply_in_depth(self, drawn: Any) -> None:
         """The same for a side of 3-D axes, which have no scales: they take even coordinates."""
-        ticks = self.ticks(8)
+        ticks = self.ticks(8 if self._rank_map is None else 4)
         if ticks is None:
-            positions = np.asarray(ticker.MaxNLocator(4).tick_values(*self.limits))
+            positions = np.asarray(
+                ticker.MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(*self.limits)
+            )
             positions = positions[(positions >= self.limits[0]) & (positions <= self.limits[1])]
             ticks = positions, self._words(positions - self._origin)
-        words = [label(word, 12, 1) for word in ticks[1]]
-        drawn.set_ticks(self.forward(ticks[0]), words, fontsize="small")
-        drawn.set_label_text(self.title)
+        shown = (ticks[0] >= self.knots[0] - 1e-9) & (ticks[0] <= self.knots[-1] + 1e-9)
+        shown |= shown.sum() < 2
+        words = [label(word, 12, 1) for word in np.array(ticks[1])[shown]]
+        drawn.set_ticks(self.forward(ticks[0][shown]), words, fontsize="small")
+        drawn.set_label_text(self.title(20, 1), fontsize="small")
         drawn.labelpad = 2 + 1.5 * max(map(len, words))
 
 
 def _numerals(values: Floats) -> list[str]:
     """The values with the fewest digits, from three, that leave each in its place."""
     gaps = np.abs(values[:, None] - values)
-    slack = np.where(gaps > 0, gaps, np.abs(values).max()).min(axis=1) / 20
+    slack = np.where(gaps > 0, gaps, np.abs(values).max()).min(axis=1) / 8
     for digits in range(3, 16):
         rounded = np.array([float(f"{value:.{digits}g}") for value in values])
         if (np.abs(rounded - values) <= slack).all():
             break
-    return [f"{v:z,.15g}" if abs(v) >= 10_000 else f"{v:z.15g}" for v in rounded]
+    return [_numeral(value) for value in rounded]
+
+
+def _numeral(value: float) -> str:
+    for unit, suffix in ((1e6, "M"), (1e3, "k")):
+        if 10_000 <= abs(value) < 1e9 and not value % unit:
+            return f"{value / unit:,.0f}{suffix}"
+    return f"{value:,.15g}" if abs(value) >= 10_000 else f"{value:z.15g}"

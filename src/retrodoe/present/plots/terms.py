@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from retrodoe.present.formats import confidence, percent
 from retrodoe.present.plots import style
-from retrodoe.present.tables import largest, others
+from retrodoe.present.tables import largest, notable, others
 
 _SHARE = "Share of the surface's variation"
 
@@ -22,7 +22,7 @@ def _frame(ax: Axes, terms: Sequence[str], names: Sequence[str], title: str) -> 
     ax.tick_params(axis="y", length=0, labelsize="small" if two_lines else "medium")
     ax.axvline(0, color=style.GREY, linewidth=0.8, zorder=1)
     ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.xaxis.set_major_formatter(lambda value, _: style.label(f"{round(100 * value, 8):zg}%"))
     ax.set_xlabel(style.label(title, 60))
     ax.grid(axis="x", color="0.9")
     ax.set_axisbelow(True)
@@ -38,11 +38,15 @@ def _dots(ax: Axes, table: pd.DataFrame, column: str, rows: Any, **look: Any) ->
     ]
 
 
+def shares_size(shares: pd.Series, top: int) -> style.Size:
+    return style.rows_size(min(len(shares), len(notable(shares, top)) + 1))
+
+
 def shares(
     ax: Axes, table: pd.DataFrame, names: Sequence[str], level: float | None, top: int
 ) -> None:
     """`table` has `share`, and with a `level` the other columns of `Fit.intervals`."""
-    shown = table.iloc[largest(table["share"], top + (len(table) == top + 1))]
+    shown = table.iloc[notable(table["share"], top)]
     terms, values = list(shown.index), list(shown["share"])
     colours = [style.PALE] * len(shown)
     if rest := len(table) - len(shown):
@@ -68,9 +72,15 @@ def shares(
     _frame(ax, terms, names, _SHARE)
 
 
+def present(ranges: pd.DataFrame) -> pd.DataFrame:
+    """Without the families that no model has, such as the bend of a two-valued predictor."""
+    return ranges[(ranges["share"] != 0) | ranges.drop(columns="share").notna().any(axis=1)]
+
+
 def ranges(ax: Axes, table: pd.DataFrame, names: Sequence[str], top: int) -> None:
     """`table` is `Comparison.ranges`."""
-    shown = table.iloc[largest(table.max(axis=1), top)]
+    shown = table.iloc[largest(table[["share", "ols_max"]].max(axis=1), top)]
+    shown = shown.iloc[largest(shown["share"], top)]
     rows = np.arange(len(shown))
     (single,) = ax.plot(shown["share"].to_numpy(), rows, "D", color=style.INK, ms=5, zorder=4)
     entries = [(single, "ROD")]
@@ -80,7 +90,7 @@ def ranges(ax: Axes, table: pd.DataFrame, names: Sequence[str], top: int) -> Non
             # The outline keeps a range of no width visible.
             look: dict[str, Any] = {"color": colour, "edgecolor": style.INK, "linewidth": 0.7}
             bars = ax.barh(rows[known] + shift, (high - low)[known], 0.2, low[known], **look)
-            entries.append((bars[0], f"{name.upper()}, all orders"))
+            entries.append((bars[0], f"{name.upper()} range"))
     ax.use_sticky_edges = False
     style.legend(ax, entries, columns=3)
     cut = f" ({len(shown)} of {len(table)} terms)" if len(shown) < len(table) else ""

@@ -6,13 +6,14 @@ from functools import partial
 import pandas as pd
 
 from retrodoe.present.formats import confidence
-from retrodoe.present.plots import style
+from retrodoe.present.plots import curves, style, terms
+from retrodoe.present.plots.scale import roomy
 from retrodoe.present.report import checks
 from retrodoe.present.report.pictures import picture
-from retrodoe.present.report.study import Chapter, Study, section
+from retrodoe.present.report.study import Chapter, Study, main_effects, section
 from retrodoe.present.tables import short_anova
 
-_TERMS, _CURVES, _PAIRS = 15, 12, 3
+_TERMS, _CURVES, _PAIRS = 15, 9, 3
 
 
 def chapters(study: Study, bases: Sequence[str], points: str) -> list[Chapter]:
@@ -50,7 +51,7 @@ def _shares(study: Study) -> Chapter:
         )
         tables.append(section("By predictor", importance, guide, by=importance["split"]))
     draw = partial(fit.plot.shares, level=study.drawn_level, top=_TERMS)
-    size = style.rows_size(min(len(shares), _TERMS + 1))
+    size = terms.shares_size(shares["share"], _TERMS)
     return Chapter("shares", "Shares", [words], [picture("Each term's share", size, draw)], tables)
 
 
@@ -60,12 +61,16 @@ def _groups(study: Study) -> Chapter | None:
     shares, level = groups.shares(), None if study.differences is None else study.level
     top = min(len(shares), max(2, 24 // len(groups)), 8)
     draw = partial(groups.plot.shares, level=level, top=top)
-    pictures = [picture("Shares by group", style.groups_size(top, len(groups)), draw)]
-    bands = level if len(groups) <= 4 else None
-    for name in study.leading(4):
-        draw = partial(groups.plot.effect, name, level=bands)
-        size = style.group_curves_size(len(groups))
-        pictures.append(picture(f"The effect of {name} by group", size, draw))
+    with study.about_groups():
+        pictures = [picture("Shares by group", style.groups_size(top, len(groups)), draw)]
+    bands, names = level if len(groups) <= 4 else None, study.leading(3)
+    with study.about_groups():
+        found = {group: main_effects(fit, names, bands) for group, fit in groups.items()}
+    for place, name in enumerate(names):
+        at, own = list(study.fit.levels).index(name), {g: found[g][place] for g in groups}
+        trace = partial(curves.effects_by_group, pooled=study.fit, at=at, tables=own, by=groups.by)
+        size = roomy(style.group_curves_size(len(groups)), study.fit, name)
+        pictures.append(picture(f"The effect of {name} by group", size, trace))
     sizes = pd.DataFrame(
         {"rows": [fit.n for fit in groups.values()], "r2": [f.test_r2 for f in groups.values()]},
         pd.Index(list(groups), name=groups.by),
@@ -87,21 +92,24 @@ def _groups(study: Study) -> Chapter | None:
 
 def _effects(study: Study) -> Chapter:
     fit, level, names = study.fit, study.drawn_level, study.leading(_CURVES)
-    pictures = [
-        picture(f"The effect of {name}", style.CURVE, partial(fit.plot.effect, name, level=level))
-        for name in names
-    ]
+    *tables, slopes = main_effects(fit, names, level)
+    pictures = []
+    for name, table in zip(names, tables, strict=True):
+        at = list(fit.levels).index(name)
+        draw = partial(curves.effect, fit=fit, at=at, table=table, level=level)
+        pictures.append(picture(f"The effect of {name}", roomy(style.CURVE, fit, name), draw))
     averaged = ", averaged over the other predictors" * (len(fit.levels) > 1)
     words = f"The surface along one predictor{averaged}, measured from its overall mean."
     if level is not None:
         words += f" Bands and bars are pointwise {confidence(level)} intervals."
     words += " The grey strip shows where the rows lie."
+    if len(names) > 1:
+        words += " Each figure has its own vertical scale."
     if len(names) < len(fit.levels):
-        words += f" These are the {len(names)} largest of {len(fit.levels)} main effects."
+        words += f" Of {len(fit.levels)} main effects, only the largest are drawn."
     title = "Average slopes" + ("" if level is None else f", with {confidence(level)} intervals")
     guide = "The change for one unit more (a day, for a date), or from the first category."
-    slopes = section(title, fit.slopes(level=level), guide)
-    return Chapter("effects", "Main effects", [words], pictures, [slopes])
+    return Chapter("effects", "Main effects", [words], pictures, [section(title, slopes, guide)])
 
 
 def _coefficients(study: Study, bases: Sequence[str], points: str) -> Chapter | None:
@@ -122,10 +130,10 @@ def _pairs(study: Study) -> Chapter | None:
         return None
     pairs = study.leading_pairs(_PAIRS)
     for x, y in pairs:
-        over = f"over {x} and {y}"
-        pictures.append(picture(f"The surface {over}", style.MAP, partial(fit.plot.heatmap, x, y)))
+        over, size = f"over {x} and {y}", roomy(style.MAP, fit, x, y)
+        pictures.append(picture(f"The surface {over}", size, partial(fit.plot.heatmap, x, y)))
         draw = partial(fit.plot.heatmap, x, y, interaction=True)
-        pictures.append(picture(f"The interaction {over}", style.MAP, draw))
+        pictures.append(picture(f"The interaction {over}", size, draw))
     axes = dict(zip(fit.levels, fit._pipeline.axes, strict=True))
     if all(axes[name].ordered and axes[name].size > 2 for name in pairs[0]):
         draw = partial(fit.plot.surface, *pairs[0])
@@ -137,5 +145,8 @@ def _pairs(study: Study) -> Chapter | None:
             "averaged over the others, then their interaction alone."
         )
     if not fit._pipeline.cells.is_full:
-        words += " Hatching marks combinations that no row has; the values there were filled in."
+        words += (
+            " Hatching marks combinations that no row has, whose values were filled in. On a fine "
+            "lattice it marks only the gaps that are too large to be chance."
+        )
     return Chapter("pairs", "Pairs", [words], pictures)

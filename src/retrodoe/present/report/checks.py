@@ -8,6 +8,7 @@ from retrodoe.analysis.support import LATTICE
 from retrodoe.present.formats import confidence, percent
 from retrodoe.present.plots import style, terms
 from retrodoe.present.plots.method import Steps, can_picture
+from retrodoe.present.plots.scale import roomy
 from retrodoe.present.report.pictures import picture
 from retrodoe.present.report.study import Chapter, Study, section
 from retrodoe.present.tables import largest
@@ -37,7 +38,9 @@ def support(study: Study) -> Chapter | None:
             first, second = pipeline.terms[crossed[at]]
             pairs.append((pipeline.schema.names[first], pipeline.schema.names[second]))
     pictures = [
-        picture(f"Rows over {x} and {y}", style.MAP, partial(fit.plot.support, x, y))
+        picture(
+            f"Rows over {x} and {y}", roomy(style.MAP, fit, x, y), partial(fit.plot.support, x, y)
+        )
         for x, y in list(dict.fromkeys(pairs))[-2:]
     ]
     guide = (
@@ -52,13 +55,13 @@ def support(study: Study) -> Chapter | None:
 def regression(study: Study) -> Chapter | None:
     if (comparison := study.comparison) is None:
         return None
-    ranges, scores = comparison.ranges.dropna(how="all"), comparison.scores.dropna(how="all")
+    ranges, scores = terms.present(comparison.ranges), comparison.scores.dropna(how="all")
     pictures, tables = [], []
     words = "OLS is linear regression on the same rows, and POLY adds squares and products."
     if len(study.shares) > 1 and ranges["share"].notna().any():
         words += (
             " With correlated predictors, a term's sequential share in a regression depends on the "
-            "order of entry, and the bars span the orders. ROD's share has one value. It describes "
+            "order of entry, and the bars show its range. ROD's share has one value. It describes "
             "the reference measure, so it need not lie inside a bar."
         )
         names = list(study.fit.levels)
@@ -68,8 +71,7 @@ def regression(study: Study) -> Chapter | None:
     if len(scores):
         title = f"R² on held-out rows, with {confidence(study.level)} intervals"
         guide = "A difference is ROD's R² minus the regression's, on the same rows."
-        table = scores.rename(columns=lambda name: name.replace("_", " "))
-        tables.append(section(title, table, guide))
+        tables.append(section(title, scores, guide))
     tables.append(section("Shares over term orders", ranges, *comparison.notes))
     return Chapter("regression", "Beside regression", [words], pictures, tables)
 
@@ -84,7 +86,7 @@ def lattice(study: Study) -> Chapter | None:
             steps.panels[at](ax)
             steps.colour_bar([ax])
 
-        paragraphs.append("The numbered figures follow the rows to the finished surface.")
+        paragraphs.append("Figures (a) to (d) follow the rows to the finished surface.")
         pictures += [
             picture(f"Step {at + 1} of the method", (4.8, 3.4), partial(panel, at))
             for at in range(len(steps.panels))

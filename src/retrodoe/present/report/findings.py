@@ -84,6 +84,8 @@ def _leaders(shares: pd.DataFrame, level: float) -> list[str]:
             for at, row in enumerate(top.itertuples())
         ]
         said.append(f"Corrected for sampling noise, these are {joined(values)}.")
+        if not top["adjusted"].between(-0.0005, 1.0005).all():
+            said.append("The correction can carry a share a little past 0% or 100%.")
     return said
 
 

@@ -7,12 +7,14 @@ from dataclasses import dataclass, field
 from itertools import combinations
 from typing import TYPE_CHECKING, Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from retrodoe import progress
+from retrodoe.analysis import effects
 from retrodoe.errors import RODError, RODWarning
 from retrodoe.present.report.pictures import Picture
-from retrodoe.present.tables import Section, largest
+from retrodoe.present.tables import Section, largest, notable
 
 if TYPE_CHECKING:
     from retrodoe.api.compared import Comparison
@@ -85,7 +87,18 @@ class Study:
             "comparison with regression", lambda: fit.compare(level=level)
         )
         if groups is not None:
-            self.differences = self.attempt("groups' intervals", lambda: groups.differences(level))
+            with self.about_groups():
+                self.differences = self.attempt(
+                    "groups' intervals", lambda: groups.differences(level)
+                )
+
+    @contextmanager
+    def about_groups(self) -> Iterator[None]:
+        """A group's warning does not name it, and must not pass for one about the pooled fit."""
+        found: list[str] = []
+        with warnings_into(found):
+            yield
+        self._said += [f"In at least one group: {text}" for text in found if text not in self._said]
 
     def attempt(self, what: str, compute: Callable[[], T]) -> T | None:
         progress.step(f"Computing the {what}")
@@ -106,9 +119,9 @@ class Study:
         return self.fit.anova().iloc[: len(self.fit._pipeline.terms)][["share"]]
 
     def leading(self, most: int) -> list[str]:
-        """The predictors with the largest main effects."""
+        """About so many predictors, by the size of their main effects."""
         main = self.fit.importance()["main"]
-        return list(main.index[largest(main, most)])
+        return list(main.index[notable(main, most)])
 
     def leading_pairs(self, most: int) -> list[tuple[str, str]]:
         """By their own share, or by their members' where no interaction is retained."""
@@ -117,3 +130,20 @@ class Study:
         pairs = list(combinations(range(len(names)), 2))
         sizes = pd.Series([share.get((i, j), share[i,] + share[j,]) for i, j in pairs], dtype=float)
         return [(names[pairs[at][0]], names[pairs[at][1]]) for at in largest(sizes, most)]
+
+
+def main_effects(fit: "Fit", names: list[str], level: float | None) -> list[pd.DataFrame]:
+    """`Fit.effect` of each name and then `Fit.slopes`, for the price of one pass over the draws."""
+    parts = [effects.effect(fit._pipeline, [name]) for name in names]
+    parts.append(effects.slopes(fit._pipeline))
+    ends = np.cumsum([len(part.frame) for part in parts])
+    whole = effects.Linear(
+        pd.DataFrame(index=range(ends[-1])),
+        "value",
+        lambda estimate: np.vstack([part.read(estimate) for part in parts]),
+    )
+    errors = fit._linear(whole, level, None).drop(columns="value")
+    return [
+        part.table(fit._estimate).assign(**dict(zip(errors, block.T, strict=True)))
+        for part, block in zip(parts, np.split(errors.to_numpy(), ends[:-1]), strict=True)
+    ]
