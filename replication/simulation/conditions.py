@@ -99,6 +99,10 @@ def measure(condition: Condition) -> dict[str, Any]:
         if process in SCORED_BY_PROJECTION:
             found["rod"] = _r2(y[is_test], projection.predict(data[is_test]))
             found["regression_coef"] = coefficients[process]
+    if process == "QUAD":
+        # The paper names POLY's basis for prediction, but not for recovery. Both are reported.
+        found["wide_coef"] = found["rod_coef"]
+        found["rod_coef"] = float(fit.project("x1 + x2 + x1^2 + x1:x2").coef["x1:x2"])
     return found
 
 

@@ -28,7 +28,7 @@ def report(results: pd.DataFrame, timing: str, *, comparable: bool) -> list[str]
     if failed.all():
         return parts
     done = results[~failed].assign(gap=lambda r: r["rod"] - r["poly"])
-    done = done.reindex(columns=done.columns.union(["rod_coef", "regression_coef"]))
+    done = done.reindex(columns=done.columns.union(["rod_coef", "wide_coef", "regression_coef"]))
     if comparable:
         parts.append(_expectations(done))
     breakdowns = [_breakdown(done, "k"), _breakdown(done, "rho")]
@@ -131,14 +131,18 @@ def _breakdown(done: pd.DataFrame, factor: str) -> str:
 
 
 def _coefficients(done: pd.DataFrame) -> str:
+    def ours(process: str, method: str, column: str) -> list[str]:
+        own = done[done["process"] == process]
+        by_k = [_errors(own, column)[own["k"] == k] for k in DIMENSIONS]
+        cells = [f"{e.mean():+.3f} ({e.std():.3f})" if len(e) > 1 else "" for e in by_k]
+        return [f"{process} {TARGETS[process][0]}, {method}", "here", *cells]
+
     rows = []
     for (process, method), paper in published.COEFFICIENTS.items():
-        own = done[done["process"] == process]
-        errors = _errors(own, "rod_coef" if method == "ROD" else "regression_coef")
-        by_k = [errors[own["k"] == k] for k in DIMENSIONS]
-        ours = [f"{e.mean():+.3f} ({e.std():.3f})" if len(e) > 1 else "" for e in by_k]
-        rows.append([f"{process} {TARGETS[process][0]}, {method}", "here", *ours])
+        rows.append(ours(process, method, "rod_coef" if method == "ROD" else "regression_coef"))
         rows.append(["", "paper", *(f"{bias:+.3f} ({sd:.3f})" for bias, sd in paper)])
+        if (process, method) == ("QUAD", "ROD"):
+            rows.append(ours(process, "ROD on POLY's basis", "wide_coef"))
     header = ["Coefficient", "Source", *(f"k = {k}" for k in DIMENSIONS)]
     return section("Coefficient bias (SD)", table(header, rows))
 
