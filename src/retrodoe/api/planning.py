@@ -139,8 +139,8 @@ class _Stated:
 
     def notes(self, levels: int) -> tuple[str, ...]:
         caution = (
-            "Correlations measure the loss for linear main effects only. Interactions lose more, "
-            "which pilot data would show."
+            "Correlations measure the loss for linear main effects only. Interactions usually "
+            "lose more, which pilot data would show."
         )
         return (caution,) if self.found.least < 1 else ()
 
