@@ -73,20 +73,24 @@ def effect(pipeline: Pipeline, names: Sequence[object]) -> Linear:
     return Linear(frame, "effect", read)
 
 
-def _slope_weights(axis: Axis) -> Floats:
+def _slope_weights(axis: Axis, rows: int) -> Floats:
     """Weights on an effect's levels that give its mean slope under the reference measure.
 
     A level's value is a mean over its rows, so it is set against those rows' mean of the predictor.
+    Fine levels are pooled first: a noisy step over a chance-thin gap would swamp the average.
     """
     levels = np.flatnonzero(axis.populated)
     weights = np.zeros(axis.size)
     if len(levels) < 2:
         return weights + np.nan
     middles = (np.cumsum(axis.masses) - axis.masses / 2)[levels]
-    middles[[0, -1]] = 0, 1
-    per_unit = np.diff(middles) / np.diff(axis.means[levels])
-    weights[levels[1:]] += per_unit
-    weights[levels[:-1]] -= per_unit
+    most = int(np.clip(rows // 40, 8, 32))
+    runs = np.arange(len(levels)) if len(levels) <= most else np.floor(middles * most)
+    pooling = (np.unique(runs)[:, None] == runs) * axis.masses[levels]
+    pooling /= pooling.sum(axis=1, keepdims=True)
+    widths = np.diff([0, *(pooling @ middles)[1:-1], 1])
+    gaps = np.diff(pooling @ (axis.means[levels] - axis.means[levels[0]]))
+    weights[levels] = (widths / gaps) @ np.diff(pooling, axis=0)
     return weights
 
 
@@ -101,7 +105,7 @@ def slopes(pipeline: Pipeline) -> Linear:
             on_axes.append(np.eye(axis.size)[1:] - np.eye(axis.size)[0])
         else:
             names.append(predictor.label)
-            on_axes.append(_slope_weights(axis)[None])
+            on_axes.append(_slope_weights(axis, pipeline.cells.rows)[None])
     blocks, on_blocks = pipeline.schema.blocks, []
     for block in blocks:
         if block.is_category:

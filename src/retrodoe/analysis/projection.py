@@ -5,6 +5,7 @@ the condition number of C a property of the reconstruction rather than of the te
 """
 
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 from scipy import linalg
@@ -12,11 +13,13 @@ from scipy import linalg
 from retrodoe.analysis.centroids import centroids
 from retrodoe.arrays import Floats, triangle_of
 from retrodoe.data.basis import Basis, Known, known_at, known_in
+from retrodoe.data.expression import column
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.errors import RODError, counted, listing, unknown, warn
 from retrodoe.fitting.passes import Responses, sum_responses
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.lattice.surface import Surface, coordinates
+from retrodoe.lattice.tables import Term
 from retrodoe.threads import each, spans
 
 POINTS = ("rows", "centroids")
@@ -102,6 +105,30 @@ def _frame(basis: Basis, rows: Rows) -> Frame:
     return Frame(basis, ["Intercept", *found.labels], found.origin, triangle)
 
 
+def _pairs_in(basis: Basis, rows: Rows) -> set[Term]:
+    """The pairs of predictors that some basis column involves together.
+
+    Callables cannot be read, so a predictor counts as involved if moving it changes the column.
+    """
+    if (named := basis.pairs()) is not None:
+        return named
+
+    def changes(sample: Sample) -> Floats:
+        known = known_in(basis.schema, sample)
+        before, counts = np.array(list(basis.columns(known).values())), []
+        for predictor in basis.schema.predictors:
+            own = {predictor.node, *map(column, predictor.node.columns)}
+            shift = len(sample) // 2 | 1
+            moved = {n: replace(known[n], values=np.roll(known[n].values, shift)) for n in own}
+            with np.errstate(all="ignore"):
+                after = np.array(list(basis.columns(known | moved).values()))
+            counts.append((after != before).sum(axis=1))
+        return np.array(counts)
+
+    involved = rows.total(changes).T
+    return {pair for flags in involved for pair in combinations(np.flatnonzero(flags).tolist(), 2)}
+
+
 @dataclass(frozen=True)
 class Points:
     """A few projection points held in memory, for projecting many surfaces."""
@@ -167,7 +194,7 @@ def calibrate(
     if points not in POINTS:
         raise unknown("choice of points", points, POINTS)
     frame = _frame(Basis.declare(given, fitted.schema, rows), rows)
-    pipeline = fitted.opened(frame.basis.pairs())
+    pipeline = fitted.opened(_pairs_in(frame.basis, rows)) if fitted.completion == "pairwise" else fitted
     sums = sum_responses(rows, pipeline.axes, pipeline.cells, frame.of_sample)
     of_basis, of_response = pipeline.push(sums), pipeline.push(pipeline.response)
     shown = replace(estimate.surface, intercept=estimate.surface.intercept - fitted.cells.origin[0])

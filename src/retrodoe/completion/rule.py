@@ -19,7 +19,10 @@ class Rule(Protocol):
         """Keep the occupied cells' means and fill the rest."""
 
     def expect(self, means: Floats) -> Floats:
-        """What the rule would put in each occupied cell if that cell were empty, or nearly so."""
+        """A reference for each occupied cell, from which its mean deviates by its full noise.
+
+        It is the rule's own estimate there, corrected for the pull of the cell itself.
+        """
 
 
 def require_dense(rule: str, cells: int) -> None:

@@ -13,7 +13,9 @@ from retrodoe.completion.rule import Inadmissible
 from retrodoe.data.schema import Variable
 from retrodoe.errors import listing
 from retrodoe.fitting.passes import Responses
+from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.cells import Cells
+from retrodoe.lattice.tables import Term, term_sums
 
 _COLLINEAR = 1e-9  # of a column's variance
 
@@ -37,7 +39,7 @@ class BlockAdjustment:
         self, cells: Cells, blocks: Sequence[Variable], smooth: Callable[[Floats], Floats]
     ) -> None:
         """`smooth` gives the lattice fit of some cell means, at the occupied cells."""
-        self._smooth = smooth
+        self._cells, self._blocks, self._smooth = cells, blocks, smooth
         self.width = width = sum(block.width for block in blocks)
         weights, means = cells.weights, cells.means[:, 1:]
         average = weights @ means / weights.sum()
@@ -55,10 +57,7 @@ class BlockAdjustment:
         mapping = partial_out(gram, slice(width), slice(width, None))
         information = mapping @ gram[:, :width]
         values, vectors = np.linalg.eigh(information)
-        lost = np.abs(vectors[:, values <= _COLLINEAR]).max(axis=1, initial=0) > 1e-3
-        self.confounded = [
-            b.label for b, at in zip(blocks, block_slices(blocks), strict=True) if lost[at].any()
-        ]
+        self._collinear = self._involved(vectors[:, values <= _COLLINEAR])
         vectors = vectors[:, values > _COLLINEAR] / np.sqrt(values[values > _COLLINEAR])
         vectors /= scale[:width, None]
         self.unscaled_covariance = vectors @ vectors.T
@@ -66,10 +65,40 @@ class BlockAdjustment:
             np.where(flat[:width], 0, scale[:width])[:, None] * mapping / scale
         )
 
-    def require_identified(self) -> None:
-        if self.confounded:
+    def _involved(self, directions: Floats) -> list[str]:
+        lost = np.abs(directions).max(axis=1, initial=0) > 1e-3
+        places = block_slices(self._blocks)
+        return [b.label for b, at in zip(self._blocks, places, strict=True) if lost[at].any()]
+
+    def _nested(self, axes: Sequence[Axis], terms: Sequence[Term]) -> list[str]:
+        """Blocks that are a function of one discrete predictor, or of two.
+
+        A rule that fills cells imperfectly leaves a remainder even of such a block, and that
+        remainder would pass for information.
+        """
+        cells, own = self._cells, slice(1, 1 + self.width)
+        weighted = np.column_stack([self.cell_means, np.ones(len(cells))]) * cells.weights[:, None]
+        total = cells.within[own, own] + weighted[:, :-1].T @ self.cell_means
+        scale = np.outer(*[np.sqrt(total.diagonal())] * 2)
+        discrete = [term for term in terms if len(term) < 3 and all(axes[at].exact for at in term)]
+        for term in discrete:
+            sums = term_sums([term], cells.shape, cells.codes, weighted)[0].reshape(-1, self.width + 1)
+            sums = sums[sums[:, -1] > 0]
+            if cells.rows < 2 * len(sums):
+                continue  # rows are mostly alone in these levels, so anything would look nested
+            inside = (total - (sums[:, :-1] / sums[:, -1:]).T @ sums[:, :-1]) / scale
+            values, vectors = np.linalg.eigh(inside)
+            lost = vectors[:, values <= _COLLINEAR]
+            if len(term) == 2:  # a rare category alone in a cell of the pair is not nesting
+                lost = np.eye(self.width)[:, inside.diagonal() <= _COLLINEAR]
+            if nested := self._involved(lost):
+                return nested
+        return []
+
+    def require_identified(self, axes: Sequence[Axis], terms: Sequence[Term]) -> None:
+        if confounded := self._collinear or self._nested(axes, terms):
             raise Inadmissible(
-                f"the block {listing(self.confounded)} cannot be told apart from the grid "
+                f"the block {listing(confounded)} cannot be told apart from the grid "
                 "predictors or the other blocks; leave it out, or use fewer levels"
             )
 

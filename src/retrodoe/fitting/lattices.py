@@ -63,8 +63,8 @@ def kept_noise(axes: Axes, cells: Cells, order: int) -> float:
 
     It is small on a lattice so fine that the occupied cells have almost no mass.
     """
-    spread = cell_masses(axes, cells.codes) / cells.weights
-    return float(spread**2 @ cells.square_weights) * table_entries(cells.shape, order)
+    spread = cell_masses(axes, cells.codes) * (np.sqrt(cells.square_weights) / cells.weights)
+    return float(spread @ spread) * table_entries(cells.shape, order)
 
 
 @dataclass(frozen=True)
@@ -103,8 +103,7 @@ class Ladder:
             for count in counts
             if in_memory or min(rows, math.prod(sizes(count))) <= limits.STREAMED_CELLS
         ]
-        enough = [count for count in held if count >= 3] or [2]
-        distinct = {sizes(count): count for count in enough}
+        distinct = {sizes(count): count for count in held or [2]}
         return cls(tuple(distinct.values()), values, fixed, len(held) < len(counts))
 
     def shape(self, count: int) -> Shape:
@@ -113,7 +112,12 @@ class Ladder:
         )
 
     def levels(self, count: int) -> Levels:
-        return tuple(limits.LEVELS if fixed else count for fixed in self.fixed)
+        return tuple(self._request(at, count) for at in range(len(self.values)))
+
+    def _request(self, at: int, count: int) -> int:
+        """One spelling for "a level for each value", so that no lattice is tried twice."""
+        few = self.values[at] <= count
+        return limits.LEVELS if self.fixed[at] else self.counts[-1] if few else count
 
     def neighbours(self, levels: Levels) -> Iterator[Levels]:
         """The lattices one step coarser or finer on a single axis."""
@@ -122,7 +126,7 @@ class Ladder:
             coarser = [count for count in self.counts if count < size][-1:]
             finer = [count for count in self.counts if count > size < self.values[at]][:1]
             for count in coarser + finer:
-                yield (*levels[:at], count, *levels[at + 1 :])
+                yield (*levels[:at], self._request(at, count), *levels[at + 1 :])
 
 
 def paper_candidates(schema: Schema) -> tuple[Levels, ...]:

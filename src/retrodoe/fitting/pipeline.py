@@ -56,7 +56,7 @@ class Pipeline:
             return pipeline
         mixture = np.eye(1, len(cells.within))[0]
         if schema.blocks:
-            first_guess = pipeline.opened().push(pipeline.response).block_coefficients[:, 0]
+            first_guess = pipeline.adjust(pipeline.response)[1][:, 0]
             mixture[1 : 1 + len(first_guess)] = -first_guess
         prior, rule = tune(cells, axes, cells.means @ mixture, mixture @ cells.within @ mixture)
         pipeline = replace(pipeline, prior=prior)
@@ -95,12 +95,22 @@ class Pipeline:
     def blocks(self) -> BlockAdjustment | None:
         if not self.schema.blocks:
             return None
-        return BlockAdjustment(self.cells, self.schema.blocks, self.at_occupied_cells)
+        return BlockAdjustment(self.cells, self.schema.blocks, self._lattice_fit)
 
-    def at_occupied_cells(self, means: Floats) -> Floats:
-        """The retained surface of some cell means, at the occupied cells' vertices."""
-        surface = decompose(self.rule.complete(means), self.axes, self.terms)
-        return values_at(surface.vertex_tables, self.cells.shape, self.cells.codes, means.shape[1])
+    @cached_property
+    def _broad_shapes(self) -> Pairwise:
+        return Pairwise(self.cells, open_prior(self.cells, self.axes, None if self.order > 1 else ()))
+
+    def _lattice_fit(self, means: Floats) -> Floats:
+        """What the lattice explains of some cell means, at the occupied cells.
+
+        On a sparse lattice a rule can flatten or shrink away a predictor's effect, which a block
+        would then absorb. So the broad shape of every term is taken out first.
+        """
+        broad = 0 if self.cells.is_full else means - self._broad_shapes.complete(means).residuals
+        surface = decompose(self.rule.complete(means - broad), self.axes, self.terms)
+        shape, codes = self.cells.shape, self.cells.codes
+        return broad + values_at(surface.vertex_tables, shape, codes, means.shape[1])
 
     @property
     def response(self) -> Responses:

@@ -170,7 +170,7 @@ class _Procedure:
             estimates[subset] = pipeline.estimate()
         assert pipeline is not None
         if pipeline.blocks is not None:
-            pipeline.blocks.require_identified()
+            pipeline.blocks.require_identified(pipeline.axes, pipeline.terms)
         tested = estimates[self.development] if self.split.has_test else None
         return pipeline, estimates[self.final], tested
 

@@ -27,7 +27,7 @@ _REFINEMENTS = 3
 class Candidate:
     levels: Levels
     completion: str
-    shape: Shape  # the level counts that the training rows gave
+    shape: Shape  # the level counts that the rows outside the test part give
     score: float = np.nan
     lattice_score: float = np.nan
     reason: str = ""  # why it was rejected
@@ -47,6 +47,7 @@ class Contest:
     ) -> None:
         self._rows, self._schema, self._settings, self._cut = rows, schema, settings, cut
         self._folds = [(split.without(TEST, f), split.only(f)) for f in range(1, split.folds + 1)]
+        self._development = split.without(TEST)
         self.candidates: list[Candidate] = []
         self._estimates: dict[int, list[Estimate]] = {}  # by candidate, then by fold
         self._kept_noise: dict[Levels, float] = {}
@@ -65,8 +66,9 @@ class Contest:
         order, open_places = self._settings.order, {}
         axes = {lv: [self._cut(train, lv) for train, _ in self._folds] for lv in lattices}
         for levels in lattices:
+            shape = shape_of(self._cut(self._development, levels))
             for completion in self._settings.completions:
-                candidate = Candidate(levels, completion, shape_of(axes[levels][0]))
+                candidate = Candidate(levels, completion, shape)
                 try:
                     check_size(candidate.shape, order, completion)
                     open_places[len(self.candidates)] = levels

@@ -95,7 +95,10 @@ def best_variances(profiles: Floats, s: Floats, z: Floats, rows: float) -> tuple
 class Posterior:
     """The ridge fit at given variances. The response has mean square 1 over `rows` rows."""
 
-    def __init__(self, gram: Floats, moments: Floats, variances: Floats, rows: float) -> None:
+    def __init__(
+        self, gram: Floats, moments: Floats, variances: Floats, rows: float, caution: float
+    ) -> None:
+        """`caution` multiplies the noise variance, as it bears on the coefficients."""
         self.gram, self.moments, self.variances = gram, moments, variances
         self.on = np.flatnonzero(variances)
         matrix = gram.take(self.on, 0).take(self.on, 1)
@@ -105,8 +108,9 @@ class Posterior:
         if not failed:
             self._whitened = blas.dtrsv(self.factor, moments[self.on], lower=True)
             self.noise = max(1 - self._whitened @ self._whitened / rows, 0) + _NOISE_FLOOR
+            self.noise *= caution
             volume = np.log(self.factor.diagonal() ** 2 * variances[self.on]).sum()
-            self.evidence = -(rows * np.log(self.noise) + volume) / 2
+            self.evidence = -(rows / caution * np.log(self.noise) + volume) / 2
 
     @cached_property
     def _inverse(self) -> Floats:
@@ -147,7 +151,7 @@ class _Move:
 
 
 def optimise(
-    groups: Sequence[Group], costs: Sequence[float], gram: Floats, rows: float
+    groups: Sequence[Group], costs: Sequence[float], gram: Floats, rows: float, caution: float
 ) -> Posterior:
     """Raise the evidence less the costs, changing the groups' variances in place.
 
@@ -156,14 +160,14 @@ def optimise(
     ends = np.cumsum([len(group.features) for group in groups]).tolist()
     places = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
     moments = np.concatenate([group.moments for group in groups])
-    current = Posterior(gram, moments, np.concatenate([g.variances for g in groups]), rows)
+    current = Posterior(gram, moments, np.concatenate([g.variances for g in groups]), rows, caution)
     stuck = {0}
 
     def attempt(moves: list[_Move]) -> Posterior | None:
         variances = current.variances.copy()
         for move in moves:
             variances[places[move.at]] = move.variances
-        trial = Posterior(gram, moments, variances, rows)
+        trial = Posterior(gram, moments, variances, rows, caution)
         rise = trial.evidence - current.evidence - sum(move.cost for move in moves)
         enough = 0.5 * min(moves[0].promise, rows / 10) if len(moves) > 1 else _WORTHWHILE / 10
         return trial if rise > enough else None

@@ -145,4 +145,4 @@ class Pairwise:
 
     def expect(self, means: Floats) -> Floats:
         residuals = means - self._fitted(self._tables(means), means.shape[1])
-        return means - residuals / np.maximum(1 - self._leverages, 0.05)[:, None]
+        return means - residuals / np.sqrt(np.maximum(1 - self._leverages, 0.05))[:, None]

@@ -127,6 +127,14 @@ class PairSearch:
                 picks = [side.coarse[at] for side, at in zip(self._sides, start, strict=True)]
                 yield from self._products(self._refine(picks, target, variances), residuals)
 
+    def _product(
+        self, key: Hashable, left: Floats, right: Floats, price: float, residuals: Residuals
+    ) -> Group:
+        masses = [self._shapes[at].masses for at in self.term]
+        left, right = (v / np.sqrt(v**2 @ m) for v, m in zip((left, right), masses, strict=True))
+        noise, weight = (left**2 @ t @ right**2 for t in (residuals.variances, residuals.weights))
+        return single(key, self.term, [left, right], price * float(_unevenness(noise, weight)))
+
     def _refine(self, picks: list[int], target: Floats, variances: Floats) -> list[int]:
         """Improve each side in turn over its whole dictionary."""
         for turn in (0, 1, 0, 1):
@@ -143,14 +151,6 @@ class PairSearch:
         if all(side.families[at] == LINE for side, at in chosen):
             return
         price = self._price + sum(side.costs[at] for side, at in chosen)
-        masses = [self._shapes[at].masses for at in self.term]
         for form in ("standard", "raw"):
             left, right = (getattr(side, form)[at] for side, at in chosen)
-            left, right = (
-                v / np.sqrt(v**2 @ m) for v, m in zip((left, right), masses, strict=True)
-            )
-            noise, weight = (
-                left**2 @ t @ right**2 for t in (residuals.variances, residuals.weights)
-            )
-            cost = price * float(_unevenness(noise, weight))
-            yield single((self.term, form, *picks), self.term, [left, right], cost)
+            yield self._product((self.term, form, *picks), left, right, price, residuals)

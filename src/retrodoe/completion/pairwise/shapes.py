@@ -68,11 +68,12 @@ class Shapes:
         if self.size < 4:
             return self.line
         scores = special.ndtri(0.005 + 0.99 * self._middles)
-        stretch = np.log(np.maximum(np.diff(self.line), 1e-300) / np.diff(scores))
+        steps = np.maximum(np.diff(scores), 1e-12)
+        stretch = np.log(np.maximum(np.diff(self.line), 1e-12) / steps)
         between = np.vander((scores[1:] + scores[:-1]) / 2, 3)
         root = np.sqrt(self.masses[1:] + self.masses[:-1])
         trend = between @ np.linalg.lstsq(between * root[:, None], stretch * root)[0]
-        gaps = np.diff(scores) * np.exp(np.clip(stretch - trend, -2.0, 1.0))
+        gaps = steps * np.exp(np.clip(stretch - trend, -2.0, 1.0))
         return self.standardise(np.concatenate([[0], np.cumsum(gaps)]))
 
     @cached_property

@@ -18,6 +18,7 @@ from retrodoe.lattice.tables import Term, values_at
 _MOST_ROUNDS = 12
 _MOST_FEATURES = 2_500
 _TRIAL_DISCOUNT = 0.25  # a newcomer pays this part of its price until its rivals have adjusted
+_TRIFLE = 5e-5  # log evidence a row: detail that explains under 0.01% of the noise is left out
 _LINE_COST, _SQUARE_COST, _SMOOTH_COST = 0.5, 2.0, 1.5
 
 
@@ -28,7 +29,9 @@ def tune(
     tuner = _Tuner(cells, axes, means, within)
     tuner.admit(list(tuner.parametric_groups()))
     newcomers = list(tuner.smooth_main_groups())
-    for _ in range(_MOST_ROUNDS):
+    for done in range(_MOST_ROUNDS):
+        if done < 2:
+            tuner.weigh_caution()
         newcomers += tuner.proposals()
         before = tuner.score
         if newcomers:
@@ -63,6 +66,7 @@ class _Tuner:
         ]
         self.equations = NormalEquations(precisions)
         self.groups: list[Group] = []
+        self.caution = 1.0
         self.tried: set[Hashable] = set()
 
     @property
@@ -92,6 +96,8 @@ class _Tuner:
     def admit(self, newcomers: list[Group]) -> None:
         """Add groups, let all of them compete, and forget the proposals that lost."""
         for group in newcomers:
+            if group.key or len(group.features) > 1:
+                group.cost += _TRIFLE * self.rows
             group.moments = group.features.inner(self.response[group.features.term])[:, 0]
             self.tried.add(group.key)
         outgrown = [group for group in self.groups if _handed_on(group, newcomers)]
@@ -101,10 +107,10 @@ class _Tuner:
         self.groups += newcomers
         self.equations.add([group.features for group in newcomers])
         if any(group.key for group in newcomers):
-            optimise(self.groups, costs + on_trial, self.equations.gram, self.rows)
+            optimise(self.groups, costs + on_trial, self.equations.gram, self.rows, self.caution)
             self._keep([group.is_on or group.key is None for group in self.groups])
         costs = [group.cost for group in self.groups]
-        self.posterior = optimise(self.groups, costs, self.equations.gram, self.rows)
+        self.posterior = optimise(self.groups, costs, self.equations.gram, self.rows, self.caution)
 
     def _keep(self, kept: list[bool]) -> None:
         if not all(kept):
@@ -126,7 +132,7 @@ class _Tuner:
             for term, parts in by_term.items()
         }
 
-    def _residuals(self) -> dict[Term, search.Residuals]:
+    def _residuals(self, terms: list[Term]) -> dict[Term, search.Residuals]:
         cells, precisions, sd = self.cells, self.precisions, np.sqrt(self.posterior.noise)
         tables = self._fitted_tables()
         errors = (self.means - values_at(tables, cells.shape, cells.codes, 1)[:, 0]) / sd
@@ -134,7 +140,7 @@ class _Tuner:
         squares = errors**2 + pooled * (1 - 1 / cells.counts)
         variances = squares * cells.square_weights * precisions.scale**2
         sums = precisions.sums(
-            self.terms, np.column_stack([precisions.weights * errors, variances])
+            terms, np.column_stack([precisions.weights * errors, variances])
         )
         return {
             term: search.Residuals(
@@ -150,8 +156,20 @@ class _Tuner:
         block = self.precisions.level_gram[tuple(map(self.precisions.levels, (term[0], term[-1])))]
         return block if len(term) == 2 else block.diagonal()
 
+    def weigh_caution(self) -> None:
+        """Where the noise is largest in the tails, flexible terms chase it more than a constant
+        variance predicts. Inflate the variance by what a product of two such axes would meet."""
+        residuals, ratios = self._residuals([(at,) for at in self.varying]), [1.0]
+        for (at,), found in residuals.items():
+            shapes = self.shapes[at]
+            squares = shapes.smooth[:, : 3 if shapes.ordered else None] ** 2
+            ratio = found.variances @ squares / (found.weights @ squares + 1e-12)
+            ratios.append(max(float(ratio.mean()) * self.caution, 1))
+        self.caution = float(np.prod(sorted(ratios)[-2:]))
+        self.admit([])
+
     def proposals(self) -> list[Group]:
-        residuals = self._residuals()
+        residuals = self._residuals(self.terms)
         found: list[Group] = []
         for at in self.varying:
             by_level = self.equations.by_level[self.precisions.levels(at)]

@@ -1,0 +1,63 @@
+"""Resumable jobs on all cores, timing, and Markdown tables."""
+
+import json
+import multiprocessing
+import os
+import statistics
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+
+RESULTS = Path("results")
+_THREAD_LIMITS = ("RETRODOE_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+
+
+def _run_one(task):
+    work, job = task
+    started = time.process_time()
+    return {"job": job, **work(**job), "seconds": time.process_time() - started}
+
+
+def run_jobs(work, jobs, name, workers=None):
+    """`work(**job)` for every job that results/NAME.jsonl lacks. Gives all of them as a frame."""
+    path = RESULTS / f"{name}.jsonl"
+    path.parent.mkdir(exist_ok=True)
+    done = {}
+    for line in path.read_text().splitlines() if path.exists() else ():
+        if line.endswith("}") and line.count("{") == line.count("}"):  # else cut short by a kill
+            row = json.loads(line)
+            done[json.dumps(row["job"])] = row
+    todo = [(work, job) for job in jobs if json.dumps(job) not in done]
+    if todo:
+        os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+        with multiprocessing.get_context("spawn").Pool(workers) as pool, path.open("a") as out:
+            for count, row in enumerate(pool.imap_unordered(_run_one, todo), 1):
+                print("\n" + json.dumps(row), end="", file=out, flush=True)
+                done[json.dumps(row["job"])] = row
+                if sys.stderr.isatty():
+                    print(f"\r{name}: {count} of {len(todo)}", end="", file=sys.stderr)
+    return pd.DataFrame([job | done[json.dumps(job)] for job in jobs]).drop(columns="job")
+
+
+def seconds(work, repeats=5):
+    """The median time of `work`, after one run to warm it."""
+    work()
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return statistics.median(times)
+
+
+def show(title, frame, digits=3):
+    def text(value):
+        if isinstance(value, float):
+            return "" if pd.isna(value) else f"{value:.{digits}f}"
+        return str(value)
+
+    frame = frame.reset_index()
+    rows = [frame.columns, ["---"] * frame.shape[1], *frame.itertuples(index=False)]
+    print(f"\n{title}\n", *("| " + " | ".join(map(text, row)) + " |" for row in rows), sep="\n")
