@@ -125,7 +125,9 @@ def peers(options):
 
 def real(options):
     small = ("card", "carData/SLID", "modeldata/ames", "modeldata/concrete")
-    cases = [{"surface": name, "rep": rep} for name in REAL for rep in range(3 if name in small else 1)]
+    cases = [
+        {"surface": name, "rep": rep} for name in REAL for rep in range(3 if name in small else 1)
+    ]
     results = run(options.models or ["ROD", "paper", "POLY", "EBM"], cases, options.workers)
     show("Real data: test R²", by_model(results, "r2"))
 

@@ -66,7 +66,9 @@ def draw(scenario, random):
         own = random.standard_normal((n, columns))
         if scenario.sampling != "clusters":
             return own
-        return 0.8**0.5 * own + 0.2**0.5 * random.standard_normal((cluster[-1] + 1, columns))[cluster]
+        return (
+            0.8**0.5 * own + 0.2**0.5 * random.standard_normal((cluster[-1] + 1, columns))[cluster]
+        )
 
     x, noise = normal(k), normal(1)[:, 0]
     options, weights = {}, np.ones(n)
@@ -89,12 +91,19 @@ def draw(scenario, random):
 def population_shares(rho, levels):
     """Shares on the population's own lattice: its quantiles, and its mean in every cell."""
     z = np.linspace(-6, 6, 2401)
-    edges = stats.norm.ppf(np.arange(1, levels[0]) / levels[0]), stats.norm.ppf(np.arange(1, levels[1]) / levels[1])
+    edges = (
+        stats.norm.ppf(np.arange(1, levels[0]) / levels[0]),
+        stats.norm.ppf(np.arange(1, levels[1]) / levels[1]),
+    )
     # The part of each quadrature step that falls in each level.
-    inside = [np.diff(np.clip(np.r_[-7, e, 7][:, None] - z, -0.0025, 0.0025), axis=0) for e in edges]
+    inside = [
+        np.diff(np.clip(np.r_[-7, e, 7][:, None] - z, -0.0025, 0.0025), axis=0) for e in edges
+    ]
     density = np.exp(-(z[:, None] ** 2 - 2 * rho * z[:, None] * z + z**2) / (2 * (1 - rho**2)))
     mean = z[:, None] + 0.6 * z + 0.3 * z[:, None] * z
-    tables = {(0, 1): inside[0] @ (density * mean) @ inside[1].T / (inside[0] @ density @ inside[1].T)}
+    tables = {
+        (0, 1): inside[0] @ (density * mean) @ inside[1].T / (inside[0] @ density @ inside[1].T)
+    }
     if levels[2:]:
         heights = stats.norm.pdf(stats.norm.ppf(np.arange(levels[2] + 1) / levels[2]))
         tables[2,] = -WEAK * np.diff(heights) * levels[2]
@@ -155,7 +164,10 @@ def main():
     settings = pd.DataFrame(list(results.pop("scenario")))
     results = results.drop(columns=["first", "count"]).assign(seconds=results["seconds"] / 25)
     table = results.groupby([settings[name] for name in settings], sort=False).mean()
-    show("Coverage at 95%, and rejections at 5%", table.assign(**{"null mean": table["null mean"].map("{:.4f}".format)}))
+    show(
+        "Coverage at 95%, and rejections at 5%",
+        table.assign(**{"null mean": table["null mean"].map("{:.4f}".format)}),
+    )
 
 
 if __name__ == "__main__":

@@ -66,7 +66,9 @@ def ebm(train):
         tables = {}
         for term, scores in zip(model.term_features_, model.term_scores_, strict=True):
             cuts = [model.bins_[at][min(len(term), len(model.bins_[at])) - 1] for at in term]
-            bins = [1 + np.searchsorted(c, grid[at], "right") for c, at in zip(cuts, term, strict=True)]
+            bins = [
+                1 + np.searchsorted(c, grid[at], "right") for c, at in zip(cuts, term, strict=True)
+            ]
             tables[term] = scores[np.ix_(*bins)]  # bin 0 is for missing values
         return shares_of_tables(tables, masses)
 

@@ -6,6 +6,7 @@ Work is cut into pieces by its size alone, so results do not depend on the numbe
 import functools
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -16,7 +17,6 @@ from retrodoe.errors import RODError, whole_number
 T = TypeVar("T")
 R = TypeVar("R")
 
-_WORKER = "retrodoe-worker"
 _SMALL_JOB = 30_000  # below this many rows a hand-over to the pool costs more than it saves
 _limit: int | None = None
 
@@ -42,17 +42,47 @@ def thread_count() -> int:
 @functools.lru_cache(maxsize=1)
 def _pool(count: int, process: int) -> ThreadPoolExecutor:
     """`process` is part of the key because a forked child inherits no threads."""
-    return ThreadPoolExecutor(count, thread_name_prefix=_WORKER)
+    return ThreadPoolExecutor(count, thread_name_prefix="retrodoe")
+
+
+class _Sharing(threading.local):
+    active = False  # whether this thread is already doing a piece of some job
+
+
+_sharing = _Sharing()
 
 
 def each(work: Callable[[T], R], items: Iterable[T], *, rows: int = _SMALL_JOB) -> list[R]:
-    """Apply `work` to the items on the pool, in order. `rows` is the size of the whole job."""
-    pieces = list(items)
-    count = thread_count()
-    nested = threading.current_thread().name.startswith(_WORKER)
-    if count == 1 or len(pieces) < 2 or rows < _SMALL_JOB or nested:
+    """Apply `work` to the items, giving results in order. `rows` is the size of the whole job.
+
+    The caller works too, so a short job is not left waiting for a sleeping thread.
+    """
+    pieces, threads = list(items), thread_count()
+    if threads == 1 or len(pieces) < 2 or rows < _SMALL_JOB or _sharing.active:
         return [work(piece) for piece in pieces]
-    return list(_pool(count, os.getpid()).map(work, pieces))
+    waiting = deque(enumerate(pieces))
+    results: dict[int, R] = {}
+
+    def drain() -> None:
+        _sharing.active = True
+        try:
+            while True:
+                try:
+                    at, piece = waiting.popleft()
+                except IndexError:
+                    return
+                results[at] = work(piece)
+        finally:
+            _sharing.active = False
+            waiting.clear()  # after a failure or Ctrl-C, the others stop too
+
+    pool = _pool(threads - 1, os.getpid())
+    helpers = [pool.submit(drain) for _ in range(min(threads, len(pieces)) - 1)]
+    drain()
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+    return [results[at] for at in range(len(pieces))]
 
 
 def spans(length: int, size: int) -> list[slice]:

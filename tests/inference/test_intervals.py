@@ -94,13 +94,13 @@ def test_the_coefficients_of_several_bases_are_one_family():
     assert table["selected"].tolist() == [True, False, True, False]
 
 
-@pytest.mark.parametrize("formula", ["y ~ a + b + c", "y ~ a + b + c | z"])
-def test_on_a_fine_lattice_coefficients_have_the_sandwich_errors_of_regression(formula):
-    frame = sample(5, 3_000, 0.5).eval("z = sin(7 * c) + a").eval("y = a + b + a**2 / 2 + noise")
+@pytest.mark.parametrize(
+    ("formula", "response"),
+    [("y ~ a + b + c", "a + a**2 / 2 + noise"), ("y ~ a + b + c | z", "a + z + noise")],
+)
+def test_on_a_fine_lattice_coefficients_have_the_sandwich_errors_of_regression(formula, response):
+    frame = sample(5, 3_000, 0.5, k=4).eval("z = a + d").assign(y=lambda d: d.eval(response))
     table = rod.fit(formula, frame, levels=64, test_size=0).project("a + b + c").table()
-    if "z" in formula:  # the block is adjusted by the whole surface, which the line misfits
-        frame = frame.eval("y = y - a**2 / 2")
-        table = rod.fit(formula, frame, levels=64, test_size=0).project("a + b + c").table()
     ols = smf.ols(formula.replace("|", "+"), frame).fit(cov_type="HC2")
     np.testing.assert_allclose(table["se"], ols.bse[table.index], rtol=0.15)
 
@@ -111,7 +111,9 @@ def test_bands_and_contrast_errors_of_one_factor_follow_from_the_group_variances
     variances = frame.groupby("g")["noise"].sem() ** 2
     effect = fit.effect("g", level=0.9)
     np.testing.assert_allclose(effect["se"], np.sqrt((np.eye(3) - 1 / 3) ** 2 @ variances))
-    np.testing.assert_allclose(effect["high"] - effect["effect"], stats.t.ppf(0.95, 87) * effect["se"])
+    np.testing.assert_allclose(
+        effect["high"] - effect["effect"], stats.t.ppf(0.95, 87) * effect["se"]
+    )
     first = fit.contrasts(level=0.9)["se"].iloc[0]
     assert first == pytest.approx(np.sqrt(variances.iloc[:2].sum() / 6))
 

@@ -39,7 +39,10 @@ def fit(design, response="y", data=DATA, **options):
 @pytest.mark.parametrize("method", ["paper", "adaptive"])
 @pytest.mark.parametrize("case", DESIGNS)
 def test_a_contrast_of_cell_means_matches_r(case, method):
-    response, where = "gappy" if case == "missing" else "y", "unit > 2" if case == "domain" else None
+    response, where = (
+        "gappy" if case == "missing" else "y",
+        "unit > 2" if case == "domain" else None,
+    )
     row = fit(DESIGNS[case], response, where=where, method=method).slopes(level=0.95).loc["a[yes]"]
     assert row["slope"] == pytest.approx(FROM_R.loc[case, "estimate"], rel=1e-9)
     assert row["se"] == pytest.approx(FROM_R.loc[case, "se"], rel=0.02)

@@ -32,7 +32,10 @@ def test_a_killed_worker_and_the_command_change_nothing(awkward, tmp_path, monke
     dd.from_pandas(awkward, npartitions=6).to_parquet(folder)
     expected = rod.fit(FORMULA, awkward, **OPTIONS).anova()
     settings = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster,
+        Client(cluster) as client,
+    ):
         workers = set(client.run(os.getpid).values())
         fatal = tmp_path / "fatal"
 
@@ -53,7 +56,9 @@ def test_a_killed_worker_and_the_command_change_nothing(awkward, tmp_path, monke
 
         monkeypatch.setattr(on_dask.OnDask, "reduce", counting)
         frame = dd.read_parquet(folder)
-        fit = rod.fit(FORMULA, frame.map_partitions(die_once_when_asked, meta=frame._meta), **OPTIONS)
+        fit = rod.fit(
+            FORMULA, frame.map_partitions(die_once_when_asked, meta=frame._meta), **OPTIONS
+        )
         pd.testing.assert_frame_equal(fit.anova(), expected, rtol=1e-8)
         assert len(workers - set(client.run(os.getpid).values())) == 1
 

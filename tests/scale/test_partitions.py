@@ -33,7 +33,9 @@ def elsewhere(where, frame, folder):
     if where == "dask":
         return partitioned(frame), {}
     path = folder / f"rows.{where}"
-    frame.to_csv(path, index=False) if where == "csv" else frame.to_parquet(path, row_group_size=9_000)
+    frame.to_csv(path, index=False) if where == "csv" else frame.to_parquet(
+        path, row_group_size=9_000
+    )
     return path, {"stream": True}
 
 

@@ -64,7 +64,8 @@ def effect(pipeline: Pipeline, names: Sequence[object]) -> Linear:
         },
         index,
     )
-    if not axes[1:] and (coded := predictors[axes[0]].kind.value_labels):
+    coded = predictors[axes[0]].kind.value_labels
+    if coded and not axes[1:] and not predictors[axes[0]].is_category:
         frame["label"] = [coded.get(knot) for knot in index]
 
     def read(estimate: Estimate) -> Floats:

@@ -92,7 +92,7 @@ def rows_table(outcome: Outcome, rows: Rows, index: pd.Index | None) -> pd.DataF
         levels = zip(pipeline.schema.names, codes.astype(int), strict=True)
         return pd.DataFrame(
             {
-                "part": np.array(names, object)[sample.part],
+                "part": pd.array(np.array(names, object)[sample.part], "string"),
                 "weight": np.where(fitted, sample.w * per_weight[cells.find(codes)], 0),
                 **{f"level({name})": level for name, level in levels},
             },

@@ -20,7 +20,7 @@ from retrodoe.lattice.tables import Term, term_masses, term_sums
 LATTICE = "(lattice)"
 _HEAVY = 0.15  # of a pair's reference measure
 _MATERIAL = 0.05  # of the shares
-_DETERMINED = 0.97  # of a predictor's variance
+_DEGENERATE = 0.025  # the variance of a combination of standardised predictors
 _MOST_WARNINGS = 4
 
 
@@ -139,7 +139,7 @@ def cautions(outcome: Outcome) -> list[str]:
 
 
 def _determined(overlap: Overlap) -> tuple[int, ...]:
-    """The predictors that the others explain almost wholly, in a straight line."""
+    """The predictors in a linear combination that hardly varies, if there is one."""
     correlations = np.eye(len(overlap.axes))
     for (i, j), counts in overlap.counts.items():
         joint = counts / counts.sum()
@@ -149,5 +149,7 @@ def _determined(overlap: Overlap) -> tuple[int, ...]:
             sides.append(centred / (np.sqrt(margin @ centred**2) or np.inf))
         correlations[i, j] = correlations[j, i] = sides[0] @ joint @ sides[1]
     ordered = np.flatnonzero([axis.ordered or axis.size == 2 for axis in overlap.axes])
-    inflation = np.linalg.inv(correlations[np.ix_(ordered, ordered)] + 1e-9 * np.eye(len(ordered)))
-    return tuple(ordered[inflation.diagonal() > 1 / (1 - _DETERMINED)].tolist())
+    if len(ordered) < 3:
+        return ()
+    values, vectors = np.linalg.eigh(correlations[np.ix_(ordered, ordered)])
+    return tuple(ordered[np.abs(vectors[:, 0]) > 0.2].tolist()) if values[0] < _DEGENERATE else ()

@@ -56,12 +56,19 @@ def _widen_all(
     starts: Ints, entries: Ints, geometry: tuple[int, int, bool, int], wanted: Flags
 ) -> tuple[Ints, Ints]:
     widened = np.zeros(len(starts), np.int64)
-    pieces = each(
-        lambda span: _widen(starts, entries, *geometry, wanted, span.start, span.stop, widened[1:]),
-        spans(len(wanted), _SPAN),
-        rows=len(wanted),
-    )
-    return np.cumsum(widened), np.concatenate(pieces)
+
+    def widen(span: slice) -> Ints:
+        room, used = 12 * (span.stop - span.start), -1
+        while used < 0:
+            room *= 2
+            out = np.empty(room, np.int64)
+            used = _widen(
+                starts, entries, *geometry, wanted, span.start, span.stop, widened[1:], out
+            )
+        return out[:used]
+
+    pieces = each(widen, spans(len(wanted), _SPAN), rows=len(wanted))
+    return np.cumsum(widened, out=widened), np.concatenate(pieces)
 
 
 @kernel
@@ -76,38 +83,47 @@ def _widen(
     first: int,
     last: int,
     lengths: Ints,
-) -> Ints:
-    out, used = np.empty(16 * (last - first), np.int64), 0
+    out: Ints,
+) -> int:
+    """Write the cells' widened lists to `out`. Gives the entries used, or -1 if it is too short."""
+    cursors, ends, costs = np.empty((3, levels), np.int64)
+    used = 0
+    inner, level = (first - 1) % stride, (first - 1) // stride % levels
     for cell in range(first, last):
+        inner, level = (inner + 1, level) if inner + 1 < stride else (0, (level + 1) % levels)
         if not wanted[cell]:
             continue
-        level = cell // stride % levels
-        held, bound = 0, _FAR  # entries at or above the bound are too far
-        for move in range(2 * max(level, levels - 1 - level) + 1):
-            step = (move + 1) >> 1
-            cost = (step * step if ordered else min(step, 1)) << _SHIFT
-            if cost >= bound:
-                break
-            step = step if move & 1 else -step
-            if not 0 <= level + step < levels:
-                continue
-            begin, end = starts[cell + step * stride], starts[cell + step * stride + 1]
-            if used + held + end - begin > len(out):
-                out = np.concatenate((out, np.empty(len(out) + end - begin, np.int64)))
-            for source in range(begin, end):
-                entry = entries[source] + cost
-                if entry >= bound:
+        # Merge the lists along the line, one distance at a time, opening each when it could matter.
+        before, opened, step, nearest = used, 0, 0, _FAR
+        reach = max(level, levels - 1 - level)
+        while used - before < count:
+            while step <= reach:
+                cost = (step * step if ordered else min(step, 1)) << _SHIFT
+                if cost > nearest:
                     break
-                at, farther = used + held, ((entry >> _SHIFT) + 1) << _SHIFT
-                while at > used and out[at - 1] >= farther:
-                    out[at] = out[at - 1]
-                    at -= 1
-                out[at] = entry
-                held += 1
-                if held >= count:
-                    bound = ((out[used + count - 1] >> _SHIFT) + 1) << _SHIFT
-                    while out[used + held - 1] >= bound:
-                        held -= 1
-        lengths[cell] = held
-        used += held
-    return out[:used]
+                for side in range(-step, step + 1, max(2 * step, 1)):
+                    if 0 <= level + side < levels:
+                        source = np.uint64(cell + side * stride)
+                        begin, end = starts[source], starts[source + np.uint64(1)]
+                        if begin < end:
+                            cursors[opened], ends[opened], costs[opened] = begin, end, cost
+                            nearest = min(nearest, entries[np.uint64(begin)] + cost)
+                            opened += 1
+                step += 1
+            if nearest == _FAR:
+                break
+            farther, nearest = ((nearest >> _SHIFT) + 1) << _SHIFT, _FAR
+            for at in range(opened):
+                cursor, end, cost = cursors[at], ends[at], costs[at]
+                if used + end - cursor > len(out):
+                    return -1
+                while cursor < end:
+                    entry = entries[np.uint64(cursor)] + cost
+                    if entry >= farther:
+                        nearest = min(nearest, entry)
+                        break
+                    out[np.uint64(used)] = entry
+                    cursor, used = cursor + 1, used + 1
+                cursors[at] = cursor
+        lengths[cell] = used - before
+    return used

@@ -27,6 +27,8 @@ from retrodoe.data.states import learn_states
 from retrodoe.data.survey import Units
 from retrodoe.errors import RODError, listing
 
+_LIGHTEST = 1e-30  # of the heaviest weight; lighter ones count for nothing, and would underflow
+
 
 @dataclass(frozen=True)
 class Prepared:
@@ -195,7 +197,7 @@ def _sample(
     return Sample(
         y,
         tuple(rest[:k]),
-        weights * weight_scale,
+        np.maximum(weights * weight_scale, _LIGHTEST),
         block_matrix(schema.blocks, rest[k:], len(y)),
         sources,
         rows + part.first_row,

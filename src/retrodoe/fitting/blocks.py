@@ -82,7 +82,9 @@ class BlockAdjustment:
         scale = np.outer(*[np.sqrt(total.diagonal())] * 2)
         discrete = [term for term in terms if len(term) < 3 and all(axes[at].exact for at in term)]
         for term in discrete:
-            sums = term_sums([term], cells.shape, cells.codes, weighted)[0].reshape(-1, self.width + 1)
+            sums = term_sums([term], cells.shape, cells.codes, weighted)[0].reshape(
+                -1, self.width + 1
+            )
             sums = sums[sums[:, -1] > 0]
             if cells.rows < 2 * len(sums):
                 continue  # rows are mostly alone in these levels, so anything would look nested

@@ -61,9 +61,13 @@ def table_entries(shape: Shape, order: int) -> int:
 def kept_noise(axes: Axes, cells: Cells, order: int) -> float:
     """Roughly the noise, as a fraction of one row's, that the kept cell means bring to the surface.
 
-    It is small on a lattice so fine that the occupied cells have almost no mass.
+    It is small on a lattice so fine that the occupied cells have almost no mass. A mostly occupied
+    lattice gets infinity: there the estimate is too rough to settle anything.
     """
-    spread = cell_masses(axes, cells.codes) * (np.sqrt(cells.square_weights) / cells.weights)
+    masses = cell_masses(axes, cells.codes)
+    if masses.sum() > 0.5:
+        return np.inf
+    spread = masses * (np.sqrt(cells.square_weights) / cells.weights)
     return float(spread @ spread) * table_entries(cells.shape, order)
 
 

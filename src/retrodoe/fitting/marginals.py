@@ -37,62 +37,79 @@ class Marginals:
     ) -> None:
         """`whole` keeps every distinct value where it can, for the paper's rank map."""
         self._rows, self._predictors = rows, range(predictors)
-        self._level_counts, self._whole = level_counts, whole
-        self._found: dict[Key, Marginal] = {}
+        self._level_counts = level_counts
         self.thinned = False
-        if not isinstance(rows, InMemory):
-            self._stream([(subset, at) for subset in subsets for at in self._predictors])
+        keys = [(subset, at) for subset in subsets for at in self._predictors]
+        if isinstance(rows, InMemory):
+            self._found = self._pass(
+                keys, lambda _, marginal: marginal if whole else marginal.thinned(level_counts)
+            )
+        else:
+            self._stream(keys)
 
     def of(self, subset: Subset) -> list[Marginal]:
-        if (subset, 0) not in self._found:
-            self._found |= self._pass([(subset, at) for at in self._predictors], self._sorted)
         return [self._found[subset, at] for at in self._predictors]
-
-    def _sorted(self, key: Key, values: Floats, weights: Floats) -> Marginal:
-        marginal = Marginal.of(values, weights)
-        return marginal if self._whole else marginal.thinned(self._level_counts)
 
     def _pass(
         self,
         keys: list[Key],
-        summarise: Callable[[Key, Floats, Floats], T],
+        summarise: Callable[[Key, Marginal], T],
         merge: Callable[[list[T]], T] = lambda parts: parts[0],
     ) -> dict[Key, T]:
         def over(sample: Sample) -> dict[Key, T]:
-            chosen = {subset: select(sample, subset) for subset, _ in keys}
-            weights = {subset: rows.weights for subset, rows in chosen.items()}
-            found = each(
-                lambda key: summarise(key, chosen[key[0]].predictor(key[1]), weights[key[0]]),
-                keys,
-                rows=len(sample),
-            )
-            return dict(zip(keys, found, strict=True))
+            parts = range(len(keys[0][0]))
+            wanted = [part for part in parts if any(subset[part] for subset, _ in keys)]
+            rows = {part: select(sample, tuple(at == part for at in parts)) for part in wanted}
+
+            def of_predictor(at: int) -> dict[Key, T]:
+                unions: dict[tuple[int, ...], Marginal] = {}
+                return {
+                    (subset, at): summarise(
+                        (subset, at), _union(rows, at, tuple(p for p in parts if subset[p]), unions)
+                    )
+                    for subset, predictor in keys
+                    if predictor == at
+                }
+
+            found = each(of_predictor, self._predictors, rows=len(sample))
+            return {key: value for some in found for key, value in some.items()}
 
         return self._rows.reduce(
-            over, lambda parts: {k: merge([p[k] for p in parts]) for k in keys}
+            over, lambda parts: {key: merge([part[key] for part in parts]) for key in keys}
         )
 
     def _stream(self, keys: list[Key]) -> None:
-        sketches = self._pass(
-            keys, lambda _, x, w: _Sketch.of(Marginal.of(x, w), True), _Sketch.merged
-        )
+        sketches = self._pass(keys, lambda _, marginal: _Sketch.of(marginal, True), _Sketch.merged)
         self._found = {key: sketch.marginal for key, sketch in sketches.items() if sketch.exact}
         edges = {key: s.marginal.values for key, s in sketches.items() if not s.exact}
         if not edges:
             return
         self.thinned = True
         buckets = self._pass(
-            list(edges), lambda key, x, w: _Buckets.of(edges[key], x, w), _Buckets.merged
+            list(edges), lambda key, marginal: _Buckets.of(edges[key], marginal), _Buckets.merged
         )
         opened = {key: found.holding_cuts(self._level_counts) for key, found in buckets.items()}
         windows = {key: buckets[key].windows(opened[key]) for key in edges}
 
-        def inside(key: Key, values: Floats, weights: Floats) -> Marginal:
-            wanted = np.searchsorted(windows[key], values, side="right") % 2 == 1
-            return Marginal.of(values[wanted], weights[wanted])
+        def inside(key: Key, marginal: Marginal) -> Marginal:
+            wanted = np.searchsorted(windows[key], marginal.values, side="right") % 2 == 1
+            return Marginal(marginal.values[wanted], marginal.weights[wanted])
 
         for key, exact in self._pass(list(edges), inside, Marginal.merged).items():
             self._found[key] = Marginal.merged([exact, buckets[key].stand_ins(~opened[key])])
+
+
+def _union(
+    rows: dict[int, Sample], at: int, parts: tuple[int, ...], known: dict[tuple[int, ...], Marginal]
+) -> Marginal:
+    """Each part of the split is sorted once; nested subsets then cost only a merge."""
+    if parts not in known:
+        if len(parts) == 1:
+            known[parts] = Marginal.of(rows[parts[0]].predictor(at), rows[parts[0]].weights)
+        else:
+            halves = (parts[:1], parts[1:])
+            known[parts] = Marginal.merged([_union(rows, at, half, known) for half in halves])
+    return known[parts]
 
 
 @dataclass(frozen=True)
@@ -128,8 +145,7 @@ class _Buckets:
     highs: Floats
 
     @classmethod
-    def of(cls, edges: Floats, values: Floats, weights: Floats) -> "_Buckets":
-        marginal = Marginal.of(values, weights)
+    def of(cls, edges: Floats, marginal: Marginal) -> "_Buckets":
         bounds = np.searchsorted(marginal.values, np.append(edges, np.inf))
         sizes = np.diff(bounds)
         bucket = np.repeat(np.arange(len(edges)), sizes)

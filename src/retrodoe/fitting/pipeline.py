@@ -99,7 +99,9 @@ class Pipeline:
 
     @cached_property
     def _broad_shapes(self) -> Pairwise:
-        return Pairwise(self.cells, open_prior(self.cells, self.axes, None if self.order > 1 else ()))
+        return Pairwise(
+            self.cells, open_prior(self.cells, self.axes, None if self.order > 1 else ())
+        )
 
     def _lattice_fit(self, means: Floats) -> Floats:
         """What the lattice explains of some cell means, at the occupied cells.

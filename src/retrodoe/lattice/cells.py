@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,8 @@ from retrodoe.threads import each
 
 Shape = tuple[int, ...]
 
+_SLOTS = 8192
+
 
 def shape_of(axes: Sequence[Axis]) -> Shape:
     return tuple(axis.size for axis in axes)
@@ -23,37 +25,47 @@ def assign_levels(axes: Sequence[Axis], predictor: Callable[[int], Floats], rows
     codes = np.empty((len(axes), rows), np.uint8)
 
     def assign(at: int) -> None:
-        _count_cuts_below(
-            np.require(predictor(at), requirements=["C", "W"]),
-            padded_edges(axes[at].cuts),
-            codes[at],
-        )
+        values = np.require(predictor(at), requirements=["C", "W"])
+        count_at_or_below(axes[at].cuts, values, codes[at])
 
     each(assign, range(len(axes)), rows=rows)
     return codes
 
 
-def padded_edges(edges: Floats) -> Floats:
-    """Edges filled up with infinities to a power of two, for `count_at_or_below`."""
-    padded = np.full(1 << len(edges).bit_length(), np.inf)
-    padded[: len(edges)] = edges
-    return padded
+@kernel
+def _slot(value: float, low: float, scale: float) -> int:
+    place = (value - low) * scale
+    return int(min(place, _SLOTS - 1.0)) if place > 0 else 0
 
 
 @kernel
-def count_at_or_below(edges: Floats, value: float) -> int:
-    """A binary search without branches, which random values would mispredict."""
-    count, step = np.uint64(0), np.uint64(len(edges) >> 1)
-    while step:
-        count += step * np.uint64(edges[count + step - np.uint64(1)] <= value)
-        step >>= np.uint64(1)
-    return np.int64(count)  # type: ignore[return-value]
+def count_at_or_below(edges: Floats, values: Floats, counts: Codes) -> None:
+    """For each value, how many of the sorted edges are at or below it.
 
-
-@kernel
-def _count_cuts_below(values: Floats, edges: Floats, out: Codes) -> None:
+    An even grid over the edges settles most values at one look, where a full binary search would
+    mispredict a branch at every step. The slot rises with the value, so the count is exact.
+    """
+    low, high = np.inf, -np.inf
+    for edge in edges:
+        if np.isfinite(edge):
+            low, high = min(low, edge), max(high, edge)
+    scale = (_SLOTS - 4) / (high - low) if high > low else 1.0
+    low = low - 2 / scale if high >= low else 0.0
+    before = np.zeros(_SLOTS + 1, np.uint16)
+    for edge in edges:
+        before[_slot(edge, low, scale) + 1] += 1
+    for slot in range(_SLOTS):
+        before[slot + 1] += before[slot]
     for row in range(len(values)):
-        out[row] = count_at_or_below(edges, values[row])
+        slot = _slot(values[row], low, scale)
+        first, last = np.int64(before[slot]), np.int64(before[slot + 1])
+        while first < last:
+            middle = (first + last) >> 1
+            if edges[middle] <= values[row]:
+                first = middle + 1
+            else:
+                last = middle
+        counts[row] = first
 
 
 def number_cells(codes: Codes, shape: Shape) -> tuple[Ints, int]:
@@ -194,6 +206,12 @@ class Cells:
         values *= np.sqrt(weights)[:, None]
         codes = codes.take(last, axis=1)
         return cls(shape, codes, totals, squares, counts, origin, means, within + values.T @ values)
+
+    def subset(self, kept: Ints) -> "Cells":
+        """Some of the cells. `within` remains that of all."""
+        fields = ("weights", "square_weights", "counts", "means")
+        taken = {name: getattr(self, name)[kept] for name in fields}
+        return replace(self, codes=self.codes.take(kept, axis=1), **taken)
 
     def find(self, codes: Codes) -> Ints:
         """The place of each row's cell among the occupied ones, or -1."""

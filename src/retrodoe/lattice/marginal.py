@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
 from retrodoe.arrays import Floats, Ints
 from retrodoe.compiled import kernel
+from retrodoe.lattice.sorting import sort_with
 
 # Without it, a rank that is exactly on a cut would fall either way with the rounding of a sum.
 CUT_TOLERANCE = 1e-9
@@ -24,14 +25,13 @@ class Marginal:
     @classmethod
     def of(cls, values: Floats, weights: Floats) -> "Marginal":
         if len(weights) and weights.min() == weights.max():
-            return cls(*_merge_ties(np.sort(values), weights))
-        order = np.argsort(values)
-        return cls(*_merge_ties(values[order], weights[order]))
+            return cls(*_merge_ties(sort_with(values, weights[:0])[0], weights))
+        return cls(*_merge_ties(*sort_with(values, weights)))
 
     @classmethod
     def merged(cls, parts: "list[Marginal]") -> "Marginal":
-        values = np.concatenate([part.values for part in parts])
-        return cls.of(values, np.concatenate([part.weights for part in parts]))
+        parts = [part for part in parts if len(part.values)] or parts
+        return reduce(lambda a, b: cls(*_merge(a.values, a.weights, b.values, b.weights)), parts)
 
     @cached_property
     def ranks(self) -> Floats:
@@ -78,6 +78,24 @@ def _merge_ties(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
     if count < len(values):
         return distinct[:count].copy(), totals[:count].copy()
     return distinct, totals
+
+
+@kernel
+def _merge(
+    left: Floats, left_weights: Floats, right: Floats, right_weights: Floats
+) -> tuple[Floats, Floats]:
+    values, weights = np.empty(len(left) + len(right)), np.empty(len(left) + len(right))
+    i = j = count = 0
+    while i < len(left) and j < len(right):
+        from_left, from_right = left[i] <= right[j], right[j] <= left[i]
+        values[count] = min(left[i], right[j])
+        weights[count] = from_left * left_weights[i] + from_right * right_weights[j]
+        i, j, count = i + from_left, j + from_right, count + 1
+    for rest, rest_weights, start in ((left, left_weights, i), (right, right_weights, j)):
+        for at in range(start, len(rest)):
+            values[count], weights[count] = rest[at], rest_weights[at]
+            count += 1
+    return values[:count], weights[:count]
 
 
 @kernel

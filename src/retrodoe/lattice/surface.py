@@ -13,11 +13,12 @@ import numpy as np
 from retrodoe.arrays import Floats, Ints
 from retrodoe.compiled import kernel
 from retrodoe.lattice.axis import Axis
-from retrodoe.lattice.cells import count_at_or_below, padded_edges
+from retrodoe.lattice.cells import count_at_or_below
+from retrodoe.lattice.sorting import sort_with
 from retrodoe.lattice.tables import Tables, mean_product
 from retrodoe.threads import each, spans
 
-_SPAN = 16_384
+_SPAN = 32_768
 # How far past an outer knot a table is continued, in lengths of the stretch that gave its slope.
 # Pairs stop sooner: their corners rest on few rows.
 MAIN_REACH, PAIR_REACH = 2.0, 1.0
@@ -42,9 +43,10 @@ def coordinates(axes: Sequence[Axis], predictors: Sequence[Floats]) -> list[Floa
         rank_map, values = axes[at].rank_map, predictors[at]
         if rank_map is None:
             return values
-        order = np.argsort(values)  # keeps the search of a long rank map in the cache
+        # In order, the search of a long rank map stays in the cache.
+        ordered, rows = sort_with(np.where(np.isnan(values), 0, values), np.arange(len(values)))
         ranks = np.empty(len(values))
-        ranks[order] = np.interp(values[order], rank_map.values, rank_map.ranks)
+        ranks[rows.astype(int)] = np.interp(ordered, rank_map.values, rank_map.ranks)
         return np.where(np.isnan(values), np.nan, ranks)
 
     return each(convert, range(len(axes)), rows=len(predictors[0]))
@@ -52,7 +54,7 @@ def coordinates(axes: Sequence[Axis], predictors: Sequence[Floats]) -> list[Floa
 
 def _locate_all(axes: Sequence[Axis], predictors: Sequence[Floats]) -> Positions:
     size = (len(axes), len(predictors[0]))
-    found = Positions(np.empty(size, np.int64), np.empty(size), np.zeros(size))
+    found = Positions(np.empty(size, np.int16), np.empty(size), np.empty(size))
     for at, (axis, values) in enumerate(zip(axes, predictors, strict=True)):
         knots, spans_out = axis.knots, (np.inf, np.inf)
         if axis.rank_map is not None:
@@ -63,7 +65,6 @@ def _locate_all(axes: Sequence[Axis], predictors: Sequence[Floats]) -> Positions
         _locate(
             np.require(values, requirements=["C", "W"]),
             knots,
-            padded_edges(knots[1:-1]),
             *spans_out,
             found.lower[at],
             found.fraction[at],
@@ -78,24 +79,24 @@ def _locate_all(axes: Sequence[Axis], predictors: Sequence[Floats]) -> Positions
 def _locate(
     values: Floats,
     knots: Floats,
-    inner: Floats,
     low_span: float,
     high_span: float,
     lower: Ints,
     fraction: Floats,
     beyond: Floats,
 ) -> None:
-    last = len(knots) - 1
+    last, found = len(knots) - 1, np.empty(len(values), np.uint8)
+    count_at_or_below(knots[1:-1], values, found)
     for row in range(len(values)):
-        value = values[row]
-        at = count_at_or_below(inner, value)
+        value, at = values[row], found[row]
         lower[row] = at
         if value <= knots[0]:
             fraction[row], beyond[row] = 0.0, (value - knots[0]) / low_span
         elif value >= knots[last]:
             fraction[row], beyond[row] = 1.0, (value - knots[last]) / high_span
         else:
-            fraction[row] = (value - knots[at]) / (knots[at + 1] - knots[at]) if last else 0.0
+            fraction[row] = (value - knots[at]) / (knots[min(at + 1, last)] - knots[at])
+            beyond[row] = 0.0
 
 
 @dataclass(frozen=True)
@@ -146,7 +147,7 @@ class Surface:
                     else:
                         sizes = np.array(table.shape[1:])
                         _add_simplex(table[column].ravel(), term, sizes, *where[:2], sums)
-            out[:, span][:, np.any([np.isnan(v) for v in values], axis=0)] = np.nan
+            out[:, span][:, np.isnan(at.fraction.sum(axis=0))] = np.nan
 
         each(fill, spans(out.shape[1], _SPAN), rows=out.size)
         return out.T

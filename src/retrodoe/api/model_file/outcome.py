@@ -27,7 +27,7 @@ _MOST_FEATURES = 16_000  # their cross-products would fill the largest file allo
 def write_outcome(outcome: Outcome, arrays: Arrays) -> dict[str, Any]:
     pipeline, split, tested = outcome.pipeline, outcome.split, outcome.tested
     # Summed again in another order, the Gram matrix would move the tables' last digits.
-    gram = pipeline.rule._gram if isinstance(pipeline.rule, Pairwise) else None
+    gram = pipeline.rule.known_gram if isinstance(pipeline.rule, Pairwise) else None
     return {
         "axes": lattice.write_axes(pipeline.axes, arrays),
         "cells": lattice.write_cells(pipeline.cells, arrays),

@@ -92,7 +92,7 @@ class Pairwise:
         """`gram` saves a pass where the tuning has it: the constant's, then the prior's order."""
         self._cells = cells
         self._precisions = Precisions(cells)
-        self._gram = gram
+        self.known_gram = gram
         flat = Component(constant(cells), np.array([np.inf]))
         self._components = (flat, *prior)
         places: dict[Term, list[int]] = {}
@@ -107,12 +107,12 @@ class Pairwise:
 
     @cached_property
     def _factor(self) -> Floats:
-        if self._gram is None:
+        if self.known_gram is None:
             equations = NormalEquations(self._precisions)
             equations.add(self._groups)
             gram = equations.gram
         else:
-            gram = self._gram[np.ix_(self._order, self._order)]
+            gram = self.known_gram[np.ix_(self._order, self._order)]
         variances = np.concatenate([c.variances for c in self._components])[self._order]
         return linalg.cholesky(gram + np.diag(1 / variances), lower=True)
 

@@ -13,6 +13,7 @@ from retrodoe.completion.pairwise.shapes import LINE, STEP, Shapes
 from retrodoe.lattice.tables import Term
 
 PAIR_BUDGETS = (6, 20, 64, 200)
+TRIFLE = 5e-5  # log evidence a row: detail that explains under 0.01% of the noise is left out
 _ONE = np.ones((1, 1))
 
 
@@ -43,7 +44,9 @@ def main_profiles(shapes: Shapes) -> Floats:
 def _pair_profiles(orders: Floats) -> Floats:
     """Every pairing of a few rates of decay, so that a pair may be rough along one axis only."""
     first, second = (
-        np.unique([o**-1.5, o**-3.0, o**-5.0, o**-9.0, 1 / (1 + (o / 5) ** 6)], axis=0)
+        np.array([o**-1.5, o**-3.0, o**-5.0, o**-9.0, 1 / (1 + (o / 5) ** 6)])[
+            : 5 if o.max() > 1 else 1
+        ]
         for o in orders
     )
     return (first[:, None, :] * second).reshape(-1, orders.shape[1])
@@ -106,7 +109,7 @@ class PairSearch:
             unevenness = _unevenness(variance, s)
             z = features.inner(residuals.sums[..., None])[:, 0] ** 2 / unevenness
             promise = best_variances(profiles, s.copy(), z, self._rows)[0]
-            if promise > (1 if held else 0.5 * (2 + self._price)):
+            if promise > (1 if held else 0.5 * (2 + self._price)) + 0.5 * TRIFLE * self._rows:
                 cost = (2 + self._price) * float(np.median(unevenness))
                 yield Group((self.term, "smooth", budget), features, profiles, cost)
                 return
@@ -117,6 +120,7 @@ class PairSearch:
         variances = np.maximum(residuals.variances, residuals.weights * 0.5)
         spread = coarse[0] ** 2 @ variances @ coarse[1].T ** 2 + 1e-9
         costs = self._price + np.add.outer(*(side.costs[side.coarse] for side in self._sides))
+        costs += TRIFLE * self._rows
         targets = [residuals.sums]
         if residuals.fitted is not None:
             targets.append(residuals.sums + residuals.weights * residuals.fitted)

@@ -1,11 +1,13 @@
 """Choose the pairwise model's prior from the response: propose, fit, prune, and repeat."""
 
 from collections.abc import Hashable, Iterator, Sequence
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
-from retrodoe.arrays import Floats
+from retrodoe import limits
+from retrodoe.arrays import Floats, Ints
 from retrodoe.completion.pairwise import search
 from retrodoe.completion.pairwise.evidence import Group, Posterior, optimise
 from retrodoe.completion.pairwise.features import Features, NormalEquations, Precisions, joined
@@ -15,10 +17,10 @@ from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.cells import Cells
 from retrodoe.lattice.tables import Term, values_at
 
+_ENOUGH_CELLS = 100_000
 _MOST_ROUNDS = 12
 _MOST_FEATURES = 2_500
 _TRIAL_DISCOUNT = 0.25  # a newcomer pays this part of its price until its rivals have adjusted
-_TRIFLE = 5e-5  # log evidence a row: detail that explains under 0.01% of the noise is left out
 _LINE_COST, _SQUARE_COST, _SMOOTH_COST = 0.5, 2.0, 1.5
 
 
@@ -26,6 +28,26 @@ def tune(
     cells: Cells, axes: Sequence[Axis], means: Floats, within: float
 ) -> tuple[Prior, Pairwise]:
     """`means` is the response in each cell, and `within` its sum of squares about them."""
+    if len(cells) <= _ENOUGH_CELLS:
+        tuner = _search(cells, axes, means, within)
+        return tuner.prior, Pairwise(cells, tuner.prior, tuner.gram)
+    # Prior variances do not depend on the number of rows, so a large part serves to choose them.
+    kept = _scattered(cells, _ENOUGH_CELLS / len(cells))
+    part = cells.subset(kept)
+    within *= (part.rows - len(part)) / max(cells.rows - len(cells), 1)
+    prior = _search(part, axes, means[kept], within).prior
+    return prior, Pairwise(cells, prior)
+
+
+def _scattered(cells: Cells, fraction: float) -> Ints:
+    """Some of the cells, by a hash of their levels that ignores the order of rows and of axes."""
+    tickets = np.random.RandomState(0).random_sample(limits.LEVELS)  # a stream that never changes
+    tables = {(at,): tickets[:size, None] for at, size in enumerate(cells.shape)}
+    sums = values_at(tables, cells.shape, cells.codes, 1)[:, 0]
+    return np.flatnonzero(sums - np.floor(sums) < fraction)
+
+
+def _search(cells: Cells, axes: Sequence[Axis], means: Floats, within: float) -> "_Tuner":
     tuner = _Tuner(cells, axes, means, within)
     tuner.admit(list(tuner.parametric_groups()))
     newcomers = list(tuner.smooth_main_groups())
@@ -39,7 +61,7 @@ def tune(
         if tuner.score < before + max(1, 1e-5 * tuner.rows):
             break
         newcomers = []
-    return tuner.frozen()
+    return tuner
 
 
 class _Tuner:
@@ -97,15 +119,16 @@ class _Tuner:
         """Add groups, let all of them compete, and forget the proposals that lost."""
         for group in newcomers:
             if group.key or len(group.features) > 1:
-                group.cost += _TRIFLE * self.rows
+                group.cost += search.TRIFLE * self.rows
             group.moments = group.features.inner(self.response[group.features.term])[:, 0]
             self.tried.add(group.key)
         outgrown = [group for group in self.groups if _handed_on(group, newcomers)]
         self._keep([group not in outgrown for group in self.groups])
         on_trial = [group.cost * (_TRIAL_DISCOUNT if group.key else 1) for group in newcomers]
         costs = [group.cost for group in self.groups]
-        self.groups += newcomers
-        self.equations.add([group.features for group in newcomers])
+        if newcomers:
+            self.groups += newcomers
+            self.equations.add([group.features for group in newcomers])
         if any(group.key for group in newcomers):
             optimise(self.groups, costs + on_trial, self.equations.gram, self.rows, self.caution)
             self._keep([group.is_on or group.key is None for group in self.groups])
@@ -139,9 +162,7 @@ class _Tuner:
         pooled = self.within / sd**2 / (precisions.weights @ (1 - 1 / cells.counts) or np.inf)
         squares = errors**2 + pooled * (1 - 1 / cells.counts)
         variances = squares * cells.square_weights * precisions.scale**2
-        sums = precisions.sums(
-            terms, np.column_stack([precisions.weights * errors, variances])
-        )
+        sums = precisions.sums(terms, np.column_stack([precisions.weights * errors, variances]))
         return {
             term: search.Residuals(
                 np.ascontiguousarray(table[..., 0]),
@@ -187,14 +208,18 @@ class _Tuner:
         fitting = [g for g, size in zip(fresh, room, strict=True) if size <= _MOST_FEATURES]
         return sorted(fitting, key=lambda group: group.features.term)
 
-    def frozen(self) -> tuple[Prior, Pairwise]:
-        prior = tuple(
+    @cached_property
+    def prior(self) -> Prior:
+        return tuple(
             Component(group.features.subset(on := group.variances > 0), group.variances[on])
             for group in self.groups[1:]
             if group.is_on
         )
-        gram = self.equations.gram[np.ix_(self.posterior.on, self.posterior.on)]
-        return prior, Pairwise(self.cells, prior, gram)
+
+    @property
+    def gram(self) -> Floats:
+        """Of the constant and the prior's features."""
+        return self.equations.gram[np.ix_(self.posterior.on, self.posterior.on)]
 
 
 def _is_smooth_pair(group: Group) -> bool:
