@@ -114,7 +114,7 @@ def peers(options):
     cases = [
         {"surface": name, "rep": 0, "n": n, "k": 3 + (at + step) % 4, "rho": RHOS[(at + step) % 3]}
         for at, name in enumerate(names)
-        for step, n in enumerate(SIZES[:3])
+        for step, n in enumerate(SIZES[: 3 if name in datasets.PROCESSES else 2])
     ]
     results = run(options.models or list(MODELS), cases, options.workers)
     for title, part in (("The paper's", datasets.PROCESSES), ("Other", surfaces.OTHERS)):
@@ -124,7 +124,7 @@ def peers(options):
 
 
 def real(options):
-    small = ("card", "carData/SLID", "modeldata/ames", "modeldata/concrete")
+    small = ("card", "carData/SLID", "modeldata/ames")  # the EBM takes minutes on the others
     cases = [
         {"surface": name, "rep": rep} for name in REAL for rep in range(3 if name in small else 1)
     ]

@@ -31,7 +31,7 @@ class Scenario:
     rho: float
     levels: int | str
     completion: str
-    sampling: str = "plain"  # or "uneven noise", "weights", "clusters"
+    sampling: str = "plain"  # or "uneven noise", "little noise", "weights", "clusters"
 
 
 SCENARIOS = [
@@ -40,6 +40,7 @@ SCENARIOS = [
     Scenario("paper", 1_000, 3, 0.0, 4, "main", "uneven noise"),
     Scenario("paper", 1_000, 3, 0.0, 4, "main", "weights"),
     Scenario("paper", 1_000, 3, 0.0, 3, "main", "clusters"),
+    Scenario("paper", 1_000, 3, 0.0, 4, "main", "little noise"),
     Scenario("paper", 20_000, 2, 0.8, 6, "idw", "uneven noise"),
     Scenario("paper", 20_000, 4, 0.8, 4, "main"),
     Scenario("paper", 1_000, 3, 0.8, 6, "idw"),
@@ -50,10 +51,11 @@ SCENARIOS = [
     Scenario("adaptive", 1_000, 3, 0.8, 8, "pairwise", "uneven noise"),
     Scenario("adaptive", 1_000, 4, 0.0, 12, "pairwise", "weights"),
     Scenario("adaptive", 1_000, 4, 0.8, 12, "pairwise", "clusters"),
+    Scenario("adaptive", 1_000, 3, 0.0, 16, "pairwise", "little noise"),
     Scenario("adaptive", 1_000, 6, 0.8, 12, "pairwise"),
     Scenario("adaptive", 20_000, 3, 0.8, 12, "pairwise", "weights"),
     Scenario("adaptive", 20_000, 4, 0.0, 8, "pairwise", "clusters"),
-    Scenario("adaptive", 20_000, 6, 0.8, 8, "pairwise", "uneven noise"),
+    Scenario("adaptive", 20_000, 4, 0.8, 8, "pairwise", "uneven noise"),
     Scenario("adaptive", 1_000, 3, 0.8, "auto", "auto"),
 ]
 
@@ -81,6 +83,8 @@ def draw(scenario, random):
     x[:, 1] = rho * x[:, 0] + (1 - rho**2) ** 0.5 * x[:, 1]
     if scenario.sampling == "uneven noise":
         noise *= np.exp(0.4 * x[:, 0] - 0.16)
+    if scenario.sampling == "little noise":  # so that the error of the marginals dominates
+        noise *= 0.2
     y = x[:, 0] + 0.6 * x[:, 1] + 0.3 * x[:, 0] * x[:, 1] + (WEAK * x[:, 2] if k > 2 else 0) + noise
     frame = pd.DataFrame({f"x{at + 1}": x[:, at] for at in range(k)})
     steps = np.floor(scenario.levels * stats.norm.cdf(x[:, 0])) if k == 2 else 0

@@ -1,11 +1,13 @@
 """Speed, as ratios to peers in the same run. Use an otherwise idle machine."""
 
 import argparse
+import csv
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -91,6 +93,24 @@ def against_itself():
         yield row(f"Intervals and tests ({name})", ours, "the fit", fitting, 10)
 
 
+def against_pyarrow():
+    import pyarrow.csv
+
+    numbers = sample(500_000)
+    region = np.random.default_rng(0).choice(["north", "south", "east", "west"], len(numbers))
+    mixed = numbers.round(2).assign(region=region)
+    with tempfile.TemporaryDirectory() as folder:
+        path = os.path.join(folder, "clean.csv")
+        for kind, frame, quoting in (
+            ("numbers", numbers, csv.QUOTE_MINIMAL),
+            ("short numbers and text", mixed, csv.QUOTE_MINIMAL),
+            ("quoted text", mixed, csv.QUOTE_NONNUMERIC),
+        ):
+            frame.to_csv(path, index=False, quoting=quoting)
+            ours, theirs = (seconds(partial(f, path), 15) for f in (rod.read, pyarrow.csv.read_csv))
+            yield row(f"Reading a 500,000-row CSV: {kind}", ours, "pyarrow", theirs, 1.5)
+
+
 def start_up():
     def python(*arguments, **environment):
         command = [sys.executable, *arguments]
@@ -110,7 +130,14 @@ def start_up():
 
 
 if __name__ == "__main__":
-    parts = [against_regression, against_lightgbm, against_ebm, against_itself, start_up]
+    parts = [
+        against_regression,
+        against_lightgbm,
+        against_ebm,
+        against_itself,
+        against_pyarrow,
+        start_up,
+    ]
     named = {part.__name__.removeprefix("against_"): part for part in parts}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--part", choices=named, action="append", help="default: all")

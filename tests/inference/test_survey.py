@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from inference.survey_sample import survey_sample
 
 import retrodoe as rod
-from inference.survey_sample import survey_sample
 
 FROM_R = pd.read_csv(Path(__file__).with_name("r_survey.csv"), index_col=0)
 DATA = survey_sample()

@@ -13,7 +13,6 @@ import pytest
 
 import retrodoe as rod
 from retrodoe.present.report import methods
-from retrodoe.present.report.study import main_effects
 
 
 def part(page, key):
@@ -53,12 +52,6 @@ def test_it_is_small_and_says_what_was_done(page):
     assert f"Seed 0 Version retrodoe {rod.__version__}" in part(page, "repeat")
     assert "distribution in this sample" in part(page, "methods")
     assert "not causal" in part(page, "methods")
-
-
-def test_its_curves_are_the_public_tables(fit):
-    curve, slopes = main_effects(fit, ["b"], 0.9)
-    pd.testing.assert_frame_equal(curve, fit.effect("b", level=0.9))
-    pd.testing.assert_frame_equal(slopes, fit.slopes(level=0.9))
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """Rows in memory, in a streamed file and in a Dask frame give the same fit."""
 
+from itertools import pairwise
+
 import dask
 import dask.dataframe as dd
 import numpy as np
@@ -25,7 +27,7 @@ def small_batches(monkeypatch):
 
 def partitioned(frame):
     edges = [0, 0, 3_000, 20_000, 20_000, 20_001, 70_000, len(frame), len(frame)]
-    parts = [frame.iloc[start:end] for start, end in zip(edges, edges[1:], strict=False)]
+    parts = [frame.iloc[start:end] for start, end in pairwise(edges)]
     return dd.from_map(lambda at: parts[at], range(len(parts)), meta=frame.iloc[:0])
 
 

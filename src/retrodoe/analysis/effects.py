@@ -23,6 +23,7 @@ class Linear:
     frame: pd.DataFrame  # the index, and columns that do not depend on the response
     column: str
     read: Callable[[Estimate], Floats]
+    of_main_effects: bool = False  # whether `read` needs only main effects and blocks
 
     def table(self, estimate: Estimate) -> pd.DataFrame:
         frame = self.frame.copy()
@@ -71,7 +72,7 @@ def effect(pipeline: Pipeline, names: Sequence[object]) -> Linear:
     def read(estimate: Estimate) -> Floats:
         return estimate.surface.tables[term].transpose(*as_given, -1).reshape(len(frame), -1)
 
-    return Linear(frame, "effect", read)
+    return Linear(frame, "effect", read, len(term) == 1)
 
 
 def _slope_weights(axis: Axis, rows: int) -> Floats:
@@ -123,7 +124,7 @@ def slopes(pipeline: Pipeline) -> Linear:
         effects += [estimate.block_coefficients[at] for at in block_slices(blocks)]
         return np.vstack([w @ e for w, e in zip(on_axes + on_blocks, effects, strict=True)])
 
-    return Linear(pd.DataFrame(index=pd.Index(names, name="term")), "slope", read)
+    return Linear(pd.DataFrame(index=pd.Index(names, name="term")), "slope", read, True)
 
 
 def contrasts(pipeline: Pipeline, terms: Sequence[Term]) -> Linear:

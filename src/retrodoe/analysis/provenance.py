@@ -96,7 +96,7 @@ def rows_table(outcome: Outcome, rows: Rows, index: pd.Index | None) -> pd.DataF
                 "weight": np.where(fitted, sample.w * per_weight[cells.find(codes)], 0),
                 **{f"level({name})": level for name, level in levels},
             },
-            sample.row,
+            sample.row.astype(np.int64),
         )
 
     table = pd.concat(rows.collect(describe))

@@ -10,7 +10,7 @@ import pandas as pd
 from retrodoe.analysis.anova import shares_of
 from retrodoe.analysis.effects import Linear, retained_term
 from retrodoe.analysis.inference import shares
-from retrodoe.analysis.inference.draws import Draws, Target
+from retrodoe.analysis.inference.draws import Batch, Draws, Target
 from retrodoe.analysis.inference.multipliers import Multipliers, multipliers_for
 from retrodoe.analysis.inference.regimes import regime_cautions
 from retrodoe.analysis.inference.squares import Squares, study_squares
@@ -19,6 +19,8 @@ from retrodoe.arrays import Floats
 from retrodoe.data.partitions import InMemory
 from retrodoe.errors import RODError, warn
 from retrodoe.fitting.pipeline import Estimate, Pipeline
+from retrodoe.lattice.surface import Surface
+from retrodoe.lattice.tables import terms_through
 
 DRAWS, DRAWS_FOR_LARGE = 400, 128
 _LARGE = 200_000
@@ -74,6 +76,20 @@ class Uncertainty:
         own = self._record.settings.reference != "fit"
         return study_squares(self._draws, self._unshrunk.surface, own_marginals=own)
 
+    @cached_property
+    def _main_errors(self) -> Estimate:
+        """Every draw's main effects and block coefficients: small, and read again and again."""
+        axes, mains = self._fitted.axes, terms_through(1, len(self._fitted.axes))
+
+        def keep(batch: Batch) -> list[Floats]:
+            surface = batch.error.surface
+            tables = (surface.tables[term] for term in mains)
+            return [surface.intercept, batch.error.block_coefficients, *tables]
+
+        intercept, blocks, *tables = map(np.hstack, zip(*self._draws.gather(keep), strict=True))
+        surface = Surface(axes, intercept, dict(zip(mains, tables, strict=True)))
+        return Estimate(surface, blocks, self._unshrunk.block_centre)
+
     def squares(self) -> Squares | None:
         """The terms' sampling behaviour; None, with a warning, where it cannot be had."""
         if self.unavailable:
@@ -118,7 +134,10 @@ class Uncertainty:
         if self.unavailable:
             warn(self.unavailable)
             return table.assign(se=np.nan, low=np.nan, high=np.nan)
-        se = self._draws.standard_errors(lambda batch: linear.read(batch.error))
+        if linear.of_main_effects:
+            se = np.sqrt(np.mean(linear.read(self._main_errors) ** 2, axis=1))
+        else:
+            se = self._draws.standard_errors(lambda batch: linear.read(batch.error))
         centre, shown = linear.read(self._unshrunk)[:, 0], table[linear.column].to_numpy()
         margin = shares.t_quantile(level, self._draws.df) * se
         low, high = np.minimum(centre - margin, shown), np.maximum(centre + margin, shown)

@@ -194,13 +194,16 @@ def _sample(
         for name in source_columns(schema.predictors)
     }
     weights, rows = part.kept(part.weights), np.flatnonzero(part.used)
+    rows_end = part.first_row + len(part.used)
+    alike = len(weights) and weights.min() == weights.max()  # then one number stands for all
+    scaled = np.maximum((weights[:1] if alike else weights) * weight_scale, _LIGHTEST)
     return Sample(
         y,
         tuple(rest[:k]),
-        np.maximum(weights * weight_scale, _LIGHTEST),
+        np.broadcast_to(scaled, len(y)) if alike else scaled,
         block_matrix(schema.blocks, rest[k:], len(y)),
         sources,
-        rows + part.first_row,
+        (rows + part.first_row).astype(np.int32 if rows_end < 2**31 else np.int64),
         int(starts[at]),
         None if units is None or part.units is None else units.of_rows(part.units.loc[rows]),
         None if part.replicates is None else part.kept(part.replicates) / weights[:, None],

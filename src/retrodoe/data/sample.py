@@ -39,6 +39,8 @@ class Sample:
 
     @cached_property
     def weights(self) -> Floats:
+        if self.w.strides == (0,) and len(self.w):  # equal weights, stored as one number
+            return np.full(len(self), self.w[0])
         return self.pick(self.w)
 
     @property

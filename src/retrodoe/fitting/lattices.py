@@ -125,7 +125,7 @@ class Ladder:
 
     def neighbours(self, levels: Levels) -> Iterator[Levels]:
         """The lattices one step coarser or finer on a single axis."""
-        for at in np.flatnonzero(~np.array(self.fixed)):
+        for at in np.flatnonzero(~np.array(self.fixed)).tolist():
             size = min(levels[at], self.values[at])
             coarser = [count for count in self.counts if count < size][-1:]
             finer = [count for count in self.counts if count > size < self.values[at]][:1]

@@ -15,12 +15,13 @@ from retrodoe.data.partitions import InMemory
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.fitting.splits import Subset, select
 from retrodoe.lattice.marginal import CUT_TOLERANCE, Marginal
-from retrodoe.threads import each
+from retrodoe.threads import each, spans
 
 T = TypeVar("T")
 Key = tuple[Subset, int]  # a subset of the rows, and a predictor
 
 _SKETCH = 16_384
+_MANY_ROWS = 1_000_000
 
 
 class Marginals:
@@ -56,6 +57,8 @@ class Marginals:
         summarise: Callable[[Key, Marginal], T],
         merge: Callable[[list[T]], T] = lambda parts: parts[0],
     ) -> dict[Key, T]:
+        predictors = self._predictors  # so that the pass carries no reference to the rows
+
         def over(sample: Sample) -> dict[Key, T]:
             parts = range(len(keys[0][0]))
             wanted = [part for part in parts if any(subset[part] for subset, _ in keys)]
@@ -63,15 +66,24 @@ class Marginals:
 
             def of_predictor(at: int) -> dict[Key, T]:
                 unions: dict[tuple[int, ...], Marginal] = {}
-                return {
-                    (subset, at): summarise(
-                        (subset, at), _union(rows, at, tuple(p for p in parts if subset[p]), unions)
-                    )
-                    for subset, predictor in keys
-                    if predictor == at
-                }
+                summaries = {}
+                for key in sorted((k for k in keys if k[1] == at), key=lambda k: sum(k[0])):
+                    members = tuple(part for part in parts if key[0][part])
+                    marginal = _union(rows, at, members, unions)
+                    # Only the next larger subset needs it again, and not its cached ranks.
+                    unions = {members: Marginal(marginal.values, marginal.weights)}
+                    summaries[key] = summarise(key, marginal)
+                    del marginal
+                return summaries
 
-            found = each(of_predictor, self._predictors, rows=len(sample))
+            # Sorting a column takes several times its memory, so few are sorted at once.
+            count = len(predictors)
+            batches = spans(count, max(2, count // 3) if len(sample) > _MANY_ROWS else count)
+            found = [
+                summaries
+                for batch in batches
+                for summaries in each(of_predictor, predictors[batch], rows=len(sample))
+            ]
             return {key: value for some in found for key, value in some.items()}
 
         return self._rows.reduce(
@@ -102,7 +114,7 @@ class Marginals:
 def _union(
     rows: dict[int, Sample], at: int, parts: tuple[int, ...], known: dict[tuple[int, ...], Marginal]
 ) -> Marginal:
-    """Each part of the split is sorted once; nested subsets then cost only a merge."""
+    """A subset that adds a part to a known one costs only that part's sort, and a merge."""
     if parts not in known:
         if len(parts) == 1:
             known[parts] = Marginal.of(rows[parts[0]].predictor(at), rows[parts[0]].weights)

@@ -10,8 +10,8 @@ from retrodoe.arrays import Floats
 from retrodoe.completion.along import AlongAxis
 from retrodoe.completion.inverse_distance import InverseDistance
 from retrodoe.completion.main_effects import MainEffects
-from retrodoe.completion.pairwise.model import Pairwise, Prior, open_prior
-from retrodoe.completion.pairwise.tuning import tune
+from retrodoe.completion.pairwise.model import Pairwise, Prior, carried_over, open_prior
+from retrodoe.completion.pairwise.tuning import ENOUGH_CELLS, tune
 from retrodoe.completion.rule import Rule
 from retrodoe.data.schema import Schema
 from retrodoe.fitting.blocks import BlockAdjustment
@@ -22,6 +22,8 @@ from retrodoe.lattice.contrasts import contrast_basis
 from retrodoe.lattice.decompose import Completed, decompose
 from retrodoe.lattice.surface import Surface
 from retrodoe.lattice.tables import Term, terms_through, values_at
+
+Tuning = tuple[Prior, Axes]
 
 
 @dataclass(frozen=True)
@@ -47,13 +49,24 @@ class Pipeline:
 
     @classmethod
     def tuned(
-        cls, schema: Schema, axes: Axes, cells: Cells, order: int, completion: str
+        cls,
+        schema: Schema,
+        axes: Axes,
+        cells: Cells,
+        order: int,
+        completion: str,
+        earlier: "Tuning | None" = None,
     ) -> "Pipeline":
-        """Raises Inadmissible if the rule cannot fill this lattice."""
+        """Raises Inadmissible if the rule cannot fill this lattice.
+
+        `earlier` is the `reusable_tuning` of the same candidate on part of these rows.
+        """
         pipeline = cls(schema, axes, cells, order, completion)
         if completion != "pairwise" or cells.is_full:
             pipeline.rule  # noqa: B018  (building the rule checks it)
             return pipeline
+        if earlier and (carried := carried_over(*earlier, axes)) is not None:
+            return replace(pipeline, prior=carried)
         mixture = np.eye(1, len(cells.within))[0]
         if schema.blocks:
             first_guess = pipeline.adjust(pipeline.response)[1][:, 0]
@@ -62,6 +75,11 @@ class Pipeline:
         pipeline = replace(pipeline, prior=prior)
         pipeline.__dict__["rule"] = rule  # fills the cached property; it saves a pass
         return pipeline
+
+    @property
+    def reusable_tuning(self) -> "Tuning | None":
+        """The prior and its axes, where more rows would not be used to tune it anyway."""
+        return (self.prior, self.axes) if self.prior and len(self.cells) > ENOUGH_CELLS else None
 
     @property
     def terms(self) -> list[Term]:
@@ -89,7 +107,8 @@ class Pipeline:
         """The same pipeline, but passing the terms that tuning shrank away."""
         if self.completion != "pairwise":
             return self
-        return replace(self, prior=self.prior + open_prior(self.cells, self.axes, pairs))
+        admitted = {component.features.term for component in self.prior}
+        return replace(self, prior=self.prior + open_prior(self.cells, self.axes, pairs, admitted))
 
     @cached_property
     def blocks(self) -> BlockAdjustment | None:

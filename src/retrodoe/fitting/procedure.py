@@ -12,7 +12,7 @@ from retrodoe.errors import RODError
 from retrodoe.fitting import lattices
 from retrodoe.fitting.marginals import Marginals
 from retrodoe.fitting.passes import Axes, count_pairs, sum_into_cells
-from retrodoe.fitting.pipeline import Estimate, Pipeline
+from retrodoe.fitting.pipeline import Estimate, Pipeline, Tuning
 from retrodoe.fitting.scoring import score
 from retrodoe.fitting.selection import Candidate, Contest
 from retrodoe.fitting.settings import PAPER, Levels, Settings
@@ -77,6 +77,7 @@ class _Procedure:
         self.schema, self.n, self.rows = prepared.schema, prepared.n, prepared.rows
         self.settings, self.split, self.borrowed = settings, split, borrowed
         self.notes: list[str] = []
+        self.tunings: dict[int, Tuning | None] = {}
         self.development = split.without(TEST)
         self.final = self.development if settings.method == PAPER else split.without()
         self.given = settings.levels
@@ -105,7 +106,7 @@ class _Procedure:
         candidates, ranking = self._select()
         for place in ranking:
             try:
-                pipeline, estimate, tested = self._refit(candidates[place])
+                pipeline, estimate, tested = self._refit(candidates[place], self.tunings.get(place))
             except Inadmissible as error:
                 candidates[place] = replace(candidates[place], reason=str(error))
                 continue
@@ -158,15 +159,19 @@ class _Procedure:
                 self.notes.append(
                     f"The rows were not held in memory, so fewer lattices were tried{limit}."
                 )
+        self.tunings = contest.tunings
         return contest.candidates, contest.ranking
 
-    def _refit(self, candidate: Candidate) -> tuple[Pipeline, Estimate, Estimate | None]:
+    def _refit(
+        self, candidate: Candidate, tuning: Tuning | None
+    ) -> tuple[Pipeline, Estimate, Estimate | None]:
         """The final pipeline and estimate, and the estimate to score on the test rows."""
         estimates = {}
         for subset in dict.fromkeys([self.development, self.final]):
             progress.step("Refitting the chosen lattice")
             pipeline = None  # frees the last one's cells before the next are made
-            pipeline = self._fit(subset, candidate)
+            pipeline = self._fit(subset, candidate, tuning)
+            tuning = pipeline.reusable_tuning
             estimates[subset] = pipeline.estimate()
         assert pipeline is not None
         if pipeline.blocks is not None:
@@ -174,11 +179,11 @@ class _Procedure:
         tested = estimates[self.development] if self.split.has_test else None
         return pipeline, estimates[self.final], tested
 
-    def _fit(self, subset: Subset, candidate: Candidate) -> Pipeline:
+    def _fit(self, subset: Subset, candidate: Candidate, tuning: Tuning | None) -> Pipeline:
         axes, order = self.cut(subset, candidate.levels), self.settings.order
         lattices.check_size(shape_of(axes), order, candidate.completion)
         (cells,) = sum_into_cells(self.rows, [(subset, axes)])
-        return Pipeline.tuned(self.schema, axes, cells, order, candidate.completion)
+        return Pipeline.tuned(self.schema, axes, cells, order, candidate.completion, tuning)
 
 
 def _nothing_admissible(candidates: list[Candidate]) -> RODError:

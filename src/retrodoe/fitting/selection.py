@@ -12,7 +12,7 @@ from retrodoe.data.sample import Rows
 from retrodoe.data.schema import Schema
 from retrodoe.fitting.lattices import Ladder, check_size, kept_noise
 from retrodoe.fitting.passes import Axes, sum_into_cells
-from retrodoe.fitting.pipeline import Estimate, Pipeline
+from retrodoe.fitting.pipeline import Estimate, Pipeline, Tuning
 from retrodoe.fitting.scoring import score
 from retrodoe.fitting.settings import PAPER, Levels, Settings
 from retrodoe.fitting.splits import TEST, Split, Subset
@@ -51,6 +51,7 @@ class Contest:
         self.candidates: list[Candidate] = []
         self._estimates: dict[int, list[Estimate]] = {}  # by candidate, then by fold
         self._kept_noise: dict[Levels, float] = {}
+        self.tunings: dict[int, Tuning | None] = {}
         self.ranking: list[int] = []
 
     def enter(self, lattices: Iterable[Levels]) -> None:
@@ -91,10 +92,12 @@ class Contest:
         size = " x ".join(map(str, candidate.shape))
         progress.step(f"Trying '{candidate.completion}' on {size} levels")
         try:
-            self._estimates[place] = [
-                Pipeline.tuned(self._schema, axes, cells, order, candidate.completion).estimate()
+            pipelines = [
+                Pipeline.tuned(self._schema, axes, cells, order, candidate.completion)
                 for axes, cells in by_fold
             ]
+            self._estimates[place] = [pipeline.estimate() for pipeline in pipelines]
+            self.tunings[place] = pipelines[0].reusable_tuning
         except Inadmissible as error:
             self.candidates[place] = replace(candidate, reason=str(error))
 
@@ -129,7 +132,7 @@ class Contest:
         finest = ladder.levels(ladder.counts[-1])
         everything = [ladder.levels(count) for count in ladder.counts]
         if not isinstance(self._rows, InMemory):
-            self.enter(everything[-4:])
+            self.enter(everything[::-2][3::-1])
             return
         self.enter([finest])
         only_pairs = self._settings.order <= 2 and self._settings.completions == ("pairwise",)

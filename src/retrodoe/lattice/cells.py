@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from retrodoe.arrays import Codes, Floats, Ints
 from retrodoe.compiled import kernel
 from retrodoe.lattice.axis import Axis
+from retrodoe.lattice.sorting import sort_with
 from retrodoe.threads import each
 
 Shape = tuple[int, ...]
@@ -72,15 +73,38 @@ def number_cells(codes: Codes, shape: Shape) -> tuple[Ints, int]:
     """Number the distinct cells in order of first appearance. Gives each row's, and the count."""
     keys, span = np.zeros(codes.shape[1], np.int64), 1
     for levels, size in zip(codes, shape, strict=True):
-        if span * size >= 2**63:
-            keys, distinct = pd.factorize(keys)
-            span = len(distinct)
+        if span * size > 2**53:
+            span = _renumber_keys(keys, span)
         _append_digit(keys, levels, size)
         span *= size
+    return keys, _renumber_keys(keys, span)
+
+
+def _renumber_keys(keys: Ints, span: int) -> int:
+    """In place, by a table where the keys are dense. A sort scales better than a hash table."""
     if span <= 4 * len(keys):
-        return keys, _renumber(keys, span)
-    keys, distinct = pd.factorize(keys)
-    return keys, len(distinct)
+        return _renumber(keys, span)
+    return _renumber_sorted(*sort_with(keys, np.arange(len(keys), dtype=float)), keys)
+
+
+@kernel
+def _renumber_sorted(ordered: Floats, rows: Floats, keys: Ints) -> int:
+    keys[:] = -1  # then, for a repeated key, the first row that has it
+    start = 0
+    for end in range(1, len(keys) + 1):
+        if end == len(keys) or ordered[end] != ordered[start]:
+            if end - start > 1:
+                first = int(rows[start:end].min())
+                for at in range(start, end):
+                    keys[int(rows[at])] = first
+            start = end
+    count = 0
+    for row in range(len(keys)):
+        if 0 <= keys[row] < row:
+            keys[row] = keys[keys[row]]
+        else:
+            keys[row], count = count, count + 1
+    return count
 
 
 @kernel
@@ -116,17 +140,29 @@ def _add_rows(cell: Ints, weights: Floats, values: Floats, sums: Floats) -> None
 
 @kernel
 def _tally(
-    cell: Ints, count: int, weights: Floats, squares: Floats, rows: Ints
-) -> tuple[Floats, Floats, Ints, Ints]:
-    totals, square_totals = np.zeros(count), np.zeros(count)
-    counts, last = np.zeros(count, np.int64), np.zeros(count, np.int64)
+    cell: Ints, weights: Floats, squares: Floats, rows: Ints, sums: Floats, counts: Ints
+) -> None:
+    """Without `squares` and `rows`, each entry is a single row."""
     for row in range(len(cell)):
-        at = cell[row]
-        totals[at] += weights[row]
-        square_totals[at] += squares[row] if len(squares) else weights[row] ** 2
-        counts[at] += rows[row] if len(rows) else 1
-        last[at] = row
-    return totals, square_totals, counts, last
+        sums[0, cell[row]] += weights[row]
+        sums[1, cell[row]] += squares[row] if len(squares) else weights[row] ** 2
+        counts[cell[row]] += rows[row] if len(rows) else 1
+
+
+@kernel
+def _first_levels(cell: Ints, levels: Codes, firsts: Codes) -> None:
+    seen = 0
+    for row in range(len(cell)):
+        if cell[row] == seen:
+            firsts[seen], seen = levels[row], seen + 1
+
+
+@kernel
+def _to_weighted_deviations(values: Floats, cell: Ints, means: Floats, weights: Floats) -> None:
+    for row in range(len(cell)):
+        root = np.sqrt(weights[row])
+        for column in range(values.shape[1]):
+            values[row, column] = (values[row, column] - means[cell[row], column]) * root
 
 
 @dataclass(frozen=True)
@@ -163,7 +199,8 @@ class Cells:
     @classmethod
     def of_rows(cls, shape: Shape, codes: Codes, weights: Floats, values: Floats) -> "Cells":
         """`values` has a row for each row, and is overwritten."""
-        origin = values[0].copy() if len(values) else np.zeros(values.shape[1])
+        some = values[:: len(values) // 256 + 1] if len(values) else np.zeros((1, values.shape[1]))
+        origin = np.clip(some.mean(axis=0), some.min(axis=0), some.max(axis=0))  # exact if constant
         values -= origin
         return cls._grouped(shape, codes, weights, np.zeros(0), np.zeros(0, int), origin, values, 0)
 
@@ -196,16 +233,20 @@ class Cells:
         within: Floats | int,
     ) -> "Cells":
         cell, count = number_cells(codes, shape)
-        jobs: list[Callable[[], tuple[Floats, ...]]] = [
-            lambda: _tally(cell, count, weights, squares, rows),
-            lambda: (cell_sums(cell, count, weights, values),),
+        sums, counts = np.zeros((2, count)), np.zeros(count, np.int64)
+        means, firsts = np.zeros((count, values.shape[1])), np.empty((len(shape), count), np.uint8)
+        jobs = [
+            partial(_tally, cell, weights, squares, rows, sums, counts),
+            partial(_add_rows, cell, weights, values, means),
+            *(partial(_first_levels, cell, *pair) for pair in zip(codes, firsts, strict=True)),
         ]
-        (totals, squares, counts, last), (means,) = each(lambda job: job(), jobs, rows=len(cell))
+        each(lambda job: job(), jobs, rows=len(cell))
+        totals, squares = sums
         means /= totals[:, None]
-        values -= means.take(cell, axis=0)
-        values *= np.sqrt(weights)[:, None]
-        codes = codes.take(last, axis=1)
-        return cls(shape, codes, totals, squares, counts, origin, means, within + values.T @ values)
+        _to_weighted_deviations(values, cell, means, weights)
+        return cls(
+            shape, firsts, totals, squares, counts, origin, means, within + values.T @ values
+        )
 
     def subset(self, kept: Ints) -> "Cells":
         """Some of the cells. `within` remains that of all."""

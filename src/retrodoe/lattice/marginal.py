@@ -25,18 +25,32 @@ class Marginal:
     @classmethod
     def of(cls, values: Floats, weights: Floats) -> "Marginal":
         if len(weights) and weights.min() == weights.max():
-            return cls(*_merge_ties(sort_with(values, weights[:0])[0], weights))
-        return cls(*_merge_ties(*sort_with(values, weights)))
+            values, weights = sort_with(values, weights[:0])[0], weights.copy()
+        else:
+            values, weights = sort_with(values, weights.copy())
+        return cls._first(_merge_ties(values, weights), values, weights)
+
+    @classmethod
+    def _first(cls, count: int, values: Floats, weights: Floats) -> "Marginal":
+        if count < len(values) // 2:  # a view would keep the whole array alive
+            return cls(values[:count].copy(), weights[:count].copy())
+        return cls(values[:count], weights[:count])
 
     @classmethod
     def merged(cls, parts: "list[Marginal]") -> "Marginal":
-        parts = [part for part in parts if len(part.values)] or parts
-        return reduce(lambda a, b: cls(*_merge(a.values, a.weights, b.values, b.weights)), parts)
+        def join(a: Marginal, b: Marginal) -> Marginal:
+            values, weights = np.empty((2, len(a.values) + len(b.values)))
+            count = _merge(a.values, a.weights, b.values, b.weights, values, weights)
+            return cls._first(count, values, weights)
+
+        return reduce(join, [part for part in parts if len(part.values)] or parts)
 
     @cached_property
     def ranks(self) -> Floats:
         """(weight below the value + half the weight at it) / total."""
-        return _mid_ranks(self.weights)
+        ranks = np.empty(len(self.weights))
+        _fill_mid_ranks(self.weights, ranks)
+        return ranks
 
     def level_starts(self, levels: int) -> Ints:
         """For each level but the lowest, the place of the first value in it or above it."""
@@ -66,25 +80,27 @@ class Marginal:
 
 
 @kernel
-def _merge_ties(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    distinct, totals = np.empty(len(values)), np.empty(len(values))
+def _merge_ties(values: Floats, weights: Floats) -> int:
+    """In place, on sorted values. Gives the number of distinct ones."""
     count = 0
     for row in range(len(values)):
-        if count and values[row] == distinct[count - 1]:
-            totals[count - 1] += weights[row]
+        if count and values[row] == values[count - 1]:
+            weights[count - 1] += weights[row]
         else:
-            distinct[count], totals[count] = values[row], weights[row]
+            values[count], weights[count] = values[row], weights[row]
             count += 1
-    if count < len(values):
-        return distinct[:count].copy(), totals[:count].copy()
-    return distinct, totals
+    return count
 
 
 @kernel
 def _merge(
-    left: Floats, left_weights: Floats, right: Floats, right_weights: Floats
-) -> tuple[Floats, Floats]:
-    values, weights = np.empty(len(left) + len(right)), np.empty(len(left) + len(right))
+    left: Floats,
+    left_weights: Floats,
+    right: Floats,
+    right_weights: Floats,
+    values: Floats,
+    weights: Floats,
+) -> int:
     i = j = count = 0
     while i < len(left) and j < len(right):
         from_left, from_right = left[i] <= right[j], right[j] <= left[i]
@@ -95,18 +111,17 @@ def _merge(
         for at in range(start, len(rest)):
             values[count], weights[count] = rest[at], rest_weights[at]
             count += 1
-    return values[:count], weights[:count]
+    return count
 
 
 @kernel
-def _mid_ranks(weights: Floats) -> Floats:
-    ranks, below = np.empty(len(weights)), 0.0
+def _fill_mid_ranks(weights: Floats, ranks: Floats) -> None:
+    below = 0.0
     for at in range(len(weights)):
         ranks[at] = below + weights[at] / 2
         below += weights[at]
     for at in range(len(weights)):
         ranks[at] /= below
-    return ranks
 
 
 @kernel

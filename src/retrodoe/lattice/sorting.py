@@ -17,12 +17,12 @@ _FEW = 2_048
 def sort_with(values: Floats, payload: Floats) -> tuple[Floats, Floats]:
     """The values in rising order, and the payload in step. An empty payload stays empty.
 
-    No value may be NaN.
+    No value may be NaN. The payload is overwritten.
     """
+    values, payload = values + 0.0, np.asarray(payload, float)  # the sum makes -0.0 into 0.0
     if len(values) < _FEW:
         order = np.argsort(values)
         return values[order], payload[order] if len(payload) else payload
-    values, payload = values + 0.0, np.array(payload, float)  # the sum also makes -0.0 into 0.0
     spare, spare_payload = np.empty_like(values), np.empty_like(payload)
     runs = _radix_sort(values, payload, spare, spare_payload)
     for start, end in runs:

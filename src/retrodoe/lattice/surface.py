@@ -21,7 +21,7 @@ from retrodoe.threads import each, spans
 _SPAN = 32_768
 # How far past an outer knot a table is continued, in lengths of the stretch that gave its slope.
 # Pairs stop sooner: their corners rest on few rows.
-MAIN_REACH, PAIR_REACH = 2.0, 1.0
+MAIN_REACH, PAIR_REACH = 1.0, 0.5
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from retrodoe.fitting.passes import Responses
 from retrodoe.lattice.surface import Surface
 from retrodoe.lattice.tables import values_at
 
-_MOST_POINTS = 20_000
+_MOST_POINTS = 5_000
 
 
 def coefficient_errors(

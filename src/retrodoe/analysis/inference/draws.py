@@ -119,11 +119,14 @@ class Draws:
         self._scorer = _Scorer(bare, target, centres, inflations, coefficients[:, 0], block_centre)
 
         size = int(self._scorer.ends[-1])
-        self._by_root = not (shared or multipliers.exact) and size <= multipliers.count
+        self._by_root = (
+            not (shared or multipliers.exact or thin.any()) and size <= multipliers.count
+        )
+        self.by_signs = not (self._by_root or multipliers.exact)
         self.count = size if self._by_root else multipliers.count
         residual_df = effective.sum() - np.count_nonzero(~thin)
         self.design_df = float(max(min(multipliers.df, residual_df), 1))
-        simulated = 0 if self._by_root or multipliers.exact else 1 / self.count
+        simulated = self.by_signs / self.count
         self.df = 1 / (1 / self.design_df + simulated)
 
     def _thin_cells(self, effective: Floats) -> Flags:

@@ -2,18 +2,33 @@
 
 from retrodoe.analysis.inference.squares import Squares
 from retrodoe.analysis.support import observed_mass
+from retrodoe.errors import listing
 from retrodoe.fitting.procedure import Outcome
 
 _FEW_DF = 10
+_MUCH_FILLED = 0.02  # of the reference measure
+_MUCH_NOISE = 0.05  # of the total sum of squares
 
 
 def regime_cautions(outcome: Outcome, squares: Squares) -> list[str]:
     pipeline, found = outcome.pipeline, []
     filled = 1 - observed_mass(pipeline)
-    if pipeline.completion != "pairwise" and filled > 0.02:
+    if pipeline.completion != "pairwise" and filled > _MUCH_FILLED:
         found.append(
             f"{filled:.0%} of the lattice was filled by '{pipeline.completion}'. Intervals and "
             "tests do not cover that rule's bias, and can miss. Use fewer levels, or the "
             "'pairwise' completion."
+        )
+    noisy = squares.rests_on_few & (squares.bias > _MUCH_NOISE * squares.observed.sum())
+    if noisy.any():
+        names = [pipeline.name_of(t) for t, flag in zip(pipeline.terms, noisy, strict=True) if flag]
+        found.append(
+            f"The noise in {listing(names)} is large and comes from a few rows in thinly filled "
+            "cells, so the intervals can be somewhat too short. Other levels may help."
+        )
+    if squares.design_df < _FEW_DF:
+        found.append(
+            f"The variances rest on {squares.design_df:.0f} degrees of freedom, too few for the "
+            "intervals and tests to be more than a rough guide."
         )
     return found

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from retrodoe.analysis.inference.draws import Batch, Draws
-from retrodoe.arrays import Floats
+from retrodoe.arrays import Flags, Floats
 from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.surface import Surface
 from retrodoe.lattice.tables import Term, degrees_of_freedom, term_masses
@@ -25,6 +25,7 @@ class Squares:
     observed: Floats
     bias: Floats  # the trace of the term's error covariance
     noise_df: Floats  # of the chi-squared distribution that matches <e, e>
+    rests_on_few: Flags  # whether a handful of rows make most of that noise
     from_noise: Floats
     from_marginals: Floats
     df: float  # of the variance estimates
@@ -62,7 +63,7 @@ def study_squares(draws: Draws, surface: Surface, *, own_marginals: bool) -> Squ
         below_cuts = [np.cumsum(shift, axis=0)[:-1] for shift in batch.level_weights]
         return (
             np.array(
-                [np.einsum("c,cd,cd->", m, e, e) for m, e in zip(masses, errors, strict=True)]
+                [np.einsum("c,cd,cd->d", m, e, e) for m, e in zip(masses, errors, strict=True)]
             ),
             np.array([g @ e for g, e in zip(gradients, errors, strict=True)]),
             np.sum([g @ shift for g, shift in zip(by_cut, below_cuts, strict=True)], axis=0),
@@ -74,10 +75,13 @@ def study_squares(draws: Draws, surface: Surface, *, own_marginals: bool) -> Squ
         _noise_df(np.hstack(pieces), len(m) > _SKETCH, draws.df, degrees_of_freedom(term, shape))
         for term, m, pieces in zip(terms, masses, zip(*sketches, strict=True), strict=True)
     ]
+    energies = np.hstack(energy)
+    flip_df = _sign_flip_df(energies) * draws.by_signs
     return Squares(
         surface.mean_squares()[:, 0],
-        np.sum(energy, axis=0) / draws.count,
-        np.array(noise_df),
+        energies.mean(axis=1),
+        np.maximum(noise_df, flip_df),
+        flip_df > 1.2 * np.array(noise_df),
         np.hstack(from_noise),
         np.hstack(from_marginals),
         draws.df,
@@ -94,6 +98,16 @@ def _noise_df(sketch: Floats, hashed: bool, df: float, most: int) -> float:
     concentration = ((gram / trace) ** 2).sum()
     unbiased = (df * concentration - 1) / max(df + 1 - 2 * concentration, 1e-9) - hashed / _SKETCH
     return float(1 / np.clip(unbiased, 1 / max(most, 1), 1))
+
+
+def _sign_flip_df(energies: Floats) -> Floats:
+    """The df that match the spread of <e, e> over sign flips, less a margin for simulation error.
+
+    Where a few rows dominate a term, their errors are in its mean square and in its estimated bias
+    alike. The difference then varies less than normal theory says (Chen and Qin, 2010).
+    """
+    relative = energies / np.maximum(energies.mean(axis=1, keepdims=True), 1e-300)
+    return 0.85 * 2 / np.maximum(relative.var(axis=1), 1e-6)
 
 
 def _cut_gradients(surface: Surface, at: int, rows: int) -> Floats:

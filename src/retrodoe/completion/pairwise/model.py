@@ -26,6 +26,8 @@ from retrodoe.threads import each, spans
 # The largest prior variance, as a multiple of a coefficient's sampling variance. It shrinks
 # nothing that matters, and keeps overlapping features from making the equations singular.
 FLAT = 1e9
+# What `open_prior` gives a term's straight part, on the same scale.
+_MAIN_OPENING, _PAIR_OPENING = 1e4, 1e3
 
 
 @dataclass(frozen=True)
@@ -58,11 +60,17 @@ def pair_features(term: Term, shapes: Sequence[Shapes], budget: int) -> tuple[Fe
     return Features(term, factors), orders
 
 
-def open_prior(cells: Cells, axes: Sequence[Axis], pairs: Collection[Term] | None = None) -> Prior:
+def open_prior(
+    cells: Cells,
+    axes: Sequence[Axis],
+    pairs: Collection[Term] | None = None,
+    detailed: Collection[Term] = (),
+) -> Prior:
     """A prior that owes nothing to the response, and leaves each term's broad shape unshrunk.
 
     Added to a tuned prior, it lets through what the tuning shrank away, which calibration and
-    inference need. `pairs` limits it to some pairs.
+    inference need. `pairs` limits it to some pairs, and
+    `detailed` ones are opened further.
     """
     shapes = [Shapes(axis) for axis in axes]
     varying = [at for at, axis in enumerate(axes) if axis.size > 1]
@@ -78,13 +86,37 @@ def open_prior(cells: Cells, axes: Sequence[Axis], pairs: Collection[Term] | Non
             components.append(Component(line, np.array([_MAIN_OPENING / rows])))
     opened = [term for term in combinations(varying, 2) if pairs is None or term in pairs]
     budget = 4 if len(opened) <= 45 else 2 if len(opened) <= 120 else 1
+    # More rows make intervals shorter, so finer detail must be free of shrinkage.
+    detailed_decay = float(np.clip(3 - np.log10(rows / 1_500), 1.8, 3.5))
     for term in opened:
-        features, orders = pair_features(term, shapes, budget)
-        components.append(Component(features, _PAIR_OPENING / rows / orders.prod(axis=0) ** 4))
+        size, decay = (25, detailed_decay) if term in detailed else (budget, 4.0)
+        features, orders = pair_features(term, shapes, size)
+        components.append(Component(features, _PAIR_OPENING / rows / orders.prod(axis=0) ** decay))
     return tuple(components)
 
 
-_MAIN_OPENING, _PAIR_OPENING = 1e4, 1e3
+def carried_over(prior: Prior, old: Sequence[Axis], new: Sequence[Axis]) -> Prior | None:
+    """The same features on axes cut from more rows; None if an axis has gained values of its own."""
+    for before, after in zip(old, new, strict=True):
+        same_levels = np.array_equal(before.nodes, after.nodes)
+        if not same_levels and (before.exact or before.rank_map):
+            return None
+
+    def moved(factor: Floats, at: int) -> Floats:
+        if old[at].exact:
+            return factor
+        nodes, wanted = old[at].nodes, new[at].nodes
+        below = np.clip(np.searchsorted(nodes, wanted) - 1, 0, len(nodes) - 2)
+        way = np.clip((wanted - nodes[below]) / np.diff(nodes)[below], -1, 2)[:, None]
+        return np.asarray(factor[below] * (1 - way) + factor[below + 1] * way)
+
+    return tuple(
+        Component(
+            Features(c.features.term, tuple(map(moved, c.features.factors, c.features.term))),
+            c.variances,
+        )
+        for c in prior
+    )
 
 
 class Pairwise:
@@ -145,4 +177,5 @@ class Pairwise:
 
     def expect(self, means: Floats) -> Floats:
         residuals = means - self._fitted(self._tables(means), means.shape[1])
-        return means - residuals / np.sqrt(np.maximum(1 - self._leverages, 0.05))[:, None]
+        # Between HC2 and HC3: the first is unbiased but too short where leverage is high.
+        return means - residuals / np.maximum(1 - self._leverages, 0.05)[:, None] ** 0.75

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from retrodoe.lattice.tables import Term
 
 PAIR_BUDGETS = (6, 20, 64, 200)
 TRIFLE = 5e-5  # log evidence a row: detail that explains under 0.01% of the noise is left out
+_REVISITED = 3
 _ONE = np.ones((1, 1))
 
 
@@ -43,12 +45,12 @@ def main_profiles(shapes: Shapes) -> Floats:
 
 def _pair_profiles(orders: Floats) -> Floats:
     """Every pairing of a few rates of decay, so that a pair may be rough along one axis only."""
-    first, second = (
-        np.array([o**-1.5, o**-3.0, o**-5.0, o**-9.0, 1 / (1 + (o / 5) ** 6)])[
-            : 5 if o.max() > 1 else 1
-        ]
-        for o in orders
-    )
+
+    def decays(o: Floats) -> Floats:
+        knees = [1 / (1 + (o / knee) ** 6) for knee in (5, 10)]
+        return np.array([o**-1.5, o**-3.0, o**-5.0, o**-9.0, *knees] if o.max() > 1 else [o])
+
+    first, second = map(decays, orders)
     return (first[:, None, :] * second).reshape(-1, orders.shape[1])
 
 
@@ -88,6 +90,7 @@ class PairSearch:
     def __init__(self, term: Term, shapes: Sequence[Shapes], price: float, rows: float) -> None:
         self.term, self._shapes, self._price, self._rows = term, shapes, price, rows
         self._sides = [shapes[at].dictionary for at in term]
+        self._found: list[tuple[int, ...]] = []
         self._smooth: dict[int, tuple[Features, Floats, Floats]] = {}
 
     def _tier(self, budget: int) -> tuple[Features, Floats, Floats]:
@@ -100,7 +103,7 @@ class PairSearch:
         """The first smooth basis that the residuals call for, or a larger one than `present`."""
         held = 0 if present is None else len(present.features)
         larger = (budget for budget in PAIR_BUDGETS if len(self._tier(budget)[0]) > held)
-        for budget, _ in zip(larger, range(2), strict=False):
+        for budget in islice(larger, 3 if len(self._shapes) <= 8 else 2):
             features, _, profiles = self._tier(budget)
             if len(features) > self._rows / 3 and budget > PAIR_BUDGETS[0]:
                 return
@@ -129,7 +132,15 @@ class PairSearch:
             start = np.unravel_index(np.argmax(gains - 0.6 * costs), gains.shape)
             if gains[start] > (0.6 if residuals.fitted is None else 0.3) * costs[start]:
                 picks = [side.coarse[at] for side, at in zip(self._sides, start, strict=True)]
-                yield from self._products(self._refine(picks, target, variances), residuals)
+                self._found.append(self._refine(picks, target, variances)[0])
+                yield from self._products(self._found[-1], residuals)
+        # The thinned dictionary misses sharp edges, and an edge found once often recurs.
+        for earlier in list(dict.fromkeys(self._found))[-_REVISITED:]:
+            for turns in ((0, 1, 0), (1, 0, 1)):
+                again, net = self._refine(list(earlier), residuals.sums, variances, turns)
+                if net > TRIFLE * self._rows and again not in self._found:
+                    self._found.append(again)
+                    yield from self._products(again, residuals)
 
     def _product(
         self, key: Hashable, left: Floats, right: Floats, price: float, residuals: Residuals
@@ -139,17 +150,24 @@ class PairSearch:
         noise, weight = (left**2 @ t @ right**2 for t in (residuals.variances, residuals.weights))
         return single(key, self.term, [left, right], price * float(_unevenness(noise, weight)))
 
-    def _refine(self, picks: list[int], target: Floats, variances: Floats) -> list[int]:
-        """Improve each side in turn over its whole dictionary."""
-        for turn in (0, 1, 0, 1):
+    def _refine(
+        self,
+        picks: list[int],
+        target: Floats,
+        variances: Floats,
+        turns: Sequence[int] = (0, 1, 0, 1),
+    ) -> tuple[tuple[int, ...], float]:
+        """Improve each side in turn over its whole dictionary. Also gives the last net gain."""
+        for turn in turns:
             mine, other = self._sides[turn], self._sides[1 - turn].standard[picks[1 - turn]]
             sums, spread = (target.T, variances.T) if turn else (target, variances)
             statistics = (mine.standard @ (sums @ other)) ** 2
             statistics /= mine.squares @ (spread @ other**2) + 1e-9
-            picks[turn] = int(np.argmax(single_gain(statistics) - mine.costs))
-        return picks
+            net = single_gain(statistics) - mine.costs
+            picks[turn] = int(np.argmax(net))
+        return tuple(picks), float(net.max())
 
-    def _products(self, picks: list[int], residuals: Residuals) -> Iterator[Group]:
+    def _products(self, picks: Sequence[int], residuals: Residuals) -> Iterator[Group]:
         """The product as a pure interaction, and as a local feature with its main effects."""
         chosen = list(zip(self._sides, picks, strict=True))
         if all(side.families[at] == LINE for side, at in chosen):

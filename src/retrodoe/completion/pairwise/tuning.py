@@ -15,24 +15,24 @@ from retrodoe.completion.pairwise.model import FLAT, Component, Pairwise, Prior,
 from retrodoe.completion.pairwise.shapes import Shapes
 from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.cells import Cells
-from retrodoe.lattice.tables import Term, values_at
+from retrodoe.lattice.tables import Tables, Term, values_at
 
-_ENOUGH_CELLS = 100_000
+ENOUGH_CELLS = 100_000
 _MOST_ROUNDS = 12
 _MOST_FEATURES = 2_500
 _TRIAL_DISCOUNT = 0.25  # a newcomer pays this part of its price until its rivals have adjusted
-_LINE_COST, _SQUARE_COST, _SMOOTH_COST = 0.5, 2.0, 1.5
+_LINE_COST, _SQUARE_COST, _SMOOTH_COST = 0.1, 2.0, 0.3
 
 
 def tune(
     cells: Cells, axes: Sequence[Axis], means: Floats, within: float
 ) -> tuple[Prior, Pairwise]:
     """`means` is the response in each cell, and `within` its sum of squares about them."""
-    if len(cells) <= _ENOUGH_CELLS:
+    if len(cells) <= ENOUGH_CELLS:
         tuner = _search(cells, axes, means, within)
         return tuner.prior, Pairwise(cells, tuner.prior, tuner.gram)
     # Prior variances do not depend on the number of rows, so a large part serves to choose them.
-    kept = _scattered(cells, _ENOUGH_CELLS / len(cells))
+    kept = _scattered(cells, ENOUGH_CELLS / len(cells))
     part = cells.subset(kept)
     within *= (part.rows - len(part)) / max(cells.rows - len(cells), 1)
     prior = _search(part, axes, means[kept], within).prior
@@ -42,7 +42,7 @@ def tune(
 def _scattered(cells: Cells, fraction: float) -> Ints:
     """Some of the cells, by a hash of their levels that ignores the order of rows and of axes."""
     tickets = np.random.RandomState(0).random_sample(limits.LEVELS)  # a stream that never changes
-    tables = {(at,): tickets[:size, None] for at, size in enumerate(cells.shape)}
+    tables: Tables = {(at,): tickets[:size, None] for at, size in enumerate(cells.shape)}
     sums = values_at(tables, cells.shape, cells.codes, 1)[:, 0]
     return np.flatnonzero(sums - np.floor(sums) < fraction)
 
@@ -51,9 +51,7 @@ def _search(cells: Cells, axes: Sequence[Axis], means: Floats, within: float) ->
     tuner = _Tuner(cells, axes, means, within)
     tuner.admit(list(tuner.parametric_groups()))
     newcomers = list(tuner.smooth_main_groups())
-    for done in range(_MOST_ROUNDS):
-        if done < 2:
-            tuner.weigh_caution()
+    for _ in range(_MOST_ROUNDS):
         newcomers += tuner.proposals()
         before = tuner.score
         if newcomers:
@@ -61,6 +59,7 @@ def _search(cells: Cells, axes: Sequence[Axis], means: Floats, within: float) ->
         if tuner.score < before + max(1, 1e-5 * tuner.rows):
             break
         newcomers = []
+    tuner.weigh_caution()
     return tuner
 
 
@@ -179,13 +178,16 @@ class _Tuner:
 
     def weigh_caution(self) -> None:
         """Where the noise is largest in the tails, flexible terms chase it more than a constant
-        variance predicts. Inflate the variance by what a product of two such axes would meet."""
+        variance predicts. Refit with the variance that a product of two such axes would meet.
+
+        This comes last: earlier, signal that is not yet fitted would pass for noise.
+        """
         residuals, ratios = self._residuals([(at,) for at in self.varying]), [1.0]
         for (at,), found in residuals.items():
             shapes = self.shapes[at]
             squares = shapes.smooth[:, : 3 if shapes.ordered else None] ** 2
             ratio = found.variances @ squares / (found.weights @ squares + 1e-12)
-            ratios.append(max(float(ratio.mean()) * self.caution, 1))
+            ratios.append(max(float(ratio.mean()), 1))
         self.caution = float(np.prod(sorted(ratios)[-2:]))
         self.admit([])
 

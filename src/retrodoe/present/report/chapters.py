@@ -10,7 +10,7 @@ from retrodoe.present.plots import curves, style, terms
 from retrodoe.present.plots.scale import roomy
 from retrodoe.present.report import checks
 from retrodoe.present.report.pictures import picture
-from retrodoe.present.report.study import Chapter, Study, main_effects, section
+from retrodoe.present.report.study import Chapter, Study, section
 from retrodoe.present.tables import short_anova
 
 _TERMS, _CURVES, _PAIRS = 15, 9, 3
@@ -41,6 +41,10 @@ def _shares(study: Study) -> Chapter:
             " Noise inflates a raw share, most for a term with many degrees of freedom. The dot is "
             "the share with that removed, and can fall just below zero."
         )
+        if fit.completion == "pairwise" and not fit._pipeline.cells.is_full:
+            words += (
+                " It is also free of the smoothing that shrinks weak terms, so it can be higher."
+            )
         title = f"Shares, raw and adjusted for noise, with {confidence(study.level)} intervals"
         tables.insert(0, section(title, shares, by=shares["share"]))
     if fit._pipeline.order > 1:
@@ -65,7 +69,7 @@ def _groups(study: Study) -> Chapter | None:
         pictures = [picture("Shares by group", style.groups_size(top, len(groups)), draw)]
     bands, names = level if len(groups) <= 4 else None, study.leading(3)
     with study.about_groups():
-        found = {group: main_effects(fit, names, bands) for group, fit in groups.items()}
+        found = {g: [fit.effect(name, level=bands) for name in names] for g, fit in groups.items()}
     for place, name in enumerate(names):
         at, own = list(study.fit.levels).index(name), {g: found[g][place] for g in groups}
         trace = partial(curves.effects_by_group, pooled=study.fit, at=at, tables=own, by=groups.by)
@@ -92,7 +96,7 @@ def _groups(study: Study) -> Chapter | None:
 
 def _effects(study: Study) -> Chapter:
     fit, level, names = study.fit, study.drawn_level, study.leading(_CURVES)
-    *tables, slopes = main_effects(fit, names, level)
+    tables, slopes = [fit.effect(name, level=level) for name in names], fit.slopes(level=level)
     pictures = []
     for name, table in zip(names, tables, strict=True):
         at = list(fit.levels).index(name)

@@ -7,11 +7,9 @@ from dataclasses import dataclass, field
 from itertools import combinations
 from typing import TYPE_CHECKING, Any, TypeVar
 
-import numpy as np
 import pandas as pd
 
 from retrodoe import progress
-from retrodoe.analysis import effects
 from retrodoe.errors import RODError, RODWarning
 from retrodoe.present.report.pictures import Picture
 from retrodoe.present.tables import Section, largest, notable
@@ -130,20 +128,3 @@ class Study:
         pairs = list(combinations(range(len(names)), 2))
         sizes = pd.Series([share.get((i, j), share[i,] + share[j,]) for i, j in pairs], dtype=float)
         return [(names[pairs[at][0]], names[pairs[at][1]]) for at in largest(sizes, most)]
-
-
-def main_effects(fit: "Fit", names: list[str], level: float | None) -> list[pd.DataFrame]:
-    """`Fit.effect` of each name and then `Fit.slopes`, for the price of one pass over the draws."""
-    parts = [effects.effect(fit._pipeline, [name]) for name in names]
-    parts.append(effects.slopes(fit._pipeline))
-    ends = np.cumsum([len(part.frame) for part in parts])
-    whole = effects.Linear(
-        pd.DataFrame(index=range(ends[-1])),
-        "value",
-        lambda estimate: np.vstack([part.read(estimate) for part in parts]),
-    )
-    errors = fit._linear(whole, level, None).drop(columns="value")
-    return [
-        part.table(fit._estimate).assign(**dict(zip(errors, block.T, strict=True)))
-        for part, block in zip(parts, np.split(errors.to_numpy(), ends[:-1]), strict=True)
-    ]

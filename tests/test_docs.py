@@ -1,0 +1,59 @@
+"""The manual's examples run, its links lead somewhere, and its reference leaves nothing out."""
+
+import inspect
+import re
+import shlex
+from pathlib import Path
+
+import matplotlib
+import pytest
+import typer
+from typer.testing import CliRunner
+
+import retrodoe as rod
+from retrodoe.cli.app import app
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLE = re.compile(r"^```(python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+WITH_EXAMPLES = [page for page in PAGES if EXAMPLE.search(page.read_text())]
+
+
+@pytest.mark.filterwarnings("ignore::retrodoe.RODWarning")
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+def test_examples_run(page, tmp_path, monkeypatch):
+    matplotlib.use("agg")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    try:
+        for language, code in EXAMPLE.findall(page.read_text()):
+            if language == "python":
+                exec(compile(code, page.name, "exec"), names)
+            for command in re.findall(r"^\$ rod (.*)", code, re.MULTILINE):
+                result = CliRunner().invoke(app, shlex.split(command), catch_exceptions=False)
+                assert result.exit_code == 0, result.output
+    finally:
+        rod.set_threads(None)
+        pytest.importorskip("matplotlib.pyplot").close("all")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_reference_has_every_public_name_and_flag():
+    text = (ROOT / "docs" / "reference.md").read_text()
+    options = [
+        n for n, p in inspect.signature(rod.fit).parameters.items() if p.kind == p.KEYWORD_ONLY
+    ]
+    public = [name for owner in (rod.Fit, rod.Projection) for name in dir(owner)] + dir(rod)
+    names = [name for name in [*options, *public] if not name.startswith("_")]
+    assert [name for name in names if not re.search(rf"`(rod\.)?{name}\b", text)] == []
+    flags = [f for p in typer.main.get_command(app).commands["fit"].params for f in p.opts]
+    assert [flag for flag in flags if flag.startswith("--") and f"`{flag}" not in text] == []
