@@ -56,7 +56,7 @@ SCENARIOS = [
     Scenario("adaptive", 20_000, 3, 0.8, 12, "pairwise", "weights"),
     Scenario("adaptive", 20_000, 4, 0.0, 8, "pairwise", "clusters"),
     Scenario("adaptive", 20_000, 4, 0.8, 8, "pairwise", "uneven noise"),
-    Scenario("adaptive", 1_000, 3, 0.8, "auto", "auto"),
+    Scenario("adaptive", 1_000, 4, 0.8, "auto", "auto"),
 ]
 
 
@@ -132,12 +132,14 @@ def one_sample(scenario, seed):
         other = rod.fit(f"without_x2 ~ {names}", frame, **options)
         null = other.intervals().join(other.tests()["p"]).iloc[1:]
     basis = BASIS | ({"x3": WEAK} if scenario.k > 2 else {})
-    coefficients = fit.project(" + ".join(basis)).table().iloc[1:]
-    real = pd.Series(basis)
+    hits = np.nan  # left out on the finest lattices, where it doubles the time
+    if max(fit.levels.values()) < 100:
+        coefficients, real = fit.project(" + ".join(basis)).table().iloc[1:], pd.Series(basis)
+        hits = ((coefficients["low"] <= real) & (real <= coefficients["high"])).mean()
     return {
         **{f"share {term}": covered[term] for term in basis},
         "null share": (null["low"] == 0).mean(),
-        "coefficients": ((coefficients["low"] <= real) & (real <= coefficients["high"])).mean(),
+        "coefficients": hits,
         "size": (null["p"] < 0.05).mean(),
         "power": table.loc["x3" if scenario.k > 2 else "x1:x2", "p"] < 0.05,
         "null mean": null["adjusted"].mean(),
@@ -166,7 +168,10 @@ def main():
     ]
     results = run_jobs(measure, jobs, "coverage", options.workers)
     settings = pd.DataFrame(list(results.pop("scenario")))
-    results = results.drop(columns=["first", "count"]).assign(seconds=results["seconds"] / 25)
+    shares = [f"share {term}" for term in (*BASIS, "x3") if f"share {term}" in results]
+    results = results[
+        [*shares, "null share", "coefficients", "size", "power", "null mean", "warned"]
+    ]
     table = results.groupby([settings[name] for name in settings], sort=False).mean()
     show(
         "Coverage at 95%, and rejections at 5%",

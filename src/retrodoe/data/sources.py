@@ -101,6 +101,10 @@ def _as_frame(data: Any, needed: Sequence[str] | None) -> pd.DataFrame:
             raise RODError(f"The data's Arrow stream is not a readable table: {error}") from None
         names = set(_wanted(table.column_names, needed))
         table = table.select([at for at, name in enumerate(table.column_names) if name in names])
+        for at, own in enumerate(table.schema):  # older pyarrow cannot convert polars' indices
+            if pa.types.is_dictionary(own.type):
+                signed = pa.dictionary(pa.int64(), own.type.value_type, own.type.ordered)
+                table = table.set_column(at, own.name, table.column(at).cast(signed))
         return table.to_pandas(date_as_object=False, ignore_metadata=True)
     if isinstance(data, Mapping):
         try:

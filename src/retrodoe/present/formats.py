@@ -82,7 +82,7 @@ def flat(frame: pd.DataFrame) -> tuple[pd.DataFrame, int]:
         body.columns = [cell(name) for name in frame.columns]
     if isinstance(index, pd.RangeIndex) and index.name is None:
         return body, 0
-    labels = index.to_frame(index=False, name=list(range(index.nlevels)))
+    labels = pd.DataFrame({at: index.get_level_values(at) for at in range(index.nlevels)})
     labels.columns = ["" if name is None else name for name in index.names]
     return pd.concat([labels, body], axis=1), index.nlevels
 

@@ -5,7 +5,7 @@ from retrodoe.analysis.support import observed_mass
 from retrodoe.errors import listing
 from retrodoe.fitting.procedure import Outcome
 
-_FEW_DF = 10
+_FEW_DF, _FEW_ROWS = 10, 50
 _MUCH_FILLED = 0.02  # of the reference measure
 _MUCH_NOISE = 0.05  # of the total sum of squares
 
@@ -19,7 +19,7 @@ def regime_cautions(outcome: Outcome, squares: Squares) -> list[str]:
             "tests do not cover that rule's bias, and can miss. Use fewer levels, or the "
             "'pairwise' completion."
         )
-    noisy = squares.rests_on_few & (squares.bias > _MUCH_NOISE * squares.observed.sum())
+    noisy = (squares.rarity > 1 / _FEW_ROWS) & (squares.bias > _MUCH_NOISE * squares.observed.sum())
     if noisy.any():
         names = [pipeline.name_of(t) for t, flag in zip(pipeline.terms, noisy, strict=True) if flag]
         found.append(

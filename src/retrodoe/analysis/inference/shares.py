@@ -69,6 +69,8 @@ def share_intervals(squares: Squares, level: float) -> tuple[Floats, Floats]:
     parts = np.array([noise, marginal, noise.sum(axis=0) - noise, marginal.sum(axis=0) - marginal])
     covariance = np.einsum("atd,btd->tab", parts, parts) / noise.shape[1]
 
+    rarity = squares.rarity @ squares.bias / max(squares.bias.sum(), 1e-300)
+
     def upper_tail(share: Floats) -> Floats:
         """The chance of an estimate above the one seen, were this the true share."""
         mine, theirs = own.scale(share), rest.scale(1 - share)
@@ -83,12 +85,11 @@ def share_intervals(squares: Squares, level: float) -> tuple[Floats, Floats]:
             rest_skew + rest.null_skew
         )
         variance = linear + quadratic
-        df = (
-            squares.df
-            * variance**2
-            / np.maximum(linear**2 + quadratic**2 / squares.noise_df, 1e-300)
-        )
-        return _upper_tail(estimate - share, variance, third, np.maximum(df, squares.df))
+        # Satterthwaite's df, counting that a few rows may supply the estimate of the noise.
+        of_noise = np.einsum("at,tab,bt->t", weights[::2], covariance[:, ::2, ::2], weights[::2])
+        doubt = (linear**2 + quadratic**2 / squares.noise_df) / squares.df + of_noise**2 * rarity
+        df = np.maximum(variance**2 / np.maximum(doubt, 1e-300), 1)
+        return _upper_tail(estimate - share, variance, third, df)
 
     def lower_part(share: Floats) -> Floats:
         """The part of the error rate spent on low estimates. A share of 0 cannot be too high, so

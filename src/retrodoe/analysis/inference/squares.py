@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from retrodoe.analysis.inference.draws import Batch, Draws
-from retrodoe.arrays import Flags, Floats
+from retrodoe.arrays import Floats
 from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.surface import Surface
 from retrodoe.lattice.tables import Term, degrees_of_freedom, term_masses
@@ -25,7 +25,7 @@ class Squares:
     observed: Floats
     bias: Floats  # the trace of the term's error covariance
     noise_df: Floats  # of the chi-squared distribution that matches <e, e>
-    rests_on_few: Flags  # whether a handful of rows make most of that noise
+    rarity: Floats  # one over the number of rows that make most of that noise; 0 if they are many
     from_noise: Floats
     from_marginals: Floats
     df: float  # of the variance estimates
@@ -76,12 +76,17 @@ def study_squares(draws: Draws, surface: Surface, *, own_marginals: bool) -> Squ
         for term, m, pieces in zip(terms, masses, zip(*sketches, strict=True), strict=True)
     ]
     energies = np.hstack(energy)
-    flip_df = _sign_flip_df(energies) * draws.by_signs
+    normal_df = np.array(noise_df)
+    crowding = _crowding(energies, normal_df) * draws.by_signs
+    # A dominant row's error is in a mean square and in its estimated bias alike, so their
+    # difference varies less than normal theory says (Chen and Qin, 2010). That fails as far as the
+    # row's residual is not its error, which is about twice a cell's leverage on the main effects.
+    shared = max(1 - 2 * (sum(shape) - len(shape) + 1) / len(draws.pipeline.cells), 0)
     return Squares(
         surface.mean_squares()[:, 0],
         energies.mean(axis=1),
-        np.maximum(noise_df, flip_df),
-        flip_df > 1.2 * np.array(noise_df),
+        normal_df / (1 - shared * crowding),
+        crowding / normal_df,
         np.hstack(from_noise),
         np.hstack(from_marginals),
         draws.df,
@@ -100,14 +105,14 @@ def _noise_df(sketch: Floats, hashed: bool, df: float, most: int) -> float:
     return float(1 / np.clip(unbiased, 1 / max(most, 1), 1))
 
 
-def _sign_flip_df(energies: Floats) -> Floats:
-    """The df that match the spread of <e, e> over sign flips, less a margin for simulation error.
+def _crowding(energies: Floats, normal_df: Floats) -> Floats:
+    """From 0 to 1: how far single rows dominate the directions of each term's noise.
 
-    Where a few rows dominate a term, their errors are in its mean square and in its estimated bias
-    alike. The difference then varies less than normal theory says (Chen and Qin, 2010).
+    Flipping the sign of such a row leaves <e, e> alone, so it then varies less than a chi-squared
+    variable would. The first 15% of the shortfall is put down to simulation error.
     """
     relative = energies / np.maximum(energies.mean(axis=1, keepdims=True), 1e-300)
-    return 0.85 * 2 / np.maximum(relative.var(axis=1), 1e-6)
+    return np.clip(1 - relative.var(axis=1) * normal_df / 2 / 0.85, 0, 0.99)
 
 
 def _cut_gradients(surface: Surface, at: int, rows: int) -> Floats:
