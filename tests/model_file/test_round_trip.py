@@ -77,6 +77,7 @@ def test_tables_are_the_same_bit_for_bit(pair):
     assert loaded._record.settings == saved._record.settings
 
 
+@pytest.mark.filterwarnings("ignore:The variances have only:retrodoe.RODWarning")
 def test_data_brings_back_what_needs_rows(pair):
     saved, loaded, path = pair
     with pytest.raises(rod.RODError, match="data="):

@@ -25,6 +25,8 @@ from retrodoe.lattice.tables import Term, terms_through, values_at
 
 Tuning = tuple[Prior, Axes]
 
+_ROUNDING = 1e-14  # of the response's spread inside the cells
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -157,5 +159,11 @@ class Pipeline:
 
     def estimate(self) -> Estimate:
         estimate = self.push(self.response)
-        intercept = estimate.surface.intercept + self.cells.origin[0]
-        return replace(estimate, surface=replace(estimate.surface, intercept=intercept))
+        surface, cells = estimate.surface, self.cells
+        rounding = _ROUNDING * np.sqrt(cells.within[0, 0] / cells.weights.sum())
+        if all(np.abs(table).max() <= rounding for table in surface.tables.values()):
+            # The cell means differ by rounding alone, which must not be shared out.
+            surface = replace(surface, tables={t: 0 * v for t, v in surface.tables.items()})
+        return replace(
+            estimate, surface=replace(surface, intercept=surface.intercept + cells.origin[0])
+        )

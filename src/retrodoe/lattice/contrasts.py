@@ -35,7 +35,7 @@ def polynomials(nodes: Floats, masses: Floats, count: int) -> Floats:
 def helmert(masses: Floats) -> Floats:
     """The constant, then each category against the mean of those before it."""
     size = len(masses)
-    before = np.cumsum(masses) - masses
+    before = np.concatenate([[0], np.cumsum(masses)[:-1]])
     basis = np.ones((size, size))
     basis[:, 1:] = (
         np.eye(size)[:, 1:] / masses[1:] - np.triu(np.ones((size, size - 1))) / before[1:]

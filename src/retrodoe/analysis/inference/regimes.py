@@ -5,9 +5,9 @@ from retrodoe.analysis.support import observed_mass
 from retrodoe.errors import listing
 from retrodoe.fitting.procedure import Outcome
 
-_FEW_DF, _FEW_ROWS = 10, 50
+_FEW_DF, _FEW_ROWS = 10, 20
 _MUCH_FILLED = 0.02  # of the reference measure
-_MUCH_NOISE = 0.05  # of the total sum of squares
+_MUCH_NOISE = 0.08  # of the total sum of squares
 
 
 def regime_cautions(outcome: Outcome, squares: Squares) -> list[str]:
@@ -28,7 +28,7 @@ def regime_cautions(outcome: Outcome, squares: Squares) -> list[str]:
         )
     if squares.design_df < _FEW_DF:
         found.append(
-            f"The variances rest on {squares.design_df:.0f} degrees of freedom, too few for the "
+            f"The variances have only {squares.design_df:.0f} df, too few for the "
             "intervals and tests to be more than a rough guide."
         )
     return found
