@@ -52,6 +52,7 @@ class Contest:
         self._estimates: dict[int, list[Estimate]] = {}  # by candidate, then by fold
         self._kept_noise: dict[Levels, float] = {}
         self.tunings: dict[int, Tuning | None] = {}
+        self._favourite: int | None = None  # a candidate that loses only to a clearly better one
         self.ranking: list[int] = []
 
     def enter(self, lattices: Iterable[Levels]) -> None:
@@ -121,8 +122,11 @@ class Contest:
             # Interpolation hides what a coarse lattice loses, and shares are read off the lattice.
             # So among the candidates that predict alike, the best vertex values win.
             best = int(np.argmin(errors))
-            close = errors <= errors[best] + scores.standard_errors_from(best) + tie
-            errors = np.where(close, scores.lattice_errors, np.inf)
+            behind, doubt = errors - errors[best] - tie, scores.standard_errors_from(best)
+            errors = np.where(behind <= doubt, scores.lattice_errors, np.inf)
+            for at, place in enumerate(places):
+                if place == self._favourite and behind[at] <= 2 * doubt[at]:
+                    errors[at] = -np.inf
         winner = int(np.flatnonzero(errors <= errors.min() + tie)[0])
         rest = [at for at in np.argsort(scores.errors, kind="stable") if at != winner]
         self.ranking = [places[at] for at in (winner, *rest)]
@@ -137,6 +141,7 @@ class Contest:
         self.enter([finest])
         only_pairs = self._settings.order <= 2 and self._settings.completions == ("pairwise",)
         if only_pairs and self._kept_noise.get(finest, np.inf) < _NO_NOISE:
+            self._favourite = 0  # it hides no variance inside its levels, and keeps no noise
             self.enter(ladder.levels(count) for count in ladder.counts if count == 4)
             return
         self.enter(everything)

@@ -96,7 +96,7 @@ def open_prior(
 
 
 def carried_over(prior: Prior, old: Sequence[Axis], new: Sequence[Axis]) -> Prior | None:
-    """The same features on axes cut from more rows; None if an axis has gained values of its own."""
+    """The same features on axes cut from more rows; None if a discrete axis has new values."""
     for before, after in zip(old, new, strict=True):
         same_levels = np.array_equal(before.nodes, after.nodes)
         if not same_levels and (before.exact or before.rank_map):
