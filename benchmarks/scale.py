@@ -39,7 +39,7 @@ def in_memory(rows, k, **options):
     for start in range(0, rows, 50_000):
         piece = rod.datasets.simulate("QUAD", 50_000, k=k, rho=0.4, seed=start).drop(columns="mean")
         table[:, start : start + 50_000] = piece.to_numpy().T
-    rod.fit("y ~ .", piece.head(6_000), **options)
+    rod.fit("y ~ .", piece, **options)  # loads the kernels
     return _measured(pd.DataFrame(table.T, columns=piece.columns, copy=False), **options)
 
 

@@ -14,7 +14,7 @@ from retrodoe.arrays import Flags, Floats
 from retrodoe.data.partitions import InMemory
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.fitting.splits import Subset, select
-from retrodoe.lattice.marginal import CUT_TOLERANCE, Marginal
+from retrodoe.lattice.marginal import Marginal, cut_ranks
 from retrodoe.threads import each, spans
 
 T = TypeVar("T")
@@ -70,10 +70,8 @@ class Marginals:
                 for key in sorted((k for k in keys if k[1] == at), key=lambda k: sum(k[0])):
                     members = tuple(part for part in parts if key[0][part])
                     marginal = _union(rows, at, members, unions)
-                    # Only the next larger subset needs it again, and not its cached ranks.
-                    unions = {members: Marginal(marginal.values, marginal.weights)}
+                    unions = {members: marginal}  # all that the next larger subset can use
                     summaries[key] = summarise(key, marginal)
-                    del marginal
                 return summaries
 
             # Sorting a column takes several times its memory, so few are sorted at once.
@@ -179,7 +177,7 @@ class _Buckets:
         )
 
     def holding_cuts(self, level_counts: Sequence[int]) -> Flags:
-        cuts = np.concatenate([(np.arange(1, n) - CUT_TOLERANCE) / n for n in level_counts])
+        cuts = np.concatenate([cut_ranks(count) for count in level_counts])
         opened = np.zeros(len(self.edges), bool)
         opened[np.searchsorted(np.cumsum(self.weights) / self.weights.sum(), cuts)] = True
         return opened

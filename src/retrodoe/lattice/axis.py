@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from retrodoe.arrays import Flags, Floats
-from retrodoe.lattice.marginal import CUT_TOLERANCE, Marginal
+from retrodoe.lattice.marginal import Marginal, cut_ranks
 
 # A tail continues the slope over the outer part of the data that holds this much of its weight.
 _TAIL_WEIGHT = 0.025
@@ -65,7 +65,7 @@ def rank_axis(marginal: Marginal, levels: int) -> Axis:
     starts = marginal.level_starts(levels)
     weights, means = marginal.level_totals(starts)
     # A cut is where the rank map crosses the level's edge, kept between the two fitted values.
-    crossings = np.interp((np.arange(1, levels) - CUT_TOLERANCE) / levels, ranks, values)
+    crossings = np.interp(cut_ranks(levels), ranks, values)
     below = np.where(starts > 0, values[np.maximum(starts - 1, 0)], -np.inf)
     above = np.where(starts < len(values), values[np.minimum(starts, len(values) - 1)], np.inf)
     cuts = np.clip(crossings, np.nextafter(below, np.inf), above)

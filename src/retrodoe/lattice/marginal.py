@@ -15,6 +15,11 @@ CUT_TOLERANCE = 1e-9
 _SPARE_VALUES = 300  # more than any axis has levels, so a thinned marginal never looks discrete
 
 
+def cut_ranks(levels: int) -> Floats:
+    """The mid-ranks at which each level but the lowest begins."""
+    return (np.arange(1, levels) - CUT_TOLERANCE) / levels
+
+
 @dataclass(frozen=True)
 class Marginal:
     """Distinct values in rising order, each with its total weight."""
@@ -54,7 +59,7 @@ class Marginal:
 
     def level_starts(self, levels: int) -> Ints:
         """For each level but the lowest, the place of the first value in it or above it."""
-        return np.searchsorted(self.ranks, (np.arange(1, levels) - CUT_TOLERANCE) / levels)
+        return np.searchsorted(self.ranks, cut_ranks(levels))
 
     def level_totals(self, starts: Ints) -> tuple[Floats, Floats]:
         """The share of weight in each level, and its mean value (NaN if it has no rows)."""
@@ -69,7 +74,8 @@ class Marginal:
         size = len(self.values)
         if size <= 4 * _SPARE_VALUES:
             return self
-        cuts = np.concatenate([self.level_starts(count) for count in level_counts])
+        edges = np.sort(np.concatenate([cut_ranks(count) for count in level_counts]))
+        cuts = _first_reaching(self.weights, edges)  # `ranks` would be one more long array
         spare = np.linspace(0, size - 1, _SPARE_VALUES).astype(int)
         kept = np.concatenate([cuts - 1, cuts, spare])
         starts = np.unique(np.concatenate([kept, kept + 1]))
@@ -122,6 +128,20 @@ def _fill_mid_ranks(weights: Floats, ranks: Floats) -> None:
         below += weights[at]
     for at in range(len(weights)):
         ranks[at] /= below
+
+
+@kernel
+def _first_reaching(weights: Floats, edges: Floats) -> Ints:
+    """For each of the sorted edges, the first value whose mid-rank is at least that."""
+    places, found = np.full(len(edges), len(weights)), 0
+    total = below = 0.0
+    for weight in weights:
+        total += weight
+    for at in range(len(weights)):
+        while found < len(edges) and (below + weights[at] / 2) / total >= edges[found]:
+            places[found], found = at, found + 1
+        below += weights[at]
+    return places
 
 
 @kernel
