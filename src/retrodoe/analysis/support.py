@@ -104,17 +104,24 @@ def support(outcome: Outcome) -> pd.DataFrame:
     return table
 
 
+def _stake(outcome: Outcome, axes: tuple[int, ...]) -> float:
+    """The summed shares of the terms in which these predictors take part."""
+    shares = shares_of(outcome.estimate.surface.mean_squares()[:, 0])
+    return float(shares @ [bool(set(term) & set(axes)) for term in outcome.pipeline.terms])
+
+
+def leaning_pairs(outcome: Outcome, least: float) -> dict[Term, float]:
+    """Pairs that matter to the shares and have at least this much unseen mass, worst first."""
+    unseen = {pair: float(masses.sum()) for pair, masses in _unseen(outcome.overlap).items()}
+    stakes = {pair: _stake(outcome, pair) for pair, mass in unseen.items() if mass >= least}
+    worst = sorted(stakes, key=lambda pair: -unseen[pair] * stakes[pair])
+    return {pair: unseen[pair] for pair in worst if stakes[pair] >= _MATERIAL}
+
+
 def cautions(outcome: Outcome) -> list[str]:
     """Plain warnings for the shares that lean heavily on extrapolation."""
-    pipeline, names = outcome.pipeline, outcome.pipeline.schema.names
-    shares = shares_of(outcome.estimate.surface.mean_squares()[:, 0])
-
-    def stake(axes: tuple[int, ...]) -> float:
-        return sum(s for t, s in zip(pipeline.terms, shares, strict=True) if set(t) & set(axes))
-
-    unseen = {pair: masses.sum() for pair, masses in _unseen(outcome.overlap).items()}
-    heavy = [pair for pair, mass in unseen.items() if mass >= _HEAVY and stake(pair) >= _MATERIAL]
-    heavy.sort(key=lambda pair: -unseen[pair] * stake(pair))
+    names, unseen = outcome.pipeline.schema.names, leaning_pairs(outcome, _HEAVY)
+    heavy = list(unseen)
     found = [
         f"The shares of {names[i]} and {names[j]} lean heavily on extrapolation: "
         f"{unseen[i, j]:.0%} of their reference measure is combinations of the two that the data "
@@ -128,7 +135,7 @@ def cautions(outcome: Outcome) -> list[str]:
     bound = _determined(outcome.overlap)
     if (
         len(bound) > 2
-        and stake(bound) >= _MATERIAL
+        and _stake(outcome, bound) >= _MATERIAL
         and not set(combinations(bound, 2)) <= set(heavy)
     ):
         found.append(

@@ -113,6 +113,10 @@ class Surface:
 
     def mean_squares(self) -> Floats:
         """Of each term under the reference measure; terms by response columns."""
+        return self._mean_squares.copy()
+
+    @cached_property
+    def _mean_squares(self) -> Floats:
         return np.array([mean_product(t, v, v, self.axes) for t, v in self.tables.items()])
 
     @cached_property

@@ -1,12 +1,13 @@
 """Warnings for the regimes in which the coverage benchmark shows intervals and tests to miss."""
 
 from retrodoe.analysis.inference.squares import Squares
-from retrodoe.analysis.support import observed_mass
+from retrodoe.analysis.support import leaning_pairs, observed_mass
 from retrodoe.errors import listing
 from retrodoe.fitting.procedure import Outcome
 
 _FEW_DF, _FEW_ROWS = 10, 20
 _MUCH_FILLED = 0.02  # of the reference measure
+_MUCH_UNSEEN = 0.1  # of a pair's reference measure
 _MUCH_NOISE = 0.08  # of the total sum of squares
 
 
@@ -18,6 +19,12 @@ def regime_cautions(outcome: Outcome, squares: Squares) -> list[str]:
             f"{filled:.0%} of the lattice was filled by '{pipeline.completion}'. Intervals and "
             "tests do not cover that rule's bias, and can miss. Use fewer levels, or the "
             "'pairwise' completion."
+        )
+    elif pairs := list(leaning_pairs(outcome, _MUCH_UNSEEN)):
+        found.append(
+            f"Much of the reference measure of {listing(map(pipeline.name_of, pairs), 3)} has no "
+            "rows. The intervals take the surface there partly on trust, and can be somewhat too "
+            "short."
         )
     noisy = (squares.rarity > 1 / _FEW_ROWS) & (squares.bias > _MUCH_NOISE * squares.observed.sum())
     if noisy.any():
