@@ -7,7 +7,7 @@ from retrodoe.fitting.procedure import Outcome
 
 _FEW_DF, _FEW_ROWS = 10, 20
 _MUCH_FILLED = 0.02  # of the reference measure
-_MUCH_UNSEEN = 0.1  # of a pair's reference measure
+_MUCH_UNSEEN = 0.2  # of a pair's reference measure
 _MUCH_NOISE = 0.08  # of the total sum of squares
 
 
