@@ -78,10 +78,9 @@ class Pipeline:
         pipeline.__dict__["rule"] = rule  # fills the cached property; it saves a pass
         return pipeline
 
-    @property
-    def reusable_tuning(self) -> "Tuning | None":
-        """The prior and its axes, where more rows would not be used to tune it anyway."""
-        return (self.prior, self.axes) if self.prior and len(self.cells) > ENOUGH_CELLS else None
+    def reusable_tuning(self, least_cells: int = ENOUGH_CELLS) -> "Tuning | None":
+        """The prior and its axes; by default only where more rows would not be used to tune it."""
+        return (self.prior, self.axes) if self.prior and len(self.cells) > least_cells else None
 
     @property
     def terms(self) -> list[Term]:

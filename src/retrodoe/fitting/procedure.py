@@ -171,7 +171,7 @@ class _Procedure:
             progress.step("Refitting the chosen lattice")
             pipeline = None  # frees the last one's cells before the next are made
             pipeline = self._fit(subset, candidate, tuning)
-            tuning = pipeline.reusable_tuning
+            tuning = pipeline.reusable_tuning()
             estimates[subset] = pipeline.estimate()
         assert pipeline is not None
         if pipeline.blocks is not None:

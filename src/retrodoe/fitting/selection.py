@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from retrodoe import progress
+from retrodoe.completion.pairwise.tuning import ENOUGH_CELLS
 from retrodoe.completion.rule import Inadmissible
 from retrodoe.data.partitions import InMemory
 from retrodoe.data.sample import Rows
@@ -21,6 +22,7 @@ from retrodoe.lattice.cells import Cells, Shape, shape_of
 _EXACT_TIE = 1e-12  # of the total sum of squares
 _NO_NOISE = 0.004  # kept noise so small that no coarser lattice could win by shedding it
 _REFINEMENTS = 3
+_CELLS_FOR_A_SCORE = 20_000
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,9 @@ class Contest:
         self._kept_noise: dict[Levels, float] = {}
         self.tunings: dict[int, Tuning | None] = {}
         self._favourite: int | None = None  # a candidate that loses only to a clearly better one
+        # A refit that is only scored on the test rows can do with a tuning on fewer of them.
+        only_scored = split.has_test and settings.method != PAPER
+        self._reuse_above = _CELLS_FOR_A_SCORE if only_scored else ENOUGH_CELLS
         self.ranking: list[int] = []
 
     def enter(self, lattices: Iterable[Levels]) -> None:
@@ -98,7 +103,7 @@ class Contest:
                 for axes, cells in by_fold
             ]
             self._estimates[place] = [pipeline.estimate() for pipeline in pipelines]
-            self.tunings[place] = pipelines[0].reusable_tuning
+            self.tunings[place] = pipelines[0].reusable_tuning(self._reuse_above)
         except Inadmissible as error:
             self.candidates[place] = replace(candidate, reason=str(error))
 

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 from scipy import linalg
 
-from retrodoe.arrays import Floats
+from retrodoe.arrays import Floats, Ints
 from retrodoe.completion.pairwise.features import (
     Features,
     NormalEquations,
@@ -45,8 +45,8 @@ def constant(cells: Cells) -> Features:
     return Features((0,), (np.ones((cells.shape[0], 1)),))
 
 
-def pair_features(term: Term, shapes: Sequence[Shapes], budget: int) -> tuple[Features, Floats]:
-    """Products of smooth functions whose orders multiply to at most `budget`, and those orders."""
+def pair_picks(term: Term, shapes: Sequence[Shapes], budget: int) -> tuple[Ints, ...]:
+    """Which smooth function of each axis to multiply, so that the orders' product is in budget."""
     sides = [shapes[at] for at in term]
     # Categories all have order 1, so they are rationed by their rank in mass instead.
     ranks = [s.orders if s.ordered else np.ceil(np.arange(1, s.size + 1) / 8) for s in sides]
@@ -54,7 +54,12 @@ def pair_features(term: Term, shapes: Sequence[Shapes], budget: int) -> tuple[Fe
     # Sorted by size, so that a smaller budget gives the first features of a larger one.
     sizes = np.outer(*ranks)
     by_size = np.argsort(sizes, axis=None, kind="stable")[: np.count_nonzero(sizes <= budget)]
-    picks = np.unravel_index(by_size, sizes.shape)
+    return np.unravel_index(by_size, sizes.shape)
+
+
+def pair_features(term: Term, shapes: Sequence[Shapes], budget: int) -> tuple[Features, Floats]:
+    """The products that `pair_picks` names, and their orders on each axis."""
+    sides, picks = [shapes[at] for at in term], pair_picks(term, shapes, budget)
     factors = tuple(side.smooth[:, pick] for side, pick in zip(sides, picks, strict=True))
     orders = np.array([side.orders[pick] for side, pick in zip(sides, picks, strict=True)])
     return Features(term, factors), orders

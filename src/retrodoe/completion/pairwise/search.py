@@ -6,10 +6,10 @@ from itertools import islice
 
 import numpy as np
 
-from retrodoe.arrays import Floats
+from retrodoe.arrays import Floats, Ints
 from retrodoe.completion.pairwise.evidence import Group, Posterior, best_variances
 from retrodoe.completion.pairwise.features import Features
-from retrodoe.completion.pairwise.model import pair_features
+from retrodoe.completion.pairwise.model import pair_features, pair_picks
 from retrodoe.completion.pairwise.shapes import LINE, STEP, Shapes
 from retrodoe.lattice.tables import Term
 
@@ -91,29 +91,36 @@ class PairSearch:
         self.term, self._shapes, self._price, self._rows = term, shapes, price, rows
         self._sides = [shapes[at].dictionary for at in term]
         self._found: list[tuple[int, ...]] = []
-        self._smooth: dict[int, tuple[Features, Floats, Floats]] = {}
+        self._smooth: dict[int, tuple[tuple[Ints, ...], Floats]] = {}
 
-    def _tier(self, budget: int) -> tuple[Features, Floats, Floats]:
+    def _tier(self, budget: int) -> tuple[tuple[Ints, ...], Floats]:
         if budget not in self._smooth:
-            features, orders = pair_features(self.term, self._shapes, budget)
-            self._smooth[budget] = features, orders, _pair_profiles(orders)
+            picks = pair_picks(self.term, self._shapes, budget)
+            orders = [
+                self._shapes[at].orders[pick] for at, pick in zip(self.term, picks, strict=True)
+            ]
+            self._smooth[budget] = picks, _pair_profiles(np.array(orders))
         return self._smooth[budget]
 
     def smooth(self, residuals: Residuals, present: Group | None) -> Iterator[Group]:
         """The first smooth basis that the residuals call for, or a larger one than `present`."""
         held = 0 if present is None else len(present.features)
-        larger = (budget for budget in PAIR_BUDGETS if len(self._tier(budget)[0]) > held)
+        left, right = (self._shapes[at].smooth for at in self.term)
+        weights, variances = (
+            left.T**2 @ t @ right**2 for t in (residuals.weights, residuals.variances)
+        )
+        scores = left.T @ residuals.sums @ right
+        larger = (budget for budget in PAIR_BUDGETS if len(self._tier(budget)[0][0]) > held)
         for budget in islice(larger, 3 if len(self._shapes) <= 8 else 2):
-            features, _, profiles = self._tier(budget)
-            if len(features) > self._rows / 3 and budget > PAIR_BUDGETS[0]:
+            picks, profiles = self._tier(budget)
+            if len(picks[0]) > self._rows / 3 and budget > PAIR_BUDGETS[0]:
                 return
-            squares = Features(self.term, tuple(factor**2 for factor in features.factors))
-            s, variance = squares.inner(np.dstack([residuals.weights, residuals.variances])).T
-            unevenness = _unevenness(variance, s)
-            z = features.inner(residuals.sums[..., None])[:, 0] ** 2 / unevenness
-            promise = best_variances(profiles, s.copy(), z, self._rows)[0]
+            unevenness = _unevenness(variances[picks], weights[picks])
+            z = scores[picks] ** 2 / unevenness
+            promise = best_variances(profiles, weights[picks], z, self._rows)[0]
             if promise > (1 if held else 0.5 * (2 + self._price)) + 0.5 * TRIFLE * self._rows:
                 cost = (2 + self._price) * float(np.median(unevenness))
+                features = pair_features(self.term, self._shapes, budget)[0]
                 yield Group((self.term, "smooth", budget), features, profiles, cost)
                 return
 
