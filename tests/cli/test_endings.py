@@ -41,8 +41,6 @@ def test_too_little_memory(csv, monkeypatch):
 @pytest.mark.parametrize("command", ["columns", "predict"])
 def test_a_closed_pipe_is_quiet(command, data, csv, tmp_path):
     model = fit("y ~ a", data).save(tmp_path / "m.rod")
-    rod.load(model).predict(data)  # so that the child has no kernel to announce
-    rod.load(model).outside(data)
     arguments = [command, csv] if command == "columns" else [command, model, csv]
     reader, writer = os.pipe()
     os.close(reader)
@@ -50,4 +48,5 @@ def test_a_closed_pipe_is_quiet(command, data, csv, tmp_path):
         ended = subprocess.run(
             [sys.executable, "-m", "retrodoe", *arguments], stdout=closed, stderr=subprocess.PIPE
         )
-    assert (ended.returncode, ended.stderr) == (1, b"")
+    complaints = [line for line in ended.stderr.splitlines() if b"compiling kernels" not in line]
+    assert (ended.returncode, complaints) == (1, [])

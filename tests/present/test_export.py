@@ -9,6 +9,9 @@ from markdown_it import MarkdownIt
 
 import retrodoe as rod
 
+# The data have an empty corner on purpose, so that filled cells are drawn and reported.
+pytestmark = pytest.mark.filterwarnings("ignore:Much of the reference:retrodoe.RODWarning")
+
 NAMES = [
     "=1+1",
     "<img src=x onerror=alert(1)>",

@@ -10,6 +10,9 @@ from numpy.testing import assert_allclose
 
 import retrodoe as rod
 
+# The data have an empty corner on purpose, so that filled cells are drawn and reported.
+pytestmark = pytest.mark.filterwarnings("ignore:Much of the reference:retrodoe.RODWarning")
+
 
 def words(texts):
     return [text.get_text() for text in texts]
