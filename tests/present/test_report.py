@@ -14,6 +14,9 @@ import pytest
 import retrodoe as rod
 from retrodoe.present.report import methods
 
+# The data have an empty corner on purpose, so that filled cells are drawn and reported.
+pytestmark = pytest.mark.filterwarnings("ignore:Much of the reference:retrodoe.RODWarning")
+
 
 def part(page, key):
     """The text of one section."""
@@ -118,9 +121,6 @@ def test_the_input_is_not_overwritten(data, tmp_path):
 def test_pyplot_and_the_settings_are_left_alone(tmp_path):
     script = """
 import sys, matplotlib, retrodoe as rod
-
-# The data have an empty corner on purpose, so that filled cells are drawn and reported.
-pytestmark = pytest.mark.filterwarnings("ignore:Much of the reference:retrodoe.RODWarning")
 matplotlib.rcParams.update({"text.usetex": True, "font.size": 30})
 before = dict(dict.items(matplotlib.rcParams))
 rod.fit("lwage ~ educ", "example:card", levels=3).report(sys.argv[1])
