@@ -10,7 +10,8 @@ from pathlib import Path
 import retrodoe
 
 PACKAGE = Path(retrodoe.__file__).parent
-LAYERS = ["data", "lattice", "completion", "fitting", "analysis", "present", "api", "cli"]
+LAYERS = ["formula", "files", "data", "lattice", "completion", "fitting"]
+LAYERS += ["analysis", "present", "api", "cli"]
 
 
 def imported_at_run_time(tree):

@@ -1,8 +1,8 @@
 import pandas as pd
 import pytest
 
-from retrodoe.data.files import read
 from retrodoe.errors import RODError
+from retrodoe.files import read
 
 
 @pytest.fixture

@@ -9,8 +9,8 @@ import zipfile
 import pyarrow as pa
 import pytest
 
-from retrodoe.data.files import header_of, read
 from retrodoe.errors import RODError
+from retrodoe.files import header_of, read
 
 CLEAN = "wage,age,city\n12.5,34,Zürich\n1208.25,51,Genève\n-3.75,28,São Paulo\n"
 BODY = CLEAN.partition("\n")[2]

@@ -11,8 +11,8 @@ import pyarrow.parquet as pq
 import pyreadstat
 import pytest
 
-from retrodoe.data.files import describe_columns, header_of, read
 from retrodoe.errors import RODError
+from retrodoe.files import describe_columns, header_of, read
 
 TABLE = pd.DataFrame({"wage": [12.5, 0.0, -3.75], "age": [34, 51, 90], "land": ["NA", "ZA", "BW"]})
 WRITERS = {

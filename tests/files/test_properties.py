@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from retrodoe.data.files import read
-from retrodoe.data.files.records import records
 from retrodoe.errors import RODError
+from retrodoe.files import read
+from retrodoe.files.records import records
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 

@@ -5,8 +5,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from retrodoe.data.files import delimited, is_large, read, reading, scan
 from retrodoe.errors import RODError
+from retrodoe.files import delimited, is_large, read, reading, scan
 
 N = 20_000
 

@@ -7,8 +7,8 @@ import stat
 import pandas as pd
 import pytest
 
-from retrodoe.data.files import csv_text, read, replacing, write_table
 from retrodoe.errors import RODError
+from retrodoe.files import csv_text, read, replacing, write_table
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs links and permission bits")
 

@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 import retrodoe as rod
 from retrodoe import limits
 from retrodoe.api.model_file import container, schema
-from retrodoe.data import evaluate
-from retrodoe.data.expression import STATEFUL
+from retrodoe.formula import evaluate
+from retrodoe.formula.expression import STATEFUL
 
 KEPT = Path(__file__).with_name("version_1")
 WHOLE = (KEPT / "adaptive.rod").read_bytes()

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import retrodoe as rod
-from retrodoe.data.files import reading
+from retrodoe.files import reading
 
 FORMULA = "y ~ a + b + kind | site"
 SETTINGS = {

@@ -13,11 +13,11 @@ from scipy import linalg
 from retrodoe.analysis.centroids import centroids
 from retrodoe.arrays import Floats, triangle_of
 from retrodoe.data.basis import Basis, Known, known_at, known_in
-from retrodoe.data.expression import column
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.errors import RODError, counted, listing, unknown, warn
 from retrodoe.fitting.passes import Responses, sum_responses
 from retrodoe.fitting.pipeline import Estimate, Pipeline
+from retrodoe.formula.expression import column
 from retrodoe.lattice.surface import Surface, coordinates
 from retrodoe.lattice.tables import Term
 from retrodoe.threads import each, spans

@@ -8,11 +8,11 @@ from typing import Any
 
 import pandas as pd
 
+from retrodoe import files
 from retrodoe.api.attach import attach
 from retrodoe.api.record import Attached, Record
 from retrodoe.api.result import Fit
 from retrodoe.api.working import working
-from retrodoe.data import files
 from retrodoe.data.prepare import open_data, prepare
 from retrodoe.data.request import Request
 from retrodoe.data.sources import Source, locate

@@ -17,10 +17,10 @@ from retrodoe.api.frozen import Frozen
 from retrodoe.api.result import Fit
 from retrodoe.api.uncertainty import Uncertainty, subtract
 from retrodoe.api.working import working
-from retrodoe.data.columns import label_of
 from retrodoe.data.prepare import open_data
 from retrodoe.data.request import Request
 from retrodoe.errors import RODError, counted
+from retrodoe.formula.columns import label_of
 
 if TYPE_CHECKING:
     from retrodoe.present.plots import GroupPlots

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from retrodoe.arrays import Flags, Floats
-from retrodoe.data.columns import Kind
-from retrodoe.data.conversion import to_floats
-from retrodoe.data.names import fold, matching_columns
 from retrodoe.data.new_rows import load_frame
 from retrodoe.data.prepare import weight_array
 from retrodoe.data.schema import Schema, Variable, block_matrix, series_of, source_columns
 from retrodoe.data.sources import is_dask
 from retrodoe.errors import RODError, counted, warn
 from retrodoe.fitting.pipeline import Estimate
+from retrodoe.formula.columns import Kind
+from retrodoe.formula.conversion import to_floats
 from retrodoe.lattice.overlap import Overlap
+from retrodoe.names import fold, matching_columns
 
 _FAR = 0.5  # of a predictor's fitted range
 

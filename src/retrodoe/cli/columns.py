@@ -17,9 +17,9 @@ def columns(
     sheet: shared.Sheet = None,
 ) -> None:
     """List a file's columns, spelt as a formula needs them, with their types and counts."""
-    from retrodoe.data import files
+    from retrodoe import files
     from retrodoe.data.sources import locate
-    from retrodoe.data.tokens import as_typed
+    from retrodoe.formula.tokens import as_typed
 
     reading = shared.given(
         sep=sep, encoding=encoding, decimal=decimal, thousands=thousands, header=header, sheet=sheet

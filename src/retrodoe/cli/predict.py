@@ -31,7 +31,7 @@ def predict(
     threads: shared.Threads = None,
 ) -> None:
     """Copy a file's rows, adding 'prediction' and 'outside' (beyond the data's support)."""
-    from retrodoe.data import files
+    from retrodoe import files
     from retrodoe.data.new_rows import read_new_rows
     from retrodoe.data.schema import source_columns
     from retrodoe.data.sources import locate
@@ -68,7 +68,7 @@ def predict(
 
 def _append(table: "pd.DataFrame", **columns: Any) -> dict[str, "pd.Series"]:
     """Add columns under names that the table does not have yet, in any letter case."""
-    from retrodoe.data.names import matching_columns
+    from retrodoe.names import matching_columns
 
     added = {}
     for wanted, values in columns.items():

@@ -9,8 +9,8 @@ from retrodoe.api.groups import Groups
 from retrodoe.api.result import Fit
 from retrodoe.api.working import working
 from retrodoe.cli.output import complain, print_json, records, show_warning
-from retrodoe.data.files import check_target
 from retrodoe.errors import RODError
+from retrodoe.files import check_target
 from retrodoe.present.export import export_format, write_sections
 from retrodoe.present.formats import confidence
 from retrodoe.present.summary import group_warnings, groups_summary, section_text, summary

@@ -1,1 +1,1 @@
-"""Files, frames and a formula, turned into one checked sample of float arrays."""
+"""A table and a formula, turned into checked partitions of float arrays."""

@@ -10,15 +10,15 @@ import pandas as pd
 
 from retrodoe import limits
 from retrodoe.arrays import Floats
-from retrodoe.data.columns import CATEGORY
-from retrodoe.data.evaluate import Scope, States, Value
-from retrodoe.data.expression import Node, column
-from retrodoe.data.formula import Factor, Product, parse_basis
-from retrodoe.data.names import find_column, matching_columns
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.data.schema import Schema, source_columns
 from retrodoe.data.states import learn_states
 from retrodoe.errors import RODError, listing
+from retrodoe.formula.columns import CATEGORY
+from retrodoe.formula.evaluate import Scope, States, Value
+from retrodoe.formula.expression import Node, column
+from retrodoe.formula.grammar import Factor, Product, parse_basis
+from retrodoe.names import find_column, matching_columns
 
 Known = Mapping[Node, Value]
 

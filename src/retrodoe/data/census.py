@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from retrodoe.arrays import Floats
-from retrodoe.data.columns import CATEGORY, NUMBER, Kind, label_of
-from retrodoe.data.evaluate import Value
 from retrodoe.data.request import Roles
 from retrodoe.data.screening import ZERO_WEIGHT, Screened, not_finite
 from retrodoe.errors import RODError, counted
+from retrodoe.formula.columns import CATEGORY, NUMBER, Kind, label_of
+from retrodoe.formula.evaluate import Value
 
 _NINES = re.compile(r"-?9+\.?9*[6-9]")
 _GLANCE = 500  # rows that suffice to clear most pairs of being copies

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from retrodoe.arrays import Flags
-from retrodoe.data.columns import CATEGORY, NUMBER, Kind, is_blank, label_of, number_in
-from retrodoe.data.evaluate import Scope
-from retrodoe.data.expression import COMPARISONS, STATEFUL, Node, column
-from retrodoe.data.names import fold
 from retrodoe.data.profiles import MOST_WORDS, Profile, decide, profile, with_value_labels
 from retrodoe.data.request import Roles
 from retrodoe.data.schema import Missing, Schema, read_columns, series_of
 from retrodoe.data.sources import Source
-from retrodoe.data.tokens import as_typed
 from retrodoe.errors import RODError, listing
+from retrodoe.formula.columns import CATEGORY, NUMBER, Kind, is_blank, label_of, number_in
+from retrodoe.formula.evaluate import Scope
+from retrodoe.formula.expression import COMPARISONS, STATEFUL, Node, column
+from retrodoe.formula.tokens import as_typed
+from retrodoe.names import fold
 
 Profiles = tuple[list[int], list[Profile]]  # with the length of every partition
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from retrodoe.data import files
-from retrodoe.data.columns import distinct, label_of
-from retrodoe.data.names import find_column, fold, matching_columns
+from retrodoe import files
 from retrodoe.data.partitions import InMemory
 from retrodoe.data.schema import Schema
 from retrodoe.data.sources import is_dask, locate, open_source
 from retrodoe.errors import RODError
+from retrodoe.formula.columns import distinct, label_of
+from retrodoe.names import find_column, fold, matching_columns
 
 
 def load_frame(new: Any, schema: Schema, names: Sequence[str] | None) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import dask
 
-from retrodoe.data import files
+from retrodoe import files
 from retrodoe.data.partitions import Partitions
 from retrodoe.errors import RODError
 

@@ -12,10 +12,6 @@ from retrodoe import limits
 from retrodoe.arrays import Floats, Ints
 from retrodoe.data import census as checks
 from retrodoe.data import inspection
-from retrodoe.data.columns import CATEGORY, Kind
-from retrodoe.data.conversion import to_floats
-from retrodoe.data.expression import column
-from retrodoe.data.formula import Factor
 from retrodoe.data.partitions import InMemory
 from retrodoe.data.profiles import too_many_categories
 from retrodoe.data.request import Request, resolve_roles
@@ -26,6 +22,10 @@ from retrodoe.data.sources import Source, open_source
 from retrodoe.data.states import learn_states
 from retrodoe.data.survey import Units
 from retrodoe.errors import RODError, listing
+from retrodoe.formula.columns import CATEGORY, Kind
+from retrodoe.formula.conversion import to_floats
+from retrodoe.formula.expression import column
+from retrodoe.formula.grammar import Factor
 
 _LIGHTEST = 1e-30  # of the heaviest weight; lighter ones count for nothing, and would underflow
 

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from retrodoe import limits
-from retrodoe.data.columns import (
+from retrodoe.errors import RODError, counted, shorten
+from retrodoe.formula.columns import (
     CATEGORY,
     DATE,
     Kind,
@@ -19,9 +20,8 @@ from retrodoe.data.columns import (
     number_in,
     unwrapped,
 )
-from retrodoe.data.conversion import ISO_DATE
-from retrodoe.data.tokens import as_typed
-from retrodoe.errors import RODError, counted, shorten
+from retrodoe.formula.conversion import ISO_DATE
+from retrodoe.formula.tokens import as_typed
 
 MOST_WORDS = 20_000  # kept while profiling; missing values may still bring them under the limit
 _FEW_NUMBERS = 10  # distinct ones, that words may outnumber in a set of categories

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from retrodoe.data.columns import label_of
-from retrodoe.data.expression import Node
-from retrodoe.data.formula import Formula, parse_condition, parse_formula
-from retrodoe.data.names import find_column, matching_columns
 from retrodoe.data.schema import Missing
 from retrodoe.data.survey import Survey, replicate_columns
-from retrodoe.data.tokens import tokenize
 from retrodoe.errors import RODError, shorten
+from retrodoe.formula.columns import label_of
+from retrodoe.formula.expression import Node
+from retrodoe.formula.grammar import Formula, parse_condition, parse_formula
+from retrodoe.formula.tokens import tokenize
+from retrodoe.names import find_column, matching_columns
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from retrodoe.arrays import Floats
-from retrodoe.data.columns import CATEGORY, Kind
-from retrodoe.data.conversion import to_floats, unseen_categories
-from retrodoe.data.evaluate import Scope, States, Value
-from retrodoe.data.expression import Node, column
-from retrodoe.data.names import find_column, fold
 from retrodoe.errors import unknown
+from retrodoe.formula.columns import CATEGORY, Kind
+from retrodoe.formula.conversion import to_floats, unseen_categories
+from retrodoe.formula.evaluate import Scope, States, Value
+from retrodoe.formula.expression import Node, column
+from retrodoe.names import find_column, fold
 
 Missing = Mapping[str, Sequence[object]]
 

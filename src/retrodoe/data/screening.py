@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from retrodoe.arrays import Flags, Floats, Ints
-from retrodoe.data.columns import Kind, distinct
-from retrodoe.data.conversion import to_floats
-from retrodoe.data.evaluate import Scope, States, Value
-from retrodoe.data.expression import Node, column
 from retrodoe.data.inspection import RowFilter, visible
 from retrodoe.data.request import Roles
 from retrodoe.data.schema import series_of
 from retrodoe.data.survey import unit_keys
+from retrodoe.formula.columns import Kind, distinct
+from retrodoe.formula.conversion import to_floats
+from retrodoe.formula.evaluate import Scope, States, Value
+from retrodoe.formula.expression import Node, column
 
 ZERO_WEIGHT = "zero weight"
 OTHER_GROUP = "in another group"

@@ -9,10 +9,10 @@ from typing import Any
 
 import pandas as pd
 
-from retrodoe.data import files
-from retrodoe.data.names import matching_columns
+from retrodoe import files
 from retrodoe.data.partitions import InMemory, Partitions, Streamed
 from retrodoe.errors import RODError, unknown
+from retrodoe.names import matching_columns
 
 _EXAMPLES = Path(__file__).with_name("examples")
 _PREFIX = "example:"

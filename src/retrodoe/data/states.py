@@ -8,12 +8,12 @@ import numpy as np
 
 from retrodoe import limits
 from retrodoe.arrays import Floats, triangle_of
-from retrodoe.data.columns import CATEGORY
-from retrodoe.data.evaluate import Scope, States
-from retrodoe.data.expression import STATEFUL, Node
 from retrodoe.data.partitions import Partitions
 from retrodoe.data.profiles import too_many_categories
 from retrodoe.errors import RODError, listing
+from retrodoe.formula.columns import CATEGORY
+from retrodoe.formula.evaluate import Scope, States
+from retrodoe.formula.expression import STATEFUL, Node
 
 T = TypeVar("T")
 Weighted = Partitions[tuple[Floats, Floats]]

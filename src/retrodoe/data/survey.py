@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from retrodoe.arrays import Floats, Ints
-from retrodoe.data.columns import label_of
 from retrodoe.errors import RODError, unknown
+from retrodoe.formula.columns import label_of
 
 REPLICATE_METHODS = ("jackknife", "brr", "sdr", "bootstrap")
 LONELY_REMEDIES = ("error", "certainty", "adjust", "merge")

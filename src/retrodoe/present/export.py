@@ -7,8 +7,8 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from retrodoe.data.files import check_target, csv_text, replacing
 from retrodoe.errors import RODError
+from retrodoe.files import check_target, csv_text, replacing
 from retrodoe.present.formats import columns, flat
 from retrodoe.present.markup import latex_table, markdown_table
 from retrodoe.present.tables import Section

@@ -11,9 +11,8 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from retrodoe import limits
+from retrodoe import files, limits
 from retrodoe.api.model_file.fields import Field
-from retrodoe.data import files
 from retrodoe.errors import RODError
 from retrodoe.version import __version__
 

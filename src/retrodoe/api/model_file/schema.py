@@ -8,10 +8,10 @@ import numpy as np
 from retrodoe import limits
 from retrodoe.api.model_file.fields import Arrays, Field, real
 from retrodoe.arrays import Floats
-from retrodoe.data.columns import CATEGORY, DATE, NUMBER, Kind
-from retrodoe.data.evaluate import Scope, Value
-from retrodoe.data.expression import STATEFUL, Node, column
 from retrodoe.data.schema import Schema, Variable
+from retrodoe.formula.columns import CATEGORY, DATE, NUMBER, Kind
+from retrodoe.formula.evaluate import Scope, Value
+from retrodoe.formula.expression import STATEFUL, Node, column
 
 # The format's own list: an operation that formulas gain later needs a new version of it.
 _ARITY = {

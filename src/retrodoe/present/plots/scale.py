@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import dates, ticker
 
 from retrodoe.arrays import Floats
-from retrodoe.data.columns import DATE
+from retrodoe.formula.columns import DATE
 from retrodoe.lattice.axis import Axis
 from retrodoe.present.plots.style import Size, label
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from retrodoe.data.files import check_target, replacing
+from retrodoe.files import check_target, replacing
 from retrodoe.present.html import render
 from retrodoe.present.report import methods
 from retrodoe.present.report.chapters import chapters

@@ -8,13 +8,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from retrodoe.data.files import layout
-from retrodoe.data.files.decoding import TAIL, Text
-from retrodoe.data.files.dialect import Dialect, quote_error
-from retrodoe.data.files.options import option
-from retrodoe.data.files.records import is_row_a_line, quotes_pair_up, records
-from retrodoe.data.files.text import FALSE, NOT_AVAILABLE, SPACES, TRUE
 from retrodoe.errors import RODError, counted, shorten
+from retrodoe.files import layout
+from retrodoe.files.decoding import TAIL, Text
+from retrodoe.files.dialect import Dialect, quote_error
+from retrodoe.files.options import option
+from retrodoe.files.records import is_row_a_line, quotes_pair_up, records
+from retrodoe.files.text import FALSE, NOT_AVAILABLE, SPACES, TRUE
 
 Columns = list[pa.ChunkedArray]
 

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from retrodoe.arrays import Floats
-from retrodoe.data.columns import (
+from retrodoe.errors import RODError, listing, shorten
+from retrodoe.formula.columns import (
     CATEGORY,
     DATE,
     Kind,
@@ -18,7 +19,6 @@ from retrodoe.data.columns import (
     numeric_codes,
     unwrapped,
 )
-from retrodoe.errors import RODError, listing, shorten
 
 ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[ T][0-9][-+:.0-9Z]*)?")
 

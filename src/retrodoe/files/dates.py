@@ -6,7 +6,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from retrodoe.data.files.text import matches, only
+from retrodoe.files.text import matches, only
 
 _MONTH = "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]*"
 _CLOCK = r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?"

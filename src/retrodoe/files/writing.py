@@ -10,8 +10,8 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
-from retrodoe.data.files.replace import PathLike, replacing
 from retrodoe.errors import RODError, listing
+from retrodoe.files.replace import PathLike, replacing
 
 _FORMULA = re.compile(r"[\t\r]|\s*[-+=@]")
 _HARMLESS = re.compile(r" *[-+](?:[.,]?\d[\d.,'\s]*(?:[eE][-+]?\d+)?%?|[iI]nf)? *")

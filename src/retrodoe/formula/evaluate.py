@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from retrodoe.arrays import Floats
-from retrodoe.data.columns import CATEGORY, DATE, Kind, label_of
-from retrodoe.data.conversion import days_of, unseen_categories
-from retrodoe.data.expression import COMPARISONS, ELEMENTWISE, Node
 from retrodoe.errors import RODError, listing, unknown
+from retrodoe.formula.columns import CATEGORY, DATE, Kind, label_of
+from retrodoe.formula.conversion import days_of, unseen_categories
+from retrodoe.formula.expression import COMPARISONS, ELEMENTWISE, Node
 
 # What center(), scale(), poly() and C() froze at the fit, by the node's canonical spelling.
 States = Mapping[str, Floats]

@@ -10,10 +10,10 @@ from urllib.parse import unquote
 import pandas as pd
 import pyarrow as pa
 
-from retrodoe.data.files import layout, text, typed
-from retrodoe.data.files.options import Options
-from retrodoe.data.files.source import Source
 from retrodoe.errors import RODError
+from retrodoe.files import layout, text, typed
+from retrodoe.files.options import Options
+from retrodoe.files.source import Source
 
 
 class Columnar:

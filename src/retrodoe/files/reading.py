@@ -8,16 +8,16 @@ from typing import Any
 
 import pandas as pd
 
-from retrodoe.data.files import delimited
-from retrodoe.data.files.columnar import Parquet, read_feather
-from retrodoe.data.files.decoding import Text
-from retrodoe.data.files.dialect import find_dialect
-from retrodoe.data.files.options import Options, checked
-from retrodoe.data.files.replace import PathLike
-from retrodoe.data.files.sheets import read_workbook
-from retrodoe.data.files.source import Source, explained, locate
-from retrodoe.data.files.statistical import read_statistical
 from retrodoe.errors import RODError
+from retrodoe.files import delimited
+from retrodoe.files.columnar import Parquet, read_feather
+from retrodoe.files.decoding import Text
+from retrodoe.files.dialect import find_dialect
+from retrodoe.files.options import Options, checked
+from retrodoe.files.replace import PathLike
+from retrodoe.files.sheets import read_workbook
+from retrodoe.files.source import Source, explained, locate
+from retrodoe.files.statistical import read_statistical
 
 BATCH_ROWS = 500_000
 LARGE_BYTES = 1 << 30

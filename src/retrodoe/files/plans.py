@@ -7,10 +7,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from retrodoe.data.files import dates, numerals, text
-from retrodoe.data.files.evidence import Evidence, kind_of
-from retrodoe.data.files.options import Codes, option
 from retrodoe.errors import RODError, shorten
+from retrodoe.files import dates, numerals, text
+from retrodoe.files.evidence import Evidence, kind_of
+from retrodoe.files.options import Codes, option
 
 # The decimal mark to assume for a column that shows only 1.234 or 1,234, given that sign.
 Custom = Callable[[str], str | None]

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from retrodoe.data.files.options import option
-from retrodoe.data.files.source import Source
 from retrodoe.errors import RODError
+from retrodoe.files.options import option
+from retrodoe.files.source import Source
 
 # The last block is at least this long, so that notes below the table lie within it.
 TAIL = 1 << 16

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from retrodoe import limits
-from retrodoe.data.tokens import KEYWORDS, TRUTH, Token, outer_positions, too_deep, typed
 from retrodoe.errors import RODError, shorten, unknown
+from retrodoe.formula.tokens import KEYWORDS, TRUTH, Token, outer_positions, too_deep, typed
 
 ELEMENTWISE = ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sign", "sin", "cos", "floor")
 STATEFUL = ("center", "scale", "poly", "C")

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from retrodoe.data.names import find_column, matching_columns
 from retrodoe.errors import RODError, unknown
+from retrodoe.names import find_column, matching_columns
 
 _SPELLED = {"\\t": "\t", "tab": "\t", "comma": ",", "semicolon": ";", "space": " ", "bar": "|"}
 

@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from retrodoe.data.files import dates, numerals
-from retrodoe.data.files.options import Codes, Options
-from retrodoe.data.files.text import NOT_AVAILABLE, is_text, matches, only, tidy, without
+from retrodoe.files import dates, numerals
+from retrodoe.files.options import Codes, Options
+from retrodoe.files.text import NOT_AVAILABLE, is_text, matches, only, tidy, without
 
 _GLANCE = 200
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from functools import reduce
 
 from retrodoe import limits
-from retrodoe.data.expression import COMPARISONS, Node, column, parse_expression
-from retrodoe.data.tokens import Token, leading_group, outer_positions, split, tokenize, typed
 from retrodoe.errors import RODError, listing, shorten
+from retrodoe.formula.expression import COMPARISONS, Node, column, parse_expression
+from retrodoe.formula.tokens import Token, leading_group, outer_positions, split, tokenize, typed
 
 Resolve = Callable[[str], str]
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from retrodoe.data.files.options import Codes
+from retrodoe.files.options import Codes
 
 SPACES = " \t\r\n\0\x0b\x0c\x1a\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
 TRUE = ["TRUE", "True", "true"]

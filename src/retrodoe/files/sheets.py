@@ -9,13 +9,13 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from retrodoe.data.files import layout, numerals, text, typed
-from retrodoe.data.files.evidence import Evidence
-from retrodoe.data.files.options import Codes, Options, option
-from retrodoe.data.files.plans import Custom, custom_of, decide
-from retrodoe.data.files.source import Source
-from retrodoe.data.names import matching_columns
 from retrodoe.errors import RODError, listing, unknown
+from retrodoe.files import layout, numerals, text, typed
+from retrodoe.files.evidence import Evidence
+from retrodoe.files.options import Codes, Options, option
+from retrodoe.files.plans import Custom, custom_of, decide
+from retrodoe.files.source import Source
+from retrodoe.names import matching_columns
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from retrodoe.data.files import layout
-from retrodoe.data.files.decoding import TAIL, Text
-from retrodoe.data.files.options import Options, option
-from retrodoe.data.files.records import Record, records
 from retrodoe.errors import RODError
+from retrodoe.files import layout
+from retrodoe.files.decoding import TAIL, Text
+from retrodoe.files.options import Options, option
+from retrodoe.files.records import Record, records
 
 # In order of preference: a comma is the likeliest to stand inside a cell.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}

@@ -7,8 +7,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from retrodoe.data.files import text
-from retrodoe.data.files.options import Codes
+from retrodoe.files import text
+from retrodoe.files.options import Codes
 
 
 def converted(column: Any, codes: Codes, as_text: bool, gaps: bool = False) -> pd.Series:

@@ -4,10 +4,10 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from retrodoe.data.files.options import Options, option
-from retrodoe.data.files.text import NOT_AVAILABLE, SPACES
-from retrodoe.data.names import fold
 from retrodoe.errors import RODError, counted, shorten
+from retrodoe.files.options import Options, option
+from retrodoe.files.text import NOT_AVAILABLE, SPACES
+from retrodoe.names import fold
 
 Row = Sequence[str]
 

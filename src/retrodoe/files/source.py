@@ -18,8 +18,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from retrodoe.data.files.replace import PathLike
 from retrodoe.errors import RODError, listing, shorten
+from retrodoe.files.replace import PathLike
 
 _PACKINGS = {
     "gzip": rb"\x1f\x8b",

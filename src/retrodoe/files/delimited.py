@@ -7,15 +7,15 @@ from collections.abc import Iterator
 import pandas as pd
 import pyarrow as pa
 
-from retrodoe.data.files import numerals, text
-from retrodoe.data.files.blocks import Columns, Rows
-from retrodoe.data.files.decoding import Text
-from retrodoe.data.files.dialect import find_dialect, separator_hint
-from retrodoe.data.files.evidence import Evidence
-from retrodoe.data.files.options import Options
-from retrodoe.data.files.plans import Plan, custom_of, decide
-from retrodoe.data.files.source import Source
 from retrodoe.errors import RODError
+from retrodoe.files import numerals, text
+from retrodoe.files.blocks import Columns, Rows
+from retrodoe.files.decoding import Text
+from retrodoe.files.dialect import find_dialect, separator_hint
+from retrodoe.files.evidence import Evidence
+from retrodoe.files.options import Options
+from retrodoe.files.plans import Plan, custom_of, decide
+from retrodoe.files.source import Source
 
 READ_BYTES = 30 << 20  # the C allocator reuses blocks of up to 32 MB, and maps larger ones afresh
 SCAN_BYTES = 1 << 23

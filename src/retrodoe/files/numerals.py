@@ -6,8 +6,8 @@ from typing import Any
 
 import pyarrow.compute as pc
 
-from retrodoe.data.files.options import Options
-from retrodoe.data.files.text import matches, only
+from retrodoe.files.options import Options
+from retrodoe.files.text import matches, only
 
 UNITS = "$€£¥%"
 _GAPS = " \xa0\u2009\u202f"

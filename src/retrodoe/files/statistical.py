@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from retrodoe.data.files import layout, text, typed
-from retrodoe.data.files.options import Options, option
-from retrodoe.data.files.source import Source
 from retrodoe.errors import RODError
+from retrodoe.files import layout, text, typed
+from retrodoe.files.options import Options, option
+from retrodoe.files.source import Source
 
 READERS = {
     "Stata": "read_dta",

@@ -1,0 +1,1 @@
+"""The formula language: text becomes an expression tree, and the tree becomes columns."""
