@@ -10,7 +10,7 @@ import pyarrow as pa
 import pytest
 
 from retrodoe.errors import RODError
-from retrodoe.files import header_of, read
+from retrodoe.files import read
 
 CLEAN = "wage,age,city\n12.5,34,Zürich\n1208.25,51,Genève\n-3.75,28,São Paulo\n"
 BODY = CLEAN.partition("\n")[2]
@@ -85,7 +85,6 @@ def test_an_ordinary_file_gives_the_clean_result(file, name):
         "wage": RIGHT["wage"],
         "age": RIGHT["age"],
     }
-    assert header_of(path) == list(RIGHT)
     assert len(read(path, as_text=True)) == 3
     json.dumps(frame.attrs)
 

@@ -12,7 +12,7 @@ import pyreadstat
 import pytest
 
 from retrodoe.errors import RODError
-from retrodoe.files import describe_columns, header_of, read
+from retrodoe.files import describe_columns, read
 
 TABLE = pd.DataFrame({"wage": [12.5, 0.0, -3.75], "age": [34, 51, 90], "land": ["NA", "ZA", "BW"]})
 WRITERS = {
@@ -32,7 +32,6 @@ def test_every_format(tmp_path, file, suffix):
     WRITERS[suffix](path)
     assert read(path).to_dict("list") == TABLE.to_dict("list")
     assert read(path, as_text=True).to_dict("list") == TABLE.to_dict("list")
-    assert header_of(path, columns=["age"]) == list(TABLE)
     ages = read(path, columns=["AGE"], missing={"age": "90"})
     assert ages.fillna(-1).to_dict("list") == {"age": [34, 51, -1]}
     with pytest.raises(RODError, match="Did you mean 'wage'"):

@@ -12,11 +12,11 @@ import pandas as pd
 from retrodoe import files
 from retrodoe.data.partitions import InMemory, Partitions, Streamed
 from retrodoe.errors import RODError, unknown
+from retrodoe.files import READ_OPTIONS
 from retrodoe.names import matching_columns
 
 _EXAMPLES = Path(__file__).with_name("examples")
 _PREFIX = "example:"
-READ_OPTIONS = ("sep", "encoding", "decimal", "thousands", "header", "sheet")
 
 
 @dataclass(frozen=True)

@@ -117,7 +117,7 @@ class Parquet(Columnar):
         return column if column.type == field.type else column.cast(field.type)
 
 
-def read_feather(source: Source, options: Options, header_only: bool = False) -> pd.DataFrame:
+def read_feather(source: Source, options: Options) -> pd.DataFrame:
     with source.on_disk() as path, pa.OSFile(str(path)) as stream:
         start = source.start(4)
         if start == b"FEA1":
@@ -129,7 +129,7 @@ def read_feather(source: Source, options: Options, header_only: bool = False) ->
         only = [at for at, name in enumerate(schema.names) if name in names]
         stream.seek(0)
         reader = opener(stream, options=pa.ipc.IpcReadOptions(included_fields=only))
-        table = reader.schema.empty_table() if header_only else reader.read_all()
+        table = reader.read_all()
         table.validate(full=True)  # the format itself checks nothing
         return found.frame([_pick(table, found.fields, at) for at in range(len(found.fields))])
 

@@ -4,8 +4,8 @@ import codecs
 import contextlib
 import numbers
 import shlex
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from retrodoe.errors import RODError, unknown
@@ -30,15 +30,32 @@ class Codes:
 
 @dataclass(frozen=True)
 class Options:
-    columns: tuple[str, ...] | None = None
+    columns: tuple[str, ...] | None = None  # the only ones to convert; they also pick the sheet
     sep: str | None = None
     encoding: str | None = None
     decimal: str | None = None
     thousands: str | None = None
-    header: int | None = None
-    sheet: str | int | None = None
-    missing: Any = None
-    as_text: bool = False
+    header: int | None = None  # the line or row of the names, from 1
+    sheet: str | int | None = None  # a name, or a position from 1
+    missing: Any = None  # a list of codes for all columns, or a dict by column
+    as_text: bool = False  # keep every cell as it was typed, and ignore `missing`
+
+    @classmethod
+    def checked(cls, **given: Any) -> "Options":
+        """The options as a user gave them, each in one spelling."""
+        options = cls(
+            **{
+                name: _CHECKS[name](value) if name in _CHECKS else value
+                for name, value in given.items()
+                if value is not None
+            }
+        )
+        if options.thousands is None:
+            return options
+        if options.thousands == options.decimal:
+            raise _bad_thousands()
+        implied = {",": ".", ".": ","}.get(options.thousands)
+        return replace(options, decimal=options.decimal or implied)
 
     def positions(self, names: Sequence[str]) -> list[int]:
         """Where the wanted columns are, in the file's order."""
@@ -60,45 +77,62 @@ class Options:
         return [_codes(codes) for codes in given]
 
 
-def checked(
-    columns: Iterable[str] | None,
-    sep: str | None,
-    encoding: str | None,
-    decimal: str | None,
-    thousands: str | None,
-    header: int | None,
-    sheet: str | int | None,
-    missing: Any,
-    as_text: bool = False,
-) -> Options:
-    if sep is not None:
-        sep = _SPELLED.get(str(sep).lower(), str(sep))
-        if len(sep) != 1 or not sep.isascii() or sep.isalnum() or sep in '"\r\n\0':
-            raise RODError(f"The separator must be one sign or 'tab', as in {option('sep', ';')}.")
-    if encoding is not None:
-        try:
-            "a".encode(encoding)
-            encoding = codecs.lookup(encoding).name
-        except (LookupError, TypeError, ValueError):
-            usual = ["utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "latin-1", "shift_jis", "gbk"]
-            raise unknown("encoding", encoding, usual) from None
-    if decimal not in (None, ".", ","):
+# Those that override a guess about the file. The others come from the fit's own arguments.
+READ_OPTIONS = tuple(
+    item.name for item in fields(Options) if item.name not in ("columns", "missing", "as_text")
+)
+
+
+def _separator(given: object) -> str:
+    sep = _SPELLED.get(str(given).lower(), str(given))
+    if len(sep) != 1 or not sep.isascii() or sep.isalnum() or sep in '"\r\n\0':
+        raise RODError(f"The separator must be one sign or 'tab', as in {option('sep', ';')}.")
+    return sep
+
+
+def _encoding(given: str) -> str:
+    try:
+        "a".encode(given)
+        return codecs.lookup(given).name
+    except (LookupError, TypeError, ValueError):
+        usual = ["utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "latin-1", "shift_jis", "gbk"]
+        raise unknown("encoding", given, usual) from None
+
+
+def _decimal(given: str) -> str:
+    if given not in (".", ","):
         raise RODError(f"The decimal mark must be '.' or ',', as in {option('decimal', ',')}.")
-    if thousands is not None:
-        thousands = _SPELLED.get(str(thousands).lower(), str(thousands))
-        if thousands not in ("", ",", ".", " ", "'", "_") or thousands == decimal:
-            raise RODError(
-                "The thousands separator must be a comma, point, space, apostrophe or underscore, "
-                f"and differ from the decimal mark, as in {option('thousands', ',')}."
-            )
-        decimal = decimal or {",": ".", ".": ","}.get(thousands)
-    if header is not None and (
-        isinstance(header, bool) or not isinstance(header, numbers.Integral) or header < 1
-    ):
+    return given
+
+
+def _thousands(given: object) -> str:
+    sign = _SPELLED.get(str(given).lower(), str(given))
+    if sign not in ("", ",", ".", " ", "'", "_"):
+        raise _bad_thousands()
+    return sign
+
+
+def _bad_thousands() -> RODError:
+    return RODError(
+        "The thousands separator must be a comma, point, space, apostrophe or underscore, "
+        f"and differ from the decimal mark, as in {option('thousands', ',')}."
+    )
+
+
+def _header(given: Any) -> int:
+    if isinstance(given, bool) or not isinstance(given, numbers.Integral) or given < 1:
         raise RODError(f"The header is a line's number from 1, as in {option('header', 1)}.")
-    names = None if columns is None else tuple(str(name) for name in _listed(columns))
-    line = None if header is None else int(header)
-    return Options(names, sep, encoding, decimal, thousands, line, sheet, missing, as_text)
+    return int(given)
+
+
+_CHECKS: dict[str, Callable[[Any], object]] = {
+    "columns": lambda given: tuple(str(name) for name in _listed(given)),
+    "sep": _separator,
+    "encoding": _encoding,
+    "decimal": _decimal,
+    "thousands": _thousands,
+    "header": _header,
+}
 
 
 def _listed(items: Any) -> list[object]:

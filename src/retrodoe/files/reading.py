@@ -3,7 +3,7 @@
 import functools
 import os
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import pandas as pd
@@ -11,9 +11,7 @@ import pandas as pd
 from retrodoe.errors import RODError
 from retrodoe.files import delimited
 from retrodoe.files.columnar import Parquet, read_feather
-from retrodoe.files.decoding import Text
-from retrodoe.files.dialect import find_dialect
-from retrodoe.files.options import Options, checked
+from retrodoe.files.options import Options
 from retrodoe.files.replace import PathLike
 from retrodoe.files.sheets import read_workbook
 from retrodoe.files.source import Source, explained, locate
@@ -23,50 +21,15 @@ BATCH_ROWS = 500_000
 LARGE_BYTES = 1 << 30
 
 
-def read(
-    path: PathLike,
-    *,
-    columns: Iterable[str] | None = None,
-    sep: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    thousands: str | None = None,
-    header: int | None = None,
-    sheet: str | int | None = None,
-    missing: Any = None,
-    as_text: bool = False,
-) -> pd.DataFrame:
+def read(path: PathLike, **given: Any) -> pd.DataFrame:
     """Read a table from a CSV, Excel, ODS, Stata, SPSS, SAS, Parquet or Feather file.
 
-    Parameters
-    ----------
-    path
-        A file, a folder of Parquet files, or "-" for standard input.
-    columns
-        The only columns to convert and return. They also pick the sheet and the header row.
-    sep, encoding, decimal, thousands
-        Override what is otherwise worked out from the text.
-    header
-        The line or row that holds the names, counting from 1.
-    sheet
-        A sheet's name, or its position counting from 1.
-    missing
-        Codes that mean a missing value: a list for all columns, or a dict by column.
-    as_text
-        Keep every cell of delimited text as it was typed, and ignore `missing`.
-
-    Returns
-    -------
-    pandas.DataFrame
-        Its ``attrs`` hold "notes" on each guess, "labels" and "value_labels". For text and
-        sheets, "layout" holds the options with which another call finds the same rows.
-
-    Raises
-    ------
-    RODError
-        If the file is unreadable, or could be read in more than one way.
+    `path` is a file, a folder of Parquet files, or "-" for standard input. The options are the
+    fields of `Options`. The frame's ``attrs`` hold "notes" on each guess, "labels" and
+    "value_labels". For text and sheets, "layout" holds the options with which another call finds
+    the same rows.
     """
-    options = checked(columns, sep, encoding, decimal, thousands, header, sheet, missing, as_text)
+    options = Options.checked(**given)
     with explained(path):
         source = locate(path)
         kind = _format(source, options)
@@ -75,24 +38,13 @@ def read(
         return _read_other(source, kind, options)
 
 
-def scan(
-    path: PathLike,
-    *,
-    columns: Iterable[str] | None,
-    sep: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    thousands: str | None = None,
-    header: int | None = None,
-    sheet: str | int | None = None,
-    missing: Any = None,
-) -> Callable[[], Iterator[pd.DataFrame]]:
+def scan(path: PathLike, **given: Any) -> Callable[[], Iterator[pd.DataFrame]]:
     """Prepare to stream a table that is too large to load. The options are those of `read`.
 
     The file is gone through once here, so that a column's type rests on all its rows. Each call
     of the result streams it again. A format that cannot be streamed comes as one batch.
     """
-    options = checked(columns, sep, encoding, decimal, thousands, header, sheet, missing)
+    options = Options.checked(**given)
     stream: Callable[[], Iterator[pd.DataFrame]]
     with explained(path):
         source = locate(path)
@@ -118,30 +70,6 @@ def scan(
             check()
 
     return batches
-
-
-def header_of(
-    path: PathLike,
-    *,
-    columns: Iterable[str] | None = None,
-    sep: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    thousands: str | None = None,
-    header: int | None = None,
-    sheet: str | int | None = None,
-    missing: Any = None,
-) -> list[str]:
-    """The names of all the columns. `columns` only helps to find the sheet and the header row."""
-    options = checked(columns, sep, encoding, decimal, thousands, header, sheet, None)
-    with explained(path):
-        source = locate(path)
-        kind = _format(source, options)
-        if kind == "text":
-            return find_dialect(Text(source, options.encoding), options).names
-        if kind != "spreadsheet":
-            options = Options(encoding=options.encoding)
-        return list(_read_other(source, kind, options, header_only=True).columns)
 
 
 def format_of(path: PathLike) -> str:
@@ -180,18 +108,15 @@ def _format(source: Source, options: Options) -> str:
     return kind
 
 
-def _read_other(
-    source: Source, kind: str, options: Options, header_only: bool = False
-) -> pd.DataFrame:
+def _read_other(source: Source, kind: str, options: Options) -> pd.DataFrame:
     if kind == "spreadsheet":
-        return read_workbook(source, options, header_only)
+        return read_workbook(source, options)
     if kind == "Feather":
-        return read_feather(source, options, header_only)
+        return read_feather(source, options)
     if kind != "Parquet":
-        return read_statistical(source, kind, options, header_only)
+        return read_statistical(source, kind, options)
     with source.on_disk() as place:
-        parquet = Parquet(place, source.name, options)
-        return pd.DataFrame(columns=parquet.header) if header_only else parquet.read()
+        return Parquet(place, source.name, options).read()
 
 
 def _stamp(source: Source) -> list[tuple[int, int]]:

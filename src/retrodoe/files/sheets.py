@@ -27,7 +27,7 @@ class Sheet:
     notes: list[str]
 
 
-def read_workbook(source: Source, options: Options, header_only: bool = False) -> pd.DataFrame:
+def read_workbook(source: Source, options: Options) -> pd.DataFrame:
     from python_calamine import CalamineWorkbook, PasswordError
 
     with source.on_disk() as path, path.open("rb") as stream:
@@ -36,8 +36,6 @@ def read_workbook(source: Source, options: Options, header_only: bool = False) -
         except PasswordError:
             raise RODError(f"{source.name} has a password. Save a copy without one.") from None
         sheet = _choose(book, source.name, options)
-    if header_only:
-        return pd.DataFrame(columns=sheet.names)
     wanted, codes = options.positions(sheet.names), options.codes(sheet.names)
     if not sheet.rows:
         raise RODError(f"Sheet '{sheet.name}' of {source.name} has names but no rows.")

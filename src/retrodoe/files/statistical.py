@@ -24,9 +24,7 @@ READERS = {
 _ICONV = {"iso8859-1": "latin1", "mac-roman": "macintosh", "euc_jp": "euc-jp", "euc_kr": "euc-kr"}
 
 
-def read_statistical(
-    source: Source, kind: str, options: Options, header_only: bool = False
-) -> pd.DataFrame:
+def read_statistical(source: Source, kind: str, options: Options) -> pd.DataFrame:
     notes: list[str] = []
     with source.on_disk() as path:
         # A transport file does not state its number of rows, but its records are 80 bytes long.
@@ -35,8 +33,6 @@ def read_statistical(
         _, meta = _load(source, path, kind, options, notes, metadataonly=True)
         header = layout.names_in(meta.column_names)
         wanted, codes = options.positions(header), options.codes(header)
-        if header_only:
-            return pd.DataFrame(columns=header)
         stored, rows = [meta.column_names[at] for at in wanted], meta.number_rows
         data, meta = _load(source, path, kind, options, notes, usecols=stored)
     if rows and len(data) < rows:
