@@ -1,6 +1,11 @@
 """Files of format 1 must open, with these results, in every later release.
 
-Never write the files in version_1 again. They were fitted to the synthetic data.csv beside them.
+Never write the files in version_1 again. They were fitted to the synthetic tables beside them:
+
+    survey.rod   fit("y ~ a + b + g | z + factor(site)", survey.csv, weights="w",
+                     design=Survey(strata="stratum", clusters="psu"))
+    order_3.rod  fit("y ~ a + b + g", survey.csv, order=3)
+    the others   to data.csv
 """
 
 import json
@@ -9,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from release.stored import SURVEY, assert_kept, without_rows
 
 import retrodoe as rod
 from retrodoe.fitting.blocks import BlockAdjustment
@@ -63,3 +69,42 @@ def test_results_outlive_a_change_in_how_blocks_are_estimated(monkeypatch):
 def test_the_rows_are_still_recognised(method):
     fit = rod.load(KEPT / f"{method}.rod", data=KEPT / "data.csv")
     assert len(fit.rows()) == fit.n
+
+
+@pytest.mark.parametrize("name", ["survey", "order_3"])
+def test_a_default_fit_opens_whole(name):
+    fit, rows = rod.load(KEPT / f"{name}.rod"), pd.read_csv(SURVEY).iloc[:25]
+    assert_kept(KEPT / f"{name}.json", without_rows(fit, rows.assign(a=rows["a"] * 1.2 + 0.003)))
+    support = fit.support().dropna(subset="share")
+    assert support["share"].between(support["share_min"], support["share_max"]).all()
+    assert fit.formula in repr(fit)
+
+
+@pytest.mark.filterwarnings("ignore::retrodoe.RODWarning")
+@pytest.mark.parametrize("name", ["survey", "order_3"])
+def test_a_default_fit_takes_its_rows_back(name):
+    """The rows have y = 2a + 0.3b + (g is high) + 0.8z + noise. Inference may improve."""
+    fit = rod.load(KEPT / f"{name}.rod", data=SURVEY)
+    assert len(fit.rows()) == fit.n
+    assert_kept(KEPT / f"{name}_with_rows.json", with_rows(fit))
+
+    intervals = fit.intervals()
+    np.testing.assert_allclose(intervals["share"], fit.anova()["share"][intervals.index])
+    assert (intervals["low"] <= intervals["high"]).all()
+    assert 0.2 < intervals["low"]["a"] < intervals["adjusted"]["a"] < intervals["high"]["a"] <= 1
+    tests = fit.tests()
+    assert tests["p"].dropna().between(0, 1).all()
+    assert tests["selected"][["a", "b"]].all()
+
+    table = fit.project("a + b + g").table().loc[["a", "b"]]
+    assert ((table["coef"] - [2, 0.3]).abs() < 3 * table["se"]).all()
+    assert (table["se"] < [0.3, 0.1]).all()
+
+
+def with_rows(fit):
+    comparison = fit.compare(resamples=50)
+    return {
+        "rows": fit.rows().head(25),
+        "scores": comparison.scores["r2"],
+        "ranges": comparison.ranges,
+    }
