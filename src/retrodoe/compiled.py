@@ -1,11 +1,13 @@
 """The decorator that turns a loop into a Numba kernel, cached on disk."""
 
+import contextlib
 import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 
 from retrodoe import progress
 
@@ -13,11 +15,32 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def kernel(function: F) -> F:
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
     try:
-        return cast(F, numba.njit(nogil=True, cache=True, error_model="numpy")(function))
-    except RuntimeError:  # neither the install nor the user's cache folder can be written
+        compiled._cache = _ForgivingCache(function)  # cache=True does the same with Numba's own
+    except (RuntimeError, OSError):  # neither the install nor the user's cache can be written
         _notice.cached = False
-        return cast(F, numba.njit(nogil=True, error_model="numpy")(function))
+    return cast(F, compiled)
+
+
+class _ForgivingCache(FunctionCache):
+    """The cache only saves time, so a damaged entry or a full disk must not stop the work."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # unpickling a damaged file can raise anything
+            with contextlib.suppress(OSError):
+                self.flush()  # an empty index, so that the kernel is saved afresh
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except Exception:  # saving reads the index too
+            # The index is written first, and may now point to an older version's code.
+            with contextlib.suppress(OSError):
+                self.flush()
 
 
 class _CompileNotice(event.Listener):

@@ -4,12 +4,14 @@ Work is cut into pieces by its size alone, so results do not depend on the numbe
 """
 
 import functools
+import math
 import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 from retrodoe.errors import RODError, whole_number
@@ -18,11 +20,18 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _SMALL_JOB = 30_000  # below this many rows a hand-over to the pool costs more than it saves
+_ROOT = Path("/")
+_QUOTA_FILES = [("", ["cpu.max"])] + [  # version 2 of control groups, then version 1
+    (mount, ["cpu.cfs_quota_us", "cpu.cfs_period_us"]) for mount in ("cpu", "cpu,cpuacct")
+]
 _limit: int | None = None
 
 
 def set_threads(count: int | None) -> None:
-    """Use at most `count` threads. None restores the default: RETRODOE_THREADS, else all cores."""
+    """Use at most `count` threads. None restores the default.
+
+    That is RETRODOE_THREADS, else all the cores that a container's CPU quota allows.
+    """
     global _limit
     _limit = None if count is None else whole_number("The number of threads", count, 1)
 
@@ -34,9 +43,32 @@ def thread_count() -> int:
         if not setting.isdecimal() or int(setting) < 1:
             raise RODError(f"RETRODOE_THREADS is '{setting}'. Set it to a number of 1 or more.")
         return int(setting)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min([cores or 1, *_cpu_quotas(_ROOT)])
+
+
+@functools.cache
+def _cpu_quotas(root: Path) -> list[int]:
+    """The cores' worth of time, rounded up, that Linux allows our control groups and their parents.
+
+    A container sees all of its host's cores, whatever its share of them.
+    """
+    try:
+        memberships = (root / "proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        memberships = []
+    groups = {Path(line.split(":", 2)[-1].lstrip("/")) for line in memberships if "cpu" in line}
+    groups |= {Path(line[3:].lstrip("/")) for line in memberships if line.startswith("0::")}
+    groups |= {Path(), *(parent for group in groups for parent in group.parents)}
+    quotas = []
+    for group in groups:
+        for mount, names in _QUOTA_FILES:
+            folder = root / "sys/fs/cgroup" / mount / group
+            with suppress(OSError, ValueError):  # no such group, or the quota is "max"
+                quota, period = map(int, " ".join((folder / n).read_text() for n in names).split())
+                if quota > 0 and period > 0:
+                    quotas.append(math.ceil(quota / period))
+    return quotas
 
 
 @functools.lru_cache(maxsize=1)

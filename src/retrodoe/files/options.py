@@ -125,7 +125,7 @@ def _header(given: Any) -> int:
     return int(given)
 
 
-_CHECKS: dict[str, Callable[[Any], object]] = {
+_CHECKS: dict[str, Callable[[Any], Any]] = {
     "columns": lambda given: tuple(str(name) for name in _listed(given)),
     "sep": _separator,
     "encoding": _encoding,
