@@ -5,7 +5,11 @@ import os
 import shutil
 import subprocess
 import sys
+from collections import defaultdict
+from importlib.util import resolve_name
 from pathlib import Path
+
+import pytest
 
 import retrodoe
 
@@ -14,23 +18,80 @@ LAYERS = ["formula", "files", "data", "lattice", "completion", "fitting"]
 LAYERS += ["analysis", "present", "api", "cli"]
 
 
-def imported_at_run_time(tree):
-    for node in ast.iter_child_nodes(tree):
-        if isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
-        elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
-            yield from imported_at_run_time(node)
+def imports(tree, package):
+    """Every module or name imported, whether lazily, relatively or for types alone."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
 
 
-def test_a_folder_imports_only_from_those_above_it():
-    upward = [
-        (path.name, module)
-        for at, layer in enumerate(LAYERS)
-        for path in (PACKAGE / layer).rglob("*.py")
-        for module in imported_at_run_time(ast.parse(path.read_text()))
-        if module.startswith("retrodoe.") and module.split(".")[1] in LAYERS[at + 1 :]
-    ]
-    assert upward == []
+def is_private(name):
+    return name.startswith("_") and not name.endswith("__")
+
+
+def names_defined(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            yield node.name
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            yield node.id
+        elif isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store) and is_own(node):
+            yield node.attr
+
+
+def is_own(attribute):
+    return ast.unparse(attribute.value) in ("self", "cls", "super()")
+
+
+def trespasses(sources):
+    """Imports from a later folder, and uses of a private name that another folder defines."""
+    trees = {path: ast.parse(text) for path, text in sources.items()}
+    owners = defaultdict(set)
+    for path, tree in trees.items():
+        for name in filter(is_private, names_defined(tree)):
+            owners[name].add(path.parts[0])
+    for path, tree in trees.items():
+        layer = path.parts[0]
+        later = LAYERS[LAYERS.index(layer) + 1 :]
+        for name in imports(tree, ".".join(["retrodoe", *path.parts[:-1]])):
+            top, home, *rest = [*name.split("."), ""]
+            # The package's own name leads to api/.
+            home = "api" if home in ("", *retrodoe.__all__) else home
+            if top == "retrodoe" and (
+                home in later or (home != layer and any(map(is_private, rest)))
+            ):
+                yield f"{path}: imports {name}"
+        for node in ast.walk(tree):
+            is_foreign = isinstance(node, ast.Attribute) and not is_own(node)
+            if is_foreign and owners[node.attr] and layer not in owners[node.attr]:
+                yield f"{path}: reaches {ast.unparse(node)}"
+
+
+def test_a_folder_uses_only_the_public_names_of_those_above_it():
+    paths = [path for layer in LAYERS for path in (PACKAGE / layer).rglob("*.py")]
+    assert {p.parent.name for p in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
+    assert list(trespasses({p.relative_to(PACKAGE): p.read_text("utf-8") for p in paths})) == []
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "if TYPE_CHECKING:\n    from retrodoe.api.result import Fit",
+        "def show():\n    import retrodoe.cli.app",
+        "from ..api import result",
+        "from retrodoe import Fit",
+        "import retrodoe as rod",
+        "from retrodoe.lattice.cells import _slot",
+        "fit._pipeline.cells",
+        "self._fit._pipeline",
+    ],
+)
+def test_each_kind_of_trespass_is_seen(code):
+    sources = {Path("api/result.py"): "self._pipeline = 1", Path("present/text.py"): code}
+    assert len(list(trespasses(sources))) == 1
 
 
 def python(code, **environment):

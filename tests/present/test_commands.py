@@ -8,6 +8,8 @@ from typer.testing import CliRunner
 
 import retrodoe as rod
 from retrodoe.cli.app import app
+from retrodoe.present.sections import SECTIONS, Content, Section
+from retrodoe.present.tables import Table
 
 
 @pytest.fixture
@@ -42,6 +44,24 @@ def test_report_and_export_follow_the_options(file, tmp_path):
     assert str(report) in result.stderr
     page = report.read_text(encoding="utf-8")
     assert all(words in page for words in ("80% intervals", "a + a^2", "<dd>data.csv</dd>"))
+
+
+@pytest.mark.parametrize("where", [{"flag": "tests"}, {"in_summary": True}])
+def test_a_section_added_to_the_list_is_shown_everywhere(file, tmp_path, request, where):
+    def compute(view, _):
+        frame = pd.DataFrame({"tally": [view.fit.n + 1]}, pd.Index(["all"], name="part"))
+        return Content([Table("extra", "One more", frame)])
+
+    SECTIONS.append(Section("extra table", compute, chapter="extras", **where))
+    request.addfinalizer(SECTIONS.pop)
+    report, export = tmp_path / "r.html", tmp_path / "t.md"
+    command = ("fit", file, "y ~ kind", "--tests")
+    assert "1,501" in run(*command, "--report", report, "--export", export).stdout
+    assert "1,501" in export.read_text()
+    assert "1,501" in report.read_text(encoding="utf-8").split("<h2>Extras</h2>")[1]
+    assert json.loads(run(*command, "--json").stdout)["extra"] == [{"part": "all", "tally": 1501}]
+    fit = rod.fit("y ~ kind", file)
+    assert ("1,501" in repr(fit)) == ("1,501" in fit._repr_html_()) == ("in_summary" in where)
 
 
 def test_groups_are_exported_each_by_name(file, tmp_path):

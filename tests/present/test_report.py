@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 import retrodoe as rod
+from retrodoe.api.view import view_of
 from retrodoe.present.report import methods
 
 # The data have an empty corner on purpose, so that filled cells are drawn and reported.
@@ -70,9 +71,9 @@ def test_it_is_small_and_says_what_was_done(page):
 def test_the_printed_call_repeats_the_fit(data, fit, options, measure):
     options = {name: fit if value == "another" else value for name, value in options.items()}
     made = rod.fit("y ~ a + b", data, **options)
-    assert measure in methods.methods(made, has_intervals=True)[1]
+    assert measure in methods.methods(view_of(made), has_intervals=True)[1]
     scope = {"data": data, "reference_fit": fit}
-    exec("\n".join(methods.call_of(made)), scope)
+    exec("\n".join(methods.call_of(view_of(made))), scope)
     pd.testing.assert_frame_equal(scope["fit"].anova(), made.anova())
 
 

@@ -16,11 +16,14 @@ from retrodoe.api.entry import REQUEST_OPTIONS, fit, fit_source, refuse_misspelt
 from retrodoe.api.frozen import Frozen
 from retrodoe.api.result import Fit
 from retrodoe.api.uncertainty import Uncertainty, subtract
+from retrodoe.api.view import view_of_groups
 from retrodoe.api.working import working
 from retrodoe.data.prepare import open_data
 from retrodoe.data.request import Request
 from retrodoe.errors import RODError, counted
 from retrodoe.formula.columns import label_of
+from retrodoe.present.sections import Options
+from retrodoe.present.summary import summarise_groups
 
 if TYPE_CHECKING:
     from retrodoe.present.plots import GroupPlots
@@ -123,21 +126,17 @@ class Groups(Frozen, Mapping[str, Fit]):
         """Figures with the groups side by side, such as ``groups.plot.shares()``."""
         from retrodoe.present.plots import GroupPlots
 
-        return GroupPlots(self)
+        return GroupPlots(view_of_groups(self))
 
     @working
     def report(self, path: str | os.PathLike[str]) -> Path:
         """Write the pooled fit's HTML report, with a section that compares the groups."""
         from retrodoe.present.report import write_report
 
-        return write_report(self._pooled, path, inputs=self._pooled._inputs, groups=self)
+        return write_report(view_of_groups(self), path, Options())
 
     def _repr_html_(self) -> str:
-        from retrodoe.present.notebook import groups_html
-
-        return groups_html(self)
+        return summarise_groups(view_of_groups(self)).html()
 
     def __repr__(self) -> str:
-        from retrodoe.present.summary import groups_summary
-
-        return groups_summary(self)
+        return summarise_groups(view_of_groups(self)).text()

@@ -17,9 +17,12 @@ from retrodoe.api.prediction import Predictor, by_row, load_frame
 from retrodoe.api.projected import Projection
 from retrodoe.api.record import Attached, Record
 from retrodoe.api.uncertainty import Uncertainty, probability
+from retrodoe.api.view import view_of
 from retrodoe.api.working import working
 from retrodoe.arrays import Flags, Floats
 from retrodoe.errors import RODError
+from retrodoe.present.sections import Options
+from retrodoe.present.summary import summarise
 
 if TYPE_CHECKING:
     from retrodoe.api.compared import Comparison
@@ -261,7 +264,7 @@ class Fit(Frozen):
         """Figures, such as ``fit.plot.shares()``. Each takes and returns Matplotlib axes."""
         from retrodoe.present.plots import Plots
 
-        return Plots(self)
+        return Plots(view_of(self))
 
     @working
     def report(self, path: str | os.PathLike[str], *, data: Any = None) -> Path:
@@ -269,7 +272,7 @@ class Fit(Frozen):
         from retrodoe.present.report import write_report
 
         fit = self if data is None else Fit(self._record, self._rows(data))
-        return write_report(fit, path, inputs=fit._inputs)
+        return write_report(view_of(fit), path, Options())
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write a model file for `load`. It holds no rows, but a one-row cell reveals that row."""
@@ -282,11 +285,7 @@ class Fit(Frozen):
         return self._attached.prepared.paths if self._attached else ()
 
     def _repr_html_(self) -> str:
-        from retrodoe.present.notebook import fit_html
-
-        return fit_html(self)
+        return summarise(view_of(self)).html()
 
     def __repr__(self) -> str:
-        from retrodoe.present.summary import summary
-
-        return summary(self)
+        return summarise(view_of(self)).text()

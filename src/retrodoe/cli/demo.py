@@ -24,6 +24,7 @@ def demo(
     """Analyse the wages of 28,155 men in the March 1988 Current Population Survey."""
     from retrodoe.cli import results
     from retrodoe.cli.output import show_warning
+    from retrodoe.present.sections import Options
 
     results.Outputs(report, None, None).check(grouped=False)
     fit = rod.fit(FORMULA, "example:cps1988")
@@ -32,7 +33,7 @@ def demo(
     for part in _story(fit):
         print(part, end="\n\n", flush=True)
     path = report or Path(tempfile.mkdtemp(prefix="rod-demo-")) / "report.html"
-    written = results.report(fit, results.Wanted(bases=(MINCER,)), path, ())
+    written = results.report(fit, Options(bases=(MINCER,)), path, ())
     print(
         f'To do the same with a file of your own:\n  rod fit FILE "{FORMULA}" --report out.html\n'
     )
@@ -40,7 +41,8 @@ def demo(
 
 
 def _story(fit: "Fit") -> Iterator[str]:
-    from retrodoe.present.summary import summary
+    from retrodoe.api.view import view_of
+    from retrodoe.present.summary import summarise
     from retrodoe.present.text import paragraph, table
 
     yield paragraph(
@@ -48,7 +50,7 @@ def _story(fit: "Fit") -> Iterator[str]:
         "are men in the March 1988 Current Population Survey. The two predictors are correlated, "
         "so a regression's answer depends on which enters first. ROD gives each term one share."
     )
-    yield summary(fit, split=True, warnings=False)
+    yield summarise(view_of(fit), split=True).text(warnings=False)
 
     yield "Noise inflates raw shares. Adjusted for it, with 95% intervals:"
     yield table(fit.intervals())

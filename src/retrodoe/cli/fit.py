@@ -81,12 +81,22 @@ def fit(
     threads: shared.Threads = None,
 ) -> None:
     """Fit a file, and print each term's share."""
-    from retrodoe.cli.results import Outputs, Wanted, deliver
+    from retrodoe.cli.results import Outputs, deliver
+    from retrodoe.present.sections import Options
 
     rod.set_threads(threads)
     is_model = reference not in ("marginal", "uniform") and Path(reference).is_file()
     outputs = Outputs(report, save, export, inputs=(file, *[reference] * is_model))
-    wanted = Wanted(split, intervals, level, tests, support, compare, tuple(basis or ()), points)
+    flags = {
+        "intervals": intervals,
+        "tests": tests,
+        "support": support,
+        "compare": compare,
+        "basis": basis,
+    }
+    shown = Options(
+        split=split, level=level, with_limits=intervals, bases=tuple(basis or ()), points=points
+    )
     outputs.check(grouped=by is not None)
     reading = given(
         sep=sep, encoding=encoding, decimal=decimal, thousands=thousands, header=header, sheet=sheet
@@ -123,6 +133,7 @@ def fit(
     )
     with on_cluster(scheduler, file, reading) if scheduler else nullcontext(file) as data:
         if by is None:
-            deliver(rod.fit(formula, data, **options), wanted, outputs, as_json=json)
+            result: rod.Fit | rod.Groups = rod.fit(formula, data, **options)
         else:
-            deliver(rod.fit_by(formula, data, by=by, **options), wanted, outputs, as_json=json)
+            result = rod.fit_by(formula, data, by=by, **options)
+        deliver(result, {flag for flag in flags if flags[flag]}, shown, outputs, as_json=json)

@@ -4,12 +4,9 @@ import json
 import math
 import sys
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from retrodoe import progress
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _said: set[str] = set()
 
@@ -30,10 +27,6 @@ def show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 def forget_warnings() -> None:
     _said.clear()
-
-
-def records(frame: "pd.DataFrame") -> list[dict[str, Any]]:
-    return list(frame.reset_index().to_dict("records"))
 
 
 def _without_nan(value: Any) -> Any:

@@ -32,6 +32,7 @@ def predict(
 ) -> None:
     """Copy a file's rows, adding 'prediction' and 'outside' (beyond the data's support)."""
     from retrodoe import files
+    from retrodoe.api.view import view_of
     from retrodoe.data.new_rows import read_new_rows
     from retrodoe.data.schema import source_columns
     from retrodoe.data.sources import locate
@@ -44,7 +45,7 @@ def predict(
     reading = shared.given(
         sep=sep, encoding=encoding, decimal=decimal, thousands=thousands, header=header, sheet=sheet
     )
-    schema = fit._pipeline.schema
+    schema = view_of(fit).schema
     names = source_columns(schema.predictors + schema.blocks)
     typed = read_new_rows(path, schema, names, shared.missing_codes(missing), reading)
     for note in typed.attrs.get("notes", ()):

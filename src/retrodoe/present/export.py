@@ -11,13 +11,13 @@ from retrodoe.errors import RODError
 from retrodoe.files import check_target, csv_text, replacing
 from retrodoe.present.formats import columns, flat
 from retrodoe.present.markup import latex_table, markdown_table
-from retrodoe.present.tables import Section
+from retrodoe.present.tables import Table
 
 PathLike = str | os.PathLike[str]
-Table: TypeAlias = pd.DataFrame | pd.Series
+Tabular: TypeAlias = pd.DataFrame | pd.Series
 
 
-def export(tables: Table | Mapping[str, Table], path: PathLike) -> Path:
+def export(tables: Tabular | Mapping[str, Tabular], path: PathLike) -> Path:
     """Write a table, or a dict of tables by title, in the format that the path's ending names.
 
     Parameters
@@ -37,8 +37,8 @@ def export(tables: Table | Mapping[str, Table], path: PathLike) -> Path:
     given = dict(tables) if titled else {"table": tables}
     if not given:
         raise RODError("There is nothing to export: the dict is empty. Give at least one table.")
-    sections = [Section(str(name), str(name), _frame(table)) for name, table in given.items()]
-    return write_sections(sections, path, titled=titled)
+    found = [Table(str(name), str(name), _frame(table)) for name, table in given.items()]
+    return write_tables(found, path, titled=titled)
 
 
 def _frame(table: object) -> pd.DataFrame:
@@ -59,26 +59,26 @@ def export_format(path: PathLike) -> str:
     return suffix
 
 
-def write_sections(
-    sections: Sequence[Section], path: PathLike, *, titled: bool, inputs: Iterable[PathLike] = ()
+def write_tables(
+    tables: Sequence[Table], path: PathLike, *, titled: bool, inputs: Iterable[PathLike] = ()
 ) -> Path:
     target = check_target(path)
     suffix = export_format(target)
     if suffix == ".xlsx":
         from retrodoe.present.workbook import workbook
 
-        content = workbook(sections)
+        content = workbook(tables)
     else:
-        blocks = [_text(section, suffix, section.title if titled else None) for section in sections]
+        blocks = [_text(table, suffix, table.title if titled else None) for table in tables]
         content = "\n".join(blocks).encode(errors="replace")
     with replacing(target, inputs=inputs) as temporary:
         temporary.write_bytes(content)
     return target
 
 
-def _text(section: Section, suffix: str, title: str | None) -> str:
+def _text(table: Table, suffix: str, title: str | None) -> str:
     if suffix == ".csv":
         top = "" if title is None else csv_text(pd.DataFrame(columns=[title]))
-        return top + csv_text(flat(section.table)[0])
+        return top + csv_text(flat(table.frame)[0])
     write = markdown_table if suffix == ".md" else latex_table
-    return write(columns(section.table, section.shares), title)
+    return write(columns(table.frame, table.shares), title)

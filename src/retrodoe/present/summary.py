@@ -1,21 +1,63 @@
-"""What print(fit) and the command show."""
+"""What print(fit), a notebook and the command show first."""
 
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 import numpy as np
 
-from retrodoe.present.tables import Section, group_shares, short_anova
-from retrodoe.present.text import paragraph, table
-
-if TYPE_CHECKING:
-    from retrodoe.api.groups import Groups
-    from retrodoe.api.result import Fit
+from retrodoe.present.sections import GROUP_SECTIONS, SECTIONS, Options, Section, V
+from retrodoe.present.tables import Table
+from retrodoe.present.text import paragraph, table_with_notes
+from retrodoe.present.view import FitView, GroupsView
 
 _MOST_NAMED = 8
 
 
-def rows_line(fit: "Fit") -> str:
-    fitted = fit._pipeline.cells.rows
+@dataclass(frozen=True)
+class Summary:
+    heading: str
+    facts: list[tuple[str, str]]
+    tables: list[Table]
+    warnings: list[str]
+
+    def text(self, *, warnings: bool = True) -> str:
+        top = [self.heading, *(f"{name}: {value}" for name, value in self.facts)]
+        parts = [
+            [paragraph(line, "  ") for line in top],
+            *([table_with_notes(table.abridged())] for table in self.tables),
+            [paragraph(f"Warning: {warning}", "  ") for warning in self.warnings if warnings],
+        ]
+        return "\n\n".join("\n".join(part) for part in parts if part)
+
+    def html(self) -> str:
+        """It takes the notebook's own style."""
+        from retrodoe.present.html import render
+
+        return render("notebook.html", summary=self)
+
+
+def summarise(view: FitView, *, split: bool = False) -> Summary:
+    tables = _tables(SECTIONS, view, Options(split=split))
+    return Summary(_heading(view), _facts(view), tables, list(view.fit.warnings))
+
+
+def summarise_groups(view: GroupsView) -> Summary:
+    sizes = ", ".join(f"{group} ({fit.n:,})" for group, fit in view.groups.items())
+    facts = [*_facts(view.pooled), (f"Rows by {view.groups.by}", sizes)]
+    tables = _tables(GROUP_SECTIONS, view, Options())
+    return Summary(_heading(view.pooled), facts, tables, group_warnings(view))
+
+
+def _tables(sections: list[Section[V]], view: V, options: Options) -> list[Table]:
+    shown = (section for section in sections if section.in_summary)
+    return [table for section in shown for table in section.compute(view, options).tables]
+
+
+def _heading(view: FitView) -> str:
+    return f"ROD ({view.fit.method}): {view.fit.formula}"
+
+
+def rows_line(view: FitView) -> str:
+    fit, fitted = view.fit, view.cells.rows
     line = f"{fit.n:,} used"
     if fitted < fit.n:
         line += f" ({fitted:,} for the tables, {fit.n - fitted:,} for the test)"
@@ -23,69 +65,32 @@ def rows_line(fit: "Fit") -> str:
     return f"{line}; left out: {dropped}" if dropped else line
 
 
-def levels_line(fit: "Fit") -> str:
-    levels = fit.levels
+def _levels_line(view: FitView) -> str:
+    levels = view.fit.levels
     fewest, most = min(levels.values()), max(levels.values())
     if len(levels) > _MOST_NAMED:
         span = f"{fewest} to {most}" if fewest < most else most
         line = f"{span} for each of {len(levels)} predictors"
     else:
         line = ", ".join(f"{name} {count}" for name, count in levels.items())
-    full = fit._pipeline.cells.is_full
-    return f"{line}; " + ("no empty cells" if full else f"empty cells filled by '{fit.completion}'")
+    filled = f"empty cells filled by '{view.fit.completion}'"
+    return f"{line}; {'no empty cells' if view.cells.is_full else filled}"
 
 
-def facts(fit: "Fit") -> list[tuple[str, str]]:
-    found = [("Rows", rows_line(fit)), ("Levels", levels_line(fit))]
+def _facts(view: FitView) -> list[tuple[str, str]]:
+    fit, found = view.fit, [("Rows", rows_line(view)), ("Levels", _levels_line(view))]
     if not np.isnan(fit.test_r2):
         found.append(("R-squared on held-out rows", f"{fit.test_r2:z.3f}"))
     return found + [("Note", note) for note in fit.notes]
 
 
-def group_facts(groups: "Groups") -> list[tuple[str, str]]:
-    sizes = ", ".join(f"{group} ({fit.n:,})" for group, fit in groups.items())
-    return [*facts(groups.pooled), (f"Rows by {groups.by}", sizes)]
-
-
-def group_warnings(groups: "Groups") -> list[str]:
+def group_warnings(view: GroupsView) -> list[str]:
     """The pooled fit's warnings, then those that a group adds."""
-    shared = groups.pooled.warnings
+    shared = view.pooled.fit.warnings
     own = [
         f"In the group {group}: {warning}"
-        for group, fit in groups.items()
+        for group, fit in view.groups.items()
         for warning in fit.warnings
         if warning not in shared
     ]
     return [*shared, *own]
-
-
-def heading(fit: "Fit") -> str:
-    return f"ROD ({fit.method}): {fit.formula}"
-
-
-def section_text(section: Section, prefix: str = "") -> str:
-    return "\n".join([paragraph(prefix + section.title), *_body(section)])
-
-
-def _body(section: Section) -> list[str]:
-    return [table(section.table, section.shares), *(paragraph(n, "  ") for n in section.notes)]
-
-
-def _summary(fit: "Fit", lines: list[tuple[str, str]], main: Section, warnings: list[str]) -> str:
-    top = [heading(fit), *(f"{name}: {value}" for name, value in lines)]
-    parts = [
-        [paragraph(line, "  ") for line in top],
-        _body(main),
-        [paragraph(f"Warning: {warning}", "  ") for warning in warnings],
-    ]
-    return "\n\n".join("\n".join(part) for part in parts if part)
-
-
-def summary(fit: "Fit", *, split: bool = False, warnings: bool = True) -> str:
-    shown = list(fit.warnings) if warnings else []
-    return _summary(fit, facts(fit), short_anova(fit, split=split), shown)
-
-
-def groups_summary(groups: "Groups", *, warnings: bool = True) -> str:
-    shown = group_warnings(groups) if warnings else []
-    return _summary(groups.pooled, group_facts(groups), group_shares(groups), shown)

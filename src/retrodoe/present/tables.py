@@ -1,8 +1,8 @@
 """Tables with their titles, and long ones cut down to their largest terms."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,27 +10,36 @@ import pandas as pd
 from retrodoe.arrays import Ints
 from retrodoe.errors import counted
 
-if TYPE_CHECKING:
-    from retrodoe.api.groups import Groups
-    from retrodoe.api.result import Fit
-
 MOST_TERMS = 21  # every main effect and pair of six predictors
 _KEPT_TERMS = 15
 _NEGLIGIBLE = 0.0005
 
 
 @dataclass(frozen=True)
-class Section:
+class Table:
     key: str  # a short name: in the JSON, or of a sheet
     title: str
-    table: pd.DataFrame
+    frame: pd.DataFrame
+    short: pd.DataFrame | None = None  # for a summary or a report; with no rows, it is left out
+    guide: str = ""  # how to read it, for a report
     notes: tuple[str, ...] = ()
     shares: Collection[object] = ()  # columns in percent whose headings do not say so
+
+    def abridged(self) -> "Table":
+        return self if self.short is None else replace(self, frame=self.short, short=None)
+
+
+def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    return list(frame.reset_index().to_dict("records"))
 
 
 def largest(shares: pd.Series, most: int) -> Ints:
     """The positions of the largest values, in falling order. Missing ones come last."""
     return np.argsort(-shares.fillna(-np.inf).to_numpy(), kind="stable")[:most]
+
+
+def ranked(table: pd.DataFrame, by: pd.Series) -> pd.DataFrame:
+    return table.iloc[largest(by, len(table))]
 
 
 def notable(shares: pd.Series, most: int) -> Ints:
@@ -44,7 +53,7 @@ def others(count: int) -> str:
     return f"({counted(count, 'other term')})"
 
 
-def abridged(table: pd.DataFrame, sizes: pd.Series) -> pd.DataFrame:
+def with_small_terms_summed(table: pd.DataFrame, sizes: pd.Series) -> pd.DataFrame:
     """A long table with its small terms added up in one row. Rows without a size all stay."""
     terms = int(sizes.notna().sum())
     if terms <= MOST_TERMS:
@@ -56,18 +65,6 @@ def abridged(table: pd.DataFrame, sizes: pd.Series) -> pd.DataFrame:
     return pd.concat([table[kept], row, table[unsized]]).rename_axis(table.index.name)
 
 
-def short_anova(fit: "Fit", *, split: bool = False) -> Section:
-    whole = fit.anova(split=split)
-    notes = []
-    if not whole["df"].iloc[-1]:
-        notes.append("There is no pure error: no cell has rows to spare.")
-    if whole["share"].isna().all():
-        notes.append("The surface is flat, so there is nothing to share out.")
-    table = whole[whole["df"] > 0]
-    return Section("anova", "Analysis of variance", abridged(table, table["share"]), tuple(notes))
-
-
-def group_shares(groups: "Groups") -> Section:
-    shares = groups.shares()
-    table = abridged(shares, shares.max(axis=1))
-    return Section("shares", f"Shares by {groups.by}", table, shares=list(shares.columns))
+def modelled(ranges: pd.DataFrame) -> pd.DataFrame:
+    """Without the families that no model has, such as the bend of a two-valued predictor."""
+    return ranges[(ranges["share"] != 0) | ranges.drop(columns="share").notna().any(axis=1)]

@@ -8,6 +8,7 @@ import pandas as pd
 from rich.cells import cell_len, chop_cells
 
 from retrodoe.present.formats import Column, columns, printable
+from retrodoe.present.tables import Table
 
 WIDTH = 80
 _GAP = "  "
@@ -41,6 +42,11 @@ def table(frame: pd.DataFrame, shares: Collection[object] = ()) -> str:
     longest = max(map(cell_len, labels))
     panels = _panels(found[count:], WIDTH - min(longest, _NARROWEST))
     return "\n\n".join("\n".join(_lines(labels, longest, panel)) for panel in panels)
+
+
+def table_with_notes(titled: Table) -> str:
+    notes = (paragraph(note, "  ") for note in titled.notes)
+    return "\n".join([table(titled.frame, titled.shares), *notes])
 
 
 def _on_the_point(column: Column) -> Column:

@@ -14,12 +14,12 @@ import xlsxwriter
 
 from retrodoe.errors import RODError
 from retrodoe.present.formats import cell, flat, printable, share_columns
-from retrodoe.present.tables import Section
+from retrodoe.present.tables import Table
 
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_NAME = 1_048_575, 16_384, 31
 
 
-def workbook(sections: Sequence[Section]) -> bytes:
+def workbook(tables: Sequence[Table]) -> bytes:
     """A sheet for each table, with the numbers unrounded."""
     buffer = io.BytesIO()
     book = xlsxwriter.Workbook(buffer, {"in_memory": True, "remove_timezone": True})
@@ -29,17 +29,17 @@ def workbook(sections: Sequence[Section]) -> bytes:
         "date": book.add_format({"num_format": "yyyy-mm-dd"}),
     }
     taken = {"history"}  # Excel keeps this name for itself
-    for section in sections:
-        table, labels = flat(section.table)
-        if len(table) > _MOST_ROWS or table.shape[1] > _MOST_COLUMNS:
+    for table in tables:
+        frame, labels = flat(table.frame)
+        if len(frame) > _MOST_ROWS or frame.shape[1] > _MOST_COLUMNS:
             raise RODError(
-                f"A table of {len(table):,} rows and {table.shape[1]:,} columns does not fit on "
+                f"A table of {len(frame):,} rows and {frame.shape[1]:,} columns does not fit on "
                 "an Excel sheet. Export it as .csv."
             )
-        name = _sheet_name(section.key, taken)
+        name = _sheet_name(table.key, taken)
         taken.add(name.lower())
-        sheet, shares = book.add_worksheet(name), {*section.shares, *share_columns(section.table)}
-        for at, (heading, values) in enumerate(table.items()):
+        sheet, shares = book.add_worksheet(name), {*table.shares, *share_columns(table.frame)}
+        for at, (heading, values) in enumerate(frame.items()):
             _write_text(sheet, 0, at, cell(heading), styles["heading"])
             style = styles["share"] if at >= labels and heading in shares else None
             for row, value in enumerate(values, 1):

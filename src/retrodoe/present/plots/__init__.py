@@ -1,7 +1,6 @@
 """fit.plot and groups.plot. Each method checks its input before it opens a figure."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,10 +9,8 @@ from retrodoe.errors import RODError, whole_number
 from retrodoe.present.plots import curves, pairs, style, terms
 from retrodoe.present.plots.method import Steps
 from retrodoe.present.plots.scale import roomy
-
-if TYPE_CHECKING:
-    from retrodoe.api.groups import Groups
-    from retrodoe.api.result import Fit
+from retrodoe.present.tables import modelled
+from retrodoe.present.view import FitView, GroupsView
 
 __all__ = ["GroupPlots", "Plots"]
 
@@ -24,14 +21,14 @@ class Plots:
     ``level=None`` leaves out intervals and bands, as does a fit that was loaded without its rows.
     """
 
-    def __init__(self, fit: "Fit") -> None:
-        self._fit, self._schema = fit, fit._pipeline.schema
+    def __init__(self, view: FitView) -> None:
+        self._view, self._fit, self._schema = view, view.fit, view.schema
 
     def _level(self, level: float | None) -> float | None:
-        return level if self._fit._attached else None
+        return level if self._view.has_rows else None
 
     def _require_rows(self) -> None:
-        if not self._fit._attached:
+        if not self._view.has_rows:
             raise RODError(
                 "This figure needs the rows, and a model file holds none. Open it with "
                 "rod.load(path, data=...)."
@@ -41,17 +38,15 @@ class Plots:
         first, second = self._schema.position(x), self._schema.position(y)
         if first == second:
             raise RODError(f"'{x}' and '{y}' are the same predictor. Name two different ones.")
-        return pairs.Pair(self._fit, first, second)
+        return pairs.Pair(self._view, first, second)
 
     def shares(self, *, level: float | None = 0.95, top: int = 15, ax: Axes | None = None) -> Axes:
         """Shares as bars, and their noise-corrected values with intervals: `Fit.intervals`.
 
         Where there are more than `top`, the smaller ones are added up in one bar.
         """
-        fit, level, top = self._fit, self._level(level), whole_number("top", top, 1)
-        table = (
-            fit.anova().iloc[: len(fit._pipeline.terms)] if level is None else fit.intervals(level)
-        )
+        level, top = self._level(level), whole_number("top", top, 1)
+        table = self._view.raw_shares() if level is None else self._fit.intervals(level)
         ax = style.canvas(ax, terms.shares_size(table["share"], top))
         terms.shares(ax, table, self._schema.names, level, top)
         return ax
@@ -62,8 +57,8 @@ class Plots:
         """A main effect with its pointwise band, above the data's distribution: `Fit.effect`."""
         at, level = self._schema.position(name), self._level(level)
         table = self._fit.effect(self._schema.names[at], level=level)
-        ax = style.canvas(ax, roomy(style.CURVE, self._fit, name))
-        curves.effect(ax, self._fit, at, table, level)
+        ax = style.canvas(ax, roomy(style.CURVE, self._view, name))
+        curves.effect(ax, self._view, at, table, level)
         return ax
 
     def heatmap(self, x: str, y: str, *, interaction: bool = False, ax: Axes | None = None) -> Axes:
@@ -74,7 +69,7 @@ class Plots:
         """
         pair = self._pair(x, y)
         values = pair.values(interaction=interaction)
-        ax = style.canvas(ax, roomy(style.MAP, self._fit, x, y))
+        ax = style.canvas(ax, roomy(style.MAP, self._view, x, y))
         pairs.heatmap(ax, pair, values, interaction)
         return ax
 
@@ -91,7 +86,7 @@ class Plots:
     def support(self, x: str, y: str, *, ax: Axes | None = None) -> Axes:
         """The `rows` of ``effect(x, y)``, with the combinations that the data exclude hatched."""
         pair = self._pair(x, y)
-        ax = style.canvas(ax, roomy(style.MAP, self._fit, x, y))
+        ax = style.canvas(ax, roomy(style.MAP, self._view, x, y))
         pairs.support(ax, pair)
         return ax
 
@@ -111,7 +106,7 @@ class Plots:
         """Each share against regression's range over all term orders: ``compare().ranges``."""
         top = whole_number("top", top, 1)
         self._require_rows()
-        table = terms.present(self._fit.compare().ranges)
+        table = modelled(self._fit.compare().ranges)
         ax = style.canvas(ax, style.rows_size(1.3 * min(len(table), top)))
         terms.ranges(ax, table, self._schema.names, top)
         return ax
@@ -122,7 +117,7 @@ class Plots:
         `ax` is four axes, and the same four are returned in a flat array.
         """
         self._require_rows()
-        steps = Steps(self._fit)
+        steps = Steps(self._view)
         if ax is None:
             from matplotlib import pyplot
 
@@ -142,8 +137,8 @@ class Plots:
 class GroupPlots:
     """The groups of `fit_by` side by side. ``groups[name].plot`` has each one's own figures."""
 
-    def __init__(self, groups: "Groups") -> None:
-        self._groups, self._schema = groups, groups.pooled._pipeline.schema
+    def __init__(self, view: GroupsView) -> None:
+        self._groups, self._pooled, self._schema = view.groups, view.pooled, view.pooled.schema
 
     def shares(self, *, level: float | None = 0.95, top: int = 8, ax: Axes | None = None) -> Axes:
         """`Groups.intervals` for the `top` largest terms; with ``level=None``, `Groups.shares`."""
@@ -164,8 +159,8 @@ class GroupPlots:
         """Each group's `Fit.effect`, centred within the group, above the pooled distribution."""
         groups, at = self._groups, self._schema.position(name)
         tables = {g: fit.effect(self._schema.names[at], level=level) for g, fit in groups.items()}
-        ax = style.canvas(ax, roomy(style.group_curves_size(len(groups)), groups.pooled, name))
-        curves.effects_by_group(ax, groups.pooled, at, tables, groups.by)
+        ax = style.canvas(ax, roomy(style.group_curves_size(len(groups)), self._pooled, name))
+        curves.effects_by_group(ax, self._pooled, at, tables, groups.by)
         return ax
 
     def __repr__(self) -> str:

@@ -1,7 +1,7 @@
 """Main effects along their predictors, and validation scores along the level count."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,7 @@ from matplotlib.ticker import NullLocator
 from retrodoe.present.formats import confidence
 from retrodoe.present.plots import style
 from retrodoe.present.plots.scale import Scale
-
-if TYPE_CHECKING:
-    from retrodoe.api.result import Fit
+from retrodoe.present.view import FitView
 
 _STRIP = 0.13  # of the axes' height, for the data's distribution
 _BINS = 28
@@ -22,8 +20,8 @@ _WILD = 0.005  # of the reference measure
 _MOST_MARKED = 32
 
 
-def centred(fit: "Fit") -> str:
-    return style.label(fit._pipeline.schema.response.label, 24) + ", centred"
+def centred(view: FitView) -> str:
+    return style.label(view.schema.response.label, 24) + ", centred"
 
 
 def _is_curve(scale: Scale) -> bool:
@@ -47,12 +45,12 @@ def _trace(ax: Axes, scale: Scale, table: pd.DataFrame, shift: float, **look: An
     return handles
 
 
-def _distribution(ax: Axes, fit: "Fit", at: int, scale: Scale) -> Any:
+def _distribution(ax: Axes, view: FitView, at: int, scale: Scale) -> Any:
     """The fitted rows' weight along the foot of the axes."""
-    cells, axis = fit._pipeline.cells, scale.axis
+    cells, axis = view.cells, scale.axis
     weights = np.bincount(cells.codes[at], cells.weights, axis.size)
     finer = scale.fine.size > axis.size or axis.rank_map is not None
-    if finer and fit._record.outcome.overlap.own_axes:
+    if finer and view.overlap.own_axes:
         axis, weights = scale.fine, scale.fine.weights
     if axis.exact and axis.rank_map is None:
         middles = scale.forward(scale.place(axis.knots))
@@ -89,22 +87,22 @@ def _extent(table: pd.DataFrame) -> list[float]:
     return [*table["effect"], *kept["low"].dropna(), *kept["high"].dropna()]
 
 
-def _finish(ax: Axes, fit: "Fit", at: int, scale: Scale, tables: Iterable[pd.DataFrame]) -> Any:
+def _finish(ax: Axes, view: FitView, at: int, scale: Scale, tables: Iterable[pd.DataFrame]) -> Any:
     values = [value for table in tables for value in _extent(table)]
     span = np.ptp(values) or 1.0
     ax.set_ylim(min(values) - 1.7 * _STRIP * span, max(values) + 0.06 * span)
     ax.axhline(0, color=style.GREY, linewidth=0.6, zorder=1)
-    handle = _distribution(ax, fit, at, scale)
+    handle = _distribution(ax, view, at, scale)
     scale.apply(ax, "x")
     low, high = scale.forward(scale.limits)
     ax.set_xlim(*scale.inverse([low - (high - low) / 50, high + (high - low) / 50]))
-    ax.set_ylabel(centred(fit))
+    ax.set_ylabel(centred(view))
     style.open_frame(ax)
     return handle
 
 
-def effect(ax: Axes, fit: "Fit", at: int, table: pd.DataFrame, level: float | None) -> None:
-    scale = Scale(fit, at)
+def effect(ax: Axes, view: FitView, at: int, table: pd.DataFrame, level: float | None) -> None:
+    scale = Scale(view, at)
     _, *band = _trace(ax, scale, table, 0, color=style.BLUE, marker="o")
     entries = []
     if band and level is not None:
@@ -117,12 +115,12 @@ def effect(ax: Axes, fit: "Fit", at: int, table: pd.DataFrame, level: float | No
         if marked.any():
             x, y = scale.knots[marked], table["effect"].to_numpy()[marked]
             entries.append((ax.plot(x, y, marker, color=style.INK, mfc="white", ms=4)[0], words))
-    entries.append((_finish(ax, fit, at, scale, [table]), "Data"))
+    entries.append((_finish(ax, view, at, scale, [table]), "Data"))
     style.legend(ax, entries, columns=3)
 
 
 def effects_by_group(
-    ax: Axes, pooled: "Fit", at: int, tables: dict[str, pd.DataFrame], by: str
+    ax: Axes, pooled: FitView, at: int, tables: dict[str, pd.DataFrame], by: str
 ) -> None:
     scale, entries = Scale(pooled, at), []
     apart = 0 if _is_curve(scale) else 0.6 * np.ptp(scale.limits) / scale.axis.size

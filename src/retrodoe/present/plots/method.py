@@ -1,6 +1,6 @@
 """The method in four steps, for a fit of two predictors."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,52 +8,37 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.tri import Triangulation
 
-from retrodoe.arrays import Floats
-from retrodoe.data.sample import Sample
 from retrodoe.errors import RODError, counted
 from retrodoe.present.plots import style
 from retrodoe.present.plots.pairs import Pair
-
-if TYPE_CHECKING:
-    from retrodoe.api.result import Fit
+from retrodoe.present.view import FitView
 
 _MOST_ROWS = 3_000
 _MOST_RULED = 32  # levels whose lines can be drawn without hiding the colours
 
 
-def can_picture(fit: "Fit") -> bool:
-    axes = fit._pipeline.axes
+def can_picture(view: FitView) -> bool:
+    axes = view.axes
     return len(axes) == 2 and all(axis.ordered and axis.size > 1 for axis in axes)
 
 
 class Steps:
     """Four panels on one colour scale."""
 
-    def __init__(self, fit: "Fit") -> None:
-        if not can_picture(fit):
+    def __init__(self, view: FitView) -> None:
+        if not can_picture(view):
             raise RODError(
                 "The picture of the method needs a fit of two predictors, both numbers, dates or "
                 "ordered categories. For any other pair, use plot.heatmap and plot.support."
             )
-        self._fit, self._pair = fit, Pair(fit, 0, 1)
-        self._points = self._some_rows()
-        self._cells = fit.cells()["value"].to_numpy().reshape(self._pair.rows.shape)
-        self._vertices = self._pair.values() + fit._estimate.surface.intercept[0]
+        assert view.some_rows is not None
+        self._view, self._pair = view, Pair(view, 0, 1)
+        self._points = view.some_rows(_MOST_ROWS)
+        self._cells = view.fit.cells()["value"].to_numpy().reshape(self._pair.rows.shape)
+        self._vertices = self._pair.values() + view.intercept
         low, high = np.quantile(self._vertices, [0.005, 0.995])
         self._colours: dict[str, Any] = {"cmap": style.COLOUR_MAP, "norm": Normalize(low, high)}
         self.panels = (self.rows, self.lattice, self.completed, self.surface)
-
-    def _some_rows(self) -> Floats:
-        part = _MOST_ROWS / self._fit._pipeline.cells.rows
-
-        def thin(sample: Sample) -> Floats:
-            # Steps of the golden ratio are even, yet fall in with no period in the file's order.
-            kept = sample.positions * 0.6180339887498949 % 1 < part
-            return np.array(
-                [sample.predictor(0)[kept], sample.predictor(1)[kept], sample.response[kept]]
-            )
-
-        return np.hstack(list(self._fit._rows(None).fitted.collect(thin)))
 
     def rows(self, ax: Axes) -> None:
         pair, (x, y, response) = self._pair, self._points
@@ -61,7 +46,7 @@ class Steps:
         look: dict[str, Any] = self._colours | {"linewidths": 0, "rasterized": True}
         ax.scatter(pair.x.place(x), pair.y.place(y), size, response, **look)
         pair.frame(ax)
-        whole = len(x) == self._fit._pipeline.cells.rows
+        whole = len(x) == self._view.cells.rows
         _title(ax, "(a) The rows" if whole else "(a) A sample of the rows")
 
     def lattice(self, ax: Axes) -> None:
@@ -105,7 +90,7 @@ class Steps:
         _title(ax, "(d) Triangulated surface")
 
     def colour_bar(self, panels: list[Axes]) -> None:
-        name = style.label(self._fit._pipeline.schema.response.label, 30)
+        name = style.label(self._view.schema.response.label, 30)
         colours = ScalarMappable(**self._colours)
         aspect = 20 * min(len(panels), 2)
         panels[0].figure.colorbar(colours, ax=panels, label=name, extend="both", aspect=aspect)

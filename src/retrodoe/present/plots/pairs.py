@@ -1,7 +1,7 @@
 """Two predictors at a time: the surface as a map and in depth, and where the rows are."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -17,9 +17,7 @@ from retrodoe.arrays import Flags, Floats, Ints
 from retrodoe.present.plots import style
 from retrodoe.present.plots.curves import centred
 from retrodoe.present.plots.scale import Scale
-
-if TYPE_CHECKING:
-    from retrodoe.api.result import Fit
+from retrodoe.present.view import FitView
 
 _FILLED, _EXCLUDED = "No rows: filled in", "No rows, beyond chance"
 _LEGIBLE_LEVELS, _FEW_EMPTY = 40, 0.1  # past both, marks on single cells would hide the surface
@@ -62,26 +60,26 @@ class Region:
 class Pair:
     """The lattice seen along two of its axes. Arrays are indexed by x and then y."""
 
-    def __init__(self, fit: "Fit", first: int, second: int) -> None:
-        self.fit, self.axes = fit, (first, second)
-        self.x, self.y = (Scale(fit, at, by_level=True) for at in self.axes)
+    def __init__(self, view: FitView, first: int, second: int) -> None:
+        self.view, self.axes = view, (first, second)
+        self.x, self.y = (Scale(view, at, by_level=True) for at in self.axes)
         self.edges = self.x.edges(self.x.axis), self.y.edges(self.y.axis)
-        cells = fit._pipeline.cells
+        cells = view.cells
         self.rows = np.zeros((self.x.axis.size, self.y.axis.size))
         np.add.at(self.rows, (cells.codes[first], cells.codes[second]), cells.counts)
 
     def values(self, *, interaction: bool = False) -> Floats:
         """The pair's term, plus the two main effects unless it is wanted alone."""
         names = [scale.predictor.label for scale in (self.x, self.y)]
-        total = np.zeros(self.rows.shape)
-        if interaction or self.fit._pipeline.order > 1:
-            total += self.fit.effect(*names)["effect"].to_numpy().reshape(total.shape)
+        fit, total = self.view.fit, np.zeros(self.rows.shape)
+        if interaction or self.view.order > 1:
+            total += fit.effect(*names)["effect"].to_numpy().reshape(total.shape)
         if not interaction:
-            total += np.add.outer(*(self.fit.effect(name)["effect"].to_numpy() for name in names))
+            total += np.add.outer(*(fit.effect(name)["effect"].to_numpy() for name in names))
         return total
 
     def excluded(self) -> Region:
-        flags = self.fit._record.outcome.overlap.excluded(tuple(sorted(self.axes)))
+        flags = self.view.overlap.excluded(tuple(sorted(self.axes)))
         flags = flags if self.axes[0] < self.axes[1] else flags.T
         return Region(flags, self.x.edges(self.x.fine), self.y.edges(self.y.fine), _EXCLUDED)
 
@@ -120,8 +118,8 @@ class Pair:
 
 
 def _title(pair: Pair, interaction: bool) -> str:
-    response = style.label(pair.fit._pipeline.schema.response.label, 24)
-    return f"{response}, interaction alone" if interaction else centred(pair.fit)
+    response = style.label(pair.view.schema.response.label, 24)
+    return f"{response}, interaction alone" if interaction else centred(pair.view)
 
 
 def heatmap(ax: Axes, pair: Pair, values: Floats, interaction: bool) -> None:

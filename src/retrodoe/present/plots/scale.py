@@ -1,6 +1,6 @@
 """How one predictor is laid along a side of a figure."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib import dates, ticker
@@ -9,18 +9,16 @@ from retrodoe.arrays import Floats
 from retrodoe.formula.columns import DATE
 from retrodoe.lattice.axis import Axis
 from retrodoe.present.plots.style import Size, label
-
-if TYPE_CHECKING:
-    from retrodoe.api.result import Fit
+from retrodoe.present.view import FitView
 
 _CRAMPED = 0.3  # a straight scale is given up where 80% of the rows would get less of it
 _MOST_NAMES = 64
 _TICKS = 7
 
 
-def roomy(size: Size, fit: "Fit", x: str, y: str | None = None) -> Size:
+def roomy(size: Size, view: FitView, x: str, y: str | None = None) -> Size:
     """The size, grown where a side has many categories to name."""
-    schema, grown = fit._pipeline.schema, list(size)
+    schema, grown = view.schema, list(size)
     for side, name in enumerate(filter(None, (x, y))):
         names = len(schema.predictors[schema.position(name)].kind.labels)
         grown[side] = max(grown[side], 1.6 + 0.12 * min(names, _MOST_NAMES))
@@ -34,9 +32,9 @@ class Scale:
     predictor's units, the levels that ties leave empty would have no width.
     """
 
-    def __init__(self, fit: "Fit", at: int, *, by_level: bool = False) -> None:
-        self.predictor = fit._pipeline.schema.predictors[at]
-        self.axis, self.fine = fit._pipeline.axes[at], fit._record.outcome.overlap.axes[at]
+    def __init__(self, view: FitView, at: int, *, by_level: bool = False) -> None:
+        self.predictor = view.schema.predictors[at]
+        self.axis, self.fine = view.axes[at], view.overlap.axes[at]
         self._kind = self.predictor.kind
         self._rank_map = self.axis.rank_map if by_level else None
         self._origin = float(dates.date2num(np.datetime64(0, "D"))) * (self._kind.name == DATE)

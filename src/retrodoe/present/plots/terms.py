@@ -72,11 +72,6 @@ def shares(
     _frame(ax, terms, names, _SHARE)
 
 
-def present(ranges: pd.DataFrame) -> pd.DataFrame:
-    """Without the families that no model has, such as the bend of a two-valued predictor."""
-    return ranges[(ranges["share"] != 0) | ranges.drop(columns="share").notna().any(axis=1)]
-
-
 def ranges(ax: Axes, table: pd.DataFrame, names: Sequence[str], top: int) -> None:
     """`table` is `Comparison.ranges`."""
     shown = table.iloc[largest(table[["share", "ols_max"]].max(axis=1), top)]

@@ -1,21 +1,18 @@
 """One offline HTML file to hand to a colleague."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from retrodoe.files import check_target, replacing
 from retrodoe.present.html import render
 from retrodoe.present.report import methods
 from retrodoe.present.report.chapters import chapters
 from retrodoe.present.report.findings import fit_findings, group_finding
-from retrodoe.present.report.study import Study, warnings_into
+from retrodoe.present.report.results import Results, warnings_into
+from retrodoe.present.sections import Options
 from retrodoe.present.summary import group_warnings
-
-if TYPE_CHECKING:
-    from retrodoe.api.groups import Groups
-    from retrodoe.api.result import Fit
+from retrodoe.present.view import FitView, GroupsView
 
 __all__ = ["write_report"]
 
@@ -23,37 +20,34 @@ _LONGEST_OPEN = 24  # rows; a longer table is folded until it is clicked
 
 
 def write_report(
-    fit: "Fit",
+    subject: FitView | GroupsView,
     path: str | os.PathLike[str],
-    *,
-    inputs: Iterable[str],
-    groups: "Groups | None" = None,
-    level: float = 0.95,
-    bases: Sequence[str] = (),
-    points: str = "rows",
+    options: Options,
+    other_inputs: Iterable[str] = (),
 ) -> Path:
-    """What cannot be computed is left out, and the page says why. `bases` adds projections."""
-    inputs = tuple(inputs)
+    """What cannot be computed is left out, and the page says why."""
+    view, grouped = (subject, None) if isinstance(subject, FitView) else (subject.pooled, subject)
+    inputs = (*other_inputs, *view.inputs)
     target = check_target(path, inputs=inputs)
-    said = list(fit.warnings) if groups is None else group_warnings(groups)
+    said = list(view.fit.warnings) if grouped is None else group_warnings(grouped)
     with warnings_into(said):
-        study = Study(fit, groups, level, said)
-        body = chapters(study, bases, points)
-    scores = None if study.comparison is None else study.comparison.scores
-    findings = fit_findings(fit, study.shares, scores, level)
-    if groups is not None:
-        findings.insert(2, group_finding(groups, study.differences, level))
+        results = Results(view, grouped, options, said)
+        body = chapters(results)
+    findings = fit_findings(view, results.shares, results.frame("scores"), options.level)
+    if grouped is not None:
+        differences = results.frame("differences")
+        findings.insert(2, group_finding(grouped.groups, differences, options.level))
     page = render(
         "report.html",
-        formula=fit.formula,
-        response=fit._pipeline.schema.response.label,
+        formula=view.fit.formula,
+        response=view.schema.response.label,
         findings=findings,
         warnings=list(dict.fromkeys(said)),
         chapters=body,
         longest_open=_LONGEST_OPEN,
-        record=methods.record_of(fit),
-        call=methods.call_of(fit),
-        methods=methods.methods(fit, has_intervals=study.intervals is not None),
+        settings=methods.settings_of(view),
+        call=methods.call_of(view),
+        methods=methods.methods(view, has_intervals=results.intervals is not None),
     )
     with replacing(target, inputs=inputs) as temporary:
         temporary.write_bytes(page.encode())

@@ -5,82 +5,63 @@ from functools import partial
 from matplotlib.axes import Axes
 
 from retrodoe.analysis.support import LATTICE
-from retrodoe.present.formats import confidence, percent
-from retrodoe.present.plots import style, terms
+from retrodoe.present.formats import percent
+from retrodoe.present.plots import Plots, style, terms
 from retrodoe.present.plots.method import Steps, can_picture
 from retrodoe.present.plots.scale import roomy
 from retrodoe.present.report.pictures import picture
-from retrodoe.present.report.study import Chapter, Study, section
-from retrodoe.present.tables import largest
+from retrodoe.present.report.results import Chapter, Results
+from retrodoe.present.tables import largest, modelled
 
 _RANGES = 12
 
 
-def support(study: Study) -> Chapter | None:
-    fit = study.fit
-    if fit._pipeline.cells.is_full or (table := study.attempt("support", fit.support)) is None:
-        return None
-    observed, table = table["observed"][LATTICE], table.drop(LATTICE)
+def support(results: Results) -> Chapter:
+    view, plot = results.view, Plots(results.view)
+    if (table := results.frame("support")) is None:
+        return Chapter("support", "Support")
+    observed = table["observed"][LATTICE]
     amount = "under 0.1%" if observed < 0.001 else percent(min(observed, 0.999))
-    occupied = len(fit._pipeline.cells)
-    words = f"The {occupied:,} cells that have rows hold {amount} of the reference measure."
-    if fit.completion == "pairwise" and observed < 0.5:
+    words = f"The {len(view.cells):,} cells that have rows hold {amount} of the reference measure."
+    if view.rule_shrinks and observed < 0.5:
         words += (
             " A fine lattice is mostly empty by design. What matters is whether whole regions "
             "have no rows, since the shares then rest on extrapolation."
         )
-    pairs = study.leading_pairs(1)
-    if len(fit.levels) > 2:
-        pipeline = fit._pipeline
-        crossed = [at for at, term in enumerate(pipeline.terms) if len(term) == 2]
-        gaps = table["unseen"].iloc[crossed]
+    pairs, names = results.leading_pairs(1), view.schema.names
+    if len(names) > 2:
+        crossed = [at for at, term in enumerate(view.terms) if len(term) == 2]
+        gaps = table["unseen"].drop(LATTICE).iloc[crossed]
         for at in largest(gaps, 2)[: (gaps > 0).sum()]:
-            first, second = pipeline.terms[crossed[at]]
-            pairs.append((pipeline.schema.names[first], pipeline.schema.names[second]))
+            first, second = view.terms[crossed[at]]
+            pairs.append((names[first], names[second]))
     pictures = [
-        picture(
-            f"Rows over {x} and {y}", roomy(style.MAP, fit, x, y), partial(fit.plot.support, x, y)
-        )
+        picture(f"Rows over {x} and {y}", roomy(style.MAP, view, x, y), partial(plot.support, x, y))
         for x, y in list(dict.fromkeys(pairs))[-2:]
     ]
-    guide = (
-        "observed: the part of the term's reference measure that has rows. unseen: the part where "
-        "two predictors are never seen together, beyond chance; ss_unseen: the part of its sum of "
-        "squares there. share_min and share_max span the rules that can fill this lattice."
-    )
-    rests = section("What each term rests on", table, guide, by=table["share"])
-    return Chapter("support", "Support", [words], pictures, [rests])
+    return Chapter("support", "Support", [words], pictures)
 
 
-def regression(study: Study) -> Chapter | None:
-    if (comparison := study.comparison) is None:
-        return None
-    ranges, scores = terms.present(comparison.ranges), comparison.scores.dropna(how="all")
-    pictures, tables = [], []
+def regression(results: Results) -> Chapter:
+    ranges, pictures = results.frame("ranges"), []
     words = "OLS is linear regression on the same rows, and POLY adds squares and products."
-    if len(study.shares) > 1 and ranges["share"].notna().any():
+    if ranges is not None and len(results.view.terms) > 1 and ranges["share"].notna().any():
         words += (
             " With correlated predictors, a term's sequential share in a regression depends on the "
             "order of entry, and the bars show its range. ROD's share has one value. It describes "
             "the reference measure, so it need not lie inside a bar."
         )
-        names = list(study.fit.levels)
+        ranges = modelled(ranges)
         size = style.rows_size(1.3 * min(len(ranges), _RANGES))
-        draw = partial(terms.ranges, table=ranges, names=names, top=_RANGES)
+        draw = partial(terms.ranges, table=ranges, names=results.view.schema.names, top=_RANGES)
         pictures.append(picture("Shares beside regression's ranges", size, draw))
-    if len(scores):
-        title = f"R² on held-out rows, with {confidence(study.level)} intervals"
-        guide = "A difference is ROD's R² minus the regression's, on the same rows."
-        tables.append(section(title, scores, guide))
-    tables.append(section("Shares over term orders", ranges, *comparison.notes))
-    return Chapter("regression", "Beside regression", [words], pictures, tables)
+    return Chapter("regression", "Beside regression", [words], pictures)
 
 
-def lattice(study: Study) -> Chapter | None:
-    fit, tried = study.fit, study.fit.selection()
-    paragraphs, pictures, tables = [], [], []
-    if fit._attached is not None and can_picture(fit):
-        steps = Steps(fit)
+def lattice(results: Results) -> Chapter:
+    view, paragraphs, pictures = results.view, [], []
+    if view.has_rows and can_picture(view):
+        steps = Steps(view)
 
         def panel(at: int, ax: Axes) -> None:
             steps.panels[at](ax)
@@ -91,7 +72,7 @@ def lattice(study: Study) -> Chapter | None:
             picture(f"Step {at + 1} of the method", (4.8, 3.4), partial(panel, at))
             for at in range(len(steps.panels))
         ]
-    if tried["score"].notna().any():
+    if (tried := results.frame("selection")) is not None:
         words = "Candidates were scored on validation rows that they were not fitted to."
         if tried["lattice_score"].notna().any():
             words += (
@@ -99,9 +80,5 @@ def lattice(study: Study) -> Chapter | None:
                 "interpolation (lattice_score) wins, since shares are read off the lattice."
             )
         paragraphs.append(words)
-        pictures.append(picture("Validation scores", style.CURVE, fit.plot.selection))
-        index = "lattice" if len(fit.levels) <= 5 else "levels"
-        table = tried.set_index(index)[["completion", "score", "lattice_score"]]
-        outcome = tried["reason"].mask(tried["selected"], "chosen")
-        tables.append(section("Candidates", table.assign(outcome=outcome.to_numpy())))
-    return Chapter("lattice", "The lattice", paragraphs, pictures, tables) if pictures else None
+        pictures.append(picture("Validation scores", style.CURVE, Plots(view).selection))
+    return Chapter("lattice", "The lattice", paragraphs, pictures)

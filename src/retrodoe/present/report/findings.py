@@ -1,17 +1,12 @@
 """The sentences that the report opens with."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from retrodoe.errors import counted
 from retrodoe.present.formats import confidence, percent
 from retrodoe.present.tables import largest
-
-if TYPE_CHECKING:
-    from retrodoe.api.groups import Groups
-    from retrodoe.api.result import Fit
+from retrodoe.present.view import FitView, GroupTables
 
 _NAMED = 3
 
@@ -21,49 +16,49 @@ def joined(words: list[str]) -> str:
 
 
 def fit_findings(
-    fit: "Fit", shares: pd.DataFrame, scores: pd.DataFrame | None, level: float
+    view: FitView, shares: pd.DataFrame, scores: pd.DataFrame | None, level: float
 ) -> list[str]:
     """`shares` has a row for each term, with the columns of `Fit.intervals` if they are known."""
-    schema = fit._pipeline.schema
+    schema = view.schema
     names = joined(schema.names) if len(schema.names) <= 4 else f"{len(schema.names)} predictors"
     blocks = [block.label for block in schema.blocks]
     adjusted = f", adjusting for {joined(blocks)}" if blocks else ""
     opening = (
         f"The mean of {schema.response.label} was reconstructed as a surface over {names}"
-        f"{adjusted}, from {counted(fit._pipeline.cells.rows, 'row')}."
+        f"{adjusted}, from {counted(view.cells.rows, 'row')}."
     )
-    first = " ".join([opening, *_prediction(fit, scores)])
+    first = " ".join([opening, *_prediction(view, scores)])
     if shares["share"].isna().all():
         return [first, "The surface is flat, so there is no variation to share out."]
     if len(shares) == 1:
-        return [first, " ".join(_single(fit))]
+        return [first, " ".join(_single(view))]
     closing = (
         "Shares divide the surface's variation, not the total variance, as if the predictors "
         "varied independently. They do not depend on the order of terms, and they are not causal."
     )
-    return [first, " ".join([*_leaders(shares, level), *_interactions(fit, shares)]), closing]
+    return [first, " ".join([*_leaders(shares, level), *_interactions(view, shares)]), closing]
 
 
-def _prediction(fit: "Fit", scores: pd.DataFrame | None) -> list[str]:
-    if np.isnan(fit.test_r2):
+def _prediction(view: FitView, scores: pd.DataFrame | None) -> list[str]:
+    if np.isnan(view.fit.test_r2):
         return []
-    said = f"On held-out rows its R² is {fit.test_r2:z.3f}"
+    said = f"On held-out rows its R² is {view.fit.test_r2:z.3f}"
     kinds = {"OLS": "linear", "POLY": "quadratic"}
     rivals = pd.Series(dtype=float) if scores is None else scores["r2"][list(kinds)].dropna()
     if len(rivals):
         said += ", against " + joined([f"{r2:z.3f} for {kinds[m]}" for m, r2 in rivals.items()])
         said += " regression"
     useless = ["It predicts no better than a constant, so its shares may describe only noise."]
-    return [said + ".", *useless * (fit.test_r2 <= 0)]
+    return [said + ".", *useless * (view.fit.test_r2 <= 0)]
 
 
-def _single(fit: "Fit") -> list[str]:
-    (name,) = fit._pipeline.schema.names
+def _single(view: FitView) -> list[str]:
+    (name,) = view.schema.names
     said = [f"As the only predictor, {name} has the whole share."]
-    split = fit.anova(split=True)
+    split = view.fit.anova(split=True)
     if split["share"].notna().sum() == 2 and split["df"].iloc[1]:
         line, bend = map(percent, split["share"].iloc[:2])
-        scale = " in its rank" if fit._pipeline.axes[0].rank_map else ""
+        scale = " in its rank" if view.axes[0].rank_map else ""
         said.append(
             f"A straight line{scale} makes up {line} of it, and departures from one {bend}."
         )
@@ -89,8 +84,8 @@ def _leaders(shares: pd.DataFrame, level: float) -> list[str]:
     return said
 
 
-def _interactions(fit: "Fit", shares: pd.DataFrame) -> list[str]:
-    crossed = shares[[len(term) > 1 for term in fit._pipeline.terms]]
+def _interactions(view: FitView, shares: pd.DataFrame) -> list[str]:
+    crossed = shares[[len(term) > 1 for term in view.terms]]
     if len(crossed) < 2:
         return []
     said = f"The {len(crossed):,} interactions together take {percent(crossed['share'].sum())}"
@@ -99,7 +94,7 @@ def _interactions(fit: "Fit", shares: pd.DataFrame) -> list[str]:
     return [said + "."]
 
 
-def group_finding(groups: "Groups", differences: pd.DataFrame | None, level: float) -> str:
+def group_finding(groups: GroupTables, differences: pd.DataFrame | None, level: float) -> str:
     opening = f"These figures pool the {len(groups)} groups of {groups.by}."
     if differences is None or differences["adjusted"].isna().all():
         return opening

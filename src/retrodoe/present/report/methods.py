@@ -2,134 +2,122 @@
 
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from retrodoe.data.survey import Survey
-from retrodoe.fitting.settings import ALONG, PAPER, Levels, same_count
+from retrodoe.fitting.settings import PAPER, Levels, same_count
 from retrodoe.present.summary import rows_line
+from retrodoe.present.view import FitView
 from retrodoe.version import __version__
-
-if TYPE_CHECKING:
-    from retrodoe.api.result import Fit
 
 _CITATION = (
     "L. V. Fulton, C. P. Fulton, A. Sharma and A. Tomic (2026), “Retrospective Orthogonal Design: "
     "Response-Surface Reconstruction from Observational Data”"
 )
-_RULES = {
-    "pairwise": "from a smooth model of main effects and pairs",
-    "main": "from an additive model of the occupied cells",
-    "idw": "from the nearest occupied cells, weighted by inverse squared distance",
-}
 
 
-def reference_measure(fit: "Fit") -> str:
-    record = fit._record
-    borrowed = record.settings.reference == "fit"
-    if not all(axis.masses_are_weights for axis in fit._pipeline.axes):
+def reference_measure(view: FitView) -> str:
+    borrowed = view.settings.reference == "fit"
+    if not all(axis.masses_are_weights for axis in view.axes):
         return "equal mass on every level of each predictor"
-    weighted = "weighted " * (record.request.weights is not None and not borrowed)
+    weighted = "weighted " * (view.request.weights is not None and not borrowed)
     source = "the reference fit's sample" if borrowed else "this sample"
     return f"each predictor's {weighted}distribution in {source}"
 
 
-def methods(fit: "Fit", *, has_intervals: bool) -> list[str]:
-    record = fit._record
-    variant = "its published procedure" if fit.method == PAPER else "an adaptive extension of it"
+def methods(view: FitView, *, has_intervals: bool) -> list[str]:
+    is_paper = view.fit.method == PAPER
+    variant = "its published procedure" if is_paper else "an adaptive extension of it"
     credit = (
         f"The method is Retrospective Orthogonal Design, from {_CITATION}. This analysis used "
-        f"{variant}, in retrodoe {record.version}, an independent implementation."
+        f"{variant}, in retrodoe {view.version}, an independent implementation."
     )
-    weighted = "weighted " * (record.request.weights is not None)
-    adjusted = ", adjusted for the blocks" * bool(fit._pipeline.schema.blocks)
+    weighted = "weighted " * (view.request.weights is not None)
+    adjusted = ", adjusted for the blocks" * bool(view.schema.blocks)
     steps = [
-        _lattice(fit),
+        _lattice(view),
         f"Each occupied cell kept its {weighted}mean response{adjusted}.",
-        _completion(fit),
-        _decomposition(fit),
+        _completion(view),
+        _decomposition(view),
         "Shares describe that measure rather than the observed joint distribution, and they are "
         "not causal.",
-        *_checks(fit, has_intervals),
+        *_checks(view, has_intervals),
     ]
     return [credit, " ".join(steps)]
 
 
-def _lattice(fit: "Fit") -> str:
-    if fit._record.settings.reference == "fit":
+def _lattice(view: FitView) -> str:
+    if view.settings.reference == "fit":
         return "The rows were sorted into the lattice of a reference fit."
-    chosen = ", chosen by validation" * (len({c.shape for c in fit._record.outcome.candidates}) > 1)
+    chosen = ", chosen by validation" * (view.fit.selection()["lattice"].nunique() > 1)
     return f"The rows were sorted into a lattice of the predictors' levels{chosen}."
 
 
-def _completion(fit: "Fit") -> str:
-    if fit._pipeline.cells.is_full:
+def _completion(view: FitView) -> str:
+    if view.cells.is_full:
         return "No cell was empty."
-    along = f"by interpolation along {fit.completion.removeprefix(ALONG)}"
-    return f"Empty cells were filled {_RULES.get(fit.completion, along)}."
+    return f"Empty cells were filled {view.rule_description}."
 
 
-def _decomposition(fit: "Fit") -> str:
-    order = fit._pipeline.order
+def _decomposition(view: FitView) -> str:
+    order = view.order
     terms = {1: "main effects", 2: "main effects and two-way interactions"}.get(
         order, f"main effects and interactions through order {order}"
     )
-    independent = ", with the predictors independent" * (len(fit.levels) > 1)
+    independent = ", with the predictors independent" * (len(view.fit.levels) > 1)
     return (
         f"The lattice was decomposed into orthogonal {terms} under a reference measure: "
-        f"{reference_measure(fit)}{independent}. A share is a term's sum of squares over that of "
+        f"{reference_measure(view)}{independent}. A share is a term's sum of squares over that of "
         "all these terms."
     )
 
 
-def _checks(fit: "Fit", has_intervals: bool) -> list[str]:
-    record, said = fit._record, []
+def _checks(view: FitView, has_intervals: bool) -> list[str]:
+    said = []
     if has_intervals:
-        design = (
-            "follow the survey design" if record.request.design else "treat rows as independent"
-        )
+        design = "follow the survey design" if view.request.design else "treat rows as independent"
         said.append(f"Intervals {design}, and are conditional on the lattice settings.")
-    if not np.isnan(fit.test_r2):
+    if not np.isnan(view.fit.test_r2):
         tables = "the tables leave them out too"
-        if fit._pipeline.cells.rows == fit.n:
+        if view.cells.rows == view.fit.n:
             tables = "the tables were then refitted on all rows"
         said.append(f"The held-out R² is that of a fit made without the test rows; {tables}.")
     return said
 
 
-def record_of(fit: "Fit") -> list[tuple[str, str]]:
-    record = fit._record
-    version = f"retrodoe {record.version}"
-    if record.version != __version__:
+def settings_of(view: FitView) -> list[tuple[str, str]]:
+    version = f"retrodoe {view.version}"
+    if view.version != __version__:
         version += f" (this report: {__version__})"
     # The folders are left out, since the report is made to be passed on.
-    files = ", ".join(Path(path).name for path in fit._inputs if path != "-")
-    group = record.request.group
+    files = ", ".join(Path(path).name for path in view.inputs if path != "-")
+    group = view.request.group
     found = [
-        ("Formula", fit.formula),
+        ("Formula", view.fit.formula),
         ("Data", files),
-        ("Group", "" if group is None else f"{record.request.by} = {group}"),
-        ("Rows", rows_line(fit) + ("" if fit.dropped else "; none left out")),
-        ("Method", fit.method),
-        ("Levels", ", ".join(f"{name} {count}" for name, count in fit.levels.items())),
-        ("Completion", "none needed" if fit._pipeline.cells.is_full else fit.completion),
-        ("Reference", reference_measure(fit)),
-        ("Seed", str(record.settings.seed)),
+        ("Group", "" if group is None else f"{view.request.by} = {group}"),
+        ("Rows", rows_line(view) + ("" if view.fit.dropped else "; none left out")),
+        ("Method", view.fit.method),
+        ("Levels", ", ".join(f"{name} {count}" for name, count in view.fit.levels.items())),
+        ("Completion", "none needed" if view.cells.is_full else view.fit.completion),
+        ("Reference", reference_measure(view)),
+        ("Seed", str(view.settings.seed)),
         ("Version", version),
-        *(("Note", note) for note in fit.notes),
+        *(("Note", note) for note in view.fit.notes),
     ]
     return [(name, value) for name, value in found if value]
 
 
-def call_of(fit: "Fit") -> list[str]:
+def call_of(view: FitView) -> list[str]:
     """Python that repeats the fit, once the reader has put in the data."""
-    request, settings = fit._record.request, fit._record.settings
+    request, settings = view.request, view.settings
     in_group = request.group is not None
     options: dict[str, Any] = {
         "by": request.by,
         "method": settings.method,
-        "levels": _levels(fit),
+        "levels": _levels(view),
         "completion": list(settings.completions),
         "order": settings.order,
         "reference": settings.reference,
@@ -150,13 +138,13 @@ def call_of(fit: "Fit") -> list[str]:
         typed["reference"] = "groups.pooled"
     name, function = ("groups", "fit_by") if "by" in typed else ("fit", "fit")
     data = "rows_of_the_group" if in_group else "data"
-    arguments = [repr(fit.formula), data, *(f"{key}={value}" for key, value in typed.items())]
+    arguments = [repr(view.fit.formula), data, *(f"{key}={value}" for key, value in typed.items())]
     lines = [f"    {argument}," for argument in arguments]
     return ["import retrodoe as rod", "", f"{name} = rod.{function}(", *lines, ")"]
 
 
-def _levels(fit: "Fit") -> object:
-    settings, schema = fit._record.settings, fit._pipeline.schema
+def _levels(view: FitView) -> object:
+    settings, schema = view.settings, view.schema
 
     def typed(counts: Levels) -> object:
         for count in counts:

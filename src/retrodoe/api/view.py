@@ -1,0 +1,50 @@
+"""The one place where a fit's insides are handed to `present/` and the command."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from retrodoe.analysis.thinning import thinned
+from retrodoe.api.record import Attached
+from retrodoe.arrays import Floats
+from retrodoe.fitting.settings import ALONG
+from retrodoe.present.view import FitView, GroupsView
+
+if TYPE_CHECKING:
+    from retrodoe.api.groups import Groups
+    from retrodoe.api.result import Fit
+
+_RULES = {
+    "pairwise": "from a smooth model of main effects and pairs",
+    "main": "from an additive model of the occupied cells",
+    "idw": "from the nearest occupied cells, weighted by inverse squared distance",
+}
+
+
+def view_of(fit: "Fit") -> FitView:
+    record, attached = fit._record, fit._attached
+    outcome, pipeline = record.outcome, record.outcome.pipeline
+    along = f"by interpolation along {fit.completion.removeprefix(ALONG)}"
+    return FitView(
+        fit=fit,
+        request=record.request,
+        settings=record.settings,
+        version=record.version,
+        inputs=fit._inputs,
+        schema=pipeline.schema,
+        axes=pipeline.axes,
+        cells=pipeline.cells,
+        overlap=outcome.overlap,
+        terms=tuple(pipeline.terms),
+        intercept=float(outcome.estimate.surface.intercept[0]),
+        rule_description=_RULES.get(fit.completion, along),
+        rule_shrinks=fit.completion == "pairwise",
+        some_rows=partial(_some_rows, attached, pipeline.cells.rows) if attached else None,
+    )
+
+
+def view_of_groups(groups: "Groups") -> GroupsView:
+    return GroupsView(groups, view_of(groups.pooled))
+
+
+def _some_rows(attached: Attached, fitted: int, most: int) -> Floats:
+    return thinned(attached.fitted, most / fitted)

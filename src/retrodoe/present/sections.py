@@ -1,0 +1,213 @@
+"""The one list of what the summary, the command and the report show.
+
+A new table is a function and a line in `SECTIONS`. With a `flag` it is printed, exported and put in
+the JSON; with a `chapter` it is in the report.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import pandas as pd
+
+from retrodoe.analysis.support import LATTICE
+from retrodoe.present.formats import confidence
+from retrodoe.present.tables import Table, modelled, ranked, records, with_small_terms_summed
+from retrodoe.present.view import FitView, GroupsView
+
+V = TypeVar("V", FitView, GroupsView)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    split: bool = False
+    level: float = 0.95
+    with_limits: bool = False  # whether slopes and coefficients get intervals
+    bases: tuple[str, ...] = ()
+    points: str = "rows"
+
+    @property
+    def limits_level(self) -> float | None:
+        return self.level if self.with_limits else None
+
+    @property
+    def with_intervals(self) -> str:
+        return f"with {confidence(self.level)} intervals"
+
+
+@dataclass(frozen=True)
+class Content:
+    tables: list[Table]
+    json: dict[str, Any] | None = None  # by default, each table's rows under its key
+    text: str | None = None  # for the terminal; by default, each table under its title
+
+
+@dataclass(frozen=True)
+class Section(Generic[V]):
+    name: str  # as in "The ... could not be computed"
+    compute: Callable[[V, Options], Content]
+    in_summary: bool = False  # and so always in the command's output
+    flag: str | None = None  # of `rod fit`, without its dashes
+    chapter: str | None = None  # of the report; a new key makes a new chapter
+    reported_if: Callable[[V], bool] = lambda _: True
+
+
+def _anova(view: FitView, options: Options) -> Content:
+    whole, notes = view.fit.anova(split=options.split), []
+    if not whole["df"].iloc[-1]:
+        notes.append("There is no pure error: no cell has rows to spare.")
+    if whole["share"].isna().all():
+        notes.append("The surface is flat, so there is nothing to share out.")
+    guide = (
+        "Main effects are split into a straight line and the rest where the predictor is ordered. "
+        "Rows without a share are outside the decomposition."
+    )
+    short = whole[whole["df"] > 0]
+    short = with_small_terms_summed(short, short["share"])
+    return Content([Table("anova", "Analysis of variance", whole, short, guide, tuple(notes))])
+
+
+def _intervals(view: FitView, options: Options) -> Content:
+    table = view.fit.intervals(options.level)
+    telling = len(table) > 1 and table[["share", "low"]].notna().any().all()
+    title = f"Shares, raw and adjusted for noise, {options.with_intervals}"
+    short = ranked(table, table["share"]) if telling else table.iloc[:0]
+    return Content([Table("intervals", title, table, short)])
+
+
+def _importance(view: FitView, _: Options) -> Content:
+    table = view.fit.importance()
+    guide = (
+        "main: the predictor alone. total: with all its interactions. split: with an even part "
+        "of each, so that the column adds up to 100%."
+    )
+    short = ranked(table, table["split"]).dropna(how="all")
+    return Content([Table("importance", "By predictor", table, short, guide)])
+
+
+def _slopes(view: FitView, options: Options) -> Content:
+    title = "Average slopes" + f", {options.with_intervals}" * options.with_limits
+    guide = "The change for one unit more (a day, for a date), or from the first category."
+    table = view.fit.slopes(level=options.limits_level)
+    return Content([Table("slopes", title, table, guide=guide)])
+
+
+def _tests(view: FitView, _: Options) -> Content:
+    table = view.fit.tests()[["statistic", "p", "q", "selected"]]
+    return Content([Table("tests", "Tests, at a false discovery rate of 5%", table)])
+
+
+def _support(view: FitView, _: Options) -> Content:
+    table = view.fit.support()
+    guide = (
+        "observed: the part of the term's reference measure that has rows. unseen: the part where "
+        "two predictors are never seen together, beyond chance; ss_unseen: the part of its sum of "
+        "squares there. share_min and share_max span the rules that can fill this lattice."
+    )
+    terms = table.drop(LATTICE)
+    return Content([Table("support", "Support", table, ranked(terms, terms["share"]), guide)])
+
+
+def _coefficients(view: FitView, options: Options) -> Content:
+    tables, entries = [], []
+    for basis in options.bases:
+        projection = view.fit.project(basis, options.points)
+        table = projection.table(options.limits_level)
+        tables.append(Table("coefficients", f"Calibrated coefficients on {basis}", table))
+        entries.append(
+            {
+                "basis": basis,
+                "points": options.points,
+                "condition_number": projection.condition_number,
+                "terms": records(table),
+            }
+        )
+    return Content(tables, {"projections": entries})
+
+
+def _comparison(view: FitView, options: Options) -> Content:
+    comparison = view.fit.compare(level=options.level)
+    scores, ranges, notes = comparison.scores, comparison.ranges, comparison.notes
+    on_test_rows = f"R-squared on held-out rows, {options.with_intervals}"
+    guide = "A difference is ROD's R² minus the regression's, on the same rows."
+    over_orders = "Shares over regression's term orders"
+    tables = [
+        Table("scores", on_test_rows, scores, scores.dropna(how="all"), guide),
+        Table("ranges", over_orders, ranges, modelled(ranges), notes=notes),
+    ]
+    json = {"scores": records(scores), "ranges": records(ranges), "notes": notes}
+    return Content(tables, {"comparison": json}, str(comparison))
+
+
+def _candidates(view: FitView, _: Options) -> Content:
+    tried = view.fit.selection()
+    index = "lattice" if len(view.axes) <= 5 else "levels"
+    short = tried.set_index(index)[["completion", "score", "lattice_score"]]
+    short = short.assign(outcome=tried["reason"].mask(tried["selected"], "chosen").to_numpy())
+    return Content([Table("selection", "Candidates", tried, short)])
+
+
+def _has_rows(view: FitView) -> bool:
+    return view.has_rows
+
+
+def _has_interactions(view: FitView) -> bool:
+    return view.order > 1
+
+
+def _has_empty_cells(view: FitView) -> bool:
+    return not view.cells.is_full
+
+
+def _was_validated(view: FitView) -> bool:
+    return bool(view.fit.selection()["score"].notna().any())
+
+
+# The intervals come first: a report gives limits to the other tables only where it has these.
+SECTIONS: list[Section[FitView]] = [
+    Section("intervals", _intervals, flag="intervals", chapter="shares", reported_if=_has_rows),
+    Section("analysis of variance", _anova, in_summary=True, chapter="shares"),
+    Section("shares by predictor", _importance, chapter="shares", reported_if=_has_interactions),
+    Section("slopes", _slopes, chapter="effects"),
+    Section("tests", _tests, flag="tests"),
+    Section("support", _support, flag="support", chapter="support", reported_if=_has_empty_cells),
+    Section("coefficients", _coefficients, flag="basis", chapter="coefficients"),
+    Section(
+        "comparison with regression",
+        _comparison,
+        flag="compare",
+        chapter="regression",
+        reported_if=_has_rows,
+    ),
+    Section("candidates", _candidates, chapter="lattice", reported_if=_was_validated),
+]
+
+
+def _group_sizes(view: GroupsView, _: Options) -> Content:
+    table = pd.DataFrame(
+        [{"rows": fit.n, "r2": fit.test_r2} for _, fit in view.groups.items()],
+        pd.Index(list(view.groups), name=view.groups.by),
+    )
+    return Content([Table("sizes", "Rows, and R² on held-out rows", table)])
+
+
+def _group_shares(view: GroupsView, _: Options) -> Content:
+    shares, title = view.groups.shares(), f"Shares by {view.groups.by}"
+    short = with_small_terms_summed(shares, shares.max(axis=1))
+    guide = "They are raw: noise inflates them more in a small group."
+    table = Table("shares", title, shares, short, guide, shares=list(shares.columns))
+    return Content([table], json={})  # the JSON has each group's whole ANOVA table
+
+
+def _group_differences(view: GroupsView, options: Options) -> Content:
+    gaps = view.groups.differences(options.level)
+    title = f"First group minus second, {options.with_intervals}"
+    guide = "In percentage points. The intervals do not allow for the number of comparisons."
+    return Content([Table("differences", title, gaps, ranked(gaps, gaps["adjusted"].abs()), guide)])
+
+
+GROUP_SECTIONS: list[Section[GroupsView]] = [
+    Section("groups' sizes", _group_sizes, chapter="groups"),
+    Section("groups' shares", _group_shares, in_summary=True, chapter="groups"),
+    Section("groups' intervals", _group_differences, flag="intervals", chapter="groups"),
+]

@@ -1,0 +1,114 @@
+"""All that this folder may know of a fit: its public tables, and a few facts that they lack."""
+
+from collections.abc import Callable, ItemsView, Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import pandas as pd
+
+from retrodoe.arrays import Floats
+from retrodoe.data.request import Request
+from retrodoe.data.schema import Schema
+from retrodoe.fitting.settings import Settings
+from retrodoe.lattice.axis import Axis
+from retrodoe.lattice.cells import Cells
+from retrodoe.lattice.overlap import Overlap
+from retrodoe.lattice.tables import Term
+
+
+class ProjectionTables(Protocol):
+    @property
+    def condition_number(self) -> float: ...
+    def table(self, level: float | None) -> pd.DataFrame: ...
+
+
+class ComparisonTables(Protocol):
+    @property
+    def scores(self) -> pd.DataFrame: ...
+    @property
+    def ranges(self) -> pd.DataFrame: ...
+    @property
+    def notes(self) -> tuple[str, ...]: ...
+
+
+class FitTables(Protocol):
+    """The part of `rod.Fit` that is shown."""
+
+    @property
+    def formula(self) -> str: ...
+    @property
+    def method(self) -> str: ...
+    @property
+    def n(self) -> int: ...
+    @property
+    def dropped(self) -> dict[str, int]: ...
+    @property
+    def levels(self) -> dict[str, int]: ...
+    @property
+    def completion(self) -> str: ...
+    @property
+    def test_r2(self) -> float: ...
+    @property
+    def notes(self) -> tuple[str, ...]: ...
+    @property
+    def warnings(self) -> tuple[str, ...]: ...
+    def anova(self, *, split: bool = ...) -> pd.DataFrame: ...
+    def importance(self) -> pd.DataFrame: ...
+    def effect(self, *names: str, level: float | None = ...) -> pd.DataFrame: ...
+    def slopes(self, *, level: float | None) -> pd.DataFrame: ...
+    def cells(self) -> pd.DataFrame: ...
+    def selection(self) -> pd.DataFrame: ...
+    def support(self) -> pd.DataFrame: ...
+    def intervals(self, level: float) -> pd.DataFrame: ...
+    def tests(self) -> pd.DataFrame: ...
+    def project(self, basis: Any, points: str) -> ProjectionTables: ...
+    def compare(self, *, level: float = ...) -> ComparisonTables: ...
+
+
+class GroupTables(Protocol):
+    """The part of `rod.Groups` that is shown."""
+
+    @property
+    def by(self) -> str: ...
+    def __iter__(self) -> Iterator[str]: ...
+    def __len__(self) -> int: ...
+    def items(self) -> ItemsView[str, FitTables]: ...
+    def shares(self) -> pd.DataFrame: ...
+    def intervals(self, level: float) -> pd.DataFrame: ...
+    def differences(self, level: float) -> pd.DataFrame: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitView:
+    fit: FitTables
+    request: Request
+    settings: Settings
+    version: str  # of the package that made the fit
+    inputs: tuple[str, ...]  # the files that were read, which no output may replace
+    schema: Schema
+    axes: tuple[Axis, ...]
+    cells: Cells  # the occupied ones
+    overlap: Overlap
+    terms: tuple[Term, ...]
+    intercept: float
+    rule_description: str  # ends the sentence "Empty cells were filled ..."
+    rule_shrinks: bool  # whether the rule is a smoother, made for lattices that are mostly empty
+    # About so many fitted rows, as the predictors and then the response; None for a model file.
+    some_rows: Callable[[int], Floats] | None
+
+    @property
+    def has_rows(self) -> bool:
+        return self.some_rows is not None
+
+    @property
+    def order(self) -> int:
+        return max(map(len, self.terms))
+
+    def raw_shares(self) -> pd.DataFrame:
+        return self.fit.anova().iloc[: len(self.terms)][["share"]]
+
+
+@dataclass(frozen=True)
+class GroupsView:
+    groups: GroupTables
+    pooled: FitView
