@@ -1,16 +1,15 @@
 """rod.plan and its result."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from numbers import Real
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from retrodoe import limits
-from retrodoe.analysis import planning
-from retrodoe.analysis.planning import Information, benchmark
-from retrodoe.api.planning_pilot import Pilot, Unsupported
+from retrodoe.analysis.planning.information import benchmark, of_correlations, of_mean_correlation
+from retrodoe.analysis.planning.pilot import Pilot
+from retrodoe.analysis.planning.search import Dependence, Stated, finest
 from retrodoe.api.working import working
 from retrodoe.errors import RODError, counted, whole_number
 from retrodoe.present.text import paragraph
@@ -109,91 +108,31 @@ def plan(
     levels = None if levels is None else whole_number("levels", levels, 2, limits.LEVELS)
     n = None if n is None else whole_number("n", n, 1)
 
-    design: Pilot | _Stated
+    dependence: Dependence
     if pilot is not None:
-        design = Pilot(pilot, columns, weights)
+        dependence = Pilot(pilot, columns, weights)
     elif correlation is not None:
-        design = _Stated(planning.of_correlations(correlation), len(correlation))
+        dependence = Stated(of_correlations(correlation), len(correlation))
     elif k is None:
         raise RODError("Give the number of predictors as k= (--predictors).")
     else:
         k = whole_number("k", k, 1, _MOST_PREDICTORS)
-        design = _Stated(_of_mean_correlation(0.0 if rho is None else rho), k)
-    if k is not None and k != design.k:
-        raise RODError(f"k is {k!r}, but {design.k} predictors were given. Leave k out.")
-    return _at(design, levels, resolution) if levels else _finest(design, n or 0, resolution)
-
-
-@dataclass(frozen=True)
-class _Stated:
-    """Dependence that is the same at every number of levels."""
-
-    found: Information
-    k: int
-
-    def shape(self, levels: int) -> tuple[int, ...]:
-        return (levels,) * self.k
-
-    def information(self, levels: int) -> Information:
-        return self.found
-
-    def notes(self, levels: int) -> tuple[str, ...]:
-        caution = (
-            "Correlations measure the loss for linear main effects only. Interactions usually "
-            "lose more, which pilot data would show."
-        )
-        return (caution,) if self.found.least < 1 else ()
-
-
-def _of_mean_correlation(rho: Any) -> Information:
-    if isinstance(rho, bool) or not isinstance(rho, Real) or not -1 <= float(rho) <= 1:
-        raise RODError(f"rho is a mean correlation, from 0 to below 1, not {rho!r}.")
-    if float(rho) < 0:
-        raise RODError(
-            "Negative correlation costs information too, which 1 - rho would hide. Give the mean "
-            "of the absolute correlations, or the whole matrix as correlation= (--correlation)."
-        )
-    if 1 - float(rho) <= planning.NO_INFORMATION:
-        raise RODError(
-            "At rho = 1 the predictors are copies of each other, and no number of rows separates "
-            "them. Keep one of them, or give a rho below 1."
-        )
-    return Information(1 - planning.as_meant(float(rho)))
-
-
-def _at(design: Pilot | _Stated, levels: int, resolution: int) -> Plan:
-    found, rows = design.information(levels), benchmark(design.shape(levels), resolution)
+        dependence = Stated(of_mean_correlation(0.0 if rho is None else rho), k)
+    if k is not None and k != dependence.k:
+        raise RODError(f"k is {k!r}, but {dependence.k} predictors were given. Leave k out.")
+    if levels is None:
+        levels, found, answer = finest(dependence, n or 0, resolution)
+        notes = (answer, *dependence.notes(levels))
+    else:
+        found, notes = dependence.information(levels), dependence.notes(levels)
+    rows = benchmark(dependence.shape(levels), resolution)
     return Plan(
         n=found.rows_for(rows),
-        k=design.k,
+        k=dependence.k,
         levels=levels,
         resolution=resolution,
         benchmark=rows,
         information=float(found.least),
         direction=found.direction,
-        notes=design.notes(levels),
+        notes=notes,
     )
-
-
-def _finest(design: Pilot | _Stated, n: int, resolution: int) -> Plan:
-    best = _at(design, 2, resolution)
-    if best.n > n:
-        raise RODError(
-            f"Even 2 levels need {best.n:,} rows, and there are {n:,}. Use fewer predictors, or "
-            "collect more rows."
-        )
-    reason = "No finer lattice is possible."
-    for levels in range(3, limits.LEVELS + 1):
-        if design.shape(levels) == design.shape(best.levels):
-            continue
-        try:
-            finer = _at(design, levels, resolution)
-        except Unsupported as error:
-            reason = f"The search stopped at the pilot's limit. {error}"
-            break
-        if finer.n > n:
-            reason = f"{levels} levels would need {finer.n:,}."
-            break
-        best = finer
-    answer = f"{n:,} rows support {best.levels} levels. {reason}"
-    return replace(best, notes=(answer, *best.notes))

@@ -1,31 +1,32 @@
 """The result of Fit.project."""
 
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from retrodoe.analysis.inference.coefficients import coefficient_errors
-from retrodoe.analysis.inference.shares import t_quantile
+from retrodoe.analysis.inference.wald import wald_columns
+from retrodoe.analysis.prediction import predict_from_basis
 from retrodoe.analysis.projection import Calibration
+from retrodoe.api.by_row import by_row
 from retrodoe.api.frozen import Frozen
-from retrodoe.api.prediction import by_row
-from retrodoe.api.uncertainty import Uncertainty, probability
+from retrodoe.api.uncertainty import probability
 from retrodoe.api.working import working
 from retrodoe.arrays import Floats
-from retrodoe.data.basis import known_at
-from retrodoe.data.sample import Rows
-from retrodoe.data.schema import block_matrix, source_columns
 from retrodoe.errors import warn
+
+if TYPE_CHECKING:
+    from retrodoe.api.result import Fit
 
 
 class Projection(Frozen):
     """A fit's surface, expressed in a declared basis and calibrated."""
 
-    def __init__(self, calibration: Calibration, rows: Rows, uncertainty: Uncertainty) -> None:
-        self._calibration, self._rows, self._uncertainty = calibration, rows, uncertainty
+    def __init__(self, fit: "Fit", calibration: Calibration) -> None:
+        """`fit` has its rows."""
+        self._fit, self._calibration = fit, calibration
 
     def _series(self, values: Floats, name: str) -> pd.Series:
         return pd.Series(
@@ -49,7 +50,8 @@ class Projection(Frozen):
 
     @cached_property
     def _errors(self) -> tuple[Floats, float]:
-        return coefficient_errors(self._calibration, self._rows, self._uncertainty.multipliers)
+        rows, uncertainty = self._fit._rows(None).fitted, self._fit._own_uncertainty
+        return coefficient_errors(self._calibration, rows, uncertainty.multipliers)
 
     @working
     def table(self, level: float | None = 0.95) -> pd.DataFrame:
@@ -61,45 +63,16 @@ class Projection(Frozen):
         if level is None:
             return table
         level = probability("level", level)
-        if reason := self._uncertainty.unavailable:
+        if reason := self._fit._own_uncertainty.unavailable:
             warn(reason)
             return table.assign(se=np.nan, low=np.nan, high=np.nan, p=np.nan)
-        (se, df), coef = self._errors, table["coef"]
-        margin = t_quantile(level, df) * se
-        p = 2 * special.stdtr(df, -(coef / se).abs())
-        return table.assign(se=se, low=coef - margin, high=coef + margin, p=p)
+        return table.assign(**wald_columns(table["coef"], *self._errors, level))
 
     @working
     def predict(self, new: Any) -> Floats:
         """The basis times the calibrated coefficients, plus the blocks."""
-        frame, schema = self._calibration.frame, self._calibration.pipeline.schema
-        coefficients, on_blocks = (
-            self._calibration.coefficients,
-            self._calibration.block_coefficients,
-        )
-
-        def compute(rows: pd.DataFrame) -> Floats:
-            predictors = schema.encode(rows, schema.predictors)
-            names = source_columns(schema.predictors)
-            known = schema.scope(rows, schema.predictors).known
-            sources = {
-                name: value.values for name, value in zip(names, known.values(), strict=True)
-            }
-            complete = ~np.any(np.isnan([*predictors, *sources.values()]), axis=0)
-            columns = frame.basis.columns(
-                known_at(
-                    schema,
-                    [p[complete] for p in predictors],
-                    {n: v[complete] for n, v in sources.items()},
-                )
-            )
-            predictions = np.full(len(rows), np.nan)
-            with np.errstate(invalid="ignore"):
-                predictions[complete] = coefficients[1:] @ np.array(list(columns.values()))
-            blocks = block_matrix(schema.blocks, schema.encode(rows, schema.blocks), len(rows))
-            predictions += coefficients[0] + blocks @ on_blocks
-            return np.where(np.isinf(predictions), np.nan, predictions)
-
+        schema = self._calibration.pipeline.schema
+        compute = partial(predict_from_basis, self._calibration)
         return by_row(new, schema, schema.predictors + schema.blocks, compute)
 
     def __repr__(self) -> str:

@@ -9,23 +9,27 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from retrodoe.analysis import anova, effects, provenance, support
+from retrodoe.analysis.comparison.scores import Resampling
+from retrodoe.analysis.comparison.tables import compare
 from retrodoe.analysis.inference import testing
+from retrodoe.analysis.prediction import Predictor
 from retrodoe.analysis.projection import calibrate
 from retrodoe.api.attach import attach
+from retrodoe.api.by_row import by_row
+from retrodoe.api.compared import Comparison
 from retrodoe.api.frozen import Frozen
-from retrodoe.api.prediction import Predictor, by_row, load_frame
 from retrodoe.api.projected import Projection
 from retrodoe.api.record import Attached, Record
 from retrodoe.api.uncertainty import Uncertainty, probability
 from retrodoe.api.view import view_of
 from retrodoe.api.working import working
 from retrodoe.arrays import Flags, Floats
-from retrodoe.errors import RODError
+from retrodoe.data.new_rows import load_frame
+from retrodoe.errors import RODError, whole_number
 from retrodoe.present.sections import Options
 from retrodoe.present.summary import summarise
 
 if TYPE_CHECKING:
-    from retrodoe.api.compared import Comparison
     from retrodoe.present.plots import Plots
 
 
@@ -39,7 +43,6 @@ class Fit(Frozen):
         self._record, self._attached = record, attached
         self._pipeline, self._estimate = record.outcome.pipeline, record.outcome.estimate
         self._predictor = Predictor(self._pipeline.schema, self._estimate, record.outcome.overlap)
-        self._own_uncertainty = Uncertainty(record, attached) if attached else None
 
     def _rows(self, data: Any) -> Attached:
         if data is not None:
@@ -51,10 +54,15 @@ class Fit(Frozen):
             )
         return self._attached
 
+    def _with_rows(self, data: Any) -> "Fit":
+        return self if data is None else Fit(self._record, self._rows(data))
+
+    @cached_property
+    def _own_uncertainty(self) -> Uncertainty:
+        return Uncertainty(self._record, self._rows(None))
+
     def _uncertainty(self, data: Any) -> Uncertainty:
-        if data is None and self._own_uncertainty is not None:
-            return self._own_uncertainty
-        return Uncertainty(self._record, self._rows(data))
+        return self._with_rows(data)._own_uncertainty
 
     def _linear(self, linear: effects.Linear, level: float | None, data: Any) -> pd.DataFrame:
         if level is None:
@@ -196,11 +204,9 @@ class Fit(Frozen):
         `basis` is a right-hand side such as ``"x + x^2"``, or a dict of functions that each take
         a frame of the predictors. `points` is ``"rows"`` or ``"centroids"``.
         """
-        attached, seed = self._rows(data), self._record.settings.seed
-        calibration = calibrate(
-            self._pipeline, self._estimate, attached.fitted, basis, points, seed
-        )
-        return Projection(calibration, attached.fitted, Uncertainty(self._record, attached))
+        fit, seed = self._with_rows(data), self._record.settings.seed
+        rows = fit._rows(None).fitted
+        return Projection(fit, calibrate(self._pipeline, self._estimate, rows, basis, points, seed))
 
     @working
     def intervals(self, level: float = 0.95, *, data: Any = None) -> pd.DataFrame:
@@ -243,21 +249,28 @@ class Fit(Frozen):
             bases = {
                 b if isinstance(b, str) else f"basis {at + 1}": b for at, b in enumerate(bases)
             }
-        tables = {name: self.project(basis, data=data).table() for name, basis in bases.items()}
+        fit = self._with_rows(data)
+        tables = {name: fit.project(basis).table() for name, basis in bases.items()}
         return testing.coefficient_tests(tables, fdr)
 
     @working
     def compare(
         self, *, level: float = 0.95, resamples: int = 2000, data: Any = None
-    ) -> "Comparison":
+    ) -> Comparison:
         """Against linear (OLS) and full quadratic (POLY) regression on the same rows.
 
         The result has `scores`, held-out R² with paired bootstrap intervals, and `ranges`, the
         shares that sequential sums of squares give over all term orders, beside this fit's.
         """
-        from retrodoe.api.compared import compare
-
-        return compare(self._record, self._rows(data), probability("level", level), resamples)
+        record, design = self._record, self._record.request.design
+        resampling = Resampling(
+            level=probability("level", level),
+            count=whole_number("resamples", resamples, 2, 1_000_000),
+            seed=record.settings.seed,
+            ignores_replicates=bool(design and design.replicate_weights),
+        )
+        tables = compare(record.outcome, self._rows(data).prepared, resampling)
+        return Comparison(*tables, resampling.level)
 
     @property
     def plot(self) -> "Plots":
@@ -271,8 +284,7 @@ class Fit(Frozen):
         """Write one offline HTML file with the findings, tables, figures and methods."""
         from retrodoe.present.report import write_report
 
-        fit = self if data is None else Fit(self._record, self._rows(data))
-        return write_report(view_of(fit), path, Options())
+        return write_report(view_of(self._with_rows(data)), path, Options())
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write a model file for `load`. It holds no rows, but a one-row cell reveals that row."""

@@ -10,7 +10,7 @@ import pandas as pd
 
 from retrodoe.arrays import Floats
 from retrodoe.data.request import Roles
-from retrodoe.data.screening import ZERO_WEIGHT, Screened, not_finite
+from retrodoe.data.screening import ZERO_WEIGHT, Screened, bad_weights_error, not_finite
 from retrodoe.errors import RODError, counted
 from retrodoe.formula.columns import CATEGORY, NUMBER, Kind, label_of
 from retrodoe.formula.evaluate import Value
@@ -155,10 +155,7 @@ def _in_step(a: Floats, b: Floats, ordered: bool) -> bool:
 
 def refuse_unusable(census: Census, roles: Roles) -> None:
     for name, (count, row) in census.bad_weights.items():
-        raise RODError(
-            f"The weights '{name}' are negative or infinite in {counted(count, 'row')}, first in "
-            f"row {row:,}. Correct them, or declare the code with missing= (--missing)."
-        )
+        raise bad_weights_error(name, count, row)
     used, dropped = sum(census.sizes), census.dropped
     if not used and dropped.keys() == {ZERO_WEIGHT}:
         raise RODError(

@@ -11,6 +11,7 @@ from retrodoe.data.inspection import RowFilter, visible
 from retrodoe.data.request import Roles
 from retrodoe.data.schema import series_of
 from retrodoe.data.survey import unit_keys
+from retrodoe.errors import RODError, counted
 from retrodoe.formula.columns import Kind, distinct
 from retrodoe.formula.conversion import to_floats
 from retrodoe.formula.evaluate import Scope, States, Value
@@ -22,6 +23,17 @@ OTHER_GROUP = "in another group"
 
 def not_finite(label: str) -> str:
     return f"{label} is not finite"
+
+
+def unusable(weights: Floats) -> Flags:
+    return (weights < 0) | np.isinf(weights)
+
+
+def bad_weights_error(name: str, count: int, first_row: int) -> RODError:
+    return RODError(
+        f"The weights '{name}' are negative or infinite in {counted(count, 'row')}, first in "
+        f"row {first_row:,}. Correct them, or declare the code with missing= (--missing)."
+    )
 
 
 @dataclass(frozen=True)
@@ -81,10 +93,10 @@ class Screen:
             part = part.without(f"not ({self.where})", ~passes)
         weight_name = roles.weights or "weights"
         named = {weight_name: weights, **dict(zip(roles.replicates, replicates, strict=True))}
-        bad = {n: np.flatnonzero(((w < 0) | np.isinf(w)) & part.used) for n, w in named.items()}
+        bad = {n: np.flatnonzero(unusable(w) & part.used) for n, w in named.items()}
         part = replace(part, bad_weights=bad).without(ZERO_WEIGHT, weights == 0)
         # The census refuses these, but center() and its like are learnt before it.
-        part = part.without("unusable weight", (weights < 0) | np.isinf(weights))
+        part = part.without("unusable weight", unusable(weights))
         if roles.by is not None:
             groups = Scope(columns, {}).evaluate(column(roles.by))
             part = part.without(f"missing {roles.by}", np.isnan(groups.values))

@@ -1,17 +1,18 @@
-"""Apply a fit to new rows."""
+"""Apply a surface, or its projection on a basis, to new rows."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from retrodoe.analysis.projection import Calibration
 from retrodoe.arrays import Flags, Floats
-from retrodoe.data.new_rows import load_frame
+from retrodoe.data.basis import known_at
 from retrodoe.data.prepare import weight_array
 from retrodoe.data.schema import Schema, Variable, block_matrix, series_of, source_columns
-from retrodoe.data.sources import is_dask
+from retrodoe.data.screening import bad_weights_error, unusable
 from retrodoe.errors import RODError, counted, warn
 from retrodoe.fitting.pipeline import Estimate
 from retrodoe.formula.columns import Kind
@@ -20,19 +21,6 @@ from retrodoe.lattice.overlap import Overlap
 from retrodoe.names import fold, matching_columns
 
 _FAR = 0.5  # of a predictor's fitted range
-
-
-def by_row(
-    new: Any, schema: Schema, variables: Sequence[Variable], compute: Callable[[pd.DataFrame], Any]
-) -> Any:
-    """`compute` on the new rows: an array, or a lazy column for a Dask frame."""
-    if not is_dask(new):
-        return compute(load_frame(new, schema, source_columns(variables)))
-
-    def of_partition(frame: pd.DataFrame) -> pd.Series:
-        return pd.Series(compute(frame), frame.index, name=schema.response.label)
-
-    return new.map_partitions(of_partition, meta=of_partition(new._meta))
 
 
 @dataclass(frozen=True)
@@ -93,11 +81,9 @@ class Predictor:
             given = to_floats(series_of(frame, weights), Kind(), codes)
         else:
             given = np.ones(len(frame)) if weights is None else weight_array(weights, frame.index)
-        if len(bad := np.flatnonzero((given < 0) | np.isinf(given))):
-            raise RODError(
-                f"The weights are negative or infinite in {counted(len(bad), 'row')}, first in "
-                f"row {bad[0] + 1:,}. Correct them."
-            )
+        if len(bad := np.flatnonzero(unusable(given))):
+            name = weights if isinstance(weights, str) else "weights"
+            raise bad_weights_error(name, len(bad), int(bad[0]) + 1)
         (response,) = self.schema.encode(frame, [self.schema.response])
         errors = response - self.predict(frame)
         if lost := int(np.count_nonzero(np.isnan(errors * given) & (given != 0))):
@@ -108,3 +94,25 @@ class Predictor:
             raise RODError(f"R² needs rows in which '{self.schema.response.label}' varies.")
         centred = response - np.average(response, weights=given)
         return float(1 - (given @ errors**2) / (given @ centred**2))
+
+
+def predict_from_basis(calibration: Calibration, rows: pd.DataFrame) -> Floats:
+    schema, coefficients = calibration.pipeline.schema, calibration.coefficients
+    predictors = schema.encode(rows, schema.predictors)
+    names = source_columns(schema.predictors)
+    known = schema.scope(rows, schema.predictors).known
+    sources = {name: value.values for name, value in zip(names, known.values(), strict=True)}
+    complete = ~np.any(np.isnan([*predictors, *sources.values()]), axis=0)
+    columns = calibration.frame.basis.columns(
+        known_at(
+            schema,
+            [p[complete] for p in predictors],
+            {n: v[complete] for n, v in sources.items()},
+        )
+    )
+    predictions = np.full(len(rows), np.nan)
+    with np.errstate(invalid="ignore"):
+        predictions[complete] = coefficients[1:] @ np.array(list(columns.values()))
+    blocks = block_matrix(schema.blocks, schema.encode(rows, schema.blocks), len(rows))
+    predictions += coefficients[0] + blocks @ calibration.block_coefficients
+    return np.where(np.isinf(predictions), np.nan, predictions)

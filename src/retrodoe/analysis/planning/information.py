@@ -1,9 +1,11 @@
-"""Rao's benchmark, and the information that dependent predictors keep (the paper's section 4.4)."""
+"""Rao's benchmark, and the information that dependent predictors keep."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -63,6 +65,22 @@ def _weakest(matrix: Floats, owners: Sequence[str]) -> Information:
     direction = pd.Series(parts, pd.Index(owners, name="term"), name="part")
     direction = direction.groupby("term", sort=False).sum().round(12)
     return Information(as_meant(least), direction.sort_values(ascending=False, kind="stable"))
+
+
+def of_mean_correlation(rho: Any) -> Information:
+    if isinstance(rho, bool) or not isinstance(rho, Real) or not -1 <= float(rho) <= 1:
+        raise RODError(f"rho is a mean correlation, from 0 to below 1, not {rho!r}.")
+    if float(rho) < 0:
+        raise RODError(
+            "Negative correlation costs information too, which 1 - rho would hide. Give the mean "
+            "of the absolute correlations, or the whole matrix as correlation= (--correlation)."
+        )
+    if 1 - float(rho) <= NO_INFORMATION:
+        raise RODError(
+            "At rho = 1 the predictors are copies of each other, and no number of rows separates "
+            "them. Keep one of them, or give a rho below 1."
+        )
+    return Information(1 - as_meant(float(rho)))
 
 
 def of_correlations(given: object) -> Information:

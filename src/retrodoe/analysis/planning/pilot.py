@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from retrodoe import progress
-from retrodoe.analysis import planning
-from retrodoe.analysis.planning import MOST_CONTRASTS, Information, benchmark
+from retrodoe.analysis.planning.information import MOST_CONTRASTS, Information, benchmark, of_pilot
 from retrodoe.data.prepare import prepare
 from retrodoe.data.request import Request
 from retrodoe.data.sample import Sample
@@ -70,7 +69,7 @@ class Pilot:
                 "Use fewer levels or predictors, or plan from the correlation matrix."
             )
         progress.step(f"Measuring the information at {levels} levels")
-        found = planning.of_pilot(self._prepared.rows, self._axes(levels), self._schema.names)
+        found = of_pilot(self._prepared.rows, self._axes(levels), self._schema.names)
         if not found.least:
             raise Unsupported(
                 f"At {levels} levels the pilot has no information on a direction in "

@@ -1,0 +1,39 @@
+"""Fit linear (OLS) and full quadratic (POLY) regression to a fit's rows, and compare the three."""
+
+import pandas as pd
+
+from retrodoe.analysis.comparison import regression
+from retrodoe.analysis.comparison.ranges import ranges_table
+from retrodoe.analysis.comparison.regression import Terms
+from retrodoe.analysis.comparison.scores import Resampling, scores_table
+from retrodoe.arrays import triangle_of
+from retrodoe.data.prepare import Prepared
+from retrodoe.errors import RODError, listing
+from retrodoe.fitting.procedure import Outcome
+from retrodoe.fitting.splits import TEST, select
+
+
+def compare(
+    outcome: Outcome, prepared: Prepared, resampling: Resampling
+) -> tuple[pd.DataFrame, pd.DataFrame, tuple[str, ...]]:
+    """The scores, the ranges, and notes on both."""
+    rows = prepared.rows
+    schema, split, most = outcome.pipeline.schema, outcome.split, regression.MOST_COLUMNS
+    if (width := sum(regression.widths_of(schema))) > most:
+        raise RODError(
+            f"Even the linear regression needs {width:,} columns, and the limit is {most:,}. "
+            "Group some categories, or leave some predictors out."
+        )
+    notes = []
+    if (width := regression.quadratic_width(schema)) > most:
+        notes.append(f"POLY is left out: it needs {width:,} columns, and the limit is {most:,}.")
+    ordered = [p for p in schema.predictors if p.is_category and p.kind.ordered]
+    if scored := listing(p.label for p in ordered if p.width > 1):
+        notes.append(f"The regressions score the ordered categories of {scored} as 0, 1, 2, ...")
+
+    terms = Terms.of(schema, rows.map(lambda s, _: select(s, split.without(TEST))), width <= most)
+    tested_too = split.has_test and outcome.fitted[TEST]
+    triangles = terms.triangles(rows, [split.without(TEST), *[split.only(TEST)] * tested_too])
+    scores = scores_table(outcome, prepared, terms, triangles[0], resampling, notes)
+    ranges = ranges_table(outcome, terms, triangle_of(triangles), resampling.seed, notes)
+    return scores, ranges, tuple(notes)

@@ -1,0 +1,1 @@
+"""The rows that a lattice needs (the paper's section 4.4)."""

@@ -1,0 +1,34 @@
+"""A comparison with regression, as text."""
+
+import numpy as np
+import pandas as pd
+
+from retrodoe.present import text
+from retrodoe.present.view import ComparisonTables
+
+
+def comparison_text(comparison: ComparisonTables, level: float) -> str:
+    scores, ranges, parts = comparison.scores, comparison.ranges, []
+    if scores["r2"].notna().any():
+        shown = {
+            "R2": ["" if np.isnan(v) else f"{v:.4f}" for v in scores["r2"]],
+            "interval": _spans(scores, "low", "high", ".4f"),
+            "ROD minus it": ["" if np.isnan(v) else f"{v:+.4f}" for v in scores["difference"]],
+            "paired interval": _spans(scores, "difference_low", "difference_high", "+.4f"),
+        }
+        title = f"On the test rows, with {100 * level:g}% bootstrap intervals"
+        parts.append(f"{title}\n{text.table(pd.DataFrame(shown, scores.index))}")
+    shares = ranges[["share"]].assign(
+        OLS=_spans(ranges, "ols_min", "ols_max", ".1%"),
+        POLY=_spans(ranges, "poly_min", "poly_max", ".1%"),
+    )
+    parts.append(f"ROD's share, and sequential shares over term orders\n{text.table(shares)}")
+    return "\n\n".join([*parts, *map(text.paragraph, comparison.notes)])
+
+
+def _span(low: float, high: float, form: str) -> str:
+    return "" if np.isnan(low) else f"{low:{form}} to {high:{form}}"
+
+
+def _spans(table: pd.DataFrame, low: str, high: str, form: str) -> list[str]:
+    return [_span(*ends, form) for ends in zip(table[low], table[high], strict=True)]
