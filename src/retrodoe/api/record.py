@@ -1,11 +1,11 @@
 """What a fit consists of: the part that a model file keeps, and the rows that it does not."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.request import Request
-from retrodoe.data.sample import Rows
+from retrodoe.data.sample import Rows, Sample
 from retrodoe.fitting.procedure import Outcome
 from retrodoe.fitting.settings import Settings
 from retrodoe.fitting.splits import Subset, select
@@ -31,5 +31,8 @@ class Attached:
     @cached_property
     def fitted(self) -> Rows:
         """The rows behind the final tables."""
-        parts = self.fitted_parts
-        return self.prepared.rows.map(lambda sample, _: select(sample, parts))
+        return self.prepared.rows.map(partial(_only, self.fitted_parts))
+
+
+def _only(parts: Subset, sample: Sample, _: int) -> Sample:
+    return select(sample, parts)

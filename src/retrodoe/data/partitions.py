@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 from retrodoe import progress
@@ -58,7 +59,10 @@ class Streamed(Partitions[T]):
     read: Callable[[], Iterable[T]]
 
     def map(self, change: Callable[[T, int], U]) -> "Streamed[U]":
-        return Streamed(lambda: (change(part, at) for at, part in enumerate(self.read())))
+        return Streamed(partial(self._changed, change))  # unlike a closure, this can be pickled
+
+    def _changed(self, change: Callable[[T, int], U]) -> Iterable[U]:
+        return (change(part, at) for at, part in enumerate(self.read()))
 
     def reduce(self, summarise: Callable[[T], U], merge: Callable[[list[U]], U]) -> U:
         held: list[U] = []

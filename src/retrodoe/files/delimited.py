@@ -14,7 +14,7 @@ from retrodoe.files.decoding import Text
 from retrodoe.files.dialect import find_dialect, separator_hint
 from retrodoe.files.evidence import Evidence
 from retrodoe.files.options import Options
-from retrodoe.files.plans import Plan, custom_of, decide
+from retrodoe.files.plans import Custom, Plan, custom_of, decide
 from retrodoe.files.source import Source
 
 READ_BYTES = 30 << 20  # the C allocator reuses blocks of up to 32 MB, and maps larger ones afresh
@@ -38,10 +38,16 @@ class Delimited:
         self.codes = options.codes(dialect.names)
         self.rows = Rows(self.text, dialect, self.wanted, size)
         self.top = [row for row in dialect.top if len(row) == len(dialect.names)]
-        marks = functools.cache(lambda: numerals.marks_in(self.top, options))
-        self.custom = custom_of(marks, dialect.sep)
         self.plans: list[Plan] = []
         self.inferred: set[int] = set()
+
+    @functools.cached_property
+    def _marks(self) -> set[str]:
+        return numerals.marks_in(self.top, self.options)
+
+    @property
+    def custom(self) -> Custom:
+        return custom_of(lambda: self._marks, self.dialect.sep)
 
     def read(self) -> pd.DataFrame:
         if self.options.as_text:

@@ -58,18 +58,20 @@ def scan(path: PathLike, **given: Any) -> Callable[[], Iterator[pd.DataFrame]]:
             stream = functools.partial(parquet.batches, BATCH_ROWS, parquet.gaps())
         else:
             stream = functools.partial(iter, [_read_other(source, kind, options)])
+    return functools.partial(_unless_changed, path, source, stamp, stream)
 
+
+def _unless_changed(
+    path: PathLike, source: Source, stamp: object, stream: Callable[[], Iterator[pd.DataFrame]]
+) -> Iterator[pd.DataFrame]:
     def check() -> None:
         if _stamp(source) != stamp:
             raise RODError(f"{source.name} changed while it was being read.")
 
-    def batches() -> Iterator[pd.DataFrame]:
-        with explained(path):
-            check()
-            yield from stream()
-            check()
-
-    return batches
+    with explained(path):
+        check()
+        yield from stream()
+        check()
 
 
 def format_of(path: PathLike) -> str:
