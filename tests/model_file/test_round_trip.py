@@ -73,8 +73,8 @@ def test_tables_are_the_same_bit_for_bit(pair):
     for name in saved.levels:
         assert_frame_equal(loaded.effect(name), saved.effect(name), check_exact=True)
     assert repr(loaded) == repr(saved)
-    assert loaded._record.request == saved._record.request
-    assert loaded._record.settings == saved._record.settings
+    assert loaded._model.request == saved._model.request
+    assert loaded._model.settings == saved._model.settings
 
 
 @pytest.mark.filterwarnings("ignore:The variances have only:retrodoe.RODWarning")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from retrodoe.api.record import Attached, Record
+from retrodoe.api.model import Attached, FittedModel
 from retrodoe.data.prepare import open_data, prepare
 from retrodoe.errors import RODError
 from retrodoe.fitting.passes import sum_into_cells
@@ -20,8 +20,8 @@ class _Absent(Enum):  # unlike a bare object, a member keeps its identity throug
 ARRAY_WEIGHTS = _Absent.WEIGHTS  # stands in a loaded request for weights that were not a column
 
 
-def attach(record: Record, data: Any, weights: Any = None) -> Attached:
-    request, outcome = record.request, record.outcome
+def attach(model: FittedModel, data: Any, weights: Any = None) -> Attached:
+    request, outcome = model.request, model.outcome
     if weights is not None:
         request = replace(request, weights=weights)
     elif request.weights is ARRAY_WEIGHTS:
@@ -34,13 +34,13 @@ def attach(record: Record, data: Any, weights: Any = None) -> Attached:
     pipeline = outcome.pipeline
     prepared = prepare(request, open_data(request, data), pipeline.schema)
     different = (
-        f"These are not the rows that the fit was made from ({record.n:,} used then, "
+        f"These are not the rows that the fit was made from ({model.n:,} used then, "
         f"{prepared.n:,} now). Pass the same data, in the same order."
     )
     ranks = prepared.cluster_ranks
     units = prepared.n if ranks is None else ranks.max() + 1
     if (prepared.n, units, prepared.schema.names) != (
-        record.n,
+        model.n,
         outcome.split.units,
         pipeline.schema.names,
     ):

@@ -10,7 +10,7 @@ import pandas as pd
 
 from retrodoe import files
 from retrodoe.api.attach import attach
-from retrodoe.api.record import Attached, Record
+from retrodoe.api.model import Attached, FittedModel
 from retrodoe.api.result import Fit
 from retrodoe.api.working import working
 from retrodoe.data.prepare import open_data, prepare
@@ -107,12 +107,12 @@ def refuse_misspelt(options: Mapping[str, Any]) -> None:
 def fit_source(request: Request, source: Source, *, reference: str | Fit, **options: Any) -> Fit:
     if not isinstance(reference, Fit) and reference not in ("marginal", "uniform"):
         raise unknown("reference", reference, ("marginal", "uniform", "another fit"))
-    other = reference._record if isinstance(reference, Fit) else None
+    other = reference._model if isinstance(reference, Fit) else None
     prepared = prepare(request, source, other.outcome.pipeline.schema if other else None)
     kind = reference if isinstance(reference, str) else "fit"
     settings = check_settings(prepared.schema, reference=kind, **options)
-    for caution in prepared.cautions:
-        warn(caution)
+    for message in prepared.cautions:
+        warn(message)
 
     borrowed = None
     if other is not None:
@@ -129,7 +129,7 @@ def fit_source(request: Request, source: Source, *, reference: str | Fit, **opti
     prepared = replace(prepared, rows=split.deal(prepared.rows, prepared.cluster_ranks))
     outcome = procedure.run(prepared, settings, split, borrowed)
     notes = (*prepared.notes, *outcome.notes)
-    record = Record(
+    model = FittedModel(
         request,
         settings,
         outcome,
@@ -139,7 +139,7 @@ def fit_source(request: Request, source: Source, *, reference: str | Fit, **opti
         prepared.cautions,
         __version__,
     )
-    return Fit(record, Attached(prepared, outcome.fitted))
+    return Fit(model, Attached(prepared, outcome.fitted))
 
 
 @working
@@ -149,10 +149,10 @@ def load(path: str | os.PathLike[str], *, data: Any = None, weights: Any = None)
     With `data`, the table that the fit was made from, everything that needs the rows works too.
     `weights` gives them again where they were an array rather than a column.
     """
-    from retrodoe.api.model_file import read_record
+    from retrodoe.api.model_file import read_model
 
-    record = read_record(path)
-    return Fit(record, None if data is None else attach(record, data, weights))
+    model = read_model(path)
+    return Fit(model, None if data is None else attach(model, data, weights))
 
 
 def read(

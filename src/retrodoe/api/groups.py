@@ -22,7 +22,7 @@ from retrodoe.data.prepare import open_data
 from retrodoe.data.request import Request
 from retrodoe.errors import RODError, counted
 from retrodoe.formula.columns import label_of
-from retrodoe.present.sections import Options
+from retrodoe.present.sections import TableOptions
 from retrodoe.present.summary import summarise_groups
 
 if TYPE_CHECKING:
@@ -94,13 +94,13 @@ class Groups(Frozen, Mapping[str, Fit]):
     @cached_property
     def _uncertainties(self) -> dict[str, Uncertainty]:
         return {
-            group: Uncertainty(fit._record, fit._rows(None), shared=self._is_survey)
+            group: Uncertainty(fit._model, fit._rows(None), shared=self._is_survey)
             for group, fit in self.items()
         }
 
     @property
     def _is_survey(self) -> bool:
-        return self._pooled._record.request.design is not None
+        return self._pooled._model.request.design is not None
 
     @working
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
@@ -133,7 +133,7 @@ class Groups(Frozen, Mapping[str, Fit]):
         """Write the pooled fit's HTML report, with a section that compares the groups."""
         from retrodoe.present.report import write_report
 
-        return write_report(view_of_groups(self), path, Options())
+        return write_report(view_of_groups(self), path, TableOptions())
 
     def _repr_html_(self) -> str:
         return summarise_groups(view_of_groups(self)).html()

@@ -18,15 +18,15 @@ from retrodoe.api.attach import attach
 from retrodoe.api.by_row import by_row
 from retrodoe.api.compared import Comparison
 from retrodoe.api.frozen import Frozen
+from retrodoe.api.model import Attached, FittedModel
 from retrodoe.api.projected import Projection
-from retrodoe.api.record import Attached, Record
 from retrodoe.api.uncertainty import Uncertainty, probability
 from retrodoe.api.view import view_of
 from retrodoe.api.working import working
 from retrodoe.arrays import Flags, Floats
 from retrodoe.data.new_rows import load_frame
 from retrodoe.errors import RODError, whole_number
-from retrodoe.present.sections import Options
+from retrodoe.present.sections import TableOptions
 from retrodoe.present.summary import summarise
 
 if TYPE_CHECKING:
@@ -39,14 +39,14 @@ class Fit(Frozen):
     A loaded fit holds no rows. Its methods that need them take the original table as `data`.
     """
 
-    def __init__(self, record: Record, attached: Attached | None) -> None:
-        self._record, self._attached = record, attached
-        self._pipeline, self._estimate = record.outcome.pipeline, record.outcome.estimate
-        self._predictor = Predictor(self._pipeline.schema, self._estimate, record.outcome.overlap)
+    def __init__(self, model: FittedModel, attached: Attached | None) -> None:
+        self._model, self._attached = model, attached
+        self._pipeline, self._estimate = model.outcome.pipeline, model.outcome.estimate
+        self._predictor = Predictor(self._pipeline.schema, self._estimate, model.outcome.overlap)
 
     def _rows(self, data: Any) -> Attached:
         if data is not None:
-            return attach(self._record, data)
+            return attach(self._model, data)
         if self._attached is None:
             raise RODError(
                 "This needs the rows, and a model file holds none. Pass the table that the fit "
@@ -55,11 +55,11 @@ class Fit(Frozen):
         return self._attached
 
     def _with_rows(self, data: Any) -> "Fit":
-        return self if data is None else Fit(self._record, self._rows(data))
+        return self if data is None else Fit(self._model, self._rows(data))
 
     @cached_property
     def _own_uncertainty(self) -> Uncertainty:
-        return Uncertainty(self._record, self._rows(None))
+        return Uncertainty(self._model, self._rows(None))
 
     def _uncertainty(self, data: Any) -> Uncertainty:
         return self._with_rows(data)._own_uncertainty
@@ -71,21 +71,21 @@ class Fit(Frozen):
 
     @property
     def formula(self) -> str:
-        return self._record.request.formula
+        return self._model.request.formula
 
     @property
     def method(self) -> str:
-        return self._record.settings.method
+        return self._model.settings.method
 
     @property
     def n(self) -> int:
         """The number of rows used, test rows included."""
-        return self._record.n
+        return self._model.n
 
     @property
     def dropped(self) -> dict[str, int]:
         """Rows left out, by reason. A row counts once, under the first reason found."""
-        return dict(self._record.dropped)
+        return dict(self._model.dropped)
 
     @property
     def levels(self) -> dict[str, int]:
@@ -99,17 +99,17 @@ class Fit(Frozen):
     @property
     def test_r2(self) -> float:
         """Weighted R² on the held-out rows, of a fit made without them; NaN if there are none."""
-        return self._record.outcome.test_r2
+        return self._model.outcome.test_r2
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What was guessed about the file, and what the data's size changed."""
-        return self._record.notes
+        return self._model.notes
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What a reader should know before quoting the shares."""
-        return (*self._record.cautions, *support.cautions(self._record.outcome))
+        return (*self._model.warnings, *support.cautions(self._model.outcome))
 
     @working
     def anova(self, *, split: bool = False) -> pd.DataFrame:
@@ -164,11 +164,11 @@ class Fit(Frozen):
     def rows(self, *, data: Any = None) -> pd.DataFrame:
         """Each used row's part of the split, its reconstruction weight, and its levels."""
         prepared = self._rows(data).prepared
-        return provenance.rows_table(self._record.outcome, prepared.rows, prepared.index)
+        return provenance.rows_table(self._model.outcome, prepared.rows, prepared.index)
 
     def selection(self) -> pd.DataFrame:
         """Every candidate tried, with its validation R² or the reason it was rejected."""
-        return provenance.selection_table(self._record.outcome.candidates)
+        return provenance.selection_table(self._model.outcome.candidates)
 
     @working
     def support(self) -> pd.DataFrame:
@@ -178,7 +178,7 @@ class Fit(Frozen):
         two predictors are never seen together, beyond what chance explains, and `ss_unseen` the
         part of its SS there. `share_min` and `share_max` span the admissible completion rules.
         """
-        return support.support(self._record.outcome)
+        return support.support(self._model.outcome)
 
     @working
     def predict(self, new: Any) -> Floats:
@@ -195,7 +195,7 @@ class Fit(Frozen):
     def score(self, new: Any, *, weights: Any = None) -> float:
         """Weighted R² on new rows. The weights default to the column that the fit used."""
         frame = load_frame(new, self._pipeline.schema, None)
-        return self._predictor.score(frame, weights, self._record.request.weights)
+        return self._predictor.score(frame, weights, self._model.request.weights)
 
     @working
     def project(self, basis: Any, points: str = "rows", *, data: Any = None) -> Projection:
@@ -204,7 +204,7 @@ class Fit(Frozen):
         `basis` is a right-hand side such as ``"x + x^2"``, or a dict of functions that each take
         a frame of the predictors. `points` is ``"rows"`` or ``"centroids"``.
         """
-        fit, seed = self._with_rows(data), self._record.settings.seed
+        fit, seed = self._with_rows(data), self._model.settings.seed
         rows = fit._rows(None).fitted
         return Projection(fit, calibrate(self._pipeline, self._estimate, rows, basis, points, seed))
 
@@ -262,14 +262,14 @@ class Fit(Frozen):
         The result has `scores`, held-out R² with paired bootstrap intervals, and `ranges`, the
         shares that sequential sums of squares give over all term orders, beside this fit's.
         """
-        record, design = self._record, self._record.request.design
+        model, design = self._model, self._model.request.design
         resampling = Resampling(
             level=probability("level", level),
             count=whole_number("resamples", resamples, 2, 1_000_000),
-            seed=record.settings.seed,
+            seed=model.settings.seed,
             ignores_replicates=bool(design and design.replicate_weights),
         )
-        tables = compare(record.outcome, self._rows(data).prepared, resampling)
+        tables = compare(model.outcome, self._rows(data).prepared, resampling)
         return Comparison(*tables, resampling.level)
 
     @property
@@ -284,13 +284,13 @@ class Fit(Frozen):
         """Write one offline HTML file with the findings, tables, figures and methods."""
         from retrodoe.present.report import write_report
 
-        return write_report(view_of(self._with_rows(data)), path, Options())
+        return write_report(view_of(self._with_rows(data)), path, TableOptions())
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write a model file for `load`. It holds no rows, but a one-row cell reveals that row."""
         from retrodoe.api.model_file import save
 
-        return save(self._record, path, inputs=self._inputs)
+        return save(self._model, path, inputs=self._inputs)
 
     @property
     def _inputs(self) -> tuple[str, ...]:

@@ -14,7 +14,7 @@ from retrodoe.analysis.inference.draws import Batch, Draws, Target
 from retrodoe.analysis.inference.multipliers import Multipliers, multipliers_for
 from retrodoe.analysis.inference.regimes import regime_cautions
 from retrodoe.analysis.inference.squares import Squares, study_squares
-from retrodoe.api.record import Attached, Record
+from retrodoe.api.model import Attached, FittedModel
 from retrodoe.arrays import Floats
 from retrodoe.data.partitions import InMemory
 from retrodoe.errors import RODError, warn
@@ -33,10 +33,10 @@ def probability(option: str, value: Any) -> float:
 
 
 class Uncertainty:
-    def __init__(self, record: Record, attached: Attached, *, shared: bool = False) -> None:
+    def __init__(self, model: FittedModel, attached: Attached, *, shared: bool = False) -> None:
         """`shared` makes the draws comparable among the groups of one design."""
-        self._record, self._attached, self._shared = record, attached, shared
-        self._fitted = record.outcome.pipeline
+        self._model, self._attached, self._shared = model, attached, shared
+        self._fitted = model.outcome.pipeline
 
     @property
     def unavailable(self) -> str | None:
@@ -50,11 +50,11 @@ class Uncertainty:
 
     @cached_property
     def multipliers(self) -> Multipliers:
-        record, attached = self._record, self._attached
+        model, attached = self._model, self._attached
         large = len(self._fitted.cells) > _LARGE or not isinstance(attached.fitted, InMemory)
-        count = DRAWS_FOR_LARGE if large and not self._shared and record.n > _LARGE else DRAWS
-        design, units = record.request.design, attached.prepared.units
-        return multipliers_for(design, units, attached.fitted, count, record.settings.seed)
+        count = DRAWS_FOR_LARGE if large and not self._shared and model.n > _LARGE else DRAWS
+        design, units = model.request.design, attached.prepared.units
+        return multipliers_for(design, units, attached.fitted, count, model.settings.seed)
 
     @cached_property
     def _opened(self) -> Pipeline:
@@ -63,7 +63,7 @@ class Uncertainty:
     @cached_property
     def _unshrunk(self) -> Estimate:
         same = self._opened is self._fitted
-        return self._record.outcome.estimate if same else self._opened.estimate()
+        return self._model.outcome.estimate if same else self._opened.estimate()
 
     @cached_property
     def _draws(self) -> Draws:
@@ -73,7 +73,7 @@ class Uncertainty:
 
     @cached_property
     def _squares(self) -> Squares:
-        own = self._record.settings.reference != "fit"
+        own = self._model.settings.reference != "fit"
         return study_squares(self._draws, self._unshrunk.surface, own_marginals=own)
 
     @cached_property
@@ -95,14 +95,14 @@ class Uncertainty:
         if self.unavailable:
             warn(self.unavailable)
             return None
-        for caution in regime_cautions(self._record.outcome, self._squares):
+        for caution in regime_cautions(self._model.outcome, self._squares):
             warn(caution)
         return self._squares
 
     def intervals(self, level: float) -> pd.DataFrame:
         level, squares, pipeline = probability("level", level), self.squares(), self._fitted
         table = pd.DataFrame(
-            {"share": shares_of(self._record.outcome.estimate.surface.mean_squares()[:, 0])},
+            {"share": shares_of(self._model.outcome.estimate.surface.mean_squares()[:, 0])},
             pd.Index(map(pipeline.name_of, pipeline.terms), name="term"),
         )
         if squares is None:
@@ -130,7 +130,7 @@ class Uncertainty:
 
     def with_errors(self, linear: Linear, level: float) -> pd.DataFrame:
         """The table with `se`, `low` and `high`."""
-        level, table = probability("level", level), linear.table(self._record.outcome.estimate)
+        level, table = probability("level", level), linear.table(self._model.outcome.estimate)
         if self.unavailable:
             warn(self.unavailable)
             return table.assign(se=np.nan, low=np.nan, high=np.nan)

@@ -4,7 +4,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from retrodoe.analysis.thinning import thinned
-from retrodoe.api.record import Attached
+from retrodoe.api.model import Attached
 from retrodoe.arrays import Floats
 from retrodoe.fitting.settings import ALONG
 from retrodoe.present.view import FitView, GroupsView
@@ -21,14 +21,14 @@ _RULES = {
 
 
 def view_of(fit: "Fit") -> FitView:
-    record, attached = fit._record, fit._attached
-    outcome, pipeline = record.outcome, record.outcome.pipeline
+    model, attached = fit._model, fit._attached
+    outcome, pipeline = model.outcome, model.outcome.pipeline
     along = f"by interpolation along {fit.completion.removeprefix(ALONG)}"
     return FitView(
         fit=fit,
-        request=record.request,
-        settings=record.settings,
-        version=record.version,
+        request=model.request,
+        settings=model.settings,
+        version=model.version,
         inputs=fit._inputs,
         schema=pipeline.schema,
         axes=pipeline.axes,

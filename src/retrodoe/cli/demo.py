@@ -24,7 +24,7 @@ def demo(
     """Analyse the wages of 28,155 men in the March 1988 Current Population Survey."""
     from retrodoe.cli import results
     from retrodoe.cli.output import show_warning
-    from retrodoe.present.sections import Options
+    from retrodoe.present.sections import TableOptions
 
     results.Outputs(report, None, None).check(grouped=False)
     fit = rod.fit(FORMULA, "example:cps1988")
@@ -33,7 +33,7 @@ def demo(
     for part in _story(fit):
         print(part, end="\n\n", flush=True)
     path = report or Path(tempfile.mkdtemp(prefix="rod-demo-")) / "report.html"
-    written = results.report(fit, Options(bases=(MINCER,)), path, ())
+    written = results.report(fit, TableOptions(bases=(MINCER,)), path, ())
     print(
         f'To do the same with a file of your own:\n  rod fit FILE "{FORMULA}" --report out.html\n'
     )

@@ -82,7 +82,7 @@ def fit(
 ) -> None:
     """Fit a file, and print each term's share."""
     from retrodoe.cli.results import Outputs, deliver
-    from retrodoe.present.sections import Options
+    from retrodoe.present.sections import TableOptions
 
     rod.set_threads(threads)
     is_model = reference not in ("marginal", "uniform") and Path(reference).is_file()
@@ -94,7 +94,7 @@ def fit(
         "compare": compare,
         "basis": basis,
     }
-    shown = Options(
+    shown = TableOptions(
         split=split, level=level, with_limits=intervals, bases=tuple(basis or ()), points=points
     )
     outputs.check(grouped=by is not None)

@@ -14,7 +14,7 @@ from retrodoe.cli.output import complain, print_json, show_warning
 from retrodoe.errors import RODError
 from retrodoe.files import check_target
 from retrodoe.present.export import export_format, write_tables
-from retrodoe.present.sections import GROUP_SECTIONS, SECTIONS, Options, Section, V
+from retrodoe.present.sections import GROUP_SECTIONS, SECTIONS, Section, TableOptions, V
 from retrodoe.present.summary import summarise, summarise_groups
 from retrodoe.present.tables import Table, records
 from retrodoe.present.text import paragraph, table_with_notes
@@ -50,7 +50,7 @@ class _Forms:
     tables: list[Table] = field(default_factory=list)
     text: list[str] = field(default_factory=list)
 
-    def add(self, sections: list[Section[V]], view: V, options: Options) -> None:
+    def add(self, sections: list[Section[V]], view: V, options: TableOptions) -> None:
         for section in sections:
             content = section.compute(view, options)
             self.tables += content.tables
@@ -66,7 +66,7 @@ class _Forms:
                 ]
 
 
-def _of_fit(fit: Fit, flags: Collection[str], options: Options) -> _Forms:
+def _of_fit(fit: Fit, flags: Collection[str], options: TableOptions) -> _Forms:
     names = ("formula", "method", "n", "dropped", "levels", "completion", "test_r2")
     forms = _Forms({"version": __version__} | {name: getattr(fit, name) for name in names})
     view = view_of(fit)
@@ -76,7 +76,7 @@ def _of_fit(fit: Fit, flags: Collection[str], options: Options) -> _Forms:
     return forms
 
 
-def _of_groups(groups: Groups, flags: Collection[str], options: Options) -> _Forms:
+def _of_groups(groups: Groups, flags: Collection[str], options: TableOptions) -> _Forms:
     forms, view = _of_fit(groups.pooled, (), options), view_of_groups(groups)
     forms.add([section for section in GROUP_SECTIONS if section.in_summary], view, options)
     each = {group: _of_fit(fit, flags, options) for group, fit in groups.items()}
@@ -95,7 +95,7 @@ def _of_groups(groups: Groups, flags: Collection[str], options: Options) -> _For
 def deliver(
     result: Fit | Groups,
     flags: Collection[str],
-    options: Options,
+    options: TableOptions,
     outputs: Outputs,
     *,
     as_json: bool,
@@ -126,7 +126,9 @@ def deliver(
 
 
 @working
-def report(result: Fit | Groups, options: Options, path: Path, inputs: tuple[str, ...]) -> Path:
+def report(
+    result: Fit | Groups, options: TableOptions, path: Path, inputs: tuple[str, ...]
+) -> Path:
     progress.step("Writing the report")
     from retrodoe.present.report import write_report
 

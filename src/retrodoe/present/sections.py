@@ -19,7 +19,7 @@ V = TypeVar("V", FitView, GroupsView)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class TableOptions:
     split: bool = False
     level: float = 0.95
     with_limits: bool = False  # whether slopes and coefficients get intervals
@@ -45,14 +45,14 @@ class Content:
 @dataclass(frozen=True)
 class Section(Generic[V]):
     name: str  # as in "The ... could not be computed"
-    compute: Callable[[V, Options], Content]
+    compute: Callable[[V, TableOptions], Content]
     in_summary: bool = False  # and so always in the command's output
     flag: str | None = None  # of `rod fit`, without its dashes
     chapter: str | None = None  # of the report; a new key makes a new chapter
     reported_if: Callable[[V], bool] = lambda _: True
 
 
-def _anova(view: FitView, options: Options) -> Content:
+def _anova(view: FitView, options: TableOptions) -> Content:
     whole, notes = view.fit.anova(split=options.split), []
     if not whole["df"].iloc[-1]:
         notes.append("There is no pure error: no cell has rows to spare.")
@@ -67,7 +67,7 @@ def _anova(view: FitView, options: Options) -> Content:
     return Content([Table("anova", "Analysis of variance", whole, short, guide, tuple(notes))])
 
 
-def _intervals(view: FitView, options: Options) -> Content:
+def _intervals(view: FitView, options: TableOptions) -> Content:
     table = view.fit.intervals(options.level)
     telling = len(table) > 1 and table[["share", "low"]].notna().any().all()
     title = f"Shares, raw and adjusted for noise, {options.with_intervals}"
@@ -75,7 +75,7 @@ def _intervals(view: FitView, options: Options) -> Content:
     return Content([Table("intervals", title, table, short)])
 
 
-def _importance(view: FitView, _: Options) -> Content:
+def _importance(view: FitView, _: TableOptions) -> Content:
     table = view.fit.importance()
     guide = (
         "main: the predictor alone. total: with all its interactions. split: with an even part "
@@ -85,19 +85,19 @@ def _importance(view: FitView, _: Options) -> Content:
     return Content([Table("importance", "By predictor", table, short, guide)])
 
 
-def _slopes(view: FitView, options: Options) -> Content:
+def _slopes(view: FitView, options: TableOptions) -> Content:
     title = "Average slopes" + f", {options.with_intervals}" * options.with_limits
     guide = "The change for one unit more (a day, for a date), or from the first category."
     table = view.fit.slopes(level=options.limits_level)
     return Content([Table("slopes", title, table, guide=guide)])
 
 
-def _tests(view: FitView, _: Options) -> Content:
+def _tests(view: FitView, _: TableOptions) -> Content:
     table = view.fit.tests()[["statistic", "p", "q", "selected"]]
     return Content([Table("tests", "Tests, at a false discovery rate of 5%", table)])
 
 
-def _support(view: FitView, _: Options) -> Content:
+def _support(view: FitView, _: TableOptions) -> Content:
     table = view.fit.support()
     guide = (
         "observed: the part of the term's reference measure that has rows. unseen: the part where "
@@ -108,7 +108,7 @@ def _support(view: FitView, _: Options) -> Content:
     return Content([Table("support", "Support", table, ranked(terms, terms["share"]), guide)])
 
 
-def _coefficients(view: FitView, options: Options) -> Content:
+def _coefficients(view: FitView, options: TableOptions) -> Content:
     tables, entries = [], []
     for basis in options.bases:
         projection = view.fit.project(basis, options.points)
@@ -125,7 +125,7 @@ def _coefficients(view: FitView, options: Options) -> Content:
     return Content(tables, {"projections": entries})
 
 
-def _comparison(view: FitView, options: Options) -> Content:
+def _comparison(view: FitView, options: TableOptions) -> Content:
     comparison = view.fit.compare(level=options.level)
     scores, ranges, notes = comparison.scores, comparison.ranges, comparison.notes
     on_test_rows = f"R-squared on held-out rows, {options.with_intervals}"
@@ -139,7 +139,7 @@ def _comparison(view: FitView, options: Options) -> Content:
     return Content(tables, {"comparison": json}, str(comparison))
 
 
-def _candidates(view: FitView, _: Options) -> Content:
+def _candidates(view: FitView, _: TableOptions) -> Content:
     tried = view.fit.selection()
     index = "lattice" if len(view.axes) <= 5 else "levels"
     short = tried.set_index(index)[["completion", "score", "lattice_score"]]
@@ -183,7 +183,7 @@ SECTIONS: list[Section[FitView]] = [
 ]
 
 
-def _group_sizes(view: GroupsView, _: Options) -> Content:
+def _group_sizes(view: GroupsView, _: TableOptions) -> Content:
     table = pd.DataFrame(
         [{"rows": fit.n, "r2": fit.test_r2} for _, fit in view.groups.items()],
         pd.Index(list(view.groups), name=view.groups.by),
@@ -191,7 +191,7 @@ def _group_sizes(view: GroupsView, _: Options) -> Content:
     return Content([Table("sizes", "Rows, and R² on held-out rows", table)])
 
 
-def _group_shares(view: GroupsView, _: Options) -> Content:
+def _group_shares(view: GroupsView, _: TableOptions) -> Content:
     shares, title = view.groups.shares(), f"Shares by {view.groups.by}"
     short = with_small_terms_summed(shares, shares.max(axis=1))
     guide = "They are raw: noise inflates them more in a small group."
@@ -199,7 +199,7 @@ def _group_shares(view: GroupsView, _: Options) -> Content:
     return Content([table], json={})  # the JSON has each group's whole ANOVA table
 
 
-def _group_differences(view: GroupsView, options: Options) -> Content:
+def _group_differences(view: GroupsView, options: TableOptions) -> Content:
     gaps = view.groups.differences(options.level)
     title = f"First group minus second, {options.with_intervals}"
     guide = "In percentage points. The intervals do not allow for the number of comparisons."

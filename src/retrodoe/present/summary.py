@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from retrodoe.present.sections import GROUP_SECTIONS, SECTIONS, Options, Section, V
+from retrodoe.present.sections import GROUP_SECTIONS, SECTIONS, Section, TableOptions, V
 from retrodoe.present.tables import Table
 from retrodoe.present.text import paragraph, table_with_notes
 from retrodoe.present.view import FitView, GroupsView
@@ -36,18 +36,18 @@ class Summary:
 
 
 def summarise(view: FitView, *, split: bool = False) -> Summary:
-    tables = _tables(SECTIONS, view, Options(split=split))
+    tables = _tables(SECTIONS, view, TableOptions(split=split))
     return Summary(_heading(view), _facts(view), tables, list(view.fit.warnings))
 
 
 def summarise_groups(view: GroupsView) -> Summary:
     sizes = ", ".join(f"{group} ({fit.n:,})" for group, fit in view.groups.items())
     facts = [*_facts(view.pooled), (f"Rows by {view.groups.by}", sizes)]
-    tables = _tables(GROUP_SECTIONS, view, Options())
+    tables = _tables(GROUP_SECTIONS, view, TableOptions())
     return Summary(_heading(view.pooled), facts, tables, group_warnings(view))
 
 
-def _tables(sections: list[Section[V]], view: V, options: Options) -> list[Table]:
+def _tables(sections: list[Section[V]], view: V, options: TableOptions) -> list[Table]:
     shown = (section for section in sections if section.in_summary)
     return [table for section in shown for table in section.compute(view, options).tables]
 

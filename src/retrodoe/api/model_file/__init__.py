@@ -8,6 +8,7 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
+from retrodoe.api.model import FittedModel
 from retrodoe.api.model_file import container
 from retrodoe.api.model_file.fields import Arrays, Field
 from retrodoe.api.model_file.outcome import read_outcome, write_outcome
@@ -18,44 +19,43 @@ from retrodoe.api.model_file.request import (
     write_settings,
 )
 from retrodoe.api.model_file.schema import read_schema, write_schema
-from retrodoe.api.record import Record
 from retrodoe.errors import RODError
 
-__all__ = ["read_record", "save"]
+__all__ = ["read_model", "save"]
 
 PathLike = str | os.PathLike[str]
 
 
-def save(record: Record, path: PathLike, *, inputs: Iterable[PathLike] = ()) -> Path:
+def save(model: FittedModel, path: PathLike, *, inputs: Iterable[PathLike] = ()) -> Path:
     arrays = Arrays()
     document = {
-        "written_by": record.version,
-        "n": record.n,
-        "dropped": list(record.dropped.items()),
-        "notes": record.notes,
-        "cautions": record.cautions,
-        "request": write_request(record.request),
-        "settings": write_settings(record.settings),
-        "schema": write_schema(record.outcome.pipeline.schema, arrays),
-        "outcome": write_outcome(record.outcome, arrays),
+        "written_by": model.version,
+        "n": model.n,
+        "dropped": list(model.dropped.items()),
+        "notes": model.notes,
+        "cautions": model.warnings,
+        "request": write_request(model.request),
+        "settings": write_settings(model.settings),
+        "schema": write_schema(model.outcome.pipeline.schema, arrays),
+        "outcome": write_outcome(model.outcome, arrays),
     }
     container.write(path, document, arrays.stored, inputs)
     return Path(path)
 
 
-def read_record(path: PathLike) -> Record:
+def read_model(path: PathLike) -> FittedModel:
     document, arrays = container.read(path)
     try:
-        return _record(Field(document, arrays))
+        return _model(Field(document, arrays))
     except RODError as error:
         raise RODError(f"'{path}' is not a valid model file: {error}") from None
 
 
-def _record(root: Field) -> Record:
+def _model(root: Field) -> FittedModel:
     request = read_request(root["request"])
     schema = read_schema(root["schema"], request.formula)
     settings = read_settings(root["settings"], schema)
-    return Record(
+    return FittedModel(
         request,
         settings,
         read_outcome(root["outcome"], schema, settings.order),

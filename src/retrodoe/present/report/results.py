@@ -12,7 +12,7 @@ import pandas as pd
 from retrodoe import progress
 from retrodoe.errors import RODError, RODWarning
 from retrodoe.present.report.pictures import Picture
-from retrodoe.present.sections import GROUP_SECTIONS, SECTIONS, Options, Section, V
+from retrodoe.present.sections import GROUP_SECTIONS, SECTIONS, Section, TableOptions, V
 from retrodoe.present.tables import Table, largest, notable
 from retrodoe.present.view import FitView, GroupsView
 
@@ -44,15 +44,15 @@ def warnings_into(found: list[str]) -> Iterator[None]:
 
 
 class Results:
-    """The tables of every section that has a chapter. A failure is added to `said`."""
+    """The tables of every section that has a chapter. A failure is added to `messages`."""
 
     def __init__(
-        self, view: FitView, grouped: GroupsView | None, options: Options, said: list[str]
+        self, view: FitView, grouped: GroupsView | None, options: TableOptions, messages: list[str]
     ) -> None:
-        self.view, self.grouped, self._options, self._said = view, grouped, options, said
+        self.view, self.grouped, self._options, self._messages = view, grouped, options, messages
         self.by_chapter: dict[str, list[Table]] = {}
         if not view.has_rows:
-            said.append(
+            messages.append(
                 "This report was made from a model file, which holds no rows, so it has no "
                 "intervals and no comparison with regression. Pass data= to add them."
             )
@@ -69,7 +69,7 @@ class Results:
             try:
                 tables = section.compute(view, self.options).tables
             except RODError as error:
-                self._said.append(f"The {section.name} could not be computed. {error}")
+                self._messages.append(f"The {section.name} could not be computed. {error}")
             else:
                 self.by_chapter.setdefault(section.chapter, []).extend(tables)
 
@@ -79,7 +79,9 @@ class Results:
         found: list[str] = []
         with warnings_into(found):
             yield
-        self._said += [f"In at least one group: {text}" for text in found if text not in self._said]
+        self._messages += [
+            f"In at least one group: {text}" for text in found if text not in self._messages
+        ]
 
     def frame(self, key: str) -> pd.DataFrame | None:
         """A whole table by its key; None where it could not be had."""
@@ -92,7 +94,7 @@ class Results:
         return table if table is not None and table["low"].notna().any() else None
 
     @property
-    def options(self) -> Options:
+    def options(self) -> TableOptions:
         return replace(self._options, split=True, with_limits=self.intervals is not None)
 
     @property

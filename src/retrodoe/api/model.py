@@ -12,14 +12,14 @@ from retrodoe.fitting.splits import Subset, select
 
 
 @dataclass(frozen=True)
-class Record:
+class FittedModel:
     request: Request
     settings: Settings
     outcome: Outcome
     n: int
     dropped: dict[str, int]
     notes: tuple[str, ...]
-    cautions: tuple[str, ...]  # about the data
+    warnings: tuple[str, ...]  # about the data
     version: str  # of the package that made the fit
 
 
