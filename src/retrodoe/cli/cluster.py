@@ -12,7 +12,7 @@ _PATIENCE = 10  # seconds
 
 @contextmanager
 def on_cluster(address: str, file: str, reading: Mapping[str, Any]) -> Iterator[Any]:
-    """A Dask frame of `file`, which the workers must be able to see at the same path."""
+    """`file` as data for a fit. The workers must be able to see it at the same path."""
     try:
         from distributed import Client
 
@@ -21,7 +21,7 @@ def on_cluster(address: str, file: str, reading: Mapping[str, Any]) -> Iterator[
         raise RODError(
             '--scheduler needs Dask. Install the package with its "dask" extra.'
         ) from None
-    frame = read_lazily(Path(file).absolute(), reading)
+    data = read_lazily(Path(file).absolute(), reading)
     try:
         client = Client(address, timeout=_PATIENCE)
     except (OSError, ValueError) as error:
@@ -33,4 +33,4 @@ def on_cluster(address: str, file: str, reading: Mapping[str, Any]) -> Iterator[
             client.wait_for_workers(1, timeout=_PATIENCE)
         except TimeoutError:
             raise RODError(f"The Dask scheduler at {address} has no workers. Start some.") from None
-        yield frame
+        yield data

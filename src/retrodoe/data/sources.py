@@ -11,6 +11,7 @@ import pandas as pd
 
 from retrodoe import files
 from retrodoe.data.partitions import InMemory, Partitions, Streamed
+from retrodoe.data.steadiness import SHUFFLED_NOTE
 from retrodoe.errors import RODError, unknown
 from retrodoe.files import READ_OPTIONS
 from retrodoe.names import matching_columns
@@ -25,6 +26,13 @@ class Source:
     frames: Partitions[pd.DataFrame]
     attrs: Mapping[str, Any]  # what a file reader noted: guesses, labels, value labels
     paths: tuple[str, ...] = ()  # the file that it came from, which no output may replace
+
+
+@dataclass(frozen=True)
+class ForWorkers:
+    """A Parquet file or folder that a cluster's workers read, each its own pieces."""
+
+    path: Path
 
 
 def locate(path: str | os.PathLike[str]) -> str | os.PathLike[str]:
@@ -64,10 +72,16 @@ def open_source(
         return replace(_in_memory(files.read(path, **options)), paths=paths)
     if options or stream:
         raise RODError("Reading options and stream=True apply to a file's path, not to a table.")
+    if isinstance(data, ForWorkers):
+        from retrodoe.data.on_dask import OnDask
+
+        header, pieces = files.pieces(data.path, columns=needed, missing=missing)
+        return Source(header, OnDask.reading(pieces), {}, (str(data.path),))
     if is_dask(data):
         from retrodoe.data.on_dask import OnDask
 
-        return Source(list(data.columns), OnDask.of(data[_wanted(data.columns, needed)]), {})
+        parts = OnDask.of(data[_wanted(data.columns, needed)])
+        return Source(list(data.columns), parts, {"notes": [SHUFFLED_NOTE] if parts.load else []})
     return _in_memory(_as_frame(data, needed))
 
 

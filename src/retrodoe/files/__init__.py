@@ -2,7 +2,7 @@
 
 from retrodoe.files.describe import describe_columns
 from retrodoe.files.options import READ_OPTIONS
-from retrodoe.files.reading import format_of, is_large, read, scan
+from retrodoe.files.reading import is_large, is_plain_parquet, pieces, read, scan
 from retrodoe.files.replace import check_target, replacing
 from retrodoe.files.writing import csv_text, write_table
 
@@ -11,8 +11,9 @@ __all__ = [
     "check_target",
     "csv_text",
     "describe_columns",
-    "format_of",
     "is_large",
+    "is_plain_parquet",
+    "pieces",
     "read",
     "replacing",
     "scan",

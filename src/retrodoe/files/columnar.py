@@ -1,17 +1,19 @@
 """Parquet, as one file or a folder of them, and Feather."""
 
 import contextlib
+import copy
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from retrodoe.errors import RODError
-from retrodoe.files import layout, text, typed
+from retrodoe.files import folders, layout, text, typed
 from retrodoe.files.options import Options
 from retrodoe.files.source import Source
 
@@ -35,24 +37,44 @@ class Columnar:
         return text.frame_of(self.names, values, [])
 
 
+@dataclass(frozen=True)
+class Part:
+    file: Path
+    keys: dict[str, pa.Array]  # the one value of each column that its folders' names hold
+    sizes: dict[int, int]  # the rows of each row group
+
+
 class Parquet(Columnar):
     def __init__(self, path: Path, name: str, options: Options) -> None:
-        import pyarrow.parquet as pq
-
-        self.files = _parts(path, name) if path.is_dir() else [path]
-        self.keys = _partitions(path, self.files) if path.is_dir() else {}
-        schemas, self.rows = [], 0
-        for file in self.files:
-            with pa.OSFile(str(file)) as stream, pq.ParquetFile(stream) as reader:
+        files = folders.parts_of(path, name) if path.is_dir() else [path]
+        schemas, sizes = [], []
+        for file in files:
+            with _opened(file) as reader:
                 schemas.append(reader.schema_arrow)
-                self.rows += reader.metadata.num_rows
+                groups = range(reader.num_row_groups)
+                sizes.append({at: reader.metadata.row_group(at).num_rows for at in groups})
         schema = _common(schemas, name)
-        for key, values in list(self.keys.items()):
-            if key in schema.names:
-                del self.keys[key]
-            else:
-                schema = schema.append(pa.field(key, values.type))
+        keys = folders.keys_of(path, files) if path.is_dir() else {}
+        keys = {key: values for key, values in keys.items() if key not in schema.names}
+        for key, values in keys.items():
+            schema = schema.append(pa.field(key, values.type))
+        self.parts = [
+            Part(file, {key: values.take([at]) for key, values in keys.items()}, sizes[at])
+            for at, file in enumerate(files)
+        ]
+        self.rows = sum(sum(part.sizes.values()) for part in self.parts)
         super().__init__(schema, options)
+
+    def divided(self, rows: int) -> Iterator["Parquet"]:
+        """The same table in pieces of whole row groups, each of about `rows` rows or of a file."""
+        for part in self.parts:
+            held: dict[int, int] = {}
+            for group, size in part.sizes.items():
+                held[group] = size
+                if sum(held.values()) >= rows or group == len(part.sizes) - 1:
+                    piece = copy.copy(self)
+                    piece.parts, held = [replace(part, sizes=held)], {}
+                    yield piece
 
     def read(self) -> pd.DataFrame:
         return self.frame(self._joined(list(self._pieces(1 << 20, self.fields))))
@@ -66,26 +88,16 @@ class Parquet(Columnar):
         return [item.name in found for item in self.fields]
 
     def batches(self, rows: int, gaps: list[bool]) -> Iterator[pd.DataFrame]:
-        def batch() -> pd.DataFrame:
-            # Unordered categories would differ from batch to batch; their text does not.
-            columns = [
-                part.cast(part.type.value_type)
-                if pa.types.is_dictionary(part.type) and not part.type.ordered
-                else part
-                for part in self._joined(held)
-            ]
-            return self.frame(columns, gaps)
-
         held: list[list[pa.Array]] = []
         count = size = 0
         for piece in self._pieces(max(rows // 8, 1), self.fields):
             held.append(piece)
             count, size = count + len(piece[0]), size + sum(part.nbytes for part in piece)
             if count >= rows or size > 1 << 26:
-                yield batch()
+                yield self.frame(self._joined(held), gaps)
                 held, count, size = [], 0, 0
         if count:
-            yield batch()
+            yield self.frame(self._joined(held), gaps)
 
     def _joined(self, pieces: list[list[pa.Array]]) -> list[pa.ChunkedArray]:
         return [
@@ -94,27 +106,33 @@ class Parquet(Columnar):
         ]
 
     def _pieces(self, rows: int, fields: list[pa.Field]) -> Iterator[list[pa.Array]]:
-        import pyarrow.parquet as pq
-
-        for number, file in enumerate(self.files):
-            # Left to itself, Arrow would fetch whole row groups ahead.
-            with (
-                pa.OSFile(str(file)) as stream,
-                pq.ParquetFile(stream, pre_buffer=False, buffer_size=1 << 20) as reader,
-            ):
+        for part in self.parts:
+            with _opened(part.file) as reader:
                 stored = reader.schema_arrow.names
                 names = list(dict.fromkeys(item.name for item in fields if item.name in stored))
-                for batch in reader.iter_batches(rows, columns=names or stored[:1]):
-                    yield [self._column(batch, fields, at, number) for at in range(len(fields))]
+                for batch in reader.iter_batches(rows, list(part.sizes), names or stored[:1]):
+                    yield [_column(batch, fields, at, part) for at in range(len(fields))]
 
-    def _column(self, batch: pa.RecordBatch, fields: list[pa.Field], at: int, file: int) -> Any:
-        field = fields[at]
-        if field.name in self.keys:
-            return pa.repeat(self.keys[field.name][file], batch.num_rows)
-        if field.name not in batch.schema.names:
-            raise RODError(f"'{self.files[file]}' lacks the column '{field.name}'.")
-        column = _pick(batch, fields, at)
-        return column if column.type == field.type else column.cast(field.type)
+
+@contextlib.contextmanager
+def _opened(file: Path) -> Iterator[Any]:
+    import pyarrow.parquet as pq
+
+    # Left to itself, Arrow would fetch whole row groups ahead, and read the INT96 times of Spark
+    # and Hive as nanoseconds, which wrap around outside the years 1677 to 2262.
+    how = {"pre_buffer": False, "buffer_size": 1 << 20, "coerce_int96_timestamp_unit": "us"}
+    with pa.OSFile(str(file)) as stream, pq.ParquetFile(stream, **how) as reader:
+        yield reader
+
+
+def _column(batch: pa.RecordBatch, fields: list[pa.Field], at: int, part: Part) -> Any:
+    field = fields[at]
+    if field.name in part.keys:
+        return part.keys[field.name].take(np.zeros(batch.num_rows, np.int8))
+    if field.name not in batch.schema.names:
+        raise RODError(f"'{part.file}' lacks the column '{field.name}'.")
+    column = _pick(batch, fields, at)
+    return column if column.type == field.type else column.cast(field.type)
 
 
 def read_feather(source: Source, options: Options) -> pd.DataFrame:
@@ -142,36 +160,6 @@ def _pick(table: Any, fields: list[pa.Field], at: int) -> Any:
 
 def _is_whole(field: pa.Field) -> bool:
     return bool(pa.types.is_integer(field.type))
-
-
-def _parts(folder: Path, name: str) -> list[Path]:
-    """The Parquet files below a folder, with part-2 before part-10."""
-    files = []
-    for file in folder.rglob("*"):
-        hidden = any(part[0] in "._" and "=" not in part for part in file.relative_to(folder).parts)
-        if file.is_file() and not hidden:
-            with file.open("rb") as stream:
-                if file.suffix.lower() == ".parquet" or stream.read(4) == b"PAR1":
-                    files.append(file)
-    if not files:
-        raise RODError(f"{name} is a folder without Parquet files. Name the file to read.")
-    return sorted(files, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(20), str(file)))
-
-
-def _partitions(folder: Path, files: list[Path]) -> dict[str, pa.Array]:
-    """The columns that are stored in folder names such as year=2020: a value for each file."""
-    found = [
-        dict(part.split("=", 1) for part in file.relative_to(folder).parts[:-1] if "=" in part)
-        for file in files
-    ]
-    keys = {}
-    for key in dict.fromkeys(key for pairs in found for key in pairs):
-        cells = pa.array([unquote(pairs.get(key, "")) for pairs in found])
-        keys[unquote(key)] = cells = text.without(cells, ["", "__HIVE_DEFAULT_PARTITION__"])
-        for dtype in (pa.float64(), pa.date32(), pa.int64()):
-            with contextlib.suppress(pa.ArrowInvalid):
-                keys[unquote(key)] = cells.cast(dtype)
-    return keys
 
 
 def _common(schemas: list[pa.Schema], name: str) -> pa.Schema:

@@ -1,9 +1,11 @@
-"""The ways in: a whole table, a stream of batches, or just the names."""
+"""The ways in: a whole table, a stream of batches, or pieces for a cluster's workers."""
 
 import functools
 import os
 import zlib
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -11,6 +13,7 @@ import pandas as pd
 from retrodoe.errors import RODError
 from retrodoe.files import delimited
 from retrodoe.files.columnar import Parquet, read_feather
+from retrodoe.files.folders import parts_of
 from retrodoe.files.options import Options
 from retrodoe.files.replace import PathLike
 from retrodoe.files.sheets import read_workbook
@@ -50,7 +53,7 @@ def scan(path: PathLike, **given: Any) -> Callable[[], Iterator[pd.DataFrame]]:
         source = locate(path)
         kind, stamp = _format(source, options), _stamp(source)
         if kind == "text":
-            table = delimited.Delimited(source, options, delimited.SCAN_BYTES)
+            table = delimited.Delimited(_unmetered(source), options, delimited.SCAN_BYTES)
             table.survey()
             stream = functools.partial(table.batches, BATCH_ROWS)
         elif kind == "Parquet" and source.path and not source.packing:
@@ -74,9 +77,19 @@ def _unless_changed(
         check()
 
 
-def format_of(path: PathLike) -> str:
+def is_plain_parquet(path: PathLike) -> bool:
     with explained(path):
-        return locate(path).format()
+        source = locate(path)
+        return source.format() == "Parquet" and source.path is not None and not source.packing
+
+
+def pieces(path: PathLike, **given: Any) -> tuple[list[str], list[Callable[[], pd.DataFrame]]]:
+    """The names in a Parquet file or folder, and functions that each read some of its rows."""
+    with explained(path):
+        parquet = Parquet(Path(path), f"'{path}'", Options.checked(**given))
+    if not parquet.rows:
+        raise RODError(f"'{path}' has no rows.")
+    return parquet.names, [piece.read for piece in parquet.divided(2 * BATCH_ROWS)]
 
 
 def is_large(path: PathLike) -> bool:
@@ -121,8 +134,13 @@ def _read_other(source: Source, kind: str, options: Options) -> pd.DataFrame:
         return Parquet(place, source.name, options).read()
 
 
+def _unmetered(source: Source) -> Source:
+    """A stream holds one batch at a time, however far its file unpacks."""
+    return replace(source, metered=False)
+
+
 def _stamp(source: Source) -> list[tuple[int, int]]:
     if source.path is None:
         return []
-    files = sorted(source.path.rglob("*.parquet")) if source.path.is_dir() else [source.path]
+    files = parts_of(source.path, source.name) if source.path.is_dir() else [source.path]
     return [(status.st_size, status.st_mtime_ns) for status in map(os.stat, files)]

@@ -12,13 +12,14 @@ import sys
 import tempfile
 import zipfile
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
-from retrodoe.errors import RODError, listing, shorten
+from retrodoe.errors import RODError, shorten
+from retrodoe.files import archives
 from retrodoe.files.replace import PathLike
 
 _PACKINGS = {
@@ -34,9 +35,11 @@ _SIGNATURES = {
     "spreadsheet": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
     "Stata": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01",
     "SPSS": rb"\$FL[23]",
+    "SPSS portable": rb"(?s).{0,200}SPSS PORT FILE|.{456,480}SPSSPORT",
     "SAS transport": rb"HEADER RECORD\*{7}LIB",
     "SAS": rb"\x00{12}\xc2\xea\x81\x60",
 }
+_ENCRYPTED = rb"PARE[\x00-\x1f]|(?s:.{8})ENCRYPTEDSAV"
 _FOREIGN = {
     "an R data file": rb"RD[XA][23]\n|X\n\x00\x00\x00",
     "a PDF document": rb"%PDF-",
@@ -57,6 +60,7 @@ class Source:
     data: bytes = b""
     packing: str | None = None
     member: str = ""
+    metered: bool = True  # whether unpacking stops at the limit
 
     @contextlib.contextmanager
     def open(self) -> Iterator[Any]:
@@ -72,7 +76,14 @@ class Source:
             elif self.packing:
                 unpackers: dict[str, Any] = {"gzip": gzip, "bz2": bz2, "xz": lzma}
                 stream = unpackers[self.packing].open(stream)
-            yield stack.enter_context(stream)
+            stack.enter_context(stream)
+            metered = self.packing and self.metered
+            yield archives.Metered(stream, self.name, self.size) if metered else stream
+
+    @property
+    def size(self) -> int:
+        """The bytes as they are stored, packed or not."""
+        return self.path.stat().st_size if self.path else len(self.data)
 
     @contextlib.contextmanager
     def on_disk(self) -> Iterator[Path]:
@@ -99,6 +110,8 @@ class Source:
             raise RODError(f"{self.name} is empty.")
         if foreign := _matching(_FOREIGN, start):
             raise RODError(f"{self.name} is {foreign}. Save the table as CSV or Parquet.")
+        if re.match(_ENCRYPTED, start):
+            raise archives.has_password(self.name)
         if self.path and self.path.suffix.lower() == ".por":
             return "SPSS portable"
         return _matching(_SIGNATURES, start) or "text"
@@ -119,10 +132,13 @@ def locate(path: PathLike) -> Source:
         else:
             source = Source(name, None, _special(place))
     packing = _matching(_PACKINGS, source.start())
-    member = _only_member(source) if packing == "zip" else ""
+    if packing != "zip":
+        return replace(source, packing=packing)
+    with source.open() as stream, zipfile.ZipFile(stream) as archive:
+        member = archives.table_in(archive, source.name)
     if member is None:
         return source
-    return Source(source.name, source.path, source.data, packing, member)
+    return replace(source, name=f"'{member}' in {source.name}", packing=packing, member=member)
 
 
 @contextlib.contextmanager
@@ -178,17 +194,3 @@ def _special(place: Path) -> bytes:
         _piped[identity()] = data
         return data
     return _piped[identity()]
-
-
-def _only_member(source: Source) -> str | None:
-    """The one file in a zip archive, or None if the archive is a workbook."""
-    with source.open() as stream, zipfile.ZipFile(stream) as archive:
-        names = archive.namelist()
-    if "[Content_Types].xml" in names or "content.xml" in names:
-        return None
-    files = [name for name in names if not re.search(r"/$|^__MACOSX/|(^|/)\.", name)]
-    if len(files) != 1:
-        raise RODError(
-            f"{source.name} holds {listing(files) or 'no file'}. Unpack the table that you need."
-        )
-    return files[0]
