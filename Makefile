@@ -1,8 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+OLDEST ?= .venv-oldest
+TESTS ?= -n 2
 
-.PHONY: demo test bench-env
+.PHONY: demo test test-oldest bench-env
 
 demo: $(VENV)/.package
 	$(BIN)/rod demo
@@ -12,6 +14,16 @@ test: $(VENV)/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -n 2
+
+# The tests on the lowest version of each dependency that pyproject.toml allows.
+test-oldest: $(OLDEST)/.test
+	$(OLDEST)/bin/pytest $(TESTS)
+
+$(OLDEST)/.test: pyproject.toml
+	$(PYTHON) -m venv --clear $(OLDEST)
+	sed -nE 's/.*"([a-z0-9-]+)(\[[a-z,]+\])?>=([0-9.]+)".*/\1==\3/p' pyproject.toml > $(OLDEST)/lowest.txt
+	$(OLDEST)/bin/python -m pip install --quiet -c $(OLDEST)/lowest.txt -e ".[test]"
+	touch $@
 
 bench-env: $(VENV)/.bench
 

@@ -6,10 +6,12 @@ import json
 import numpy as np
 import openpyxl
 import pandas as pd
+import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pyreadstat
 import pytest
+from files.builders import workbook
 
 from retrodoe.errors import RODError
 from retrodoe.files import describe_columns, read
@@ -41,17 +43,6 @@ def test_every_format(tmp_path, file, suffix):
     assert read(file(gzip.compress(data), "no suffix")).to_dict("list") == TABLE.to_dict("list")
     with pytest.raises(RODError):
         read(file(data[:-45], f"cut.{suffix}"))
-
-
-def workbook(path, **sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(path)
-    return path
 
 
 def test_the_columns_pick_the_sheet(tmp_path):
@@ -160,3 +151,22 @@ def test_a_parquet_folder(tmp_path):
     years = [2019, 2019, 2019, 2020]
     assert read(tmp_path).to_dict("list") == {"x": [1, 2, 3, 4.5], "year": years}
     assert read(tmp_path, columns=["year"])["year"].tolist() == years
+
+
+def test_what_older_readers_got_wrong(tmp_path):
+    """These set the lower bounds on pyreadstat and python-calamine."""
+    table = pd.DataFrame({"s": ["a", "b"]})
+    table.to_stata(tmp_path / "t.dta", write_index=False, version=119, convert_strl=["s"])
+    assert read(tmp_path / "t.dta")["s"].tolist() == ["a", "b"]
+    book = openpyxl.load_workbook(workbook(tmp_path / "t.xlsx", data=[["y", "x"], [1, 2], [3, 4]]))
+    book.active["B3"].value = "#SPILL!"
+    book.active["B3"].data_type = "e"
+    book.save(tmp_path / "t.xlsx")
+    assert read(tmp_path / "t.xlsx")["x"].isna().tolist() == [False, True]
+
+
+def test_categories_from_polars(tmp_path):
+    grades = pl.Series(["low", "high"], dtype=pl.Enum(["low", "mid", "high"]))
+    pl.DataFrame({"g": grades}).write_ipc(tmp_path / "t.arrow")
+    found = read(tmp_path / "t.arrow")["g"]
+    assert (found.tolist(), list(found.cat.categories)) == (["low", "high"], ["low", "mid", "high"])

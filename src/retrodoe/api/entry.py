@@ -13,6 +13,7 @@ from retrodoe.api.attach import attach
 from retrodoe.api.model import Attached, FittedModel
 from retrodoe.api.result import Fit
 from retrodoe.api.working import working
+from retrodoe.data.codes import cautions_on
 from retrodoe.data.prepare import open_data, prepare
 from retrodoe.data.request import Request
 from retrodoe.data.sources import Source, locate
@@ -168,14 +169,21 @@ def read(
     missing: Any = None,
     **misspelt: Any,
 ) -> pd.DataFrame:
-    """Read a delimited, spreadsheet, Stata, SPSS, SAS, Parquet or Feather file as a frame.
+    """Read a delimited, spreadsheet, Stata, SPSS, SAS, R, IPUMS, Parquet or Feather file.
 
     Each option overrides a guess; `header` is the line of the names, counted from 1.
     ``frame.attrs`` holds ``"notes"`` on what was guessed, and the file's ``"labels"`` and
     ``"value_labels"``. Where a file is ambiguous, the error names the option that settles it.
+    Codes that probably stand for no answer are kept, with a warning: ``attrs["warnings"]`` has
+    one for each such column.
     """
     options = dict(locals())
     del options["path"], options["misspelt"]
     for name in misspelt:
         raise unknown("option", name, options)
-    return files.read(locate(path), **options)
+    frame = files.read(locate(path), **options)
+    if cautions := cautions_on(frame):
+        frame.attrs["warnings"] = cautions
+        more = f' And {len(cautions) - 3:,} more, in attrs["warnings"].' * (len(cautions) > 3)
+        warn(" ".join(cautions[:3]) + more)
+    return frame

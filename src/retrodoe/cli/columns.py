@@ -1,33 +1,34 @@
 """rod columns."""
 
+from typing import Any
+
 from retrodoe.cli import options as shared
 from retrodoe.cli.output import complain, print_json
-from retrodoe.errors import counted
+from retrodoe.errors import counted, warn
 
 
+@shared.reads_a_file
 def columns(
     file: shared.File,
     json: shared.Json = False,
     missing: shared.Missing = None,
-    sep: shared.Sep = None,
-    encoding: shared.Encoding = None,
-    decimal: shared.Decimal = None,
-    thousands: shared.Thousands = None,
-    header: shared.Header = None,
-    sheet: shared.Sheet = None,
+    *,
+    reading: dict[str, Any],
 ) -> None:
     """List a file's columns, spelt as a formula needs them, with their types and counts."""
     from retrodoe import files
+    from retrodoe.data.codes import cautions_on
     from retrodoe.data.sources import locate
     from retrodoe.formula.tokens import as_typed
 
-    reading = shared.given(
-        sep=sep, encoding=encoding, decimal=decimal, thousands=thousands, header=header, sheet=sheet
-    )
     frame = files.read(locate(file), missing=shared.missing_codes(missing), **reading)
     table, notes = files.describe_columns(frame), list(frame.attrs.get("notes", ()))
+    cautions = cautions_on(frame)
+    for caution in cautions:
+        warn(caution)
     if json:
-        print_json({"rows": len(frame), "columns": table.to_dict("records"), "notes": notes})
+        described = {"rows": len(frame), "columns": table.to_dict("records")}
+        print_json(described | {"notes": notes, "warnings": cautions})
         return
     for note in notes:
         complain(f"Note: {note}")

@@ -21,6 +21,7 @@ def _flag(name: str, help: str) -> Any:
     return Option(name, help=help)
 
 
+@shared.reads_a_file
 def fit(
     file: shared.File,
     formula: Annotated[str, Argument(help='For example "log(wage) ~ educ + exper | region".')],
@@ -68,12 +69,8 @@ def fit(
     categories: Annotated[
         list[str] | None, _text("A column's categories in order: COLUMN=A,B,C. Repeatable.")
     ] = None,
-    sep: shared.Sep = None,
-    encoding: shared.Encoding = None,
-    decimal: shared.Decimal = None,
-    thousands: shared.Thousands = None,
-    header: shared.Header = None,
-    sheet: shared.Sheet = None,
+    *,
+    reading: dict[str, Any],
     stream: Annotated[
         bool | None, Option("--stream/--no-stream", help="Read in passes. Default: by size.")
     ] = None,
@@ -98,9 +95,6 @@ def fit(
         split=split, level=level, with_limits=intervals, bases=tuple(basis or ()), points=points
     )
     outputs.check(grouped=by is not None)
-    reading = given(
-        sep=sep, encoding=encoding, decimal=decimal, thousands=thousands, header=header, sheet=sheet
-    )
     design = given(
         strata=strata,
         clusters=clusters,

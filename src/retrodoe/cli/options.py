@@ -1,6 +1,9 @@
 """Options that several commands share, and how their text is read."""
 
 import csv
+import functools
+import inspect
+from collections.abc import Callable
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -8,18 +11,41 @@ from typer import Argument, Option
 from retrodoe.errors import RODError
 
 File = Annotated[str, Argument(help="A data file, - for standard input, or example:cps1988.")]
-Sep = Annotated[str | None, Option(help="The separator between cells.")]
-Encoding = Annotated[str | None, Option(help="The file's text encoding, such as cp1252.")]
-Decimal = Annotated[str | None, Option(help="The decimal mark: . or ,")]
-Thousands = Annotated[str | None, Option(help="The thousands separator.")]
-Header = Annotated[int | None, Option(help="The line that has the column names, from 1.")]
-Sheet = Annotated[str | None, Option(help="The sheet of a workbook.")]
 Missing = Annotated[
     list[str] | None,
     Option(help="Codes that mean missing: COLUMN=CODE,CODE, or CODE for all columns. Repeatable."),
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Threads = Annotated[int | None, Option(help="Use at most this many threads.")]
+
+
+_READING = {
+    "sep": Annotated[str | None, Option(help="The separator between cells.")],
+    "encoding": Annotated[str | None, Option(help="The file's text encoding, such as cp1252.")],
+    "decimal": Annotated[str | None, Option(help="The decimal mark: . or ,")],
+    "thousands": Annotated[str | None, Option(help="The thousands separator.")],
+    "header": Annotated[int | None, Option(help="The line that has the column names, from 1.")],
+    "sheet": Annotated[str | None, Option(help="A workbook's sheet, or an R file's data frame.")],
+}
+
+
+def reads_a_file(command: Callable[..., None]) -> Callable[..., None]:
+    """Put the reading flags in place of the parameter `reading`, which gets those that are set."""
+
+    @functools.wraps(command)
+    def run(**options: Any) -> None:
+        reading = given(**{name: options.pop(name) for name in _READING})
+        command(reading=reading, **options)
+
+    parameters = list(inspect.signature(command).parameters.values())
+    at = [parameter.name for parameter in parameters].index("reading")
+    parameters[at : at + 1] = [
+        parameters[at].replace(name=name, annotation=flag, default=None)
+        for name, flag in _READING.items()
+    ]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
 
 
 def given(**options: Any) -> dict[str, Any]:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@shared.reads_a_file
 def predict(
     model: Annotated[Path, Argument(help="A model file, from rod fit --save.")],
     file: shared.File,
@@ -22,12 +23,8 @@ def predict(
         Option("--output", "-o", help="A .csv, .tsv or .parquet file. Default: standard output."),
     ] = "-",
     missing: shared.Missing = None,
-    sep: shared.Sep = None,
-    encoding: shared.Encoding = None,
-    decimal: shared.Decimal = None,
-    thousands: shared.Thousands = None,
-    header: shared.Header = None,
-    sheet: shared.Sheet = None,
+    *,
+    reading: dict[str, Any],
     threads: shared.Threads = None,
 ) -> None:
     """Copy a file's rows, adding 'prediction' and 'outside' (beyond the data's support)."""
@@ -42,9 +39,6 @@ def predict(
     if output != "-":
         files.check_target(output, inputs=(model, path))
     fit = rod.load(model)
-    reading = shared.given(
-        sep=sep, encoding=encoding, decimal=decimal, thousands=thousands, header=header, sheet=sheet
-    )
     schema = view_of(fit).schema
     names = source_columns(schema.predictors + schema.blocks)
     typed = read_new_rows(path, schema, names, shared.missing_codes(missing), reading)

@@ -1,7 +1,7 @@
 """One pass that counts the rows and finds what would spoil a fit."""
 
-import re
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -9,23 +9,14 @@ import numpy as np
 import pandas as pd
 
 from retrodoe.arrays import Floats
+from retrodoe.data.codes import Suspects
 from retrodoe.data.request import Roles
 from retrodoe.data.screening import ZERO_WEIGHT, Screened, bad_weights_error, not_finite
 from retrodoe.errors import RODError, counted
-from retrodoe.formula.columns import CATEGORY, NUMBER, Kind, label_of
+from retrodoe.formula.columns import CATEGORY, NUMBER, Kind
 from retrodoe.formula.evaluate import Value
 
-_NINES = re.compile(r"-?9+\.?9*[6-9]")
 _GLANCE = 500  # rows that suffice to clear most pairs of being copies
-
-
-@dataclass(frozen=True)
-class Spikes:
-    """A column's extreme values that are spelt with nines, and the range of all its others."""
-
-    nines: Counter[float]
-    low: float
-    high: float
 
 
 @dataclass(frozen=True)
@@ -38,7 +29,7 @@ class Census:
     lows: Floats
     highs: Floats
     categories: list[set[int]]
-    spikes: dict[str, Spikes]
+    suspects: dict[str, Suspects]
     copies: set[tuple[int, int]]
     units: pd.DataFrame | None  # every unit of the design, and whether it has a used row
 
@@ -64,10 +55,9 @@ def take_census(predictors: int, part: Screened) -> Census:
             else set()
             for value in values
         ],
-        spikes={
-            str(node.value): _spikes(part.kept(value.values))
+        suspects={
+            str(node.value): Suspects.of(part.kept(value.values), value.kind)
             for node, value in part.columns.items()
-            if value.kind.name == NUMBER
         },
         copies=_copies(values[1 : 1 + predictors]),
         units=None if part.units is None else _units(part.units, part),
@@ -99,35 +89,13 @@ def merge_censuses(parts: list[Census]) -> Census:
         categories=[
             set().union(*sets) for sets in zip(*(p.categories for p in parts), strict=True)
         ],
-        spikes={
-            name: Spikes(
-                sum((part.spikes[name].nines for part in parts), Counter()),
-                min(part.spikes[name].low for part in parts),
-                max(part.spikes[name].high for part in parts),
-            )
-            for name in parts[0].spikes
+        suspects={
+            name: Suspects.merged([part.suspects[name] for part in parts])
+            for name in parts[0].suspects
         },
         copies=set.intersection(*(part.copies for part in parts)),
         units=_distinct_units(pd.concat(units)) if units else None,
     )
-
-
-def _spikes(values: Floats) -> Spikes:
-    nines: Counter[float] = Counter()
-    while True:
-        low, high = float(values.min(initial=np.inf)), float(values.max(initial=-np.inf))
-        codes = [end for end in (low, high) if _NINES.fullmatch(_spelt(end)) and abs(end) > 9.9]
-        if not codes or len(nines) > 8:
-            return Spikes(nines, low, high)
-        at_code = values == codes[0]
-        nines[float(_spelt(codes[0]))] = int(at_code.sum())
-        values = values[~at_code]
-
-
-def _spelt(value: float) -> str:
-    """As it was typed, also where single precision has made 999.989990234375 of it."""
-    is_single = abs(value) < 2**24 and float(np.float32(value)) == value
-    return f"{float(str(np.float32(value))) if is_single else value:.15g}"
 
 
 def _copies(values: tuple[Value, ...]) -> set[tuple[int, int]]:
@@ -194,7 +162,7 @@ def refuse_unusable(census: Census, roles: Roles) -> None:
         )
 
 
-def cautions(census: Census, roles: Roles) -> list[str]:
+def cautions(census: Census, roles: Roles, kinds: Mapping[str, Kind]) -> list[str]:
     found = [
         f"{factor.label} is undefined or infinite in {counted(count, 'row')}, which "
         f"{'was' if count == 1 else 'were'} left out."
@@ -202,15 +170,7 @@ def cautions(census: Census, roles: Roles) -> list[str]:
         if (count := census.dropped[not_finite(factor.label)])
     ]
     for name in roles.formula_columns:
-        spikes = census.spikes.get(name, Spikes(Counter(), 0, 0))
-        for code, count in spikes.nines.items():
-            gap = max(code - spikes.high, spikes.low - code)
-            # A long run of nines is a code even where real values come close to it.
-            margin = 1 if len(label_of(abs(code))) < 4 or count == 1 else 0.25
-            if gap > margin * (spikes.high - spikes.low) > 0:
-                found.append(
-                    f"'{name}' is {label_of(code)} in {counted(count, 'row')}, far from its other "
-                    f"values. It was kept. If it is a code for no answer, declare it: "
-                    f"missing={{'{name}': {label_of(code)}}} (--missing {name}={label_of(code)})."
-                )
+        if name not in roles.categories:  # to list a category is to want it
+            declared = roles.missing.get(name, ())
+            found += filter(None, [census.suspects[name].caution(name, kinds[name], declared)])
     return found

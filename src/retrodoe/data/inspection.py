@@ -52,6 +52,15 @@ def with_labelled_codes(roles: Roles, source: Source) -> Roles:
     return replace(roles, missing=missing)
 
 
+def refuse_faults(source: Source, roles: Roles) -> None:
+    """A file whose every column was loaded may have some that could not be read in full."""
+    faults = source.attrs.get("faults", {}) if source.paths else {}
+    design = (roles.weights, roles.strata, roles.clusters, *roles.replicates)
+    for name in (*roles.row_columns, *design, *(roles.where.columns if roles.where else ())):
+        if name in faults:
+            raise RODError(faults[name])
+
+
 def read_filter(source: Source, roles: Roles) -> RowFilter | None:
     if roles.where is None:
         return None

@@ -48,13 +48,22 @@ class Prepared:
 def open_data(request: Request, data: Any) -> Source:
     needed = request.columns_as_typed()
     return open_source(
-        data, needed, missing=request.missing, read=request.read, stream=request.stream
+        data,
+        needed,
+        missing=request.missing,
+        read=request.read,
+        stream=request.stream,
+        sought=request.texts_in_filter(),
     )
 
 
 def prepare(request: Request, source: Source, like: Schema | None = None) -> Prepared:
     """`like` is another fit's schema, whose predictors' categories and frozen states to adopt."""
-    roles = inspection.with_labelled_codes(resolve_roles(request, source.header), source)
+    row_names = source.attrs.get("row_names")
+    if like and row_names in like.kinds:  # an earlier release's dot took them in
+        row_names = None
+    roles = inspection.with_labelled_codes(resolve_roles(request, source.header, row_names), source)
+    inspection.refuse_faults(source, roles)
     row_filter = inspection.read_filter(source, roles)
     sizes, kinds = inspection.read_kinds(source, roles, row_filter)
     first_rows = np.cumsum([0, *sizes])
@@ -106,7 +115,7 @@ def prepare(request: Request, source: Source, like: Schema | None = None) -> Pre
         n,
         dict(census.dropped),
         (*source.attrs.get("notes", ()), *inspection.notes_on(schema)),
-        tuple(checks.cautions(census, roles)),
+        tuple(checks.cautions(census, roles, kinds)),
         units,
         ranks,
         index,

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from retrodoe import limits
-from retrodoe.errors import RODError, counted, shorten
+from retrodoe.errors import RODError, counted, listing, shorten
 from retrodoe.formula.columns import (
     CATEGORY,
     DATE,
@@ -22,6 +22,7 @@ from retrodoe.formula.columns import (
 )
 from retrodoe.formula.conversion import ISO_DATE
 from retrodoe.formula.tokens import as_typed
+from retrodoe.vocabulary import FLAGGED
 
 MOST_WORDS = 20_000  # kept while profiling; missing values may still bring them under the limit
 _FEW_NUMBERS = 10  # distinct ones, that words may outnumber in a set of categories
@@ -103,6 +104,8 @@ def decide(found: Profile, *, as_factor: bool, order: Sequence[object] | None) -
         return Kind(DATE)  # the conversion names any cell that is not a date
     if not found.words and not (found.declared and found.labels):
         return Kind()
+    if not (as_factor or found.declared) and (flagged := flags_in(found)):
+        raise RODError(flagged)
     numerals = len(found.labels) - len(found.words)
     numeric = found.numbers > found.word_rows or numerals > max(_FEW_NUMBERS, len(found.words))
     if numeric and not (as_factor or found.declared):
@@ -130,6 +133,36 @@ def decide(found: Profile, *, as_factor: bool, order: Sequence[object] | None) -
     # Without a declared order, sorting makes the result the same however the rows are split.
     ordered = found.labels if found.ordered else sorted(found.labels, key=_numbers_first)
     return Kind(CATEGORY, tuple(ordered), found.ordered)
+
+
+def flags_in(found: Profile) -> str | None:
+    """What to say if the words are measurements with flags (4.5 p), and not names (1a, 4WD)."""
+    marked = [match for word in found.words if (match := FLAGGED.fullmatch(word))]
+    if not marked:
+        return None
+    flags = Counter((match["before"] or match["after"]).strip() for match in marked)
+    bare = found.labels.keys() - found.words.keys()
+    numbers = bare | {match["number"] for match in marked}
+    if len(numbers) <= len(found.words) - len(marked):
+        return None
+    fractions = any(not number.lstrip("+-").isdecimal() for number in numbers)
+    apart = any(not (match["after"] or "").isalpha() for match in marked)
+    varied = bool(bare) or len(flags) > 1
+    if fractions and varied and all(len(flag) == 1 or not flag.isalpha() for flag in flags):
+        least: int | None = 2
+    elif fractions or (apart and varied):
+        least = _FEW_NUMBERS
+    else:  # identifiers such as 136A are as likely
+        least = 5 * _FEW_NUMBERS if 5 * len(marked) > len(numbers) and min(flags) >= "a" else None
+    if least is None or len(numbers) <= least:
+        return None
+    word = min((match[0] for match in marked), key=found.words.__getitem__)
+    return (
+        f"Column '{found.name}' holds numbers with the {'flag' if len(flags) == 1 else 'flags'} "
+        f"{listing(flag for flag, _ in flags.most_common())}, as in '{shorten(word, 30)}' (row "
+        f"{found.words[word]:,}). Remove the flags, or declare such cells with missing= "
+        f"(--missing). If the column is a set of categories, write C({as_typed(found.name)})."
+    )
 
 
 def _numbers_first(label: str) -> tuple[float, str]:

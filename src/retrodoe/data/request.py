@@ -56,6 +56,13 @@ class Request:
             orders = {str(name): _order(name, given) for name, given in self.categories.items()}
             object.__setattr__(self, "categories", orders)
 
+    def texts_in_filter(self) -> tuple[str, ...]:
+        try:
+            nodes = parse_condition(self.where, str).walk() if self.where else ()
+            return tuple(str(node.value) for node in nodes if node.op == "text")
+        except RODError:
+            return ()  # the error is better told once the columns are known
+
     def columns_as_typed(self) -> list[str] | None:
         """The columns to load from a file, or None where that depends on what the file has."""
         design = self.design or Survey()
@@ -141,7 +148,11 @@ def _order(name: object, given: Any) -> tuple[object, ...]:
     return order
 
 
-def resolve_roles(request: Request, header: Sequence[object]) -> Roles:
+def resolve_roles(
+    request: Request, header: Sequence[object], row_names: str | None = None
+) -> Roles:
+    """`row_names` is a column that the dot in a formula does not stand for."""
+
     def resolve(name: object) -> str:
         try:
             return str(header[find_column(str(name), header)])
@@ -163,7 +174,7 @@ def resolve_roles(request: Request, header: Sequence[object]) -> Roles:
     replicates = tuple(n for n in replicate_columns(design, header, resolve) if n != weights)
     if replicates and request.weights is None:
         raise RODError("Replicate weights need the full-sample weight too. Give it as weights=.")
-    taken = {weights, strata, clusters, by, *replicates}
+    taken = {weights, strata, clusters, by, row_names, *replicates}
     others = [str(name) for name in header if str(name) not in taken]
     missing: dict[str, tuple[object, ...]] = {}
     if _by_column(request.missing):

@@ -58,13 +58,17 @@ def open_source(
     missing: Any = None,
     read: Mapping[str, Any] | None = None,
     stream: bool | None = False,
+    sought: tuple[str, ...] = (),
 ) -> Source:
-    """`needed` names the columns to load, as typed; None loads all. stream=None decides by size."""
+    """`needed` names the columns to load, as typed; None loads all. stream=None decides by size.
+
+    `sought` are the texts in a row filter. Rows of totals with such a label are not left out.
+    """
     options = dict(read or {})
     for option in options.keys() - READ_OPTIONS:
         raise unknown("reading option", option, READ_OPTIONS)
     if isinstance(data, str | os.PathLike):
-        options |= {"columns": needed, "missing": missing}
+        options |= {"columns": needed, "missing": missing, "sought": sought}
         path = locate(data)
         paths = (os.path.abspath(os.path.expanduser(path)),)
         if stream or (stream is None and files.is_large(path)):

@@ -26,7 +26,7 @@ def has_password(name: str) -> RODError:
 def table_in(archive: zipfile.ZipFile, name: str) -> str | None:
     """The one table among an archive's members, or None if the archive is a workbook."""
     members = archive.namelist()
-    if "[Content_Types].xml" in members or "content.xml" in members:
+    if {"[Content_Types].xml", "content.xml", "encrypted-package"} & set(members):
         return None
     if any(item.flag_bits & 1 for item in archive.infolist()):
         raise has_password(name)

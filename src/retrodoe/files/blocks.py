@@ -4,10 +4,12 @@ import contextlib
 import re
 from collections.abc import Collection, Iterator, Sequence
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from retrodoe.arrays import Ints
 from retrodoe.errors import RODError, counted, shorten
 from retrodoe.files import layout
 from retrodoe.files.decoding import TAIL, Text
@@ -25,10 +27,12 @@ class Rows:
     def __init__(self, text: Text, dialect: Dialect, wanted: Sequence[int], size: int) -> None:
         self.text, self.dialect, self.wanted, self.size = text, dialect, wanted, size
         self.notes: list[str] = []
+        self.skipped: Ints = np.zeros(0, np.int64)  # rows to leave out, from 0 and in order
+        self.foot: list[list[str]] = []  # the last rows, known after a pass
 
     def blocks(self, inferred: Collection[int]) -> Iterator[Columns]:
         """The wanted columns as strings, except that Arrow may type the `inferred` ones."""
-        offset, carried = 0, b""  # offset: the bytes before this block
+        offset, carried, count = 0, b"", 0  # the bytes and rows before this block
         for block, last in self.text.blocks(self.size):
             block = carried + block if carried else block
             start = min(max(self.dialect.start - offset, 0), len(block))
@@ -38,6 +42,11 @@ class Rows:
                 columns, end = self._by_hand(block, start, end, offset, last)
             offset, carried = offset + end, block[end:]
             del block
+            first, count = count, count + len(columns[0])
+            skipped = self.skipped[slice(*np.searchsorted(self.skipped, [first, count]))]
+            if len(skipped):
+                kept = pa.array(~np.isin(np.arange(first, count), skipped))
+                columns = [column.filter(kept) for column in columns]
             yield columns
 
     def _foot(self, block: bytes, start: int) -> int:
@@ -62,6 +71,7 @@ class Rows:
         found = list(records(tail, self.dialect.sep))
         rows = [self._fitted(layout.trimmed(record.cells)) for record in found]
         end = layout.find_foot(rows, self.dialect.top, len(self.dialect.names))
+        self.foot = [row for row in rows[:end] if any(row) and len(row) == len(self.dialect.names)]
         if end == len(found) or any(record.fault for record in found[:end]):
             return len(block)
         self.notes = layout.foot_notes(rows[end:])

@@ -4,7 +4,7 @@ import codecs
 import itertools
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -34,6 +34,7 @@ class Text:
     def __init__(self, source: Source, encoding: str | None) -> None:
         self.source = source
         self.notes: list[str] = []
+        self.rewrite: Callable[[str], str] | None = None  # of whole lines, one for one
         start = source.start(4096)
         marked = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
         # A mark is the file's own word on its encoding.
@@ -112,6 +113,10 @@ class Text:
                     ) from error
 
     def _valid(self, block: bytes) -> bytes:
+        block = self._as_utf8(block)
+        return self.rewrite(block.decode()).encode() if self.rewrite else block
+
+    def _as_utf8(self, block: bytes) -> bytes:
         if block.isascii() or _is_utf8(block):
             return block
         text = block.decode(errors="surrogateescape")
@@ -133,8 +138,8 @@ def _unmarked(start: bytes, name: str) -> str | None:
         return "utf-16-be" if even > odd else "utf-16-le"
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > max(2, len(start) / 50) or start[0] == 0:
         raise RODError(
-            f"{name} is not text, nor an Excel, ODS, Stata, SPSS, SAS, Parquet or Feather file. "
-            f"If it is text, name its encoding, as in {option('encoding', 'utf-16')}."
+            f"{name} is not text, nor an Excel, ODS, Stata, SPSS, SAS, R, Parquet or Feather "
+            f"file. If it is text, name its encoding, as in {option('encoding', 'utf-16')}."
         )
     return None
 

@@ -1,8 +1,7 @@
 """CSV and its relatives, whole or as a stream."""
 
-import functools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 import pyarrow as pa
@@ -14,8 +13,9 @@ from retrodoe.files.decoding import Text
 from retrodoe.files.dialect import find_dialect, separator_hint
 from retrodoe.files.evidence import Evidence
 from retrodoe.files.options import Options
-from retrodoe.files.plans import Custom, Plan, custom_of, decide
+from retrodoe.files.plans import Custom, Plan, decide
 from retrodoe.files.source import Source
+from retrodoe.files.totals import Totals, find_totals
 
 READ_BYTES = 30 << 20  # the C allocator reuses blocks of up to 32 MB, and maps larger ones afresh
 SCAN_BYTES = 1 << 23
@@ -38,28 +38,27 @@ class Delimited:
         self.codes = options.codes(dialect.names)
         self.rows = Rows(self.text, dialect, self.wanted, size)
         self.top = [row for row in dialect.top if len(row) == len(dialect.names)]
+        fractions = dialect.sep == "," and numerals.has_fractions(self.top)
+        self.custom = Custom(self.top, options, dialect.sep, fractions)
+        self.totals: Totals | None = None
         self.plans: list[Plan] = []
         self.inferred: set[int] = set()
-
-    @functools.cached_property
-    def _marks(self) -> set[str]:
-        return numerals.marks_in(self.top, self.options)
-
-    @property
-    def custom(self) -> Custom:
-        return custom_of(lambda: self._marks, self.dialect.sep)
 
     def read(self) -> pd.DataFrame:
         if self.options.as_text:
             columns = joined(list(self.rows.blocks(())))
             self._check(len(columns[0]))
+            if self._finds_totals(len(columns[0])):
+                return self.read()
             return self._frame([text.series(column) for column in columns])
         blocks = self.survey(keep=True) or list(self.rows.blocks(self.inferred))
         return self.convert(blocks)
 
     def survey(self, keep: bool = False) -> list[Columns]:
         """Settle each column's type on all its rows. Kept blocks are returned if they fit it."""
-        self.inferred = {at for at in self.wanted if self._is_plain(at)}
+        # Arrow would type a column by its totals too.
+        plain = () if len(self.rows.skipped) else filter(self._is_plain, self.wanted)
+        self.inferred = set(plain)
         evidence = [Evidence(self.options, self.codes[at]) for at in self.wanted]
         types: list[set[pa.DataType]] = [set() for _ in self.wanted]
         kept = []
@@ -70,6 +69,8 @@ class Delimited:
             if keep:
                 kept.append(block)
         self._check(evidence[0].counts["rows"])
+        if self._finds_totals(evidence[0].counts["rows"]):
+            return self.survey(keep)
         self.plans = [
             decide(name, found, self.custom)
             for name, found in zip(self.names, evidence, strict=True)
@@ -98,6 +99,20 @@ class Delimited:
         parts = zip(*blocks, strict=True)
         return self._frame([p.convert(part) for p, part in zip(self.plans, parts, strict=True)])
 
+    def _finds_totals(self, count: int) -> bool:
+        """Search once, after the first pass. If rows are found, later passes leave them out."""
+        if self.totals is not None:
+            return False
+
+        def load(columns: Sequence[int]) -> Columns:
+            return joined(list(Rows(self.text, self.dialect, columns, self.rows.size).blocks(())))
+
+        decimal = self.custom.mark()
+        foot, sought = self.rows.foot, self.options.sought
+        self.totals = find_totals(self.top, foot, count, load, decimal, sought)
+        self.rows.skipped = self.totals.rows
+        return len(self.totals.rows) > 0
+
     def _is_plain(self, at: int) -> bool:
         codes = self.codes[at]
         cells = [row[at] for row in self.top if row[at] not in text.NOT_AVAILABLE]
@@ -109,7 +124,7 @@ class Delimited:
             return self.options.decimal == "."
         # Arrow would take 1.234 for a fraction without asking.
         proven = any(re.search(r"^-?0?\.|\.(?!\d{3}$)", cell) for cell in cells)
-        return proven or self.custom(".") == "."
+        return proven or self.custom.assumed(".") == "."
 
     def _check(self, rows: int) -> None:
         if rows == 0:
@@ -119,10 +134,19 @@ class Delimited:
 
     def _frame(self, columns: list[pd.Series]) -> pd.DataFrame:
         notes = [*self.text.notes, *self.dialect.notes, *self.rows.notes]
+        notes += self.totals.notes if self.totals else []
         notes += [note for plan in self.plans for note in plan.notes]
-        frame = text.frame_of(self.names, columns, notes)
-        frame.attrs["layout"] = {"sep": self.dialect.sep, "header": self.dialect.header}
-        return frame
+        dialect = self.dialect
+        return text.frame_of(
+            self.names,
+            columns,
+            notes,
+            labels={
+                dialect.names[at]: dialect.labels[at] for at in self.wanted if dialect.labels[at]
+            },
+            layout={"sep": " " if self.text.rewrite else dialect.sep, "header": dialect.header},
+            row_names=dialect.row_names and dialect.names[0],
+        )
 
 
 def joined(blocks: list[Columns]) -> Columns:

@@ -17,7 +17,7 @@ def describe_columns(frame: pd.DataFrame) -> pd.DataFrame:
             int(column.isna().sum()),
             _distinct(column),
         )
-        for name, column in frame.items()
+        for name, column in pd.DataFrame(frame, copy=False).items()
     ]
     return pd.DataFrame(rows, columns=["name", "type", "label", "missing", "distinct"])
 

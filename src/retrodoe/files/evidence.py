@@ -12,6 +12,7 @@ from retrodoe.files.options import Codes, Options
 from retrodoe.files.text import NOT_AVAILABLE, is_text, matches, only, tidy, without
 
 _GLANCE = 200
+_TICKS = r"[1-9]\d?(?:(?: ?[,;|] ?| )[1-9]\d?)+"
 
 
 class Evidence:
@@ -65,6 +66,11 @@ class Evidence:
             count("spaced", pc.and_(number, pc.match_substring_regex(bare, r"\d[^\d.,eE]\d")))
             for unit in numerals.UNITS:
                 count(unit, pc.and_(number, pc.match_substring(cells, unit)))
+        count("ticks", matches(cells, rf"-?\d\d?|{_TICKS}"))
+        several = matches(cells, _TICKS)
+        if count("several ticks", several):
+            count("no number", pc.and_not(several, number))
+            count("tenths", matches(cells, r"(?:2[1-9]|[3-9]\d),\d"))  # no list starts 37,5
         if numbers == filled:
             return
         count("accounting", matches(cells, r"\([$€£¥]?\d[\d.,]*\)|\d[\d.,]*-"))

@@ -19,15 +19,16 @@ _VALUE = re.compile(
     r"|\d{1,4}[-/]\d\d?[-/]\d{1,4}(?:[ T]\d.*)?|(?i:true|false)"
 )
 _NOTE = re.compile(r"(?i)(?:(?:data )?sources?|(?:foot)?notes?|quelle|fuente|fonte) ?:")
-_TOTAL = re.compile(
-    r"(?i)(?:(?:grand )?totals?|totale|totaal|sum|summe|(?:ins)?gesamt|mean|median|average) ?:?"
-)
 _UNIT = re.compile(r"\(\D.*\)|\[\D.*\]|-")
 
 
 def is_value(cell: str) -> bool:
     """Whether a trimmed cell is a number, a date or a truth value, as a name seldom is."""
     return _VALUE.fullmatch(cell) is not None
+
+
+def is_unit(cell: str) -> bool:
+    return _UNIT.fullmatch(cell) is not None
 
 
 def trimmed(row: Row) -> list[str]:
@@ -84,13 +85,22 @@ def find_header(rows: Sequence[Row], options: Options, name: str) -> int:
         for at in used:
             if names_found(rows[at], options.columns) == len(options.columns):
                 return at
+    above = rows[max(0, guess - 3) : guess]
+    if above and not shape.tally(rows[guess])[1] and _name_all_between_them(above, shape):
+        return guess - 1
     asked = options.columns and names_found(rows[guess], options.columns)
     if not asked and not shape.tally(rows[guess])[1] and _is_measured(rows[guess]):
         raise RODError(
             f"{name} seems to have no row of names: its table starts with "
-            f"'{_shown(rows[guess])}'. Add one, or point to it, as in {option('header', 1)}."
+            f"'{shown(rows[guess])}'. Add one, or point to it, as in {option('header', 1)}."
         )
     return guess
+
+
+def _name_all_between_them(rows: Sequence[Row], shape: Shape) -> bool:
+    """Whether these are the sparse rows of a header with merged cells."""
+    regular = [row for row in rows if len(row) == shape.width and shape.tally(row)[1]]
+    return len(regular) > 2 and all(map(any, zip(*regular, strict=True)))
 
 
 def _is_measured(row: Row) -> bool:
@@ -143,7 +153,7 @@ def starts_with_units(rows: Sequence[Row]) -> bool:
     """Whether the first row under the names holds units (kg, [years], -) and no data."""
     if len(rows) < 2 or _filled(rows[0]) < 2:
         return False
-    bare = [at for at, cell in enumerate(rows[0]) if cell and not _UNIT.fullmatch(cell)]
+    bare = [at for at, cell in enumerate(rows[0]) if cell and not is_unit(cell)]
     if not bare:
         return True
     shape = Shape(rows[1:])
@@ -171,11 +181,6 @@ def find_foot(rows: Sequence[Row], top: Sequence[Row], width: int) -> int:
             break
     if end == 0 and len(rows) <= len(top):  # notes need a table above them
         return len(rows)
-    for at in range(end - 1, 0, -1):
-        if any(rows[at]):
-            if not _is_total(rows[at], [*top, *rows[:at]]):
-                break
-            end = at
     return end
 
 
@@ -198,27 +203,19 @@ def _is_prose(row: Row, shape: Shape) -> bool:
     return not any(row[1:]) and row[0].count(" ") > 2 and len(row[0]) > longest
 
 
-def _is_total(row: Row, others: Sequence[Row]) -> bool:
-    labels = [cell for cell in row if cell not in NOT_AVAILABLE and not is_value(cell)]
-    if len(labels) != 1 or not _TOTAL.fullmatch(labels[0]):
-        return False
-    # Where the word also stands in other rows, it is one of the column's categories.
-    return not any(labels[0] in other for other in others if other != row)
-
-
 def header_note(line: int, unit: str) -> str:
     return f"The names were taken from {unit} {line} ({option('header', line)})."
 
 
 def units_note(row: Row) -> str:
-    return f"Left out the row of units '{_shown(row)}'."
+    return f"Left out the row of units '{shown(row)}'."
 
 
 def foot_notes(rows: Sequence[Row]) -> list[str]:
     left = [row for row in rows if any(row)]
     if not left:
         return []
-    return [f"Left out {counted(len(left), 'row')} below the table, from '{_shown(left[0])}'."]
+    return [f"Left out {counted(len(left), 'row')} below the table, from '{shown(left[0])}'."]
 
 
 def _filled(row: Row) -> int:
@@ -229,5 +226,5 @@ def _distinct(row: Row) -> int:
     return len({cell for cell in row if cell})
 
 
-def _shown(row: Row) -> str:
+def shown(row: Row) -> str:
     return shorten(" ".join(", ".join(cell for cell in row if cell).split()), 50)

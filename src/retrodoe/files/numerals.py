@@ -12,6 +12,7 @@ from retrodoe.files.text import matches, only
 UNITS = "$€£¥%"
 _GAPS = " \xa0\u2009\u202f"
 _APOSTROPHES = "'\u2019"
+_FRACTION = re.compile(r"-?\d+\.\d+")
 
 
 def grouping(decimal: str, thousands: str | None) -> str:
@@ -58,6 +59,10 @@ def marks_in(rows: Sequence[Sequence[str]], options: Options) -> set[str]:
     for column in zip(*rows, strict=True):
         marks |= _proven((cell.strip(UNITS + _GAPS) for cell in column), forms)
     return marks
+
+
+def has_fractions(rows: Sequence[Sequence[str]]) -> bool:
+    return any("." in cell and _FRACTION.fullmatch(cell) for row in rows for cell in row)
 
 
 def _proven(cells: Iterable[str], forms: dict[str, re.Pattern[str]]) -> set[str]:

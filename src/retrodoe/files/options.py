@@ -20,6 +20,25 @@ def option(name: str, value: object) -> str:
     return f"{name}={typed} / --{name} {shlex.quote(str(value))}"
 
 
+def missing_option(codes: Mapping[str, Sequence[object]]) -> str:
+    """The `missing` option for these codes, ready to paste into a program or a command."""
+
+    def plain(code: object) -> object:
+        return int(code) if isinstance(code, float) and code.is_integer() else code
+
+    def item(code: object) -> str:
+        return (
+            '"{}"'.format(code.replace('"', '""'))
+            if isinstance(code, str) and "," in code
+            else str(code)
+        )
+
+    lists = {name: [plain(code) for code in some] for name, some in codes.items()}
+    typed = {name: some[0] if len(some) == 1 else some for name, some in lists.items()}
+    flags = (shlex.quote(f"{name}={','.join(map(item, some))}") for name, some in lists.items())
+    return f"missing={typed} ({' '.join(f'--missing {flag}' for flag in flags)})"
+
+
 @dataclass(frozen=True)
 class Codes:
     """What stands for a missing value in one column: as written, and by numeric value."""
@@ -39,6 +58,7 @@ class Options:
     sheet: str | int | None = None  # a name, or a position from 1
     missing: Any = None  # a list of codes for all columns, or a dict by column
     as_text: bool = False  # keep every cell as it was typed, and ignore `missing`
+    sought: tuple[str, ...] = ()  # the texts in a row filter, which may ask for rows of totals
 
     @classmethod
     def checked(cls, **given: Any) -> "Options":
@@ -63,6 +83,12 @@ class Options:
             return list(range(len(names)))
         return sorted({find_column(name, names) for name in self.columns})
 
+    def fault(self, faults: dict[str, str], column: str, message: str) -> None:
+        """Refuse a column that was asked for. Otherwise nothing may depend on it, so record it."""
+        if self.columns is not None and not self.as_text:
+            raise RODError(message)
+        faults[column] = message
+
     def codes(self, names: Sequence[str]) -> list[Codes]:
         """The missing codes of each column."""
         if not isinstance(self.missing, Mapping):
@@ -77,10 +103,9 @@ class Options:
         return [_codes(codes) for codes in given]
 
 
-# Those that override a guess about the file. The others come from the fit's own arguments.
-READ_OPTIONS = tuple(
-    item.name for item in fields(Options) if item.name not in ("columns", "missing", "as_text")
-)
+_FROM_THE_FIT = ("columns", "missing", "as_text", "sought")
+# Those that override a guess about the file.
+READ_OPTIONS = tuple(item.name for item in fields(Options) if item.name not in _FROM_THE_FIT)
 
 
 def _separator(given: object) -> str:

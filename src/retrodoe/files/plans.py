@@ -1,7 +1,8 @@
 """Decide from the evidence what a column is, and convert its cells."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import pandas as pd
 import pyarrow as pa
@@ -10,17 +11,47 @@ import pyarrow.compute as pc
 from retrodoe.errors import RODError, shorten
 from retrodoe.files import dates, numerals, text
 from retrodoe.files.evidence import Evidence, kind_of
-from retrodoe.files.options import Codes, option
-
-# The decimal mark to assume for a column that shows only 1.234 or 1,234, given that sign.
-Custom = Callable[[str], str | None]
+from retrodoe.files.options import Codes, Options, option
 
 _MARKS = {".": "point", ",": "comma"}
 
 
 @dataclass(frozen=True)
+class Custom:
+    """How the table's first rows write their numbers, for the columns that leave it in doubt."""
+
+    rows: Sequence[Sequence[str]]
+    options: Options
+    sep: str | None
+    fractions: bool = False  # a sheet stores some, or a file with commas has some like 1.234
+
+    @cached_property
+    def marks(self) -> set[str]:
+        return numerals.marks_in(self.rows, self.options)
+
+    def mark(self) -> str:
+        comma = self.marks == {","} and not self.fractions
+        return self.options.decimal or ("," if comma else ".")
+
+    def has_points(self) -> bool:
+        return self.fractions or "." in self.marks
+
+    def assumed(self, sign: str) -> str | None:
+        """The decimal mark for a column that shows only 1.234 or 1,234, given that sign."""
+        proven = self.marks
+        if not proven:  # semicolons are the habit of countries that write 1.234 for 1234
+            return "." if sign == "." and self.sep != ";" else None
+        if len(proven) > 1:
+            return "." if sign == "." and self.sep == "," else None
+        # Between commas, a quoted "1,2" is as likely a list as a number.
+        if proven == {","} and sign == "." and self.sep == ",":
+            return None
+        return next(iter(proven))
+
+
+@dataclass(frozen=True)
 class Plan:
-    kind: str  # "text", "number", "mixed" (numbers and words), "boolean", or a style of date
+    kind: str  # "text", "ticks", "number", "mixed" (numbers and words), "boolean", or a date style
     codes: Codes
     gaps: bool = True
     whole: bool = False
@@ -37,7 +68,9 @@ class Plan:
     def convert(self, blocks: Iterable[pa.ChunkedArray]) -> pd.Series:
         parts = [self._convert(block) for block in blocks]
         chunks = [chunk for part in parts for chunk in getattr(part, "chunks", [part])]
-        return text.series(pa.chunked_array(chunks, parts[0].type), self.gaps)
+        values = text.series(pa.chunked_array(chunks, parts[0].type), self.gaps)
+        # As plain text, the single ticks would pass for numbers.
+        return values.astype("category") if self.kind == "ticks" else values
 
     def _convert(self, column: pa.ChunkedArray) -> pa.ChunkedArray:
         if pa.types.is_null(column.type):
@@ -55,6 +88,8 @@ class Plan:
         if self.kind == "text":
             return text.without_numbers(cells, self.codes)
         cells = text.without(cells, text.NOT_AVAILABLE)
+        if self.kind == "ticks":
+            return text.without_numbers(cells, self.codes)
         if self.kind == "boolean":
             return pc.equal(pc.utf8_lower(cells), "true")
         if self.kind in dates.STYLES:
@@ -73,6 +108,12 @@ def decide(name: str, evidence: Evidence, custom: Custom) -> Plan:
         return Plan("number", codes)
     if counts["boolean"] == filled:
         return Plan("boolean", codes, gaps)
+    if _holds_ticks(evidence, custom):
+        note = f"In '{name}', answers like '{evidence.examples['several ticks']}' were taken for "
+        note += "lists of choices, and kept as categories."
+        if not counts["no number"]:
+            note += f" If they are numbers, use {option('decimal', ',')}."
+        return Plan("ticks", codes, notes=[note])
     try:
         if counts["accounting"] >= counts["number"] > 0:  # too many to pass for odd words
             raise RODError(
@@ -90,6 +131,16 @@ def decide(name: str, evidence: Evidence, custom: Custom) -> Plan:
             raise
         return Plan("text", codes, notes=[f"Kept as text. {error}"])
     return Plan("text", codes)
+
+
+def _holds_ticks(evidence: Evidence, custom: Custom) -> bool:
+    """Whether the cells answer "tick all that apply": 1, 3, "1,2", "2,3,10"."""
+    counts, decimal = evidence.counts, evidence.options.decimal
+    if not counts["several ticks"] or counts["ticks"] < counts["filled"]:
+        return False
+    if counts["no number"]:
+        return True
+    return not counts["tenths"] and (decimal == "." if decimal else custom.has_points())
 
 
 def _numbers(name: str, evidence: Evidence, custom: Custom, gaps: bool) -> Plan:
@@ -140,7 +191,7 @@ def _decimal(name: str, evidence: Evidence, custom: Custom) -> str:
     signs = [sign for sign in ",." if counts[f"either {sign}"]]
     if not signs:
         return "."
-    if assumed := custom(signs[0]):
+    if assumed := custom.assumed(signs[0]):
         return assumed
     sign = signs[0]
     raise RODError(
@@ -172,20 +223,3 @@ def _dates(name: str, evidence: Evidence) -> Plan:
     plain = styles[0] == "year first"
     notes = [] if plain else [f"Dates in '{name}' were read {styles[0]}."]
     return Plan(styles[0], evidence.codes, notes=notes)
-
-
-def custom_of(marks: Callable[[], set[str]], sep: str | None) -> Custom:
-    """Settle 1.234 and 1,234 by the decimal marks that the table's other columns prove."""
-
-    def assumed(sign: str) -> str | None:
-        proven = marks()
-        if not proven:  # semicolons are the habit of countries that write 1.234 for 1234
-            return "." if sign == "." and sep != ";" else None
-        if len(proven) > 1:
-            return "." if sign == "." and sep == "," else None
-        # Between commas, a quoted "1,2" is as likely a list as a number.
-        if proven == {","} and sign == "." and sep == ",":
-            return None
-        return next(iter(proven))
-
-    return assumed

@@ -13,8 +13,10 @@ import pandas as pd
 from retrodoe.errors import RODError
 from retrodoe.files import delimited
 from retrodoe.files.columnar import Parquet, read_feather
+from retrodoe.files.extracts import find_extract
 from retrodoe.files.folders import parts_of
 from retrodoe.files.options import Options
+from retrodoe.files.r_data import read_r
 from retrodoe.files.replace import PathLike
 from retrodoe.files.sheets import read_workbook
 from retrodoe.files.source import Source, explained, locate
@@ -25,17 +27,20 @@ LARGE_BYTES = 1 << 30
 
 
 def read(path: PathLike, **given: Any) -> pd.DataFrame:
-    """Read a table from a CSV, Excel, ODS, Stata, SPSS, SAS, Parquet or Feather file.
+    """Read a table from a CSV, Excel, ODS, Stata, SPSS, SAS, R, IPUMS or Arrow file.
 
     `path` is a file, a folder of Parquet files, or "-" for standard input. The options are the
     fields of `Options`. The frame's ``attrs`` hold "notes" on each guess, "labels" and
     "value_labels". For text and sheets, "layout" holds the options with which another call finds
-    the same rows.
+    the same rows. "row_names" is the column that only names the rows, and "faults" says by column
+    why some of its cells were left missing.
     """
     options = Options.checked(**given)
     with explained(path):
         source = locate(path)
         kind = _format(source, options)
+        if extract := find_extract(source, kind, options):
+            return extract.read()
         if kind == "text":
             return delimited.Delimited(source, options, delimited.READ_BYTES).read()
         return _read_other(source, kind, options)
@@ -52,7 +57,9 @@ def scan(path: PathLike, **given: Any) -> Callable[[], Iterator[pd.DataFrame]]:
     with explained(path):
         source = locate(path)
         kind, stamp = _format(source, options), _stamp(source)
-        if kind == "text":
+        if extract := find_extract(_unmetered(source), kind, options):
+            stream = extract.batches
+        elif kind == "text":
             table = delimited.Delimited(_unmetered(source), options, delimited.SCAN_BYTES)
             table.survey()
             stream = functools.partial(table.batches, BATCH_ROWS)
@@ -118,7 +125,7 @@ def _format(source: Source, options: Options) -> str:
     if options.columns == ():
         raise RODError("No columns were asked for. Name some, or leave columns= out.")
     kind = source.format()
-    if options.sheet is not None and kind != "spreadsheet":
+    if options.sheet is not None and kind not in ("spreadsheet", "R"):
         raise RODError(f"{source.name} is not a workbook, so sheet= / --sheet does not apply.")
     return kind
 
@@ -126,6 +133,8 @@ def _format(source: Source, options: Options) -> str:
 def _read_other(source: Source, kind: str, options: Options) -> pd.DataFrame:
     if kind == "spreadsheet":
         return read_workbook(source, options)
+    if kind == "R":
+        return read_r(source, options)
     if kind == "Feather":
         return read_feather(source, options)
     if kind != "Parquet":

@@ -2,132 +2,192 @@
 
 import contextlib
 import datetime
-import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
-from retrodoe.errors import RODError, listing, unknown
-from retrodoe.files import layout, numerals, text, typed
+from retrodoe.errors import RODError, counted
+from retrodoe.files import choosing, layout, text, typed, workbooks
 from retrodoe.files.evidence import Evidence
-from retrodoe.files.options import Codes, Options, option
-from retrodoe.files.plans import Custom, custom_of, decide
+from retrodoe.files.heading import Heading, holds_row_names, read_heading
+from retrodoe.files.options import Codes, Options
+from retrodoe.files.outlines import cell_name
+from retrodoe.files.plans import Custom, decide
 from retrodoe.files.source import Source
-from retrodoe.names import matching_columns
+from retrodoe.files.totals import find_totals
+from retrodoe.files.workbooks import Grid, TooLarge, Workbook
 
 
 @dataclass(frozen=True)
 class Sheet:
-    name: str
-    names: list[str]
-    header: int  # the row of the names, from 1
-    rows: list[list[Any]]
+    title: str
+    grid: Grid
+    heading: Heading
+    rows: list[int]  # the table's, in the grid
+    columns: list[int]
     notes: list[str]
+
+    @property
+    def names(self) -> list[str]:
+        return layout.names_in([self.heading.names[at] for at in self.columns])
+
+    def cells(self, column: int, rows: Sequence[int]) -> list[Any]:
+        at = self.columns[column]
+        return [self.grid.rows[row][at] for row in rows]
+
+    def words(self, rows: Sequence[int], decimal: str = ".") -> list[list[str]]:
+        return [_words([self.grid.rows[row][at] for at in self.columns], decimal) for row in rows]
 
 
 def read_workbook(source: Source, options: Options) -> pd.DataFrame:
-    from python_calamine import CalamineWorkbook, PasswordError
-
-    with source.on_disk() as path, path.open("rb") as stream:
-        try:
-            book = CalamineWorkbook.from_filelike(stream)
-        except PasswordError:
-            raise RODError(f"{source.name} has a password. Save a copy without one.") from None
-        sheet = _choose(book, source.name, options)
-    wanted, codes = options.positions(sheet.names), options.codes(sheet.names)
+    with workbooks.opened(source) as book:
+        sheet = _choose(book, options)
+    names = sheet.names
+    wanted, codes = options.positions(names), options.codes(names)
     if not sheet.rows:
-        raise RODError(f"Sheet '{sheet.name}' of {source.name} has names but no rows.")
-    top = [
-        [cell.strip() if isinstance(cell, str) else "" for cell in row]
-        for row in sheet.rows[: layout.SAMPLE]
-    ]
-    custom = custom_of(functools.cache(lambda: numerals.marks_in(top, options)), None)
+        raise RODError(f"Sheet '{sheet.title}' of {source.name} has names but no rows.")
+    top = [sheet.grid.rows[row] for row in sheet.rows[: layout.SAMPLE]]
+    typed_in = [[cell.strip() if isinstance(cell, str) else "" for cell in row] for row in top]
+    fractions = any(isinstance(cell, float) and cell % 1 for row in top for cell in row)
+    custom = Custom(typed_in, options, None, fractions)
     notes = list(sheet.notes)
+    rows = _without_totals(sheet, custom.mark(), options, notes)
+    faults = _uncalculated(sheet, rows, wanted, options)
     columns = [
-        _column(sheet.names[at], [row[at] for row in sheet.rows], codes[at], options, custom, notes)
+        _column(names[at], sheet.cells(at, rows), codes[at], options, custom, notes)
         for at in wanted
     ]
-    frame = text.frame_of([sheet.names[at] for at in wanted], columns, notes)
-    frame.attrs["layout"] = {"sheet": sheet.name, "header": sheet.header}
-    return frame
+    labels = [sheet.heading.labels[at] for at in sheet.columns]
+    first = _words(sheet.cells(0, rows[: layout.SAMPLE]))
+    return text.frame_of(
+        [names[at] for at in wanted],
+        columns,
+        notes,
+        labels={names[at]: labels[at] for at in wanted if labels[at]},
+        layout={"sheet": sheet.title, "header": sheet.grid.above + sheet.heading.at + 1},
+        row_names=holds_row_names(sheet.heading.names[sheet.columns[0]], first) and names[0],
+        faults=faults,
+    )
 
 
-def _choose(book: Any, name: str, options: Options) -> Sheet:
-    titles = list(book.sheet_names)
+def _choose(book: Workbook, options: Options) -> Sheet:
     if options.sheet is not None:
-        found = [] if isinstance(options.sheet, int) else matching_columns(options.sheet, titles)
-        found = found or [at for at in range(len(titles)) if str(at + 1) == str(options.sheet)]
-        if not found:
-            raise unknown("sheet", options.sheet, titles)
-        return _table(book, titles[found[0]], name, options)
-
-    sheets, errors = [], []
-    for entry in book.sheets_metadata:
-        if "Chart" not in str(entry.typ):
-            try:
-                sheets.append(_table(book, entry.name, name, options))
-            except RODError as error:
-                errors.append(error)
-    if not sheets:
-        raise errors[0] if errors else RODError(f"{name} is empty.")
-    if options.columns:
-        scores = [layout.names_found(sheet.names, options.columns) for sheet in sheets]
-        best = [sheet for sheet, score in zip(sheets, scores, strict=True) if score == max(scores)]
-        complete = max(scores) == len(options.columns)
-        problem = "several sheets with these columns" if complete else "no sheet with these columns"
-        offered = best if complete else sheets
-    else:  # a sheet of notes is one column wide
-        best = [sheet for sheet in sheets if len(sheet.names) > 1 and sheet.rows] or sheets
-        complete, problem, offered = True, "several sheets", best
-    choice = f"Choose from {listing((sheet.name for sheet in offered), 20)}, as in "
-    choice += f"{option('sheet', best[0].name)}."
-    if len(best) > 1:
-        raise RODError(f"{name} has {problem}. {choice}")
-    if len(sheets) > 1:
+        return _table(book, choosing.named("sheet", book.titles, options.sheet), options)
+    sheets, errors = {}, {}
+    for title in book.tables:
         try:
-            options.positions(best[0].names)
+            sheets[title] = _table(book, title, options)
         except RODError as error:
-            raise RODError(f"In sheet '{best[0].name}': {error} Or another? {choice}") from None
-    if len(titles) > 1:
-        best[0].notes.insert(0, f"Sheet '{best[0].name}' was read, of {len(titles)}.")
-    return best[0]
+            errors[title] = error
+    unread = {title: error for title, error in errors.items() if isinstance(error, TooLarge)}
+    if not sheets:
+        raise next(iter((unread or errors).values()), RODError(f"{book.name} is empty."))
+    # A sheet of notes is one column wide.
+    tables = [title for title, sheet in sheets.items() if len(sheet.columns) > 1 and sheet.rows]
+    headers = {title: sheet.names for title, sheet in sheets.items()}
+    asked = options.columns or ()
+    likely = [
+        title
+        for title in (sheets if asked else tables)
+        if layout.names_found(headers[title], asked) == len(asked)
+    ]
+    if unread and not likely:
+        raise next(iter(unread.values()))
+    sheet = sheets[choosing.by_columns("sheet", headers, tables, book.name, options)]
+    sheet.notes[:0] = [f"Sheet '{title}' is too large to be searched." for title in unread]
+    if len(book.titles) > 1:
+        sheet.notes.insert(0, f"Sheet '{sheet.title}' was read, of {len(book.titles)}.")
+    return sheet
 
 
-def _table(book: Any, title: str, name: str, options: Options) -> Sheet:
-    sheet = book.get_sheet_by_name(title)
-    where = f"Sheet '{title}' of {name}"
-    rows = sheet.to_python() if sheet.start else []
-    above = sheet.start[0] if sheet.start else 0
-    notes = []
+def _table(book: Workbook, title: str, options: Options) -> Sheet:
+    grid, where = book.grid(title), f"Sheet '{title}' of {book.name}"
+    top = [_words(row) for row in grid.rows[: layout.SAMPLE + (options.header or 0)]]
     if options.header:
-        at = options.header - 1 - above
-        if not 0 <= at < len(rows) or not any(_words(rows[at])):
+        at = options.header - 1 - grid.above
+        if not 0 <= at < len(top) or not any(top[at]):
             raise RODError(
                 f"{where} has no names in row {options.header}. "
                 "Give their row with header= / --header, counting from 1."
             )
     else:
-        top = [_words(row) for row in rows[: layout.SAMPLE]]
         at = layout.find_header(top, options, where)
-        if any(any(row) for row in top[:at]):
-            notes.append(layout.header_note(above + at + 1, "row"))
-    header, rows = _words(rows[at]), rows[at + 1 :]
-    if layout.starts_with_units([_words(row) for row in rows[: layout.SAMPLE]]):
-        notes.append(layout.units_note(_words(rows.pop(0))))
+    heading = read_heading(top, at, options, [span for span, _ in grid.merged])
+    notes = list(heading.notes)
+    if not options.header and any(any(row) for row in top[: heading.at]):
+        notes.insert(0, layout.header_note(grid.above + heading.at + 1, "row"))
 
-    while rows and not any(map(_is_filled, rows[-1])):
-        rows.pop()
-    foot = [_words(row) for row in rows[-layout.SAMPLE :]]
-    end = layout.find_foot(foot, [_words(row) for row in rows[: layout.SAMPLE]], len(header))
+    pending = {row for row, _ in grid.uncalculated}
+    rows = [
+        row
+        for row in range(heading.first, len(grid.rows))
+        if row in pending or any(map(_is_filled, grid.rows[row]))
+    ]
+    last = rows[-1] + 1 if rows else heading.first
+    start = max(heading.first, last - layout.SAMPLE)
+    foot = [_words(row) for row in grid.rows[start:last]]
+    body = [_words(row) for row in grid.rows[heading.first : last][: layout.SAMPLE]]
+    end = layout.find_foot(foot, body, len(heading.names))
     notes += layout.foot_notes(foot[end:])
-    rows = [row for row in rows[: len(rows) - len(foot) + end] if any(map(_is_filled, row))]
-    used = [at for at, name in enumerate(header) if name or any(_is_filled(r[at]) for r in rows)]
-    if len(used) < len(header):
-        rows = [[row[at] for at in used] for row in rows]
-    names = layout.names_in([header[at] for at in used])
-    return Sheet(title, names, above + at + 1, rows, notes)
+    rows = [row for row in rows if row < start + end]
+    if filled := _fill_merged(grid, set(rows)):
+        notes.append(f"Merged cells were filled down, into {counted(filled, 'cell')}.")
+    columns = [
+        at
+        for at, name in enumerate(heading.names)
+        if name or any(_is_filled(grid.rows[row][at]) for row in rows)
+    ]
+    return Sheet(title, grid, heading, rows, columns, notes)
+
+
+def _fill_merged(grid: Grid, rows: set[int]) -> int:
+    filled = 0
+    for span, at in grid.merged:
+        if span.start in rows and _is_filled(value := grid.rows[span.start][at]):
+            for row in rows.intersection(span[1:]):
+                grid.rows[row][at] = value
+                filled += 1
+    return filled
+
+
+def _without_totals(sheet: Sheet, decimal: str, options: Options, notes: list[str]) -> list[int]:
+    # A row of formulas such as SUM(B2:B61) that were never calculated has no numbers to go by.
+    summing = {row for (row, _), sums_up in sheet.grid.uncalculated.items() if sums_up}
+    summing = {r for r in summing if not any(isinstance(c, float) for c in sheet.grid.rows[r])}
+    rows = [row for row in sheet.rows if row not in summing]
+    if left := len(sheet.rows) - len(rows):
+        notes.append(f"Left out {counted(left, 'row')} of formulas that sum up other rows.")
+    totals = find_totals(
+        sheet.words(rows[: layout.SAMPLE], decimal),
+        sheet.words(rows[-layout.SAMPLE :], decimal),
+        len(rows),
+        lambda columns: [_strings(_words(sheet.cells(at, rows), decimal)) for at in columns],
+        decimal,
+        options.sought,
+    )
+    notes += totals.notes
+    found = set(totals.rows.tolist())
+    return [row for at, row in enumerate(rows) if at not in found]
+
+
+def _uncalculated(
+    sheet: Sheet, rows: list[int], wanted: list[int], options: Options
+) -> dict[str, str]:
+    faults: dict[str, str] = {}
+    grid, names, used = sheet.grid, sheet.names, set(rows)
+    for at in wanted:
+        column = sheet.columns[at]
+        if found := [row for row, c in grid.uncalculated if c == column and row in used]:
+            message = (
+                f"Column '{names[at]}' has {counted(len(found), 'formula')} that the workbook "
+                f"never calculated, from {cell_name(grid.above + min(found), grid.before + column)}"
+                " on. Open it in a spreadsheet program, recalculate it and save it."
+            )
+            options.fault(faults, names[at], message)
+    return faults
 
 
 def _is_filled(cell: Any) -> bool:
@@ -141,8 +201,8 @@ def _spelled(cell: Any, decimal: str = ".") -> str:
     return str(cell).upper() if isinstance(cell, bool) else str(cell)
 
 
-def _words(row: list[Any]) -> list[str]:
-    return layout.trimmed([_spelled(cell) for cell in row])
+def _words(row: list[Any], decimal: str = ".") -> list[str]:
+    return layout.trimmed([_spelled(cell, decimal) for cell in row])
 
 
 def _strings(cells: list[str]) -> pa.ChunkedArray:

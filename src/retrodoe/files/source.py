@@ -37,11 +37,11 @@ _SIGNATURES = {
     "SPSS": rb"\$FL[23]",
     "SPSS portable": rb"(?s).{0,200}SPSS PORT FILE|.{456,480}SPSSPORT",
     "SAS transport": rb"HEADER RECORD\*{7}LIB",
+    "R": rb"RD[XAB][23]\r?\n[XAB]\r?\n|X\n\0\0\0|B\n[\x02\x03]\0|A\r?\n[23](\r?\n\d{6}){2}",
     "SAS": rb"\x00{12}\xc2\xea\x81\x60",
 }
 _ENCRYPTED = rb"PARE[\x00-\x1f]|(?s:.{8})ENCRYPTEDSAV"
 _FOREIGN = {
-    "an R data file": rb"RD[XA][23]\n|X\n\x00\x00\x00",
     "a PDF document": rb"%PDF-",
     "a database": rb"SQLite format 3",
     "a tar archive": rb"(?s).{257}ustar[\x00 ]",
@@ -108,6 +108,8 @@ class Source:
         start = self.start()
         if not start:
             raise RODError(f"{self.name} is empty.")
+        if re.match(rb"(?s)(\xef\xbb\xbf)?\s*<.*<(\w+:)?codeBook\b", start):
+            return "codebook"
         if foreign := _matching(_FOREIGN, start):
             raise RODError(f"{self.name} is {foreign}. Save the table as CSV or Parquet.")
         if re.match(_ENCRYPTED, start):

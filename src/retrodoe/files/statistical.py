@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from retrodoe.errors import RODError
-from retrodoe.files import layout, text, typed
+from retrodoe.files import clocks, layout, text, typed
 from retrodoe.files.options import Options, option
 from retrodoe.files.source import Source
 
@@ -40,10 +40,16 @@ def read_statistical(source: Source, kind: str, options: Options) -> pd.DataFram
     code_lists = _catalog(source, meta, notes) if kind == "SAS" else meta.variable_value_labels
 
     columns, labels, value_labels = [], {}, {}
+    faults: dict[str, str] = {}
     for at, key in zip(wanted, stored, strict=True):
         column = pa.array(data[key], from_pandas=True)
         if meta.readstat_variable_types.get(key) == "float" and column.type == pa.float64():
             column = column.cast(pa.float32())
+        clock = clocks.of_format(kind, meta.original_variable_types.get(key) or "")
+        if clock and (pa.types.is_floating(column.type) or pa.types.is_integer(column.type)):
+            column, fault = clock.read(header[at], text.without_numbers(column, codes[at]))
+            if fault:
+                options.fault(faults, header[at], fault)
         if options.as_text and pa.types.is_floating(column.type):
             with contextlib.suppress(pa.ArrowInvalid):  # SPSS and SAS store an identifier 7 as 7.0
                 column = column.cast(pa.int64())
@@ -52,9 +58,12 @@ def read_statistical(source: Source, kind: str, options: Options) -> pd.DataFram
         columns.append(values.astype("float64") if single else values)
         if label := meta.column_names_to_labels.get(key):
             labels[header[at]] = label
-        if coded := _value_labels(code_lists.get(key, {}), text.is_text(column)):
+        if coded := value_labels_of(code_lists.get(key, {}), text.is_text(column)):
             value_labels[header[at]] = coded
-    return text.frame_of([header[at] for at in wanted], columns, notes, labels, value_labels)
+    names = [header[at] for at in wanted]
+    return text.frame_of(
+        names, columns, notes, labels=labels, value_labels=value_labels, faults=faults
+    )
 
 
 def _load(
@@ -66,7 +75,9 @@ def _load(
         given = {"encoding": encoding} if encoding and kind != "SPSS portable" else {}
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            result = getattr(pyreadstat, READERS[kind])(str(path), **how, **given)
+            result = getattr(pyreadstat, READERS[kind])(
+                str(path), disable_datetime_conversion=True, **how, **given
+            )
         notes.extend(str(item.message) for item in caught if item.category is UserWarning)
         return result
 
@@ -105,7 +116,7 @@ def _catalog(source: Source, meta: Any, notes: list[str]) -> dict[str, dict[Any,
     return {}
 
 
-def _value_labels(labels: dict[Any, str], is_text: bool) -> dict[Any, str]:
+def value_labels_of(labels: dict[Any, str], is_text: bool) -> dict[Any, str]:
     if is_text:
         return {str(code).strip(): label for code, label in labels.items()}
     # A letter among numeric codes labels a kind of missing value, such as .a.

@@ -91,17 +91,10 @@ def series(column: Any, gaps: bool = False) -> pd.Series:
 
 
 def frame_of(
-    names: list[str],
-    columns: list[pd.Series],
-    notes: list[str],
-    labels: dict[str, str] | None = None,
-    value_labels: dict[str, dict[Any, str]] | None = None,
+    names: list[str], columns: list[pd.Series], notes: list[str], **attrs: Any
 ) -> pd.DataFrame:
     frame = pd.DataFrame(dict(enumerate(columns)), copy=False)
     frame.columns = pd.Index(names)
-    frame.attrs = {
-        "notes": list(dict.fromkeys(notes)),
-        "labels": labels or {},
-        "value_labels": value_labels or {},
-    }
+    frame.attrs = {"notes": list(dict.fromkeys(notes)), "labels": {}, "value_labels": {}}
+    frame.attrs |= {name: value for name, value in attrs.items() if value}
     return frame

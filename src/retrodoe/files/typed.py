@@ -55,7 +55,8 @@ def _ordinary(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def _categories(column: pa.ChunkedArray, codes: Codes) -> pd.Series:
-    values = column.to_pandas()
+    own = column.type  # older pyarrow cannot convert polars' unsigned indices
+    values = column.cast(pa.dictionary(pa.int64(), own.value_type, own.ordered)).to_pandas()
     coded = [
         level
         for level in values.cat.categories

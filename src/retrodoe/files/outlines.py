@@ -1,0 +1,145 @@
+"""What a workbook's XML says of each sheet that the cell reader does not, or says too late."""
+
+import posixpath
+import re
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import IO
+from xml.parsers import expat
+
+from retrodoe import limits
+from retrodoe.files.safe_xml import parse_xml, refuse_entities
+
+Merged = tuple[range, int]  # the rows that a merged cell covers, and its first column
+
+_OPENING = rb"""<(?:\w+:)?c\s(?:[^>]*?\s)??r=["']([A-Z]+)(\d+)["']"""
+_FILLED = re.compile(_OPENING + rb"[^>]*(?<!/)>(?!\s*</)")
+_FORMULA = re.compile(
+    _OPENING + rb"([^>]*)>\s*<(?:\w+:)?f\b[^>]*?(?:/>|>([^<]*)</[\w:]+>)"
+    rb"\s*(?:<(?:\w+:)?(?:v|is)\b[^>]*>([^<]*))?"
+)
+_OF_A_COLUMN = re.compile(r"\([^A-Z]*\$?([A-Z]+)\$?\d+:\.?\$?\1\$?\d+")  # SUM(B2:B61)
+
+
+@dataclass
+class Outline:
+    corners: list[int] = field(default_factory=list)  # first row and column, then the last, from 0
+    filled: int = 0
+    merged: list[Merged] = field(default_factory=list)
+    # Formulas without a result, by row and column, and whether each sums up its own column.
+    uncalculated: dict[tuple[int, int], bool] = field(default_factory=dict)
+    stretch: range = range(0)  # the bytes of an OpenDocument sheet's rows
+
+    def cover(self, rows: tuple[int, int], columns: tuple[int, int], filled: int) -> None:
+        top, left, bottom, right = self.corners or (rows[0], columns[0], 0, 0)
+        self.corners = [min(top, rows[0]), min(left, columns[0])]
+        self.corners += [max(bottom, rows[1]), max(right, columns[1])]
+        self.filled += filled
+
+    def note_uncalculated(self, row: int, column: int, formula: str) -> None:
+        summed = _OF_A_COLUMN.search(formula)
+        self.uncalculated[row, column] = bool(summed and _number(summed[1]) == column)
+
+    @property
+    def cells(self) -> int:
+        top, left, bottom, right = self.corners or (0, 0, -1, -1)
+        return (bottom + 1 - top) * (right + 1 - left)
+
+    @property
+    def too_large(self) -> bool:
+        """The reader takes memory for every cell between the corners, empty or not."""
+        return self.cells > max(limits.SHEET_CELLS, limits.SHEET_RATIO * self.filled)
+
+
+def cell_name(row: int, column: int) -> str:
+    letters = ""
+    while column >= 0:
+        letters, column = chr(65 + column % 26) + letters, column // 26 - 1
+    return f"{letters}{row + 1}"
+
+
+def _number(letters: str) -> int:
+    return sum((ord(letter) - 64) * 26**at for at, letter in enumerate(letters[::-1])) - 1
+
+
+def outline_xlsx(archive: zipfile.ZipFile) -> dict[str, Outline]:
+    members = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
+    if not {"xl/workbook.xml", "xl/_rels/workbook.xml.rels"} <= members.keys():
+        return {}
+    book = parse_xml(archive.read(members["xl/workbook.xml"]))
+    links = parse_xml(archive.read(members["xl/_rels/workbook.xml.rels"]))
+    targets = {link.get("Id"): link.get("Target", "") for link in links}
+    stale = any(item.get("fullCalcOnLoad") in ("1", "true") for item in book.iter("calcPr"))
+    outlines = {}
+    for sheet in book.iter("sheet"):
+        target = posixpath.normpath(posixpath.join("/xl", targets.get(sheet.get("id"), "")))
+        if member := members.get(target.lstrip("/").lower()):
+            with archive.open(member) as stream:
+                outlines[sheet.get("name", "")] = _outline_of_cells(stream, stale)
+    return outlines
+
+
+def _outline_of_cells(stream: IO[bytes], stale: bool) -> Outline:
+    """`stale` says that the writer left the calculating to Excel, and may have put in zeros."""
+    outline, zeros, calculated = Outline(), [], set()
+    for chunk in _whole_rows(stream):
+        if cells := _FILLED.findall(chunk):
+            letters, digits = map(set, zip(*cells, strict=True))
+            rows, columns = [int(row) - 1 for row in digits], [_number(c.decode()) for c in letters]
+            outline.cover((min(rows), max(rows)), (min(columns), max(columns)), len(cells))
+        for cell in _FORMULA.finditer(chunk) if re.search(rb"[<:]f\b", chunk) else ():
+            column, rest, value = _number(cell[1].decode()), cell[0], cell[5]
+            found = (int(cell[2]) - 1, column, (cell[4] or b"").decode(errors="replace"))
+            is_text = value is not None and re.search(rb"""t=["'](str|inlineStr)""", rest)
+            if not value and not is_text:
+                outline.note_uncalculated(*found)
+            elif stale and value == b"0":
+                zeros.append(found)
+            else:
+                calculated.add(column)
+    for found in zeros:
+        if found[1] not in calculated:
+            outline.note_uncalculated(*found)
+    return outline
+
+
+def _whole_rows(stream: IO[bytes]) -> Iterator[bytes]:
+    held = b""
+    while chunk := stream.read(1 << 20):
+        whole, _, held = (held + chunk).rpartition(b"row>")
+        yield whole
+    yield held
+
+
+class OdsOutlines:
+    """A pass over content.xml, where a cell's place follows from all the cells before it."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self.found: dict[str, Outline] = {}
+        self.outline, self.row, self.column, self.height = Outline(), 0, 0, 1
+        self.parser = refuse_entities(expat.ParserCreate())
+        self.parser.StartElementHandler, self.parser.EndElementHandler = self._start, self._end
+        self.parser.ParseFile(stream)
+
+    def _start(self, tag: str, given: dict[str, str]) -> None:
+        if tag == "table:table":
+            self.outline = self.found[given.get("table:name", "")] = Outline()
+            self.outline.stretch, self.row = range(self.parser.CurrentByteIndex, 0), 0
+        elif tag == "table:table-row":
+            self.column, self.height = 0, int(given.get("table:number-rows-repeated", 1))
+        elif tag in ("table:table-cell", "table:covered-table-cell"):
+            row, column = self.row, self.column
+            self.column += int(given.get("table:number-columns-repeated", 1))
+            if (down := int(given.get("table:number-rows-spanned", 1))) > 1:
+                self.outline.merged.append((range(row, row + down), column))
+            if "office:value-type" in given:  # repeats count once, as they take no room
+                self.outline.cover((row, row + self.height - 1), (column, self.column - 1), 1)
+            elif "table:formula" in given and not any("value" in name for name in given):
+                self.outline.note_uncalculated(row, column, given["table:formula"])
+
+    def _end(self, tag: str) -> None:
+        if tag == "table:table-row":
+            self.row += self.height
+        elif tag == "table:table":
+            self.outline.stretch = range(self.outline.stretch.start, self.parser.CurrentByteIndex)
