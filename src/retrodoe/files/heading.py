@@ -73,8 +73,8 @@ def _rows_of_names(
     for size in range(2, _DEEPEST + 1):
         for top in [at] if given else range(max(0, at + 1 - size), at + 1):
             stack, body = rows[top : top + size], rows[top + size :]
-            spans = [span for span in joined if top <= span.start < top + size and len(span) > 1]
-            if not body or any(span.stop > top + size for span in spans):
+            spans = [span for span in joined if top < span.stop and span.start < top + size]
+            if not body or any(span.start < top or span.stop > top + size for span in spans):
                 continue
             if any(span == range(top, top + size) for span in spans):
                 if sum(map(bool, stack[0])) > 1:  # not a title
