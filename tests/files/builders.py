@@ -1,6 +1,8 @@
 """A small table, and ways to save rows as people do."""
 
 import csv
+import struct
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -61,4 +63,36 @@ def open_document(path, **sheets):
                     typed = {} if value is None else {"valuetype": "float", "value": value}
                     line.addElement(table.TableCell(**typed, **given))
     book.save(path)
+    return path
+
+
+def binary_workbook(path, merged=(), **sheets):
+    """An xlsb, whose sheets are rows by their number. No library at hand writes one."""
+
+    def record(kind, data=b""):
+        parts = ([n] if n < 128 else [n % 128 + 128, n // 128] for n in (kind, len(data)))
+        return b"".join(map(bytes, parts)) + data
+
+    def string(text):
+        return struct.pack("<I", len(text)) + text.encode("utf-16-le")
+
+    def cell(column, value):
+        place = struct.pack("<2I", column, 0)
+        if isinstance(value, str):
+            return record(6, place + string(value))
+        return record(1, place) if value is None else record(5, place + struct.pack("<d", value))
+
+    with zipfile.ZipFile(path, "w") as archive:
+        for title, rows in sheets.items():
+            content = record(129) + record(148, bytes(16)) + record(145)
+            for number, row in rows.items():
+                content += record(0, struct.pack("<I", number) + bytes(13))
+                content += b"".join(cell(*item) for item in enumerate(row))
+            ranges = b"".join(record(176, struct.pack("<4I", *cells)) for cells in merged)
+            archive.writestr(f"xl/worksheets/{title}.bin", content + record(146) + ranges)
+        listed = b"".join(record(156, bytes(8) + 2 * string(title)) for title in sheets)
+        archive.writestr("xl/workbook.bin", listed + record(144) + record(132))
+        links = "".join(f'<Relationship Id="{t}" Target="worksheets/{t}.bin"/>' for t in sheets)
+        archive.writestr("xl/_rels/workbook.bin.rels", f"<Relationships>{links}</Relationships>")
+        archive.writestr("[Content_Types].xml", "<Types/>")
     return path

@@ -69,7 +69,8 @@ def test_one_impossible_date_is_named_and_can_be_declared(tmp_path):
 
 @pytest.mark.filterwarnings("ignore::retrodoe.RODWarning")
 def test_int96_times_in_any_year(tmp_path):
-    times = [datetime.datetime(year, 6, 1, 12) for year in (1, 1500, 2020, 2300, 9999)] * 8
+    # At midnight, since older pyarrow garbles other times before 1970 when it writes them.
+    times = [datetime.datetime(year, 6, 1) for year in (1, 1500, 2020, 2300, 9999)] * 8
     table = pa.table({"t": times, "y": [time.year + at % 3 for at, time in enumerate(times)]})
     pq.write_table(table, tmp_path / "t", use_deprecated_int96_timestamps=True, store_schema=False)
     assert read(tmp_path / "t")["t"].tolist() == times

@@ -31,6 +31,7 @@ STATISTICS = {"N": "count", "Min": "min", "Max": "max", "Mean": "mean", "Median"
 LAYOUTS = {
     "last": [*ROWS, row("Total (n=60)")],
     "first": [row("United Kingdom"), *ROWS],
+    "sorted in": [*ROWS[:30], row("state"), *ROWS[30:]],
     "no label": [*ROWS, row(None)],
     "an ordinary label": [*ROWS, row("west")],
     "rounded to whole numbers": [*ROWS, row("Yhteensä", digits=0)],
@@ -82,6 +83,11 @@ def test_subtotals_within_subtotals_and_a_group_of_one(tmp_path):
         rows.append([region, *row(None, of=group)])
     found = read(delimited(tmp_path / "t.csv", [["region", "town", *NAMES[1:]], *rows]))
     assert found["pay"].tolist() == [11.25, *CLEAN["pay"]]
+
+
+def test_a_mean_among_numbers_alone(tmp_path):
+    rows = [cells[1:] for cells in [NAMES, *ROWS, row("", "mean")]]
+    pd.testing.assert_frame_equal(read(saved(tmp_path, "csv", rows)), CLEAN[NAMES[1:]])
 
 
 def test_small_counts_prove_each_other(tmp_path):

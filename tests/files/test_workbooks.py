@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import xlsxwriter
 import xlwt
-from files.builders import open_document, people, rows_of, workbook
+from files.builders import binary_workbook, open_document, people, rows_of, workbook
 from inputs.common import fit, run
 from xlwt.CompoundDoc import XlsDoc
 
@@ -21,13 +21,16 @@ CLEAN = people()
 ROWS, NAMES = rows_of(CLEAN), list(CLEAN)
 
 
-@pytest.mark.parametrize("suffix", ["xlsx", "xls", "ods"])
+@pytest.mark.parametrize("suffix", ["xlsx", "xlsb", "xls", "ods"])
 def test_a_merged_label_fills_its_range_and_no_more(tmp_path, suffix):
     path, starts = tmp_path / f"t.{suffix}", (0, 20, 40)
     rows = [[cells[0] if at in starts else None, *cells[1:]] for at, cells in enumerate(ROWS)]
     if suffix == "xlsx":
         ranges = [f"B{at + 3}:B{at + 21}" for at in starts]
         workbook(path, ranges, data=[[], *([None, *cells] for cells in [NAMES, *rows])])
+    elif suffix == "xlsb":
+        ranges = [(at + 1, at + 19, 0, 0) for at in starts]
+        binary_workbook(path, ranges, data=dict(enumerate([NAMES, *rows])))
     elif suffix == "ods":
         for at in starts:
             rows[at][0] = (rows[at][0], {"numberrowsspanned": 19})
@@ -41,8 +44,8 @@ def test_a_merged_label_fills_its_range_and_no_more(tmp_path, suffix):
         for at in starts:
             sheet.merge(at + 1, at + 19, 0, 0)
         book.save(path)
-    right = CLEAN.assign(region=CLEAN["region"].where(CLEAN.index % 20 < 19))
-    pd.testing.assert_frame_equal(read(path), right)
+    right = CLEAN.assign(region=CLEAN["region"].where(CLEAN.index % 20 < 19, ""))
+    pd.testing.assert_frame_equal(read(path).fillna(""), right)
 
 
 def with_formulas(path, writer):
@@ -81,12 +84,15 @@ def test_calculated_formulas_and_an_uncalculated_total(tmp_path):
     pd.testing.assert_frame_equal(read(path, columns=NAMES), CLEAN)
 
 
-@pytest.mark.parametrize("suffix", ["xlsx", "ods"])
+@pytest.mark.parametrize("suffix", ["xlsx", "xlsb", "ods"])
 def test_a_far_cell_stops_only_its_own_sheet(tmp_path, suffix):
     path = tmp_path / f"t.{suffix}"
     if suffix == "ods":
         far = [(None, {"numbercolumnsrepeated": 16_383}), "end"]
         open_document(path, notes=[["note"], 1_048_574, far], data=[NAMES, *ROWS])
+    elif suffix == "xlsb":
+        notes = {0: ["note"], 1_048_575: [*[None] * 16_383, "end"]}
+        binary_workbook(path, notes=notes, data=dict(enumerate([NAMES, *ROWS])))
     else:
         book = openpyxl.load_workbook(workbook(path, notes=[["note"]], data=[NAMES, *ROWS]))
         book["notes"]["XFD1048576"] = "end"

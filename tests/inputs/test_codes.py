@@ -37,6 +37,16 @@ def test_labelled_codes_are_kept_with_the_exact_remedy(data, tmp_path, formula):
     assert "--missing b=0,13" in run("columns", path, "--json").json["warnings"][0]
 
 
+def test_new_rows_with_a_code_that_the_fit_never_saw(data, tmp_path):
+    fit("y ~ a + b", data).save(model := tmp_path / "model")
+    data.loc[:1, "b"], path = 13, str(tmp_path / "t.sav")
+    pyreadstat.write_sav(data, path, variable_value_labels={"b": {13: "Refused"}})
+    assert "--missing b=13" in run("predict", model, path).err
+    declared = run("predict", model, path, "--missing", "b=13")
+    assert "Refused" not in declared.err
+    assert (declared.table["prediction"] == "").sum() == 2
+
+
 def test_no_answer_as_the_top_of_an_ordered_factor(data):
     data.loc[:4, "g"] = "Refused, or no answer"
     assert fit("y ~ g", data).warnings == ()

@@ -33,7 +33,7 @@ def columns(
     for note in notes:
         complain(f"Note: {note}")
     print(f"{counted(len(frame), 'row')}, {counted(len(table), 'column')}\n")
-    rows = [("name", "type", "missing", "distinct", "label" * table["label"].any())]
+    rows = [("name", "type", "missing", "distinct", "label" * any(table["label"]))]
     rows += [
         (as_typed(row.name), row.type, f"{row.missing:,}", f"{row.distinct:,}", row.label)
         for row in table.itertuples()

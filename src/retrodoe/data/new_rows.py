@@ -1,6 +1,7 @@
 """Load the rows that a fit is applied to, so that their columns mean what they did at the fit."""
 
 import os
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,11 +9,14 @@ import numpy as np
 import pandas as pd
 
 from retrodoe import files
+from retrodoe.data.codes import Suspects
 from retrodoe.data.partitions import InMemory
-from retrodoe.data.schema import Schema
+from retrodoe.data.profiles import with_value_labels
+from retrodoe.data.schema import Schema, series_of
 from retrodoe.data.sources import is_dask, locate, open_source
-from retrodoe.errors import RODError
-from retrodoe.formula.columns import distinct, label_of
+from retrodoe.errors import RODError, warn
+from retrodoe.formula.columns import Kind, distinct, label_of
+from retrodoe.formula.conversion import to_floats
 from retrodoe.names import find_column, fold, matching_columns
 
 
@@ -27,6 +31,7 @@ def load_frame(new: Any, schema: Schema, names: Sequence[str] | None) -> pd.Data
         assert isinstance(frames, InMemory)
         frame = frames.whole
     _refuse_other_coding(frame, schema)
+    _warn_of_no_answers(frame, schema, names or ())
     return frame
 
 
@@ -70,3 +75,18 @@ def _refuse_other_coding(frame: pd.DataFrame, schema: Schema) -> None:
                         f"In '{column}', '{coded[now[text]]}' has the code {label_of(now[text])}, "
                         f"but it was {label_of(then[text])} at the fit. Recode the new data."
                     )
+
+
+def _warn_of_no_answers(frame: pd.DataFrame, schema: Schema, names: Sequence[str]) -> None:
+    """The new rows may have a code for no answer that those of the fit did not."""
+    coded = frame.attrs.get("value_labels", {})
+    for name in names:
+        series = series_of(frame, name)
+        if series.name in coded and series.dtype.kind in "iuf":
+            kind, declared = (
+                with_value_labels(Kind(), coded[series.name]),
+                schema.missing.get(name, ()),
+            )
+            found = Suspects.of(to_floats(series, kind, declared), kind)
+            if found.labelled:
+                warn(str(Suspects(found.labelled, Counter()).caution(name, kind)))

@@ -17,6 +17,7 @@ _DEEPEST = 3  # rows of names
 _IMPORT_CODE = re.compile(r"""\{\s*["']?ImportId""")
 _PLACEHOLDER = re.compile(r"(?i)(open-ended )?response")  # SurveyMonkey's, under a plain question
 _QUESTION = re.compile(r"\w.* .*\?$|\w!!\w")  # the Census Bureau joins its labels' parts with !!
+_DIGIT = re.compile(r"\d")
 _ROW_NAMES = re.compile(r"(?i)|row\.?names|unnamed: 0|\.\.\.1")
 
 
@@ -157,7 +158,8 @@ def _describes(row: Row, below: Sequence[Row]) -> bool:
             continue
         if is_value(cell) or (cell in cells and not _is_marked(row)):
             return False
-        if 2 * sum(map(is_value, cells)) > len(cells):
+        coded = all(map(_DIGIT.search, cells)) and not _DIGIT.search(cell)  # identifiers, dates
+        if coded or 2 * sum(map(is_value, cells)) > len(cells):
             numbers.append(cell)
         elif 3 * len(set(cells)) <= len(cells):
             categories += [cell] * (cell not in cells)
@@ -168,9 +170,9 @@ def _describes(row: Row, below: Sequence[Row]) -> bool:
         return False
     if _is_marked(row) and any(map(_PLACEHOLDER.fullmatch, words)):
         return len(words) > 1 or not row[0]
-    if len(set(words)) < len(words) or 4 * sum(map(bool, row)) < 3 * len(row):
+    asks = any(map(_QUESTION.search, words))
+    if not asks and (len(set(words)) < len(words) or 4 * sum(map(bool, row)) < 3 * len(row)):
         return False
     # A word among numbers says most. A new category is common in real rows, and so is free text.
-    asks = any(map(_QUESTION.search, words))
     phrases = 2 * sum(" " in cell for cell in words) >= len(words)
     return 2 * len(numbers) + len(categories) + 3 * asks + phrases + (not free) >= 5

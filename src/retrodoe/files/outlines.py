@@ -1,7 +1,8 @@
-"""What a workbook's XML says of each sheet that the cell reader does not, or says too late."""
+"""What a workbook says of each sheet that the cell reader does not, or says too late."""
 
 import posixpath
 import re
+import struct
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -20,6 +21,7 @@ _FORMULA = re.compile(
     rb"\s*(?:<(?:\w+:)?(?:v|is)\b[^>]*>([^<]*))?"
 )
 _OF_A_COLUMN = re.compile(r"\([^A-Z]*\$?([A-Z]+)\$?\d+:\.?\$?\1\$?\d+")  # SUM(B2:B61)
+_ROW, _VALUES, _SHEET, _MERGED = 0, range(2, 12), 156, 176  # kinds of record in an xlsb
 
 
 @dataclass
@@ -64,20 +66,66 @@ def _number(letters: str) -> int:
 
 
 def outline_xlsx(archive: zipfile.ZipFile) -> dict[str, Outline]:
-    members = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
-    if not {"xl/workbook.xml", "xl/_rels/workbook.xml.rels"} <= members.keys():
-        return {}
-    book = parse_xml(archive.read(members["xl/workbook.xml"]))
-    links = parse_xml(archive.read(members["xl/_rels/workbook.xml.rels"]))
-    targets = {link.get("Id"): link.get("Target", "") for link in links}
+    book = parse_xml(archive.read(_member(archive, "workbook.xml") or "xl/workbook.xml"))
     stale = any(item.get("fullCalcOnLoad") in ("1", "true") for item in book.iter("calcPr"))
-    outlines = {}
-    for sheet in book.iter("sheet"):
-        target = posixpath.normpath(posixpath.join("/xl", targets.get(sheet.get("id"), "")))
-        if member := members.get(target.lstrip("/").lower()):
-            with archive.open(member) as stream:
-                outlines[sheet.get("name", "")] = _outline_of_cells(stream, stale)
+    links = {sheet.get("name", ""): sheet.get("id", "") for sheet in book.iter("sheet")}
+    return {
+        title: _outline_of_cells(stream, stale)
+        for title, stream in _sheets(archive, "workbook.xml", links)
+    }
+
+
+def outline_xlsb(archive: zipfile.ZipFile) -> dict[str, Outline]:
+    links = {}
+    for kind, data in _records(archive.read("xl/workbook.bin")):
+        if kind == _SHEET:  # two numbers, then two strings that each follow their length
+            middle = 12 + 2 * struct.unpack_from("<I", data, 8)[0]
+            links[data[middle + 4 :].decode("utf-16-le")] = data[12:middle].decode("utf-16-le")
+    outlines: dict[str, Outline] = {}
+    for title, stream in _sheets(archive, "workbook.bin", links):
+        outline, row = outlines.setdefault(title, Outline()), 0
+        for kind, data in _records(stream.read()):
+            first = int.from_bytes(data[:4], "little")
+            if kind == _ROW:
+                row = first
+            elif kind in _VALUES:
+                outline.cover((row, row), (first, first), 1)
+            elif kind == _MERGED:
+                _, last, column = struct.unpack_from("<3I", data)
+                outline.merged.append((range(first, last + 1), column))
     return outlines
+
+
+def _records(content: bytes) -> Iterator[tuple[int, bytes]]:
+    """Each has its kind, then its length, in seven bits a byte."""
+    at = 0
+
+    def number() -> int:
+        nonlocal at
+        at += 1
+        return content[at - 1] if content[at - 1] < 128 else content[at - 1] - 128 + 128 * number()
+
+    while at < len(content):
+        kind, size = number(), number()
+        yield kind, content[at : at + size]
+        at += size
+
+
+def _member(archive: zipfile.ZipFile, target: str) -> str | None:
+    wanted = posixpath.normpath(posixpath.join("/xl", target)).lstrip("/").lower()
+    return next((n for n in archive.namelist() if n.lower().replace("\\", "/") == wanted), None)
+
+
+def _sheets(
+    archive: zipfile.ZipFile, book: str, links: dict[str, str]
+) -> Iterator[tuple[str, IO[bytes]]]:
+    listed = f"_rels/{book}.rels"
+    root = parse_xml(archive.read(_member(archive, listed) or f"xl/{listed}"))
+    targets = {link.get("Id"): link.get("Target", "") for link in root}
+    for title, link in links.items():
+        if member := _member(archive, targets.get(link, "")):
+            with archive.open(member) as stream:
+                yield title, stream
 
 
 def _outline_of_cells(stream: IO[bytes], stale: bool) -> Outline:

@@ -39,6 +39,7 @@ def read(path: PathLike, **given: Any) -> pd.DataFrame:
     with explained(path):
         source = locate(path)
         kind = _format(source, options)
+        source.check_unpacked()
         if extract := find_extract(source, kind, options):
             return extract.read()
         if kind == "text":

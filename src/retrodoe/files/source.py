@@ -49,6 +49,8 @@ _FOREIGN = {
     "JSON": rb'\s*(\[\s*)?\{\s*"[^"\n]*"\s*:',
 }
 
+_SMALL = 1 << 21
+
 # A pipe gives its bytes once, and a caller may read the same table twice.
 _piped: dict[object, bytes] = {}
 
@@ -96,6 +98,13 @@ class Source:
             with self.open() as stream, copy.open("wb") as sink:
                 shutil.copyfileobj(stream, sink)
             yield copy
+
+    def check_unpacked(self) -> None:
+        """Unpack a small file once for its size alone. A larger one stops at the limit later."""
+        if self.packing and self.size < _SMALL:
+            with self.open() as stream:
+                while stream.read(1 << 20):
+                    pass
 
     def start(self, size: int = 512) -> bytes:
         with self.open() as stream:

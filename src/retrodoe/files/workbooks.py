@@ -13,7 +13,14 @@ from xml.sax.saxutils import quoteattr
 from retrodoe import limits
 from retrodoe.errors import RODError
 from retrodoe.files import archives
-from retrodoe.files.outlines import Merged, OdsOutlines, Outline, cell_name, outline_xlsx
+from retrodoe.files.outlines import (
+    Merged,
+    OdsOutlines,
+    Outline,
+    cell_name,
+    outline_xlsb,
+    outline_xlsx,
+)
 from retrodoe.files.source import Source
 
 _ENCRYPTED = "EncryptedPackage".encode("utf-16-le")  # an xlsx with a password is an xls outside
@@ -118,7 +125,7 @@ def _survey(path: Path, name: str) -> tuple[str, dict[str, Outline]]:
             with archive.open("content.xml") as content:
                 return "ods", OdsOutlines(content).found
         if "xl/workbook.bin" in members:
-            return "xlsb", {}
+            return "xlsb", outline_xlsb(archive)
         if not any(member.lower().startswith("xl") for member in members):
             raise RODError(f"{name} is a document, not a workbook. Save the table as CSV or xlsx.")
         return "xlsx", outline_xlsx(archive)

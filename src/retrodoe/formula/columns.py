@@ -133,7 +133,7 @@ def distinct(series: pd.Series, missing: Sequence[object]) -> tuple[Ints, list[o
         places, values = series.cat.codes.to_numpy(np.int64), series.cat.categories
     else:
         try:
-            places, values = pd.factorize(series)
+            places, values = pd.factorize(series.to_numpy() if series.dtype == object else series)
         except TypeError:
             raise RODError(
                 f"Column '{series.name}' holds lists or other compound values. "

@@ -37,6 +37,10 @@ class Matcher:
                 units = self.units[filled, at][values != 0]
                 self.steps[at] = np.quantile(units, 0.3, method="lower") if len(units) else 1
         self.units = np.where(self.values == 0, self.steps, self.units)
+        finer = self.filled & (self.units < self.steps / 5)  # as 43.5 among whole numbers
+        self.marked = table.marked | (finer & (20 * finer.sum(axis=0) < len(table) + 20)).any(
+            axis=1
+        )
         centred = np.nan_to_num(self.values - self.centres)
         parts = (self.filled, self.filled & (self.values != 0), centred, centred**2)
         self.running = [np.pad(np.cumsum(part, axis=0), ((1, 0), (0, 0))) for part in parts]
@@ -54,7 +58,7 @@ class Matcher:
         mean = self.centres + first / count
         variance = np.maximum(second - first**2 / count, 0) / (count - 1)
         sd, size = np.sqrt(variance), np.abs(self.values[rows])
-        marked, alike = self.table.marked[rows], self._is_one_of(starts, stops, rows)
+        marked, alike = self.marked[rows], self._is_one_of(starts, stops, rows)
         # The parts may have been rounded after they were added up. Small counts never were.
         rounded = (self.steps < np.abs(mean) / 100) | (marked[:, None] & (self.steps < 1))
         slack = rounded * self.steps / np.sqrt(count)

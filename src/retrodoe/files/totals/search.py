@@ -32,10 +32,24 @@ def summary_rows(table: Table) -> Flags:
                 found[rows[_below_their_rows(Matcher(table.take(rows)))]] = True
         if found.sum() == before:
             break
+    rows = np.flatnonzero(~found)
+    found[rows[_among_its_rows(table.take(rows))]] = True
     found = _by_label(table, found)
     rows = np.flatnonzero(~found)
     found[rows] = labelled_ends(table.take(rows))
     return found
+
+
+def _among_its_rows(table: Table) -> list[int]:
+    """The sum of all the others, anywhere: sorting by name puts a country among its states."""
+    sizes = np.nan_to_num(np.abs(table.values))
+    largest = int(np.bincount(sizes.argmax(axis=0)).argmax())
+    halves = np.isclose(2 * sizes[largest], sizes.sum(axis=0), rtol=0.05)
+    if len(table) < 6 or not halves.any():
+        return []
+    moved = table.take(np.append(np.delete(np.arange(len(table)), largest), largest))
+    last = np.array([len(table) - 1])
+    return [largest] * int(Matcher(moved).moments(0 * last, last, last)[0] >= _PROOF + _INSIDE)
 
 
 def _below_their_rows(matcher: Matcher) -> Flags:
@@ -194,6 +208,4 @@ def is_suspect(ends: Table) -> bool:
     inner = np.nan_to_num(np.abs(ends.values[_BLOCK:-_BLOCK]))
     outer = np.abs(ends.values[[0, -1]])
     far = 2 * (outer > 2 * inner.max(axis=0, initial=0)).sum(axis=1) >= (outer >= 0).sum(axis=1)
-    matcher = Matcher(ends)
-    finer = (matcher.units < matcher.steps / 5)[[0, -1]] & (outer > 0)
-    return bool(far.any() or finer.any() or ends.marked[[0, -1]].any() or summary_rows(ends).any())
+    return bool(far.any() or Matcher(ends).marked[[0, -1]].any() or summary_rows(ends).any())
