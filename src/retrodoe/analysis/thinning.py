@@ -9,11 +9,15 @@ from retrodoe.data.sample import Rows, Sample
 _GOLDEN = 0.6180339887498949
 
 
+def evenly(sample: Sample, fraction: float) -> Sample:
+    return sample.narrowed(np.flatnonzero(sample.positions * _GOLDEN % 1 < fraction))
+
+
 def thinned(rows: Rows, fraction: float) -> Floats:
     """Variables by rows: the predictors, then the response."""
 
     def thin(sample: Sample) -> Floats:
-        kept = sample.narrowed(np.flatnonzero(sample.positions * _GOLDEN % 1 < fraction))
+        kept = evenly(sample, fraction)
         return np.array([*kept.predictors(), kept.response])
 
     return np.hstack(rows.collect(thin))

@@ -10,8 +10,14 @@ class Comparison(Frozen):
     """A fit beside linear (OLS) and full quadratic (POLY) regression. Made by `Fit.compare`."""
 
     def __init__(
-        self, scores: pd.DataFrame, ranges: pd.DataFrame, notes: tuple[str, ...], level: float
+        self,
+        scores: pd.DataFrame,
+        ranges: pd.DataFrame,
+        notes: tuple[str, ...],
+        level: float,
+        shapley: pd.DataFrame,
     ) -> None:
+        self._shapley = shapley
         self._scores, self._ranges, self._notes, self._level = scores, ranges, notes, level
 
     @property
@@ -31,6 +37,15 @@ class Comparison(Frozen):
         entered first. POLY's terms are the raw x, x² and x·z. NaN marks a term that a model lacks.
         """
         return self._ranges.copy()
+
+    @property
+    def shapley(self) -> pd.DataFrame:
+        """By predictor, ROD's `share` beside the `shapley` share of the observed R².
+
+        They are `split` of `Fit.importance` and `share` of `Fit.shapley`. Where they differ by ten
+        points or more, `reason` says why.
+        """
+        return self._shapley.copy()
 
     @property
     def notes(self) -> tuple[str, ...]:

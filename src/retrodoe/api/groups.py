@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
@@ -15,6 +15,7 @@ from retrodoe.analysis.inference.shares import correlation_of
 from retrodoe.api.entry import REQUEST_OPTIONS, fit, fit_source, refuse_misspelt
 from retrodoe.api.frozen import Frozen
 from retrodoe.api.result import Fit
+from retrodoe.api.shapley import of_groups
 from retrodoe.api.uncertainty import Uncertainty, subtract
 from retrodoe.api.view import view_of_groups
 from retrodoe.api.working import working
@@ -120,6 +121,22 @@ class Groups(Frozen, Mapping[str, Fit]):
                 both = intervals.loc[[(first, term), (second, term)]]
                 rows[first, second, term] = subtract(both, float(linked))
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["first", "second", "term"])
+
+    @working
+    def shapley(
+        self,
+        level: float | None = 0.95,
+        sets: Mapping[str, Sequence[str]] | None = None,
+        linear: bool = False,
+        *,
+        table: str = "values",
+    ) -> pd.DataFrame:
+        """Every group's `Fit.shapley`, each of its own variance and its own correlations.
+
+        ``table="groups"`` gives, for each pair of groups, the first's value minus the second's.
+        """
+        groups = {group: fit._shapley for group, fit in self.items()}
+        return of_groups(groups, table, level, sets, linear)
 
     @property
     def plot(self) -> "GroupPlots":

@@ -20,6 +20,7 @@ from retrodoe.api.compared import Comparison
 from retrodoe.api.frozen import Frozen
 from retrodoe.api.model import Attached, FittedModel
 from retrodoe.api.projected import Projection
+from retrodoe.api.shapley import Shapley
 from retrodoe.api.uncertainty import Uncertainty, probability
 from retrodoe.api.view import view_of
 from retrodoe.api.working import working
@@ -60,6 +61,11 @@ class Fit(Frozen):
     @cached_property
     def _own_uncertainty(self) -> Uncertainty:
         return Uncertainty(self._model, self._rows(None))
+
+    @cached_property
+    def _shapley(self) -> Shapley:
+        model = self._model
+        return Shapley(self._rows(None).prepared, model.request.design, model.settings.seed)
 
     def _uncertainty(self, data: Any) -> Uncertainty:
         return self._with_rows(data)._own_uncertainty
@@ -254,6 +260,51 @@ class Fit(Frozen):
         return testing.coefficient_tests(tables, fdr)
 
     @working
+    def shapley(
+        self,
+        level: float | None = 0.95,
+        sets: Mapping[str, Sequence[str]] | None = None,
+        linear: bool = False,
+        *,
+        table: str = "values",
+        data: Any = None,
+    ) -> pd.DataFrame:
+        """The part of the observed R² that each predictor accounts for, over all orders of entry.
+
+        Unlike `importance`, this credits a predictor for what it shares with correlated ones. It
+        uses all the rows, and not the lattice. Blocks are always in.
+
+        Parameters
+        ----------
+        level
+            Of the intervals. None leaves them out.
+        sets
+            Predictors that enter together, such as ``{"status": ["educ", "income"]}``. A set's
+            value is not the sum of its members' values.
+        linear
+            True gives LMG, or general dominance. By default curves and interactions of pairs
+            count too, and R² is adjusted for their number.
+        table
+            ``"values"``; ``"differences"`` between each two; or the ``"conditional"`` or
+            ``"complete"`` dominance table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By predictor or set: `r2` with `low` and `high`, its `share` of their sum, and what it
+            adds `first` and `last`. Where orders were sampled, their `sampling_error` too.
+            ``attrs["notes"]`` says which curves and interactions were counted.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> fit = rod.fit("log(wage) ~ education + experience", "example:cps1988")
+        >>> fit.shapley(linear=True)["r2"].round(3).to_dict()
+        {'education': 0.125, 'experience': 0.088}
+        """
+        return self._with_rows(data)._shapley.table(table, level, sets, linear)
+
+    @working
     def compare(
         self, *, level: float = 0.95, resamples: int = 2000, data: Any = None
     ) -> Comparison:
@@ -261,6 +312,7 @@ class Fit(Frozen):
 
         The result has `scores`, held-out R² with paired bootstrap intervals, and `ranges`, the
         shares that sequential sums of squares give over all term orders, beside this fit's.
+        Its `shapley` has each predictor's share of the observed R² beside its share here.
         """
         model, design = self._model, self._model.request.design
         resampling = Resampling(
@@ -269,8 +321,10 @@ class Fit(Frozen):
             seed=model.settings.seed,
             ignores_replicates=bool(design and design.replicate_weights),
         )
-        tables = compare(model.outcome, self._rows(data).prepared, resampling)
-        return Comparison(*tables, resampling.level)
+        fit = self._with_rows(data)
+        scores, ranges, notes = compare(model.outcome, fit._rows(None).prepared, resampling)
+        both, more = fit._shapley.beside(self.importance()["split"])
+        return Comparison(scores, ranges, notes + more, resampling.level, both)
 
     @property
     def plot(self) -> "Plots":

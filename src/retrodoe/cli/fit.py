@@ -47,6 +47,14 @@ def fit(
     tests: Annotated[bool, _flag("--tests", "Add a test of each term.")] = False,
     support: Annotated[bool, _flag("--support", "Add what rests on filled cells.")] = False,
     compare: Annotated[bool, _flag("--compare", "Add the comparison with regression.")] = False,
+    shapley: Annotated[bool, _flag("--shapley", "Add shares of the observed R².")] = False,
+    dominance: Annotated[
+        bool, _flag("--dominance", "Add those shares, their differences and dominance tables.")
+    ] = False,
+    linear: Annotated[bool, _flag("--linear", "Make those shares linear: LMG.")] = False,
+    sets: Annotated[
+        list[str] | None, _text("Predictors that count as one: NAME=A,B. Repeatable.")
+    ] = None,
     basis: Annotated[list[str] | None, _text('Project on a basis, "x + x^2". Repeatable.')] = None,
     points: Annotated[str, Option(help="Where to project: rows or centroids.")] = "rows",
     json: shared.Json = False,
@@ -80,6 +88,7 @@ def fit(
     """Fit a file, and print each term's share."""
     from retrodoe.cli.results import Outputs, deliver
     from retrodoe.present.sections import TableOptions
+    from retrodoe.present.shapley import ShapleyOptions
 
     rod.set_threads(threads)
     is_model = reference not in ("marginal", "uniform") and Path(reference).is_file()
@@ -89,10 +98,17 @@ def fit(
         "tests": tests,
         "support": support,
         "compare": compare,
+        "shapley": shapley or dominance or linear or sets,
+        "dominance": dominance,
         "basis": basis,
     }
     shown = TableOptions(
-        split=split, level=level, with_limits=intervals, bases=tuple(basis or ()), points=points
+        split=split,
+        level=level,
+        with_limits=intervals,
+        bases=tuple(basis or ()),
+        points=points,
+        shapley=ShapleyOptions(shared.by_column("--sets", sets, "NAME=A,B"), linear),
     )
     outputs.check(grouped=by is not None)
     design = given(

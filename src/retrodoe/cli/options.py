@@ -58,12 +58,14 @@ def items(text: str) -> list[str]:
     return [item.strip() for item in next(csv.reader([line], skipinitialspace=True)) or [""]]
 
 
-def by_column(flag: str, entries: list[str] | None) -> dict[str, list[str]] | None:
+def by_column(
+    flag: str, entries: list[str] | None, form: str = "COLUMN=VALUE,VALUE"
+) -> dict[str, list[str]] | None:
     found: dict[str, list[str]] = {}
     for entry in entries or ():
         name, equals, values = entry.partition("=")
         if not equals:
-            raise RODError(f"Write {flag} as COLUMN=VALUE,VALUE, not '{entry}'.")
+            raise RODError(f"Write {flag} as {form}, not '{entry}'.")
         found.setdefault(name.strip(), []).extend(items(values))
     return found or None
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from retrodoe.present import text
+from retrodoe.present.shapley import side_by_side
 from retrodoe.present.view import ComparisonTables
 
 
@@ -23,7 +24,10 @@ def comparison_text(comparison: ComparisonTables, level: float) -> str:
         POLY=_spans(ranges, "poly_min", "poly_max", ".1%"),
     )
     parts.append(f"ROD's share, and sequential shares over term orders\n{text.table(shares)}")
-    return "\n\n".join([*parts, *map(text.paragraph, comparison.notes)])
+    parts += map(text.paragraph, comparison.notes)
+    if len((both := side_by_side(comparison.shapley)).frame) > 1:
+        parts.append(f"{both.title}\n{text.table_with_notes(both)}")
+    return "\n\n".join(parts)
 
 
 def _span(low: float, high: float, form: str) -> str:

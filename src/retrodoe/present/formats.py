@@ -15,10 +15,11 @@ from retrodoe.arrays import Floats
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _IMPORTANCE = {"main", "total", "split"}
 _BESIDE_SHARES = {
-    *("share", "adjusted", "low", "high", "share_min", "share_max"),
+    *("share", "adjusted", "low", "high", "share_min", "share_max", "shapley"),
     *("observed", "unseen", "ss_unseen", "ols_min", "ols_max", "poly_min", "poly_max"),
 }
 _SCORES = {"r2": 3, "low": 3, "high": 3, "difference": 4, "difference_low": 4, "difference_high": 4}
+_SCORES |= {"first": 3, "last": 3, "sampling_error": 4}
 _ESTIMATES = ("coef", "raw", "slope", "effect", "se", "low", "high")
 _MOST_DECIMALS, _MOST_DIGITS = 6, 9
 
@@ -66,7 +67,7 @@ def share_columns(frame: pd.DataFrame) -> Collection[object]:
     if names == _IMPORTANCE:
         marker, found = "total", names
     elif "share" in names:
-        marker, found = "share", names & _BESIDE_SHARES
+        marker, found = "share", {"share"} if "r2" in names else names & _BESIDE_SHARES
     else:
         return ()
     # A user's own table may have the same heading over numbers that are not fractions.

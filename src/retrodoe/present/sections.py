@@ -5,13 +5,15 @@ the JSON; with a `chapter` it is in the report.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
 from retrodoe.analysis.support import LATTICE
+from retrodoe.present import shapley
 from retrodoe.present.formats import confidence
+from retrodoe.present.shapley import ShapleyOptions
 from retrodoe.present.tables import Table, modelled, ranked, records, with_small_terms_summed
 from retrodoe.present.view import FitView, GroupsView
 
@@ -25,6 +27,7 @@ class TableOptions:
     with_limits: bool = False  # whether slopes and coefficients get intervals
     bases: tuple[str, ...] = ()
     points: str = "rows"
+    shapley: ShapleyOptions = field(default_factory=ShapleyOptions)
 
     @property
     def limits_level(self) -> float | None:
@@ -125,6 +128,15 @@ def _coefficients(view: FitView, options: TableOptions) -> Content:
     return Content(tables, {"projections": entries})
 
 
+def _shapley(view: FitView, options: TableOptions) -> Content:
+    table, json = shapley.values(view.fit, options.level, options.shapley)
+    return Content([table], json)
+
+
+def _dominance(view: FitView, options: TableOptions) -> Content:
+    return Content(*shapley.dominance(view.fit, options.level, options.shapley))
+
+
 def _comparison(view: FitView, options: TableOptions) -> Content:
     comparison = view.fit.compare(level=options.level)
     scores, ranges, notes = comparison.scores, comparison.ranges, comparison.notes
@@ -135,7 +147,10 @@ def _comparison(view: FitView, options: TableOptions) -> Content:
         Table("scores", on_test_rows, scores, scores.dropna(how="all"), guide),
         Table("ranges", over_orders, ranges, modelled(ranges), notes=notes),
     ]
+    if len((both := shapley.side_by_side(comparison.shapley)).frame) > 1:
+        tables.append(replace(both, short=both.frame.iloc[:0]))  # the report draws it instead
     json = {"scores": records(scores), "ranges": records(ranges), "notes": notes}
+    json["shapley"] = records(comparison.shapley)
     return Content(tables, {"comparison": json}, str(comparison))
 
 
@@ -149,6 +164,10 @@ def _candidates(view: FitView, _: TableOptions) -> Content:
 
 def _has_rows(view: FitView) -> bool:
     return view.has_rows
+
+
+def _has_rivals(view: FitView) -> bool:
+    return view.has_rows and len(view.axes) > 1
 
 
 def _has_interactions(view: FitView) -> bool:
@@ -172,6 +191,8 @@ SECTIONS: list[Section[FitView]] = [
     Section("tests", _tests, flag="tests"),
     Section("support", _support, flag="support", chapter="support", reported_if=_has_empty_cells),
     Section("coefficients", _coefficients, flag="basis", chapter="coefficients"),
+    Section("Shapley shares", _shapley, flag="shapley", chapter="shapley", reported_if=_has_rivals),
+    Section("dominance tables", _dominance, flag="dominance"),
     Section(
         "comparison with regression",
         _comparison,
@@ -206,8 +227,13 @@ def _group_differences(view: GroupsView, options: TableOptions) -> Content:
     return Content([Table("differences", title, gaps, ranked(gaps, gaps["adjusted"].abs()), guide)])
 
 
+def _group_shapley(view: GroupsView, options: TableOptions) -> Content:
+    return Content([shapley.between_groups(view.groups, options.level, options.shapley)])
+
+
 GROUP_SECTIONS: list[Section[GroupsView]] = [
     Section("groups' sizes", _group_sizes, chapter="groups"),
     Section("groups' shares", _group_shares, in_summary=True, chapter="groups"),
     Section("groups' intervals", _group_differences, flag="intervals", chapter="groups"),
+    Section("groups' Shapley shares", _group_shapley, flag="shapley"),
 ]

@@ -92,6 +92,23 @@ def ranges(ax: Axes, table: pd.DataFrame, names: Sequence[str], top: int) -> Non
     _frame(ax, list(shown.index), names, f"Share of explained variation{cut}")
 
 
+def two_answers(ax: Axes, table: pd.DataFrame, top: int) -> None:
+    """By predictor, `table` has ROD's share and then the share of the observed R²."""
+    shown = table.iloc[np.sort(largest(table.max(axis=1), top))]
+    entries = []
+    kinds = (("ROD", -0.2, style.BLUE), ("Observed R² (Shapley)", 0.2, "0.85"))
+    for values, (name, shift, colour) in zip(shown.to_numpy().T, kinds, strict=True):
+        rows = np.arange(len(shown)) + shift
+        bars = ax.barh(rows, values, 0.38, color=colour, edgecolor=style.GREY, lw=0.5)
+        ax.bar_label(bars, [style.label(percent(v)) for v in values], padding=3, fontsize="small")
+        entries.append((bars[0], name))
+    ax.use_sticky_edges = False
+    ax.set_xlim(0, 1.14 * shown.max(axis=None))
+    style.legend(ax, entries)
+    cut = f" ({len(shown)} of {len(table)} predictors)" if len(shown) < len(table) else ""
+    _frame(ax, list(shown.index), [], f"Share{cut}")
+
+
 def by_group(
     ax: Axes,
     tables: dict[str, pd.DataFrame],

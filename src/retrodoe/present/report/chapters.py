@@ -7,6 +7,7 @@ from retrodoe.present.formats import confidence
 from retrodoe.present.plots import GroupPlots, Plots, curves, style, terms
 from retrodoe.present.plots.scale import roomy
 from retrodoe.present.report import checks
+from retrodoe.present.report.observed import observed
 from retrodoe.present.report.pictures import picture
 from retrodoe.present.report.results import Chapter, Results
 from retrodoe.present.tables import Table
@@ -18,7 +19,9 @@ _MOST_ROWS = 300
 def chapters(results: Results) -> list[Chapter]:
     """A chapter with neither a figure nor a table is left out."""
     first = [write(results) for write in (_shares, _groups, _effects, _pairs, _coefficients)]
-    last = [write(results) for write in (checks.regression, checks.support, checks.lattice)]
+    last = [
+        write(results) for write in (observed, checks.regression, checks.support, checks.lattice)
+    ]
     written = {chapter.key for chapter in first + last}
     plain = [Chapter(key, key.capitalize()) for key in results.by_chapter if key not in written]
     found = []

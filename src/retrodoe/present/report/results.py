@@ -83,10 +83,14 @@ class Results:
             f"In at least one group: {text}" for text in found if text not in self._messages
         ]
 
-    def frame(self, key: str) -> pd.DataFrame | None:
-        """A whole table by its key; None where it could not be had."""
+    def table(self, key: str) -> Table | None:
+        """None where it could not be had."""
         tables = (table for tables in self.by_chapter.values() for table in tables)
-        return next((table.frame for table in tables if table.key == key), None)
+        return next((table for table in tables if table.key == key), None)
+
+    def frame(self, key: str) -> pd.DataFrame | None:
+        table = self.table(key)
+        return None if table is None else table.frame
 
     @property
     def intervals(self) -> pd.DataFrame | None:

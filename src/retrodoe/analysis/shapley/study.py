@@ -1,0 +1,150 @@
+"""One set of rows and players, from the choice of features to estimates and their covariance."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from retrodoe.analysis.sets import Players
+from retrodoe.analysis.shapley.excerpt import excerpt_of, weighting_effect
+from retrodoe.analysis.shapley.features import Features
+from retrodoe.analysis.shapley.game import ADJUSTED, RAW, Game
+from retrodoe.analysis.shapley.influence import influence
+from retrodoe.analysis.shapley.intervals import Estimates
+from retrodoe.analysis.shapley.selection import Selection, Term
+from retrodoe.analysis.shapley.trial import Regression
+from retrodoe.analysis.shapley.values import Values, shapley_values
+from retrodoe.analysis.shapley.variance import Design
+from retrodoe.arrays import Floats, Ints
+from retrodoe.data.prepare import Prepared
+from retrodoe.data.sample import Sample
+from retrodoe.data.survey import Survey
+from retrodoe.errors import RODError, counted
+
+MOST_COLUMNS = 1_000  # of the linear regression, blocks aside
+
+
+@dataclass(frozen=True)
+class Study:
+    """Inside, players are in the order of their predictors' names, so the formula's is idle."""
+
+    prepared: Prepared
+    survey: Survey | None
+    players: Players  # in formula order
+    places: Ints  # each one's number inside
+    linear: bool
+    seed: int
+    features: Features
+    too_wide: list[Term]
+    gram: Floats  # of the features
+    game: Game
+
+    @classmethod
+    def of(
+        cls, prepared: Prepared, survey: Survey | None, players: Players, linear: bool, seed: int
+    ) -> "Study":
+        _check_size(prepared)
+        schema, excerpt = prepared.schema, excerpt_of(prepared.rows, prepared.n)
+        order = sorted(range(len(schema.names)), key=schema.names.__getitem__)
+        firsts = [min(map(order.index, members)) for members in players.values()]
+        places = np.argsort(np.argsort(firsts))
+        bits = {
+            at: 1 << int(p) for p, own in zip(places, players.values(), strict=True) for at in own
+        }
+        features, too_wide = Features.linear(schema, excerpt, order), []
+        design = Design.of_clustering(survey, prepared)
+        if not linear:
+            selection = Selection(features, excerpt, design)
+            features, too_wide = selection.features(), selection.too_wide
+        gram, weight, squares = features.gram(prepared.rows)
+        centring = features.centring(gram)
+        if not (total := float(centring @ gram @ centring)) > 1e-12 * gram[-1, -1]:
+            raise RODError(f"'{schema.response.label}' is constant, so there is no R² to share.")
+        needs = np.array([sum({bits[at] for at, _ in c}) for c in features.columns], np.int64)
+        costs = prepared.n * (squares / weight**2 + _clustering(features, excerpt, design))
+        game = Game.of(gram / total, needs, costs, len(players), prepared.n)
+        return cls(prepared, survey, players, places, linear, seed, features, too_wide, gram, game)
+
+    @property
+    def kind(self) -> int:
+        """Of the worth that is reported."""
+        return RAW if self.linear else ADJUSTED
+
+    @cached_property
+    def values(self) -> Values:
+        return shapley_values(self.game, self.seed)
+
+    @cached_property
+    def shown(self) -> Floats:
+        """The values in formula order. Any that chance made negative are taken from the rest."""
+        values = self.values.values[self.kind, self.places]
+        positive = np.maximum(values, 0)
+        return positive * (max(values.sum(), 0) / positive.sum()) if positive.any() else positive
+
+    @property
+    def sampling_errors(self) -> Floats:
+        return self.values.errors[self.kind, self.places]
+
+    @cached_property
+    def design(self) -> Design:
+        return Design.of(self.survey, self.prepared)
+
+    @cached_property
+    def influence(self) -> tuple[Any, Floats]:
+        rows = self.prepared.rows
+        return influence(self.features, self.gram, self.game, self.values, rows, self.design)
+
+    def estimates(self) -> Estimates:
+        """In formula order."""
+        game, places, (summary, df) = self.game, self.places, self.influence
+        raw, adjusted = self.values.values[:, places]
+        unexplained, optimism = game.whole_fit()
+        covariance = self.design.covariance(summary)[np.ix_(places, places)]
+        covariance *= game.restoring**2 * (1 + optimism)  # residuals are smaller than errors
+        # The choice of terms balances what it misses against the noise that it fits, so the noise
+        # in a player's curves and interactions also measures how much may be missing from them.
+        owned = (game.needs & game.singles[places, None] > 0) / np.bitwise_count(game.needs)
+        doubt = owned @ (game.costs * ~self.features.lines) * unexplained / game.free
+        covariance += np.diag(self.sampling_errors**2 + doubt**2)
+        chance = np.maximum(game.restoring * raw - adjusted, 0)
+        return Estimates(self.shown, adjusted, chance, covariance, df[places])
+
+    def lines_only(self) -> Game:
+        """The game without its curves and interactions."""
+        return replace(self.game, needs=self.game.needs * self.features.lines)
+
+
+def _check_size(prepared: Prepared) -> None:
+    schema = prepared.schema
+    width = sum(predictor.width for predictor in schema.predictors)
+    remedy = "Group some categories, or leave some predictors out."
+    if width > MOST_COLUMNS:
+        raise RODError(
+            f"Shapley shares need a regression of {width:,} columns, and the limit is "
+            f"{MOST_COLUMNS:,}. {remedy}"
+        )
+    width += 1 + sum(block.width for block in schema.blocks)
+    if width >= prepared.n:
+        raise RODError(
+            f"Shapley shares need a regression of {width:,} columns, which would fit "
+            f"{counted(prepared.n, 'row')} exactly whatever the response. {remedy}"
+        )
+
+
+def _clustering(features: Features, excerpt: Sample, design: Design) -> Floats:
+    """What clusters add to the part of the noise that each column fits, averaged over its term."""
+    excess = np.zeros(len(features.columns))
+    if design.independent:
+        return excess
+    weighted = features(excerpt) * np.sqrt(excerpt.weights)
+    fixed = Regression.of(weighted[: features.fixed_width], weighted[-1], excerpt, design)
+    columns = fixed.unexplained(weighted[features.fixed_width : -1])
+    effects = fixed.extended(weighted[features.fixed_width : -1]).design_effects(columns)
+    terms = defaultdict(list)
+    for place, column in enumerate(features.columns):
+        terms[tuple(at for at, _ in column)].append(place)
+    for places in terms.values():
+        excess[places] = max(effects[places].mean() - weighting_effect(excerpt.weights), 0)
+    return excess / len(excerpt)

@@ -1,0 +1,102 @@
+"""Variances against numerical derivatives of the refits, and the intervals made from them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+from shapley.refits import CHEAP, fit_to, normal, over_orders, worth_of
+
+import retrodoe as rod
+from retrodoe.analysis.shapley.intervals import Estimates
+
+PLAYERS = {"c": ["c"], "a": ["a"], "b": ["b"]}
+ROWS = 48
+
+
+@pytest.fixture(scope="module")
+def frame():
+    frame = normal(ROWS, "abcz", 0.5).eval("y = a + b / 2 + z + e")
+    frame["w"] = np.random.default_rng(1).uniform(1, 3, ROWS)
+    frame = frame.assign(psu=frame.index % 12, stratum=frame.index % 3, half=frame.index // 24)
+    return frame.assign(
+        **{f"r{at}": frame["w"] * (frame["psu"] != at) * 12 / 11 for at in range(12)}
+    )
+
+
+def influences(frame):
+    """Rows by players: the derivative of each value by the logarithm of the row's weight."""
+
+    def values(row, change):
+        weights = frame["w"] * np.exp(change * (np.arange(len(frame)) == row))
+        return over_orders(worth_of(frame, PLAYERS, ["z"], weights), list(PLAYERS))
+
+    slopes = [(values(row, 1e-4) - values(row, -1e-4)) / 2e-4 for row in range(len(frame))]
+    return pd.DataFrame(slopes, frame.index)
+
+
+def stratified(frame, scores):
+    totals = scores.groupby([frame["stratum"], frame["psu"]]).sum()
+    return sum(len(own) * own.cov().to_numpy() for _, own in totals.groupby("stratum"))
+
+
+def test_the_covariance_is_the_designs_of_the_linearised_values(frame):
+    scores = influences(frame)
+    totals = scores.groupby(frame["psu"]).sum()
+    designs = [
+        (None, scores.T @ scores),
+        (rod.Survey(strata="stratum", clusters="psu"), stratified(frame, scores)),
+        (rod.Survey(replicate_weights="r*", replicate_method="jackknife"), 12 * totals.cov()),
+    ]
+    for design, expected in designs:
+        fit = fit_to("y ~ c + a + b | z", frame, weights="w", design=design)
+        ratios = fit._shapley.study(linear=True).estimates().covariance / np.asarray(expected)
+        assert_allclose(ratios, ratios[0, 0], rtol=1e-5)
+        assert 1.1 < ratios[0, 0] < 1.2  # the allowance for five columns in 48 rows
+
+
+def test_one_predictors_interval_is_close_to_fishers():
+    frame = normal(4_000, "a").eval("y = a / 2 + e")
+    table = fit_to("y ~ a", frame).shapley(0.9, linear=True)
+    limits = stats.pearsonr(frame["a"], frame["y"]).confidence_interval(0.9)
+    assert_allclose(table[["low", "high"]].iloc[0], np.square(limits), atol=0.001)
+
+
+@pytest.mark.parametrize(("df", "signal"), [(1, 6), (9, 10), (9, 100)])
+def test_a_small_noncentral_chi_square_is_covered(df, signal):
+    n = 10_000
+    raw = stats.ncx2.ppf((np.arange(400) + 0.5) / 400, df, signal) / n
+    same = np.ones(400)
+    estimates = Estimates(raw, raw - df / n, same * df / n, np.diag(4 * raw / n), same * np.inf)
+    low, high = estimates.limits(0.95)
+    assert 0.94 <= np.mean((low <= signal / n) & (signal / n <= high)) <= 0.975
+
+
+def test_a_difference_allows_for_the_correlation():
+    fit = fit_to("y ~ a + b", normal(4_000, "ab").eval("y = a + b + e / 4"))
+    table, gap = fit.shapley(linear=True), fit.shapley(linear=True, table="differences")
+    # The two parts have a nearly fixed sum, so their difference varies twice as much as either.
+    widths = [(t["high"] - t["low"]).mean() for t in (gap, table)]
+    assert widths[0] == pytest.approx(2 * widths[1], 0.02)
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_groups_that_share_their_clusters_vary_together(shared):
+    half = normal(300, "ab", 0.4).eval("y = a + b / 2 + e").assign(psu=np.arange(300) % 100)
+    frame = pd.concat([half.assign(g="one"), half.assign(g="two")], ignore_index=True)
+    design = rod.Survey(clusters="psu") if shared else None
+    groups = rod.fit_by("y ~ b + a", frame, by="g", design=design, **CHEAP)
+    own, gaps = groups.shapley(linear=True), groups.shapley(linear=True, table="groups")
+    expected = over_orders(worth_of(half, {"b": ["b"], "a": ["a"]}), "ba")
+    assert_allclose(own["r2"].loc["two"], expected)
+    assert gaps.index.tolist() == [("one", "two", "b"), ("one", "two", "a")]
+    ratios = (gaps["high"] - gaps["low"]).to_numpy() / (own["high"] - own["low"]).loc["one"]
+    assert_allclose(ratios, 0 if shared else np.sqrt(2), atol=0.2)  # skew leaves some width
+
+
+def test_a_lonely_stratum_stops_the_intervals_but_not_the_values(frame):
+    lonely = frame.assign(stratum=np.where(frame["psu"] == 0, 9, frame["stratum"]))
+    fit = fit_to("y ~ a + b", lonely, design=rod.Survey(strata="stratum", clusters="psu"))
+    assert list(fit.shapley(None).columns) == ["r2", "share", "first", "last"]
+    with pytest.raises(rod.RODError, match="single cluster"):
+        fit.shapley()
