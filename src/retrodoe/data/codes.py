@@ -120,16 +120,14 @@ def _is_spelt_as_code(value: float) -> bool:
     spelling = f"{value:.15g}"
     spelt = _NINES.fullmatch(spelling) or _REPEATED.fullmatch(spelling)
     # Thirds and ninths repeat a digit too, for as long as there is room.
-    return value in _ENDS or bool(
-        spelt and abs(value) > 9.9 and len(spelling.partition(".")[2]) < 7
-    )
+    ends_soon = len(spelling.partition(".")[2]) < 7
+    return value in _ENDS or bool(spelt and abs(value) > 9.9 and ends_soon)
 
 
 def _as_typed(value: float) -> float:
     """Also where single precision has made 999.989990234375 of it."""
-    is_single = (abs(value) < 2**24 or 1e38 < abs(value) <= np.finfo(np.float32).max.item()) and (
-        float(np.float32(value)) == value
-    )
+    in_range = abs(value) < 2**24 or abs(value) == np.finfo(np.float32).max.item()
+    is_single = in_range and float(np.float32(value)) == value
     return float(str(np.float32(value))) if is_single else value
 
 
@@ -146,10 +144,7 @@ def cautions_on(frame: pd.DataFrame) -> list[str]:
         elif column.dtype.kind in "iuf":
             kind = with_value_labels(Kind(), coded.get(name, {}))
             values = to_floats(column, kind, ())
-            gaps = np.isnan(values)
-            caution = Suspects.of(values[~gaps] if gaps.any() else values, kind).caution(
-                str(name), kind
-            )
+            caution = Suspects.of(values[~np.isnan(values)], kind).caution(str(name), kind)
         elif pd.api.types.is_string_dtype(column.dtype):
             glance = column.iloc[:: max(1, len(column) // _GLANCE)].dropna().tolist()
             if any(isinstance(cell, str) and FLAGGED.fullmatch(cell) for cell in glance):

@@ -94,7 +94,7 @@ def _spacing(head: str, sep: str, options: Options) -> Spacing | None:
         spacing = find_spacing(sample, True)
         # Single spaces are an ordinary separator, which Arrow reads far faster.
         return None if spacing == Spacing(single=True) and '\\"' not in sample else spacing
-    if " " not in sample or "\t" in sample:
+    if " " not in sample or "\t" in sample or lines[0].strip() in (options.columns or ()):
         return None
     first = next((row.cells for row in records(sample, sep) if any(row.cells)), [])
     if len(first) > 1 and not re.search(r'" +"', sample.lstrip().partition("\n")[0]):
@@ -120,7 +120,7 @@ def _one_name_short(rows: list[list[str]], found: list[Record], head: str, sep: 
     quoted = all(head[found[at].start] == '"' for at in used)
     if len(header) < 2 and not quoted:  # a title above two columns
         return None
-    if len(set(names)) < len(names) or not all(names):
+    if len(set(names)) < len(names) or not all(names) or has_fractions([names]):
         return None
     shape = layout.Shape(body[1:])
     if shape.numeric and not shape.tally(body[0])[0] and shape.tally(body[0])[1]:

@@ -25,13 +25,18 @@ def parts_of(folder: Path, name: str) -> list[Path]:
     files = []
     for file in folder.rglob("*"):
         hidden = any(part[0] in "._" and "=" not in part for part in file.relative_to(folder).parts)
-        if file.is_file() and not hidden:
-            with file.open("rb") as stream:
-                if file.suffix.lower() == ".parquet" or stream.read(4) == b"PAR1":
-                    files.append(file)
+        if not hidden and file.is_file() and _is_parquet(file):
+            files.append(file)
     if not files:
         raise RODError(f"{name} is a folder without Parquet files. Name the file to read.")
     return sorted(files, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(20), str(file)))
+
+
+def _is_parquet(file: Path) -> bool:
+    if file.suffix.lower() == ".parquet":
+        return True
+    with file.open("rb") as stream:
+        return stream.read(4) == b"PAR1"
 
 
 def _refuse_logged(folder: Path, name: str) -> None:

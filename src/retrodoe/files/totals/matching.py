@@ -38,9 +38,8 @@ class Matcher:
                 self.steps[at] = np.quantile(units, 0.3, method="lower") if len(units) else 1
         self.units = np.where(self.values == 0, self.steps, self.units)
         finer = self.filled & (self.units < self.steps / 5)  # as 43.5 among whole numbers
-        self.marked = table.marked | (finer & (20 * finer.sum(axis=0) < len(table) + 20)).any(
-            axis=1
-        )
+        is_rare = 20 * finer.sum(axis=0) < len(table) + 20
+        self.marked = table.marked | (finer & is_rare).any(axis=1)
         centred = np.nan_to_num(self.values - self.centres)
         parts = (self.filled, self.filled & (self.values != 0), centred, centred**2)
         self.running = [np.pad(np.cumsum(part, axis=0), ((1, 0), (0, 0))) for part in parts]

@@ -101,8 +101,10 @@ def _groups(matcher: Matcher) -> Iterator[tuple[int, int]]:
 
 
 def _chain(matcher: Matcher) -> list[tuple[int, int]]:
-    """Groups from the top on, each starting where the last one's totals end. They prove each
-    other, so small numbers without any label can do."""
+    """Groups from the top on, each starting where the last one's totals end.
+
+    They prove each other, so small numbers without any label can do.
+    """
     for first in (0, 1, 2):  # totals of a higher level may stand first
         links, gains, start = [], [], first
         while link := _next_link(matcher, start):
@@ -111,11 +113,10 @@ def _chain(matcher: Matcher) -> list[tuple[int, int]]:
             gains.append(gain)
             start = _run_end(matcher, start, stop)
         if links and np.cumsum(gains).max() >= _PROOF:
-            whole = start >= len(matcher.table) - _BLOCK
-            proven = (
-                len(links) if whole else np.flatnonzero(np.array(gains) >= _HINT)[-1:].sum() + 1
-            )
-            return links[:proven]
+            # A chain that stops short of the table's end may have run on by chance.
+            while start < len(matcher.table) - _BLOCK and gains and gains.pop() < _HINT:
+                links.pop()
+            return links
     return []
 
 
