@@ -1,5 +1,6 @@
 """The men whose earnings are analysed: from the bundled extract, or from an IPUMS CPS file."""
 
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -45,7 +46,9 @@ def bundled() -> Sample:
 
 
 def ipums(path: Path) -> Sample:
-    people = rod.read(path).rename(columns=lambda name: str(name).upper())
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*for no answer", rod.RODWarning)  # left out below
+        people = rod.read(path).rename(columns=lambda name: str(name).upper())
     if absent := [name for name in IPUMS_COLUMNS if name not in people]:
         raise rod.RODError(f"'{path.name}' lacks {', '.join(absent)}. Add them to the extract.")
     if worded := [n for n in IPUMS_COLUMNS if not pd.api.types.is_numeric_dtype(people[n])]:
