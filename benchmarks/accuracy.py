@@ -47,6 +47,10 @@ REAL = {
         False,
         "cement blast_furnace_slag fly_ash water superplasticizer age",
     ),
+    "wooldridge/bwght": ("bwght", False, "cigs faminc parity male white motheduc"),
+    "AER/NMES1988": ("visits", False, "hospital chronic age school income"),
+    "wooldridge/wage2": ("wage", True, "educ exper tenure IQ KWW age married black"),
+    "psych/bfi": ("N1", False, "A2 C4 E2 O3 gender education age"),
 }
 
 
@@ -88,7 +92,13 @@ def conditions(names, sizes, ks, rhos, reps):
 
 def run(models, cases, workers):
     frames = [
-        run_jobs(measure, [{"model": model} | case for case in cases], f"accuracy-{model}", workers)
+        run_jobs(
+            measure,
+            [{"model": model} | case for case in cases],
+            f"accuracy-{model}",
+            workers,
+            peer=model not in ("ROD", "paper"),
+        )
         for model in models
     ]
     return pd.concat(frames, ignore_index=True)
@@ -124,11 +134,11 @@ def peers(options):
 
 
 def real(options):
-    small = ("card", "carData/SLID", "modeldata/ames")  # the EBM takes minutes on the others
+    once = ("AER/CPS1988", "Ecdat/HI", "ggplot2/diamonds", "modeldata/concrete")  # the EBM is slow
     cases = [
-        {"surface": name, "rep": rep} for name in REAL for rep in range(3 if name in small else 1)
+        {"surface": name, "rep": rep} for name in REAL for rep in range(1 if name in once else 3)
     ]
-    results = run(options.models or ["ROD", "paper", "POLY", "EBM"], cases, options.workers)
+    results = run(options.models or ["ROD", "paper", "OLS", "POLY", "EBM"], cases, options.workers)
     show("Real data: test R²", by_model(results, "r2"))
 
 

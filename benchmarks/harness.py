@@ -1,5 +1,6 @@
 """Resumable jobs on all cores, timing, and Markdown tables."""
 
+import hashlib
 import json
 import multiprocessing
 import os
@@ -9,6 +10,8 @@ import time
 from pathlib import Path
 
 import pandas as pd
+
+import retrodoe
 
 RESULTS = Path("results")
 _THREAD_LIMITS = ("RETRODOE_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
@@ -20,9 +23,18 @@ def _run_one(task):
     return {"job": job, **work(**job), "seconds": time.process_time() - started}
 
 
-def run_jobs(work, jobs, name, workers=None):
-    """`work(**job)` for every job that results/NAME.jsonl lacks. Gives all of them as a frame."""
-    path = RESULTS / f"{name}.jsonl"
+def source_key():
+    """Changes with any source file of the package, so that no stale result is taken for new."""
+    files = sorted(Path(retrodoe.__file__).parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:10]
+
+
+def run_jobs(work, jobs, name, workers=None, *, peer=False):
+    """`work(**job)` for every job without a stored result. Gives all of them as a frame.
+
+    Results are stored by the package's source, unless they are a `peer`'s.
+    """
+    path = RESULTS / (f"{name}.jsonl" if peer else f"{name}-{source_key()}.jsonl")
     path.parent.mkdir(exist_ok=True)
     done = {}
     for line in path.read_text().splitlines() if path.exists() else ():

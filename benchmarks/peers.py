@@ -54,23 +54,55 @@ def poly(train):
     return lambda frame: design(frame) @ coef, shares
 
 
+def _is_text(column):
+    return column.dtype.kind not in "iufb"
+
+
+def ols(train):
+    """Main-effects regression, with an indicator for each category."""
+    x = train.drop(columns="y")
+    labels = {name: np.unique(x[name]) for name in x if _is_text(x[name])}
+
+    def columns(frame, name):
+        values = frame[name].to_numpy()[:, None]
+        return 1.0 * (values == labels[name][1:] if name in labels else values - x[name].mean())
+
+    def design(frame):
+        return np.hstack([np.ones((len(frame), 1)), *(columns(frame, name) for name in x)])
+
+    coef = np.linalg.lstsq(design(train), train["y"].to_numpy())[0]
+
+    def shares():
+        parts = [columns(x, name) for name in x]
+        pieces = np.split(coef[1:], np.cumsum([part.shape[1] for part in parts])[:-1])
+        squares = pd.Series([np.var(p @ c) for p, c in zip(parts, pieces, strict=True)], x.columns)
+        return squares / squares.sum()
+
+    return lambda frame: design(frame) @ coef, shares
+
+
 def ebm(train):
     from interpret.glassbox import ExplainableBoostingRegressor
 
-    x = _predictors(train)
-    model = ExplainableBoostingRegressor(feature_types=["continuous"] * x.shape[1], n_jobs=1)
-    model.fit(x, train["y"])
+    x = train.drop(columns="y")
+    kinds = ["nominal" if _is_text(x[name]) else "continuous" for name in x]
+    model = ExplainableBoostingRegressor(feature_types=kinds, n_jobs=1)
+    model.fit(x.to_numpy(), train["y"])
 
     def shares():
-        grid, masses = _marginal_grid(x)
-        tables = {}
-        for term, scores in zip(model.term_features_, model.term_scores_, strict=True):
-            cuts = [model.bins_[at][min(len(term), len(model.bins_[at])) - 1] for at in term]
-            bins = [
-                1 + np.searchsorted(c, grid[at], "right") for c, at in zip(cuts, term, strict=True)
-            ]
-            tables[term] = scores[np.ix_(*bins)]  # bin 0 is for missing values
-        return shares_of_tables(tables, masses)
+        grid = [np.sort(x[name].to_numpy())[(_GRID * len(x)).astype(int)] for name in x]
+
+        def bins(at, order):
+            cuts = model.bins_[at][min(order, len(model.bins_[at])) - 1]
+            if isinstance(cuts, dict):
+                return [cuts[label] for label in grid[at]]
+            return 1 + np.searchsorted(cuts, grid[at], "right")  # bin 0 is for missing values
+
+        tables = {
+            term: scores[np.ix_(*(bins(at, len(term)) for at in term))]
+            for term, scores in zip(model.term_features_, model.term_scores_, strict=True)
+        }
+        return shares_of_tables(tables, [np.full(len(_GRID), 1 / len(_GRID))] * len(grid))
 
     return lambda frame: model.predict(_predictors(frame)), shares
 
@@ -87,4 +119,4 @@ def hdmr(train):
     return None, lambda: indices / indices.sum()
 
 
-MODELS = {"ROD": adaptive, "paper": paper, "POLY": poly, "EBM": ebm, "HDMR": hdmr}
+MODELS = {"ROD": adaptive, "paper": paper, "OLS": ols, "POLY": poly, "EBM": ebm, "HDMR": hdmr}
