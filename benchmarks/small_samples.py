@@ -29,7 +29,9 @@ def peer_error(model, **case):
 def default_fit(sample):
     names = " + ".join(name for name in sample if name.startswith("x"))
     design = rod.Survey(clusters="cluster") if "cluster" in sample else None
-    return rod.fit(f"y ~ {names}", sample, weights="w" if "w" in sample else None, design=design)
+    weights = "w" if "w" in sample else None
+    # The final tables rest on all rows whatever is held out, so the test fit is left out.
+    return rod.fit(f"y ~ {names}", sample, weights=weights, design=design, test_size=0)
 
 
 def _coverage(name, table, truth):

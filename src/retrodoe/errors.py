@@ -4,7 +4,7 @@ import difflib
 import sys
 import warnings
 from collections.abc import Iterable
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 
@@ -55,3 +55,9 @@ def whole_number(option: str, value: Any, least: int, most: int | None = None) -
         span = f"of {least} or more" if most is None else f"from {least} to {most:,}"
         raise RODError(f"{option} must be a whole number {span}, not {value!r}.")
     return int(value)
+
+
+def probability(option: str, value: object) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise RODError(f"{option} must lie between 0 and 1, not {value!r}.")
+    return float(value)

@@ -31,6 +31,8 @@ CASES = [
     ((4, 5, 2, 3), 2, "pairwise", "marginal"),
     ((4, 5, 2, 3), 3, "pairwise", "uniform"),
     ((4, 5, 2, 3), 4, "pairwise", "marginal"),
+    ((8, 5, 6), 2, "pooled", "marginal"),
+    ((4, 5, 2, 3), 3, "pooled", "uniform"),
 ]
 
 
@@ -61,14 +63,15 @@ def test_occupied_cells_keep_their_means(case):
     frame, fit, _, _ = case
     cells, w = fit.cells(), frame.w / frame.w.mean()
     at = np.ravel_multi_index(row_levels(fit).to_numpy().T, lattice(fit).shape)
-    values, weights = cells["value"].to_numpy(), np.bincount(at, w, len(cells))
+    column = "mean" if fit.completion == "pooled" else "value"
+    values, weights = cells[column].fillna(0).to_numpy(), np.bincount(at, w, len(cells))
     assert list(cells["observed"]) == list(weights > 0)
     close(values * weights, np.bincount(at, w * frame.y, len(cells)))
     close(cells["mass"], cell_masses(fit).ravel())
     close(fit.rows()["weight"], fit.n * cell_masses(fit).ravel()[at] * w / weights[at])
     pure_error = [fit.n - len(set(at)), w @ (frame.y - values[at]) ** 2]
     close(fit.anova().loc["(pure error)", ["df", "ss"]], pure_error)
-    close(fit.cells(filled=False)["value"], values[weights > 0])
+    close(fit.cells(filled=False)["value"], cells["value"][weights > 0])
 
 
 def test_anova_effects_and_importance(case):

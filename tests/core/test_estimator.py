@@ -55,6 +55,6 @@ def test_text_constant_and_oddly_named_columns():
         frame.index[::-1]
     )
     model = rod.RODRegressor(levels=4).fit(x, frame.y)
-    fit = fixed(frame, "adaptive")
+    fit = fixed(frame, "adaptive", completion="pooled")
     close(model.predict(x), fit.predict(frame))
     close(model.feature_importances_, np.insert(fit.importance()["split"].to_numpy(), 1, 0))

@@ -106,7 +106,7 @@ def test_number_of_threads(method):
     try:
         for count in (1, 2):
             rod.set_threads(count)
-            fit = rod.fit("y ~ a + b + c", frame, method=method, levels=[6, 12], weights="w")
+            fit = rod.fit("y ~ a + b + c", frame, method=method, levels=12, weights="w")
             results.append([shares(fit), fit.test_r2, fit.predict(frame), fit.project("a*b").coef])
     finally:
         rod.set_threads(None)

@@ -83,21 +83,22 @@ def test_paper_test_rows_change_only_the_test_score():
 @pytest.mark.parametrize("n", [300, 7000], ids=["folds", "one split"])
 def test_adaptive_test_rows_do_not_touch_the_choice(n):
     frame = correlated(4, n, 2)
-    first = rod.fit("y ~ a + b", frame, weights="w")
-    second = rod.fit("y ~ a + b", with_other_test_rows(frame, first), weights="w")
+    first = rod.fit("y ~ a + b", frame, levels=[4, 9], weights="w")
+    second = rod.fit("y ~ a + b", with_other_test_rows(frame, first), levels=[4, 9], weights="w")
     assert abs(first.test_r2 - second.test_r2) > 0.01
     pd.testing.assert_frame_equal(first.selection(), second.selection(), rtol=1e-7)
 
 
-def test_adaptive_scores_without_the_test_rows_then_refits_on_all():
+@pytest.mark.parametrize(("levels", "rule"), [("auto", "pooled"), (6, "pairwise"), (6, "idw")])
+def test_adaptive_scores_without_the_test_rows_then_refits_on_all(levels, rule):
     frame = correlated(5, 300, 2)
-    fit = rod.fit("y ~ a + b", frame, levels=6, weights="w")
+    fit = rod.fit("y ~ a + b", frame, levels=levels, completion=rule, weights="w")
     held_out = fit.rows()["part"] == "test"
     assert held_out.sum() == 60
-    without = fixed(frame[~held_out], "adaptive", 6, weights="w")
+    without = fixed(frame[~held_out], "adaptive", levels, rule, weights="w")
     test = frame[held_out]
     close(fit.test_r2, r_squared(test.y, without.predict(test), test.w), 1e-6)
-    close(shares(fit), shares(fixed(frame, "adaptive", 6, weights="w")), 1e-6)
+    close(shares(fit), shares(fixed(frame, "adaptive", levels, rule, weights="w")), 1e-6)
 
 
 @pytest.mark.parametrize("count", [8, 32, 100, 128])

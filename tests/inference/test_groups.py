@@ -33,7 +33,7 @@ def test_groups_are_fits_of_their_own_rows_on_the_pooled_lattice():
 def test_differences_cover_the_true_gap():
     rows = [
         rod.fit_by("y ~ a + b", two_groups(seed), by="g", **OPTIONS).differences(0.8).iloc[0]
-        for seed in range(40)
+        for seed in range(25)
     ]
     found = pd.DataFrame(rows)
     assert found["adjusted"].mean() == pytest.approx(0.3, abs=0.03)

@@ -39,7 +39,7 @@ def path(tmp_path_factory):
         (WHOLE + b"\n", "altered"),
         (WHOLE.replace(b'"low"', b'"top"'), "altered"),
         (WHOLE.replace(b"\r\n", b"\n"), "not a retrodoe model"),
-        (WHOLE[:8] + struct.pack("<I", 2) + WHOLE[12:], "format 2, which is newer.*Upgrade"),
+        (WHOLE[:8] + struct.pack("<I", 3) + WHOLE[12:], "format 3, which is newer.*Upgrade"),
         (WHOLE[:12] + struct.pack("<Q", 2**63) + WHOLE[20:], "cut short"),
         (pickle.dumps({"a": 1}), "not a retrodoe model"),
         (b"y,a\n1,2\n", "not a retrodoe model"),
@@ -92,12 +92,13 @@ def test_any_changed_byte_is_noticed(path, at, bits):
         (("cells", "weights"), 0, "must be positive"),
         (("axes", 0, "cuts"), np.nan, "rising order"),
         (("axes", 2, "knots"), 3, "beyond its categories"),
-        (("gram",), -1, "positive definite"),
+        (("prior", 0, "variances"), -1, "must be positive"),
         (("estimate", "tables", 0, 1), np.inf, "must be finite"),
     ],
 )
-def test_arrays_are_validated(path, route, value, reason):
-    document, arrays = container.read(KEPT / "adaptive.rod")
+def test_arrays_are_validated(path, route, value, reason, monkeypatch):
+    version, document, arrays = container.read(KEPT / "adaptive.rod")
+    monkeypatch.setattr(container, "VERSION", version)
     place = document["outcome"]
     for step in route:
         place = place[step]
@@ -118,15 +119,24 @@ ODD = [None, True, -1, 0, 1, 2, 255, 10**30, 0.5, "", "nan", "eval", "C", "poly"
 ODD += [[], {}, [0], [1, 0], ["column", "g"], ["exp", ["number", 1]]]
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("name", ["adaptive", "paper"])
-def test_any_document_gives_a_fit_or_a_refusal(path, name):
-    document, arrays = container.read(KEPT / f"{name}.rod")
+def test_any_document_gives_a_fit_or_a_refusal(path, name, version, monkeypatch):
+    source = KEPT / f"{name}.rod"
+    if version == 2:
+        source = rod.load(source, data=KEPT / "data.csv").save(path)
+    _, document, arrays = container.read(source)
+    monkeypatch.setattr(container, "VERSION", version)
     del document["arrays"]
+    added = {
+        "inference": document.get("inference"),
+        "outcome": {"rule": document["outcome"].get("rule")},
+    }
     new = pd.read_csv(KEPT / "data.csv").iloc[:20]
 
     @settings(seeded, max_examples=100)
     @given(
-        st.sampled_from(list(routes(document))[1:]),
+        st.sampled_from(list(routes(document if version == 1 else added))[1:]),
         st.sampled_from(ODD) | st.integers(0, len(arrays)),
     )
     def check(route, value):
@@ -140,5 +150,7 @@ def test_any_document_gives_a_fit_or_a_refusal(path, name):
             loaded = rod.load(path)
             assert len(loaded.predict(new)) == len(loaded.outside(new)) == len(new)
             assert len(loaded.anova())
+            assert len(loaded.intervals()) == len(loaded.tests())
+            assert len(loaded.slopes(level=0.9))
 
     check()

@@ -81,11 +81,24 @@ def test_tables_are_the_same_bit_for_bit(pair):
 def test_data_brings_back_what_needs_rows(pair):
     saved, loaded, path = pair
     with pytest.raises(rod.RODError, match="data="):
-        loaded.intervals()
+        loaded.rows()
     assert_frame_equal(loaded.intervals(data=DATA), saved.intervals(), check_exact=True)
     attached = rod.load(path, data=DATA)
     assert_frame_equal(attached.rows(), saved.rows())
     assert_frame_equal(attached.project(".").table(), saved.project(".").table())
+
+
+@pytest.mark.filterwarnings("ignore:The variances have only:retrodoe.RODWarning")
+def test_intervals_and_tests_need_no_rows(pair):
+    saved, loaded, _ = pair
+    first = next(iter(saved.levels))
+    tables = [rod.Fit.intervals, rod.Fit.tests, lambda fit: fit.importance(0.8)]
+    tables += [lambda fit: fit.slopes(level=0.9), lambda fit: fit.effect(first, level=0.9)]
+    if saved.completion == "pooled":
+        tables.append(lambda fit: fit.contrasts(level=0.9))
+    for of in tables:
+        assert_frame_equal(of(loaded), of(saved), check_exact=True)
+    np.testing.assert_equal([loaded.r2, loaded.test_r2], [saved.r2, saved.test_r2])
 
 
 def test_saving_again_gives_the_same_bytes(pair, tmp_path):
@@ -113,7 +126,7 @@ def test_array_weights_are_not_stored(tmp_path):
     weights = np.random.default_rng(0).uniform(1, 2, len(DATA))
     saved = fit("y ~ a + b", DATA, weights=weights)
     path = saved.save(tmp_path / "m.rod")
-    assert max(array.size for array in container.read(path)[1] if array.ndim == 1) <= 32
+    assert not any(len(DATA) in array.shape for array in container.read(path)[2])
     with pytest.raises(rod.RODError, match="weights=weights"):
         pickle.loads(pickle.dumps(rod.load(path))).rows(data=DATA)
     assert_frame_equal(rod.load(path, data=DATA, weights=weights).rows(), saved.rows())

@@ -92,4 +92,4 @@ def test_demo(tmp_path, monkeypatch):
     assert max(map(len, story)) <= 80
     told = " ".join(story)
     assert 25 < float(told.split("the peak at ")[1].split()[0]) < 35
-    assert all(words in told for words in ("experience (nonlinear)", "adjusted", "POLY"))
+    assert all(words in told for words in ("experience (nonlinear)", "95% intervals", "POLY"))

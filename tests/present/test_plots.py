@@ -243,6 +243,6 @@ def test_without_axes_a_new_figure_is_made_and_a_refusal_makes_none(fit, data, a
 
 def test_a_loaded_fit_draws_what_needs_no_rows(fit, tmp_path, ax):
     loaded = rod.load(fit.save(tmp_path / "m.rod"))
-    assert not loaded.plot.shares(ax=ax).collections
+    assert loaded.plot.shares(ax=ax).collections  # the intervals
     with pytest.raises(rod.RODError, match=r"rod\.load\(path, data="):
         loaded.plot.compare()

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -78,7 +79,7 @@ def test_the_printed_call_repeats_the_fit(data, fit, options, measure):
 
 
 def test_one_predictor_has_nothing_filled_and_nothing_to_rank(data, tmp_path):
-    page = page_of(rod.fit("y ~ a", data, levels=5, test_size=0), tmp_path)
+    page = page_of(rod.fit("y ~ a", data, levels=5, completion="main", test_size=0), tmp_path)
     assert "only predictor" in part(page, "findings")
     assert "No cell was empty" in part(page, "methods")
     assert not re.search(r"(?i)held-out|filled|interaction|\bnan\b", re.sub("<img[^>]*>", "", page))
@@ -88,7 +89,10 @@ def test_a_loaded_fit_says_what_it_lacks(data, tmp_path):
     fit = rod.fit("y ~ a + kind", data, levels=3, order=1)
     page = page_of(rod.load(fit.save(tmp_path / "m.rod")), tmp_path)
     assert "holds no rows" in part(page, "findings")
-    assert "interval" not in part(page, "methods").lower() + part(page, "effects")
+    assert "95% intervals" in part(page, "effects")
+    old = page_of(rod.load(Path(__file__).parents[1] / "model_file/version_1/paper.rod"), tmp_path)
+    assert "no intervals" in part(old, "findings")
+    assert "interval" not in part(old, "methods").lower() + part(old, "effects")
 
 
 def test_a_lonely_stratum_is_reported_and_not_raised(data, tmp_path):
@@ -108,7 +112,7 @@ def test_warnings_on_the_way_become_text(tmp_path):
 def test_a_warning_about_one_group_is_not_put_on_all(data, tmp_path):
     # The second group has one row a level, and so no pure error.
     frame = data.assign(x=data.index % 3, few=data.index < 3)
-    groups = rod.fit_by("y ~ x", frame, by="few", levels=3, test_size=0)
+    groups = rod.fit_by("y ~ x", frame, by="few", levels=3, completion="main", test_size=0)
     findings = part(page_of(groups, tmp_path), "findings")
     assert findings.count("In at least one group: Intervals") == findings.count("unavailable") == 1
 

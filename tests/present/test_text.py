@@ -65,7 +65,7 @@ def test_twenty_predictors_are_summarised_briefly(wide):
 
 
 def test_a_full_lattice_is_not_said_to_be_filled(data):
-    assert "no empty cells" in str(rod.fit("y ~ a + kind", data, levels=3))
+    assert "no empty cells" in str(rod.fit("y ~ a + kind", data, levels=3, completion="main"))
 
 
 def test_the_paper_method_says_which_rows_the_tables_use(data):

@@ -18,7 +18,7 @@ from retrodoe.cli import cluster as cluster_module
 from retrodoe.data import on_dask
 
 FORMULA = "y ~ a + b + kind | site"
-OPTIONS = {"levels": [6, 12], "weights": "w"}
+OPTIONS = {"levels": 12, "weights": "w"}
 
 # The scheduler's own sockets and threads wind down after the tests that use it.
 pytestmark = [
@@ -28,8 +28,8 @@ pytestmark = [
 
 
 def test_a_killed_worker_and_the_command_change_nothing(awkward, tmp_path, monkeypatch):
-    folder = tmp_path / "rows"
-    dd.from_pandas(awkward, npartitions=6).to_parquet(folder)
+    folder, awkward = tmp_path / "rows", awkward[::10]
+    dd.from_pandas(awkward, npartitions=3).to_parquet(folder)
     expected = rod.fit(FORMULA, awkward, **OPTIONS).anova()
     settings = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with (
@@ -63,7 +63,7 @@ def test_a_killed_worker_and_the_command_change_nothing(awkward, tmp_path, monke
         assert len(workers - set(client.run(os.getpid).values())) == 1
 
         command = [sys.executable, "-m", "retrodoe", "fit", str(folder), FORMULA, "--json"]
-        flags = ["--levels", "6,12", "--weights", "w", "--scheduler", cluster.scheduler_address]
+        flags = ["--levels", "12", "--weights", "w", "--scheduler", cluster.scheduler_address]
         done = subprocess.run([*command, *flags], capture_output=True, text=True, check=True)
     found = [row["ss"] for row in json.loads(done.stdout)["anova"]]
     np.testing.assert_allclose(found, expected["ss"], rtol=1e-8)

@@ -9,12 +9,13 @@ import pandas as pd
 import pytest
 
 import retrodoe as rod
+from retrodoe import limits
 from retrodoe.files import reading
 
 FORMULA = "y ~ a + b + kind | site"
 SETTINGS = {
     "paper": {"method": "paper", "levels": [4, 7]},
-    "adaptive": {"levels": [6, 20], "design": rod.Survey(clusters="psu")},
+    "adaptive": {"levels": 20, "design": rod.Survey(clusters="psu")},
 }
 
 
@@ -67,10 +68,18 @@ def test_every_table_agrees_with_memory(awkward, tmp_path, where, method):
     same(*(table[["coef", "se"]] for table in tables), 100 * exact)
 
 
-def test_an_automatic_fit_says_that_it_tried_less(awkward):
+def test_the_default_is_the_same_outside_memory(awkward):
+    ours, theirs = (rod.fit("y ~ a + b", data) for data in (partitioned(awkward), awkward))
+    assert ours.levels == theirs.levels
+    assert not ours.notes
+    same(ours.intervals(), theirs.intervals(), 1e-5)
+
+
+def test_a_default_too_fine_to_stream_says_that_it_is_coarser(awkward, monkeypatch):
+    monkeypatch.setattr(limits, "STREAMED_CELLS", 500)
     fit = rod.fit("y ~ a + b", partitioned(awkward))
-    assert any("fewer lattices" in note for note in fit.notes)
-    assert fit.test_r2 == pytest.approx(rod.fit("y ~ a + b", awkward).test_r2, abs=0.01)
+    assert len(fit.cells()) <= 1000
+    assert any("coarser" in note for note in fit.notes)
 
 
 def test_predictions_on_a_dask_frame_are_a_lazy_column(awkward):

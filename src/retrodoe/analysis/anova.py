@@ -1,16 +1,17 @@
 """Sums of squares and shares."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
+from retrodoe.analysis.sets import Players
 from retrodoe.arrays import Floats
 from retrodoe.fitting.blocks import block_slices
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.lattice.contrasts import polynomials
 from retrodoe.lattice.decompose import lattice_variance
-from retrodoe.lattice.tables import degrees_of_freedom
+from retrodoe.lattice.tables import Term, degrees_of_freedom
 
 HIGHER_ORDER, PURE_ERROR = "(higher order)", "(pure error)"
 
@@ -60,13 +61,11 @@ def _to_mean_one(pipeline: Pipeline) -> float:
 
 def _block_rows(pipeline: Pipeline, estimate: Estimate) -> Iterator[Row]:
     """What each block explains beyond the lattice and the other blocks."""
-    if pipeline.blocks is None:
-        return
     blocks = pipeline.schema.blocks
     for block, at in zip(blocks, block_slices(blocks), strict=True):
         coefficients = estimate.block_coefficients[at, 0]
-        spread = pipeline.blocks.unscaled_covariance[at, at]
-        square = coefficients @ np.linalg.solve(spread, coefficients)
+        spread = pipeline.block_estimate.covariance[at, at]
+        square = float(coefficients @ np.linalg.solve(spread, coefficients))
         yield block.label, block.width, square * _to_mean_one(pipeline)
 
 
@@ -82,10 +81,10 @@ def pure_error(pipeline: Pipeline) -> Row:
     """Proposition 2's sum of squares inside the cells, less what the blocks explain there."""
     cells = pipeline.cells
     df, square = cells.rows - len(cells), cells.within[0, 0]
-    if pipeline.blocks is not None and df:
-        blocks = slice(1, 1 + pipeline.blocks.width)
+    if pipeline.schema.blocks and df:
+        blocks = slice(1, 1 + pipeline.rule.lattice.block_columns)
         within = cells.within[blocks, blocks]
-        scale = np.sqrt(within.diagonal() + cells.weights @ pipeline.blocks.cell_means**2)
+        scale = np.sqrt(within.diagonal() + cells.weights @ pipeline.block_means**2)
         values, vectors = np.linalg.eigh(within / np.outer(scale, scale))
         varying = values > 1e-10
         explained = (cells.within[0, blocks] / scale) @ vectors[:, varying]
@@ -93,16 +92,15 @@ def pure_error(pipeline: Pipeline) -> Row:
     return PURE_ERROR, df, max(square, 0.0) * _to_mean_one(pipeline) if df else 0.0
 
 
-def importance(pipeline: Pipeline, estimate: Estimate) -> pd.DataFrame:
-    shares = shares_of(estimate.surface.mean_squares()[:, 0])
-    terms = pipeline.terms
-    sizes = np.array([len(term) for term in terms])
-    involved = np.array([[at in term for term in terms] for at in range(len(pipeline.axes))])
-    return pd.DataFrame(
-        {
-            "main": involved @ (shares * (sizes == 1)),
-            "total": involved @ shares,
-            "split": involved @ (shares / sizes),
-        },
-        pd.Index(pipeline.schema.names, name="predictor"),
+def player_weights(terms: Sequence[Term], players: Players) -> dict[str, Floats]:
+    """For `main`, `total` and `split`, how much each term counts for each predictor or set."""
+    inside = np.array(
+        [[len(set(t) & set(members)) / len(t) for t in terms] for members in players.values()]
     )
+    return {"main": 1.0 * (inside == 1), "total": 1.0 * (inside > 0), "split": inside}
+
+
+def importance(pipeline: Pipeline, estimate: Estimate, players: Players) -> pd.DataFrame:
+    shares = shares_of(estimate.surface.mean_squares()[:, 0])
+    columns = {n: w @ shares for n, w in player_weights(pipeline.terms, players).items()}
+    return pd.DataFrame(columns, pd.Index(list(players), name="predictor"))

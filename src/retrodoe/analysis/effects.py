@@ -7,13 +7,15 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from retrodoe.analysis.anova import player_weights
+from retrodoe.analysis.sets import players_of
 from retrodoe.arrays import Floats
-from retrodoe.errors import RODError, listing
+from retrodoe.errors import RODError, listing, unknown
 from retrodoe.fitting.blocks import block_slices
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.lattice import contrasts as contrast
 from retrodoe.lattice.axis import Axis
-from retrodoe.lattice.tables import Term, term_masses, term_sums
+from retrodoe.lattice.tables import Term, term_masses, term_sums, terms_through
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Linear:
     frame: pd.DataFrame  # the index, and columns that do not depend on the response
     column: str
     read: Callable[[Estimate], Floats]
-    of_main_effects: bool = False  # whether `read` needs only main effects and blocks
+    terms: Sequence[Term]  # the tables that `read` needs
 
     def table(self, estimate: Estimate) -> pd.DataFrame:
         frame = self.frame.copy()
@@ -46,6 +48,29 @@ def retained_term(pipeline: Pipeline, names: Sequence[object]) -> tuple[Term, li
             f"order {len(axes)}. Fit again with order={len(axes)}."
         )
     return tuple(sorted(axes)), axes
+
+
+def compared_shares(
+    pipeline: Pipeline, given: Sequence[str], of: str | None, sets: object
+) -> tuple[list[str], Floats]:
+    """The names of two terms, predictors or sets, and the weight of every term in each."""
+    terms = pipeline.terms
+    if of is None and sets is None:
+        chosen = [retained_term(pipeline, [name])[0] for name in given]
+        names = [pipeline.name_of(term) for term in chosen]
+        weights = np.array([[term == one for term in terms] for one in chosen], float)
+    else:
+        players = players_of(sets, pipeline.schema)
+        columns = player_weights(terms, players)
+        if (of := of or "split") not in columns:
+            raise unknown("column of importance", of, columns)
+        for name in given:
+            if name not in players:
+                raise unknown("predictor or set", name, players)
+        names, weights = list(given), columns[of][[list(players).index(name) for name in given]]
+    if names[0] == names[1]:
+        raise RODError(f"'{given[0]}' and '{given[1]}' are the same term. Name two different ones.")
+    return names, weights
 
 
 def effect(pipeline: Pipeline, names: Sequence[object]) -> Linear:
@@ -72,7 +97,7 @@ def effect(pipeline: Pipeline, names: Sequence[object]) -> Linear:
     def read(estimate: Estimate) -> Floats:
         return estimate.surface.tables[term].transpose(*as_given, -1).reshape(len(frame), -1)
 
-    return Linear(frame, "effect", read, len(term) == 1)
+    return Linear(frame, "effect", read, [term])
 
 
 def _slope_weights(axis: Axis, rows: int) -> Floats:
@@ -124,7 +149,8 @@ def slopes(pipeline: Pipeline) -> Linear:
         effects += [estimate.block_coefficients[at] for at in block_slices(blocks)]
         return np.vstack([w @ e for w, e in zip(on_axes + on_blocks, effects, strict=True)])
 
-    return Linear(pd.DataFrame(index=pd.Index(names, name="term")), "slope", read, True)
+    frame = pd.DataFrame(index=pd.Index(names, name="term"))
+    return Linear(frame, "slope", read, terms_through(1, len(on_axes)))
 
 
 def contrasts(pipeline: Pipeline, terms: Sequence[Term]) -> Linear:
@@ -143,7 +169,7 @@ def contrasts(pipeline: Pipeline, terms: Sequence[Term]) -> Linear:
         return np.vstack([table.reshape(-1, table.shape[-1]) for table in found]) / scale
 
     index = pd.MultiIndex.from_tuples(labels, names=["term", "contrast"])
-    return Linear(pd.DataFrame(index=index), "coef", read)
+    return Linear(pd.DataFrame(index=index), "coef", read, terms)
 
 
 def gram_constant(pipeline: Pipeline) -> float:

@@ -194,9 +194,7 @@ def calibrate(
     if points not in POINTS:
         raise unknown("choice of points", points, POINTS)
     frame = _frame(Basis.declare(given, fitted.schema, rows), rows)
-    pipeline = (
-        fitted.opened(_pairs_in(frame.basis, rows)) if fitted.completion == "pairwise" else fitted
-    )
+    pipeline = fitted.unshrunk(_pairs_in(frame.basis, rows)) if fitted.rule.smooths else fitted
     sums = sum_responses(rows, pipeline.axes, pipeline.cells, frame.of_sample)
     of_basis, of_response = pipeline.push(sums), pipeline.push(pipeline.response)
     shown = replace(estimate.surface, intercept=estimate.surface.intercept - fitted.cells.origin[0])

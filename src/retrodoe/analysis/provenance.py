@@ -48,20 +48,23 @@ def cells_table(pipeline: Pipeline, filled: bool | None) -> pd.DataFrame:
         )
     if filled or (filled is None and listable):
         codes, occupied = every_cell(cells.shape), flat_positions(cells.shape, cells.codes)
-        completed = pipeline.completed()
-        values = values_at(completed.model, cells.shape, codes, 1)[:, 0]
-        values[flat_positions(cells.shape, completed.codes)] += completed.residuals[:, 0]
     else:
         order = np.lexsort(cells.codes[::-1])
-        codes, occupied, values = (
-            cells.codes[:, order].copy(),
-            np.argsort(order),
-            np.zeros(len(cells)),
-        )
-    values[occupied] = pipeline.adjust(pipeline.response)[0][:, 0]
+        codes, occupied = cells.codes[:, order].copy(), np.argsort(order)
+    rule, means = pipeline.rule, pipeline.observed_means[:, 0]
+    values = np.zeros(codes.shape[1])
+    if len(values) > len(cells) or not rule.keeps_means:
+        completed = pipeline.completed()
+        values = values_at(completed.model, cells.shape, codes, 1)[:, 0]
+        if len(values) > len(cells):
+            values[flat_positions(cells.shape, completed.codes)] += completed.residuals[:, 0]
+        elif len(completed.residuals):
+            values[occupied] += completed.residuals[:, 0]
+    if rule.keeps_means:
+        values[occupied] = means
 
-    def spread(of_occupied: Floats) -> Floats:
-        full = np.zeros(len(values), of_occupied.dtype)
+    def spread(of_occupied: Floats, elsewhere: float = 0) -> Floats:
+        full = np.full(len(values), elsewhere, of_occupied.dtype)
         full[occupied] = of_occupied
         return full
 
@@ -70,10 +73,14 @@ def cells_table(pipeline: Pipeline, filled: bool | None) -> pd.DataFrame:
         {
             "value": values + cells.origin[0],
             "observed": rows > 0,
-            "source": pd.Categorical.from_codes(np.sign(rows), [pipeline.completion, "observed"]),
+            "source": pd.Categorical.from_codes(
+                1 * (spread(rule.kept) == 1), [rule.spelling, "observed"]
+            ),
             "rows": rows,
             "weight": spread(cells.weights * cells.rows / cells.weights.sum()),
             "mass": cell_masses(pipeline.axes, codes),
+            "mean": spread(means + cells.origin[0], np.nan),
+            "kept": spread(rule.kept),
         },
         pd.MultiIndex.from_arrays(list(codes.astype(int)), names=pipeline.schema.names),
     )

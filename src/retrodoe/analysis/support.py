@@ -8,6 +8,9 @@ import pandas as pd
 
 from retrodoe.analysis.anova import shares_of
 from retrodoe.arrays import Floats
+from retrodoe.completion.averaged.rules import Pairwise
+from retrodoe.completion.inverse_distance import InverseDistance
+from retrodoe.completion.main_effects import MainEffects
 from retrodoe.completion.rule import Inadmissible
 from retrodoe.errors import listing
 from retrodoe.fitting.passes import Axes
@@ -71,14 +74,14 @@ def _onto(axes: Axes, fine: Axes, at: int) -> Floats:
 
 
 def _shares_by_rule(outcome: Outcome) -> Floats:
-    pipeline = outcome.pipeline
-    estimates = [outcome.estimate]
-    for rule in {"main", "idw", "pairwise"} - {pipeline.completion}:
+    pipeline, estimates = outcome.pipeline, [outcome.estimate]
+    lattice, schema = pipeline.rule.lattice, pipeline.schema
+    for rule in {MainEffects, InverseDistance} - {type(pipeline.rule)}:
         with suppress(Inadmissible):
-            other = Pipeline.tuned(
-                pipeline.schema, pipeline.axes, pipeline.cells, pipeline.order, rule
-            )
-            estimates.append(other.estimate())
+            estimates.append(Pipeline(schema, rule(lattice)).estimate())
+    if not pipeline.rule.smooths:
+        smooth = Pairwise.of_means(lattice, pipeline.observed_means)
+        estimates.append(Pipeline(schema, smooth, pipeline.block_estimate).estimate())
     return np.array([shares_of(estimate.surface.mean_squares()[:, 0]) for estimate in estimates])
 
 
@@ -118,7 +121,7 @@ def leaning_pairs(outcome: Outcome, least: float) -> dict[Term, float]:
     return {pair: unseen[pair] for pair in worst if stakes[pair] >= _MATERIAL}
 
 
-def cautions(outcome: Outcome) -> list[str]:
+def extrapolation_warnings(outcome: Outcome) -> list[str]:
     """Plain warnings for the shares that lean heavily on extrapolation."""
     names, unseen = outcome.pipeline.schema.names, leaning_pairs(outcome, _HEAVY)
     heavy = list(unseen)

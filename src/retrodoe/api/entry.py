@@ -20,6 +20,7 @@ from retrodoe.data.sources import Source, locate
 from retrodoe.data.survey import Survey
 from retrodoe.errors import RODError, unknown, warn
 from retrodoe.fitting import procedure
+from retrodoe.fitting.fitter import Borrowed
 from retrodoe.fitting.settings import check_settings
 from retrodoe.version import __version__
 
@@ -64,8 +65,8 @@ def fit(
     levels
         ``"auto"``, a count, a dict with a count for each predictor, or a list of candidates.
     completion
-        How empty cells are filled: ``"auto"``, ``"pairwise"``, ``"main"``, ``"idw"``,
-        ``"along:NAME"``, or a list of candidates.
+        How empty cells are filled: ``"auto"``, ``"pooled"``, ``"pairwise"``, ``"main"``,
+        ``"idw"``, ``"along:NAME"``, or a list of candidates.
     order
         The highest order of interaction retained.
     weights
@@ -90,7 +91,8 @@ def fit(
     stream
         For a path: whether to read it in passes rather than load it. By default, by its size.
     seed
-        For the split and all other random choices.
+        For the split, the folds and the draws behind intervals. The default's estimates do not
+        depend on it.
     """
     options = dict(locals())
     refuse_misspelt(options.pop("misspelt"))
@@ -125,10 +127,13 @@ def fit_source(request: Request, source: Source, *, reference: str | Fit, **opti
         nodes = [predictor.node for predictor in other.outcome.pipeline.schema.predictors]
         places = [nodes.index(predictor.node) for predictor in prepared.schema.predictors]
         theirs = (other.outcome.pipeline.axes, other.outcome.overlap.axes)
-        borrowed = procedure.Borrowed(*(tuple(axes[at] for at in places) for axes in theirs))
+        axes, overlap_axes = (tuple(each[at] for at in places) for each in theirs)
+        borrowed = Borrowed(axes, overlap_axes)
+        if request.group is not None and other.settings.chooses_axes_on_test_rows:
+            borrowed = replace(borrowed, chosen_by=other.settings)
     split = procedure.make_split(prepared, settings, borrowed=borrowed is not None)
     prepared = replace(prepared, rows=split.deal(prepared.rows, prepared.cluster_ranks))
-    outcome = procedure.run(prepared, settings, split, borrowed)
+    outcome = procedure.run(prepared, request.design, settings, split, borrowed)
     notes = (*prepared.notes, *outcome.notes)
     model = FittedModel(
         request,

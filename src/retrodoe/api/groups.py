@@ -12,16 +12,16 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from retrodoe.analysis.inference.shares import correlation_of
+from retrodoe.analysis.inference.uncertainty import Uncertainty, subtract
 from retrodoe.api.entry import REQUEST_OPTIONS, fit, fit_source, refuse_misspelt
 from retrodoe.api.frozen import Frozen
 from retrodoe.api.result import Fit
 from retrodoe.api.shapley import of_groups
-from retrodoe.api.uncertainty import Uncertainty, subtract
 from retrodoe.api.view import view_of_groups
 from retrodoe.api.working import working
 from retrodoe.data.prepare import open_data
 from retrodoe.data.request import Request
-from retrodoe.errors import RODError, counted
+from retrodoe.errors import RODError, counted, probability
 from retrodoe.formula.columns import label_of
 from retrodoe.present.sections import TableOptions
 from retrodoe.present.summary import summarise_groups
@@ -87,17 +87,14 @@ class Groups(Frozen, Mapping[str, Fit]):
         return self._pooled
 
     def shares(self) -> pd.DataFrame:
-        """Raw shares, with a row for each term and a column for each group."""
+        """Shares, with a row for each term and a column for each group."""
         terms = len(self._pooled._pipeline.terms)
         columns = {group: fit.anova()["share"].iloc[:terms] for group, fit in self.items()}
         return pd.DataFrame(columns).rename_axis(columns=self._by)
 
     @cached_property
     def _uncertainties(self) -> dict[str, Uncertainty]:
-        return {
-            group: Uncertainty(fit._model, fit._rows(None), shared=self._is_survey)
-            for group, fit in self.items()
-        }
+        return {group: fit._new_uncertainty(shared=self._is_survey) for group, fit in self.items()}
 
     @property
     def _is_survey(self) -> bool:
@@ -106,6 +103,7 @@ class Groups(Frozen, Mapping[str, Fit]):
     @working
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
         """Every group's `Fit.intervals`, conditional on the shared lattice and measure."""
+        level = probability("level", level)
         tables = {group: u.intervals(level) for group, u in self._uncertainties.items()}
         return pd.concat(tables, names=["group", "term"])
 

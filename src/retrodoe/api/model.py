@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 from functools import cached_property, partial
 
+from retrodoe.analysis.inference.uncertainty import Stored
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.request import Request
-from retrodoe.data.sample import Rows, Sample
+from retrodoe.data.sample import Rows
 from retrodoe.fitting.procedure import Outcome
 from retrodoe.fitting.settings import Settings
-from retrodoe.fitting.splits import Subset, select
+from retrodoe.fitting.splits import Subset, only
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,9 @@ class FittedModel:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]  # about the data
     version: str  # of the package that made the fit
+    # A model file keeps these two, which are otherwise found from the rows when first wanted.
+    r2: float | None = None
+    inference: Stored | None = None
 
 
 @dataclass(frozen=True)
@@ -31,8 +35,4 @@ class Attached:
     @cached_property
     def fitted(self) -> Rows:
         """The rows behind the final tables."""
-        return self.prepared.rows.map(partial(_only, self.fitted_parts))
-
-
-def _only(parts: Subset, sample: Sample, _: int) -> Sample:
-    return select(sample, parts)
+        return self.prepared.rows.map(partial(only, self.fitted_parts))

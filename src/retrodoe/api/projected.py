@@ -12,10 +12,9 @@ from retrodoe.analysis.prediction import predict_from_basis
 from retrodoe.analysis.projection import Calibration
 from retrodoe.api.by_row import by_row
 from retrodoe.api.frozen import Frozen
-from retrodoe.api.uncertainty import probability
 from retrodoe.api.working import working
 from retrodoe.arrays import Floats
-from retrodoe.errors import warn
+from retrodoe.errors import probability, warn
 
 if TYPE_CHECKING:
     from retrodoe.api.result import Fit

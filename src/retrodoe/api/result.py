@@ -2,18 +2,24 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from retrodoe.analysis import anova, effects, provenance, support
 from retrodoe.analysis.comparison.scores import Resampling
 from retrodoe.analysis.comparison.tables import compare
 from retrodoe.analysis.inference import testing
+from retrodoe.analysis.inference.regimes import signal_warnings
+from retrodoe.analysis.inference.uncertainty import Sampled, Uncertainty
 from retrodoe.analysis.prediction import Predictor
 from retrodoe.analysis.projection import calibrate
+from retrodoe.analysis.sets import players_of
 from retrodoe.api.attach import attach
 from retrodoe.api.by_row import by_row
 from retrodoe.api.compared import Comparison
@@ -21,23 +27,27 @@ from retrodoe.api.frozen import Frozen
 from retrodoe.api.model import Attached, FittedModel
 from retrodoe.api.projected import Projection
 from retrodoe.api.shapley import Shapley
-from retrodoe.api.uncertainty import Uncertainty, probability
 from retrodoe.api.view import view_of
 from retrodoe.api.working import working
 from retrodoe.arrays import Flags, Floats
 from retrodoe.data.new_rows import load_frame
-from retrodoe.errors import RODError, whole_number
+from retrodoe.errors import RODError, probability, whole_number
+from retrodoe.fitting.cross_validation import cross_validated_r2
+from retrodoe.fitting.procedure import Outcome, with_test
 from retrodoe.present.sections import TableOptions
 from retrodoe.present.summary import summarise
 
 if TYPE_CHECKING:
     from retrodoe.present.plots import Plots
 
+_ENOUGH_TEST_ROWS = 50_000  # their R² is then within about 0.004, and folds would add only time
+
 
 class Fit(Frozen):
     """A reconstructed surface and its orthogonal decomposition. Made by `fit` or `load`.
 
-    A loaded fit holds no rows. Its methods that need them take the original table as `data`.
+    A loaded fit holds no rows, but gives intervals and tests. Its methods that need the rows take
+    the original table as `data`.
     """
 
     def __init__(self, model: FittedModel, attached: Attached | None) -> None:
@@ -60,7 +70,17 @@ class Fit(Frozen):
 
     @cached_property
     def _own_uncertainty(self) -> Uncertainty:
-        return Uncertainty(self._model, self._rows(None))
+        return self._new_uncertainty(shared=False)
+
+    def _new_uncertainty(self, *, shared: bool) -> Uncertainty:
+        model = self._model
+        return Uncertainty(
+            model.outcome, model.settings, self._sampled, model.inference, shared=shared
+        )
+
+    def _sampled(self) -> Sampled:
+        attached = self._rows(None)
+        return Sampled(attached.fitted, self._model.request.design, attached.prepared.units)
 
     @cached_property
     def _shapley(self) -> Shapley:
@@ -73,7 +93,7 @@ class Fit(Frozen):
     def _linear(self, linear: effects.Linear, level: float | None, data: Any) -> pd.DataFrame:
         if level is None:
             return linear.table(self._estimate)
-        return self._uncertainty(data).with_errors(linear, level)
+        return self._uncertainty(data).with_errors(linear, probability("level", level))
 
     @property
     def formula(self) -> str:
@@ -100,12 +120,33 @@ class Fit(Frozen):
 
     @property
     def completion(self) -> str:
-        return self._pipeline.completion
+        return self._pipeline.rule.spelling
 
     @property
     def test_r2(self) -> float:
         """Weighted R² on the held-out rows, of a fit made without them; NaN if there are none."""
-        return self._model.outcome.test_r2
+        return self._tested.test_r2
+
+    @cached_property
+    @working
+    def _tested(self) -> Outcome:
+        outcome, design = self._model.outcome, self._model.request.design
+        return with_test(outcome, self._rows(None).prepared, design) if outcome.pending else outcome
+
+    @cached_property
+    @working
+    def r2(self) -> float:
+        """Weighted R² on all rows, by five-fold cross-validation that keeps clusters together.
+
+        It is computed when first read. From 50,000 test rows up it is `test_r2`.
+        """
+        model = self._model
+        if model.r2 is not None or self._attached is None:
+            return np.nan if model.r2 is None else model.r2
+        if model.n * model.settings.test_size >= _ENOUGH_TEST_ROWS:
+            return self.test_r2
+        prepared = self._attached.prepared
+        return cross_validated_r2(prepared, model.request.design, model.settings, model.outcome)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -115,7 +156,9 @@ class Fit(Frozen):
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What a reader should know before quoting the shares."""
-        return (*self._model.warnings, *support.cautions(self._model.outcome))
+        outcome = self._model.outcome
+        found = [*signal_warnings(outcome), *support.extrapolation_warnings(outcome)]
+        return (*self._model.warnings, *found)
 
     @working
     def anova(self, *, split: bool = False) -> pd.DataFrame:
@@ -126,10 +169,27 @@ class Fit(Frozen):
         """
         return anova.anova(self._pipeline, self._estimate, split=split)
 
-    def importance(self) -> pd.DataFrame:
+    @working
+    def importance(
+        self,
+        level: float | None = None,
+        sets: Mapping[str, Sequence[str]] | None = None,
+        *,
+        data: Any = None,
+    ) -> pd.DataFrame:
         """Each predictor's `main` share, its `total` with all its interactions, and its share
-        with each interaction `split` evenly among its members. The last sums to 1."""
-        return anova.importance(self._pipeline, self._estimate)
+        with each interaction `split` evenly among its members. The last sums to 1.
+
+        `level` adds `low` and `high` for `split`, and `main_low`, `main_high`, `total_low` and
+        `total_high`. ``sets={"status": ["educ", "income"]}`` puts one row in place of its members;
+        interactions among them then count as `main`.
+        """
+        players = players_of(sets, self._pipeline.schema)
+        table = anova.importance(self._pipeline, self._estimate, players)
+        if level is None:
+            return table
+        limits = self._uncertainty(data).importance_limits(players, probability("level", level))
+        return table.assign(**limits)
 
     @working
     def contrasts(self, *names: str, level: float | None = None, data: Any = None) -> pd.DataFrame:
@@ -160,7 +220,7 @@ class Fit(Frozen):
 
     @working
     def cells(self, *, filled: bool | None = None) -> pd.DataFrame:
-        """Each cell's value, and whether it was observed or filled, indexed by its levels.
+        """Each cell's value and its source, its observed `mean` and how much of that was `kept`.
 
         Filled cells are listed too, unless there are over two million or `filled` is False.
         """
@@ -216,19 +276,32 @@ class Fit(Frozen):
 
     @working
     def intervals(self, level: float = 0.95, *, data: Any = None) -> pd.DataFrame:
-        """Each term's raw `share`, its noise-corrected value `adjusted`, and an interval.
+        """Each term's `share`, with an interval for the population's.
 
-        The estimand is the share that these lattice settings would give on the whole population.
-        `adjusted` can be slightly negative, which is what keeps it unbiased near zero.
+        By default `adjusted` is the same as `share`. A rule that keeps the cell means keeps their
+        noise too, and `adjusted` is then the share without it, which can be slightly negative.
         """
-        return self._uncertainty(data).intervals(level)
+        return self._uncertainty(data).intervals(probability("level", level))
 
     @working
     def difference(
-        self, first: str, second: str, level: float = 0.95, *, data: Any = None
+        self,
+        first: str,
+        second: str,
+        level: float = 0.95,
+        *,
+        of: str | None = None,
+        sets: Mapping[str, Sequence[str]] | None = None,
+        data: Any = None,
     ) -> pd.DataFrame:
-        """The share of `first` minus that of `second`, with an interval."""
-        return self._uncertainty(data).difference(first, second, level)
+        """The share of `first` minus that of `second`, with an interval.
+
+        They are terms. With `of`, which is ``"split"``, ``"main"`` or ``"total"``, they are rows
+        of `importance`: predictors or `sets`. With `sets` alone, `of` is ``"split"``.
+        """
+        names, weights = effects.compared_shares(self._pipeline, (first, second), of, sets)
+        row = self._uncertainty(data).difference(weights, probability("level", level))
+        return pd.DataFrame([row], pd.Index([" - ".join(names)], name="difference"))
 
     @working
     def tests(
@@ -248,7 +321,7 @@ class Fit(Frozen):
         if bases is None and classical:
             return testing.classical_tests(self._pipeline, self._estimate, fdr)
         if bases is None:
-            return testing.robust_tests(self._pipeline, self._uncertainty(data).squares(), fdr)
+            return self._uncertainty(data).tests(fdr)
         if classical or not bases or isinstance(bases, str):
             raise RODError("bases= takes a list of bases, and does not go with classical=True.")
         if not isinstance(bases, Mapping):
@@ -322,7 +395,7 @@ class Fit(Frozen):
             ignores_replicates=bool(design and design.replicate_weights),
         )
         fit = self._with_rows(data)
-        scores, ranges, notes = compare(model.outcome, fit._rows(None).prepared, resampling)
+        scores, ranges, notes = compare(self._tested, fit._rows(None).prepared, resampling)
         both, more = fit._shapley.beside(self.importance()["split"])
         return Comparison(scores, ranges, notes + more, resampling.level, both)
 
@@ -340,11 +413,20 @@ class Fit(Frozen):
 
         return write_report(view_of(self._with_rows(data)), path, TableOptions())
 
+    @working
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write a model file for `load`. It holds no rows, but a one-row cell reveals that row."""
         from retrodoe.api.model_file import save
 
-        return save(self._model, path, inputs=self._inputs)
+        inference = None
+        with suppress(RODError):  # a design without a variance, or a format 1 file without rows
+            inference = self._own_uncertainty.to_store()
+        r2 = self._model.r2 if self._attached is None else self.r2
+        return save(
+            replace(self._model, outcome=self._tested, r2=r2, inference=inference),
+            path,
+            inputs=self._inputs,
+        )
 
     @property
     def _inputs(self) -> tuple[str, ...]:

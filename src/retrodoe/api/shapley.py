@@ -9,10 +9,9 @@ from retrodoe.analysis.sets import players_of
 from retrodoe.analysis.shapley import remarks, tables
 from retrodoe.analysis.shapley.beside import beside
 from retrodoe.analysis.shapley.study import Study
-from retrodoe.api.uncertainty import probability
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.survey import Survey
-from retrodoe.errors import RODError, unknown, warn
+from retrodoe.errors import RODError, probability, unknown, warn
 
 _BETWEEN = "groups"
 

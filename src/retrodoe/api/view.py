@@ -6,24 +6,16 @@ from typing import TYPE_CHECKING
 from retrodoe.analysis.thinning import thinned
 from retrodoe.api.model import Attached
 from retrodoe.arrays import Floats
-from retrodoe.fitting.settings import ALONG
 from retrodoe.present.view import FitView, GroupsView
 
 if TYPE_CHECKING:
     from retrodoe.api.groups import Groups
     from retrodoe.api.result import Fit
 
-_RULES = {
-    "pairwise": "from a smooth model of main effects and pairs",
-    "main": "from an additive model of the occupied cells",
-    "idw": "from the nearest occupied cells, weighted by inverse squared distance",
-}
-
 
 def view_of(fit: "Fit") -> FitView:
     model, attached = fit._model, fit._attached
     outcome, pipeline = model.outcome, model.outcome.pipeline
-    along = f"by interpolation along {fit.completion.removeprefix(ALONG)}"
     return FitView(
         fit=fit,
         request=model.request,
@@ -36,8 +28,10 @@ def view_of(fit: "Fit") -> FitView:
         overlap=outcome.overlap,
         terms=tuple(pipeline.terms),
         intercept=float(outcome.estimate.surface.intercept[0]),
-        rule_description=_RULES.get(fit.completion, along),
-        rule_shrinks=fit.completion == "pairwise",
+        rule_description=pipeline.rule.description.format(pipeline.rule.predictor),
+        rule_smooths=pipeline.rule.smooths,
+        keeps_means=pipeline.rule.keeps_means,
+        has_intervals=attached is not None or model.inference is not None,
         some_rows=partial(_some_rows, attached, pipeline.cells.rows) if attached else None,
     )
 

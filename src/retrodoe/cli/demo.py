@@ -52,8 +52,8 @@ def _story(fit: "Fit") -> Iterator[str]:
     )
     yield summarise(view_of(fit), split=True).text(warnings=False)
 
-    yield "Noise inflates raw shares. Adjusted for it, with 95% intervals:"
-    yield table(fit.intervals())
+    yield "The shares, with 95% intervals:"
+    yield table(fit.intervals().drop(columns="adjusted"))
 
     coefficients = fit.project(MINCER).table()[["coef", "se", "low", "high"]]
     _, schooling, linear, square = coefficients["coef"]

@@ -29,7 +29,7 @@ def fit(
     method: Annotated[str, Option(help="adaptive or paper.")] = "adaptive",
     levels: Annotated[str, Option(help="auto, 8, candidates 4,6,8, or a=4,b=8.")] = "auto",
     completion: Annotated[
-        str, Option(help="auto, pairwise, main, idw or along:NAME; several, with commas.")
+        str, Option(help="auto, pooled, pairwise, main, idw or along:NAME; several, with commas.")
     ] = "auto",
     order: Annotated[int, Option(help="The highest order of interaction.")] = 2,
     reference: Annotated[str, Option(help="marginal, uniform, or a model file.")] = "marginal",
@@ -44,6 +44,7 @@ def fit(
     ] = False,
     intervals: Annotated[bool, _flag("--intervals", "Add intervals on the shares.")] = False,
     level: Annotated[float, Option(help="The confidence level.")] = 0.95,
+    importance: Annotated[bool, _flag("--importance", "Add the shares by predictor.")] = False,
     tests: Annotated[bool, _flag("--tests", "Add a test of each term.")] = False,
     support: Annotated[bool, _flag("--support", "Add what rests on filled cells.")] = False,
     compare: Annotated[bool, _flag("--compare", "Add the comparison with regression.")] = False,
@@ -98,17 +99,20 @@ def fit(
         "tests": tests,
         "support": support,
         "compare": compare,
-        "shapley": shapley or dominance or linear or sets,
+        "importance": importance or sets,
+        "shapley": shapley or dominance or linear,
         "dominance": dominance,
         "basis": basis,
     }
+    named_sets = shared.by_column("--sets", sets, "NAME=A,B")
     shown = TableOptions(
         split=split,
         level=level,
         with_limits=intervals,
         bases=tuple(basis or ()),
         points=points,
-        shapley=ShapleyOptions(shared.by_column("--sets", sets, "NAME=A,B"), linear),
+        sets=named_sets,
+        shapley=ShapleyOptions(named_sets, linear),
     )
     outputs.check(grouped=by is not None)
     design = given(

@@ -67,7 +67,7 @@ class _Forms:
 
 
 def _of_fit(fit: Fit, flags: Collection[str], options: TableOptions) -> _Forms:
-    names = ("formula", "method", "n", "dropped", "levels", "completion", "test_r2")
+    names = ("formula", "method", "n", "dropped", "levels", "completion", "test_r2", "r2")
     forms = _Forms({"version": __version__} | {name: getattr(fit, name) for name in names})
     view = view_of(fit)
     forms.add([section for section in SECTIONS if section.in_summary], view, options)

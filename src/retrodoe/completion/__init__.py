@@ -1,1 +1,6 @@
-"""Rules that fill the empty cells (step 6 of the paper), one to a file, behind one protocol."""
+"""The rules that fill a lattice's empty cells. Importing a rule's module registers it."""
+
+from retrodoe.completion import along, inverse_distance, main_effects
+from retrodoe.completion.averaged import rules
+
+__all__ = ["along", "inverse_distance", "main_effects", "rules"]

@@ -1,27 +1,26 @@
 """The "along:NAME" rule of the paper's Mincer example: interpolate along one axis."""
 
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from retrodoe.completion.inverse_distance import NEIGHBOURS, InverseDistance
-from retrodoe.completion.rule import Inadmissible
-from retrodoe.lattice.axis import Axis
-from retrodoe.lattice.cells import Cells
+from retrodoe.completion.rule import Inadmissible, Lattice
 
 
 class AlongAxis(InverseDistance):
     """Linear between the bracketing occupied cells, constant past the last, else "idw"."""
 
     name = "along"
+    description = "by interpolation along {}"
+    names_a_predictor = True
 
-    def __init__(self, cells: Cells, axes: Sequence[Axis], along: int) -> None:
-        if not axes[along].ordered:
+    def __init__(self, lattice: Lattice, predictor: str = "") -> None:
+        self._along = lattice.names.index(predictor)
+        if not lattice.axes[self._along].ordered:
             raise Inadmissible("'along' needs an ordered predictor, and these are plain categories")
-        super().__init__(cells, axes)
-        self._along = along
+        super().__init__(lattice, predictor)
 
     @cached_property
     def _filling(self) -> sparse.csr_array:

@@ -1,27 +1,38 @@
 """The "idw" rule: the 1/d^2 mean of the occupied cells no farther than the eighth nearest."""
 
-from collections.abc import Sequence
+import math
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from retrodoe import limits
 from retrodoe.arrays import Flags, Floats
 from retrodoe.completion.neighbours import nearest_occupied
-from retrodoe.completion.rule import require_dense
-from retrodoe.lattice.axis import Axis
-from retrodoe.lattice.cells import Cells, every_cell, flat_positions
+from retrodoe.completion.rule import Inadmissible, Lattice, Rule
+from retrodoe.lattice.cells import Shape, every_cell, flat_positions
 from retrodoe.lattice.decompose import Completed
 
 NEIGHBOURS = 8
 
 
-class InverseDistance:
+class InverseDistance(Rule):
     name = "idw"
+    description = "from the nearest occupied cells, weighted by inverse squared distance"
 
-    def __init__(self, cells: Cells, axes: Sequence[Axis]) -> None:
-        require_dense(self.name, cells.lattice_size)
-        self._cells, self._axes = cells, axes
+    @classmethod
+    def check_size(cls, shape: Shape) -> None:
+        if (cells := math.prod(shape)) > limits.DENSE_CELLS:
+            raise Inadmissible(
+                f"'{cls.name}' fills every cell in turn, and this lattice has {cells:,} "
+                f"(the limit is {limits.DENSE_CELLS:,})"
+            )
+
+    def __init__(self, lattice: Lattice, predictor: str = "") -> None:
+        super().__init__(lattice, predictor)
+        cells = lattice.cells
+        self.check_size(cells.shape)
+        self._cells, self._axes = cells, lattice.axes
         self._positions = flat_positions(cells.shape, cells.codes)
         self._empty = np.ones(cells.lattice_size, bool)
         self._empty[self._positions] = False

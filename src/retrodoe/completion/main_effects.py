@@ -1,15 +1,14 @@
 """The "main" rule: least squares on one effect a level, each occupied cell weighted alike."""
 
-from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
 from scipy import linalg
 
 from retrodoe.arrays import Codes, Floats
-from retrodoe.completion.rule import Inadmissible
+from retrodoe.completion.rule import Inadmissible, Lattice, Rule
 from retrodoe.errors import counted
-from retrodoe.lattice.cells import Cells, Shape
+from retrodoe.lattice.cells import Shape
 from retrodoe.lattice.decompose import Completed
 from retrodoe.lattice.tables import Tables, term_sums, values_at
 
@@ -28,9 +27,14 @@ def level_gram(shape: Shape, codes: Codes, weights: Floats) -> Floats:
     return gram
 
 
-class MainEffects:
-    def __init__(self, cells: Cells, names: Sequence[str]) -> None:
-        self._cells = cells
+class MainEffects(Rule):
+    name = "main"
+    description = "from an additive model of the occupied cells"
+
+    def __init__(self, lattice: Lattice, predictor: str = "") -> None:
+        super().__init__(lattice)
+        self._cells = cells = lattice.cells
+        names = lattice.names
         self._starts = np.cumsum([0, *cells.shape])
         gram = level_gram(cells.shape, cells.codes, np.ones(len(cells)))
         for name, counts in zip(names, np.split(np.diag(gram), self._starts[1:-1]), strict=True):

@@ -1,33 +1,144 @@
-"""What every completion rule provides."""
+"""What every completion rule provides, and the registry that finds one by its name."""
 
-from typing import Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
-from retrodoe import limits
+import numpy as np
+
 from retrodoe.arrays import Floats
+from retrodoe.data.sample import Rows
+from retrodoe.data.survey import Survey
 from retrodoe.errors import RODError
+from retrodoe.fields import Arrays, Field
+from retrodoe.lattice.axis import Axis
+from retrodoe.lattice.cells import Cells, Shape
 from retrodoe.lattice.decompose import Completed
+from retrodoe.lattice.tables import Term
+
+RULES: dict[str, type["Rule"]] = {}
 
 
 class Inadmissible(RODError):
     """A rule cannot determine every cell of a lattice. The message is the reason."""
 
 
-class Rule(Protocol):
-    """A linear map, frozen for one set of occupied cells. Arrays are cells by response columns."""
+@dataclass(frozen=True)
+class Lattice:
+    """What is to be filled. The cells' columns are the response, and then the blocks'."""
 
+    names: tuple[str, ...]
+    axes: tuple[Axis, ...]
+    cells: Cells
+    order: int
+    block_columns: int
+
+    @property
+    def is_balanced(self) -> bool:
+        """Whether it is a factorial design, with the same rows and weight in every cell."""
+        cells = self.cells
+        even = not np.ptp(cells.counts) and np.ptp(cells.weights) <= 1e-9 * cells.weights[0]
+        # One predictor is "balanced" whenever its values are distinct, or are cut evenly.
+        designed = len(self.axes) > 1 or (self.axes[0].exact and cells.counts[0] > 1)
+        return bool(cells.is_full and even and designed)
+
+
+@dataclass(frozen=True)
+class Training:
+    """The rows behind a lattice, for a rule that is tuned on them."""
+
+    rows: Rows
+    design: Survey | None
+    quick: bool  # whether the fit is one fold's, which is only scored
+
+
+@dataclass(frozen=True)
+class BlockEstimate:
+    coefficients: Floats  # block columns by one
+    covariance: Floats  # for a noise variance of 1 at a weight of 1
+
+
+class Rule(ABC):
+    """A linear map, frozen for one set of occupied cells. Arrays are cells by response columns.
+
+    A subclass that sets `name` is registered, and can then be chosen, fitted, saved and reported.
+    """
+
+    name: ClassVar[str]
+    description: ClassVar[str]  # ends "Empty cells were filled ..."; {} is the named predictor
+    names_a_predictor: ClassVar[bool] = False  # as in "along:age"
+    smooths: ClassVar[bool] = False  # whether it is made for fine lattices, nearly all empty
+    keeps_means: ClassVar[bool] = True
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            RULES[cls.name] = cls
+
+    def __init__(self, lattice: Lattice, predictor: str = "") -> None:
+        """Raises Inadmissible if the rule cannot fill this lattice."""
+        self.lattice, self.predictor = lattice, predictor
+
+    @classmethod  # noqa: B027  (most rules fill any size)
+    def check_size(cls, shape: Shape) -> None:
+        """Raise Inadmissible for a lattice that is too large, before its cells are summed."""
+
+    @classmethod
+    def fit(cls, lattice: Lattice, predictor: str, training: Training) -> "Rule":
+        return cls(lattice, predictor)
+
+    def saved(self, arrays: Arrays) -> Any:
+        """What `fit` learnt, as part of a model file's document."""
+        return None
+
+    @classmethod
+    def restore(cls, lattice: Lattice, predictor: str, saved: Field) -> "Rule":
+        return cls(lattice, predictor)
+
+    @property
+    def spelling(self) -> str:
+        return f"{self.name}:{self.predictor}" if self.names_a_predictor else self.name
+
+    @property
+    def kept(self) -> Floats:
+        """For each occupied cell, the part of its mean's departure from the rule that stays."""
+        return np.ones(len(self.lattice.cells))
+
+    @property
+    def block_estimate(self) -> BlockEstimate | None:
+        """For the observed response, if the rule's fit has made one."""
+        return None
+
+    @abstractmethod
     def complete(self, means: Floats) -> Completed:
-        """Keep the occupied cells' means and fill the rest."""
+        """Give every cell a value."""
 
+    def complete_observed(self, means: Floats) -> Completed:
+        """The same for the response that the rule was fitted to, which need not be linear."""
+        return self.complete(means)
+
+    @abstractmethod
     def expect(self, means: Floats) -> Floats:
         """A reference for each occupied cell, from which its mean deviates by its full noise.
 
         It is the rule's own estimate there, corrected for the pull of the cell itself.
         """
 
+    def unshrunk(self, pairs: Collection[Term]) -> "Rule":
+        """A rule that passes every main effect and these pairs, as calibration needs."""
+        return self
 
-def require_dense(rule: str, cells: int) -> None:
-    if cells > limits.DENSE_CELLS:
-        raise Inadmissible(
-            f"'{rule}' fills every cell in turn, and this lattice has {cells:,} "
-            f"(the limit is {limits.DENSE_CELLS:,})"
-        )
+
+def spellings(predictors: Sequence[str]) -> list[str]:
+    """Every way to name a rule."""
+    return [
+        f"{name}:{predictor}" if rule.names_a_predictor else name
+        for name, rule in RULES.items()
+        for predictor in (predictors if rule.names_a_predictor else [""])
+    ]
+
+
+def rule_named(spelling: str) -> tuple[type[Rule], str]:
+    """The rule, and the predictor that it names."""
+    name, _, predictor = spelling.partition(":")
+    return RULES[name], predictor

@@ -44,7 +44,6 @@ class BlockAdjustment:
         weights, means = cells.weights, cells.means[:, 1:]
         average = weights @ means / weights.sum()
         centred = means - average
-        self.centre = (cells.origin[1:] + average)[:width]
         self.cell_means = centred[:, :width]
         remainders = centred - smooth(centred)
         self._weighted = remainders * weights[:, None]

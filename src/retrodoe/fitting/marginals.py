@@ -14,7 +14,7 @@ from retrodoe.arrays import Flags, Floats
 from retrodoe.data.partitions import InMemory
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.fitting.splits import Subset, select
-from retrodoe.lattice.marginal import Marginal, cut_ranks
+from retrodoe.lattice.marginal import Marginal, possible_cuts
 from retrodoe.threads import each, spans
 
 T = TypeVar("T")
@@ -177,7 +177,7 @@ class _Buckets:
         )
 
     def holding_cuts(self, level_counts: Sequence[int]) -> Flags:
-        cuts = np.concatenate([cut_ranks(count) for count in level_counts])
+        cuts = possible_cuts(level_counts)
         opened = np.zeros(len(self.edges), bool)
         opened[np.searchsorted(np.cumsum(self.weights) / self.weights.sum(), cuts)] = True
         return opened

@@ -7,23 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from retrodoe.arrays import Floats
-from retrodoe.completion.along import AlongAxis
-from retrodoe.completion.inverse_distance import InverseDistance
-from retrodoe.completion.main_effects import MainEffects
-from retrodoe.completion.pairwise.model import Pairwise, Prior, carried_over, open_prior
-from retrodoe.completion.pairwise.tuning import ENOUGH_CELLS, tune
-from retrodoe.completion.rule import Rule
+from retrodoe.completion.averaged.ridge import Ridge, broad_shapes
+from retrodoe.completion.rule import BlockEstimate, Lattice, Rule, Training, rule_named
 from retrodoe.data.schema import Schema
 from retrodoe.fitting.blocks import BlockAdjustment
 from retrodoe.fitting.passes import Axes, Responses
-from retrodoe.fitting.settings import ALONG
 from retrodoe.lattice.cells import Cells
 from retrodoe.lattice.contrasts import contrast_basis
 from retrodoe.lattice.decompose import Completed, decompose
 from retrodoe.lattice.surface import Surface
 from retrodoe.lattice.tables import Term, terms_through, values_at
-
-Tuning = tuple[Prior, Axes]
 
 _ROUNDING = 1e-14  # of the response's spread inside the cells
 
@@ -40,47 +33,37 @@ class Estimate:
         return (blocks - self.block_centre) @ self.block_coefficients
 
 
+def lattice_of(schema: Schema, axes: Axes, cells: Cells, order: int) -> Lattice:
+    block_columns = sum(block.width for block in schema.blocks)
+    return Lattice(tuple(schema.names), axes, cells, order, block_columns)
+
+
 @dataclass(frozen=True)
 class Pipeline:
     schema: Schema
-    axes: Axes
-    cells: Cells
-    order: int
-    completion: str
-    prior: Prior = ()
+    rule: Rule
+    # From a model file, whose numbers must stand even if a later release estimates them anew.
+    stored_blocks: BlockEstimate | None = None
 
     @classmethod
-    def tuned(
-        cls,
-        schema: Schema,
-        axes: Axes,
-        cells: Cells,
-        order: int,
-        completion: str,
-        earlier: "Tuning | None" = None,
+    def fitted(
+        cls, schema: Schema, axes: Axes, cells: Cells, order: int, completion: str, rows: Training
     ) -> "Pipeline":
-        """Raises Inadmissible if the rule cannot fill this lattice.
+        """Raises Inadmissible if the rule cannot fill this lattice."""
+        rule, predictor = rule_named(completion)
+        return cls(schema, rule.fit(lattice_of(schema, axes, cells, order), predictor, rows))
 
-        `earlier` is the `reusable_tuning` of the same candidate on part of these rows.
-        """
-        pipeline = cls(schema, axes, cells, order, completion)
-        if completion != "pairwise" or cells.is_full:
-            pipeline.rule  # noqa: B018  (building the rule checks it)
-            return pipeline
-        if earlier and (carried := carried_over(*earlier, axes)) is not None:
-            return replace(pipeline, prior=carried)
-        mixture = np.eye(1, len(cells.within))[0]
-        if schema.blocks:
-            first_guess = pipeline.adjust(pipeline.response)[1][:, 0]
-            mixture[1 : 1 + len(first_guess)] = -first_guess
-        prior, rule = tune(cells, axes, cells.means @ mixture, mixture @ cells.within @ mixture)
-        pipeline = replace(pipeline, prior=prior)
-        pipeline.__dict__["rule"] = rule  # fills the cached property; it saves a pass
-        return pipeline
+    @property
+    def axes(self) -> Axes:
+        return self.rule.lattice.axes
 
-    def reusable_tuning(self, least_cells: int = ENOUGH_CELLS) -> "Tuning | None":
-        """The prior and its axes; by default only where more rows would not be used to tune it."""
-        return (self.prior, self.axes) if self.prior and len(self.cells) > least_cells else None
+    @property
+    def cells(self) -> Cells:
+        return self.rule.lattice.cells
+
+    @property
+    def order(self) -> int:
+        return self.rule.lattice.order
 
     @property
     def terms(self) -> list[Term]:
@@ -93,23 +76,10 @@ class Pipeline:
     def bases(self) -> list[Floats]:
         return [contrast_basis(axis) for axis in self.axes]
 
-    @cached_property
-    def rule(self) -> Rule:
-        if self.completion == "pairwise":
-            return Pairwise(self.cells, self.prior)
-        if self.completion == "main":
-            return MainEffects(self.cells, self.schema.names)
-        if self.completion == "idw":
-            return InverseDistance(self.cells, self.axes)
-        along = self.schema.names.index(self.completion.removeprefix(ALONG))
-        return AlongAxis(self.cells, self.axes, along)
-
-    def opened(self, pairs: Collection[Term] | None = None) -> "Pipeline":
-        """The same pipeline, but passing the terms that tuning shrank away."""
-        if self.completion != "pairwise":
-            return self
-        admitted = {component.features.term for component in self.prior}
-        return replace(self, prior=self.prior + open_prior(self.cells, self.axes, pairs, admitted))
+    def unshrunk(self, pairs: Collection[Term]) -> "Pipeline":
+        """The same pipeline, but passing every main effect and these pairs."""
+        rule = self.rule.unshrunk(pairs)
+        return self if rule is self.rule else Pipeline(self.schema, rule)
 
     @cached_property
     def blocks(self) -> BlockAdjustment | None:
@@ -118,10 +88,8 @@ class Pipeline:
         return BlockAdjustment(self.cells, self.schema.blocks, self._lattice_fit)
 
     @cached_property
-    def _broad_shapes(self) -> Pairwise:
-        return Pairwise(
-            self.cells, open_prior(self.cells, self.axes, None if self.order > 1 else ())
-        )
+    def _broad_shapes(self) -> Ridge:
+        return Ridge(self.cells, broad_shapes(self.rule.lattice, None if self.order > 1 else ()))
 
     def _lattice_fit(self, means: Floats) -> Floats:
         """What the lattice explains of some cell means, at the occupied cells.
@@ -129,7 +97,8 @@ class Pipeline:
         On a sparse lattice a rule can flatten or shrink away a predictor's effect, which a block
         would then absorb. So the broad shape of every term is taken out first.
         """
-        broad = 0 if self.cells.is_full else means - self._broad_shapes.complete(means).residuals
+        saturated = self.cells.is_full and self.rule.keeps_means
+        broad = 0 if saturated else self._broad_shapes.fitted(means)
         surface = decompose(self.rule.complete(means - broad), self.axes, self.terms)
         shape, codes = self.cells.shape, self.cells.codes
         return broad + values_at(surface.vertex_tables, shape, codes, means.shape[1])
@@ -139,30 +108,57 @@ class Pipeline:
         """The observed response, measured from `cells.origin[0]`."""
         return Responses(np.ascontiguousarray(self.cells.means[:, :1]), self.cells.within[1:, :1])
 
+    @cached_property
+    def _block_average(self) -> Floats:
+        cells, width = self.cells, self.rule.lattice.block_columns
+        return cells.weights @ cells.means[:, 1 : 1 + width] / cells.weights.sum()
+
+    @property
+    def block_centre(self) -> Floats:
+        return self.cells.origin[1 : 1 + len(self._block_average)] + self._block_average
+
+    @property
+    def block_means(self) -> Floats:
+        """Cells by block columns, measured from their centre."""
+        return self.cells.means[:, 1 : 1 + len(self._block_average)] - self._block_average
+
+    def _without_blocks(self, means: Floats, coefficients: Floats) -> Floats:
+        return means - self.block_means @ coefficients if len(coefficients) else means
+
     def adjust(self, responses: Responses) -> tuple[Floats, Floats]:
         """Cell means at the average of the blocks, and the blocks' coefficients."""
-        if self.blocks is None:
-            return responses.means, np.zeros((0, responses.means.shape[1]))
-        coefficients = self.blocks.coefficients(responses)
-        return responses.means - self.blocks.cell_means @ coefficients, coefficients
-
-    def completed(self) -> Completed:
-        """The observed response's lattice, measured from `cells.origin[0]`."""
-        return self.rule.complete(self.adjust(self.response)[0])
+        coefficients = np.zeros((0, responses.means.shape[1]))
+        if self.blocks is not None:
+            coefficients = self.blocks.coefficients(responses)
+        return self._without_blocks(responses.means, coefficients), coefficients
 
     def push(self, responses: Responses) -> Estimate:
         means, coefficients = self.adjust(responses)
         surface = decompose(self.rule.complete(means), self.axes, self.terms)
-        centre = np.zeros(0) if self.blocks is None else self.blocks.centre
-        return Estimate(surface, coefficients, centre)
+        return Estimate(surface, coefficients, self.block_centre)
+
+    @cached_property
+    def block_estimate(self) -> BlockEstimate:
+        """For the observed response."""
+        if known := self.stored_blocks or self.rule.block_estimate:
+            return known
+        covariance = np.zeros((0, 0)) if self.blocks is None else self.blocks.unscaled_covariance
+        return BlockEstimate(self.adjust(self.response)[1], covariance)
+
+    @property
+    def observed_means(self) -> Floats:
+        """At the average of the blocks, and measured from `cells.origin[0]`."""
+        return self._without_blocks(self.response.means, self.block_estimate.coefficients)
+
+    def completed(self) -> Completed:
+        """The observed response's lattice, measured from `cells.origin[0]`."""
+        return self.rule.complete_observed(self.observed_means)
 
     def estimate(self) -> Estimate:
-        estimate = self.push(self.response)
-        surface, cells = estimate.surface, self.cells
+        surface, cells = decompose(self.completed(), self.axes, self.terms), self.cells
         rounding = _ROUNDING * np.sqrt(cells.within[0, 0] / cells.weights.sum())
         if all(np.abs(table).max() <= rounding for table in surface.tables.values()):
             # The cell means differ by rounding alone, which must not be shared out.
             surface = replace(surface, tables={t: 0 * v for t, v in surface.tables.items()})
-        return replace(
-            estimate, surface=replace(surface, intercept=surface.intercept + cells.origin[0])
-        )
+        surface = replace(surface, intercept=surface.intercept + cells.origin[0])
+        return Estimate(surface, self.block_estimate.coefficients, self.block_centre)

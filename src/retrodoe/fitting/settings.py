@@ -8,14 +8,11 @@ from typing import Any
 import numpy as np
 
 from retrodoe import limits
+from retrodoe.completion.rule import RULES, rule_named, spellings
 from retrodoe.data.schema import Schema
 from retrodoe.errors import RODError, listing, unknown, whole_number
-
-PAPER, ADAPTIVE = "paper", "adaptive"
-ALONG = "along:"
-_RULES = ("main", "idw", "pairwise")
-
-Levels = tuple[int, ...]  # the count asked for on each axis; ties may leave an axis with fewer
+from retrodoe.fitting.methods import METHODS, Method
+from retrodoe.fitting.sizes import Levels
 
 
 @dataclass(frozen=True)
@@ -28,6 +25,29 @@ class Settings:
     test_size: float
     validation_size: float | None
     seed: int
+
+    @property
+    def policy(self) -> Method:
+        return METHODS[self.method]
+
+    @property
+    def has_one_share(self) -> bool:
+        """Whether noise is pooled away, so that no second, corrected share is called for."""
+        return not any(rule_named(completion)[0].keeps_means for completion in self.completions)
+
+    @property
+    def chooses_axes_on_test_rows(self) -> bool:
+        """Whether a fit's final axes would spoil a test on any of its rows.
+
+        Fixed levels with a rule that fits no model choose nothing by the response.
+        """
+        smooths = any(rule_named(completion)[0].smooths for completion in self.completions)
+        chosen = self.reference != "fit" and (smooths or len(self.levels or ()) != 1)
+        return chosen and self.policy.refits_on_test_rows
+
+    @property
+    def has_fine_lattice(self) -> bool:
+        return self.levels is None and self.policy.has_fine_lattice(self.completions)
 
 
 def check_settings(
@@ -42,14 +62,14 @@ def check_settings(
     validation_size: float | None,
     seed: int,
 ) -> Settings:
-    if method not in (ADAPTIVE, PAPER):
-        raise unknown("method", method, (ADAPTIVE, PAPER))
+    if not isinstance(method, str) or method not in METHODS:
+        raise unknown("method", method, METHODS)
     if validation_size is not None and not _fraction("validation_size", validation_size):
         raise RODError("validation_size must be above 0. To skip validation, fix the levels.")
     return Settings(
         method,
-        _level_candidates(levels, schema, method),
-        _completions(completion, schema, method),
+        _level_candidates(levels, schema, METHODS[method]),
+        _completions(completion, schema, METHODS[method]),
         min(whole_number("order", order, 1), len(schema.predictors)),
         reference,
         _fraction("test_size", test_size),
@@ -64,19 +84,11 @@ def _fraction(option: str, value: Any) -> float:
     return float(value)
 
 
-def same_count(count: int, schema: Schema, method: str) -> Levels:
-    """`count` levels on every axis that can take a choice; other categories keep one each."""
-    return tuple(
-        len(p.kind.labels) if p.is_category and (method == PAPER or not p.kind.ordered) else count
-        for p in schema.predictors
-    )
-
-
 def _level_count(value: Any) -> int:
     return whole_number("levels", value, 2, limits.LEVELS)
 
 
-def _level_candidates(given: Any, schema: Schema, method: str) -> tuple[Levels, ...] | None:
+def _level_candidates(given: Any, schema: Schema, method: Method) -> tuple[Levels, ...] | None:
     if isinstance(given, str):
         if given == "auto":
             return None
@@ -87,7 +99,7 @@ def _level_candidates(given: Any, schema: Schema, method: str) -> tuple[Levels, 
     candidates = [
         _counts_by_name(option, schema)
         if isinstance(option, Mapping)
-        else same_count(_level_count(option), schema, method)
+        else method.same_count(_level_count(option), schema)
         for option in options
     ]
     return tuple(sorted(dict.fromkeys(candidates), key=sum))
@@ -109,16 +121,19 @@ def _counts_by_name(given: Mapping[Any, Any], schema: Schema) -> Levels:
     return tuple(counts[at] for at in range(len(counts)))
 
 
-def _completions(given: Any, schema: Schema, method: str) -> tuple[str, ...]:
+def _completions(given: Any, schema: Schema, method: Method) -> tuple[str, ...]:
     if isinstance(given, str) and given == "auto":
-        return ("main", "idw") if method == PAPER else ("pairwise",)
+        return method.completions
     names = list(given) if isinstance(given, list | tuple) and given else [given]
     return tuple(dict.fromkeys(_rule_name(name, schema) for name in names))
 
 
-def _rule_name(name: object, schema: Schema) -> str:
-    if isinstance(name, str) and name.startswith(ALONG):
-        return ALONG + schema.names[schema.position(name.removeprefix(ALONG).strip())]
-    if not isinstance(name, str) or name not in _RULES:
-        raise unknown("completion rule", name, (*_RULES, *(ALONG + n for n in schema.names)))
-    return name
+def _rule_name(given: object, schema: Schema) -> str:
+    name, colon, predictor = str(given).partition(":")
+    if (
+        not isinstance(given, str)
+        or name not in RULES
+        or RULES[name].names_a_predictor != bool(colon)
+    ):
+        raise unknown("completion rule", given, spellings(schema.names))
+    return f"{name}:{schema.names[schema.position(predictor.strip())]}" if colon else name

@@ -50,6 +50,11 @@ class Split:
     def has_test(self) -> bool:
         return self.ends[TEST] > 0
 
+    @property
+    def training(self) -> list[Subset]:
+        """For each fold, the rows that are neither in it nor in the test part."""
+        return [self.without(TEST, fold) for fold in range(1, self.folds + 1)]
+
     def only(self, part: int) -> Subset:
         return tuple(at == part for at in range(len(self.ends)))
 
@@ -80,6 +85,11 @@ def select(sample: Sample, subset: Subset) -> Sample:
         return sample
     wanted: Flags = np.array(subset)
     return replace(sample, chosen=np.flatnonzero(wanted.take(sample.part)))  # type: ignore[arg-type]
+
+
+def only(subset: Subset, sample: Sample, _: int) -> Sample:
+    """`select`, as `Partitions.map` calls it."""
+    return select(sample, subset)
 
 
 @kernel

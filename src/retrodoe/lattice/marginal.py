@@ -13,11 +13,19 @@ from retrodoe.lattice.sorting import sort_with
 # Without it, a rank that is exactly on a cut would fall either way with the rounding of a sum.
 CUT_TOLERANCE = 1e-9
 _SPARE_VALUES = 300  # more than any axis has levels, so a thinned marginal never looks discrete
+# Where a long tail may be cut further. They avoid the ranks that equal weights can give exactly.
+TAIL_RANKS = 0.5 ** np.arange(6, 18) * (1 + 1e-6)
 
 
 def cut_ranks(levels: int) -> Floats:
     """The mid-ranks at which each level but the lowest begins."""
     return (np.arange(1, levels) - CUT_TOLERANCE) / levels
+
+
+def possible_cuts(level_counts: Iterable[int]) -> Floats:
+    """Every rank, in order, at which an axis with one of these level counts may be cut."""
+    ranks = [cut_ranks(count) for count in level_counts]
+    return np.sort(np.concatenate([*ranks, TAIL_RANKS, 1 - TAIL_RANKS]))
 
 
 @dataclass(frozen=True)
@@ -74,7 +82,7 @@ class Marginal:
         size = len(self.values)
         if size <= 4 * _SPARE_VALUES:
             return self
-        edges = np.sort(np.concatenate([cut_ranks(count) for count in level_counts]))
+        edges = possible_cuts(level_counts)
         cuts = _first_reaching(self.weights, edges)  # `ranks` would be one more long array
         spare = np.linspace(0, size - 1, _SPARE_VALUES).astype(int)
         kept = np.concatenate([cuts - 1, cuts, spare])

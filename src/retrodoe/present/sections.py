@@ -4,7 +4,7 @@ A new table is a function and a line in `SECTIONS`. With a `flag` it is printed,
 the JSON; with a `chapter` it is in the report.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, TypeVar
 
@@ -27,6 +27,7 @@ class TableOptions:
     with_limits: bool = False  # whether slopes and coefficients get intervals
     bases: tuple[str, ...] = ()
     points: str = "rows"
+    sets: Mapping[str, Sequence[str]] | None = None
     shapley: ShapleyOptions = field(default_factory=ShapleyOptions)
 
     @property
@@ -75,16 +76,19 @@ def _intervals(view: FitView, options: TableOptions) -> Content:
     telling = len(table) > 1 and table[["share", "low"]].notna().any().all()
     title = f"Shares, raw and adjusted for noise, {options.with_intervals}"
     short = ranked(table, table["share"]) if telling else table.iloc[:0]
+    if view.settings.has_one_share:
+        title, short = f"Shares, {options.with_intervals}", short.drop(columns="adjusted")
     return Content([Table("intervals", title, table, short)])
 
 
-def _importance(view: FitView, _: TableOptions) -> Content:
-    table = view.fit.importance()
+def _importance(view: FitView, options: TableOptions) -> Content:
+    table = view.fit.importance(options.limits_level, options.sets)
     guide = (
         "main: the predictor alone. total: with all its interactions. split: with an even part "
         "of each, so that the column adds up to 100%."
-    )
+    ) + " low and high are its limits." * options.with_limits
     short = ranked(table, table["split"]).dropna(how="all")
+    short = short.filter(["main", "total", "split", "low", "high"])
     return Content([Table("importance", "By predictor", table, short, guide)])
 
 
@@ -170,6 +174,10 @@ def _has_rivals(view: FitView) -> bool:
     return view.has_rows and len(view.axes) > 1
 
 
+def _has_limits(view: FitView) -> bool:
+    return view.has_intervals
+
+
 def _has_interactions(view: FitView) -> bool:
     return view.order > 1
 
@@ -184,9 +192,15 @@ def _was_validated(view: FitView) -> bool:
 
 # The intervals come first: a report gives limits to the other tables only where it has these.
 SECTIONS: list[Section[FitView]] = [
-    Section("intervals", _intervals, flag="intervals", chapter="shares", reported_if=_has_rows),
+    Section("intervals", _intervals, flag="intervals", chapter="shares", reported_if=_has_limits),
     Section("analysis of variance", _anova, in_summary=True, chapter="shares"),
-    Section("shares by predictor", _importance, chapter="shares", reported_if=_has_interactions),
+    Section(
+        "shares by predictor",
+        _importance,
+        flag="importance",
+        chapter="shares",
+        reported_if=_has_interactions,
+    ),
     Section("slopes", _slopes, chapter="effects"),
     Section("tests", _tests, flag="tests"),
     Section("support", _support, flag="support", chapter="support", reported_if=_has_empty_cells),
@@ -206,16 +220,17 @@ SECTIONS: list[Section[FitView]] = [
 
 def _group_sizes(view: GroupsView, _: TableOptions) -> Content:
     table = pd.DataFrame(
-        [{"rows": fit.n, "r2": fit.test_r2} for _, fit in view.groups.items()],
+        [{"rows": fit.n, "r2": fit.r2} for _, fit in view.groups.items()],
         pd.Index(list(view.groups), name=view.groups.by),
     )
-    return Content([Table("sizes", "Rows, and R² on held-out rows", table)])
+    return Content([Table("sizes", "Rows, and cross-validated R²", table)])
 
 
 def _group_shares(view: GroupsView, _: TableOptions) -> Content:
     shares, title = view.groups.shares(), f"Shares by {view.groups.by}"
     short = with_small_terms_summed(shares, shares.max(axis=1))
-    guide = "They are raw: noise inflates them more in a small group."
+    raw = not view.pooled.settings.has_one_share
+    guide = "They are raw: noise inflates them more in a small group." * raw
     table = Table("shares", title, shares, short, guide, shares=list(shares.columns))
     return Content([table], json={})  # the JSON has each group's whole ANOVA table
 
@@ -224,7 +239,10 @@ def _group_differences(view: GroupsView, options: TableOptions) -> Content:
     gaps = view.groups.differences(options.level)
     title = f"First group minus second, {options.with_intervals}"
     guide = "In percentage points. The intervals do not allow for the number of comparisons."
-    return Content([Table("differences", title, gaps, ranked(gaps, gaps["adjusted"].abs()), guide)])
+    short = ranked(gaps, gaps["adjusted"].abs())
+    if view.pooled.settings.has_one_share:
+        short = short.drop(columns="adjusted")
+    return Content([Table("differences", title, gaps, short, guide)])
 
 
 def _group_shapley(view: GroupsView, options: TableOptions) -> Content:

@@ -73,13 +73,15 @@ def _levels_line(view: FitView) -> str:
         line = f"{span} for each of {len(levels)} predictors"
     else:
         line = ", ".join(f"{name} {count}" for name, count in levels.items())
-    filled = f"empty cells filled by '{view.fit.completion}'"
-    return f"{line}; {'no empty cells' if view.cells.is_full else filled}"
+    filled = f"{'empty cells' if view.keeps_means else 'cells'} filled by '{view.fit.completion}'"
+    return f"{line}; {'no empty cells' if view.cells.is_full and view.keeps_means else filled}"
 
 
 def _facts(view: FitView) -> list[tuple[str, str]]:
     fit, found = view.fit, [("Rows", rows_line(view)), ("Levels", _levels_line(view))]
-    if not np.isnan(fit.test_r2):
+    if view.is_cross_validated:
+        found.append(("Cross-validated R-squared", f"{fit.r2:z.3f}"))
+    elif not np.isnan(fit.test_r2):
         found.append(("R-squared on held-out rows", f"{fit.test_r2:z.3f}"))
     return found + [("Note", note) for note in fit.notes]
 

@@ -1,5 +1,6 @@
 """All that this folder may know of a fit: its public tables, and a few facts that they lack."""
 
+import math
 from collections.abc import Callable, ItemsView, Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -51,11 +52,13 @@ class FitTables(Protocol):
     @property
     def test_r2(self) -> float: ...
     @property
+    def r2(self) -> float: ...
+    @property
     def notes(self) -> tuple[str, ...]: ...
     @property
     def warnings(self) -> tuple[str, ...]: ...
     def anova(self, *, split: bool = ...) -> pd.DataFrame: ...
-    def importance(self) -> pd.DataFrame: ...
+    def importance(self, level: float | None = ..., sets: Any = ...) -> pd.DataFrame: ...
     def effect(self, *names: str, level: float | None = ...) -> pd.DataFrame: ...
     def slopes(self, *, level: float | None) -> pd.DataFrame: ...
     def cells(self) -> pd.DataFrame: ...
@@ -100,13 +103,20 @@ class FitView:
     terms: tuple[Term, ...]
     intercept: float
     rule_description: str  # ends the sentence "Empty cells were filled ..."
-    rule_shrinks: bool  # whether the rule is a smoother, made for lattices that are mostly empty
+    rule_smooths: bool  # whether the rule is made for lattices that are mostly empty
+    keeps_means: bool  # whether an occupied cell's value is its mean
+    has_intervals: bool  # from the rows, or from a model file
     # About so many fitted rows, as the predictors and then the response; None for a model file.
     some_rows: Callable[[int], Floats] | None
 
     @property
     def has_rows(self) -> bool:
         return self.some_rows is not None
+
+    @property
+    def is_cross_validated(self) -> bool:
+        """Whether `r2` is shown. The paper's procedure is known by the R² of its test rows."""
+        return self.settings.policy.refits_on_test_rows and not math.isnan(self.fit.r2)
 
     @property
     def order(self) -> int:

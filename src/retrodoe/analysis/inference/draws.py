@@ -18,9 +18,9 @@ from retrodoe.analysis.inference.multipliers import (
 from retrodoe.arrays import Flags, Floats, Ints
 from retrodoe.data.partitions import InMemory
 from retrodoe.data.sample import Rows, Sample
-from retrodoe.fitting.passes import Responses, place_rows
+from retrodoe.fitting.passes import Axes, Responses, place_rows
 from retrodoe.fitting.pipeline import Estimate, Pipeline
-from retrodoe.lattice.cells import cell_masses
+from retrodoe.lattice.cells import Cells, cell_masses
 from retrodoe.threads import each, spans
 
 T = TypeVar("T")
@@ -61,7 +61,8 @@ class _Scorer:
     It holds plain arrays only, since it is sent to wherever the rows are.
     """
 
-    pipeline: Pipeline
+    axes: Axes
+    cells: Cells
     target: Target
     centres: Floats
     inflations: Floats
@@ -70,12 +71,12 @@ class _Scorer:
 
     @cached_property
     def ends(self) -> Ints:
-        cells = self.pipeline.cells
+        cells = self.cells
         return np.cumsum([len(cells), len(cells.within) - 1, self.target.extra_count, *cells.shape])
 
     def __call__(self, sample: Sample) -> sparse.csr_array:
-        cells, ends = self.pipeline.cells, self.ends
-        cell, deviations = place_rows(sample, self.pipeline.axes, cells)
+        cells, ends = self.cells, self.ends
+        cell, deviations = place_rows(sample, self.axes, cells)
         blocks = (sample.blocks - self.block_centre) @ self.block_coefficients
         residuals = self.target.of_rows(sample) - blocks - self.centres[cell]
         residuals *= self.inflations[cell]
@@ -114,9 +115,15 @@ class Draws:
             else means[:, 0]
         )
         inflations = np.sqrt(effective / np.where(thin, effective, effective - 1))
-        block_centre = np.zeros(0) if pipeline.blocks is None else pipeline.blocks.centre
-        bare = Pipeline(pipeline.schema, pipeline.axes, cells, pipeline.order, pipeline.completion)
-        self._scorer = _Scorer(bare, target, centres, inflations, coefficients[:, 0], block_centre)
+        self._scorer = _Scorer(
+            pipeline.axes,
+            cells,
+            target,
+            centres,
+            inflations,
+            coefficients[:, 0],
+            pipeline.block_centre,
+        )
 
         size = int(self._scorer.ends[-1])
         self._by_root = (

@@ -17,6 +17,7 @@ from retrodoe.data.sample import Rows, Sample
 from retrodoe.data.survey import Survey, Units, replicate_scales
 from retrodoe.errors import RODError, listing
 from retrodoe.fitting.splits import mix
+from retrodoe.threads import spans
 
 
 @kernel
@@ -28,7 +29,7 @@ def _fill_signs(units: Ints, key: np.uint64, first: int, signs: Floats) -> None:
             word, bit = (first + draw) >> 6, (first + draw) & 63
             bits = mix(own + np.uint64(word)) >> np.uint64(bit)
             for at in range(min(64 - bit, signs.shape[1] - draw)):
-                signs[row, draw + at] = 1.0 if (bits >> np.uint64(at)) & np.uint64(1) else -1.0
+                signs[row, draw + at] = 2.0 * np.int64((bits >> np.uint64(at)) & np.uint64(1)) - 1
             draw += 64 - bit
 
 
@@ -49,6 +50,10 @@ class IndependentRows:
 
     def totals(self, sample: Sample, scores: sparse.csr_array, draws: slice) -> Floats:
         return np.asarray(scores.T @ random_signs(sample.positions, self.seed, draws))
+
+    def of_rows(self, sample: Sample) -> Floats:
+        """Rows by draws."""
+        return random_signs(sample.positions, self.seed, slice(0, self.count))
 
 
 @dataclass(frozen=True)
@@ -78,6 +83,10 @@ class Replicates:
         assert sample.replicate_ratios is not None
         departures = sample.pick(sample.replicate_ratios[:, draws]) - 1
         return np.asarray(scores.T @ departures * np.sqrt(self.scales[draws] * self.count))
+
+    def of_rows(self, sample: Sample) -> Floats:
+        assert sample.replicate_ratios is not None
+        return (sample.pick(sample.replicate_ratios) - 1) * np.sqrt(self.scales * self.count)
 
 
 @dataclass(frozen=True)
@@ -151,6 +160,14 @@ class StratifiedUnits:
 
     def totals(self, sample: Sample, scores: sparse.csr_array, draws: slice) -> Floats:
         return np.asarray(self.unit_scores(sample, scores).T @ self._by_unit(draws))
+
+    @cached_property
+    def _every_draw(self) -> Floats:
+        return np.hstack([self._by_unit(d).astype(np.float32) for d in spans(self.count, 16)])
+
+    def of_rows(self, sample: Sample) -> Floats:
+        assert sample.unit is not None
+        return self._every_draw[sample.pick(sample.unit)].astype(float)
 
     def covariance(self, unit_scores: sparse.csr_array) -> Floats:
         factors, shares = self._factors()

@@ -2,6 +2,7 @@
 
 from retrodoe.analysis.inference.squares import Squares
 from retrodoe.analysis.support import leaning_pairs, observed_mass
+from retrodoe.completion.averaged.rules import Pooled
 from retrodoe.errors import listing
 from retrodoe.fitting.procedure import Outcome
 
@@ -10,15 +11,36 @@ _MUCH_FILLED = 0.02  # of the reference measure
 _MUCH_UNSEEN = 0.2  # of a pair's reference measure
 _MUCH_NOISE = 0.08  # of the total sum of squares
 
+NO_SIGNAL = "The surface cannot be told from noise, so any division of the shares is possible."
 
-def regime_cautions(outcome: Outcome, squares: Squares) -> list[str]:
+
+def signal_warnings(outcome: Outcome) -> list[str]:
+    """Where the rule's model can tell, without draws."""
+    rule = outcome.pipeline.rule
+    return [NO_SIGNAL] * bool(
+        isinstance(rule, Pooled) and rule.average and not rule.average.has_signal
+    )
+
+
+def regime_warnings(outcome: Outcome, squares: Squares | None, design_df: float) -> list[str]:
+    """There are `squares` where the fit is linear in the response."""
+    found = [] if squares is None else _of_linear_fit(outcome, squares)
+    if design_df < _FEW_DF:
+        found.append(
+            f"The variances have only {design_df:.0f} df, too few for the "
+            "intervals and tests to be more than a rough guide."
+        )
+    return found
+
+
+def _of_linear_fit(outcome: Outcome, squares: Squares) -> list[str]:
     pipeline, found = outcome.pipeline, []
     filled = 1 - observed_mass(pipeline)
-    if pipeline.completion != "pairwise" and filled > _MUCH_FILLED:
+    if filled > _MUCH_FILLED:
         found.append(
-            f"{filled:.0%} of the lattice was filled by '{pipeline.completion}'. Intervals and "
+            f"{filled:.0%} of the lattice was filled by '{pipeline.rule.spelling}'. Intervals and "
             "tests do not cover that rule's bias, and can miss. Use fewer levels, or the "
-            "'pairwise' completion."
+            "'pooled' completion."
         )
     elif pairs := list(leaning_pairs(outcome, _MUCH_UNSEEN)):
         found.append(
@@ -32,10 +54,5 @@ def regime_cautions(outcome: Outcome, squares: Squares) -> list[str]:
         found.append(
             f"The noise in {listing(names)} is large and comes from a few rows in thinly filled "
             "cells, so the intervals can be somewhat too short. Other levels may help."
-        )
-    if squares.design_df < _FEW_DF:
-        found.append(
-            f"The variances have only {squares.design_df:.0f} df, too few for the "
-            "intervals and tests to be more than a rough guide."
         )
     return found

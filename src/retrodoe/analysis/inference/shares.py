@@ -33,7 +33,7 @@ def adjusted_shares(squares: Squares) -> Floats:
 
 @dataclass(frozen=True)
 class _Side:
-    """A term, or all the others together."""
+    """A sum of terms, or all the others together."""
 
     observed: Floats
     null_variance: Floats
@@ -53,31 +53,33 @@ def _upper_tail(deviation: Floats, variance: Floats, third: Floats, df: Floats) 
     return np.asarray(special.stdtr(df, -normal))
 
 
-def share_intervals(squares: Squares, level: float) -> tuple[Floats, Floats]:
-    count = len(squares.observed)
-    if count == 1:
-        return np.ones(1), np.ones(1)
+def share_intervals(squares: Squares, weights: Floats, level: float) -> tuple[Floats, Floats]:
+    """For sums of the shares: each row of `weights` has a weight from 0 to 1 for every term."""
+    count, whole = len(weights), (weights == 1).all(axis=1)
     if not has_signal(squares):
-        return np.zeros(count), np.ones(count)
+        return 1.0 * whole, np.ones(count)
     unit = squares.corrected.sum()
-    estimate = squares.corrected / unit
+    estimate = weights @ squares.corrected / unit
     null_variance = squares.null_variance / unit**2
     null_skew = 8 * (squares.bias / unit) ** 3 / squares.noise_df**2
-    own = _Side(squares.observed / unit, null_variance, null_skew)
-    rest = _Side(*(v.sum() - v for v in (own.observed, null_variance, null_skew)))
+    sides = (weights, 1 - weights)
+    own, rest = (
+        _Side(w @ squares.observed / unit, w**2 @ null_variance, w**3 @ null_skew) for w in sides
+    )
     noise, marginal = squares.from_noise / unit, squares.from_marginals / unit
-    parts = np.array([noise, marginal, noise.sum(axis=0) - noise, marginal.sum(axis=0) - marginal])
+    parts = np.array([w @ errors for w in sides for errors in (noise, marginal)])
     covariance = np.einsum("atd,btd->tab", parts, parts) / noise.shape[1]
 
+    noise_df = weights @ squares.noise_df / weights.sum(axis=1)
     rarity = squares.rarity @ squares.bias / max(squares.bias.sum(), 1e-300)
 
     def upper_tail(share: Floats) -> Floats:
         """The chance of an estimate above the one seen, were this the true share."""
         mine, theirs = own.scale(share), rest.scale(1 - share)
-        weights = np.array(
+        slopes = np.array(
             [(1 - share) * mine**0.5, (1 - share) * mine, -share * theirs**0.5, -share * theirs]
         )
-        linear = np.einsum("at,tab,bt->t", weights, covariance, weights)
+        linear = np.einsum("at,tab,bt->t", slopes, covariance, slopes)
         quadratic = (1 - share) ** 2 * own.null_variance + share**2 * rest.null_variance
         own_skew = 1.5 * mine * covariance[:, 0, 0] ** 2 / np.maximum(own.observed, 1e-300)
         rest_skew = 1.5 * theirs * covariance[:, 2, 2] ** 2 / np.maximum(rest.observed, 1e-300)
@@ -85,10 +87,11 @@ def share_intervals(squares: Squares, level: float) -> tuple[Floats, Floats]:
             rest_skew + rest.null_skew
         )
         variance = linear + quadratic
-        # Satterthwaite's df, counting that a few rows may supply the estimate of the noise.
-        of_noise = np.einsum("at,tab,bt->t", weights[::2], covariance[:, ::2, ::2], weights[::2])
-        doubt = (linear**2 + quadratic**2 / squares.noise_df) / squares.df + of_noise**2 * rarity
-        df = np.maximum(variance**2 / np.maximum(doubt, 1e-300), 1)
+        # Satterthwaite (1946): df = variance^2 / sum(part^2 / its df). The last part counts that
+        # a few rows may supply the estimate of the noise.
+        of_noise = np.einsum("at,tab,bt->t", slopes[::2], covariance[:, ::2, ::2], slopes[::2])
+        parts = (linear**2 + quadratic**2 / noise_df) / squares.df + of_noise**2 * rarity
+        df = np.maximum(variance**2 / np.maximum(parts, 1e-300), 1)
         return _upper_tail(estimate - share, variance, third, df)
 
     def lower_part(share: Floats) -> Floats:
@@ -103,7 +106,7 @@ def share_intervals(squares: Squares, level: float) -> tuple[Floats, Floats]:
     low = _bisect(lambda s: upper_tail(s) < 1 - level - lower_part(s), count)
     high = _bisect(lambda s: 1 - upper_tail(s) >= lower_part(s), count)
     inside = np.clip(estimate, 0, 1)
-    return np.minimum(low, inside), np.maximum(high, inside)
+    return np.where(whole, 1, np.minimum(low, inside)), np.where(whole, 1, np.maximum(high, inside))
 
 
 def _bisect(is_below: Callable[[Floats], Flags], count: int) -> Floats:

@@ -1,13 +1,13 @@
 """A test for each term, and false-discovery control in stages."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from retrodoe.analysis.anova import pure_error
-from retrodoe.analysis.inference.squares import Squares
 from retrodoe.arrays import Floats
 from retrodoe.errors import warn
 from retrodoe.fitting.pipeline import Estimate, Pipeline
@@ -22,30 +22,31 @@ def benjamini_hochberg(p: Floats) -> Floats:
     return q
 
 
-def _staged(
-    pipeline: Pipeline, statistic: Floats, df: Floats, error_df: Floats, fdr: float
-) -> pd.DataFrame:
+@dataclass(frozen=True)
+class FTests:
+    """One for each term."""
+
+    statistic: Floats
+    df: Floats
+    error_df: Floats
+
+    @property
+    def p(self) -> Floats:
+        return np.asarray(special.fdtrc(self.df, self.error_df, self.statistic))
+
+
+def staged(pipeline: Pipeline, tests: FTests, fdr: float) -> pd.DataFrame:
     """Each order of term is a stage, with its own control of the false discovery rate."""
-    p = special.fdtrc(df, error_df, statistic)
+    p = tests.p
     stages = np.array([len(term) for term in pipeline.terms])
     q = np.empty(len(p))
     for stage in np.unique(stages):
         q[stages == stage] = benjamini_hochberg(p[stages == stage])
     return pd.DataFrame(
-        {"statistic": statistic, "p": p, "q": q, "selected": q <= fdr}
-        | {"df": df, "error_df": error_df, "stage": stages},
+        {"statistic": tests.statistic, "p": p, "q": q, "selected": q <= fdr}
+        | {"df": tests.df, "error_df": tests.error_df, "stage": stages},
         pd.Index(map(pipeline.name_of, pipeline.terms), name="term"),
     )
-
-
-def robust_tests(pipeline: Pipeline, squares: Squares | None, fdr: float) -> pd.DataFrame:
-    """A term's mean square over what noise alone would give it, against a matched F."""
-    if squares is None:
-        unknown = np.full(len(pipeline.terms), np.nan)
-        return _staged(pipeline, unknown, unknown, unknown, fdr)
-    floor = 1e-24 * squares.observed.sum()  # rounding error is no evidence, even without noise
-    statistic = squares.observed / np.maximum(squares.bias, floor)
-    return _staged(pipeline, statistic, squares.noise_df, squares.noise_df * squares.df, fdr)
 
 
 def classical_tests(pipeline: Pipeline, estimate: Estimate, fdr: float) -> pd.DataFrame:
@@ -65,7 +66,7 @@ def classical_tests(pipeline: Pipeline, estimate: Estimate, fdr: float) -> pd.Da
             "The classical F holds only for equally filled cells, and these are not. It can "
             "reject a true null most of the time; the default tests are valid here."
         )
-    return _staged(pipeline, statistic, df, np.full(len(df), float(error_df)), fdr)
+    return staged(pipeline, FTests(statistic, df, np.full(len(df), float(error_df))), fdr)
 
 
 def coefficient_tests(tables: Mapping[str, pd.DataFrame], fdr: float) -> pd.DataFrame:

@@ -6,11 +6,12 @@ A new format gets a new version number, and the readers of the old ones stay.
 
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 from retrodoe.api.model import FittedModel
 from retrodoe.api.model_file import container
-from retrodoe.api.model_file.fields import Arrays, Field
+from retrodoe.api.model_file.inference import read_inference, write_inference
 from retrodoe.api.model_file.outcome import read_outcome, write_outcome
 from retrodoe.api.model_file.request import (
     read_request,
@@ -20,6 +21,7 @@ from retrodoe.api.model_file.request import (
 )
 from retrodoe.api.model_file.schema import read_schema, write_schema
 from retrodoe.errors import RODError
+from retrodoe.fields import Arrays, Field, real
 
 __all__ = ["read_model", "save"]
 
@@ -38,30 +40,39 @@ def save(model: FittedModel, path: PathLike, *, inputs: Iterable[PathLike] = ())
         "settings": write_settings(model.settings),
         "schema": write_schema(model.outcome.pipeline.schema, arrays),
         "outcome": write_outcome(model.outcome, arrays),
+        "r2": None if model.r2 is None else real(model.r2),
+        "inference": model.inference and write_inference(model.inference, arrays),
     }
     container.write(path, document, arrays.stored, inputs)
     return Path(path)
 
 
 def read_model(path: PathLike) -> FittedModel:
-    document, arrays = container.read(path)
+    version, document, arrays = container.read(path)
     try:
-        return _model(Field(document, arrays))
+        return _model(Field(document, arrays), version)
     except RODError as error:
         raise RODError(f"'{path}' is not a valid model file: {error}") from None
 
 
-def _model(root: Field) -> FittedModel:
+def _model(root: Field, version: int) -> FittedModel:
     request = read_request(root["request"])
     schema = read_schema(root["schema"], request.formula)
     settings = read_settings(root["settings"], schema)
-    return FittedModel(
+    outcome = read_outcome(root["outcome"], schema, settings.order, version)
+    model = FittedModel(
         request,
         settings,
-        read_outcome(root["outcome"], schema, settings.order),
+        outcome,
         root["n"].whole(2),
         {reason.text(): count.whole() for reason, count in root["dropped"].pairs()},
         root["notes"].texts(),
         root["cautions"].texts(),
         root["written_by"].text(),
     )
+    if version == 1:
+        return model
+    inference = root["inference"].optional(
+        lambda entry: read_inference(entry, outcome.pipeline, settings.seed)
+    )
+    return replace(model, r2=root["r2"].optional(Field.real), inference=inference)

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from retrodoe import files, limits
-from retrodoe.api.model_file.fields import Field
 from retrodoe.errors import RODError
+from retrodoe.fields import Field
 from retrodoe.version import __version__
 
-VERSION = 1
+VERSION = 2
 # As in PNG, the signature does not survive a transfer that alters line ends or the high bit.
 SIGNATURE = b"\x89ROD\r\n\x1a\n"
 _HEADER = struct.Struct("<8sIQQ")  # signature, version, bytes of JSON, bytes of arrays
@@ -54,20 +54,20 @@ def write(
         sink.write(digest.digest())
 
 
-def read(path: PathLike) -> tuple[Any, list[NDArray[Any]]]:
-    """The document and its arrays, from a file that is whole and of a known version."""
+def read(path: PathLike) -> tuple[int, Any, list[NDArray[Any]]]:
+    """The format, the document and its arrays, from a file that is whole and of a known version."""
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise RODError(f"Expected a model file's name, not {type(path).__name__}.")
     try:
         with open(os.path.expanduser(path), "rb") as stream:
-            text, raw = _verified(stream, path)
+            version, text, raw = _verified(stream, path)
     except FileNotFoundError:
         raise RODError(f"There is no file '{path}'.") from None
     except OSError as error:
         raise RODError(f"Cannot read '{path}': {error.strerror}.") from error
     try:
         document = json.loads(text.decode())
-        return document, _arrays(Field(document, [])["arrays"], raw)
+        return version, document, _arrays(Field(document, [])["arrays"], raw)
     except (ValueError, RecursionError) as error:
         raise RODError(f"'{path}' is not a valid model file: {error}") from None
 
@@ -80,7 +80,7 @@ def _check_size(path: PathLike, size: int) -> None:
         )
 
 
-def _verified(stream: BinaryIO, path: PathLike) -> tuple[bytes, bytes]:
+def _verified(stream: BinaryIO, path: PathLike) -> tuple[int, bytes, bytes]:
     header = stream.read(_HEADER.size)
     if not header:
         raise RODError(f"'{path}' is empty. Save the model again.")
@@ -109,7 +109,7 @@ def _verified(stream: BinaryIO, path: PathLike) -> tuple[bytes, bytes]:
             f"'{path}' was altered or damaged: its checksum does not match. "
             "Copy or save the model again."
         )
-    return text, raw
+    return version, text, raw
 
 
 def _arrays(listed: Field, raw: bytes) -> list[NDArray[Any]]:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from retrodoe import limits
-from retrodoe.api.model_file.fields import Arrays, Field
 from retrodoe.data.schema import Schema, Variable
+from retrodoe.fields import Arrays, Field
 from retrodoe.lattice.axis import Axis, RankMap
 from retrodoe.lattice.cells import Cells, number_cells, shape_of
 from retrodoe.lattice.overlap import Overlap

@@ -5,43 +5,29 @@ from typing import Any
 
 import numpy as np
 
-from retrodoe.api.model_file import lattice
-from retrodoe.api.model_file.fields import Arrays, Field, real
-from retrodoe.api.model_file.loaded import LoadedPipeline
+from retrodoe.api.model_file import format_1, lattice
 from retrodoe.api.model_file.request import read_completion, read_levels
-from retrodoe.completion.pairwise.features import Features
-from retrodoe.completion.pairwise.model import Component, Pairwise
+from retrodoe.completion.rule import BlockEstimate, rule_named
 from retrodoe.data.schema import Schema
-from retrodoe.fitting.lattices import check_size
+from retrodoe.fields import Arrays, Field, real
 from retrodoe.fitting.passes import Axes
-from retrodoe.fitting.pipeline import Estimate, Pipeline
+from retrodoe.fitting.pipeline import Estimate, Pipeline, lattice_of
 from retrodoe.fitting.procedure import Outcome
 from retrodoe.fitting.selection import Candidate
+from retrodoe.fitting.sizes import check_size
 from retrodoe.fitting.splits import Split
 from retrodoe.lattice.cells import shape_of
 from retrodoe.lattice.surface import Surface
 
-_MOST_FEATURES = 16_000  # their cross-products would fill the largest file allowed
-
 
 def write_outcome(outcome: Outcome, arrays: Arrays) -> dict[str, Any]:
     pipeline, split, tested = outcome.pipeline, outcome.split, outcome.tested
-    # Summed again in another order, the Gram matrix would move the tables' last digits.
-    gram = pipeline.rule.known_gram if isinstance(pipeline.rule, Pairwise) else None
     return {
         "axes": lattice.write_axes(pipeline.axes, arrays),
         "cells": lattice.write_cells(pipeline.cells, arrays),
-        "completion": pipeline.completion,
-        "prior": [
-            {
-                "term": list(map(int, component.features.term)),
-                "factors": [arrays.add(factor) for factor in component.features.factors],
-                "variances": arrays.add(component.variances),
-            }
-            for component in pipeline.prior
-        ],
-        "gram": None if gram is None else arrays.add(gram),
-        "block_covariance": pipeline.blocks and arrays.add(pipeline.blocks.unscaled_covariance),
+        "completion": pipeline.rule.spelling,
+        "rule": pipeline.rule.saved(arrays),
+        "block_covariance": arrays.add(pipeline.block_estimate.covariance),
         "estimate": _write_estimate(outcome.estimate, arrays),
         "tested": tested
         and {"axes": lattice.write_axes(tested.surface.axes, arrays)}
@@ -71,8 +57,8 @@ def write_outcome(outcome: Outcome, arrays: Arrays) -> dict[str, Any]:
     }
 
 
-def read_outcome(field: Field, schema: Schema, order: int) -> Outcome:
-    pipeline = _read_pipeline(field, schema, order)
+def read_outcome(field: Field, schema: Schema, order: int, version: int) -> Outcome:
+    pipeline = _read_pipeline(field, schema, order, version)
     split = _read_split(field["split"])
     candidates = tuple(_read_candidate(entry, schema) for entry in field["candidates"].items())
     field["candidates"].require(sum(c.selected for c in candidates) == 1, "must select one")
@@ -93,48 +79,28 @@ def read_outcome(field: Field, schema: Schema, order: int) -> Outcome:
     )
 
 
-def _read_pipeline(field: Field, schema: Schema, order: int) -> Pipeline:
+def _read_pipeline(field: Field, schema: Schema, order: int, version: int) -> Pipeline:
     axes = lattice.read_axes(field["axes"], schema)
     completion = read_completion(field["completion"], schema)
     check_size(shape_of(axes), order, completion)
-    cells = lattice.read_cells(field["cells"], schema, axes)
-    prior = tuple(_read_component(entry, axes) for entry in field["prior"].items())
-    size = 1 + sum(len(component.variances) for component in prior)
-    field["prior"].require(size <= _MOST_FEATURES, "has too many features")
-    pipeline = LoadedPipeline(schema, axes, cells, order, completion, prior)
-    if width := sum(block.width for block in schema.blocks):
+    filled = lattice_of(schema, axes, lattice.read_cells(field["cells"], schema, axes), order)
+    blocks = None
+    if width := filled.block_columns:
         covariance = field["block_covariance"].array(width, width)
         field["block_covariance"].require(_is_definite(covariance), "must be positive definite")
-        pipeline.block_covariance = covariance
-        pipeline.block_coefficients = field["estimate"]["block_coefficients"].array(width, 1)
-    if field["gram"].value is not None:
-        field["gram"].require(completion == "pairwise", "belongs to another rule")
-        gram = field["gram"].array(size, size)
-        ridge = np.concatenate([[0.0], *(1 / component.variances for component in prior)])
-        field["gram"].require(_is_definite(gram + np.diag(ridge)), "must be positive definite")
-        pipeline.__dict__["rule"] = Pairwise(cells, prior, gram)  # fills the cached property
-    return pipeline
+        blocks = BlockEstimate(field["estimate"]["block_coefficients"].array(width, 1), covariance)
+    if version == 1:
+        return Pipeline(schema, format_1.read_rule(field, schema, filled, blocks), blocks)
+    rule, predictor = rule_named(completion)
+    return Pipeline(schema, rule.restore(filled, predictor, field["rule"]), blocks)
 
 
 def _is_definite(matrix: Any) -> bool:
     try:
-        # The margin lets through whatever the fit factorised in its own order of the features.
         np.linalg.cholesky(matrix + 1e-9 * np.diag(matrix.diagonal()))
     except np.linalg.LinAlgError:
         return False
     return True
-
-
-def _read_component(field: Field, axes: Axes) -> Component:
-    term = field["term"].wholes(0, len(axes) - 1)
-    field["term"].require(len(term) == 1 or (len(term) == 2 and term[0] < term[1]), "is no term")
-    variances = field["variances"].array(None, finite=False)
-    field["variances"].require(len(variances) and (variances > 0).all(), "must be positive")
-    factors = tuple(
-        entry.array(axes[at].size, len(variances))
-        for at, entry in zip(term, field["factors"].items(len(term)), strict=True)
-    )
-    return Component(Features(term, factors), variances)
 
 
 def _write_estimate(estimate: Estimate, arrays: Arrays) -> dict[str, Any]:

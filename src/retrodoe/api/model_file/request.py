@@ -7,13 +7,15 @@ from typing import Any
 
 from retrodoe import limits
 from retrodoe.api.attach import ARRAY_WEIGHTS
-from retrodoe.api.model_file.fields import Field
 from retrodoe.api.model_file.schema import read_codes
+from retrodoe.completion.rule import spellings
 from retrodoe.data.request import Request
 from retrodoe.data.schema import Schema
 from retrodoe.data.sources import READ_OPTIONS
 from retrodoe.data.survey import Survey
-from retrodoe.fitting.settings import ALONG, Settings
+from retrodoe.fields import Field
+from retrodoe.fitting.methods import METHODS
+from retrodoe.fitting.settings import Settings
 
 
 def write_request(request: Request) -> dict[str, Any]:
@@ -107,7 +109,7 @@ def read_settings(field: Field, schema: Schema) -> Settings:
         return entry.real()
 
     return Settings(
-        method=field["method"].choice(("adaptive", "paper")),
+        method=field["method"].choice(METHODS),
         levels=field["levels"].optional(
             lambda lattices: tuple(read_levels(counts, schema) for counts in lattices.items())
         ),
@@ -125,4 +127,4 @@ def read_levels(field: Field, schema: Schema) -> tuple[int, ...]:
 
 
 def read_completion(field: Field, schema: Schema) -> str:
-    return field.choice(["pairwise", "main", "idw", *(ALONG + name for name in schema.names)])
+    return field.choice(spellings(schema.names))

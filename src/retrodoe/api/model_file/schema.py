@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from retrodoe import limits
-from retrodoe.api.model_file.fields import Arrays, Field, real
 from retrodoe.arrays import Floats
 from retrodoe.data.schema import Schema, Variable
+from retrodoe.fields import Arrays, Field, real
 from retrodoe.formula.columns import CATEGORY, DATE, NUMBER, Kind
 from retrodoe.formula.evaluate import Scope, Value
 from retrodoe.formula.expression import STATEFUL, Node, column

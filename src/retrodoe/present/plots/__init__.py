@@ -18,14 +18,14 @@ __all__ = ["GroupPlots", "Plots"]
 class Plots:
     """The figures of a fit. Each draws on `ax`, or on a new figure, and returns the axes.
 
-    ``level=None`` leaves out intervals and bands, as does a fit that was loaded without its rows.
+    ``level=None`` leaves out intervals and bands, as does a model file that has no draws.
     """
 
     def __init__(self, view: FitView) -> None:
         self._view, self._fit, self._schema = view, view.fit, view.schema
 
     def _level(self, level: float | None) -> float | None:
-        return level if self._view.has_rows else None
+        return level if self._view.has_intervals else None
 
     def _require_rows(self) -> None:
         if not self._view.has_rows:
@@ -41,7 +41,7 @@ class Plots:
         return pairs.Pair(self._view, first, second)
 
     def shares(self, *, level: float | None = 0.95, top: int = 15, ax: Axes | None = None) -> Axes:
-        """Shares as bars, and their noise-corrected values with intervals: `Fit.intervals`.
+        """Shares as bars, with their intervals: `Fit.intervals`.
 
         Where there are more than `top`, the smaller ones are added up in one bar.
         """

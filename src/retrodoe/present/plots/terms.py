@@ -66,7 +66,8 @@ def shares(
         )
     if level is not None and shown["low"].notna().any():
         dots = _dots(ax, shown, "adjusted", np.arange(len(shown)), color=style.INK, marker="o")
-        words = style.label(f"Noise-corrected, {confidence(level)} interval")
+        corrected = "Noise-corrected, " * (not table["adjusted"].equals(table["share"]))
+        words = style.label(f"{corrected}{confidence(level)} interval")
         style.legend(ax, [(bars[0], "Share"), (dots, words)])
     ax.use_sticky_edges = False
     _frame(ax, terms, names, _SHARE)

@@ -47,15 +47,11 @@ def _shares(results: Results) -> Chapter:
     words = "Each bar is a term's part of the surface's variation."
     if view.order > 1:
         words += " A term a:b is an interaction: what a and b do together beyond their own effects."
-    if results.intervals is not None:
+    if results.intervals is not None and not view.settings.has_one_share:
         words += (
             " Noise inflates a raw share, most for a term with many degrees of freedom. The dot is "
             "the share with that removed, and can fall just below zero."
         )
-        if view.rule_shrinks and not view.cells.is_full:
-            words += (
-                " It is also free of the smoothing that shrinks weak terms, so it can be higher."
-            )
     draw = partial(Plots(view).shares, level=results.options.limits_level, top=_TERMS)
     size = terms.shares_size(shares["share"], _TERMS)
     return Chapter("shares", "Shares", [words], [picture("Each term's share", size, draw)])

@@ -23,7 +23,7 @@ def support(results: Results) -> Chapter:
     observed = table["observed"][LATTICE]
     amount = "under 0.1%" if observed < 0.001 else percent(min(observed, 0.999))
     words = f"The {len(view.cells):,} cells that have rows hold {amount} of the reference measure."
-    if view.rule_shrinks and observed < 0.5:
+    if view.rule_smooths and observed < 0.5:
         words += (
             " A fine lattice is mostly empty by design. What matters is whether whole regions "
             "have no rows, since the shares then rest on extrapolation."

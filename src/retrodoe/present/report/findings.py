@@ -36,20 +36,28 @@ def fit_findings(
         "Shares divide the surface's variation, not the total variance, as if the predictors "
         "varied independently. They do not depend on the order of terms, and they are not causal."
     )
-    return [first, " ".join([*_leaders(shares, level), *_interactions(view, shares)]), closing]
+    return [
+        first,
+        " ".join([*_leaders(view, shares, level), *_interactions(view, shares)]),
+        closing,
+    ]
 
 
 def _prediction(view: FitView, scores: pd.DataFrame | None) -> list[str]:
-    if np.isnan(view.fit.test_r2):
-        return []
-    said = f"On held-out rows its R² is {view.fit.test_r2:z.3f}"
+    fit, said = view.fit, []
+    if view.is_cross_validated:
+        said.append(f"Its cross-validated R² is {fit.r2:z.3f}.")
     kinds = {"OLS": "linear", "POLY": "quadratic"}
     rivals = pd.Series(dtype=float) if scores is None else scores["r2"][list(kinds)].dropna()
     if len(rivals):
-        said += ", against " + joined([f"{r2:z.3f} for {kinds[m]}" for m, r2 in rivals.items()])
-        said += " regression"
-    useless = ["It predicts no better than a constant, so its shares may describe only noise."]
-    return [said + ".", *useless * (view.fit.test_r2 <= 0)]
+        against = joined([f"{r2:z.3f} for {kinds[model]}" for model, r2 in rivals.items()])
+        said.append(f"On the test rows its R² is {fit.test_r2:z.3f}, against {against} regression.")
+    elif not said and not np.isnan(fit.test_r2):
+        said.append(f"On the test rows its R² is {fit.test_r2:z.3f}.")
+    # The averaged model tests for a signal itself, and a balanced design is judged by its tests.
+    if not view.settings.has_one_share and fit.r2 <= 0:
+        said.append("It predicts no better than a constant, so its shares may describe only noise.")
+    return said
 
 
 def _single(view: FitView) -> list[str]:
@@ -65,7 +73,7 @@ def _single(view: FitView) -> list[str]:
     return [*said, "This describes an association, and is not causal."]
 
 
-def _leaders(shares: pd.DataFrame, level: float) -> list[str]:
+def _leaders(view: FitView, shares: pd.DataFrame, level: float) -> list[str]:
     top = shares.iloc[largest(shares["share"], _NAMED)]
     (first, share), *rest = top["share"].items()
     said = [
@@ -78,7 +86,10 @@ def _leaders(shares: pd.DataFrame, level: float) -> list[str]:
             f"{percent(row.low)} to {percent(row.high)})"
             for at, row in enumerate(top.itertuples())
         ]
-        said.append(f"Corrected for sampling noise, these are {joined(values)}.")
+        opening = (
+            "With intervals" if view.settings.has_one_share else "Corrected for sampling noise"
+        )
+        said.append(f"{opening}, these are {joined(values)}.")
         if not top["adjusted"].between(-0.0005, 1.0005).all():
             said.append("The correction can carry a share a little past 0% or 100%.")
     return said
@@ -89,7 +100,8 @@ def _interactions(view: FitView, shares: pd.DataFrame) -> list[str]:
     if len(crossed) < 2:
         return []
     said = f"The {len(crossed):,} interactions together take {percent(crossed['share'].sum())}"
-    if "adjusted" in crossed and crossed["adjusted"].notna().all():
+    corrected = "adjusted" in crossed and not view.settings.has_one_share
+    if corrected and crossed["adjusted"].notna().all():
         said += f", or {percent(crossed['adjusted'].sum())} once corrected"
     return [said + "."]
 
@@ -103,8 +115,9 @@ def group_finding(groups: GroupTables, differences: pd.DataFrame | None, level: 
     gap, low, high = 100 * row[["adjusted", "low", "high"]]
     if gap < 0:
         first, second, gap, low, high = second, first, -gap, -high, -low
+    corrected = "corrected " * (not differences["adjusted"].equals(differences["share"]))
     return (
-        f"{opening} The widest gap between two of them is in the corrected share of {term}: "
+        f"{opening} The widest gap between two of them is in the {corrected}share of {term}: "
         f"{first} exceeds {second} by {gap:.1f} percentage points ({confidence(level)} interval "
         f"{low:z.1f} to {high:z.1f}, which does not allow for picking the widest)."
     )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from retrodoe.data.survey import Survey
-from retrodoe.fitting.settings import PAPER, Levels, same_count
+from retrodoe.fitting.sizes import Levels
 from retrodoe.present.summary import rows_line
 from retrodoe.present.view import FitView
 from retrodoe.version import __version__
@@ -28,18 +28,23 @@ def reference_measure(view: FitView) -> str:
 
 
 def methods(view: FitView, *, has_intervals: bool) -> list[str]:
-    is_paper = view.fit.method == PAPER
-    variant = "its published procedure" if is_paper else "an adaptive extension of it"
+    variant = view.settings.policy.description
     credit = (
         f"The method is Retrospective Orthogonal Design, from {_CITATION}. This analysis used "
         f"{variant}, in retrodoe {view.version}, an independent implementation."
     )
     weighted = "weighted " * (view.request.weights is not None)
     adjusted = ", adjusted for the blocks" * bool(view.schema.blocks)
+    mean = f"its {weighted}mean response{adjusted}"
+    cells = [f"Each occupied cell kept {mean}.", _completion(view)]
+    if not view.keeps_means:
+        cells = [
+            f"The cells were filled {view.rule_description}.",
+            f"An occupied cell was drawn toward {mean}, as far as the model was seen to miss.",
+        ]
     steps = [
         _lattice(view),
-        f"Each occupied cell kept its {weighted}mean response{adjusted}.",
-        _completion(view),
+        *cells,
         _decomposition(view),
         "Shares describe that measure rather than the observed joint distribution, and they are "
         "not causal.",
@@ -79,11 +84,13 @@ def _checks(view: FitView, has_intervals: bool) -> list[str]:
     if has_intervals:
         design = "follow the survey design" if view.request.design else "treat rows as independent"
         said.append(f"Intervals {design}, and are conditional on the lattice settings.")
+    if view.is_cross_validated:
+        said.append("The cross-validated R² scores each row by a fit that was made without it.")
     if not np.isnan(view.fit.test_r2):
         tables = "the tables leave them out too"
         if view.cells.rows == view.fit.n:
             tables = "the tables were then refitted on all rows"
-        said.append(f"The held-out R² is that of a fit made without the test rows; {tables}.")
+        said.append(f"The test rows' R² is that of a fit made without them; {tables}.")
     return said
 
 
@@ -93,7 +100,7 @@ def settings_of(view: FitView) -> list[tuple[str, str]]:
         version += f" (this report: {__version__})"
     # The folders are left out, since the report is made to be passed on.
     files = ", ".join(Path(path).name for path in view.inputs if path != "-")
-    group = view.request.group
+    group, unfilled = view.request.group, view.cells.is_full and view.keeps_means
     found = [
         ("Formula", view.fit.formula),
         ("Data", files),
@@ -101,7 +108,7 @@ def settings_of(view: FitView) -> list[tuple[str, str]]:
         ("Rows", rows_line(view) + ("" if view.fit.dropped else "; none left out")),
         ("Method", view.fit.method),
         ("Levels", ", ".join(f"{name} {count}" for name, count in view.fit.levels.items())),
-        ("Completion", "none needed" if view.cells.is_full else view.fit.completion),
+        ("Completion", "none needed" if unfilled else view.fit.completion),
         ("Reference", reference_measure(view)),
         ("Seed", str(view.settings.seed)),
         ("Version", version),
@@ -148,7 +155,7 @@ def _levels(view: FitView) -> object:
 
     def typed(counts: Levels) -> object:
         for count in counts:
-            if same_count(count, schema, settings.method) == counts:
+            if settings.policy.same_count(count, schema) == counts:
                 return count
         return dict(zip(schema.names, counts, strict=True))
 

@@ -52,9 +52,10 @@ class Results:
         self.view, self.grouped, self._options, self._messages = view, grouped, options, messages
         self.by_chapter: dict[str, list[Table]] = {}
         if not view.has_rows:
+            lacking = "intervals and no " * (not view.has_intervals)
             messages.append(
                 "This report was made from a model file, which holds no rows, so it has no "
-                "intervals and no comparison with regression. Pass data= to add them."
+                f"{lacking}comparison with regression. Pass data= for the whole report."
             )
         self._compute(SECTIONS, view)
         if grouped is not None:

@@ -1,4 +1,4 @@
-"""Checked access to the document. The kernels check no bounds, so nothing is taken on trust."""
+"""Checked access to a model file. The kernels check no bounds, so nothing is taken on trust."""
 
 import math
 from collections.abc import Callable, Collection, Sequence

@@ -1,0 +1,75 @@
+"""Intervals, bands and tests under the averaged model, read off one set of draws."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from retrodoe.analysis.effects import Linear
+from retrodoe.analysis.inference.posterior_draws import CoefficientDraws, SurfaceDraws
+from retrodoe.analysis.inference.testing import FTests
+from retrodoe.arrays import Floats
+from retrodoe.fitting.pipeline import Estimate, Pipeline
+
+_DRAWS_FOR_TABLES = 250  # of interactions, whose tables are large
+
+
+def _angle(shares: Floats) -> Floats:
+    return np.asarray(np.arcsin(np.sqrt(np.clip(shares, 0, 1))))
+
+
+@dataclass(frozen=True)
+class AveragedInference:
+    pipeline: Pipeline
+    seed: int
+    draws: CoefficientDraws
+    adjusted: Floats  # the shares of the pooled surface
+    mean_squares: Floats  # terms by draws
+    if_present: Floats  # what an absent interaction would add to them
+    tests: FTests
+    design_df: float
+    has_signal: bool
+
+    @cached_property
+    def _totals(self) -> Floats:
+        return np.asarray(np.maximum(self.mean_squares.sum(axis=0), 1e-300))
+
+    def limits(self, weights: Floats, level: float) -> tuple[Floats, Floats]:
+        """Quantiles of the draws. The lower limit is 0 if the tests do not rule that out.
+
+        Every draw has some of every term, which holds a large share's draws down. So the limit on
+        the estimate's side of their median is moved out by that gap, on the arcsine scale.
+        """
+        sums, tail, estimate = weights @ self.mean_squares, (1 - level) / 2, weights @ self.adjusted
+        alone = np.count_nonzero(weights, axis=1) == 1
+        added = (weights * alone[:, None]) @ self.if_present
+        low, median = _angle(np.quantile(sums / self._totals, [tail, 0.5], axis=1))
+        high = _angle(np.quantile((sums + added) / (self._totals + added), 1 - tail, axis=1))
+        gap = _angle(estimate) - median
+        limits = np.clip([low + np.minimum(gap, 0), high + np.maximum(gap, 0)], 0, np.pi / 2)
+        low, high = np.sin(limits) ** 2
+        orders = np.array([len(term) for term in self.pipeline.terms])
+        involved = weights > 0
+        # Bonferroni's correction, among a sum's terms of one order.
+        rivals = np.array(
+            [(involved & (orders == order)).sum(axis=1) for order in np.unique(orders)]
+        )
+        significant = involved & (self.tests.p * rivals[orders - 1].T < 1 - level)
+        low = np.where(significant.any(axis=1) | involved.all(axis=1), low, 0)
+        return np.minimum(low, estimate), np.maximum(high, estimate)
+
+    @property
+    def share_errors(self) -> Floats:
+        shares = self.mean_squares / self._totals
+        return np.asarray(shares - shares.mean(axis=1, keepdims=True))
+
+    def standard_errors(self, linear: Linear, estimate: Estimate) -> tuple[Floats, float]:
+        """The draws' spread about the estimate. They have Student's tails already."""
+        surfaces, shown = SurfaceDraws(self.pipeline, self.draws, self.seed), linear.read(estimate)
+        count = surfaces.count if max(map(len, linear.terms)) == 1 else _DRAWS_FOR_TABLES
+        batches = surfaces.batches(linear.terms, count)
+        squares = sum(
+            np.sum((linear.read(surfaces.estimate(linear.terms, batch)) - shown) ** 2, axis=1)
+            for batch in batches
+        )
+        return np.sqrt(squares / batches[-1].stop), np.inf

@@ -1,0 +1,71 @@
+"""Intervals, bands and tests for a fit that is linear in the response, from draws of its error."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from retrodoe.analysis.effects import Linear
+from retrodoe.analysis.inference import shares
+from retrodoe.analysis.inference.draws import Batch, Draws
+from retrodoe.analysis.inference.squares import Squares
+from retrodoe.analysis.inference.testing import FTests
+from retrodoe.arrays import Floats
+from retrodoe.fitting.pipeline import Estimate
+from retrodoe.lattice.surface import Surface
+from retrodoe.lattice.tables import terms_through
+
+
+@dataclass(frozen=True)
+class LinearisedInference:
+    squares: Squares
+    main_errors: Callable[[], Estimate]  # every draw's main effects and block coefficients
+    draws: Callable[[], Draws]  # needs the rows
+
+    @property
+    def design_df(self) -> float:
+        return self.squares.design_df
+
+    @property
+    def has_signal(self) -> bool:
+        return shares.has_signal(self.squares)
+
+    @property
+    def adjusted(self) -> Floats:
+        return shares.adjusted_shares(self.squares)
+
+    def limits(self, weights: Floats, level: float) -> tuple[Floats, Floats]:
+        return shares.share_intervals(self.squares, weights, level)
+
+    @property
+    def share_errors(self) -> Floats:
+        return shares.share_errors(self.squares) if self.has_signal else 0 * self.squares.from_noise
+
+    @property
+    def tests(self) -> FTests:
+        """A term's mean square over what noise alone would give it, against a matched F."""
+        squares = self.squares
+        floor = 1e-24 * squares.observed.sum()  # rounding error is no evidence, even without noise
+        statistic = squares.observed / np.maximum(squares.bias, floor)
+        return FTests(statistic, squares.noise_df, squares.noise_df * squares.df)
+
+    def standard_errors(self, linear: Linear, estimate: Estimate) -> tuple[Floats, float]:
+        if max(map(len, linear.terms)) > 1:
+            se = self.draws().standard_errors(lambda batch: linear.read(batch.error))
+        else:
+            se = np.sqrt(np.mean(linear.read(self.main_errors()) ** 2, axis=1))
+        return se, self.squares.df
+
+
+def main_errors(draws: Draws) -> Estimate:
+    pipeline = draws.pipeline
+    mains = terms_through(1, len(pipeline.axes))
+
+    def keep(batch: Batch) -> list[Floats]:
+        surface = batch.error.surface
+        tables = (surface.tables[term] for term in mains)
+        return [surface.intercept, batch.error.block_coefficients, *tables]
+
+    intercept, blocks, *tables = map(np.hstack, zip(*draws.gather(keep), strict=True))
+    surface = Surface(pipeline.axes, intercept, dict(zip(mains, tables, strict=True)))
+    return Estimate(surface, blocks, pipeline.block_centre)

@@ -1,0 +1,182 @@
+"""Turn the averaged model's chain into draws whose spread is the sampling design's.
+
+Given a state, a posterior draw is the ridge solution for scores with two errors added: one for the
+noise and one for the prior. The first is taken from the sandwich, not from the likelihood.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from retrodoe.analysis.anova import shares_of
+from retrodoe.analysis.inference.averaged import AveragedInference
+from retrodoe.analysis.inference.multipliers import Multipliers
+from retrodoe.analysis.inference.posterior_draws import CoefficientDraws, SurfaceDraws
+from retrodoe.analysis.inference.sandwich import Sandwich, sandwich, symmetric_root
+from retrodoe.analysis.inference.score_tests import Rest, Tested, score_tests, tested_features
+from retrodoe.arrays import Floats, Ints
+from retrodoe.completion.averaged import prior
+from retrodoe.completion.averaged.features import Features, slices_of
+from retrodoe.completion.averaged.pooling import Pooling
+from retrodoe.completion.averaged.posterior import Posterior
+from retrodoe.completion.averaged.rules import Pooled
+from retrodoe.completion.averaged.sampler import ABSENT, Conditional
+from retrodoe.data.sample import Rows
+from retrodoe.fitting.pipeline import Pipeline
+from retrodoe.lattice.axis import Axis
+
+DRAWS = 1_000
+_MOST_STATES = 200
+_SIZES = np.exp(np.linspace(-2, 2, 9))  # of an absent trend, as multiples of the typical size
+
+
+def averaged_inference(
+    pipeline: Pipeline,
+    rule: Pooled,
+    rows: Rows,
+    multipliers: Multipliers,
+    seed: int,
+    *,
+    own_axes: bool,
+) -> AveragedInference:
+    """`rule` has the posterior. Draw d is the same resample for every subset of one design."""
+    posterior, average = rule.posterior, rule.average
+    assert posterior is not None
+    assert average is not None
+    # Groups of `fit_by` differ in their rows, and so get different streams for all but the design.
+    random = np.random.default_rng([seed, 3, pipeline.cells.rows, len(posterior.chain.mean)])
+    tested, rest = tested_features(posterior, pipeline.terms), Rest.of(posterior)
+    further = [*(test.features for test in tested), *rest.parts]
+    found = sandwich(posterior, further, rows, multipliers, random)
+    df = max(min(multipliers.df, posterior.regression.equations.df - posterior.effective_df), 1.0)
+    score_errors, level_errors = _errors(posterior, found, df, seed, random)
+    draws = _coefficient_draws(posterior, found, tested, score_errors, average.pooling, random)
+
+    centre = Pipeline(pipeline.schema, Pooled(rule.lattice, average)).estimate().surface
+    total = pipeline.cells.weights.sum() * posterior.binning.weight_scale
+    masses = _masses(pipeline.axes, level_errors / total * own_axes)
+    equations, noise = found.regression.equations, posterior.chain.noise
+    return AveragedInference(
+        pipeline,
+        seed,
+        draws,
+        shares_of(centre.mean_squares()[:, 0]),
+        *SurfaceDraws(pipeline, draws, seed).mean_squares(centre, masses),
+        score_tests(pipeline.terms, tested, rest, equations, found.covariance, noise, df),
+        df,
+        average.has_signal,
+    )
+
+
+def _errors(
+    posterior: Posterior, found: Sandwich, df: float, seed: int, random: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """In the scores of the model's features and the blocks, and in the levels' weights."""
+    shared, count = np.random.default_rng([seed, 4]), found.level_errors.shape[1]
+    mixture = shared.standard_normal((count, DRAWS)) / np.sqrt(count)
+    # The covariance is itself an estimate, which makes the errors Student's.
+    tails = np.sqrt(df / shared.chisquare(df, DRAWS))
+    columns = np.r_[: len(posterior.chain.mean), -len(found.regression.block_inverse) : 0]
+    if found.score_errors is None:
+        root = symmetric_root(found.covariance[np.ix_(columns, columns)])
+        scores = root @ random.standard_normal((len(columns), DRAWS))
+    else:
+        scores = found.score_errors[columns] @ mixture
+    return scores * tails, found.level_errors @ mixture * tails
+
+
+def _masses(axes: Sequence[Axis], level_errors: Floats) -> list[Floats]:
+    """Lognormal, so that they stay positive. Equal masses on fixed values have no error."""
+    masses = []
+    pieces = np.split(level_errors, np.cumsum([axis.size for axis in axes])[:-1])
+    for axis, errors in zip(axes, pieces, strict=True):
+        relative = errors / np.where(axis.populated, axis.weights, np.inf)[:, None]
+        if axis.exact and not axis.masses_are_weights:
+            relative = 0 * relative
+        variance = np.mean(relative**2, axis=1, keepdims=True) + 1e-300
+        logs = relative * np.sqrt(np.log1p(variance) / variance) - np.log1p(variance) / 2
+        drawn = axis.masses[:, None] * np.exp(np.minimum(logs, 30))
+        masses.append(drawn / drawn.sum(axis=0))
+    return masses
+
+
+def _coefficient_draws(
+    posterior: Posterior,
+    found: Sandwich,
+    tested: Sequence[Tested],
+    errors: Floats,
+    pooling: Pooling | None,
+    random: np.random.Generator,
+) -> CoefficientDraws:
+    chain, hierarchy, regression = posterior.chain, posterior.prior, posterior.regression
+    width, scales = len(chain.mean), posterior.binning.scales
+    noises = chain.noise * np.repeat(hierarchy.design_effects, hierarchy.sizes)
+    absent = _AbsentTrends(posterior, found, tested)
+    coefficients, if_present = np.zeros((width, DRAWS)), np.zeros((absent.width, DRAWS))
+    for states, draws in chain.spread_over(DRAWS, _MOST_STATES):
+        penalties = hierarchy.penalties(states)
+        given = Conditional(regression.equations, penalties)
+        present, normal = given.present, random.standard_normal((width, len(draws)))
+        pulls = np.sqrt(noises[present] * penalties[present])[:, None] * normal[present]
+        coefficients[np.ix_(present, draws)] = given.mean[:, None] + given.solve(
+            errors[np.ix_(present, draws)] + pulls
+        )
+        if_present[:, draws] = absent.draw(given, states, len(draws), random)
+    blocks = regression.block_coefficients(coefficients) + regression.block_inverse @ errors[width:]
+    places = slices_of(posterior.parts)
+    ever = [at for at, place in enumerate(places) if coefficients[place].any()]
+    return CoefficientDraws(
+        tuple(posterior.parts[at] for at in ever),
+        (coefficients[np.r_[tuple(places[at] for at in ever)]] * scales[-1]),
+        absent.parts,
+        if_present * scales[-1],
+        blocks[1:] * scales[-1] / scales[:-1, None],
+        pooling,
+    )
+
+
+class _AbsentTrends:
+    """The posterior that each interaction's trend would have, were it added to a state."""
+
+    def __init__(self, posterior: Posterior, found: Sandwich, tested: Sequence[Tested]) -> None:
+        parts: list[Features] = []
+        columns: list[int] = []
+        for test, place in zip(tested, slices_of([t.features for t in tested]), strict=True):
+            if test.features.term[1:]:
+                parts.append(test.features.subset(np.arange(test.trend)))
+                columns += range(place.start, place.start + test.trend)
+        self.parts, self.width = tuple(parts), len(columns)
+        own, equations = (
+            len(posterior.chain.mean) + np.array(columns, int),
+            found.regression.equations,
+        )
+        self._between, self._moments = (
+            equations.gram[: len(posterior.chain.mean), own],
+            equations.moments[own],
+        )
+        self._sizes = equations.gram.diagonal()[own]
+        sandwiched = found.covariance.diagonal()[own] / np.maximum(self._sizes, 1e-300)
+        self._noises = np.maximum(sandwiched, posterior.chain.noise)
+        self._variances = _SIZES * prior.SIZES[prior.Kind.TREND_PRODUCT] * posterior.context.unit
+        self._owners = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+        terms = {part.term: at for at, part in enumerate(parts)}
+        self._of_groups = np.array([terms.get(part.term, -1) for part in posterior.parts])
+
+    def draw(
+        self, given: Conditional, states: Ints, count: int, random: np.random.Generator
+    ) -> Floats:
+        if not self.width:
+            return np.zeros((0, count))
+        between = self._between[given.present]
+        information = (
+            np.maximum(self._sizes - np.sum(given.whitened(between) ** 2, axis=0), 0) / self._noises
+        )
+        scores = (self._moments - given.mean @ between) / self._noises
+        variances = random.choice(self._variances, (len(self.parts), count))[self._owners]
+        variances = 1 / (information[:, None] + 1 / variances)
+        drawn = scores[:, None] * variances + np.sqrt(variances) * random.standard_normal(
+            variances.shape
+        )
+        return np.asarray(
+            drawn * ~np.isin(self._owners, self._of_groups[states != ABSENT])[:, None]
+        )

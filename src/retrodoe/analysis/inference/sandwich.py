@@ -1,0 +1,132 @@
+"""One pass for the averaged model's inference: a Gram matrix, and the design's covariances.
+
+The likelihood takes the noise to be independent, with a variance that the model describes. The
+covariance of the scores that is found here assumes neither.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from retrodoe.analysis.inference.multipliers import IndependentRows, Multipliers
+from retrodoe.arrays import Floats
+from retrodoe.completion.averaged.design import Design
+from retrodoe.completion.averaged.features import Features
+from retrodoe.completion.averaged.noise import Precision
+from retrodoe.completion.averaged.observations import Binning, Observations, Regression
+from retrodoe.completion.averaged.posterior import Posterior
+from retrodoe.completion.averaged.sampler import Conditional
+from retrodoe.data.sample import Rows, Sample
+from retrodoe.threads import each, spans
+
+_FITS = 64  # draws of the fitted values
+_LEAST_COLUMNS = 256  # a design with fewer replicates or clusters is repeated with other fits
+_SMALL = 150  # rows, at which the sandwich is so noisy that it counts no more than the model
+_SPAN = 16_384
+
+
+@dataclass(frozen=True)
+class Sandwich:
+    """Columns are the model's features, then the further ones, then the constant and blocks."""
+
+    regression: Regression  # of all those features
+    covariance: Floats  # of the columns' scores, the features' being net of the blocks
+    score_errors: Floats | None  # columns by draws; None where the rows are independent
+    level_errors: Floats  # in the weight of every level of every axis, by the same draws
+
+
+@dataclass(frozen=True)
+class _Pass:
+    """It holds no rows, since it is sent to wherever they are."""
+
+    binning: Binning
+    precision: Precision
+    multipliers: Multipliers
+    model: Design
+    every: Design
+    fits: Floats  # the model's columns by draws
+    noise: float
+    trust: float  # in the model's variance for a row, against the row's own residual
+
+    def __call__(self, sample: Sample) -> tuple[Floats, ...]:
+        pieces = [sample.narrowed(span) for span in spans(len(sample), _SPAN)] or [sample]
+        return tuple(np.sum(same, axis=0) for same in zip(*each(self._sums, pieces), strict=True))
+
+    def _sums(self, sample: Sample) -> tuple[Floats, Floats, Floats]:
+        rows, every = self.binning(sample), self.every
+        precision, blocks = self.precision(rows.codes), rows.columns[:, :-1]
+        weights = rows.weights * precision
+        fitted = self.model.times(rows.codes, self.fits[: self.model.width])
+        # A row pulls the fit toward itself. Residuals from draws of the fit make up for that.
+        residuals = rows.columns[:, -1:] - fitted - blocks @ self.fits[self.model.width :]
+        multipliers = self.multipliers.of_rows(sample)
+        if isinstance(self.multipliers, IndependentRows):
+            own = np.einsum("rd,rd->r", residuals, residuals) / _FITS
+            variances = (1 - self.trust) * own + self.trust * self.noise / precision
+            meat = every.cross_products(rows.codes, weights**2 * variances, blocks)
+        else:
+            multipliers = np.tile(multipliers, -(-_LEAST_COLUMNS // multipliers.shape[1]))
+            scores = residuals[:, np.arange(multipliers.shape[1]) % _FITS]
+            scores *= multipliers * weights[:, None]
+            meat = np.vstack([every.moments(rows.codes, scores), blocks.T @ scores])
+        levels = self._levels(rows).T @ multipliers
+        return every.cross_products(rows.codes, weights, rows.columns), meat, levels
+
+    def _levels(self, rows: Observations) -> sparse.csr_array:
+        starts = np.cumsum([0, *(axis.size for axis in self.binning.axes)])
+        places, k = (rows.codes.T + starts[:-1]).ravel(), len(rows.codes)
+        entries = (np.repeat(rows.weights, k), places, np.arange(len(rows) + 1) * k)
+        return sparse.csr_array(entries, (len(rows), starts[-1]))
+
+
+def _fits(posterior: Posterior, random: np.random.Generator) -> Floats:
+    """Draws of all coefficients as the likelihood has them, widened by the design effects."""
+    chain, prior, regression = posterior.chain, posterior.prior, posterior.regression
+    spread = np.sqrt(chain.noise * np.repeat(prior.design_effects, prior.sizes))
+    draws = np.zeros((len(chain.mean), _FITS))
+    for states, places in chain.spread_over(_FITS, _FITS // 4):
+        given = Conditional(regression.equations, prior.penalties(states))
+        normal = random.standard_normal((len(spread), len(places)))[given.present]
+        deviations = spread[given.present, None] * given.deviations(normal)
+        draws[np.ix_(given.present, places)] = given.mean[:, None] + deviations
+    blocks = regression.block_coefficients(draws)
+    noise = random.standard_normal((len(blocks), _FITS)) * np.sqrt(chain.noise)
+    blocks += symmetric_root(regression.block_inverse) @ noise
+    return np.vstack([draws, blocks])
+
+
+def symmetric_root(matrix: Floats) -> Floats:
+    """Unlike other roots, it is unique and changes little when the matrix does."""
+    values, vectors = np.linalg.eigh(matrix)
+    return np.asarray(
+        vectors * np.sqrt(np.where(values > 1e-13 * values[-1], values, 0)) @ vectors.T
+    )
+
+
+def sandwich(
+    posterior: Posterior,
+    further: Sequence[Features],
+    rows: Rows,
+    multipliers: Multipliers,
+    random: np.random.Generator,
+) -> Sandwich:
+    model, every = Design(posterior.parts), Design([*posterior.parts, *further])
+    fits = _fits(posterior, random)
+    noise, trust = posterior.chain.noise, 1 / (1 + posterior.regression.equations.df / _SMALL)
+    over = _Pass(
+        posterior.binning, posterior.precision, multipliers, model, every, fits, noise, trust
+    )
+    products, meat, levels = rows.total(over)
+    width = every.width
+    regression = Regression.of(products, width, products[width, width])
+
+    def net(scores: Floats) -> Floats:
+        explained = regression.on_blocks[:, :-1].T @ scores[width:]
+        return np.vstack([scores[:width] - explained, scores[width:]])
+
+    if isinstance(multipliers, IndependentRows):
+        return Sandwich(regression, net(net(meat).T), None, levels)
+    errors = net(meat)
+    return Sandwich(regression, errors @ errors.T / errors.shape[1], errors, levels)

@@ -1,0 +1,217 @@
+"""The tables of intervals and tests, for one fit."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from retrodoe.analysis.anova import player_weights, shares_of
+from retrodoe.analysis.effects import Linear
+from retrodoe.analysis.inference import shares, testing
+from retrodoe.analysis.inference.averaged import AveragedInference
+from retrodoe.analysis.inference.draws import Draws, Target
+from retrodoe.analysis.inference.linearised import LinearisedInference, main_errors
+from retrodoe.analysis.inference.multipliers import Multipliers, multipliers_for
+from retrodoe.analysis.inference.posterior_sampling import averaged_inference
+from retrodoe.analysis.inference.regimes import NO_SIGNAL, regime_warnings
+from retrodoe.analysis.inference.squares import Squares, study_squares
+from retrodoe.analysis.sets import Players
+from retrodoe.arrays import Floats
+from retrodoe.completion.averaged.rules import Pooled
+from retrodoe.completion.rule import Training
+from retrodoe.data.partitions import InMemory
+from retrodoe.data.sample import Rows
+from retrodoe.data.survey import Survey, Units
+from retrodoe.errors import warn
+from retrodoe.fitting.pipeline import Estimate
+from retrodoe.fitting.procedure import Outcome
+from retrodoe.fitting.settings import Settings
+
+DRAWS, DRAWS_FOR_LARGE = 400, 128
+_LARGE = 200_000
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """The rows behind a fit, and how they were drawn."""
+
+    rows: Rows
+    design: Survey | None
+    units: Units | None
+
+
+@dataclass(frozen=True)
+class StoredErrors:
+    """What a model file keeps of a linear fit's draws."""
+
+    squares: Squares
+    main_errors: Estimate
+
+
+Stored: TypeAlias = AveragedInference | StoredErrors
+
+
+class Uncertainty:
+    def __init__(
+        self,
+        outcome: Outcome,
+        settings: Settings,
+        sampled: Callable[[], Sampled],
+        stored: Stored | None,
+        *,
+        shared: bool = False,
+    ) -> None:
+        """`sampled` raises if the rows are not at hand. `shared` makes the draws comparable among
+        the groups of one design."""
+        self._outcome, self._settings, self._sampled = outcome, settings, sampled
+        self._pipeline, self._stored, self._shared = outcome.pipeline, stored, shared
+        self._shares = shares_of(outcome.estimate.surface.mean_squares()[:, 0])
+
+    @property
+    def _model(self) -> Pooled | None:
+        rule = self._pipeline.rule
+        return rule if isinstance(rule, Pooled) and rule.average is not None else None
+
+    @property
+    def unavailable(self) -> str | None:
+        cells = self._pipeline.cells
+        if self._model is None and cells.is_full and cells.rows == len(cells):
+            return (
+                "Intervals and tests are unavailable: every cell has one row, so there is no pure "
+                "error to measure the noise by. Use fewer levels, or replicate some cells."
+            )
+        return None
+
+    @cached_property
+    def multipliers(self) -> Multipliers:
+        sampled, cells = self._sampled(), self._pipeline.cells
+        large = len(cells) > _LARGE or not isinstance(sampled.rows, InMemory)
+        count = DRAWS_FOR_LARGE if large and not self._shared and cells.rows > _LARGE else DRAWS
+        return multipliers_for(
+            sampled.design, sampled.units, sampled.rows, count, self._settings.seed
+        )
+
+    @cached_property
+    def _draws(self) -> Draws:
+        rows, target = self._sampled().rows, Target.observed(self._pipeline)
+        return Draws(self._pipeline, rows, self.multipliers, target, shared=self._shared)
+
+    @cached_property
+    def _main_errors(self) -> Estimate:
+        return (
+            self._stored.main_errors
+            if isinstance(self._stored, StoredErrors)
+            else main_errors(self._draws)
+        )
+
+    @cached_property
+    def _inference(self) -> AveragedInference | LinearisedInference:
+        stored, rule, own_axes = self._stored, self._model, self._settings.reference != "fit"
+        if isinstance(stored, AveragedInference):
+            return stored
+        if rule is None:
+            surface = self._outcome.estimate.surface
+            squares = (
+                stored.squares
+                if stored
+                else study_squares(self._draws, surface, own_marginals=own_axes)
+            )
+            return LinearisedInference(squares, lambda: self._main_errors, lambda: self._draws)
+        sampled, seed = self._sampled(), self._settings.seed
+        if rule.posterior is None:  # a model file of format 1 has no draws
+            rule = Pooled.with_model(rule.lattice, Training(sampled.rows, sampled.design, False))
+        return averaged_inference(
+            self._pipeline, rule, sampled.rows, self.multipliers, seed, own_axes=own_axes
+        )
+
+    def to_store(self) -> Stored | None:
+        if self.unavailable:
+            return None
+        found = self._inference
+        return (
+            found
+            if isinstance(found, AveragedInference)
+            else StoredErrors(found.squares, self._main_errors)
+        )
+
+    def _checked(self) -> AveragedInference | LinearisedInference | None:
+        """After the warnings that are due; None where there is no inference."""
+        if self.unavailable:
+            warn(self.unavailable)
+            return None
+        found = self._inference
+        squares = found.squares if isinstance(found, LinearisedInference) else None
+        for message in regime_warnings(self._outcome, squares, found.design_df):
+            warn(message)
+        return found
+
+    def sums(self, weights: Floats, level: float) -> pd.DataFrame:
+        """`share`, `adjusted`, `low` and `high`, for each row of weights on the terms."""
+        table = pd.DataFrame({"share": weights @ self._shares})
+        if (found := self._checked()) is None or np.isnan(self._shares).all():
+            return table.assign(adjusted=np.nan, low=np.nan, high=np.nan)
+        if not found.has_signal:
+            warn(NO_SIGNAL)
+        low, high = found.limits(weights, level)
+        if not self._settings.has_one_share:
+            return table.assign(adjusted=weights @ found.adjusted, low=low, high=high)
+        share = table["share"].to_numpy()
+        return table.assign(
+            adjusted=share, low=np.minimum(low, share), high=np.maximum(high, share)
+        )
+
+    def intervals(self, level: float) -> pd.DataFrame:
+        names = pd.Index(map(self._pipeline.name_of, self._pipeline.terms), name="term")
+        return self.sums(np.eye(len(names)), level).set_axis(names)
+
+    def importance_limits(self, players: Players, level: float) -> dict[str, Floats]:
+        weights = player_weights(self._pipeline.terms, players)
+        table = self.sums(np.vstack(list(weights.values())), level)
+        columns: dict[str, Floats] = {}
+        for name, prefix in (("split", ""), ("main", "main_"), ("total", "total_")):
+            rows = table.iloc[list(weights).index(name) * len(players) :][: len(players)]
+            columns |= {prefix + limit: rows[limit].to_numpy() for limit in ("low", "high")}
+        return columns
+
+    def share_errors(self) -> Floats:
+        """Terms by draws."""
+        return (
+            np.zeros((len(self._shares), 1)) if self.unavailable else self._inference.share_errors
+        )
+
+    def difference(self, weights: Floats, level: float) -> dict[str, float]:
+        """Of the two sums of shares that the rows of `weights` give."""
+        both = self.sums(weights, level)
+        return subtract(both, shares.correlation_of(*(weights @ self.share_errors())))
+
+    def tests(self, fdr: float) -> pd.DataFrame:
+        found, unknown = self._checked(), np.full(len(self._shares), np.nan)
+        tests = testing.FTests(unknown, unknown, unknown) if found is None else found.tests
+        return testing.staged(self._pipeline, tests, fdr)
+
+    def with_errors(self, linear: Linear, level: float) -> pd.DataFrame:
+        """The table with `se`, `low` and `high`."""
+        table = linear.table(self._outcome.estimate)
+        if self.unavailable:
+            warn(self.unavailable)
+            return table.assign(se=np.nan, low=np.nan, high=np.nan)
+        se, df = self._inference.standard_errors(linear, self._outcome.estimate)
+        margin, shown = shares.t_quantile(level, df) * se, table[linear.column].to_numpy()
+        return table.assign(se=se, low=shown - margin, high=shown + margin)
+
+
+def subtract(two: pd.DataFrame, correlation: float) -> dict[str, float]:
+    """The first row of an intervals table minus the second."""
+    share, adjusted, lows, highs = two[["share", "adjusted", "low", "high"]].to_numpy().T
+    low, high = shares.difference_interval(adjusted, lows, highs, correlation)
+    if np.isnan(adjusted).any():
+        low, high = lows[0] - highs[1], highs[0] - lows[1]
+    return {
+        "share": share[0] - share[1],
+        "adjusted": adjusted[0] - adjusted[1],
+        "low": low,
+        "high": high,
+    }

@@ -1,0 +1,93 @@
+"""The model file's draws, from which a loaded fit gives intervals and tests without its rows."""
+
+from typing import Any
+
+import numpy as np
+
+from retrodoe.analysis.inference.averaged import AveragedInference
+from retrodoe.analysis.inference.posterior_draws import CoefficientDraws
+from retrodoe.analysis.inference.squares import Squares
+from retrodoe.analysis.inference.testing import FTests
+from retrodoe.analysis.inference.uncertainty import Stored, StoredErrors
+from retrodoe.completion.averaged import stored
+from retrodoe.fields import Arrays, Field, real
+from retrodoe.fitting.pipeline import Estimate, Pipeline
+from retrodoe.lattice.surface import Surface
+
+_BY_TERM = ("observed", "bias", "noise_df", "rarity")
+_BY_DRAW = ("from_noise", "from_marginals")
+_TESTS = ("statistic", "df", "error_df")
+
+
+def write_inference(found: Stored, arrays: Arrays) -> dict[str, Any]:
+    if isinstance(found, StoredErrors):
+        squares, errors = found.squares, found.main_errors
+        return {
+            "kind": "linearised",
+            **{name: arrays.add(getattr(squares, name)) for name in _BY_TERM + _BY_DRAW},
+            "df": real(squares.df),
+            "design_df": real(squares.design_df),
+            "main_effects": list(map(arrays.add, errors.surface.tables.values())),
+            "block_coefficients": arrays.add(errors.block_coefficients),
+        }
+    draws = found.draws
+    return {
+        "kind": "averaged",
+        "parts": stored.write_parts(draws.parts, arrays),
+        "coefficients": arrays.add(draws.coefficients),
+        "absent_parts": stored.write_parts(draws.absent_parts, arrays),
+        "absent_coefficients": arrays.add(draws.if_present),
+        "block_coefficients": arrays.add(draws.block_coefficients),
+        "pooling": stored.write_pooling(draws.pooling, arrays),
+        "adjusted": arrays.add(found.adjusted),
+        "mean_squares": arrays.add(found.mean_squares),
+        "absent_mean_squares": arrays.add(found.if_present),
+        "tests": {name: arrays.add(getattr(found.tests, name)) for name in _TESTS},
+        "design_df": real(found.design_df),
+        "has_signal": found.has_signal,
+    }
+
+
+def read_inference(field: Field, pipeline: Pipeline, seed: int) -> Stored:
+    blocks = field["block_coefficients"].array(pipeline.rule.lattice.block_columns, None)
+    field.require(blocks.shape[1], "has no draws")
+    field["design_df"].require(field["design_df"].real() >= 1, "must be 1 or more")
+    if field["kind"].choice(("linearised", "averaged")) == "averaged":
+        return _read_averaged(field, pipeline, seed, blocks)
+    terms, count, axes = len(pipeline.terms), blocks.shape[1], pipeline.axes
+    field["df"].require(field["df"].real() > 0, "must be positive")
+    squares = Squares(
+        **{name: field[name].positive(terms, or_zero=name != "noise_df") for name in _BY_TERM},
+        **{name: field[name].array(terms, count) for name in _BY_DRAW},
+        df=field["df"].real(),
+        design_df=field["design_df"].real(),
+    )
+    entries = enumerate(field["main_effects"].items(len(axes)))
+    tables = {(at,): entry.array(axes[at].size, count) for at, entry in entries}
+    surface = Surface(axes, np.zeros(count), dict(tables.items()))
+    return StoredErrors(squares, Estimate(surface, blocks, pipeline.block_centre))
+
+
+def _read_averaged(field: Field, pipeline: Pipeline, seed: int, blocks: Any) -> AveragedInference:
+    terms, count = len(pipeline.terms), blocks.shape[1]
+    parts, absent = (stored.read_parts(field[n], pipeline.axes) for n in ("parts", "absent_parts"))
+    field["parts"].require(parts, "must not be empty")
+    draws = CoefficientDraws(
+        parts,
+        field["coefficients"].array(sum(map(len, parts)), count),
+        absent,
+        field["absent_coefficients"].array(sum(map(len, absent)), count),
+        blocks,
+        stored.read_pooling(field["pooling"], len(pipeline.cells)),
+    )
+    return AveragedInference(
+        pipeline,
+        seed,
+        draws,
+        field["adjusted"].array(terms, finite=False),
+        field["mean_squares"].positive(terms, count, or_zero=True),
+        field["absent_mean_squares"].positive(terms, count, or_zero=True),
+        FTests(*(field["tests"][name].array(terms, finite=False) for name in _TESTS)),
+        field["design_df"].real(),
+        field["has_signal"].flag(),
+    )

@@ -1,0 +1,87 @@
+"""Rows as the model sees them, and the sums that it takes from them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from retrodoe.arrays import Codes, Floats, Ints
+from retrodoe.completion.averaged.sampler import Equations
+from retrodoe.data.sample import Sample
+from retrodoe.lattice.axis import Axis
+from retrodoe.lattice.cells import Cells, assign_levels
+
+
+@dataclass(frozen=True)
+class Observations:
+    codes: Codes
+    weights: Floats
+    columns: Floats  # a constant, the blocks, and last the response
+    clusters: Ints | None = None
+    replicates: Floats | None = None  # multipliers whose squared totals sum to a variance
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @classmethod
+    def merged(cls, parts: "list[Observations]") -> "Observations":
+        rest = zip(*((p.weights, p.columns, p.clusters, p.replicates) for p in parts), strict=True)
+        joined = [None if same[0] is None else np.concatenate(same) for same in rest]
+        return cls(np.concatenate([p.codes for p in parts], axis=1), *joined)  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True)
+class Binning:
+    """Turns a partition into observations. The blocks and the response are standardised."""
+
+    axes: tuple[Axis, ...]
+    centres: Floats  # of the block columns, and last the response
+    scales: Floats
+    weight_scale: float  # makes the weights sum to Kish's effective sample size
+
+    @classmethod
+    def of(cls, axes: tuple[Axis, ...], cells: Cells, block_columns: int) -> "Binning":
+        columns, total = [*range(1, 1 + block_columns), 0], cells.weights.sum()
+        means = cells.means[:, columns]
+        average = cells.weights @ means / total
+        squares = cells.within.diagonal()[columns] + cells.weights @ (means - average) ** 2
+        scales = np.where(squares > 0, np.sqrt(squares / total), 1)
+        return cls(
+            axes, cells.origin[columns] + average, scales, total / cells.square_weights.sum()
+        )
+
+    def __call__(self, sample: Sample) -> Observations:
+        columns = np.ones((len(sample), 1 + len(self.centres)))
+        columns[:, 1:-1], columns[:, -1] = sample.blocks, sample.response
+        columns[:, 1:] = (columns[:, 1:] - self.centres) / self.scales
+        codes = assign_levels(self.axes, sample.predictor, len(sample))
+        return Observations(codes, sample.weights * self.weight_scale, columns)
+
+
+@dataclass(frozen=True)
+class Regression:
+    """The features and the response, each regressed on the constant and the blocks."""
+
+    equations: Equations
+    on_blocks: Floats  # the constant and blocks, by features and then the response
+    block_inverse: Floats
+
+    @classmethod
+    def of(cls, products: Floats, width: int, rows: float) -> "Regression":
+        """From the cross-products of `width` features, the constant, blocks and response.
+
+        `rows` is the effective sample size.
+        """
+        blocks = slice(width, -1)
+        values, vectors = np.linalg.eigh(products[blocks, blocks])
+        varying = values > 1e-10 * values[-1]  # a fold can lack a block's category
+        inverse = vectors[:, varying] / values[varying] @ vectors[:, varying].T
+        rest = np.r_[:width, -1]
+        on_blocks = inverse @ products[blocks, rest]
+        left = products[np.ix_(rest, rest)] - products[rest, blocks] @ on_blocks
+        total, df = max(left[-1, -1], 1e-30), max(rows - varying.sum(), 1)
+        gram, moments = np.ascontiguousarray(left[:-1, :-1]), left[-1, :-1].copy()
+        return cls(Equations(gram, moments, total, df), on_blocks, inverse)
+
+    def block_coefficients(self, coefficients: Floats) -> Floats:
+        """Of the constant and the blocks, given the features' coefficients."""
+        return np.asarray((self.on_blocks[:, -1] - (self.on_blocks[:, :-1] @ coefficients).T).T)

@@ -1,0 +1,52 @@
+"""How much of each occupied cell's departure from the model is kept."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from retrodoe.arrays import Floats
+from retrodoe.completion.averaged.posterior import Posterior
+from retrodoe.completion.averaged.prior import Kind
+from retrodoe.completion.rule import Lattice
+from retrodoe.lattice.cells import cell_masses
+
+_LACK_OF_FIT_P = 0.01
+_LEAST_MASS = 0.01  # of the reference measure, times what is kept; less could change no share
+
+
+@dataclass(frozen=True)
+class Pooling:
+    kept: Floats  # tau^2 / (tau^2 + the sampling variance of the cell's mean)
+    errors: Floats  # the posterior standard deviation of what is kept
+
+
+def pool(
+    lattice: Lattice, posterior: Posterior, residuals: Floats, pure_error: float
+) -> Pooling | None:
+    """None where the model shows no lack of fit, or the occupied cells have next to no mass.
+
+    tau^2, the variance of what the model misses, is DerSimonian and Laird's (1986) estimate.
+    `residuals` are the cell means less the model, and `pure_error` is a weighted sum of squares.
+    """
+    cells, prior = lattice.cells, posterior.prior
+    masses, error_df = cell_masses(lattice.axes, cells.codes), cells.rows - len(cells)
+    if masses.sum() < _LEAST_MASS or error_df < 1:
+        return None
+    df = len(cells) - 1 - posterior.effective_df
+    if df < 0.5:
+        return None
+    relative = 1 / posterior.precision(cells.codes)
+    own_weights = cells.square_weights / cells.weights
+    noise = max(
+        pure_error / (relative @ (cells.weights - own_weights)),
+        1e-14 * posterior.binning.scales[-1] ** 2,
+    )
+    clustering = prior.design_effects[prior.kinds == Kind.TREND].mean()
+    sampling = noise * clustering * relative * own_weights / cells.weights
+    ratio = np.sum(residuals**2 / sampling) / df
+    if special.fdtrc(df, error_df, ratio) > _LACK_OF_FIT_P:
+        return None
+    missed = (ratio - 1) * len(cells) / np.sum(1 / sampling)
+    kept = missed / (missed + sampling)
+    return Pooling(kept, np.sqrt(kept * sampling)) if masses @ kept >= _LEAST_MASS else None

@@ -1,0 +1,216 @@
+"""Fit the model to all the rows, and average over its states."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+from scipy import special
+
+from retrodoe.arrays import Floats
+from retrodoe.completion.averaged.design import Design
+from retrodoe.completion.averaged.features import Features, components_by_term, slices_of
+from retrodoe.completion.averaged.noise import Precision, with_repeats_as_clusters
+from retrodoe.completion.averaged.observations import Binning, Observations, Regression
+from retrodoe.completion.averaged.prior import AxisShapes, Context, Kind
+from retrodoe.completion.averaged.sampler import (
+    ABSENT,
+    Chain,
+    Conditional,
+    Equations,
+    Hierarchy,
+    Sampler,
+)
+from retrodoe.completion.averaged.search import Search
+from retrodoe.completion.averaged.shapes import Shapes
+from retrodoe.completion.rule import BlockEstimate, Lattice, Training
+from retrodoe.data.sample import Sample
+from retrodoe.data.survey import Survey, replicate_scales
+from retrodoe.lattice.axis import Axis
+from retrodoe.lattice.tables import term_sums
+
+PILOT_ROWS = 25_000
+# The chain's random numbers are fixed, so that the estimate is a function of the data alone.
+STREAM = 0
+_LEAST_BATCHES, _MOST_BATCHES = 5, 40
+_SHARE_ERROR = 0.004  # the Monte Carlo standard error at which the chain stops
+_SIGNAL_P, _SIGNAL_CHI_SQUARE = 0.03, 12.0
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """All is in units of the standardised response."""
+
+    shapes: AxisShapes  # in an order taken from the data
+    binning: Binning
+    precision: Precision
+    context: Context
+    parts: tuple[Features, ...]  # one for each group
+    regression: Regression
+    prior: Hierarchy
+    chain: Chain
+
+    @property
+    def variances(self) -> Floats:
+        """Each feature's mean prior variance, as a multiple of the noise variance."""
+        states, prior = self.chain.states, self.prior
+        of_groups = np.where(states == ABSENT, 0, prior.variances[states]).mean(axis=0)
+        return np.repeat(of_groups / prior.design_effects, prior.sizes)
+
+    @cached_property
+    def frozen(self) -> Conditional:
+        """The posterior, were each variance fixed at its mean."""
+        with np.errstate(divide="ignore"):
+            return Conditional(self.regression.equations, 1 / self.variances)
+
+    @cached_property
+    def effective_df(self) -> float:
+        present = self.frozen.present
+        gram = self.regression.equations.gram[np.ix_(present, present)]
+        return float(np.trace(self.frozen.solve(gram)))
+
+    @cached_property
+    def block_estimate(self) -> BlockEstimate:
+        """In the data's own units."""
+        regression, (*scales, scale) = self.regression, self.binning.scales
+        coefficients = regression.block_coefficients(self.chain.mean)[1:] * scale / scales
+        slopes = regression.on_blocks[:, self.frozen.present]
+        covariance = (regression.block_inverse + slopes @ self.frozen.solve(slopes.T))[1:, 1:]
+        covariance *= self.binning.weight_scale / np.outer(scales, scales)
+        return BlockEstimate(coefficients[:, None], covariance)
+
+    @property
+    def has_signal(self) -> bool:
+        """Whether the trends pass an F test, together or singly, or the rest fits past chance."""
+        equations, prior = self.regression.equations, self.prior
+        trends = np.flatnonzero(prior.kinds == Kind.TREND)
+        places = [np.r_[slices_of(self.parts)[at]] for at in trends]
+        effects = prior.design_effects[trends]
+        singly = min(map(partial(_f_test, equations), places, effects)) * len(trends)
+        together = _f_test(equations, np.concatenate(places), effects.mean())
+        rest = np.where(prior.kinds == Kind.TREND, 0, prior.design_effects**-0.5)
+        rest = self.chain.mean * np.repeat(rest, prior.sizes)
+        explained = rest @ equations.gram @ rest / self.chain.noise
+        return bool(min(singly, together) < _SIGNAL_P or explained > _SIGNAL_CHI_SQUARE)
+
+
+def _f_test(equations: Equations, places: Floats, design_effect: float) -> float:
+    moments = equations.moments[places]
+    solved, _, rank, _ = np.linalg.lstsq(equations.gram[np.ix_(places, places)], moments, 1e-9)
+    explained, df = moments @ solved, equations.df - rank
+    if not rank or df < 1:
+        return 1.0
+    left = max(equations.total - explained, 1e-12 * equations.total)
+    return float(special.fdtrc(rank, df, explained / rank / (left / df) / design_effect))
+
+
+def fit_rows(lattice: Lattice, training: Training) -> Posterior:
+    binning = Binning.of(lattice.axes, lattice.cells, lattice.block_columns)
+    fraction = min(PILOT_ROWS / lattice.cells.rows, 1)
+    thin = partial(_pilot_rows, binning, training.design, fraction)
+    pilot = training.rows.reduce(thin, Observations.merged)
+
+    def all_rows(design: Design, precision: Precision) -> Floats:
+        return np.asarray(training.rows.total(partial(_products, binning, design, precision)))
+
+    return _fit(lattice, binning, pilot, all_rows if fraction < 1 else None, training.quick)
+
+
+def fit_means(lattice: Lattice, means: Floats) -> Posterior:
+    """Where the rows are not at hand: each of the heaviest cells stands for one."""
+    cells = lattice.cells
+    kept = np.sort(np.argsort(-cells.weights, kind="stable")[:PILOT_ROWS])
+    weights, means = cells.weights[kept], means[kept]
+    scale = np.array([means.std() or 1.0])
+    binning = Binning(lattice.axes, means[:1], scale, weights.sum() / (weights @ weights))
+    columns = np.column_stack([np.ones(len(means)), (means - means.mean()) / scale])
+    rows = Observations(cells.codes.take(kept, axis=1), weights * binning.weight_scale, columns)
+    return _fit(lattice, binning, rows, None, True)
+
+
+def _pilot_rows(
+    binning: Binning, design: Survey | None, fraction: float, sample: Sample
+) -> Observations:
+    """Multiples of the golden ratio fall evenly, whatever period the rows may have."""
+    if fraction < 1:
+        sample = sample.narrowed(
+            np.flatnonzero(sample.positions * 0.6180339887498949 % 1 < fraction)
+        )
+    rows = binning(sample)
+    if design is not None and sample.replicate_ratios is not None:
+        departures = sample.pick(sample.replicate_ratios) - 1
+        return replace(
+            rows, replicates=departures * np.sqrt(replicate_scales(design, departures.shape[1]))
+        )
+    if design is not None and design.clusters and sample.unit is not None:
+        return replace(rows, clusters=sample.pick(sample.unit))
+    return rows
+
+
+def _products(binning: Binning, design: Design, precision: Precision, sample: Sample) -> Floats:
+    rows = binning(sample)
+    return design.cross_products(rows.codes, rows.weights * precision(rows.codes), rows.columns)
+
+
+def _shapes_in_order(lattice: Lattice) -> AxisShapes:
+    """A chain's path depends on the order of its groups, which must not be the formula's."""
+    cells = lattice.cells
+    centred = cells.means[:, 0] - cells.weights @ cells.means[:, 0] / cells.weights.sum()
+    total = max(cells.within[0, 0] + cells.weights @ centred**2, 1e-300)
+    values, explained = np.column_stack([cells.weights * centred, cells.weights]), {}
+    for at in np.flatnonzero(np.array(cells.shape) > 1).tolist():
+        sums, weights = term_sums([(at,)], cells.shape, cells.codes, values)[0].T
+        explained[at] = sums**2 / np.maximum(weights, 1e-300) / total
+
+    def key(at: int) -> tuple[float, int, str]:
+        return -round(explained[at].sum(), 6), cells.shape[at], lattice.names[at]
+
+    return {
+        at: Shapes(lattice.axes[at], explained[at].round(9)) for at in sorted(explained, key=key)
+    }
+
+
+def _fit(
+    lattice: Lattice,
+    binning: Binning,
+    pilot: Observations,
+    all_rows: Callable[[Design, Precision], Floats] | None,
+    quick: bool,
+) -> Posterior:
+    """`all_rows` sums the cross-products, where the pilot is only some of the rows."""
+    shapes = _shapes_in_order(lattice)
+    thinning = lattice.cells.rows / len(pilot) if all_rows else 1.0
+    random = np.random.default_rng(STREAM)
+    pilot = with_repeats_as_clusters(pilot, shapes, lattice.cells.shape)
+    search = Search(shapes, pilot, thinning, random)
+    # The model always has pairs, so that a main effect does not depend on their being retained.
+    search.run(lattice.cells.shape, max(lattice.order, 2))
+    parts = tuple(group.features.in_order() for group in search.groups)
+    design, rows = Design(parts), search.fit.rows
+    prior = search.hierarchy(design)
+    if all_rows:
+        products = all_rows(design, search.precision)
+    else:
+        products = design.cross_products(rows.codes, rows.weights, rows.columns)
+    regression = Regression.of(products, design.width, products[design.width, design.width])
+    sampler = Sampler(regression.equations, prior, search.states, random)
+    sampler.run(sampler.batch // 4)
+    chain = sampler.run(sampler.batch) if quick else _converged(sampler, parts, lattice.axes)
+    context = search.fit.context
+    return Posterior(shapes, binning, search.precision, context, parts, regression, prior, chain)
+
+
+def _converged(sampler: Sampler, parts: Sequence[Features], axes: Sequence[Axis]) -> Chain:
+    """Run batches until their means agree on the shares."""
+    terms = [(f.gram(axes), places) for f, places in components_by_term(parts, axes).values()]
+    batches: list[Chain] = []
+    batch, shares = sampler.batch, []
+    while len(batches) < _MOST_BATCHES:
+        batches.append(sampler.run(batch))
+        mean = batches[-1].mean
+        squares = np.array([mean[places] @ gram @ mean[places] for gram, places in terms])
+        shares.append(squares / max(squares.sum(), 1e-300))
+        error = np.std(shares, axis=0).max() / np.sqrt(max(len(shares) - 1, 1))
+        if len(batches) >= _LEAST_BATCHES and error < _SHARE_ERROR:
+            break
+    return Chain.joined(batches)

@@ -1,0 +1,167 @@
+"""The "pooled" and "pairwise" rules: one model, trusted differently where there are rows."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from retrodoe.arrays import Floats
+from retrodoe.completion.averaged import stored
+from retrodoe.completion.averaged.features import Features, slices_of, tables_of
+from retrodoe.completion.averaged.pooling import Pooling, pool
+from retrodoe.completion.averaged.posterior import Posterior, fit_means, fit_rows
+from retrodoe.completion.averaged.ridge import Component, Ridge, broad_shapes, trend_products
+from retrodoe.completion.rule import BlockEstimate, Lattice, Rule, Training
+from retrodoe.fields import Arrays, Field
+from retrodoe.lattice.decompose import Completed
+from retrodoe.lattice.tables import Tables, Term, values_at
+
+_NEGLIGIBLE = 0.05  # a frozen group is left out if its variance is below this many rows' worth
+
+
+@dataclass(frozen=True)
+class Average:
+    """The posterior mean, in the response's units. It is all that a model file needs."""
+
+    parts: tuple[Features, ...]
+    coefficients: Floats
+    variances: Floats  # frozen, as multiples of the noise variance
+    blocks: BlockEstimate | None
+    pooling: Pooling | None
+    has_signal: bool
+
+    @classmethod
+    def of(cls, posterior: Posterior) -> "Average":
+        coefficients = posterior.chain.mean * posterior.binning.scales[-1]
+        variances, blocks = posterior.variances, posterior.block_estimate
+        return cls(posterior.parts, coefficients, variances, blocks, None, posterior.has_signal)
+
+    def smooth(self, lattice: Lattice, means: Floats) -> tuple[Tables, Floats]:
+        """The model's tables, and what they leave of the observed means."""
+        cells, tables = lattice.cells, tables_of(self.parts, self.coefficients[:, None])
+        residuals = means - values_at(tables, cells.shape, cells.codes, 1)
+        intercept = cells.weights @ residuals / cells.weights.sum()
+        return {(): intercept, **tables}, residuals - intercept
+
+    def frozen(self, rows: float) -> list[Component]:
+        pairs = zip(self.parts, slices_of(self.parts), strict=True)
+        components = [Component(part, self.variances[place]) for part, place in pairs]
+        return [c for c in components if c.variances.max() * rows > _NEGLIGIBLE]
+
+
+class Pooled(Rule):
+    name = "pooled"
+    description = "from a hierarchical model of curves and interactions, averaged over its terms"
+    smooths = True
+    keeps_means = False
+
+    def __init__(
+        self,
+        lattice: Lattice,
+        average: Average | None,
+        posterior: Posterior | None = None,
+        extra: Sequence[Component] = (),
+    ) -> None:
+        """There is no `average` if no cell needs one, and no `posterior` after loading."""
+        super().__init__(lattice)
+        self.average, self.posterior, self._extra = average, posterior, extra
+
+    @classmethod
+    def fit(cls, lattice: Lattice, predictor: str, training: Training) -> Rule:
+        if (
+            lattice.is_balanced
+            or (lattice.cells.is_full and cls.keeps_means)
+            or len(lattice.cells) < 2
+        ):
+            return Pairwise(lattice, None)
+        return cls.with_model(lattice, training)
+
+    @classmethod
+    def with_model(cls, lattice: Lattice, training: Training) -> "Pooled":
+        posterior = fit_rows(lattice, training)
+        average, cells = Average.of(posterior), lattice.cells
+        mixture = np.zeros(len(cells.within))
+        mixture[: 1 + lattice.block_columns] = 1, *-posterior.block_estimate.coefficients[:, 0]
+        residuals = average.smooth(lattice, cells.means @ mixture[:, None])[1][:, 0]
+        pooling = pool(lattice, posterior, residuals, float(mixture @ cells.within @ mixture))
+        return cls(lattice, replace(average, pooling=pooling), posterior)
+
+    @classmethod
+    def of_means(cls, lattice: Lattice, means: Floats) -> "Pooled":
+        """From cell means alone, which are already adjusted for the blocks."""
+        average = None if lattice.cells.is_full else Average.of(fit_means(lattice, means[:, 0]))
+        return cls(lattice, average and replace(average, blocks=None))
+
+    def saved(self, arrays: Arrays) -> Any:
+        average = self.average
+        return average and {
+            "parts": stored.write_parts(average.parts, arrays),
+            "coefficients": arrays.add(average.coefficients),
+            "variances": arrays.add(average.variances),
+            "pooling": stored.write_pooling(average.pooling, arrays),
+            "has_signal": average.has_signal,
+        }
+
+    @classmethod
+    def restore(cls, lattice: Lattice, predictor: str, saved: Field) -> Rule:
+        if saved.value is None:
+            saved.require(lattice.cells.is_full and cls.keeps_means, "lacks the rule's model")
+            return cls(lattice, None)
+        parts = stored.read_parts(saved["parts"], lattice.axes)
+        width = sum(map(len, parts))
+        average = Average(
+            parts,
+            saved["coefficients"].array(width),
+            saved["variances"].positive(width, or_zero=True),
+            None,
+            stored.read_pooling(saved["pooling"], len(lattice.cells)),
+            saved["has_signal"].flag(),
+        )
+        return cls(lattice, average)
+
+    @property
+    def kept(self) -> Floats:
+        if self.keeps_means or self.average is None:
+            return super().kept
+        pooling = self.average.pooling
+        return np.zeros(len(self.lattice.cells)) if pooling is None else pooling.kept
+
+    @property
+    def block_estimate(self) -> BlockEstimate | None:
+        return None if self.average is None else self.average.blocks
+
+    @cached_property
+    def _ridge(self) -> Ridge:
+        lattice, average = self.lattice, self.average
+        prior = broad_shapes(lattice) if average is None else average.frozen(lattice.cells.rows)
+        return Ridge(lattice.cells, [*prior, *self._extra])
+
+    def _keeping(self, tables: Tables, residuals: Floats) -> Completed:
+        codes, kept = self.lattice.cells.codes, self.kept
+        if not kept.any():
+            return Completed(tables, codes[:, :0].copy(), residuals[:0])
+        return Completed(tables, codes, residuals * kept[:, None])
+
+    def complete(self, means: Floats) -> Completed:
+        return self._keeping(*(({}, means) if self.average is None else self._ridge.smooth(means)))
+
+    def complete_observed(self, means: Floats) -> Completed:
+        if self.average is None:
+            return self.complete(means)
+        return self._keeping(*self.average.smooth(self.lattice, means))
+
+    def expect(self, means: Floats) -> Floats:
+        return self._ridge.expect(means)
+
+    def unshrunk(self, pairs: Collection[Term]) -> Rule:
+        if self.average is None:
+            return self
+        extra = broad_shapes(self.lattice, pairs) + trend_products(self.lattice, pairs)
+        return type(self)(self.lattice, self.average, None, extra)
+
+
+class Pairwise(Pooled):
+    name = "pairwise"
+    keeps_means = True

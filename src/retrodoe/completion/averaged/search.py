@@ -1,0 +1,117 @@
+"""Find, on a pilot sample held in memory, the groups that have any posterior weight.
+
+The model has far more groups than a Gram matrix can hold. Short chains alternate with screening
+of their residuals, until screening turns up nothing that the next chain uses.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from retrodoe.completion.averaged import prior
+from retrodoe.completion.averaged.design import Design
+from retrodoe.completion.averaged.features import slices_of, tables_of
+from retrodoe.completion.averaged.noise import Precision, design_effects, fit_precision
+from retrodoe.completion.averaged.observations import Observations, Regression
+from retrodoe.completion.averaged.prior import AxisShapes, Context, Group, Kind
+from retrodoe.completion.averaged.proposals import PilotFit, Proposals
+from retrodoe.completion.averaged.sampler import ABSENT, Chain, Hierarchy, Sampler
+from retrodoe.lattice.cells import Shape
+
+_ROUNDS = 3
+_UNSCREENED = 200  # features
+_LOCAL = (Kind.LOCAL, Kind.LOCAL_PRODUCT)
+
+
+class Search:
+    def __init__(
+        self, shapes: AxisShapes, pilot: Observations, thinning: float, random: np.random.Generator
+    ) -> None:
+        """`thinning` is the number of fitted rows for each of the pilot's."""
+        self._shapes, self._pilot, self._thinning, self._random = shapes, pilot, thinning, random
+        self._size = float(pilot.weights.sum())
+        self._candidates: list[Group] = []  # that are screened, but for local shapes
+        self.groups: list[Group] = []
+        self.states = np.zeros(0, np.int64)
+        self.precision = Precision({})
+        context = Context(1.0, 1.0, dict.fromkeys(shapes, 1.0))
+        self.fit = PilotFit(pilot, np.zeros(len(pilot)), context, {}, {}, set())
+
+    def run(self, shape: Shape, order: int) -> None:
+        self._add(prior.trend(at, self._shapes) for at in self._shapes)
+        self._refit(0.5)
+        rows = self._size * self._thinning
+        self._add(group for at in self._shapes for group in prior.curves(at, self._shapes, rows))
+        self._refit(1.5)
+        self._reweigh()
+        proposals = Proposals(self._shapes, shape, order)
+        self._candidates = [g for groups in proposals.interactions.values() for g in groups]
+        # A rival of a group that is present leaves no trace in the residuals. So where there is
+        # room, the simplest products are all taken unscreened.
+        simplest = [group for group in self._candidates if group.name in ("trend", "bent")]
+        if self._thinning == 1 and sum(len(group.features) for group in simplest) <= _UNSCREENED:
+            self._add(simplest)
+        lasting = len(self.groups)
+        for _ in range(_ROUNDS):
+            known = len(self.groups)
+            self._add(proposals.next_round(self.fit, {group.key for group in self.groups}))
+            presence = self._refit(1.5).presence
+            self._reweigh()
+            # What did not hold its place is proposed again if the new residuals speak for it.
+            kept = (presence > 0) | (np.arange(len(presence)) < lasting)
+            self.groups = [group for group, keep in zip(self.groups, kept, strict=True) if keep]
+            self.states = self.states[kept]
+            if presence[known:].max(initial=0) < 0.5:
+                break
+
+    def hierarchy(self, design: Design) -> Hierarchy:
+        fit, known = self.fit, {group.key for group in self.groups}
+        passed_over = [group for group in self._candidates if group.key not in known]
+        effects = design_effects(design, fit.rows, fit.residuals, self._thinning)
+        return prior.hierarchy(self.groups, passed_over, fit.context, effects)
+
+    def _add(self, groups: Iterable[Group]) -> None:
+        new = list({group.key: group for group in groups}.values())
+        self.groups += new
+        # Once smooth groups have absorbed a local shape, it could not enter one group at a time.
+        starts = [prior.TYPICAL if g.kind in (Kind.TREND, *_LOCAL) else ABSENT for g in new]
+        self.states = np.array([*self.states, *starts], np.int64)
+
+    def _refit(self, length: float) -> Chain:
+        """By a chain of so many batches."""
+        rows, parts = self.fit.rows, [group.features for group in self.groups]
+        design = Design(parts)
+        products = design.cross_products(rows.codes, rows.weights, rows.columns)
+        regression = Regression.of(products, design.width, self._size)
+        equations = regression.equations
+        sampler = Sampler(equations, self.hierarchy(design), self.states, self._random)
+        sampler.run(int(length * sampler.batch / 4) + 1)
+        chain = sampler.run(int(length * sampler.batch) + 1)
+        self.states = sampler.states
+
+        blocks = rows.columns[:, :-1] @ regression.block_coefficients(chain.mean)
+        residuals = (
+            rows.columns[:, -1] - blocks - design.times(rows.codes, chain.mean[:, None])[:, 0]
+        )
+        tables = tables_of(parts, chain.mean)
+        curves = {at: np.zeros(side.size) for at, side in self._shapes.items()}
+        for group, place in zip(self.groups, slices_of(parts), strict=True):
+            if group.kind == Kind.CURVE:
+                curves[group.features.term[0]] += group.features.table(chain.mean[place])
+        squares = [side.masses @ tables[at,] ** 2 for at, side in self._shapes.items()]
+        sizes = np.array(squares) + chain.noise / self._size
+        strengths = dict(zip(self._shapes, (sizes / sizes.mean()).tolist(), strict=True))
+        context = Context(equations.total / equations.df, chain.noise, strengths)
+        present = {part.term for part, p in zip(parts, chain.presence, strict=True) if p > 0.5}
+        self.fit = PilotFit(rows, residuals, context, tables, curves, present)
+        return chain
+
+    def _reweigh(self) -> None:
+        """Weigh the rows by their precision too."""
+        pilot, fit = self._pilot, self.fit
+        self.precision = fit_precision(self._shapes, pilot, fit.residuals)
+        rows = replace(pilot, weights=pilot.weights * self.precision(pilot.codes))
+        before, after = (r.weights @ fit.residuals**2 for r in (fit.rows, rows))
+        noise = fit.context.noise * (after / before if before > 0 else 1)
+        self.fit = replace(fit, rows=rows, context=replace(fit.context, noise=noise))

@@ -1,0 +1,96 @@
+"""Cut a lattice for a subset of the rows, and fit a rule to it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from retrodoe.completion.rule import Training, rule_named
+from retrodoe.data.partitions import InMemory
+from retrodoe.data.prepare import Prepared
+from retrodoe.data.survey import Survey
+from retrodoe.fitting.marginals import Marginals
+from retrodoe.fitting.passes import Axes, sum_into_cells
+from retrodoe.fitting.pipeline import Pipeline
+from retrodoe.fitting.settings import Settings
+from retrodoe.fitting.sizes import AutomaticLevels, Levels, check_size
+from retrodoe.fitting.splits import Subset, only
+from retrodoe.lattice.axis import mass_axis
+from retrodoe.lattice.cells import Cells, shape_of
+from retrodoe.lattice.overlap import OVERLAP_LEVELS
+
+
+@dataclass(frozen=True)
+class Borrowed:
+    """Another fit's axes, to be used as they are."""
+
+    axes: Axes
+    overlap_axes: Axes
+    # Where these rows are among those that chose the axes: the settings that they were chosen by.
+    chosen_by: Settings | None = None
+
+
+class Fitter:
+    def __init__(
+        self,
+        prepared: Prepared,
+        design: Survey | None,
+        settings: Settings,
+        subsets: Sequence[Subset],
+        borrowed: Borrowed | None,
+    ) -> None:
+        """Lattices can be cut for the given `subsets` of the rows, which are already dealt."""
+        self.schema, self.rows, self.settings = prepared.schema, prepared.rows, settings
+        self._n, self._design, self._borrowed = prepared.n, design, borrowed
+        self._fine = settings.has_fine_lattice and borrowed is None
+        self.marginals: Marginals | None = None
+        if borrowed is None:
+            method, k = settings.policy, len(self.schema.predictors)
+            counts = sorted({OVERLAP_LEVELS}.union(*(settings.levels or [method.level_counts])))
+            distinct = list(dict.fromkeys(subsets))
+            self.marginals = Marginals(self.rows, k, distinct, counts, whole=method.needs_rank_map)
+
+    def automatic(self, subset: Subset, *, in_memory: bool | None = None) -> AutomaticLevels:
+        assert self.marginals is not None
+        values = [len(marginal.values) for marginal in self.marginals.of(subset)]
+        ordered = [predictor.kind.ordered for predictor in self.schema.predictors]
+        held = isinstance(self.rows, InMemory) if in_memory is None else in_memory
+        return AutomaticLevels(values, ordered, self.settings.order, self._n, held)
+
+    def candidates(self, subset: Subset, *, in_memory: bool | None = None) -> tuple[Levels, ...]:
+        if self._borrowed is not None:
+            return (shape_of(self._borrowed.axes),)
+        if self.settings.levels is not None:
+            return self.settings.levels
+        automatic = self.automatic(subset, in_memory=in_memory)
+        if self._fine:
+            rules = [rule_named(completion)[0] for completion in self.settings.completions]
+            return (automatic.fine(keeps_means=all(rule.keeps_means for rule in rules)),)
+        return self.settings.policy.candidates(self.schema, automatic)
+
+    def cut(self, subset: Subset, levels: Levels) -> Axes:
+        if self._borrowed is not None:
+            return self._borrowed.axes
+        assert self.marginals is not None
+        uniform, axis = self.settings.reference == "uniform", self.settings.policy.axis
+        columns = zip(self.marginals.of(subset), levels, self.schema.predictors, strict=True)
+        return tuple(axis(*column, uniform=uniform, fine=self._fine) for column in columns)
+
+    def overlap_axes(self, subset: Subset) -> Axes:
+        if self._borrowed is not None:
+            return self._borrowed.overlap_axes
+        assert self.marginals is not None
+        pairs = zip(self.marginals.of(subset), self.schema.predictors, strict=True)
+        return tuple(mass_axis(m, OVERLAP_LEVELS, ordered=p.kind.ordered) for m, p in pairs)
+
+    def fit(self, subset: Subset, levels: Levels, completion: str, *, quick: bool) -> Pipeline:
+        """A lattice that is set by rule follows these rows, and not those that chose `levels`."""
+        axes = self.cut(subset, self.candidates(subset)[0] if self._fine else levels)
+        check_size(shape_of(axes), self.settings.order, completion)
+        (cells,) = sum_into_cells(self.rows, [(subset, axes)])
+        return self.complete(subset, axes, cells, completion, quick=quick)
+
+    def complete(
+        self, subset: Subset, axes: Axes, cells: Cells, completion: str, *, quick: bool
+    ) -> Pipeline:
+        training = Training(self.rows.map(partial(only, subset)), self._design, quick)
+        return Pipeline.fitted(self.schema, axes, cells, self.settings.order, completion, training)

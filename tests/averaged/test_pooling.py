@@ -1,0 +1,69 @@
+"""What is kept of an occupied cell's mean."""
+
+import numpy as np
+import pytest
+import statsmodels.formula.api as smf
+from core.samples import close, factorial
+from statsmodels.stats.anova import anova_lm
+
+import retrodoe as rod
+
+LEVELS = {"a": list("pqr"), "b": list("stu"), "c": list("vwx")}
+
+
+def test_a_well_measured_lattice_that_the_model_cannot_follow_keeps_its_means():
+    frame = factorial(0, [150, 300], **LEVELS)
+    fit = rod.fit("y ~ a + b + c", frame)
+    cells = fit.cells()
+    close(cells["mean"], frame.groupby(list("abc"))["y"].mean())
+    assert fit.completion == "pooled"
+    assert cells["kept"].min() > 0.98
+    kept = rod.fit("y ~ a + b + c", frame, completion="pairwise")
+    close(fit.anova()["share"].dropna(), kept.anova()["share"].dropna(), 2e-3)
+    widths = [f.intervals().eval("high - low").sum() for f in (fit, kept)]
+    assert widths[0] == pytest.approx(widths[1], rel=0.2)
+
+
+def test_a_cell_keeps_more_the_more_rows_it_has():
+    frame = factorial(1, [1, 2, 8], **LEVELS)
+    fit = rod.fit("y ~ a + b + c", frame)
+    cells, error = fit.cells(), fit.anova().loc["(pure error)"]
+    assert cells["kept"].between(0.5, 0.999).all()
+    # kept / (1 - kept) is tau^2 over the variance of the cell's mean.
+    missed = cells.eval("kept / (1 - kept) / rows") * error["ss"] / error["df"]
+    close(missed, np.full(27, missed.mean()))
+    assert 0.3 < missed.mean() < 3
+    model = (cells["value"] - cells["kept"] * cells["mean"]) / (1 - cells["kept"])
+    three_way = np.diff(np.diff(np.diff(model.to_numpy().reshape(3, 3, 3), axis=0), axis=1))
+    close(three_way, np.zeros((2, 2, 2)), 1e-7)
+
+
+def test_where_the_model_fits_nothing_is_kept():
+    frame = factorial(2, [2, 5], **LEVELS)
+    frame["y"] = (frame.a == "p") + np.random.default_rng(0).normal(size=len(frame))
+    cells = rod.fit("y ~ a + b + c", frame).cells()
+    assert not cells["kept"].any()
+    assert set(cells["source"]) == {"pooled"}
+    assert cells["observed"].all()
+
+
+@pytest.mark.parametrize("completion", ["auto", "pooled"])
+def test_a_balanced_design_keeps_its_textbook_table(completion):
+    frame = factorial(3, 3, a=list("pqr"), b=list("stuv"))
+    fit = rod.fit("y ~ a + b", frame, completion=completion)
+    textbook = anova_lm(smf.ols("y ~ a * b", frame).fit())
+    assert fit.completion == "pairwise"
+    assert (fit.cells()["kept"] == 1).all()
+    close(fit.anova()["ss"].drop("(higher order)"), textbook["sum_sq"])
+    close(fit.tests()["statistic"], textbook["F"][:3])
+    table = fit.intervals()
+    assert table["adjusted"].equals(table["share"])
+    assert table["share"].between(table["low"], table["high"]).all()
+
+
+def test_one_predictor_with_distinct_values_is_no_design():
+    x = np.linspace(0, 1, 80)
+    y = 3 * x + np.random.default_rng(0).normal(size=80)
+    fit = rod.fit("y ~ x", {"x": x, "y": y})
+    assert np.abs(fit.predict({"x": x}) - 3 * x).max() < 0.7
+    assert fit.tests()["p"]["x"] < 1e-6

@@ -1,0 +1,103 @@
+"""The averaged model's errors against regression's, where the truth is linear."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from averaged.made_up import FORMULA, study
+from core.literal import r_squared
+
+import retrodoe as rod
+
+
+def switches(seed, n=900):
+    """With binary predictors the model has no curves, so regression is the answer."""
+    random = np.random.default_rng([seed, 3])
+    cluster = np.arange(n) % 30
+    common = random.normal(size=n)
+    frame = pd.DataFrame(
+        {
+            "a": 1.0 * (common + random.normal(size=n) > 0),
+            "b": 1.0 * (common + random.normal(size=n) > 0.3),
+            "treated": 1.0 * (cluster % 2),
+            "cluster": cluster,
+            "w": np.exp(0.6 * random.normal(size=n)),
+            "z": random.normal(size=n),
+        }
+    )
+    noise = random.normal(size=n) + 0.6 * random.normal(size=30)[cluster]
+    return frame.assign(y=frame.a + 0.8 * frame.b + frame.treated + 0.5 * frame.z + noise)
+
+
+@pytest.mark.parametrize("sampling", ["plain", "weights", "clusters"])
+def test_slopes_errors_and_tests_match_the_sandwich(sampling):
+    frame = switches(0)
+    ours = {"weights": {"weights": "w"}, "clusters": {"design": rod.Survey(clusters="cluster")}}
+    theirs = {"cov_type": "HC2"}
+    if sampling == "clusters":
+        theirs = {"cov_type": "cluster", "cov_kwds": {"groups": frame.cluster}}
+    weights = frame.w if sampling == "weights" else 1
+    regression = smf.wls("y ~ a + b + treated + z", frame, weights=weights).fit(**theirs)
+    fit = rod.fit("y ~ a + b + treated | z", frame, **ours.get(sampling, {}))
+    slopes = fit.slopes(level=0.95)
+    coef, se = regression.params[slopes.index], regression.bse[slopes.index]
+    assert ((slopes["slope"] - coef).abs() < 0.7 * se).all()
+    np.testing.assert_allclose(slopes["se"], se, rtol=0.2)
+    np.testing.assert_allclose(fit.tests()["statistic"][:3] ** 0.5, (coef / se)[:3], rtol=0.15)
+
+
+def test_without_noise_the_intervals_are_those_of_the_marginals():
+    random = np.random.default_rng(1)
+    frame = pd.DataFrame(random.normal(size=(2000, 2)), columns=["a", "b"])
+    frame["y"] = frame.a + frame.b + 0.01 * random.normal(size=2000)
+    row = rod.fit("y ~ a + b", frame).intervals().loc["a"]
+    # The share is a logistic function of the log of a ratio of two variances, each good to 2/n.
+    assert row["high"] - row["low"] == pytest.approx(2 * 1.96 * 0.25 * (4 / 2000) ** 0.5, rel=0.15)
+
+
+def test_a_category_of_one_row_gets_an_interval_as_wide_as_the_noise():
+    frame = study(3)
+    frame.loc[0, "group"] = "z"
+    slopes = rod.fit(FORMULA, frame).slopes(level=0.95)
+    assert slopes["se"]["group[z]"] > 0.6 > 2 * slopes["se"]["group[v]"]
+
+
+def test_null_terms_are_rejected_at_about_the_level():
+    p = pd.concat(rod.fit(FORMULA, study(seed, 150)).tests()["p"] for seed in range(100, 120))
+    null = p[p.index.str.contains("rating")]
+    assert 0.1 < (null < 0.2).mean() < 0.3
+    assert (p["a"] < 1e-4).all()
+
+
+def test_cross_validation_scores_each_row_by_a_fit_without_it():
+    frame = study(4, 200)
+    options = {"levels": 3, "completion": "idw", "weights": "w"}
+    fit = rod.fit("y ~ a + b", frame, **options)
+    # The five folds are the parts that successive fifths of the same permutation give.
+    held = [
+        rod.fit("y ~ a + b", frame, test_size=size, **options).rows()["part"] == "test"
+        for size in (0.2, 0.4, 0.6, 0.8)
+    ]
+    predictions = pd.Series(np.nan, frame.index)
+    for _, fold in frame.groupby(np.sum(held, axis=0)):
+        others = rod.fit("y ~ a + b", frame.drop(fold.index), test_size=0, **options)
+        predictions[fold.index] = others.predict(fold)
+    assert fit.r2 == pytest.approx(r_squared(frame.y, predictions, frame.w))
+
+
+def test_cross_validation_keeps_clusters_together():
+    random = np.random.default_rng(0)
+    clusters = pd.DataFrame({"a": random.normal(size=20), "y": random.normal(size=20)})
+    frame = clusters.loc[np.repeat(range(20), 15)].reset_index(names="cluster")
+    frame["y"] += 0.3 * random.normal(size=300)
+    assert rod.fit("y ~ a", frame).r2 > 0.7
+    assert rod.fit("y ~ a", frame, design=rod.Survey(clusters="cluster")).r2 < 0.1
+
+
+@pytest.mark.parametrize("levels", ["auto", [3, 6]], ids=str)
+def test_a_groups_test_rows_choose_nothing_for_its_score(levels):
+    frame = study(5, 240)
+    group = rod.fit_by("y ~ a + b", frame, by="block", levels=levels)["p"]
+    alone = rod.fit("y ~ a + b", frame[frame.block == "p"], levels=levels)
+    assert ((group.rows()["part"] == "test") == (alone.rows()["part"] == "test")).all()
+    assert group.test_r2 == pytest.approx(alone.test_r2)
