@@ -7,7 +7,6 @@ import argparse
 import functools
 import json
 import subprocess
-import sys
 import tempfile
 import time
 import warnings
@@ -241,13 +240,8 @@ def sampled(z, noise, design, random):
         *z, noise = np.sqrt(0.7) * np.vstack([z, noise]) + np.sqrt(0.3) * shared
         return np.array(z), noise, {"cluster": cluster}, {"design": rod.Survey(clusters="cluster")}
     if design == "weights":  # rows with a high x1 or a high noise are sampled more
-        weights = np.exp(-0.4 * (z[0] + noise) - 0.8 * 0.4)
-        return (
-            z + 0.4 * (np.arange(len(z)) == 0)[:, None],
-            noise + 0.4,
-            {"w": weights},
-            {"weights": "w"},
-        )
+        weights = np.exp(-0.4 * (z[0] + noise))
+        return np.vstack([z[0] + 0.4, z[1:]]), noise + 0.4, {"w": weights}, {"weights": "w"}
     return z, noise, {}, {}
 
 
@@ -278,11 +272,7 @@ def coverage_job(surface, design, n, seeds):
             table = fit.shapley(linear=linear, table=name)
             held[name].append((table["low"] <= target) & (target <= table["high"]))
     each = np.mean(held["values"], axis=0)[truth > 0.02]
-    return {
-        "values": each.mean(),
-        "lowest": each.min(),
-        "differences": np.mean(held["differences"]),
-    }
+    return {"values": each.mean(), "differences": np.mean(held["differences"])}
 
 
 def coverage(run):
@@ -381,4 +371,4 @@ def main():
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy import stats
 from shapley.refits import CHEAP, fit_to, normal, over_orders, worth_of
@@ -67,9 +68,24 @@ def test_a_small_noncentral_chi_square_is_covered(df, signal):
     n = 10_000
     raw = stats.ncx2.ppf((np.arange(400) + 0.5) / 400, df, signal) / n
     same = np.ones(400)
-    estimates = Estimates(raw, raw - df / n, same * df / n, np.diag(4 * raw / n), same * np.inf)
+    estimates = Estimates(
+        raw, raw - df / n, same * df / n, 0 * same, np.diag(4 * raw / n), same * np.inf
+    )
     low, high = estimates.limits(0.95)
     assert 0.94 <= np.mean((low <= signal / n) & (signal / n <= high)) <= 0.975
+
+
+def test_a_curve_too_weak_for_its_test_raises_only_the_upper_limit():
+    frame = normal(400, "ab").eval("y = a + b + e").eval("square = a**2")
+    frame["y"] -= smf.ols("y ~ a + b + square", frame).fit().params["square"] * frame["square"]
+    frame["y"] += 0.08 * frame["square"]
+    fit = fit_to("y ~ a + b", frame)
+    flexible, linear = fit.shapley(), fit.shapley(linear=True)
+    assert flexible.attrs["notes"] == ["No curve or interaction was found."]
+    curved, straight = (smf.ols(f"y ~ a + b{more}", frame).fit() for more in (" + square", ""))
+    gain = curved.rsquared_adj - straight.rsquared_adj
+    assert_allclose(flexible["low"], linear["low"])
+    assert flexible.loc["a", "high"] - linear.loc["a", "high"] == pytest.approx(gain, 0.3)
 
 
 def test_a_difference_allows_for_the_correlation():

@@ -13,6 +13,7 @@ class Estimates:
     shown: Floats  # what the table reports, which its interval must hold
     adjusted: Floats  # unbiased, and so at times negative
     chance: Floats  # what noise alone adds to the unadjusted value
+    missed: Floats  # what the value may lack, which only the upper limit allows for
     covariance: Floats  # of the unadjusted values, to first order
     df: Floats
 
@@ -29,7 +30,9 @@ class Estimates:
         margins = stdtrit(self.df, (1 + level) / 2) * np.sqrt(variances)
         ends = np.clip([angles - margins, angles + margins], 0, np.pi / 2)
         low, high = np.maximum(np.sin(ends) ** 2 - offsets, 0)
-        return np.minimum(low, self.shown), np.maximum(high, self.shown)
+        return np.minimum(low, self.shown), np.maximum(
+            np.minimum(high + self.missed, 1), self.shown
+        )
 
     def difference_limits(self, first: Ints, second: Ints, level: float) -> tuple[Floats, Floats]:
         """From the two intervals and their correlation, which keeps their skew (MOVER)."""

@@ -59,6 +59,6 @@ def _on_terms(study: Study) -> list[str]:
     found = [
         f"Needed by some subset: {counted}." if counted else "No curve or interaction was found."
     ]
-    if wide := named([tuple(sorted(pair)) for pair in study.too_wide]):
+    if wide := named([tuple(sorted(pair)) for pair in study.choice.too_wide]):
         found.append(f"Not tried, for having too many columns or too few rows: {wide}.")
     return found

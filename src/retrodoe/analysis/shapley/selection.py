@@ -4,7 +4,7 @@ A term that the whole regression does not need may matter to a smaller one: with
 stand-in for a needs its own square. So each is tried beside everything, and also alone.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -15,19 +15,27 @@ from retrodoe.analysis.shapley.features import Column, Features
 from retrodoe.analysis.shapley.screening import by_evidence
 from retrodoe.analysis.shapley.shapes import Line, Shapes
 from retrodoe.analysis.shapley.steps import with_steps
-from retrodoe.analysis.shapley.trial import Offer, Regression
+from retrodoe.analysis.shapley.trial import Candidate, Regression
 from retrodoe.analysis.shapley.variance import Design
 from retrodoe.arrays import Floats, Ints
 from retrodoe.data.sample import Sample
 
 _ALPHA = 0.05  # for all the terms of one round together
 _MOST_COLUMNS = 300  # besides the lines; a term may take half of what is left
-_ALONE_MARKUP = 2.0  # a term that only a smaller regression needs counts in few subsets
+_ALONE_MULTIPLIER = 2.0  # a term that only a smaller regression needs counts in few subsets
 _MOST_PAIRS = 60
 _PAIR_SHAPES = 9
 _FIRST_LOOK = 6  # a pair's rougher products are computed only if the smooth ones show something
 
 Term = tuple[int, ...]  # one predictor, or two
+
+
+@dataclass(frozen=True)
+class Choice:
+    features: Features
+    # By predictor, the R² in terms that Akaike's criterion would take but the test did not admit.
+    near_misses: Floats
+    too_wide: list[Term]  # pairs of which not even the lines' products fit
 
 
 class Selection:
@@ -45,9 +53,9 @@ class Selection:
         self._sizes: dict[Term, int] = {(at,): 1 for at in self._order}
         bearable = len(excerpt) / weighting_effect(excerpt.weights) - len(plain)
         self._room = min(_MOST_COLUMNS, bearable / 2)
-        self.too_wide: list[Term] = []  # pairs of which not even the lines' products fit
+        self._too_wide: list[Term] = []
 
-    def features(self) -> Features:
+    def choose(self) -> Choice:
         progress.step("Choosing curves and interactions")
         curves = list(self._sizes)
         self._round(curves, alone=False)
@@ -59,7 +67,17 @@ class Selection:
             self._round(curves, alone=False)
             self._round(pairs, alone=False)
         columns = tuple(self._chosen(list(self._sizes)))
-        return replace(self._linear, shapes=self._shapes, columns=columns).trimmed()
+        features = replace(self._linear, shapes=self._shapes, columns=columns).trimmed()
+        return Choice(features, self._near_misses(curves + pairs), self._too_wide)
+
+    def _near_misses(self, terms: list[Term]) -> Floats:
+        regression, missed = self._given(list(self._sizes)), np.zeros(len(self._shapes))
+        for term in terms:
+            size = np.inf if term in self._sizes else _FIRST_LOOK
+            candidate = self._candidate(regression, self._matrix([]), term, size, np.inf)
+            if candidate:  # half of the penalty is what noise would gain
+                missed[list(term)] += candidate.net(0.5)[candidate.best()] / len(term)
+        return missed
 
     def _regression(self, columns: Floats) -> Regression:
         return Regression.of(columns, self._response, self._excerpt, self._design)
@@ -106,51 +124,57 @@ class Selection:
         regression = self._given([] if alone else list(self._sizes))
         alpha = _ALPHA / max(len(terms), 1)
         tried = {term: self._try(regression, term, alpha, alone) for term in terms}
-        offers = {term: offer for term, offer in tried.items() if offer}
-        markup = _ALONE_MARKUP if alone else 1.0
+        candidates = {term: candidate for term, candidate in tried.items() if candidate}
+        multiplier = _ALONE_MULTIPLIER if alone else 1.0
         if alone or all(len(term) == 1 for term in terms):  # keep room for the interactions
-            markup = _fitting(offers, self._room / 2, markup)
-        for place, term in enumerate(sorted(offers, key=lambda t: -offers[t].net(markup).max())):
-            offer: Offer | None = offers[term]
+            multiplier = _fitting(candidates, self._room / 2, multiplier)
+        for place, term in enumerate(
+            sorted(candidates, key=lambda t: -candidates[t].net(multiplier).max())
+        ):
+            candidate: Candidate | None = candidates[term]
             if place and not alone:  # the better ones may have taken what it had to give
-                offer = self._try(regression, term, alpha, alone)
-            if offer and (best := offer.best(markup)) is not None:
+                candidate = self._try(regression, term, alpha, alone)
+            if candidate and (best := candidate.best(multiplier)) is not None:
                 before = self._sizes.get(term, 0)
-                self._sizes[term] = int(offer.roughness[best])
+                self._sizes[term] = int(candidate.roughness[best])
                 columns, roughness = self._columns(term, self._sizes[term])
                 new = columns[np.count_nonzero(roughness <= before) :]
                 self._room -= len(new)
                 regression = regression if alone else regression.extended(self._matrix(new))
 
-    def _try(self, regression: Regression, term: Term, alpha: float, alone: bool) -> Offer | None:
+    def _try(
+        self, regression: Regression, term: Term, alpha: float, alone: bool
+    ) -> Candidate | None:
         """A term that is in already may grow, by a milder test."""
         lower = list(dict.fromkeys([*((at,) for at in term), term]))
         parents = self._matrix(self._chosen(lower) if alone else [])
         if self._sizes.get(term, 0) > (len(term) == 1):
-            return self._offer(regression, parents, term, np.inf, _ALPHA)
+            return self._candidate(regression, parents, term, np.inf, _ALPHA)
         if len(term) == 1:
-            return self._offer(regression, parents, term, np.inf, alpha)
-        if self._offer(regression, parents, term, _FIRST_LOOK, alpha):
-            return self._offer(regression, parents, term, np.inf, np.inf)
+            return self._candidate(regression, parents, term, np.inf, alpha)
+        if self._candidate(regression, parents, term, _FIRST_LOOK, alpha):
+            return self._candidate(regression, parents, term, np.inf, np.inf)
         return None
 
-    def _offer(
+    def _candidate(
         self, regression: Regression, parents: Floats, term: Term, size: float, alpha: float
-    ) -> Offer | None:
+    ) -> Candidate | None:
         columns, roughness = self._columns(term, size)
         start = int(np.searchsorted(roughness, self._sizes.get(term, 0), side="right"))
         ends = np.searchsorted(roughness, roughness, side="right")
         wanted = slice(start, int(np.count_nonzero(ends - start <= self._room / 2)))
         if not columns[wanted]:
             return None
-        return regression.offer(parents, self._matrix(columns[wanted]), roughness[wanted], alpha)
+        return regression.candidate(
+            parents, self._matrix(columns[wanted]), roughness[wanted], alpha
+        )
 
     def _likely_pairs(self) -> list[Term]:
         """All that fit; or, of very many, those whose smoothest products show the most."""
         lines = {at: int((own.roughness == 1).sum()) for at, own in enumerate(self._shapes)}
         every: list[Term] = list(combinations(self._order, 2))
-        self.too_wide = [(a, b) for a, b in every if lines[a] * lines[b] > self._room / 2]
-        pairs = [pair for pair in every if pair not in self.too_wide]
+        self._too_wide = [(a, b) for a, b in every if lines[a] * lines[b] > self._room / 2]
+        pairs = [pair for pair in every if pair not in self._too_wide]
         if len(pairs) <= _MOST_PAIRS:
             return pairs
         smooth = [v[own.roughness <= 2] for v, own in zip(self._values, self._shapes, strict=True)]
@@ -158,10 +182,12 @@ class Selection:
         return by_evidence(pairs, smooth, residuals, self._root)[:_MOST_PAIRS]
 
 
-def _fitting(offers: dict[Term, Offer], room: float, markup: float) -> float:
-    """Raise the markup on a column's price until what is worth it fits the room."""
+def _fitting(candidates: dict[Term, Candidate], room: float, multiplier: float) -> float:
+    """Raise the penalties' multiplier until the candidates' best sizes fit the room."""
     while True:
-        widths = [o.columns[at] for o in offers.values() if (at := o.best(markup)) is not None]
+        widths = [
+            c.columns[at] for c in candidates.values() if (at := c.best(multiplier)) is not None
+        ]
         if sum(widths) <= max(room, 0):
-            return markup
-        markup *= 1.25
+            return multiplier
+        multiplier *= 1.25

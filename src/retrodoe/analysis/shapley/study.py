@@ -13,7 +13,7 @@ from retrodoe.analysis.shapley.features import Features
 from retrodoe.analysis.shapley.game import ADJUSTED, RAW, Game
 from retrodoe.analysis.shapley.influence import influence
 from retrodoe.analysis.shapley.intervals import Estimates
-from retrodoe.analysis.shapley.selection import Selection, Term
+from retrodoe.analysis.shapley.selection import Choice, Selection
 from retrodoe.analysis.shapley.trial import Regression
 from retrodoe.analysis.shapley.values import Values, shapley_values
 from retrodoe.analysis.shapley.variance import Design
@@ -28,16 +28,15 @@ MOST_COLUMNS = 1_000  # of the linear regression, blocks aside
 
 @dataclass(frozen=True)
 class Study:
-    """Inside, players are in the order of their predictors' names, so the formula's is idle."""
+    """Players are numbered by their predictors' names, so the formula's order cannot matter."""
 
     prepared: Prepared
     survey: Survey | None
     players: Players  # in formula order
-    places: Ints  # each one's number inside
+    places: Ints  # each one's number in the game
     linear: bool
     seed: int
-    features: Features
-    too_wide: list[Term]
+    choice: Choice
     gram: Floats  # of the features
     game: Game
 
@@ -53,11 +52,11 @@ class Study:
         bits = {
             at: 1 << int(p) for p, own in zip(places, players.values(), strict=True) for at in own
         }
-        features, too_wide = Features.linear(schema, excerpt, order), []
+        choice = Choice(Features.linear(schema, excerpt, order), np.zeros(len(order)), [])
         design = Design.of_clustering(survey, prepared)
         if not linear:
-            selection = Selection(features, excerpt, design)
-            features, too_wide = selection.features(), selection.too_wide
+            choice = Selection(choice.features, excerpt, design).choose()
+        features = choice.features
         gram, weight, squares = features.gram(prepared.rows)
         centring = features.centring(gram)
         if not (total := float(centring @ gram @ centring)) > 1e-12 * gram[-1, -1]:
@@ -65,7 +64,11 @@ class Study:
         needs = np.array([sum({bits[at] for at, _ in c}) for c in features.columns], np.int64)
         costs = prepared.n * (squares / weight**2 + _clustering(features, excerpt, design))
         game = Game.of(gram / total, needs, costs, len(players), prepared.n)
-        return cls(prepared, survey, players, places, linear, seed, features, too_wide, gram, game)
+        return cls(prepared, survey, players, places, linear, seed, choice, gram, game)
+
+    @property
+    def features(self) -> Features:
+        return self.choice.features
 
     @property
     def kind(self) -> int:
@@ -106,10 +109,12 @@ class Study:
         # The choice of terms balances what it misses against the noise that it fits, so the noise
         # in a player's curves and interactions also measures how much may be missing from them.
         owned = (game.needs & game.singles[places, None] > 0) / np.bitwise_count(game.needs)
-        doubt = owned @ (game.costs * ~self.features.lines) * unexplained / game.free
-        covariance += np.diag(self.sampling_errors**2 + doubt**2)
+        omitted = owned @ (game.costs * ~self.features.lines) * unexplained / game.free
+        covariance += np.diag(self.sampling_errors**2 + omitted**2)
         chance = np.maximum(game.restoring * raw - adjusted, 0)
-        return Estimates(self.shown, adjusted, chance, covariance, df[places])
+        near = [self.choice.near_misses[list(members)].sum() for members in self.players.values()]
+        missed = near + 2 * omitted  # Akaike's penalty is twice the noise
+        return Estimates(self.shown, adjusted, chance, missed, covariance, df[places])
 
     def lines_only(self) -> Game:
         """The game without its curves and interactions."""

@@ -18,19 +18,19 @@ _ALIASED = 1e-8
 
 
 @dataclass(frozen=True)
-class Offer:
+class Candidate:
     """The sizes at which a term could enter, in order."""
 
     roughness: Ints  # of its roughest column
     columns: Ints
     gains: Floats  # in R²
-    prices: Floats  # what those columns must gain
+    penalties: Floats  # what those columns must gain
 
-    def net(self, markup: float) -> Floats:
-        return self.gains - markup * self.prices
+    def net(self, multiplier: float) -> Floats:
+        return self.gains - multiplier * self.penalties
 
-    def best(self, markup: float = 1.0) -> int | None:
-        net = self.net(markup)
+    def best(self, multiplier: float = 1.0) -> int | None:
+        net = self.net(multiplier)
         return int(net.argmax()) if net.max() > 0 else None
 
 
@@ -73,7 +73,9 @@ class Regression:
         variances = self.design.variances(self.excerpt, columns * self.residual)
         return np.asarray(variances / np.where(even > 0, even, np.inf))
 
-    def offer(self, parents: Floats, term: Floats, roughness: Ints, alpha: float) -> Offer | None:
+    def candidate(
+        self, parents: Floats, term: Floats, roughness: Ints, alpha: float
+    ) -> Candidate | None:
         """The term's columns, smoothest first, after its parents'. None if it is not worth it.
 
         It must pass a test at level `alpha`, unless that is infinite.
@@ -91,7 +93,7 @@ class Regression:
         tries = np.arange(1, len(sizes) + 1)
         levels = alpha / (tries * (tries + 1))
 
-        def judged(unevenness: Any, clustering: Any, spent: float) -> Offer | None:
+        def judged(unevenness: Any, clustering: Any, spent: float) -> Candidate | None:
             """In clustered rows a column uses up several rows, and fits their worth of noise."""
             taken = sizes * clustering
             spare = np.maximum(rows - spent - first * clustering - taken, 1e-6)
@@ -100,12 +102,12 @@ class Regression:
                 sizes, np.minimum(spare / clustering, self.design.df), gains / (sizes * variances)
             )
             # Akaike's penalty, with the correction for few rows.
-            prices = sizes * np.maximum(2 * variances * (1 + taken / spare), _LEAST_GAIN)
-            offer = Offer(
-                own[sizes - 1], sizes, gains, np.where(taken <= spare / 2, prices, np.inf)
+            penalties = sizes * np.maximum(2 * variances * (1 + taken / spare), _LEAST_GAIN)
+            candidate = Candidate(
+                own[sizes - 1], sizes, gains, np.where(taken <= spare / 2, penalties, np.inf)
             )
-            passes = ((p <= levels) & np.isfinite(offer.prices)).any()
-            return offer if passes and offer.best() is not None else None
+            passes = ((p <= levels) & np.isfinite(candidate.penalties)).any()
+            return candidate if passes and candidate.best() is not None else None
 
         if judged(self._weighting, 1, len(self.basis)) is None:
             return None

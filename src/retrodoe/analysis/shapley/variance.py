@@ -68,7 +68,9 @@ class Design:
         """Of all their totals together. Each summary is of a different group of the rows."""
         design = self.multipliers
         if isinstance(design, StratifiedUnits):
-            return design.covariance(sparse.hstack(summaries, format="csr"))
+            covariance = design.covariance(sparse.hstack(summaries, format="csr"))
+            np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), 0))  # against rounding
+            return covariance
         if isinstance(design, Replicates):
             totals = np.vstack(summaries)
             return np.asarray(totals @ totals.T / design.count)
