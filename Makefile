@@ -16,8 +16,9 @@ test: $(VENV)/.test
 	$(BIN)/pytest -n 2
 
 # The tests on the lowest version of each dependency that pyproject.toml allows.
+# Old libraries call what their own, newer dependencies have since deprecated.
 test-oldest: $(OLDEST)/.test
-	$(OLDEST)/bin/pytest $(TESTS)
+	$(OLDEST)/bin/pytest -W ignore::DeprecationWarning $(TESTS)
 
 $(OLDEST)/.test: pyproject.toml
 	$(PYTHON) -m venv --clear $(OLDEST)
