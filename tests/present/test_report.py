@@ -105,7 +105,7 @@ def test_a_lonely_stratum_is_reported_and_not_raised(data, tmp_path):
 
 def test_warnings_on_the_way_become_text(tmp_path):
     frame = {"a": [0, 0, 1, 1], "b": [0, 1, 0, 1], "y": [1.0, 2, 4, 8]}
-    fit = rod.fit("y ~ a + b", frame, levels=2, completion="main", test_size=0, order=1)
+    fit = rod.fit("y ~ a + b", frame, levels=2, completion="main", test_size=0)
     assert part(page_of(fit, tmp_path), "findings").count("every cell has one row") == 1
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 from retrodoe.analysis import anova, effects, provenance, support
 from retrodoe.analysis.comparison.scores import Resampling
 from retrodoe.analysis.comparison.tables import compare
-from retrodoe.analysis.inference import testing
+from retrodoe.analysis.inference import experiments, testing
 from retrodoe.analysis.inference.regimes import signal_warnings
 from retrodoe.analysis.inference.uncertainty import Sampled, Uncertainty
 from retrodoe.analysis.prediction import Predictor
@@ -124,8 +124,15 @@ class Fit(Frozen):
 
     @property
     def test_r2(self) -> float:
-        """Weighted R² on the held-out rows, of a fit made without them; NaN if there are none."""
-        return self._tested.test_r2
+        """Weighted R² on the held-out rows, of a fit made without them.
+
+        It is NaN if there are none, and for a balanced design of up to 100 rows.
+        """
+        return np.nan if self._is_small_experiment else self._tested.test_r2
+
+    @property
+    def _is_small_experiment(self) -> bool:
+        return experiments.is_small_experiment(self._pipeline, self.n)
 
     @cached_property
     @working
@@ -138,9 +145,12 @@ class Fit(Frozen):
     def r2(self) -> float:
         """Weighted R² on all rows, by five-fold cross-validation that keeps clusters together.
 
-        It is computed when first read. From 50,000 test rows up it is `test_r2`.
+        It is computed when first read. From 50,000 test rows up it is `test_r2`. It is NaN for a
+        balanced design of up to 100 rows, which is judged by its tests.
         """
         model = self._model
+        if self._is_small_experiment:
+            return np.nan
         if model.r2 is not None or self._attached is None:
             return np.nan if model.r2 is None else model.r2
         if model.n * model.settings.test_size >= _ENOUGH_TEST_ROWS:
@@ -151,7 +161,7 @@ class Fit(Frozen):
     @property
     def notes(self) -> tuple[str, ...]:
         """What was guessed about the file, and what the data's size changed."""
-        return self._model.notes
+        return (*self._model.notes, *experiments.pooling_notes(self._pipeline))
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:

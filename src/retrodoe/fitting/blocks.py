@@ -45,7 +45,7 @@ class BlockAdjustment:
         average = weights @ means / weights.sum()
         centred = means - average
         self.cell_means = centred[:, :width]
-        remainders = centred - smooth(centred)
+        self.remainders = remainders = centred - smooth(centred)
         self._weighted = remainders * weights[:, None]
 
         within = cells.within[1:, 1:]
@@ -60,9 +60,10 @@ class BlockAdjustment:
         vectors = vectors[:, values > _COLLINEAR] / np.sqrt(values[values > _COLLINEAR])
         vectors /= scale[:width, None]
         self.unscaled_covariance = vectors @ vectors.T
-        self._solver = self.unscaled_covariance @ (
-            np.where(flat[:width], 0, scale[:width])[:, None] * mapping / scale
-        )
+        partialled = np.where(flat[:width], 0, scale[:width])[:, None] * mapping / scale
+        self._solver = self.unscaled_covariance @ partialled
+        # A row's leverage is its weight times the squared length of its covariates times this.
+        self.whitening = partialled.T @ vectors
 
     def _involved(self, directions: Floats) -> list[str]:
         lost = np.abs(directions).max(axis=1, initial=0) > 1e-3

@@ -7,6 +7,7 @@ import pandas as pd
 
 from retrodoe.analysis.comparison import held_out
 from retrodoe.analysis.comparison.regression import Terms
+from retrodoe.analysis.inference.experiments import is_small_experiment
 from retrodoe.arrays import Floats
 from retrodoe.data.prepare import Prepared
 from retrodoe.errors import counted
@@ -34,6 +35,9 @@ def scores_table(
     notes: list[str],
 ) -> pd.DataFrame:
     table = pd.DataFrame(np.nan, pd.Index(_MODELS, name="model"), list(_SCORES))
+    if is_small_experiment(outcome.pipeline, prepared.n):
+        notes.append("A small balanced design is judged by its tests, so there are no scores.")
+        return table
     if outcome.tested is None:
         notes.append("No rows were held out, so there are no scores. Fit with test_size above 0.")
         return table

@@ -1,7 +1,7 @@
 """Draws of the sampling error in everything that the pipeline takes from the rows."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from retrodoe import progress
+from retrodoe.analysis.inference import experiments
 from retrodoe.analysis.inference.multipliers import (
     IndependentRows,
     Multipliers,
@@ -26,6 +27,8 @@ from retrodoe.threads import each, spans
 T = TypeVar("T")
 
 _THIN = 5
+_LEAST_FREE = 0.05  # of a row's variance, that its residual is taken to keep
+_MOST_EXACT = 1_500  # sums whose covariance is factorised, in a designed experiment
 _PASS_ENTRIES = 16_000_000  # of the sums that one pass over the rows may make
 _PUSH_ENTRIES = 400_000
 
@@ -65,26 +68,45 @@ class _Scorer:
     cells: Cells
     target: Target
     centres: Floats
-    inflations: Floats
+    free: Floats  # by cell, the part of a row's variance that is left in its residual
     block_coefficients: Floats
     block_centre: Floats
+    # For the blocks' leverage: their whitening, and what it makes of each thin cell's remainder.
+    leverage: tuple[Floats, Floats] | None = None
+    noise: float | None = None  # an experiment's standard deviation, in place of every residual
 
     @cached_property
     def ends(self) -> Ints:
         cells = self.cells
         return np.cumsum([len(cells), len(cells.within) - 1, self.target.extra_count, *cells.shape])
 
+    def residuals(self, sample: Sample, cell: Ints, deviations: Floats) -> Floats:
+        blocks = (sample.blocks - self.block_centre) @ self.block_coefficients
+        free = self.free[cell]
+        if self.leverage is not None:
+            whitened = deviations @ self.leverage[0] + self.leverage[1][cell]
+            free = free - sample.weights * np.einsum("rc,rc->r", whitened, whitened)
+        residuals = self.target.of_rows(sample) - blocks - self.centres[cell]
+        return np.asarray(residuals / np.sqrt(np.maximum(free, _LEAST_FREE)))
+
+    def square_sum(self, sample: Sample) -> float:
+        residuals = self.residuals(sample, *place_rows(sample, self.axes, self.cells))
+        return float(residuals @ residuals)
+
     def __call__(self, sample: Sample) -> sparse.csr_array:
         cells, ends = self.cells, self.ends
         cell, deviations = place_rows(sample, self.axes, cells)
-        blocks = (sample.blocks - self.block_centre) @ self.block_coefficients
-        residuals = self.target.of_rows(sample) - blocks - self.centres[cell]
-        residuals *= self.inflations[cell]
+        if self.noise is None:
+            residuals = self.residuals(sample, cell, deviations)
+        else:
+            residuals = np.full(len(cell), self.noise)
         extras = self.target.extras(sample, cell) if self.target.extras else deviations[:, :0]
         levels = cells.codes[:, cell].T
         values = np.column_stack(
             [residuals, deviations * residuals[:, None], extras, np.ones(levels.shape)]
         )
+        if self.noise is not None:  # an experiment's points and marginals are fixed
+            values[:, 1 + deviations.shape[1] :] = 0
         dense = np.broadcast_to(np.arange(ends[0], ends[2]), (len(cell), ends[2] - ends[0]))
         columns = np.column_stack([cell, dense, levels + ends[2:-1]])
         starts = np.arange(len(cell) + 1) * columns.shape[1]
@@ -104,34 +126,48 @@ class Draws:
     ) -> None:
         """`shared` keeps draw d the same resample for every subset of one design."""
         self.pipeline, self._rows, self._multipliers = pipeline, rows, multipliers
-        cells = pipeline.cells
+        cells, blocks = pipeline.cells, pipeline.blocks
         means, coefficients = pipeline.adjust(target.sums)
+        independent = isinstance(multipliers, IndependentRows)
+        self.one_variance = independent and experiments.has_one_variance(pipeline)
         effective = cells.weights**2 / cells.square_weights
-        thin = self._thin_cells(effective)
-        # A thin cell's own mean would hide its rows' errors; the rule's estimate stands in for it.
-        centres = (
-            np.where(thin, pipeline.rule.expect(means)[:, 0], means[:, 0])
-            if thin.any()
-            else means[:, 0]
-        )
-        inflations = np.sqrt(effective / np.where(thin, effective, effective - 1))
+        thin, centres, leverage = self._thin_cells(effective), means, None
+        if self.one_variance or experiments.is_unreplicated(pipeline):
+            residual_df = float(experiments.error_df(pipeline))
+            free = np.ones(len(cells)) * (1 if self.one_variance else residual_df / cells.rows)
+            if experiments.is_unreplicated(pipeline):
+                centres = experiments.retained_fit(pipeline, means)
+        else:
+            residual_df = effective.sum() - np.count_nonzero(~thin)
+            free = np.where(thin, 1, 1 - 1 / effective)
+            if thin.any():  # their own means would hide their rows' errors
+                centres = np.where(thin[:, None], pipeline.rule.expect(means), means)
+            # Blocks that lie inside clusters take nothing from the variance between clusters.
+            if blocks is not None and not multipliers.clustered:
+                residual_df -= blocks.whitening.shape[1] * effective.sum() / cells.rows
+                leverage = blocks.whitening, thin[:, None] * blocks.remainders @ blocks.whitening
+        self.residual_df = float(max(residual_df, 1))
         self._scorer = _Scorer(
             pipeline.axes,
             cells,
             target,
-            centres,
-            inflations,
+            centres[:, 0],
+            free,
             coefficients[:, 0],
             pipeline.block_centre,
+            leverage,
         )
 
         size = int(self._scorer.ends[-1])
-        self._by_root = (
-            not (shared or multipliers.exact or thin.any()) and size <= multipliers.count
-        )
+        if self.one_variance:
+            noise = np.sqrt(rows.total(self._scorer.square_sum) / self.residual_df)
+            self._scorer, self._by_root = replace(self._scorer, noise=noise), size <= _MOST_EXACT
+        else:
+            self._by_root = (
+                not (shared or multipliers.exact or thin.any()) and size <= multipliers.count
+            )
         self.by_signs = not (self._by_root or multipliers.exact)
         self.count = size if self._by_root else multipliers.count
-        residual_df = effective.sum() - np.count_nonzero(~thin)
         self.design_df = float(max(min(multipliers.df, residual_df), 1))
         simulated = self.by_signs / self.count
         self.df = 1 / (1 / self.design_df + simulated)

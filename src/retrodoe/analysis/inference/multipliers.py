@@ -47,6 +47,7 @@ class IndependentRows:
     seed: int
     df = np.inf
     exact = False
+    clustered = False
 
     def totals(self, sample: Sample, scores: sparse.csr_array, draws: slice) -> Floats:
         return np.asarray(scores.T @ random_signs(sample.positions, self.seed, draws))
@@ -61,6 +62,7 @@ class Replicates:
     scales: Floats
     df: float
     exact = True
+    clustered = True
 
     @classmethod
     def of(cls, survey: Survey, rows: Rows) -> "Replicates":
@@ -97,6 +99,7 @@ class StratifiedUnits:
     lonely: str
     wanted: int
     seed: int
+    clustered: bool
 
     @classmethod
     def of(cls, survey: Survey, units: Units, wanted: int, seed: int) -> "StratifiedUnits":
@@ -114,7 +117,7 @@ class StratifiedUnits:
             )
         if survey.lonely == "merge":
             strata = _merge_lonely(strata, units.stratum_labels)
-        return cls(strata, survey.lonely, wanted, seed)
+        return cls(strata, survey.lonely, wanted, seed, survey.clusters is not None)
 
     @property
     def exact(self) -> bool:

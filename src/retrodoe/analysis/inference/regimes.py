@@ -1,5 +1,6 @@
 """Warnings for the regimes in which the coverage benchmark shows intervals and tests to miss."""
 
+from retrodoe.analysis.inference.experiments import pooling_notes
 from retrodoe.analysis.inference.squares import Squares
 from retrodoe.analysis.support import leaning_pairs, observed_mass
 from retrodoe.completion.averaged.rules import Pooled
@@ -25,7 +26,7 @@ def signal_warnings(outcome: Outcome) -> list[str]:
 def regime_warnings(outcome: Outcome, squares: Squares | None, design_df: float) -> list[str]:
     """There are `squares` where the fit is linear in the response."""
     found = [] if squares is None else _of_linear_fit(outcome, squares)
-    if design_df < _FEW_DF:
+    if design_df < _FEW_DF and not (squares and squares.one_variance):
         found.append(
             f"The variances have only {design_df:.0f} df, too few for the "
             "intervals and tests to be more than a rough guide."
@@ -34,7 +35,7 @@ def regime_warnings(outcome: Outcome, squares: Squares | None, design_df: float)
 
 
 def _of_linear_fit(outcome: Outcome, squares: Squares) -> list[str]:
-    pipeline, found = outcome.pipeline, []
+    pipeline, found = outcome.pipeline, pooling_notes(outcome.pipeline)
     filled = 1 - observed_mass(pipeline)
     if filled > _MUCH_FILLED:
         found.append(

@@ -30,6 +30,8 @@ class Squares:
     from_marginals: Floats
     df: float  # of the variance estimates
     design_df: float
+    most_error_df: float  # of a test: the residual df, in an experiment or with blocks
+    one_variance: bool  # whether the noise is an experiment's residual mean square
 
     @property
     def corrected(self) -> Floats:
@@ -41,10 +43,10 @@ class Squares:
         return 2 * self.bias**2 / self.noise_df * (1 + 1 / self.df)
 
 
-def _sketcher(masses: Floats, random: np.random.Generator) -> sparse.csr_array:
+def _sketcher(masses: Floats, most: float, random: np.random.Generator) -> sparse.csr_array:
     size = len(masses)
     buckets, signs = np.arange(size), np.ones(size)
-    if size > _SKETCH:
+    if size > most:
         buckets, signs = random.permutation(size) % _SKETCH, random.choice([-1.0, 1.0], size)
     return sparse.csr_array((np.sqrt(masses) * signs, (buckets, np.arange(size))))
 
@@ -54,7 +56,10 @@ def study_squares(draws: Draws, surface: Surface, *, own_marginals: bool) -> Squ
     masses = [term_masses(term, axes).ravel() for term in terms]
     gradients = [2 * m * surface.tables[t].ravel() for t, m in zip(terms, masses, strict=True)]
     random = np.random.default_rng(0)
-    sketchers = [_sketcher(m, random) for m in masses]
+    # With one variance the covariance is known up to a factor, and is not blurred by hashing.
+    known = draws.one_variance and not draws.by_signs
+    most, shape_df = (np.inf, 1e15) if known else (_SKETCH, draws.df)
+    sketchers = [_sketcher(m, most, random) for m in masses]
     rows = draws.pipeline.cells.rows
     by_cut = [_cut_gradients(surface, at, rows) * own_marginals for at in range(len(axes))]
 
@@ -72,7 +77,7 @@ def study_squares(draws: Draws, surface: Surface, *, own_marginals: bool) -> Squ
 
     energy, from_noise, from_marginals, sketches = zip(*draws.gather(read), strict=True)
     noise_df = [
-        _noise_df(np.hstack(pieces), len(m) > _SKETCH, draws.df, degrees_of_freedom(term, shape))
+        _noise_df(np.hstack(pieces), len(m) > most, shape_df, degrees_of_freedom(term, shape))
         for term, m, pieces in zip(terms, masses, zip(*sketches, strict=True), strict=True)
     ]
     energies = np.hstack(energy)
@@ -91,6 +96,8 @@ def study_squares(draws: Draws, surface: Surface, *, own_marginals: bool) -> Squ
         np.hstack(from_marginals),
         draws.df,
         draws.design_df,
+        draws.residual_df if draws.one_variance or draws.pipeline.blocks else np.inf,
+        draws.one_variance,
     )
 
 

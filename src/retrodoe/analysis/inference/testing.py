@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from retrodoe.analysis.anova import pure_error
+from retrodoe.analysis.inference import experiments
 from retrodoe.arrays import Floats
 from retrodoe.errors import warn
 from retrodoe.fitting.pipeline import Estimate, Pipeline
@@ -51,7 +51,9 @@ def staged(pipeline: Pipeline, tests: FTests, fdr: float) -> pd.DataFrame:
 
 def classical_tests(pipeline: Pipeline, estimate: Estimate, fdr: float) -> pd.DataFrame:
     cells = pipeline.cells
-    _, error_df, error = pure_error(pipeline)
+    error_df, error = experiments.error_df(pipeline), experiments.error_square(pipeline)
+    for note in experiments.pooling_notes(pipeline):
+        warn(note)
     df = np.array([degrees_of_freedom(term, cells.shape) for term in pipeline.terms], float)
     with np.errstate(all="ignore"):
         statistic = cells.rows * estimate.surface.mean_squares()[:, 0] / df * error_df / error

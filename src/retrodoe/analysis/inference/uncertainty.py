@@ -10,7 +10,7 @@ import pandas as pd
 
 from retrodoe.analysis.anova import player_weights, shares_of
 from retrodoe.analysis.effects import Linear
-from retrodoe.analysis.inference import shares, testing
+from retrodoe.analysis.inference import experiments, shares, testing
 from retrodoe.analysis.inference.averaged import AveragedInference
 from retrodoe.analysis.inference.draws import Draws, Target
 from retrodoe.analysis.inference.linearised import LinearisedInference, main_errors
@@ -75,15 +75,23 @@ class Uncertainty:
         rule = self._pipeline.rule
         return rule if isinstance(rule, Pooled) and rule.average is not None else None
 
-    @property
+    @cached_property
     def unavailable(self) -> str | None:
-        cells = self._pipeline.cells
-        if self._model is None and cells.is_full and cells.rows == len(cells):
+        pipeline = self._pipeline
+        if self._model is not None or not pipeline.cells.is_full or experiments.error_df(pipeline):
+            return None
+        if not experiments.is_unreplicated(pipeline):
             return (
-                "Intervals and tests are unavailable: every cell has one row, so there is no pure "
-                "error to measure the noise by. Use fewer levels, or replicate some cells."
+                "Intervals and tests are unavailable: the blocks leave no pure error to measure "
+                "the noise by. Use fewer levels or fewer blocks."
             )
-        return None
+        can_pool = pipeline.order > 1 and pipeline.rule.lattice.is_balanced
+        return (
+            "Intervals and tests are unavailable: every cell has one row, so there is no pure "
+            "error to measure the noise by. Use fewer levels, or replicate some cells."
+            + " With a lower order, the other interactions serve as error."
+            * can_pool
+        )
 
     @cached_property
     def multipliers(self) -> Multipliers:

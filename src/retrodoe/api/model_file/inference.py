@@ -27,6 +27,8 @@ def write_inference(found: Stored, arrays: Arrays) -> dict[str, Any]:
             **{name: arrays.add(getattr(squares, name)) for name in _BY_TERM + _BY_DRAW},
             "df": real(squares.df),
             "design_df": real(squares.design_df),
+            "most_error_df": real(squares.most_error_df),
+            "one_variance": squares.one_variance,
             "main_effects": list(map(arrays.add, errors.surface.tables.values())),
             "block_coefficients": arrays.add(errors.block_coefficients),
         }
@@ -55,12 +57,15 @@ def read_inference(field: Field, pipeline: Pipeline, seed: int) -> Stored:
     if field["kind"].choice(("linearised", "averaged")) == "averaged":
         return _read_averaged(field, pipeline, seed, blocks)
     terms, count, axes = len(pipeline.terms), blocks.shape[1], pipeline.axes
-    field["df"].require(field["df"].real() > 0, "must be positive")
+    for name in ("df", "most_error_df"):
+        field[name].require(field[name].real() > 0, "must be positive")
     squares = Squares(
         **{name: field[name].positive(terms, or_zero=name != "noise_df") for name in _BY_TERM},
         **{name: field[name].array(terms, count) for name in _BY_DRAW},
         df=field["df"].real(),
         design_df=field["design_df"].real(),
+        most_error_df=field["most_error_df"].real(),
+        one_variance=field["one_variance"].flag(),
     )
     entries = enumerate(field["main_effects"].items(len(axes)))
     tables = {(at,): entry.array(axes[at].size, count) for at, entry in entries}

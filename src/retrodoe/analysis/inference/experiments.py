@@ -1,0 +1,70 @@
+"""Designed experiments, whose noise is one variance with the textbook's degrees of freedom."""
+
+import numpy as np
+
+from retrodoe.analysis.anova import pure_error
+from retrodoe.arrays import Floats
+from retrodoe.fitting.pipeline import Pipeline
+from retrodoe.lattice.decompose import Completed, decompose
+from retrodoe.lattice.tables import degrees_of_freedom, values_at
+
+_FEW_REPLICATES = 5  # too few rows for a cell to have a variance of its own
+_FEW_IN_BLOCKS = 30
+_SMALL = 100  # rows
+
+
+def is_unreplicated(pipeline: Pipeline) -> bool:
+    return pipeline.cells.is_full and pipeline.cells.rows == len(pipeline.cells)
+
+
+def _is_designed(pipeline: Pipeline) -> bool:
+    """Balanced on the predictors' own values, and not by the chance of where they were cut."""
+    return pipeline.rule.lattice.is_balanced and all(axis.exact for axis in pipeline.axes)
+
+
+def is_small_experiment(pipeline: Pipeline, rows: int) -> bool:
+    """Whether to hold out some of all the `rows` would break a design, and so say little of it."""
+    return _is_designed(pipeline) and pipeline.cells.rows == rows <= _SMALL
+
+
+def has_one_variance(pipeline: Pipeline) -> bool:
+    """Whether independent rows are given the residual mean square, and not their own residuals."""
+    cells, blocks = pipeline.cells, pipeline.schema.blocks
+    if is_unreplicated(pipeline):
+        return pipeline.rule.lattice.is_balanced
+    most = max(_FEW_IN_BLOCKS, *(b.width + 1 for b in blocks)) if blocks else _FEW_REPLICATES
+    unweighted = np.allclose(cells.square_weights * cells.counts, cells.weights**2, 1e-9, 0)
+    return bool(_is_designed(pipeline) and unweighted and cells.counts[0] <= most)
+
+
+def error_df(pipeline: Pipeline) -> int:
+    """Of the pure error, or in an unreplicated factorial of the orders that are not retained."""
+    if not is_unreplicated(pipeline):
+        return pure_error(pipeline)[1]
+    lattice = pipeline.rule.lattice
+    retained = sum(degrees_of_freedom(term, lattice.cells.shape) for term in pipeline.terms)
+    return max(len(lattice.cells) - 1 - retained - lattice.block_columns, 0) * lattice.is_balanced
+
+
+def retained_fit(pipeline: Pipeline, means: Floats) -> Floats:
+    """Least squares of a balanced lattice's means on the retained terms, whatever the reference."""
+    cells, axes = pipeline.cells, tuple(axis.uniform() for axis in pipeline.axes)
+    surface = decompose(Completed({}, cells.codes, means), axes, pipeline.terms)
+    return values_at(surface.vertex_tables, cells.shape, cells.codes, means.shape[1])
+
+
+def error_square(pipeline: Pipeline) -> float:
+    """The sum of squares that has `error_df`."""
+    if not is_unreplicated(pipeline):
+        return pure_error(pipeline)[2]
+    means = pipeline.observed_means
+    return float(np.sum((means - retained_fit(pipeline, means)) ** 2))
+
+
+def pooling_notes(pipeline: Pipeline) -> list[str]:
+    if not is_unreplicated(pipeline) or not (df := error_df(pipeline)):
+        return []
+    return [
+        f"No cell has two rows, so intervals and tests pool the interactions above order "
+        f"{pipeline.order} as error, on {df:,} df. If those are real, the tests are conservative."
+    ]
