@@ -31,7 +31,8 @@ class Kind:
     def show(self, values: Floats) -> pd.Index:
         """Values as a person knows them. A point between categories takes the nearest."""
         if self.name == DATE:
-            return pd.to_datetime(np.round(values * 86_400_000), unit="ms")
+            # By way of NumPy, since older pandas would count nanoseconds, which end in 2262.
+            return pd.DatetimeIndex(np.round(values * 86_400_000).astype("M8[ms]"))
         if self.name == CATEGORY:
             return pd.Index(np.array(self.labels, object)[np.rint(values).astype(int)])
         return pd.Index(values)
