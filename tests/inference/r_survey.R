@@ -7,12 +7,13 @@ d <- read.csv(file("stdin"), stringsAsFactors = TRUE)
 contrast <- function(design, response = "y") {
   model <- svyglm(as.formula(paste(response, "~ 0 + a:b")), design)
   signs <- rep(c(-1, 1), 3) / 3
-  c(estimate = sum(signs * coef(model)), se = sqrt(drop(signs %*% vcov(model) %*% signs)))
+  c(estimate = sum(signs * coef(model)), se = sqrt(drop(signs %*% vcov(model) %*% signs)),
+    df = degf(model$survey.design))
 }
-replicated <- function(prefix, ...) {
+replicated <- function(prefix, ..., keep = TRUE) {
   columns <- d[grep(paste0("^", prefix, "[0-9]"), names(d))]
   design <- svrepdesign(data = d, weights = ~w, repweights = columns, combined.weights = TRUE, mse = TRUE, ...)
-  suppressWarnings(contrast(design))
+  suppressWarnings(contrast(design[keep, ]))
 }
 with_lonely <- function(remedy) {
   options(survey.lonely.psu = remedy)
@@ -33,6 +34,11 @@ write.csv(rbind(
   fay = replicated("fay", type = "Fay", rho = 0.3),
   sdr = replicated("sdr", type = "successive-difference"),
   boot = replicated("boot", type = "bootstrap"),
+  few = contrast(subset(nested, unit < 9)),
+  jkfew = replicated("jkone", type = "JK1", scale = 29 / 30, keep = d$unit < 9),
+  fpc = contrast(svydesign(~unit, strata = ~stratum, fpc = ~units, weights = ~w, data = d)),
+  fractions = contrast(svydesign(~unit, strata = ~lonely, fpc = ~fraction, weights = ~w, data = d)),
+  fpc_rows = contrast(svydesign(~1, fpc = ~people, weights = ~w, data = d)),
   certainty = with_lonely("certainty"),
   adjust = with_lonely("adjust")
 ))

@@ -28,6 +28,9 @@ def survey_sample():
         "psu": psu,
         "unit": unit,
         "lonely": np.where(unit == 29, STRATA, stratum),
+        "units": 3 + stratum % 4,
+        "fraction": np.where(unit >= 28, 1, 0.4),
+        "people": 10_000,
     }
     signs = hadamard(16)[:, 1:][:, stratum] * (2 * psu - 1)
     picks = random.randint(2, size=(40, STRATA))[:, stratum]

@@ -25,9 +25,15 @@ DESIGNS = {
     "fay": {"replicate_weights": "fay*", "replicate_method": "brr", "fay": 0.3},
     "sdr": {"replicate_weights": "sdr*", "replicate_method": "sdr"},
     "boot": {"replicate_weights": "boot*", "replicate_method": "bootstrap"},
+    "few": NESTED,
+    "jkfew": {"replicate_weights": "jkone*", "replicate_method": "jackknife"},
+    "fpc": NESTED | {"fpc": "units"},
+    "fractions": {"strata": "lonely", "clusters": "unit", "fpc": "fraction"},
+    "fpc_rows": {"fpc": "people"},
     "certainty": {"strata": "lonely", "clusters": "unit", "lonely": "certainty"},
     "adjust": {"strata": "lonely", "clusters": "unit", "lonely": "adjust"},
 }
+WHERE = {"domain": "unit > 2", "few": "unit < 9", "jkfew": "unit < 9"}
 
 
 def fit(design, response="y", data=DATA, **options):
@@ -39,13 +45,78 @@ def fit(design, response="y", data=DATA, **options):
 @pytest.mark.parametrize("method", ["paper", "adaptive"])
 @pytest.mark.parametrize("case", DESIGNS)
 def test_a_contrast_of_cell_means_matches_r(case, method):
-    response, where = (
-        "gappy" if case == "missing" else "y",
-        "unit > 2" if case == "domain" else None,
-    )
+    response, where = "gappy" if case == "missing" else "y", WHERE.get(case)
     row = fit(DESIGNS[case], response, where=where, method=method).slopes(level=0.95).loc["a[yes]"]
     assert row["slope"] == pytest.approx(FROM_R.loc[case, "estimate"], rel=1e-9)
-    assert row["se"] == pytest.approx(FROM_R.loc[case, "se"], rel=0.02)
+    # R refits each replicate, which departs from a linearisation where clusters are few.
+    assert row["se"] == pytest.approx(FROM_R.loc[case, "se"], rel=0.1 if case == "jkfew" else 0.02)
+
+
+@pytest.mark.filterwarnings("ignore:The variances have only")
+@pytest.mark.parametrize("completion", ["main", "pooled"])
+@pytest.mark.parametrize("case", ["domain", "few", "jkfew", "jkone", "brr", "sdr", "fpc"])
+def test_the_degrees_of_freedom_are_those_of_r(case, completion):
+    fitted = fit(DESIGNS[case], where=WHERE.get(case), completion=completion)
+    assert fitted.tests().loc["a", "error_df"] == pytest.approx(FROM_R.loc[case, "df"])
+
+
+def test_the_correction_reaches_the_default_model_and_the_model_file(tmp_path):
+    data = DATA.assign(sampled=0.75)
+    plain, corrected = (
+        fit(NESTED | extra, data=data, completion="pooled") for extra in ({}, {"fpc": "sampled"})
+    )
+    errors = [f.slopes(level=0.95).loc["a[yes]", "se"] for f in (plain, corrected)]
+    assert errors[1] / errors[0] == pytest.approx(0.5, abs=0.05)
+    loaded = rod.load(corrected.save(tmp_path / "fit.rod"), data=data)
+    pd.testing.assert_frame_equal(loaded.shapley(linear=True), corrected.shapley(linear=True))
+
+
+def replicates_of(case):
+    return DATA.filter(regex=rf"^{case}\d")
+
+
+@pytest.mark.parametrize("case", ["jkone", "fay", "sdr", "boot"])
+@pytest.mark.parametrize("multipliers", [False, True])
+@pytest.mark.parametrize("mean_weight", [1, 300])
+def test_replicates_on_another_scale_are_put_right(case, multipliers, mean_weight):
+    data = DATA.assign(w=DATA["w"] / DATA["w"].mean() * mean_weight)
+    if multipliers:
+        data = data.assign(**replicates_of(case).div(DATA["w"], axis=0))
+    fitted = fit(DESIGNS[case], data=data)
+    se = fitted.slopes(level=0.95).loc["a[yes]", "se"]
+    assert se == pytest.approx(FROM_R.loc[case, "se"], rel=0.02)
+    assert ("multiply" if multipliers else "on its scale") in fitted.notes[0]
+    assert not fit(DESIGNS[case]).notes
+
+
+def test_replicates_of_another_weight_are_refused():
+    with pytest.raises(rod.RODError, match="do not go with the full weight"):
+        fit(DESIGNS["sdr"], data=DATA.assign(w=DATA["w"].to_numpy()[::-1]))
+    with pytest.raises(rod.RODError, match="'sdr3' cannot be among"):
+        fit(DESIGNS["sdr"], data=DATA.assign(sdr3=DATA["sdr3"] * 100))
+
+
+def test_a_pattern_leaves_out_a_flag_and_a_copy_of_the_full_weight():
+    fitted = fit(DESIGNS["sdr"], data=DATA.assign(sdr=1, sdr_full=DATA["w"]))
+    pd.testing.assert_frame_equal(fitted.intervals(), fit(DESIGNS["sdr"]).intervals())
+    assert "'sdr', 'sdr_full'" in fitted.notes[0]
+
+
+def test_negative_replicate_weights_follow_the_published_formula():
+    factors = 1 + 2 * (replicates_of("sdr").div(DATA["w"], axis=0) - 1)
+    replicates = factors.mul(DATA["w"], axis=0)
+    assert (replicates < 0).any(axis=None)
+    design = rod.Survey(**DESIGNS["sdr"])
+    fitted = rod.fit(
+        "y ~ a", DATA.assign(**replicates), weights="w", design=design, completion="main", levels=2
+    )
+
+    def gap(weights):
+        sums = pd.DataFrame({"y": DATA["y"] * weights, "w": weights}).groupby(DATA["a"]).sum()
+        return (sums["y"] / sums["w"]).diff()["yes"]
+
+    expected = np.sqrt(4 * np.mean((replicates.apply(gap) - gap(DATA["w"])) ** 2))
+    assert fitted.slopes(level=0.95)["se"].item() == pytest.approx(expected, rel=0.02)
 
 
 def test_clusters_may_be_numbered_within_strata_or_across_them():
@@ -90,6 +161,11 @@ def test_many_clusters_give_the_cluster_variance_by_simulation():
         ({"replicate_weights": "brr*", "replicate_method": "jacknife"}, "jackknife"),
         ({"replicate_weights": "brr*", "scale": [1, 2]}, "16 replicates but 2 scales"),
         ({"strata": "stratum", "fay": 0.5}, "brr"),
+        ({"replicate_weights": "b*[0-9]", "replicate_method": "brr"}, "several series"),
+        (NESTED | {"fpc": "w"}, "varies in stratum"),
+        (NESTED | {"fpc": "stratum"}, "not positive in stratum '0'"),
+        ({"strata": "stratum", "fpc": "units"}, "less than the number"),
+        (DESIGNS["brr"] | {"fpc": "units"}, "would do nothing"),
         ({"clusters": "pus"}, "Did you mean 'psu'"),
     ],
 )

@@ -64,6 +64,9 @@ def fit(
     export: Annotated[Path | None, _text("Write the tables: .md, .tex, .csv or .xlsx.")] = None,
     strata: Annotated[str | None, _text("The survey's column of strata.")] = None,
     clusters: Annotated[str | None, _text("The survey's column of clusters.")] = None,
+    fpc: Annotated[
+        str | None, _text("Its column of population sizes, or sampled fractions.")
+    ] = None,
     replicate_weights: Annotated[str | None, _text('Columns with commas, or "repwt*".')] = None,
     replicate_method: Annotated[str | None, _text("jackknife, brr, sdr or bootstrap.")] = None,
     fay: Annotated[float | None, _text("Fay's factor, for brr.")] = None,
@@ -125,6 +128,7 @@ def fit(
         fay=fay,
         scale=replicate_scale and items(replicate_scale),
         lonely=lonely,
+        fpc=fpc,
     )
     if scheduler and stream is not None:
         raise RODError("--scheduler and --stream are two ways to read a large file. Choose one.")

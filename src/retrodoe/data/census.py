@@ -10,6 +10,7 @@ import pandas as pd
 
 from retrodoe.arrays import Floats
 from retrodoe.data.codes import Suspects
+from retrodoe.data.replicates import ReplicateSums
 from retrodoe.data.request import Roles
 from retrodoe.data.screening import ZERO_WEIGHT, Screened, bad_weights_error, not_finite
 from retrodoe.errors import RODError, counted
@@ -32,6 +33,7 @@ class Census:
     suspects: dict[str, Suspects]
     copies: set[tuple[int, int]]
     units: pd.DataFrame | None  # every unit of the design, and whether it has a used row
+    replicates: ReplicateSums | None
 
 
 @np.errstate(over="ignore")
@@ -61,15 +63,22 @@ def take_census(predictors: int, part: Screened) -> Census:
         },
         copies=_copies(values[1 : 1 + predictors]),
         units=None if part.units is None else _units(part.units, part),
+        replicates=None
+        if part.replicates is None
+        else ReplicateSums.of(part.weights, part.replicates),
     )
 
 
 def _units(keys: pd.DataFrame, part: Screened) -> pd.DataFrame:
+    if part.fpc is not None:
+        sizes = np.where(np.isfinite(part.fpc), part.fpc, 0)[keys.index]
+        keys = keys.assign(least=sizes, most=sizes)
     return _distinct_units(keys.assign(used=part.used[keys.index]))
 
 
 def _distinct_units(units: pd.DataFrame) -> pd.DataFrame:
-    return units.groupby(["stratum", "cluster"], as_index=False, sort=False)["used"].any()
+    merges = {"used": "any"} | ({"least": "min", "most": "max"} if "most" in units else {})
+    return units.groupby(["stratum", "cluster"], as_index=False, sort=False).agg(merges)
 
 
 def merge_censuses(parts: list[Census]) -> Census:
@@ -78,6 +87,7 @@ def merge_censuses(parts: list[Census]) -> Census:
         earlier, first = bad_weights.get(name, (0, row))
         bad_weights[name] = (earlier + count, first)
     units = [part.units for part in parts if part.units is not None]
+    replicates = [part.replicates for part in parts if part.replicates is not None]
     return Census(
         sizes=[size for part in parts for size in part.sizes],
         dropped=sum((part.dropped for part in parts), Counter()),
@@ -95,6 +105,7 @@ def merge_censuses(parts: list[Census]) -> Census:
         },
         copies=set.intersection(*(part.copies for part in parts)),
         units=_distinct_units(pd.concat(units)) if units else None,
+        replicates=sum(replicates[1:], replicates[0]) if replicates else None,
     )
 
 
@@ -123,7 +134,7 @@ def _in_step(a: Floats, b: Floats, ordered: bool) -> bool:
 
 def refuse_unusable(census: Census, roles: Roles) -> None:
     for name, (count, row) in census.bad_weights.items():
-        raise bad_weights_error(name, count, row)
+        raise bad_weights_error(name, count, row, replicate=name in roles.replicates)
     used, dropped = sum(census.sizes), census.dropped
     if not used and dropped.keys() == {ZERO_WEIGHT}:
         raise RODError(

@@ -14,6 +14,7 @@ from retrodoe.data import census as checks
 from retrodoe.data import inspection
 from retrodoe.data.partitions import InMemory
 from retrodoe.data.profiles import too_many_categories
+from retrodoe.data.replicates import ReplicateScale
 from retrodoe.data.request import Request, resolve_roles
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.data.schema import Schema, Variable, block_matrix, source_columns
@@ -102,19 +103,27 @@ def prepare(request: Request, source: Source, like: Schema | None = None) -> Pre
     )
     units, ranks = None, None
     if census.units is not None:
-        units = Units.among(census.units[["stratum", "cluster"]])
+        units = Units.among(census.units, roles.fpc)
         has_rows = np.zeros(len(units.keys), bool)
         has_rows[units.of_rows(census.units[["stratum", "cluster"]])] = census.units["used"]
         ranks = np.cumsum(has_rows) - 1 if roles.clusters else None
+    scale, notes = ReplicateScale(), inspection.notes_on(schema)
+    if census.replicates is not None:
+        scale = ReplicateScale.of(census.replicates, roles.replicates)
+    if roles.not_replicates:
+        notes.append(
+            f"The pattern of the {len(roles.replicates)} replicate weights also matches "
+            f"{listing(roles.not_replicates)}, not numbered like them and so left out."
+        )
     # A power of two, so that the scaling rounds nothing.
     weight_scale = math.ldexp(1.0, min(1 - math.frexp(census.heaviest)[1], 1023))
     starts = np.cumsum([0, *census.sizes])
     return Prepared(
         schema,
-        parts.map(partial(_sample, schema, units, weight_scale, starts)),
+        parts.map(partial(_sample, schema, units, scale, weight_scale, starts)),
         n,
         dict(census.dropped),
-        (*source.attrs.get("notes", ()), *inspection.notes_on(schema)),
+        (*source.attrs.get("notes", ()), *notes, *scale.notes),
         tuple(checks.cautions(census, roles, kinds)),
         units,
         ranks,
@@ -189,7 +198,13 @@ def _groups(parts: Any, by: str, kinds: dict[str, Kind]) -> tuple[str, ...]:
 
 
 def _sample(
-    schema: Schema, units: Units | None, weight_scale: float, starts: Ints, part: Screened, at: int
+    schema: Schema,
+    units: Units | None,
+    scale: ReplicateScale,
+    weight_scale: float,
+    starts: Ints,
+    part: Screened,
+    at: int,
 ) -> Sample:
     variables = (schema.response, *schema.predictors, *schema.blocks)
     k = len(schema.predictors)
@@ -215,5 +230,5 @@ def _sample(
         (rows + part.first_row).astype(np.int32 if rows_end < 2**31 else np.int64),
         int(starts[at]),
         None if units is None or part.units is None else units.of_rows(part.units.loc[rows]),
-        None if part.replicates is None else part.kept(part.replicates) / weights[:, None],
+        None if part.replicates is None else scale.ratios(part.kept(part.replicates), weights),
     )

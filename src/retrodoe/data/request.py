@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from retrodoe.data.replicates import replicate_columns
 from retrodoe.data.schema import Missing
-from retrodoe.data.survey import Survey, replicate_columns
+from retrodoe.data.survey import Survey
 from retrodoe.errors import RODError, shorten
 from retrodoe.formula.columns import label_of
 from retrodoe.formula.expression import Node
@@ -81,7 +82,7 @@ class Request:
             return None  # the error is better told once the columns are known
         if self.where is not None:
             parse_condition(self.where, note)
-        roles = (self.weights, design.strata, design.clusters, self.by, *replicates)
+        roles = (self.weights, design.strata, design.clusters, design.fpc, self.by, *replicates)
         keyed = [*(self.categories or ()), *(self.missing if _by_column(self.missing) else ())]
         return list(dict.fromkeys([*names, *(n for n in (*roles, *keyed) if isinstance(n, str))]))
 
@@ -95,7 +96,9 @@ class Roles:
     weights: str | None
     strata: str | None
     clusters: str | None
+    fpc: str | None
     replicates: tuple[str, ...]
+    not_replicates: tuple[str, ...]  # matched by their pattern, and left out
     by: str | None
     missing: Missing
     categories: Mapping[str, Sequence[object]] = field(default_factory=dict)
@@ -168,13 +171,13 @@ def resolve_roles(
         return resolve(name) if isinstance(name, str) else None
 
     design = request.design or Survey()
-    weights, strata, clusters, by = map(
-        optional, (request.weights, design.strata, design.clusters, request.by)
+    weights, strata, clusters, fpc, by = map(
+        optional, (request.weights, design.strata, design.clusters, design.fpc, request.by)
     )
-    replicates = tuple(n for n in replicate_columns(design, header, resolve) if n != weights)
+    replicates, not_replicates = replicate_columns(design, header, resolve, weights)
     if replicates and request.weights is None:
         raise RODError("Replicate weights need the full-sample weight too. Give it as weights=.")
-    taken = {weights, strata, clusters, by, row_names, *replicates}
+    taken = {weights, strata, clusters, fpc, by, row_names, *replicates, *not_replicates}
     others = [str(name) for name in header if str(name) not in taken]
     missing: dict[str, tuple[object, ...]] = {}
     if _by_column(request.missing):
@@ -188,7 +191,9 @@ def resolve_roles(
         weights,
         strata,
         clusters,
+        fpc,
         replicates,
+        not_replicates,
         by,
         missing,
         {resolve(name): order for name, order in (request.categories or {}).items()},

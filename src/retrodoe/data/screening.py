@@ -29,9 +29,12 @@ def unusable(weights: Floats) -> Flags:
     return (weights < 0) | np.isinf(weights)
 
 
-def bad_weights_error(name: str, count: int, first_row: int) -> RODError:
+def bad_weights_error(
+    name: str, count: int, first_row: int, *, replicate: bool = False
+) -> RODError:
+    fault = "infinite" if replicate else "negative or infinite"
     return RODError(
-        f"The weights '{name}' are negative or infinite in {counted(count, 'row')}, first in "
+        f"The weights '{name}' are {fault} in {counted(count, 'row')}, first in "
         f"row {first_row:,}. Correct them, or declare the code with missing= (--missing)."
     )
 
@@ -45,9 +48,10 @@ class Screened:
     weights: Floats
     used: Flags
     dropped: Mapping[str, int]
-    bad_weights: Mapping[str, Ints]  # by column, the rows whose weight is negative or infinite
+    bad_weights: Mapping[str, Ints]  # by column, the rows whose weight cannot be used
     replicates: Floats | None
     units: pd.DataFrame | None  # each row's stratum and cluster; None outside the design
+    fpc: Floats | None = None
     values: tuple[Value, ...] = ()  # of the response, predictors and blocks
 
     def kept(self, stored: Floats) -> Floats:
@@ -93,7 +97,9 @@ class Screen:
             part = part.without(f"not ({self.where})", ~passes)
         weight_name = roles.weights or "weights"
         named = {weight_name: weights, **dict(zip(roles.replicates, replicates, strict=True))}
-        bad = {n: np.flatnonzero(unusable(w) & part.used) for n, w in named.items()}
+        # A replicate weight may be negative, as some in the American Community Survey are.
+        faulty = {n: np.isinf(w) for n, w in named.items()} | {weight_name: unusable(weights)}
+        bad = {name: np.flatnonzero(rows & part.used) for name, rows in faulty.items()}
         part = replace(part, bad_weights=bad).without(ZERO_WEIGHT, weights == 0)
         # The census refuses these, but center() and its like are learnt before it.
         part = part.without("unusable weight", unusable(weights))
@@ -108,7 +114,10 @@ class Screen:
             part = part.without(f"missing {name}", np.isnan(columns[column(name)].values))
         for name, values in named.items():
             part = part.without(f"missing {name}", np.isnan(values))
-        return self._with_units(part, frame) if roles.strata or roles.clusters else part
+        if roles.fpc:
+            part = replace(part, fpc=self._numbers(frame, roles.fpc))
+        has_units = roles.strata or roles.clusters or roles.fpc
+        return self._with_units(part, frame) if has_units else part
 
     def _value(self, frame: pd.DataFrame, name: str, passes: Flags | None) -> Value:
         kind, series = self.kinds[name], visible(frame, name, passes)

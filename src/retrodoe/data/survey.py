@@ -1,16 +1,15 @@
 """How a sample was drawn: the user's description, and the units and strata found in the data."""
 
-import fnmatch
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
 import pandas as pd
 
-from retrodoe.arrays import Floats, Ints
-from retrodoe.errors import RODError, unknown
+from retrodoe.arrays import Flags, Floats, Ints
+from retrodoe.errors import RODError, listing, unknown
 from retrodoe.formula.columns import label_of
 
 REPLICATE_METHODS = ("jackknife", "brr", "sdr", "bootstrap")
@@ -24,10 +23,11 @@ class Survey:
     Parameters
     ----------
     strata, clusters
-        Column names. Clusters are the first-stage units, taken as drawn with replacement.
-        They may be numbered within strata or across them.
+        Column names. Clusters are the first-stage units, taken as drawn with replacement
+        unless there is `fpc`. They may be numbered within strata or across them.
     replicate_weights
-        Column names, or a pattern such as "repwt*". Each column is a full weight.
+        Column names, or a pattern such as "repwt*". Each column is a full weight, or a multiplier
+        of the full weight.
     replicate_method
         "jackknife" (delete-one, JK1), "brr", "sdr" (successive differences) or "bootstrap".
     fay
@@ -38,6 +38,9 @@ class Survey:
     lonely
         What to do with a stratum of one cluster: "error", "certainty" (it adds no variance),
         "adjust" (measure it from the overall mean) or "merge" (pool it with a neighbour).
+    fpc
+        For the finite population correction: the column with the number of first-stage units in
+        each stratum's population, or with the fraction of them that was sampled.
     """
 
     strata: str | None = None
@@ -47,9 +50,10 @@ class Survey:
     fay: float = 0.0
     scale: float | Sequence[float] | None = None
     lonely: str = "error"
+    fpc: str | None = None
 
     def __post_init__(self) -> None:
-        for role in ("strata", "clusters"):
+        for role in ("strata", "clusters", "fpc"):
             if not isinstance(getattr(self, role), str | None):
                 raise RODError(f"Survey({role}=) takes one column's name. Add it to the data.")
         if self.lonely not in LONELY_REMEDIES:
@@ -62,6 +66,11 @@ class Survey:
             if self.replicate_method or self.scale is not None:
                 raise RODError("replicate_method and scale need replicate_weights. Name them.")
             return
+        if self.fpc is not None:
+            raise RODError(
+                "Replicate weights set the variances, so fpc= would do nothing. Drop it, and put "
+                "the correction in scale= if the replicates lack it."
+            )
         if not isinstance(self.replicate_weights, str):
             object.__setattr__(self, "replicate_weights", tuple(map(str, self.replicate_weights)))
         if self.scale is not None:
@@ -83,24 +92,6 @@ def _checked_scale(scale: float | Sequence[float]) -> tuple[float, ...]:
     if not values or not all(0 <= value < math.inf for value in values):
         raise RODError("Survey(scale=) takes one number, or one for each replicate, none negative.")
     return values
-
-
-def replicate_columns(
-    survey: Survey, header: Sequence[object], resolve: Callable[[str], str]
-) -> tuple[str, ...]:
-    given = survey.replicate_weights
-    if given is None:
-        return ()
-    if isinstance(given, str):
-        names = [str(n) for n in header if fnmatch.fnmatchcase(str(n).lower(), given.lower())]
-    else:
-        names = [resolve(name) for name in given]
-    if len(names) < 2:
-        raise RODError(
-            f"replicate_weights={given!r} gives {len(names)} column(s); at least two are needed. "
-            'List their names, or use a pattern such as "repwt*".'
-        )
-    return tuple(names)
 
 
 def replicate_scales(survey: Survey, count: int) -> Floats:
@@ -127,6 +118,7 @@ class Units:
     """
 
     keys: pd.MultiIndex  # (stratum, cluster), sorted
+    fractions: Floats  # of each stratum's population that was sampled; 0 without a correction
 
     @property
     def strata(self) -> Ints:
@@ -137,8 +129,29 @@ class Units:
         return list(self.keys.levels[0])
 
     @classmethod
-    def among(cls, keys: pd.DataFrame) -> "Units":
-        return cls(pd.MultiIndex.from_frame(keys).sort_values())
+    def among(cls, units: pd.DataFrame, fpc: str | None) -> "Units":
+        """From each unit's `stratum` and `cluster`, and its rows' `least` and `most` of `fpc`."""
+        keys = pd.MultiIndex.from_frame(units[["stratum", "cluster"]]).sort_values()
+        labels = keys.levels[0]
+        if fpc is None:
+            return cls(keys, np.zeros(len(labels)))
+        strata = units.groupby("stratum").agg({"least": "min", "most": "max", "cluster": "size"})
+        least, most, sampled = strata.loc[labels].to_numpy(float).T
+
+        def refuse(faulty: Flags, fault: str) -> None:
+            if faulty.any():
+                where = f" in stratum {listing(labels[faulty])}" * (len(labels) > 1)
+                raise RODError(
+                    f"The fpc '{fpc}' {fault}{where}. Give every row the number of first-stage "
+                    "units in its stratum's population, or every row the fraction sampled."
+                )
+
+        refuse(~(least > 0), "is missing or not positive")
+        refuse(most > least * (1 + 1e-6), "varies")
+        if most.max() <= 1:
+            return cls(keys, most)
+        refuse(most < sampled * (1 - 1e-6), "is less than the number of units sampled")
+        return cls(keys, np.minimum(sampled / most, 1))
 
     def of_rows(self, keys: pd.DataFrame) -> Ints:
         return np.asarray(self.keys.get_indexer(pd.MultiIndex.from_frame(keys)), np.int64)

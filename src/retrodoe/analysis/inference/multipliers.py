@@ -66,16 +66,19 @@ class Replicates:
 
     @classmethod
     def of(cls, survey: Survey, rows: Rows) -> "Replicates":
-        def gram(sample: Sample) -> Floats:
+        def gram(sample: Sample) -> tuple[Floats, Floats, int]:
             assert sample.replicate_ratios is not None
             departures = sample.pick(sample.replicate_ratios) - 1
-            return np.asarray(departures.T @ departures)
+            return departures.T @ departures, departures.sum(axis=0), len(departures)
 
-        values = np.linalg.eigvalsh(rows.total(gram))
-        rank = int(np.count_nonzero(values > 1e-6 * values[-1]))
-        if not rank:
+        products, sums, count = rows.total(gram)
+        largest = np.linalg.eigvalsh(products)[-1]
+        if not largest > 1e-20 * count:
             raise RODError("The replicate weights all equal the full weight. Check their names.")
-        return cls(replicate_scales(survey, len(values)), rank)
+        # To scale all rows alike changes no estimate, so that direction is no degree of freedom.
+        values = np.linalg.eigvalsh(products - np.outer(sums, sums) / count)
+        rank = np.clip(np.count_nonzero(values > 1e-6 * largest), 1, len(values) - 1)
+        return cls(replicate_scales(survey, len(values)), int(rank))
 
     @property
     def count(self) -> int:
@@ -93,18 +96,27 @@ class Replicates:
 
 @dataclass(frozen=True)
 class StratifiedUnits:
-    """First-stage units drawn with replacement within strata."""
+    """First-stage units drawn within strata."""
 
     strata: Ints
     lonely: str
     wanted: int
     seed: int
     clustered: bool
+    corrections: Floats  # for each unit, the part of its stratum's population that was not sampled
+    df: float
 
     @classmethod
-    def of(cls, survey: Survey, units: Units, wanted: int, seed: int) -> "StratifiedUnits":
-        strata = units.strata
-        alone = np.flatnonzero(np.bincount(strata) == 1)
+    def of(
+        cls, survey: Survey, units: Units, rows: Rows, wanted: int, seed: int
+    ) -> "StratifiedUnits":
+        strata, corrections = units.strata, 1 - units.fractions[units.strata]
+        if not corrections.any():
+            raise RODError(
+                f"By the fpc '{survey.fpc}' the whole population was sampled, so there is no "
+                "sampling error. Drop fpc= for inference about a wider population."
+            )
+        alone = np.flatnonzero((np.bincount(strata) == 1) & (units.fractions < 1))
         noun = "cluster" if survey.clusters else "row"
         if len(strata) - len(alone) * (survey.lonely == "certainty") < 2:
             raise RODError(f"A variance needs at least two {noun}s that were sampled together.")
@@ -117,7 +129,11 @@ class StratifiedUnits:
             )
         if survey.lonely == "merge":
             strata = _merge_lonely(strata, units.stratum_labels)
-        return cls(strata, survey.lonely, wanted, seed, survey.clusters is not None)
+        # Only the units and strata that hold used rows count, as in R's degf().
+        held = rows.reduce(_units_held, lambda parts: np.unique(np.concatenate(parts)))
+        df = max(len(held) - len(np.unique(strata[held])), 1)
+        clustered = survey.clusters is not None
+        return cls(strata, survey.lonely, wanted, seed, clustered, corrections, df)
 
     @property
     def exact(self) -> bool:
@@ -127,21 +143,17 @@ class StratifiedUnits:
     def count(self) -> int:
         return min(len(self.strata), self.wanted)
 
-    @property
-    def df(self) -> float:
-        return max(len(self.strata) - len(np.unique(self.strata)), 1)
-
     @cached_property
     def _membership(self) -> sparse.csr_array:
         units = np.arange(len(self.strata))
         return sparse.csr_array((np.ones(len(units)), (self.strata, units)))
 
     def _factors(self) -> tuple[Floats, Floats]:
-        """Each unit's n / (n - 1), and the share of its stratum's total that is subtracted."""
+        """Each unit's (1 - f) n / (n - 1), and the share of its stratum's total to subtract."""
         sizes = np.bincount(self.strata)[self.strata]
         alone = sizes == 1
         factors = np.where(alone, self.lonely == "adjust", sizes / np.maximum(sizes - 1, 1))
-        return factors, np.where(alone, 0, 1 / sizes)
+        return factors * self.corrections, np.where(alone, 0, 1 / sizes)
 
     def _by_unit(self, draws: slice) -> Floats:
         units = np.arange(len(self.strata))
@@ -179,6 +191,11 @@ class StratifiedUnits:
         return np.asarray((scaled.T @ scaled - by_stratum.T @ by_stratum).toarray())
 
 
+def _units_held(sample: Sample) -> Ints:
+    assert sample.unit is not None
+    return np.unique(sample.unit)
+
+
 def _merge_lonely(strata: Ints, labels: list[str]) -> Ints:
     """Join each stratum of one unit to the next in order; the last one joins the one before."""
     order = sorted(range(len(labels)), key=lambda at: (len(labels[at]), labels[at]))
@@ -202,5 +219,5 @@ def multipliers_for(
     if survey is not None and survey.replicate_weights is not None:
         return Replicates.of(survey, rows)
     if survey is not None and units is not None:
-        return StratifiedUnits.of(survey, units, draws, seed)
+        return StratifiedUnits.of(survey, units, rows, draws, seed)
     return IndependentRows(draws, seed)

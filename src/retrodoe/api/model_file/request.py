@@ -74,6 +74,7 @@ def _write_survey(survey: Survey) -> dict[str, Any]:
         "fay": float(survey.fay),
         "scale": survey.scale,
         "lonely": survey.lonely,
+        "fpc": survey.fpc,
     }
 
 
@@ -87,6 +88,7 @@ def _read_survey(field: Field) -> Survey:
         fay=field["fay"].finite(),
         scale=field["scale"].optional(lambda scales: [s.finite() for s in scales.items()]),
         lonely=field["lonely"].text(),
+        fpc=field["fpc"].optional(Field.text) if "fpc" in field.value else None,  # not in format 1
     )
 
 
