@@ -19,17 +19,6 @@ from retrodoe import datasets
 
 SIZES = (500, 2_500, 10_000, 50_000, 150_000, 500_000)
 RHOS = (0.0, 0.4, 0.8)
-TARGETS = {
-    "LINEAR": -0.001,
-    "QUAD": -0.003,
-    "LOGSAT": 0,
-    "EXP": 0,
-    "PIECEWISE": 0.009,
-    "THRESHOLD": 0.275,
-    "HURDLE": 0.01,
-    "XOR": 0.45,
-    "BUMP": 0.16,
-}
 # The response, whether it is logged, and the predictors.
 REAL = {
     "card": ("wage", True, "educ exper IQ KWW"),
@@ -114,7 +103,7 @@ def grid(options):
     cases = conditions(datasets.PROCESSES, SIZES, (3, 4, 5, 6), RHOS, options.replications)
     results = run(["ROD", "POLY"], cases, options.workers)
     r2, errors = by_model(results, "r2"), by_model(results, "share_error")
-    table = r2.assign(difference=r2["ROD"] - r2["POLY"], target=pd.Series(TARGETS))
+    table = r2.assign(difference=r2["ROD"] - r2["POLY"])
     show("The paper's grid: test R², and share error", table.join(errors.add_suffix(" error")), 4)
 
 

@@ -1,4 +1,4 @@
-"""Coverage of intervals, and size and power of tests, over repeated samples.
+"""Coverage of intervals, and size and power of tests, under the paper's method.
 
 The response is x1 + 0.6 x2 + 0.3 x1 x2 plus noise, and a third predictor, where there is one,
 adds 0.1 x3. Only x1 and x2 are correlated, so the terms of x4 to x6, and the pairs of x3, are
@@ -46,17 +46,6 @@ SCENARIOS = [
     Scenario("paper", 1_000, 3, 0.8, 6, "idw"),
     Scenario("paper", 1_000, 6, 0.0, 4, "main"),
     Scenario("paper", 1_000, 3, 0.0, "auto", "auto"),
-    Scenario("adaptive", 1_000, 2, 0.0, 8, "pairwise"),
-    Scenario("adaptive", 1_000, 2, 0.8, 8, "pairwise"),
-    Scenario("adaptive", 1_000, 3, 0.8, 8, "pairwise", "uneven noise"),
-    Scenario("adaptive", 1_000, 4, 0.0, 12, "pairwise", "weights"),
-    Scenario("adaptive", 1_000, 4, 0.8, 12, "pairwise", "clusters"),
-    Scenario("adaptive", 1_000, 3, 0.0, 16, "pairwise", "little noise"),
-    Scenario("adaptive", 1_000, 6, 0.8, 12, "pairwise"),
-    Scenario("adaptive", 20_000, 3, 0.8, 12, "pairwise", "weights"),
-    Scenario("adaptive", 20_000, 4, 0.0, 8, "pairwise", "clusters"),
-    Scenario("adaptive", 20_000, 4, 0.8, 8, "pairwise", "uneven noise"),
-    Scenario("adaptive", 1_000, 4, 0.8, "auto", "auto"),
 ]
 
 
@@ -132,10 +121,8 @@ def one_sample(scenario, seed):
         other = rod.fit(f"without_x2 ~ {names}", frame, **options)
         null = other.intervals().join(other.tests()["p"]).iloc[1:]
     basis = BASIS | ({"x3": WEAK} if scenario.k > 2 else {})
-    hits = np.nan  # left out on the finest lattices, where it doubles the time
-    if max(fit.levels.values()) < 100:
-        coefficients, real = fit.project(" + ".join(basis)).table().iloc[1:], pd.Series(basis)
-        hits = ((coefficients["low"] <= real) & (real <= coefficients["high"])).mean()
+    coefficients, real = fit.project(" + ".join(basis)).table().iloc[1:], pd.Series(basis)
+    hits = ((coefficients["low"] <= real) & (real <= coefficients["high"])).mean()
     return {
         **{f"share {term}": covered[term] for term in basis},
         "null share": (null["low"] == 0).mean(),

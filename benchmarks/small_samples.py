@@ -30,8 +30,7 @@ def default_fit(sample):
     names = " + ".join(name for name in sample if name.startswith("x"))
     design = rod.Survey(clusters="cluster") if "cluster" in sample else None
     weights = "w" if "w" in sample else None
-    # The final tables rest on all rows whatever is held out, so the test fit is left out.
-    return rod.fit(f"y ~ {names}", sample, weights=weights, design=design, test_size=0)
+    return rod.fit(f"y ~ {names}", sample, weights=weights, design=design)
 
 
 def _coverage(name, table, truth):
@@ -98,6 +97,11 @@ def cases(reps, **more):
     ]
 
 
+def cases_for_peers():
+    """A balanced half of one replication, since the EBM is slow."""
+    return [c for at, c in enumerate(cases([0])) if (at + at // 2 + at // 4 + at // 32) % 2 == 0]
+
+
 def rates(results):
     total = results.sum(numeric_only=True)
     found = {n: total[f"{n} covered"] / total[n] for n in ("terms", "pairs", "predictors")}
@@ -127,16 +131,15 @@ def main():
         jobs = cases(range(options.replications), sampling=sampling)
         results = run_jobs(measure, jobs, "studies", options.workers)
         show(f"Sampling: {sampling}", by_size(results, rates))
-        if sampling == "plain":
-            errors = results.loc[results["rep"] == 0, ["n", "error"]].rename(
-                columns={"error": "ROD"}
-            )
-            for model in ("OLS", "EBM"):
-                jobs = cases([0], model=model)
-                errors[model] = run_jobs(
-                    peer_error, jobs, f"studies-{model}", options.workers, peer=True
-                )["error"]
-            show("Share error", by_size(errors, lambda part: part[["ROD", "OLS", "EBM"]].mean()))
+    jobs = cases_for_peers()
+    ours = [case | {"sampling": "plain"} for case in jobs]
+    errors = run_jobs(measure, ours, "studies", options.workers)[["n", "error"]]
+    errors = errors.rename(columns={"error": "ROD"})
+    for model in ("OLS", "EBM"):
+        theirs = [case | {"model": model} for case in jobs]
+        found = run_jobs(peer_error, theirs, f"studies-{model}", options.workers, peer=True)
+        errors[model] = found["error"]
+    show("Share error", by_size(errors, lambda part: part[["ROD", "OLS", "EBM"]].mean()))
 
 
 if __name__ == "__main__":

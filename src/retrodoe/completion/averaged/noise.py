@@ -99,9 +99,9 @@ def design_effects(
         squares = np.add.reduceat(np.square(values, out=values), starts, axis=1)
         even += rows.weights[batch] @ squares
         uneven += scores[batch] ** 2 @ squares
-        fourth += rows.weights[batch] ** 4 @ squares**2
+        fourth += rows.weights[batch] ** 2 @ squares**2
     if multipliers is not None:
         uneven += thinning * (np.add.reduceat((totals**2).sum(axis=0), starts) - uneven)
     even *= scores @ residuals / rows.weights.sum()
-    standard_error = np.std(residuals**2) * np.sqrt(fourth)
+    standard_error = np.std(scores * residuals) * np.sqrt(fourth)
     return np.asarray(np.maximum((uneven - standard_error) / np.maximum(even, 1e-300), 1))

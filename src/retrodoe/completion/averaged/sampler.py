@@ -119,6 +119,7 @@ class Sampler:
     ) -> None:
         self._equations, self._prior, self._random = equations, prior, random
         self.states = states.astype(np.int64)
+        self.coefficients = np.zeros(len(equations.moments))  # the latest draw
         starts = np.concatenate([[0], np.cumsum(prior.sizes)])
         values, vectors = _diagonalise(equations.gram, starts)
         penalties = np.outer(np.repeat(prior.design_effects, prior.sizes), 1 / prior.variances)
@@ -152,6 +153,7 @@ class Sampler:
             deviations = np.sqrt(noise) * given.deviations(normal[-1, given.present])
             coefficients, scores = np.zeros(width), equations.moments.copy()
             coefficients[given.present] = given.mean + deviations
+            self.coefficients = coefficients
             _subtract(equations.gram, given.present, coefficients, scores)
             for sweep, uniform in enumerate(random.random((_SWEEPS, chosen.size + len(states)))):
                 _draw_kinds(*of_kinds, prior.size_prior, prior.rate_prior, states, uniform, chosen)

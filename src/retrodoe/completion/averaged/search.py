@@ -34,7 +34,7 @@ class Search:
         self._candidates: list[Group] = []  # that are screened, but for local shapes
         self.groups: list[Group] = []
         self.states = np.zeros(0, np.int64)
-        self.precision = Precision({})
+        self.precision, self._drawn_residuals = Precision({}), np.zeros(len(pilot))
         context = Context(1.0, 1.0, dict.fromkeys(shapes, 1.0))
         self.fit = PilotFit(pilot, np.zeros(len(pilot)), context, {}, {}, set())
 
@@ -68,7 +68,7 @@ class Search:
     def hierarchy(self, design: Design) -> Hierarchy:
         fit, known = self.fit, {group.key for group in self.groups}
         passed_over = [group for group in self._candidates if group.key not in known]
-        effects = design_effects(design, fit.rows, fit.residuals, self._thinning)
+        effects = design_effects(design, fit.rows, self._drawn_residuals, self._thinning)
         return prior.hierarchy(self.groups, passed_over, fit.context, effects)
 
     def _add(self, groups: Iterable[Group]) -> None:
@@ -90,10 +90,12 @@ class Search:
         chain = sampler.run(int(length * sampler.batch) + 1)
         self.states = sampler.states
 
-        blocks = rows.columns[:, :-1] @ regression.block_coefficients(chain.mean)
-        residuals = (
-            rows.columns[:, -1] - blocks - design.times(rows.codes, chain.mean[:, None])[:, 0]
-        )
+        # The mean has absorbed some of each cluster's noise, and a draw gives that back.
+        both = np.column_stack([chain.mean, sampler.coefficients])
+        blocks = rows.columns[:, :-1] @ regression.block_coefficients(both)
+        residuals, self._drawn_residuals = (
+            rows.columns[:, -1:] - blocks - design.times(rows.codes, both)
+        ).T
         tables = tables_of(parts, chain.mean)
         curves = {at: np.zeros(side.size) for at, side in self._shapes.items()}
         for group, place in zip(self.groups, slices_of(parts), strict=True):
