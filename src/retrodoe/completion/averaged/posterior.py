@@ -34,6 +34,7 @@ PILOT_ROWS = 25_000
 STREAM = 0
 _LEAST_BATCHES, _MOST_BATCHES = 5, 40
 _SHARE_ERROR = 0.004  # the Monte Carlo standard error at which the chain stops
+_FEW_STATES = 8
 _SIGNAL_P, _SIGNAL_CHI_SQUARE = 0.03, 12.0
 
 
@@ -58,24 +59,23 @@ class Posterior:
         return np.repeat(of_groups / prior.design_effects, prior.sizes)
 
     @cached_property
-    def frozen(self) -> Conditional:
-        """The posterior, were each variance fixed at its mean."""
-        with np.errstate(divide="ignore"):
-            return Conditional(self.regression.equations, 1 / self.variances)
-
-    @cached_property
     def effective_df(self) -> float:
-        present = self.frozen.present
-        gram = self.regression.equations.gram[np.ix_(present, present)]
-        return float(np.trace(self.frozen.solve(gram)))
+        """The trace of the hat matrix, averaged over a few states."""
+        equations, traces = self.regression.equations, []
+        for states, _ in self.chain.spread_over(_FEW_STATES, _FEW_STATES):
+            given = Conditional(equations, self.prior.penalties(states))
+            traces.append(np.trace(given.solve(equations.gram[np.ix_(*[given.present] * 2)])))
+        return float(np.mean(traces))
 
     @cached_property
     def block_estimate(self) -> BlockEstimate:
-        """In the data's own units."""
+        """In the data's own units. The covariance is for variances frozen at their means."""
         regression, (*scales, scale) = self.regression, self.binning.scales
         coefficients = regression.block_coefficients(self.chain.mean)[1:] * scale / scales
-        slopes = regression.on_blocks[:, self.frozen.present]
-        covariance = (regression.block_inverse + slopes @ self.frozen.solve(slopes.T))[1:, 1:]
+        with np.errstate(divide="ignore"):
+            frozen = Conditional(regression.equations, 1 / self.variances)
+        slopes = regression.on_blocks[:, frozen.present]
+        covariance = (regression.block_inverse + slopes @ frozen.solve(slopes.T))[1:, 1:]
         covariance *= self.binning.weight_scale / np.outer(scales, scales)
         return BlockEstimate(coefficients[:, None], covariance)
 
