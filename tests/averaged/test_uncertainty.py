@@ -101,3 +101,16 @@ def test_a_groups_test_rows_choose_nothing_for_its_score(levels):
     alone = rod.fit("y ~ a + b", frame[frame.block == "p"], levels=levels)
     assert ((group.rows()["part"] == "test") == (alone.rows()["part"] == "test")).all()
     assert group.test_r2 == pytest.approx(alone.test_r2)
+
+
+def test_scores_outlast_the_data_that_they_came_from(tmp_path):
+    frame = study(6, 150)[["y", "a"]].copy()
+    expected, fit = (rod.fit("y ~ a", data) for data in (frame.copy(), frame))
+    frame.to_parquet(path := tmp_path / "rows.parquet")
+    streamed = rod.fit("y ~ a", path, stream=True)
+    path.unlink()
+    frame.iloc[:] = 0.0
+    assert (fit.test_r2, fit.r2) == (expected.test_r2, expected.r2)
+    assert streamed.test_r2 == pytest.approx(expected.test_r2)
+    assert "held-out" in str(streamed)
+    assert rod.load(streamed.save(tmp_path / "fit.rod")).test_r2 == streamed.test_r2

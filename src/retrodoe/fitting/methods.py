@@ -38,7 +38,7 @@ class Method(ABC):
     def axis(
         self, marginal: Marginal, count: int, predictor: Variable, *, uniform: bool, fine: bool
     ) -> Axis:
-        """`fine` is for the lattice that `has_fine_lattice` promises."""
+        """`fine` is for the lattice that is set by rule."""
 
     @abstractmethod
     def has_fine_lattice(self, completions: Sequence[str]) -> bool:

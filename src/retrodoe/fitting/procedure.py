@@ -7,6 +7,7 @@ import numpy as np
 
 from retrodoe import progress
 from retrodoe.completion.rule import Inadmissible, rule_named
+from retrodoe.data.partitions import InMemory
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.survey import Survey
 from retrodoe.errors import RODError
@@ -75,7 +76,9 @@ def run(
     """The prepared rows are already dealt by `split`."""
     development = split.without(TEST)
     final = split.without() if settings.policy.refits_on_test_rows else development
-    pending = _pending_test(settings, split, borrowed) if development != final else None
+    # A file or a cluster may be gone by the time that a pending test is wanted.
+    held = isinstance(prepared.rows, InMemory)
+    pending = _pending_test(settings, split, borrowed, held) if development != final else None
     scored = final if pending else development
     fitter = Fitter(prepared, design, settings, [*split.training, scored, final], borrowed)
     candidates, ranking = select_candidate(fitter, split, scored)
@@ -92,19 +95,20 @@ def run(
         listed = tuple(sorted(candidates, key=lambda candidate: sum(candidate.shape)))
         notes = tuple(_notes(fitter, final))
         outcome = Outcome(pipeline, estimate, split, final, listed, np.nan, None, overlap, notes)
-        if pending or not split.has_test:
-            return replace(outcome, pending=pending)
-        return _scored(outcome, prepared, tested)
+        if pending is None:
+            return _scored(outcome, prepared, tested) if split.has_test else outcome
+        outcome = replace(outcome, pending=pending)
+        return outcome if held else with_test(outcome, prepared, design)
     raise _nothing_admissible(candidates)
 
 
 def _pending_test(
-    settings: Settings, split: Split, borrowed: Borrowed | None
+    settings: Settings, split: Split, borrowed: Borrowed | None, held: bool
 ) -> PendingTest | None:
     """A second fit of the averaged model costs as much as the first, and few fits need it."""
     if borrowed and borrowed.chosen_by:
         return PendingTest(borrowed.chosen_by, None)
-    if not split.folds and rule_named(settings.completions[0])[0].smooths:
+    if held and not split.folds and rule_named(settings.completions[0])[0].smooths:
         return PendingTest(settings, borrowed)
     return None
 

@@ -65,19 +65,18 @@ def _fit_folds(
     axes = {(levels, rows): fitter.cut(rows, levels) for levels in lattices for rows in training}
     summed = sum_into_cells(fitter.rows, [(rows, found) for (_, rows), found in axes.items()])
     cells, estimates = dict(zip(axes, summed, strict=True)), {}
+
+    def fold_estimate(candidate: Candidate, rows: Subset) -> Estimate:
+        lattice = axes[candidate.levels, rows], cells[candidate.levels, rows]
+        return fitter.complete(rows, *lattice, candidate.completion, quick=True).estimate()
+
     for place, candidate in enumerate(candidates):
         if candidate.reason or candidate.levels not in lattices:
             continue
         size = " x ".join(map(str, candidate.shape))
         progress.step(f"Trying '{candidate.completion}' on {size} levels")
         try:
-            estimates[place] = [
-                fitter.complete(
-                    rows, axes[key], cells[key], candidate.completion, quick=True
-                ).estimate()
-                for rows in training
-                for key in [(candidate.levels, rows)]
-            ]
+            estimates[place] = [fold_estimate(candidate, rows) for rows in training]
         except Inadmissible as error:
             candidates[place] = replace(candidate, reason=str(error))
     return estimates

@@ -118,16 +118,15 @@ def _coefficient_draws(
         given = Conditional(regression.equations, penalties)
         present, normal = given.present, random.standard_normal((width, len(draws)))
         pulls = np.sqrt(noises[present] * penalties[present])[:, None] * normal[present]
-        coefficients[np.ix_(present, draws)] = given.mean[:, None] + given.solve(
-            errors[np.ix_(present, draws)] + pulls
-        )
+        own = np.ix_(present, draws)
+        coefficients[own] = given.mean[:, None] + given.solve(errors[own] + pulls)
         if_present[:, draws] = absent.draw(given, states, len(draws), random)
     blocks = regression.block_coefficients(coefficients) + regression.block_inverse @ errors[width:]
     places = slices_of(posterior.parts)
     ever = [at for at, place in enumerate(places) if coefficients[place].any()]
     return CoefficientDraws(
         tuple(posterior.parts[at] for at in ever),
-        (coefficients[np.r_[tuple(places[at] for at in ever)]] * scales[-1]),
+        coefficients[np.r_[tuple(places[at] for at in ever)]] * scales[-1],
         absent.parts,
         if_present * scales[-1],
         blocks[1:] * scales[-1] / scales[:-1, None],
@@ -146,14 +145,9 @@ class _AbsentTrends:
                 parts.append(test.features.subset(np.arange(test.trend)))
                 columns += range(place.start, place.start + test.trend)
         self.parts, self.width = tuple(parts), len(columns)
-        own, equations = (
-            len(posterior.chain.mean) + np.array(columns, int),
-            found.regression.equations,
-        )
-        self._between, self._moments = (
-            equations.gram[: len(posterior.chain.mean), own],
-            equations.moments[own],
-        )
+        width, equations = len(posterior.chain.mean), found.regression.equations
+        own = width + np.array(columns, int)
+        self._between, self._moments = equations.gram[:width, own], equations.moments[own]
         self._sizes = equations.gram.diagonal()[own]
         sandwiched = found.covariance.diagonal()[own] / np.maximum(self._sizes, 1e-300)
         self._noises = np.maximum(sandwiched, posterior.chain.noise)
@@ -168,15 +162,10 @@ class _AbsentTrends:
         if not self.width:
             return np.zeros((0, count))
         between = self._between[given.present]
-        information = (
-            np.maximum(self._sizes - np.sum(given.whitened(between) ** 2, axis=0), 0) / self._noises
-        )
+        left = np.maximum(self._sizes - np.sum(given.whitened(between) ** 2, axis=0), 0)
         scores = (self._moments - given.mean @ between) / self._noises
-        variances = random.choice(self._variances, (len(self.parts), count))[self._owners]
-        variances = 1 / (information[:, None] + 1 / variances)
-        drawn = scores[:, None] * variances + np.sqrt(variances) * random.standard_normal(
-            variances.shape
-        )
-        return np.asarray(
-            drawn * ~np.isin(self._owners, self._of_groups[states != ABSENT])[:, None]
-        )
+        sizes = random.choice(self._variances, (len(self.parts), count))[self._owners]
+        variances = 1 / ((left / self._noises)[:, None] + 1 / sizes)
+        drawn = random.normal(scores[:, None] * variances, np.sqrt(variances))
+        drawn[np.isin(self._owners, self._of_groups[states != ABSENT])] = 0
+        return drawn

@@ -35,6 +35,7 @@ STREAM = 0
 _LEAST_BATCHES, _MOST_BATCHES = 5, 40
 _SHARE_ERROR = 0.004  # the Monte Carlo standard error at which the chain stops
 _FEW_STATES = 8
+_GOLDEN = (5**0.5 - 1) / 2
 _SIGNAL_P, _SIGNAL_CHI_SQUARE = 0.03, 12.0
 
 
@@ -133,15 +134,12 @@ def _pilot_rows(
 ) -> Observations:
     """Multiples of the golden ratio fall evenly, whatever period the rows may have."""
     if fraction < 1:
-        sample = sample.narrowed(
-            np.flatnonzero(sample.positions * 0.6180339887498949 % 1 < fraction)
-        )
+        sample = sample.narrowed(np.flatnonzero(sample.positions * _GOLDEN % 1 < fraction))
     rows = binning(sample)
     if design is not None and sample.replicate_ratios is not None:
         departures = sample.pick(sample.replicate_ratios) - 1
-        return replace(
-            rows, replicates=departures * np.sqrt(replicate_scales(design, departures.shape[1]))
-        )
+        scales = replicate_scales(design, departures.shape[1])
+        return replace(rows, replicates=departures * np.sqrt(scales))
     if design is not None and design.clusters and sample.unit is not None:
         return replace(rows, clusters=sample.pick(sample.unit))
     return rows
