@@ -44,7 +44,7 @@ def test_it_opens_with_the_findings_and_warnings(fit, page):
     findings, intervals = part(page, "findings"), fit.intervals()
     top = intervals["share"].idxmax()
     share, adjusted, low, high = intervals.loc[top, ["share", "adjusted", "low", "high"]]
-    assert f"{share:.1%}, belongs to {top}," in findings
+    assert f"belongs to {top} ({share:.1%}, 95% interval" in findings
     assert f"{adjusted:.1%} (95% interval {low:.1%} to {high:.1%})" in findings
     assert f"{fit.test_r2:.3f}, against {fit.compare().scores.r2['OLS']:.3f} for linear" in findings
     assert fit.warnings[0] in findings

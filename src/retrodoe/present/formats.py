@@ -14,6 +14,7 @@ from retrodoe.arrays import Floats
 # Control characters, overrides of the writing direction, and what XML or UTF-8 cannot hold.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _IMPORTANCE = {"main", "total", "split"}
+_IMPORTANCE_LIMITS = {"low", "high", "main_low", "main_high", "total_low", "total_high"}
 _BESIDE_SHARES = {
     *("share", "adjusted", "low", "high", "share_min", "share_max", "shapley"),
     *("observed", "unseen", "ss_unseen", "ols_min", "ols_max", "poly_min", "poly_max"),
@@ -64,7 +65,7 @@ def cell(value: Any) -> str:
 def share_columns(frame: pd.DataFrame) -> Collection[object]:
     """The columns that hold shares, in the tables of this package that have any."""
     names = set(frame.columns)
-    if names == _IMPORTANCE:
+    if names - _IMPORTANCE_LIMITS == _IMPORTANCE:
         marker, found = "total", names
     elif "share" in names:
         marker, found = "share", {"share"} if "r2" in names else names & _BESIDE_SHARES

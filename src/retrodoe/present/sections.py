@@ -11,7 +11,7 @@ from typing import Any, Generic, TypeVar
 import pandas as pd
 
 from retrodoe.analysis.support import LATTICE
-from retrodoe.present import shapley
+from retrodoe.present import shapley, text
 from retrodoe.present.formats import confidence
 from retrodoe.present.shapley import ShapleyOptions
 from retrodoe.present.tables import Table, modelled, ranked, records, with_small_terms_summed
@@ -76,9 +76,12 @@ def _intervals(view: FitView, options: TableOptions) -> Content:
     telling = len(table) > 1 and table[["share", "low"]].notna().any().all()
     title = f"Shares, raw and adjusted for noise, {options.with_intervals}"
     short = ranked(table, table["share"]) if telling else table.iloc[:0]
-    if view.settings.has_one_share:
-        title, short = f"Shares, {options.with_intervals}", short.drop(columns="adjusted")
-    return Content([Table("intervals", title, table, short)])
+    if not view.settings.has_one_share:
+        return Content([Table("intervals", title, table, short)])
+    # `adjusted` repeats the share, and stays only in what programs read.
+    title = f"Shares, {options.with_intervals}"
+    printed = f"{title}\n{text.table(table.drop(columns='adjusted'))}"
+    return Content([Table("intervals", title, table, short.drop(columns="adjusted"))], text=printed)
 
 
 def _importance(view: FitView, options: TableOptions) -> Content:

@@ -75,21 +75,21 @@ def _single(view: FitView) -> list[str]:
 
 def _leaders(view: FitView, shares: pd.DataFrame, level: float) -> list[str]:
     top = shares.iloc[largest(shares["share"], _NAMED)]
-    (first, share), *rest = top["share"].items()
-    said = [
-        f"The largest share of the surface's variation, {percent(share)}, belongs to {first}, "
-        f"followed by {joined([f'{term} ({percent(value)})' for term, value in rest])}."
+    limits = [""] * len(top)
+    if "low" in top and top[["low", "high"]].notna().all(axis=None):
+        limits = [f"{percent(row.low)} to {percent(row.high)}" for row in top.itertuples()]
+        limits[0] = f"{confidence(level)} interval {limits[0]}"
+    beside = limits if view.settings.has_one_share else [""] * len(top)
+    figures = [
+        ", ".join(filter(None, both))
+        for both in zip(map(percent, top["share"]), beside, strict=True)
     ]
-    if "adjusted" in top and top[["adjusted", "low", "high"]].notna().all(axis=None):
-        values = [
-            f"{percent(row.adjusted)} ({'' if at else confidence(level) + ' interval '}"
-            f"{percent(row.low)} to {percent(row.high)})"
-            for at, row in enumerate(top.itertuples())
-        ]
-        opening = (
-            "With intervals" if view.settings.has_one_share else "Corrected for sampling noise"
-        )
-        said.append(f"{opening}, these are {joined(values)}.")
+    first, *rest = (f"{term} ({figure})" for term, figure in zip(top.index, figures, strict=True))
+    opening = "The largest share of the surface's variation belongs to"
+    said = [f"{opening} {first}, followed by {joined(rest)}."]
+    if limits[0] and not view.settings.has_one_share and top["adjusted"].notna().all():
+        values = [f"{percent(v)} ({text})" for v, text in zip(top["adjusted"], limits, strict=True)]
+        said.append(f"Corrected for sampling noise, these are {joined(values)}.")
         if not top["adjusted"].between(-0.0005, 1.0005).all():
             said.append("The correction can carry a share a little past 0% or 100%.")
     return said
