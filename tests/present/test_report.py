@@ -43,9 +43,9 @@ def hostile_report(hostile, tmp_path_factory):
 def test_it_opens_with_the_findings_and_warnings(fit, page):
     findings, intervals = part(page, "findings"), fit.intervals()
     top = intervals["share"].idxmax()
-    share, adjusted, low, high = intervals.loc[top, ["share", "adjusted", "low", "high"]]
-    assert f"belongs to {top} ({share:.1%}, 95% interval" in findings
-    assert f"{adjusted:.1%} (95% interval {low:.1%} to {high:.1%})" in findings
+    share, low, high = intervals.loc[top, ["share", "low", "high"]]
+    assert f"belongs to {top} ({share:.1%}, 95% interval {low:.1%} to {high:.1%})" in findings
+    assert f"cross-validated R² is {fit.r2:.3f}" in findings
     assert f"{fit.test_r2:.3f}, against {fit.compare().scores.r2['OLS']:.3f} for linear" in findings
     assert fit.warnings[0] in findings
     assert page.index('id="findings"') < page.index("<table") < page.index('id="repeat"')

@@ -19,7 +19,7 @@ from retrodoe.completion.averaged.proposals import PilotFit, Proposals
 from retrodoe.completion.averaged.sampler import ABSENT, Chain, Hierarchy, Sampler
 from retrodoe.lattice.cells import Shape
 
-_ROUNDS = 3
+_ROUNDS = 5
 _UNSCREENED = 200  # features
 _LOCAL = (Kind.LOCAL, Kind.LOCAL_PRODUCT)
 
