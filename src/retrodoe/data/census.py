@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from retrodoe.arrays import Floats
+from retrodoe.data import block_codes
 from retrodoe.data.codes import Suspects
 from retrodoe.data.replicates import ReplicateSums
 from retrodoe.data.request import Roles
@@ -16,8 +17,10 @@ from retrodoe.data.screening import ZERO_WEIGHT, Screened, bad_weights_error, no
 from retrodoe.errors import RODError, counted
 from retrodoe.formula.columns import CATEGORY, NUMBER, Kind
 from retrodoe.formula.evaluate import Value
+from retrodoe.formula.grammar import Formula
 
 _GLANCE = 500  # rows that suffice to clear most pairs of being copies
+_ROUNDING = 1e-13  # of a column's size: a range below it is a few hundred last digits
 
 
 @dataclass(frozen=True)
@@ -34,11 +37,12 @@ class Census:
     copies: set[tuple[int, int]]
     units: pd.DataFrame | None  # every unit of the design, and whether it has a used row
     replicates: ReplicateSums | None
+    block_tallies: list[block_codes.Tally]
 
 
 @np.errstate(over="ignore")
-def take_census(predictors: int, part: Screened) -> Census:
-    values = part.values
+def take_census(formula: Formula, part: Screened) -> Census:
+    values, predictors = part.values, len(formula.predictors)
     return Census(
         sizes=[int(part.used.sum())],
         dropped=Counter(part.dropped),
@@ -62,6 +66,7 @@ def take_census(predictors: int, part: Screened) -> Census:
             for node, value in part.columns.items()
         },
         copies=_copies(values[1 : 1 + predictors]),
+        block_tallies=list(map(block_codes.tally, formula.blocks, values[1 + predictors :])),
         units=None if part.units is None else _units(part.units, part),
         replicates=None
         if part.replicates is None
@@ -104,6 +109,9 @@ def merge_censuses(parts: list[Census]) -> Census:
             for name in parts[0].suspects
         },
         copies=set.intersection(*(part.copies for part in parts)),
+        block_tallies=list(
+            map(block_codes.merged, zip(*(p.block_tallies for p in parts), strict=True))
+        ),
         units=_distinct_units(pd.concat(units)) if units else None,
         replicates=sum(replicates[1:], replicates[0]) if replicates else None,
     )
@@ -155,9 +163,12 @@ def refuse_unusable(census: Census, roles: Roles) -> None:
             f"{census.kinds[0].name}. For a yes-or-no outcome write a comparison, like {example}."
         )
     for factor, low, high in zip(formula.factors, census.lows, census.highs, strict=True):
-        if low == high:
+        # Whole numbers are exact, however large.
+        is_rounding = low != np.round(low) or high != np.round(high)
+        if float(high) - float(low) <= _ROUNDING * abs(high) * is_rounding:
+            apart = ", apart from rounding error" if low != high else ""
             raise RODError(
-                f"'{factor.label}' is constant in the {used:,} rows used. "
+                f"'{factor.label}' is constant in the {used:,} rows used{apart}. "
                 "Leave it out of the formula, or use rows in which it varies."
             )
         if not 1e-120 < float(high) - float(low) < 1e120:

@@ -12,6 +12,7 @@ from retrodoe import limits
 from retrodoe.arrays import Floats, Ints
 from retrodoe.data import census as checks
 from retrodoe.data import inspection
+from retrodoe.data.block_codes import notes_on_codes
 from retrodoe.data.partitions import InMemory
 from retrodoe.data.profiles import too_many_categories
 from retrodoe.data.replicates import ReplicateScale
@@ -77,7 +78,7 @@ def prepare(request: Request, source: Source, like: Schema | None = None) -> Pre
     states = learn_states(roles.nodes, parts, weighted_scope, inherited)
     parts = parts.map(partial(screen.evaluated, states))
     k = len(roles.formula.predictors)
-    census = parts.reduce(partial(checks.take_census, k), checks.merge_censuses)
+    census = parts.reduce(partial(checks.take_census, roles.formula), checks.merge_censuses)
     census.dropped.pop(OTHER_GROUP, None)
     checks.refuse_unusable(census, roles)
 
@@ -108,6 +109,7 @@ def prepare(request: Request, source: Source, like: Schema | None = None) -> Pre
         has_rows[units.of_rows(census.units[["stratum", "cluster"]])] = census.units["used"]
         ranks = np.cumsum(has_rows) - 1 if roles.clusters else None
     scale, notes = ReplicateScale(), inspection.notes_on(schema)
+    notes += notes_on_codes(roles.formula.blocks, census.block_tallies)
     if census.replicates is not None:
         scale = ReplicateScale.of(census.replicates, roles.replicates)
     if roles.not_replicates:
