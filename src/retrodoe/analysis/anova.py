@@ -7,7 +7,7 @@ import pandas as pd
 
 from retrodoe.analysis.sets import Players
 from retrodoe.arrays import Floats
-from retrodoe.fitting.blocks import block_slices
+from retrodoe.fitting.blocks import absent_directions, block_slices
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.lattice.contrasts import polynomials
 from retrodoe.lattice.decompose import lattice_variance
@@ -62,11 +62,17 @@ def _to_mean_one(pipeline: Pipeline) -> float:
 def _block_rows(pipeline: Pipeline, estimate: Estimate) -> Iterator[Row]:
     """What each block explains beyond the lattice and the other blocks."""
     blocks = pipeline.schema.blocks
+    absent = absent_directions(pipeline.cells, blocks)
     for block, at in zip(blocks, block_slices(blocks), strict=True):
         coefficients = estimate.block_coefficients[at, 0]
         spread = pipeline.block_estimate.covariance[at, at]
-        square = float(coefficients @ np.linalg.solve(spread, coefficients))
-        yield block.label, block.width, square * _to_mean_one(pipeline)
+        lost = int(absent[at].any(axis=0).sum())
+        solved = (
+            np.linalg.pinv(spread, 1e-12) @ coefficients
+            if lost
+            else np.linalg.solve(spread, coefficients)
+        )
+        yield block.label, block.width - lost, float(coefficients @ solved) * _to_mean_one(pipeline)
 
 
 def _higher_order(pipeline: Pipeline, retained: list[Row]) -> Row:
@@ -85,6 +91,7 @@ def pure_error(pipeline: Pipeline) -> Row:
         blocks = slice(1, 1 + pipeline.rule.lattice.block_columns)
         within = cells.within[blocks, blocks]
         scale = np.sqrt(within.diagonal() + cells.weights @ pipeline.block_means**2)
+        scale[scale == 0] = 1
         values, vectors = np.linalg.eigh(within / np.outer(scale, scale))
         varying = values > 1e-10
         explained = (cells.within[0, blocks] / scale) @ vectors[:, varying]

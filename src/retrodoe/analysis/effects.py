@@ -11,7 +11,7 @@ from retrodoe.analysis.anova import player_weights
 from retrodoe.analysis.sets import players_of
 from retrodoe.arrays import Floats
 from retrodoe.errors import RODError, listing, unknown
-from retrodoe.fitting.blocks import block_slices
+from retrodoe.fitting.blocks import absent_directions, block_slices
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.lattice import contrasts as contrast
 from retrodoe.lattice.axis import Axis
@@ -143,6 +143,9 @@ def slopes(pipeline: Pipeline) -> Linear:
             numbered = [f"{block.label}[{at + 1}]" for at in range(block.width)]
             names += numbered if block.width > 1 else [block.label]
             on_blocks.append(np.eye(block.width))
+    absent = absent_directions(pipeline.cells, blocks)
+    for weights, at in zip(on_blocks, block_slices(blocks), strict=True):
+        weights[(np.abs(weights @ absent[at]) > 0.5).any(axis=1)] = np.nan
 
     def read(estimate: Estimate) -> Floats:
         effects = [estimate.surface.tables[at,] for at in range(len(on_axes))]

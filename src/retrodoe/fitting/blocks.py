@@ -7,6 +7,7 @@ regressed on the other. That is linear in the response.
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy import linalg
 
 from retrodoe.arrays import Floats
 from retrodoe.completion.rule import Inadmissible
@@ -18,6 +19,7 @@ from retrodoe.lattice.cells import Cells
 from retrodoe.lattice.tables import Term, term_sums
 
 _COLLINEAR = 1e-9  # of a column's variance
+_ABSENT = 1e-12  # of the weight
 
 
 def partial_out(gram: Floats, kept: slice, removed: slice) -> Floats:
@@ -32,6 +34,34 @@ def partial_out(gram: Floats, kept: slice, removed: slice) -> Floats:
 def block_slices(blocks: Sequence[Variable]) -> list[slice]:
     ends = np.cumsum([block.width for block in blocks]).tolist()
     return [slice(end - block.width, end) for block, end in zip(blocks, ends, strict=True)]
+
+
+def absent_directions(cells: Cells, blocks: Sequence[Variable]) -> Floats:
+    """Block columns by directions: coefficients that only the rows held out could determine.
+
+    A rare category, or the few ones of an indicator, can fall wholly among the test rows.
+    """
+    pieces = [np.zeros((0, 0))]
+    for block, at in zip(blocks, block_slices(blocks), strict=True):
+        means = cells.means[:, 1:][:, at]
+        if block.is_category:
+            average = cells.origin[1:][at] + cells.weights @ means / cells.weights.sum()
+            shares = np.append(average, 0) + (1 - average.sum()) / (block.width + 1)
+            pieces.append((np.eye(len(shares)) - 1 / len(shares))[:-1, shares < _ABSENT])
+        else:
+            flat = (cells.within.diagonal()[1:][at] == 0) & (np.ptp(means, axis=0) == 0)
+            pieces.append(np.eye(block.width)[:, flat])
+    return np.asarray(linalg.block_diag(*pieces))
+
+
+def absence_notes(cells: Cells, blocks: Sequence[Variable]) -> list[str]:
+    absent = absent_directions(cells, blocks)
+    return [
+        f"A rare value of the block '{block.label}' fell wholly among the test rows, so its effect "
+        "is not estimated and its predictions are arbitrary. Use test_size=0 to fit all the rows."
+        for block, at in zip(blocks, block_slices(blocks), strict=True)
+        if absent[at].any()
+    ]
 
 
 class BlockAdjustment:
@@ -56,7 +86,7 @@ class BlockAdjustment:
         mapping = partial_out(gram, slice(width), slice(width, None))
         information = mapping @ gram[:, :width]
         values, vectors = np.linalg.eigh(information)
-        self._collinear = self._involved(vectors[:, values <= _COLLINEAR])
+        self._collinear = self._involved(self._lost(information, np.where(flat, 1, scale)[:width]))
         vectors = vectors[:, values > _COLLINEAR] / np.sqrt(values[values > _COLLINEAR])
         vectors /= scale[:width, None]
         self.unscaled_covariance = vectors @ vectors.T
@@ -64,6 +94,12 @@ class BlockAdjustment:
         self._solver = self.unscaled_covariance @ partialled
         # A row's leverage is its weight times the squared length of its covariates times this.
         self.whitening = partialled.T @ vectors
+
+    def _lost(self, information: Floats, scale: Floats) -> Floats:
+        """The directions without information, other than those of absent categories."""
+        absent = np.linalg.qr(scale[:, None] * absent_directions(self._cells, self._blocks))[0]
+        values, vectors = np.linalg.eigh(information + absent @ absent.T)
+        return np.asarray(vectors[:, values <= _COLLINEAR])
 
     def _involved(self, directions: Floats) -> list[str]:
         lost = np.abs(directions).max(axis=1, initial=0) > 1e-3
@@ -79,7 +115,8 @@ class BlockAdjustment:
         cells, own = self._cells, slice(1, 1 + self.width)
         weighted = np.column_stack([self.cell_means, np.ones(len(cells))]) * cells.weights[:, None]
         total = cells.within[own, own] + weighted[:, :-1].T @ self.cell_means
-        scale = np.outer(*[np.sqrt(total.diagonal())] * 2)
+        varies = total.diagonal() > 0
+        scale = np.sqrt(np.where(varies, total.diagonal(), 1))
         discrete = [term for term in terms if len(term) < 3 and all(axes[at].exact for at in term)]
         for term in discrete:
             sums = term_sums([term], cells.shape, cells.codes, weighted)[0].reshape(
@@ -88,11 +125,12 @@ class BlockAdjustment:
             sums = sums[sums[:, -1] > 0]
             if cells.rows < 2 * len(sums):
                 continue  # rows are mostly alone in these levels, so anything would look nested
-            inside = (total - (sums[:, :-1] / sums[:, -1:]).T @ sums[:, :-1]) / scale
-            values, vectors = np.linalg.eigh(inside)
-            lost = vectors[:, values <= _COLLINEAR]
+            inside = (total - (sums[:, :-1] / sums[:, -1:]).T @ sums[:, :-1]) / np.outer(
+                scale, scale
+            )
+            lost = self._lost(inside, scale)
             if len(term) == 2:  # a rare category alone in a cell of the pair is not nesting
-                lost = np.eye(self.width)[:, inside.diagonal() <= _COLLINEAR]
+                lost = np.eye(self.width)[:, varies & (inside.diagonal() <= _COLLINEAR)]
             if nested := self._involved(lost):
                 return nested
         return []

@@ -11,6 +11,7 @@ from retrodoe.data.partitions import InMemory
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.survey import Survey
 from retrodoe.errors import RODError
+from retrodoe.fitting.blocks import absence_notes
 from retrodoe.fitting.fitter import Borrowed, Fitter
 from retrodoe.fitting.passes import count_pairs
 from retrodoe.fitting.pipeline import Estimate, Pipeline
@@ -93,7 +94,7 @@ def run(
         axes = fitter.overlap_axes(final)
         overlap = Overlap(axes, count_pairs(prepared.rows, final, axes), borrowed is None)
         listed = tuple(sorted(candidates, key=lambda candidate: sum(candidate.shape)))
-        notes = tuple(_notes(fitter, final))
+        notes = (*_notes(fitter, final), *absence_notes(pipeline.cells, pipeline.schema.blocks))
         outcome = Outcome(pipeline, estimate, split, final, listed, np.nan, None, overlap, notes)
         if pending is None:
             return _scored(outcome, prepared, tested) if split.has_test else outcome

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from retrodoe import progress
 from retrodoe.analysis.inference import experiments
+from retrodoe.analysis.inference.gaps import RARE, categorical_axes
 from retrodoe.analysis.inference.multipliers import (
     IndependentRows,
     Multipliers,
@@ -74,6 +75,7 @@ class _Scorer:
     # For the blocks' leverage: their whitening, and what it makes of each thin cell's remainder.
     leverage: tuple[Floats, Floats] | None = None
     noise: float | None = None  # an experiment's standard deviation, in place of every residual
+    rare: tuple[Flags, float] | None = None  # the cells of rare categories, and a typical residual
 
     @cached_property
     def ends(self) -> Ints:
@@ -100,6 +102,10 @@ class _Scorer:
             residuals = self.residuals(sample, cell, deviations)
         else:
             residuals = np.full(len(cell), self.noise)
+        if self.rare is not None:
+            residuals = np.where(
+                self.rare[0][cell], np.copysign(self.rare[1], residuals), residuals
+            )
         extras = self.target.extras(sample, cell) if self.target.extras else deviations[:, :0]
         levels = cells.codes[:, cell].T
         values = np.column_stack(
@@ -163,6 +169,9 @@ class Draws:
             noise = np.sqrt(rows.total(self._scorer.square_sum) / self.residual_df)
             self._scorer, self._by_root = replace(self._scorer, noise=noise), size <= _MOST_EXACT
         else:
+            if (rare := self._rare_cells()).any():
+                typical = np.sqrt(rows.total(self._scorer.square_sum) / cells.rows)
+                self._scorer = replace(self._scorer, rare=(rare, typical))
             self._by_root = (
                 not (shared or multipliers.exact or thin.any()) and size <= multipliers.count
             )
@@ -171,6 +180,13 @@ class Draws:
         self.design_df = float(max(min(multipliers.df, residual_df), 1))
         simulated = self.by_signs / self.count
         self.df = 1 / (1 / self.design_df + simulated)
+
+    def _rare_cells(self) -> Flags:
+        """Those of a category whose few rows are fitted too closely to show their noise."""
+        cells, rare = self.pipeline.cells, np.zeros(len(self.pipeline.cells), bool)
+        for codes in cells.codes[categorical_axes(self.pipeline)]:
+            rare |= np.bincount(codes, cells.counts)[codes] <= RARE
+        return rare
 
     def _thin_cells(self, effective: Floats) -> Flags:
         """Cells of about one row or one cluster, or with few rows for the mass that they carry."""

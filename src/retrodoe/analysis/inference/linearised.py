@@ -8,9 +8,11 @@ import numpy as np
 from retrodoe.analysis.effects import Linear
 from retrodoe.analysis.inference import shares
 from retrodoe.analysis.inference.draws import Batch, Draws
+from retrodoe.analysis.inference.gaps import Gaps
 from retrodoe.analysis.inference.squares import Squares
 from retrodoe.analysis.inference.testing import FTests
 from retrodoe.arrays import Floats
+from retrodoe.errors import warn
 from retrodoe.fitting.pipeline import Estimate
 from retrodoe.lattice.surface import Surface
 from retrodoe.lattice.tables import terms_through
@@ -19,6 +21,7 @@ from retrodoe.lattice.tables import terms_through
 @dataclass(frozen=True)
 class LinearisedInference:
     squares: Squares
+    gaps: Gaps
     main_errors: Callable[[], Estimate]  # every draw's main effects and block coefficients
     draws: Callable[[], Draws]  # needs the rows
 
@@ -35,7 +38,11 @@ class LinearisedInference:
         return shares.adjusted_shares(self.squares)
 
     def limits(self, weights: Floats, level: float) -> tuple[Floats, Floats]:
-        return shares.share_intervals(self.squares, weights, level)
+        low, high = shares.share_intervals(self.squares, weights, level)
+        withheld, reasons = self.gaps.of_shares(weights)
+        for reason in reasons:
+            warn(reason)
+        return np.where(withheld, np.nan, low), np.where(withheld, np.nan, high)
 
     @property
     def share_errors(self) -> Floats:
@@ -50,12 +57,15 @@ class LinearisedInference:
         error_df = np.minimum(squares.noise_df * squares.df, squares.most_error_df)
         return FTests(statistic, squares.noise_df, error_df)
 
-    def standard_errors(self, linear: Linear, estimate: Estimate) -> tuple[Floats, float]:
+    def standard_errors(self, linear: Linear, estimate: Estimate) -> tuple[Floats, Floats]:
         if max(map(len, linear.terms)) > 1:
             se = self.draws().standard_errors(lambda batch: linear.read(batch.error))
         else:
             se = np.sqrt(np.mean(linear.read(self.main_errors()) ** 2, axis=1))
-        return se, self.squares.df
+        most_df, reasons = self.gaps.of_table(linear)
+        for reason in reasons:
+            warn(reason)
+        return np.where(np.isnan(most_df), np.nan, se), np.minimum(self.squares.df, most_df)
 
 
 def main_errors(draws: Draws) -> Estimate:

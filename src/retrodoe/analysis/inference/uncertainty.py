@@ -13,6 +13,7 @@ from retrodoe.analysis.effects import Linear
 from retrodoe.analysis.inference import experiments, shares, testing
 from retrodoe.analysis.inference.averaged import AveragedInference
 from retrodoe.analysis.inference.draws import Draws, Target
+from retrodoe.analysis.inference.gaps import Gaps, count_categories
 from retrodoe.analysis.inference.linearised import LinearisedInference, main_errors
 from retrodoe.analysis.inference.multipliers import Multipliers, multipliers_for
 from retrodoe.analysis.inference.posterior_sampling import averaged_inference
@@ -49,6 +50,7 @@ class StoredErrors:
 
     squares: Squares
     main_errors: Estimate
+    category_counts: Floats
 
 
 Stored: TypeAlias = AveragedInference | StoredErrors
@@ -122,12 +124,15 @@ class Uncertainty:
             return stored
         if rule is None:
             surface = self._outcome.estimate.surface
-            squares = (
-                stored.squares
-                if stored
-                else study_squares(self._draws, surface, own_marginals=own_axes)
+            if stored:
+                squares, counts = stored.squares, stored.category_counts
+            else:
+                squares = study_squares(self._draws, surface, own_marginals=own_axes)
+                counts = count_categories(self._pipeline, self._sampled().rows, self.multipliers)
+            gaps = Gaps(self._pipeline, counts, squares.one_variance)
+            return LinearisedInference(
+                squares, gaps, lambda: self._main_errors, lambda: self._draws
             )
-            return LinearisedInference(squares, lambda: self._main_errors, lambda: self._draws)
         sampled, seed = self._sampled(), self._settings.seed
         if rule.posterior is None:  # a model file of format 1 has no draws
             rule = Pooled.with_model(rule.lattice, Training(sampled.rows, sampled.design, False))
@@ -142,7 +147,7 @@ class Uncertainty:
         return (
             found
             if isinstance(found, AveragedInference)
-            else StoredErrors(found.squares, self._main_errors)
+            else StoredErrors(found.squares, self._main_errors, found.gaps.counts)
         )
 
     def _checked(self) -> AveragedInference | LinearisedInference | None:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from retrodoe.analysis.inference.averaged import AveragedInference
+from retrodoe.analysis.inference.gaps import category_sizes
 from retrodoe.analysis.inference.posterior_draws import CoefficientDraws
 from retrodoe.analysis.inference.squares import Squares
 from retrodoe.analysis.inference.testing import FTests
@@ -29,6 +30,7 @@ def write_inference(found: Stored, arrays: Arrays) -> dict[str, Any]:
             "design_df": real(squares.design_df),
             "most_error_df": real(squares.most_error_df),
             "one_variance": squares.one_variance,
+            "category_counts": arrays.add(found.category_counts),
             "main_effects": list(map(arrays.add, errors.surface.tables.values())),
             "block_coefficients": arrays.add(errors.block_coefficients),
         }
@@ -70,7 +72,8 @@ def read_inference(field: Field, pipeline: Pipeline, seed: int) -> Stored:
     entries = enumerate(field["main_effects"].items(len(axes)))
     tables = {(at,): entry.array(axes[at].size, count) for at, entry in entries}
     surface = Surface(axes, np.zeros(count), dict(tables.items()))
-    return StoredErrors(squares, Estimate(surface, blocks, pipeline.block_centre))
+    counts = field["category_counts"].positive(sum(category_sizes(pipeline)), or_zero=True)
+    return StoredErrors(squares, Estimate(surface, blocks, pipeline.block_centre), counts)
 
 
 def _read_averaged(field: Field, pipeline: Pipeline, seed: int, blocks: Any) -> AveragedInference:

@@ -97,7 +97,7 @@ def _read_pipeline(field: Field, schema: Schema, order: int, version: int) -> Pi
 
 def _is_definite(matrix: Any) -> bool:
     try:
-        np.linalg.cholesky(matrix + 1e-9 * np.diag(matrix.diagonal()))
+        np.linalg.cholesky(matrix + 1e-9 * np.diag(matrix.diagonal() + 1e-200))
     except np.linalg.LinAlgError:
         return False
     return True

@@ -1,0 +1,101 @@
+"""Rare and absent categories, and terms that a linear rule cannot see."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from scipy import stats
+
+import retrodoe as rod
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*of the lattice was filled")
+
+
+def with_rare(rows, n=120, seed=0):
+    random = np.random.default_rng(seed)
+    frame = pd.DataFrame({"a": random.normal(size=n), "k": np.resize(["s", "t"], n)})
+    frame.loc[: rows - 1, "k"] = "z"
+    return frame.assign(y=frame["a"] + random.normal(size=n), flag=1 * (frame["k"] == "z"))
+
+
+def fit(formula, frame, **options):
+    return rod.fit(formula, frame, **{"levels": 3, "completion": "main", "test_size": 0} | options)
+
+
+@pytest.mark.parametrize("method", ["paper", "adaptive"])
+@pytest.mark.parametrize("rows", [1, 3])
+@pytest.mark.parametrize("formula", ["y ~ a + k", "y ~ a | k", "y ~ k"])
+def test_a_rare_category_gets_no_interval_and_the_others_do(formula, rows, method, tmp_path):
+    fitted = fit(formula, with_rare(rows), method=method)
+    for found in (fitted, rod.load(fitted.save(tmp_path / "fit.rod"))):
+        with pytest.warns(rod.RODWarning, match="no interval for"):
+            table = found.slopes(level=0.95)
+        assert table["slope"].notna().all()
+        assert table.loc["k[z]", ["se", "low", "high"]].isna().all()
+        assert "a" not in table.index or table.loc["a", "se"] > 0
+
+
+@pytest.mark.parametrize("formula", ["y ~ flag", "y ~ a | flag"])
+def test_so_does_a_rare_indicator(formula):
+    with pytest.warns(rod.RODWarning, match="'flag'.*over 3 rows"):
+        assert np.isnan(fit(formula, with_rare(2)).slopes(level=0.95).loc["flag", "low"])
+
+
+def test_clusters_count_in_place_of_rows():
+    frame = with_rare(12).assign(c=np.arange(120) // 6)
+    with pytest.warns(rod.RODWarning, match="clusters"):
+        table = fit("y ~ k", frame, design=rod.Survey(clusters="c")).slopes(level=0.95)
+    assert table["se"].isna().tolist() == [False, True]
+
+
+def test_a_small_category_has_its_own_degrees_of_freedom():
+    table = fit("y ~ k", with_rare(5)).slopes(level=0.95)
+    quantiles = (table["high"] - table["slope"]) / table["se"]
+    np.testing.assert_allclose(quantiles, stats.t.ppf(0.975, [117, 4]))
+
+
+def test_one_row_passes_its_noise_on_to_the_other_effects():
+    frame = with_rare(1)
+    with pytest.warns(rod.RODWarning, match="'z'"):
+        se = fit("y ~ k", frame, reference="uniform").effect("k", level=0.95).loc["s", "se"]
+    expected = np.sqrt(smf.ols("y ~ k", frame).fit().scale * (4 / 59 + 1 / 60 + 1) / 9)
+    assert se == pytest.approx(expected, rel=0.1)
+
+
+@pytest.mark.parametrize("method", ["paper", "adaptive"])
+def test_a_category_that_a_group_lacks_gets_no_interval(method):
+    frame = with_rare(100, 600).assign(s=lambda d: (d.index > 300) * 1)
+    groups = rod.fit_by("y ~ a + k", frame, by="s", method=method, levels=3, completion="idw")
+    assert groups[0].slopes(level=0.95)["se"].notna().all()
+    with pytest.warns(rod.RODWarning, match="'k' has no rows in 'z'"):
+        assert np.isnan(groups[1].slopes(level=0.95).loc["k[z]", "low"])
+    with pytest.warns(rod.RODWarning, match="'k' has no rows in 'z'"):
+        assert groups.differences()[["low", "high"]].isna().all(axis=None)
+
+
+@pytest.mark.parametrize("rule", ["main", "idw", "along:a"])
+def test_a_term_that_the_rule_cannot_see_gets_no_interval(rule):
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(300, 5)), columns=list("abcde"))
+    fitted = fit("I(a + b * c + e) ~ a + b + c + d", frame, levels=8, completion=rule)
+    with pytest.warns(rod.RODWarning, match="far too small"):
+        assert fitted.intervals().loc["b:c", ["low", "high"]].isna().all()
+    with pytest.warns(rod.RODWarning, match="far too small"):
+        assert fitted.effect("b", "c", level=0.95)["se"].isna().all()
+
+
+@pytest.mark.filterwarnings("ignore::retrodoe.RODWarning")
+@pytest.mark.parametrize("block", ["k", "first", "flag", "C(flag)"])
+def test_a_block_level_among_the_test_rows_changes_nothing_else(block, tmp_path):
+    frame = with_rare(0, 60).assign(a=lambda d: d["a"].round().clip(-1, 1))
+    options = {"method": "paper", "test_size": 0.2}
+    parts = fit("y ~ C(a)", frame, **options).rows()["part"]
+    frame.loc[parts.eq("test").idxmax(), ["k", "flag"]] = "z", 1
+    frame["first"] = frame["k"].replace("z", "b")
+    fitted = fit(f"y ~ C(a) | {block}", frame, **options)
+    rest = " | k" * (block in ("k", "first"))
+    expected = fit("y ~ C(a)" + rest, frame[parts != "test"], method="paper").anova()
+    for found in (fitted, rod.load(fitted.save(tmp_path / "fit.rod"))):
+        table = found.anova().query("df > 0")[["df", "ss"]]
+        np.testing.assert_allclose(table, expected.query("df > 0")[["df", "ss"]])
+        assert found.slopes(level=0.95).iloc[-1].isna().all()
+        assert "among the test rows" in found.notes[0]
