@@ -108,11 +108,18 @@ def grid(options):
 
 
 def peers(options):
-    """One condition for each surface and size, with k and rho taken in turn: the EBM is slow."""
+    """Few samples for each surface and size, with k and rho taken in turn: the EBM is slow."""
     names = [*datasets.PROCESSES, *surfaces.OTHERS]
     cases = [
-        {"surface": name, "rep": 0, "n": n, "k": 3 + (at + step) % 4, "rho": RHOS[(at + step) % 3]}
+        {
+            "surface": name,
+            "rep": rep,
+            "n": n,
+            "k": 3 + (at + step) % 4,
+            "rho": RHOS[(at + step) % 3],
+        }
         for at, name in enumerate(names)
+        for rep in range(1 if name in datasets.PROCESSES else 3)
         for step, n in enumerate(SIZES[: 3 if name in datasets.PROCESSES else 2])
     ]
     results = run(options.models or list(MODELS), cases, options.workers)

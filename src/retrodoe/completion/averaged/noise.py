@@ -16,6 +16,7 @@ _SLOPE_SD = 0.3  # the prior's, for the log variance against a standardised shap
 _LOG_RANGE = 2.0  # no row's precision is further than this from the middle, on the log scale
 _LARGEST_SQUARE = 20.0  # an outlier counts as a residual of this many times the variance
 _CHANCE_F = 2.0  # an F statistic up to this is put down to chance
+_HALF_WEIGHTED = 5_000  # rows
 _STEPS, _DAMPING = 8, 0.7
 _CHANCE_REPEATS, _MANY_REPEATS = 0.01, 0.7  # matches expected for a row; specimens for each row
 
@@ -34,8 +35,14 @@ class Precision:
         return self.factor * np.exp(-np.clip(logs, -_LOG_RANGE, _LOG_RANGE))
 
 
-def fit_precision(shapes: AxisShapes, rows: Observations, residuals: Floats) -> Precision:
-    """A ridge gamma regression of the squared residuals, shrunk to zero as by James and Stein."""
+def fit_precision(
+    shapes: AxisShapes, rows: Observations, residuals: Floats, size: float
+) -> Precision:
+    """A ridge gamma regression of the squared residuals, shrunk to zero as by James and Stein.
+
+    Weighting gains precision, but shifts the fit where the model misses something. That shift does
+    not fall with the sample's `size`, so the weights fade as it grows.
+    """
     parts = [
         Features((at,), (side.smooth[:, :2] if side.ordered else side.trend,))
         for at, side in shapes.items()
@@ -57,7 +64,7 @@ def fit_precision(shapes: AxisShapes, rows: Observations, residuals: Floats) -> 
     f_statistic = slopes @ gram @ slopes / dispersion / len(gram)
     if f_statistic <= _CHANCE_F:
         return Precision({})
-    tables = tables_of(parts, slopes * (1 - _CHANCE_F / f_statistic))
+    tables = tables_of(parts, slopes * (1 - _CHANCE_F / f_statistic) / (1 + size / _HALF_WEIGHTED))
     logs = {at: table - shares @ table[rows.codes[at]] for (at,), table in tables.items()}
     return Precision(logs, 1 / (shares @ Precision(logs)(rows.codes)))
 

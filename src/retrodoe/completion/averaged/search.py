@@ -112,7 +112,9 @@ class Search:
     def _reweigh(self) -> None:
         """Weigh the rows by their precision too."""
         pilot, fit = self._pilot, self.fit
-        self.precision = fit_precision(self._shapes, pilot, fit.residuals)
+        self.precision = fit_precision(
+            self._shapes, pilot, fit.residuals, self._size * self._thinning
+        )
         rows = replace(pilot, weights=pilot.weights * self.precision(pilot.codes))
         before, after = (r.weights @ fit.residuals**2 for r in (fit.rows, rows))
         noise = fit.context.noise * (after / before if before > 0 else 1)
