@@ -83,6 +83,13 @@ def test_a_term_that_the_rule_cannot_see_gets_no_interval(rule):
         assert fitted.effect("b", "c", level=0.95)["se"].isna().all()
 
 
+def test_a_share_that_an_unseen_term_inflates_is_still_covered():
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(600, 4)), columns=list("abce"))
+    with pytest.warns(rod.RODWarning, match="lower limits are 0"):
+        row = fit("I(a + b * c + e) ~ a + b + c", frame, levels=10).intervals().loc["a"]
+    assert row["low"] < 0.5 < 0.7 < row["share"] < row["high"]
+
+
 @pytest.mark.filterwarnings("ignore::retrodoe.RODWarning")
 @pytest.mark.parametrize("block", ["k", "first", "flag", "C(flag)"])
 def test_a_block_level_among_the_test_rows_changes_nothing_else(block, tmp_path):

@@ -12,7 +12,7 @@ from retrodoe.analysis.inference.multipliers import Multipliers, StratifiedUnits
 from retrodoe.arrays import Flags, Floats
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.data.schema import Variable
-from retrodoe.errors import listing
+from retrodoe.errors import listing, warn
 from retrodoe.fitting.blocks import block_slices
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.lattice.cells import assign_levels
@@ -128,18 +128,26 @@ class Gaps:
             yield (
                 f"There is no interval for {listing(map(pipeline.name_of, unseen))}: so much "
                 f"of the lattice was filled by '{pipeline.rule.spelling}' that such a term would "
-                "come out far too small. Use fewer levels, or the 'pooled' completion."
+                "come out far too small. The other shares may then be too large, so their lower "
+                "limits are 0. Use fewer levels, or the 'pooled' completion."
             )
 
-    def of_shares(self, weights: Floats) -> tuple[Flags, list[str]]:
-        """Which sums of the shares get no interval, and why."""
+    def of_shares(self, weights: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        """What stands of the limits of sums of the shares, after a warning of what does not.
+
+        An unseen term may hold any part of the total, so the others keep only an upper limit.
+        """
         terms = self.pipeline.terms
         lost = np.array([bool(self._lacking) or term in self._unseen for term in terms])
-        withheld = (weights[:, lost] > 0).any(axis=1) & ~(weights == 1).all(axis=1)
-        used = [term for term, w in zip(terms, weights[withheld].T, strict=True) if w.any()]
-        return withheld, list(self._reasons(used)) if used else []
+        if not lost.any():
+            return low, high
+        for reason in self._reasons(terms):
+            warn(reason)
+        whole = (weights == 1).all(axis=1)
+        withheld = (weights[:, lost] > 0).any(axis=1) & ~whole
+        return np.where(withheld, np.nan, low * whole), np.where(withheld, np.nan, high)
 
-    def of_table(self, linear: Linear) -> tuple[Floats, list[str]]:
+    def of_table(self, linear: Linear) -> Floats:
         """The most degrees of freedom that each row can have, which is NaN for no interval."""
         lost = [t for t in linear.terms if t in self._unseen or set(t) & set(self._lacking)]
         fewest = np.full(len(linear.frame), np.inf)
@@ -147,14 +155,15 @@ class Gaps:
         for count in np.unique(counts[counts < _FEW])[::-1]:
             fewest[self._reads(linear, [], count)] = count
         unseen = self._reads(linear, lost, np.nan) if lost else np.zeros(len(fewest), bool)
-        reasons = list(self._reasons(lost)) if lost else []
+        for reason in self._reasons(lost) if lost else ():
+            warn(reason)
         if (rare := (fewest <= RARE) & ~unseen).any():
-            reasons.append(
+            warn(
                 f"There is no interval for {listing(map(str, linear.frame.index[rare]))}: a "
                 f"category needs over {RARE} rows, or clusters, for its noise to be measured. "
                 "Merge rare categories."
             )
-        return np.where(rare | unseen, np.nan, fewest - 1), reasons
+        return np.where(rare | unseen, np.nan, fewest - 1)
 
     def _reads(self, linear: Linear, terms: list[Term], count: float) -> Flags:
         """Which rows move when these terms do, or the categories that have this count."""

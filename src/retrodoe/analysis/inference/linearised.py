@@ -12,7 +12,6 @@ from retrodoe.analysis.inference.gaps import Gaps
 from retrodoe.analysis.inference.squares import Squares
 from retrodoe.analysis.inference.testing import FTests
 from retrodoe.arrays import Floats
-from retrodoe.errors import warn
 from retrodoe.fitting.pipeline import Estimate
 from retrodoe.lattice.surface import Surface
 from retrodoe.lattice.tables import terms_through
@@ -38,11 +37,7 @@ class LinearisedInference:
         return shares.adjusted_shares(self.squares)
 
     def limits(self, weights: Floats, level: float) -> tuple[Floats, Floats]:
-        low, high = shares.share_intervals(self.squares, weights, level)
-        withheld, reasons = self.gaps.of_shares(weights)
-        for reason in reasons:
-            warn(reason)
-        return np.where(withheld, np.nan, low), np.where(withheld, np.nan, high)
+        return self.gaps.of_shares(weights, *shares.share_intervals(self.squares, weights, level))
 
     @property
     def share_errors(self) -> Floats:
@@ -62,9 +57,7 @@ class LinearisedInference:
             se = self.draws().standard_errors(lambda batch: linear.read(batch.error))
         else:
             se = np.sqrt(np.mean(linear.read(self.main_errors()) ** 2, axis=1))
-        most_df, reasons = self.gaps.of_table(linear)
-        for reason in reasons:
-            warn(reason)
+        most_df = self.gaps.of_table(linear)
         return np.where(np.isnan(most_df), np.nan, se), np.minimum(self.squares.df, most_df)
 
 
