@@ -114,7 +114,7 @@ def one_sample(scenario, seed):
         table = fit.intervals().join(fit.tests()["p"])
     truth = population_shares(scenario.rho, tuple(fit.levels.values())[:3])
     truth = truth.reindex(table.index, fill_value=0)
-    covered = (table["low"] <= truth) & (truth <= table["high"])
+    covered = ((table["low"] <= truth) & (truth <= table["high"])).where(table["low"].notna())
     null = table[truth == 0]
     if scenario.k == 2:
         # A step function of x1's population levels leaks nothing to x2, whatever rho is.
@@ -125,11 +125,12 @@ def one_sample(scenario, seed):
     hits = ((coefficients["low"] <= real) & (real <= coefficients["high"])).mean()
     return {
         **{f"share {term}": covered[term] for term in basis},
-        "null share": (null["low"] == 0).mean(),
+        "null share": (null["low"].dropna() == 0).mean(),
         "coefficients": hits,
-        "size": (null["p"] < 0.05).mean(),
+        "size": (null["p"].dropna() < 0.05).mean(),
         "power": table.loc["x3" if scenario.k > 2 else "x1:x2", "p"] < 0.05,
         "null mean": null["adjusted"].mean(),
+        "withheld": table["low"].isna().mean(),
         "warned": bool(caught),
     }
 
@@ -138,7 +139,7 @@ def measure(scenario, first, count):
     warnings.simplefilter("ignore")
     seeds = [zlib.crc32(f"{scenario} {at}".encode()) for at in range(first, first + count)]
     samples = pd.DataFrame([one_sample(Scenario(**scenario), seed) for seed in seeds])
-    return samples.astype(float).mean(skipna=False).to_dict()
+    return samples.astype(float).mean().to_dict()
 
 
 def main():
@@ -157,7 +158,7 @@ def main():
     settings = pd.DataFrame(list(results.pop("scenario")))
     shares = [f"share {term}" for term in (*BASIS, "x3") if f"share {term}" in results]
     results = results[
-        [*shares, "null share", "coefficients", "size", "power", "null mean", "warned"]
+        [*shares, "null share", "coefficients", "size", "power", "null mean", "withheld", "warned"]
     ]
     table = results.groupby([settings[name] for name in settings], sort=False).mean()
     show(

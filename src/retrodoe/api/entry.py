@@ -13,7 +13,7 @@ from retrodoe.api.attach import attach
 from retrodoe.api.model import Attached, FittedModel
 from retrodoe.api.result import Fit
 from retrodoe.api.working import working
-from retrodoe.data.codes import cautions_on
+from retrodoe.data.codes import code_warnings
 from retrodoe.data.prepare import open_data, prepare
 from retrodoe.data.request import Request
 from retrodoe.data.sources import Source, locate
@@ -114,7 +114,7 @@ def fit_source(request: Request, source: Source, *, reference: str | Fit, **opti
     prepared = prepare(request, source, other.outcome.pipeline.schema if other else None)
     kind = reference if isinstance(reference, str) else "fit"
     settings = check_settings(prepared.schema, reference=kind, **options)
-    for message in prepared.cautions:
+    for message in prepared.warnings:
         warn(message)
 
     borrowed = None
@@ -142,7 +142,7 @@ def fit_source(request: Request, source: Source, *, reference: str | Fit, **opti
         prepared.n,
         prepared.dropped,
         notes,
-        prepared.cautions,
+        prepared.warnings,
         __version__,
     )
     return Fit(model, Attached(prepared, outcome.fitted))
@@ -187,8 +187,8 @@ def read(
     for name in misspelt:
         raise unknown("option", name, options)
     frame = files.read(locate(path), **options)
-    if cautions := cautions_on(frame):
-        frame.attrs["warnings"] = cautions
-        more = f' And {len(cautions) - 3:,} more, in attrs["warnings"].' * (len(cautions) > 3)
-        warn(" ".join(cautions[:3]) + more)
+    if messages := code_warnings(frame):
+        frame.attrs["warnings"] = messages
+        more = f' And {len(messages) - 3:,} more, in attrs["warnings"].' * (len(messages) > 3)
+        warn(" ".join(messages[:3]) + more)
     return frame

@@ -35,8 +35,8 @@ class Shapley:
     def table(self, name: str, level: float | None, sets: Any, linear: bool) -> pd.DataFrame:
         _check(name, list(tables.TABLES), level)
         study = self.study(sets, linear)
-        for caution in remarks.cautions(study):
-            warn(caution)
+        for message in remarks.warnings_of(study):
+            warn(message)
         table = tables.TABLES[name](study, level)
         table.attrs["notes"] = remarks.notes(study)
         return table
@@ -61,8 +61,8 @@ def of_groups(
             studies[group] = study = shapley.study(sets, linear)
         except RODError as error:
             raise RODError(f"In the group {group}: {error}") from None
-        for caution in remarks.cautions(study):
-            warn(f"In the group {group}: {caution}")
+        for message in remarks.warnings_of(study):
+            warn(f"In the group {group}: {message}")
         notes += [f"{group}: {note}" for note in remarks.notes(study)]
         if name != _BETWEEN:
             own[group] = tables.TABLES[name](study, level)

@@ -17,18 +17,18 @@ def columns(
 ) -> None:
     """List a file's columns, spelt as a formula needs them, with their types and counts."""
     from retrodoe import files
-    from retrodoe.data.codes import cautions_on
+    from retrodoe.data.codes import code_warnings
     from retrodoe.data.sources import locate
     from retrodoe.formula.tokens import as_typed
 
     frame = files.read(locate(file), missing=shared.missing_codes(missing), **reading)
     table, notes = files.describe_columns(frame), list(frame.attrs.get("notes", ()))
-    cautions = cautions_on(frame)
-    for caution in cautions:
-        warn(caution)
+    messages = code_warnings(frame)
+    for message in messages:
+        warn(message)
     if json:
         described = {"rows": len(frame), "columns": table.to_dict("records")}
-        print_json(described | {"notes": notes, "warnings": cautions})
+        print_json(described | {"notes": notes, "warnings": messages})
         return
     for note in notes:
         complain(f"Note: {note}")

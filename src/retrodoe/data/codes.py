@@ -76,7 +76,7 @@ class Suspects:
                 low, high = min(low, code), max(high, code)
         return found
 
-    def caution(self, name: str, kind: Kind, declared: Sequence[object] = ()) -> str | None:
+    def warning(self, name: str, kind: Kind, declared: Sequence[object] = ()) -> str | None:
         """`declared` are the column's missing codes so far, which the remedy repeats."""
         far, labels = self.far(), _no_answers(kind)
         codes: list[object] = [_code_of(place, kind) for place in sorted(self.labelled)]
@@ -131,23 +131,23 @@ def _as_typed(value: float) -> float:
     return float(str(np.float32(value))) if is_single else value
 
 
-def cautions_on(frame: pd.DataFrame) -> list[str]:
+def code_warnings(frame: pd.DataFrame) -> list[str]:
     """What a fit would warn of or refuse in each column of a table that was just read."""
     found = list(frame.attrs.get("faults", {}).values())
     coded: Mapping[object, Mapping[object, str]] = frame.attrs.get("value_labels", {})
     # pandas would copy all the labels for every column that is taken out.
     for name, column in pd.DataFrame(frame, copy=False).items():
-        caution = None
+        message = None
         if isinstance(column.dtype, pd.CategoricalDtype):
             kind = Kind(CATEGORY, tuple(map(label_of, column.cat.categories)), column.cat.ordered)
-            caution = Suspects.of(column.cat.codes.to_numpy(), kind).caution(str(name), kind)
+            message = Suspects.of(column.cat.codes.to_numpy(), kind).warning(str(name), kind)
         elif column.dtype.kind in "iuf":
             kind = with_value_labels(Kind(), coded.get(name, {}))
             values = to_floats(column, kind, ())
-            caution = Suspects.of(values[~np.isnan(values)], kind).caution(str(name), kind)
+            message = Suspects.of(values[~np.isnan(values)], kind).warning(str(name), kind)
         elif pd.api.types.is_string_dtype(column.dtype):
             glance = column.iloc[:: max(1, len(column) // _GLANCE)].dropna().tolist()
             if any(isinstance(cell, str) and FLAGGED.fullmatch(cell) for cell in glance):
-                caution = flags_in(profile(column, ()))
-        found += [caution] if caution else []
+                message = flags_in(profile(column, ()))
+        found += [message] if message else []
     return found

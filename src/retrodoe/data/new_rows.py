@@ -89,4 +89,4 @@ def _warn_of_no_answers(frame: pd.DataFrame, schema: Schema, names: Sequence[str
             )
             found = Suspects.of(to_floats(series, kind, declared), kind)
             if found.labelled:
-                warn(str(Suspects(found.labelled, Counter()).caution(name, kind)))
+                warn(str(Suspects(found.labelled, Counter()).warning(name, kind)))

@@ -10,8 +10,7 @@ import pandas as pd
 
 from retrodoe import limits
 from retrodoe.arrays import Floats, Ints
-from retrodoe.data import census as checks
-from retrodoe.data import inspection
+from retrodoe.data import checks, inspection
 from retrodoe.data.block_codes import notes_on_codes
 from retrodoe.data.partitions import InMemory
 from retrodoe.data.profiles import too_many_categories
@@ -39,7 +38,7 @@ class Prepared:
     n: int
     dropped: dict[str, int]
     notes: tuple[str, ...]  # what the file reader guessed
-    cautions: tuple[str, ...]
+    warnings: tuple[str, ...]
     units: Units | None
     cluster_ranks: Ints | None  # each cluster's place among those that have used rows
     index: pd.Index | None  # of the user's frame, where it is in memory
@@ -78,15 +77,15 @@ def prepare(request: Request, source: Source, like: Schema | None = None) -> Pre
     states = learn_states(roles.nodes, parts, weighted_scope, inherited)
     parts = parts.map(partial(screen.evaluated, states))
     k = len(roles.formula.predictors)
-    census = parts.reduce(partial(checks.take_census, roles.formula), checks.merge_censuses)
-    census.dropped.pop(OTHER_GROUP, None)
-    checks.refuse_unusable(census, roles)
+    summary = parts.reduce(partial(checks.summarise_rows, roles.formula), checks.merge_summaries)
+    summary.dropped.pop(OTHER_GROUP, None)
+    checks.refuse_unusable(summary, roles)
 
-    n = sum(census.sizes)
+    n = sum(summary.sizes)
     response, *rest = (
         _variable(factor, kind, used, n)
         for factor, kind, used in zip(
-            roles.formula.factors, census.kinds, census.categories, strict=True
+            roles.formula.factors, summary.kinds, summary.categories, strict=True
         )
     )
     schema = Schema(
@@ -103,30 +102,30 @@ def prepare(request: Request, source: Source, like: Schema | None = None) -> Pre
         states,
     )
     units, ranks = None, None
-    if census.units is not None:
-        units = Units.among(census.units, roles.fpc)
+    if summary.units is not None:
+        units = Units.among(summary.units, roles.fpc)
         has_rows = np.zeros(len(units.keys), bool)
-        has_rows[units.of_rows(census.units[["stratum", "cluster"]])] = census.units["used"]
+        has_rows[units.of_rows(summary.units[["stratum", "cluster"]])] = summary.units["used"]
         ranks = np.cumsum(has_rows) - 1 if roles.clusters else None
     scale, notes = ReplicateScale(), inspection.notes_on(schema)
-    notes += notes_on_codes(roles.formula.blocks, census.block_tallies)
-    if census.replicates is not None:
-        scale = ReplicateScale.of(census.replicates, roles.replicates)
+    notes += notes_on_codes(roles.formula.blocks, summary.block_tallies)
+    if summary.replicates is not None:
+        scale = ReplicateScale.of(summary.replicates, roles.replicates)
     if roles.not_replicates:
         notes.append(
             f"The pattern of the {len(roles.replicates)} replicate weights also matches "
             f"{listing(roles.not_replicates)}, not numbered like them and so left out."
         )
     # A power of two, so that the scaling rounds nothing.
-    weight_scale = math.ldexp(1.0, min(1 - math.frexp(census.heaviest)[1], 1023))
-    starts = np.cumsum([0, *census.sizes])
+    weight_scale = math.ldexp(1.0, min(1 - math.frexp(summary.heaviest)[1], 1023))
+    starts = np.cumsum([0, *summary.sizes])
     return Prepared(
         schema,
         parts.map(partial(_sample, schema, units, scale, weight_scale, starts)),
         n,
-        dict(census.dropped),
+        dict(summary.dropped),
         (*source.attrs.get("notes", ()), *notes, *scale.notes),
-        tuple(checks.cautions(census, roles, kinds)),
+        tuple(checks.warnings_of(summary, roles, kinds)),
         units,
         ranks,
         index,

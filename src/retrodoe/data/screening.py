@@ -101,7 +101,7 @@ class Screen:
         faulty = {n: np.isinf(w) for n, w in named.items()} | {weight_name: unusable(weights)}
         bad = {name: np.flatnonzero(rows & part.used) for name, rows in faulty.items()}
         part = replace(part, bad_weights=bad).without(ZERO_WEIGHT, weights == 0)
-        # The census refuses these, but center() and its like are learnt before it.
+        # The checks refuse these, but center() and its like are learnt before them.
         part = part.without("unusable weight", unusable(weights))
         if roles.by is not None:
             groups = Scope(columns, {}).evaluate(column(roles.by))

@@ -15,7 +15,7 @@ import pyarrow as pa
 from retrodoe.errors import RODError
 from retrodoe.files import folders, layout, text, typed
 from retrodoe.files.options import Options
-from retrodoe.files.source import Source
+from retrodoe.files.source import InputFile
 
 
 class Columnar:
@@ -135,7 +135,7 @@ def _column(batch: pa.RecordBatch, fields: list[pa.Field], at: int, part: Part) 
     return column if column.type == field.type else column.cast(field.type)
 
 
-def read_feather(source: Source, options: Options) -> pd.DataFrame:
+def read_feather(source: InputFile, options: Options) -> pd.DataFrame:
     with source.on_disk() as path, pa.OSFile(str(path)) as stream:
         start = source.start(4)
         if start == b"FEA1":

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from retrodoe.errors import RODError
 from retrodoe.files.options import option
-from retrodoe.files.source import Source
+from retrodoe.files.source import InputFile
 
 # The last block is at least this long, so that notes below the table lie within it.
 TAIL = 1 << 16
@@ -31,7 +31,7 @@ _WESTERN = {
 class Text:
     """A source's text. `notes` grows as the blocks are read."""
 
-    def __init__(self, source: Source, encoding: str | None) -> None:
+    def __init__(self, source: InputFile, encoding: str | None) -> None:
         self.source = source
         self.notes: list[str] = []
         self.rewrite: Callable[[str], str] | None = None  # of whole lines, one for one

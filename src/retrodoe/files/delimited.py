@@ -9,12 +9,12 @@ import pyarrow as pa
 from retrodoe.errors import RODError
 from retrodoe.files import numerals, text
 from retrodoe.files.blocks import Columns, Rows
+from retrodoe.files.conversions import Conversion, Custom, decide
 from retrodoe.files.decoding import Text
 from retrodoe.files.dialect import find_dialect, separator_hint
 from retrodoe.files.evidence import Evidence
 from retrodoe.files.options import Options
-from retrodoe.files.plans import Custom, Plan, decide
-from retrodoe.files.source import Source
+from retrodoe.files.source import InputFile
 from retrodoe.files.totals import Totals, find_totals
 
 READ_BYTES = 30 << 20  # the C allocator reuses blocks of up to 32 MB, and maps larger ones afresh
@@ -26,7 +26,7 @@ _OTHER = re.compile(r"\d{4}-\d\d-\d\d(?:[ T][\d:.]+)?|" + "|".join(text.TRUE + t
 
 
 class Delimited:
-    def __init__(self, source: Source, options: Options, size: int) -> None:
+    def __init__(self, source: InputFile, options: Options, size: int) -> None:
         self.options = options
         self.text = Text(source, options.encoding)
         self.dialect = dialect = find_dialect(self.text, options)
@@ -41,7 +41,7 @@ class Delimited:
         fractions = dialect.sep == "," and numerals.has_fractions(self.top)
         self.custom = Custom(self.top, options, dialect.sep, fractions)
         self.totals: Totals | None = None
-        self.plans: list[Plan] = []
+        self.conversions: list[Conversion] = []
         self.inferred: set[int] = set()
 
     def read(self) -> pd.DataFrame:
@@ -71,14 +71,14 @@ class Delimited:
         self._check(evidence[0].counts["rows"])
         if self._finds_totals(evidence[0].counts["rows"]):
             return self.survey(keep)
-        self.plans = [
+        self.conversions = [
             decide(name, found, self.custom)
             for name, found in zip(self.names, evidence, strict=True)
         ]
         misfits = {
             at
-            for at, plan, seen in zip(self.wanted, self.plans, types, strict=True)
-            if not all(plan.takes(dtype) for dtype in seen)
+            for at, conversion, seen in zip(self.wanted, self.conversions, types, strict=True)
+            if not all(conversion.takes(dtype) for dtype in seen)
         }
         self.inferred -= misfits
         return [] if misfits else kept
@@ -97,7 +97,9 @@ class Delimited:
 
     def convert(self, blocks: list[Columns]) -> pd.DataFrame:
         parts = zip(*blocks, strict=True)
-        return self._frame([p.convert(part) for p, part in zip(self.plans, parts, strict=True)])
+        return self._frame(
+            [p.convert(part) for p, part in zip(self.conversions, parts, strict=True)]
+        )
 
     def _finds_totals(self, count: int) -> bool:
         """Search once, after the first pass. If rows are found, later passes leave them out."""
@@ -135,7 +137,7 @@ class Delimited:
     def _frame(self, columns: list[pd.Series]) -> pd.DataFrame:
         notes = [*self.text.notes, *self.dialect.notes, *self.rows.notes]
         notes += self.totals.notes if self.totals else []
-        notes += [note for plan in self.plans for note in plan.notes]
+        notes += [note for conversion in self.conversions for note in conversion.notes]
         dialect = self.dialect
         return text.frame_of(
             self.names,

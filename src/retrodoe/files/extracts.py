@@ -16,13 +16,13 @@ from retrodoe.errors import RODError, shorten
 from retrodoe.files import archives, text, typed
 from retrodoe.files.codebooks import Codebook, Field, parse_codebook
 from retrodoe.files.options import Codes, Options
-from retrodoe.files.source import Source, locate
+from retrodoe.files.source import InputFile, locate
 from retrodoe.files.statistical import value_labels_of
 
 BLOCK_BYTES = 1 << 25
 
 
-def find_extract(source: Source, kind: str, options: Options) -> "Extract | None":
+def find_extract(source: InputFile, kind: str, options: Options) -> "Extract | None":
     """The extract, given either its data or its codebook. None for any other file."""
     if kind == "codebook":
         with source.open() as stream:
@@ -50,12 +50,12 @@ def find_extract(source: Source, kind: str, options: Options) -> "Extract | None
     return None
 
 
-def _stem(source: Source) -> str:
+def _stem(source: InputFile) -> str:
     name = PurePosixPath(source.member).name or (source.path.name if source.path else "")
     return re.sub(r"(?i)(\.(dat|txt|asc))?(\.(gz|bz2|xz|zst|zip))?$", "", name)
 
 
-def _codebook_of(source: Source) -> Codebook | None:
+def _codebook_of(source: InputFile) -> Codebook | None:
     """The one of the same name, or else one that names this file."""
     stem = _stem(source)
     for name, data in _xml_beside(source):
@@ -67,7 +67,7 @@ def _codebook_of(source: Source) -> Codebook | None:
     return None
 
 
-def _xml_beside(source: Source) -> Iterator[tuple[str, bytes]]:
+def _xml_beside(source: InputFile) -> Iterator[tuple[str, bytes]]:
     if source.member:
         with zipfile.ZipFile(source.path or io.BytesIO(source.data)) as archive:
             for item in archive.infolist():
@@ -83,7 +83,7 @@ def _xml_beside(source: Source) -> Iterator[tuple[str, bytes]]:
                     yield file.name, start + stream.read() if b"codeBook" in start else start
 
 
-def _data_of(source: Source, book: Codebook) -> Source:
+def _data_of(source: InputFile, book: Codebook) -> InputFile:
     if source.path:
         for name in (f"{source.path.stem}.dat", Path(book.file).name):
             for file in (source.path.parent / name, source.path.parent / f"{name}.gz"):
@@ -96,7 +96,7 @@ def _data_of(source: Source, book: Codebook) -> Source:
 
 
 class Extract:
-    def __init__(self, source: Source, book: Codebook, options: Options) -> None:
+    def __init__(self, source: InputFile, book: Codebook, options: Options) -> None:
         self.source, self.book, self.options = source, book, options
         header = [item.name for item in book.fields]
         codes = options.codes(header)

@@ -13,7 +13,7 @@ from retrodoe.errors import RODError
 from retrodoe.files import choosing, layout, text, typed
 from retrodoe.files.clocks import DAY, Clock
 from retrodoe.files.options import Codes, Options, option
-from retrodoe.files.source import Source
+from retrodoe.files.source import InputFile
 from retrodoe.files.statistical import value_labels_of
 
 _UNITS = {"secs": 1.0, "mins": 60.0, "hours": 3600.0, "days": DAY, "weeks": 7 * DAY}
@@ -75,7 +75,7 @@ class _Object:
         return layout.names_in([name for name, _ in self.members()])
 
 
-def read_r(source: Source, options: Options) -> pd.DataFrame:
+def read_r(source: InputFile, options: Options) -> pd.DataFrame:
     notes: list[str] = []
     frame = _choose(_parse(source, options), source.name, options, notes)
     row_names = frame.get("row.names")
@@ -117,7 +117,7 @@ def read_r(source: Source, options: Options) -> pd.DataFrame:
     )
 
 
-def _parse(source: Source, options: Options) -> _Object:
+def _parse(source: InputFile, options: Options) -> _Object:
     try:
         from rdata import parser
     except ImportError:

@@ -19,7 +19,7 @@ from retrodoe.files.options import Options
 from retrodoe.files.r_data import read_r
 from retrodoe.files.replace import PathLike
 from retrodoe.files.sheets import read_workbook
-from retrodoe.files.source import Source, explained, locate
+from retrodoe.files.source import InputFile, explained, locate
 from retrodoe.files.statistical import read_statistical
 
 BATCH_ROWS = 500_000
@@ -73,7 +73,7 @@ def scan(path: PathLike, **given: Any) -> Callable[[], Iterator[pd.DataFrame]]:
 
 
 def _unless_changed(
-    path: PathLike, source: Source, stamp: object, stream: Callable[[], Iterator[pd.DataFrame]]
+    path: PathLike, source: InputFile, stamp: object, stream: Callable[[], Iterator[pd.DataFrame]]
 ) -> Iterator[pd.DataFrame]:
     def check() -> None:
         if _stamp(source) != stamp:
@@ -122,7 +122,7 @@ def is_large(path: PathLike) -> bool:
         return (unpacked if source.packing else size) * in_memory > LARGE_BYTES
 
 
-def _format(source: Source, options: Options) -> str:
+def _format(source: InputFile, options: Options) -> str:
     if options.columns == ():
         raise RODError("No columns were asked for. Name some, or leave columns= out.")
     kind = source.format()
@@ -131,7 +131,7 @@ def _format(source: Source, options: Options) -> str:
     return kind
 
 
-def _read_other(source: Source, kind: str, options: Options) -> pd.DataFrame:
+def _read_other(source: InputFile, kind: str, options: Options) -> pd.DataFrame:
     if kind == "spreadsheet":
         return read_workbook(source, options)
     if kind == "R":
@@ -144,12 +144,12 @@ def _read_other(source: Source, kind: str, options: Options) -> pd.DataFrame:
         return Parquet(place, source.name, options).read()
 
 
-def _unmetered(source: Source) -> Source:
+def _unmetered(source: InputFile) -> InputFile:
     """A stream holds one batch at a time, however far its file unpacks."""
     return replace(source, metered=False)
 
 
-def _stamp(source: Source) -> list[tuple[int, int]]:
+def _stamp(source: InputFile) -> list[tuple[int, int]]:
     if source.path is None:
         return []
     files = parts_of(source.path, source.name) if source.path.is_dir() else [source.path]

@@ -11,12 +11,12 @@ import pyarrow as pa
 
 from retrodoe.errors import RODError, counted
 from retrodoe.files import choosing, layout, text, typed, workbooks
+from retrodoe.files.conversions import Custom, decide
 from retrodoe.files.evidence import Evidence
 from retrodoe.files.heading import Heading, holds_row_names, read_heading
 from retrodoe.files.options import Codes, Options
 from retrodoe.files.outlines import cell_name
-from retrodoe.files.plans import Custom, decide
-from retrodoe.files.source import Source
+from retrodoe.files.source import InputFile
 from retrodoe.files.totals import find_totals
 from retrodoe.files.workbooks import Grid, TooLarge, Workbook
 
@@ -42,7 +42,7 @@ class Sheet:
         return [_words([self.grid.rows[row][at] for at in self.columns], decimal) for row in rows]
 
 
-def read_workbook(source: Source, options: Options) -> pd.DataFrame:
+def read_workbook(source: InputFile, options: Options) -> pd.DataFrame:
     with workbooks.opened(source) as book:
         sheet = _choose(book, options)
     names = sheet.names
@@ -233,6 +233,6 @@ def _column(
 
     evidence = Evidence(options, codes)
     evidence.add(_strings([neutral(cell) for cell in cells]))
-    plan = decide(name, evidence, custom)
-    notes += plan.notes
-    return plan.convert([_strings([_spelled(cell, plan.decimal) for cell in cells])])
+    conversion = decide(name, evidence, custom)
+    notes += conversion.notes
+    return conversion.convert([_strings([_spelled(cell, conversion.decimal) for cell in cells])])

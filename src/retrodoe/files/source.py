@@ -56,7 +56,7 @@ _piped: dict[object, bytes] = {}
 
 
 @dataclass(frozen=True)
-class Source:
+class InputFile:
     name: str
     path: Path | None
     data: bytes = b""
@@ -128,20 +128,20 @@ class Source:
         return _matching(_SIGNATURES, start) or "text"
 
 
-def locate(path: PathLike) -> Source:
+def locate(path: PathLike) -> InputFile:
     if os.fspath(path) == "-":
-        source = Source("Standard input", None, _standard_input())
+        source = InputFile("Standard input", None, _standard_input())
     else:
         place = Path(path) if os.path.exists(path) else Path(os.path.expanduser(path))
         name = f"'{os.fspath(path)}'"
         if not os.fspath(path) or not os.path.lexists(place):
             raise RODError(f"There is no file {name}.")
         if place.is_dir():
-            return Source(name, place.absolute())
+            return InputFile(name, place.absolute())
         if place.is_file():
-            source = Source(name, place.absolute())
+            source = InputFile(name, place.absolute())
         else:
-            source = Source(name, None, _special(place))
+            source = InputFile(name, None, _special(place))
     packing = _matching(_PACKINGS, source.start())
     if packing != "zip":
         return replace(source, packing=packing)

@@ -11,7 +11,7 @@ import pyarrow as pa
 from retrodoe.errors import RODError
 from retrodoe.files import clocks, layout, text, typed
 from retrodoe.files.options import Options, option
-from retrodoe.files.source import Source
+from retrodoe.files.source import InputFile
 
 READERS = {
     "Stata": "read_dta",
@@ -24,7 +24,7 @@ READERS = {
 _ICONV = {"iso8859-1": "latin1", "mac-roman": "macintosh", "euc_jp": "euc-jp", "euc_kr": "euc-kr"}
 
 
-def read_statistical(source: Source, kind: str, options: Options) -> pd.DataFrame:
+def read_statistical(source: InputFile, kind: str, options: Options) -> pd.DataFrame:
     notes: list[str] = []
     with source.on_disk() as path:
         # A transport file does not state its number of rows, but its records are 80 bytes long.
@@ -67,7 +67,7 @@ def read_statistical(source: Source, kind: str, options: Options) -> pd.DataFram
 
 
 def _load(
-    source: Source, path: Path, kind: str, options: Options, notes: list[str], **how: Any
+    source: InputFile, path: Path, kind: str, options: Options, notes: list[str], **how: Any
 ) -> tuple[pd.DataFrame, Any]:
     import pyreadstat
 
@@ -98,7 +98,7 @@ def _load(
     )
 
 
-def _catalog(source: Source, meta: Any, notes: list[str]) -> dict[str, dict[Any, str]]:
+def _catalog(source: InputFile, meta: Any, notes: list[str]) -> dict[str, dict[Any, str]]:
     """SAS keeps value labels in a file of their own, beside the data."""
     import pyreadstat
 

@@ -21,7 +21,7 @@ from retrodoe.files.outlines import (
     outline_xlsb,
     outline_xlsx,
 )
-from retrodoe.files.source import Source
+from retrodoe.files.source import InputFile
 
 _ENCRYPTED = "EncryptedPackage".encode("utf-16-le")  # an xlsx with a password is an xls outside
 
@@ -85,7 +85,7 @@ class Workbook:
 
 
 @contextlib.contextmanager
-def opened(source: Source) -> Iterator[Workbook]:
+def opened(source: InputFile) -> Iterator[Workbook]:
     from python_calamine import CalamineWorkbook, PasswordError, ZipError
 
     with source.on_disk() as path, tempfile.TemporaryDirectory() as folder:

@@ -64,7 +64,7 @@ class AveragedInference:
         return np.asarray(shares - shares.mean(axis=1, keepdims=True))
 
     def standard_errors(self, linear: Linear, estimate: Estimate) -> tuple[Floats, float]:
-        """The draws' spread about the estimate. They have Student's tails already."""
+        """The draws' spread about the estimate, and its degrees of freedom."""
         surfaces, shown = SurfaceDraws(self.pipeline, self.draws, self.seed), linear.read(estimate)
         count = surfaces.count if max(map(len, linear.terms)) == 1 else _DRAWS_FOR_TABLES
         batches = surfaces.batches(linear.terms, count)
@@ -72,4 +72,4 @@ class AveragedInference:
             np.sum((linear.read(surfaces.estimate(linear.terms, batch)) - shown) ** 2, axis=1)
             for batch in batches
         )
-        return np.sqrt(squares / batches[-1].stop), np.inf
+        return np.sqrt(squares / batches[-1].stop), self.design_df

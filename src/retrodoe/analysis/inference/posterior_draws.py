@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from retrodoe.arrays import Floats
-from retrodoe.completion.averaged.design import Design
 from retrodoe.completion.averaged.features import Features, by_term, components_by_term
+from retrodoe.completion.averaged.matrix import DesignMatrix
 from retrodoe.completion.averaged.pooling import Pooling
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.lattice.decompose import Completed, decompose
@@ -43,12 +43,12 @@ class SurfaceDraws:
     @cached_property
     def _components(self) -> dict[Term, tuple[Features, Floats]]:
         found = components_by_term(self._draws.parts, self._axes).items()
-        return {t: (f, self._draws.coefficients[places].astype(float)) for t, (f, places) in found}
+        return {t: (f, self._draws.coefficients[places]) for t, (f, places) in found}
 
     @cached_property
     def _absent(self) -> dict[Term, tuple[Features, Floats]]:
         found = by_term(self._draws.absent_parts).items()
-        return {t: (f, self._draws.if_present[places].astype(float)) for t, (f, places) in found}
+        return {t: (f, self._draws.if_present[places]) for t, (f, places) in found}
 
     def batches(self, terms: Sequence[Term], count: int) -> list[slice]:
         entries = sum(term_masses(term, self._axes).size for term in terms)
@@ -66,7 +66,7 @@ class SurfaceDraws:
                     tables[term] += source[term][0].table(source[term][1][:, batch])
         if (kept := self._kept(terms, batch)) is not None:
             tables = {term: table + kept.tables[term] for term, table in tables.items()}
-        blocks = self._draws.block_coefficients[:, batch].astype(float)
+        blocks = self._draws.block_coefficients[:, batch]
         surface = Surface(self._axes, np.zeros(width), tables)
         return Estimate(surface, blocks, self._pipeline.block_centre)
 
@@ -75,7 +75,7 @@ class SurfaceDraws:
         draws, cells = self._draws, self._pipeline.cells
         if draws.pooling is None:
             return None
-        fitted = Design(draws.parts).times(cells.codes, draws.coefficients[:, batch].astype(float))
+        fitted = DesignMatrix(draws.parts).times(cells.codes, draws.coefficients[:, batch])
         blocks = self._pipeline.block_means @ draws.block_coefficients[:, batch]
         residuals = cells.means[:, :1] - blocks - fitted
         residuals -= cells.weights @ residuals / cells.weights.sum()

@@ -49,19 +49,21 @@ def averaged_inference(
     further = [*(test.features for test in tested), *rest.parts]
     found = sandwich(posterior, further, rows, multipliers, random)
     df = max(min(multipliers.df, posterior.regression.equations.df - posterior.effective_df), 1.0)
-    score_errors, level_errors = _errors(posterior, found, df, seed, random)
-    draws = _coefficient_draws(posterior, found, tested, score_errors, average.pooling, random)
+    score_errors, level_errors, tails = _errors(posterior, found, df, seed, random)
+    draws, with_tails = _coefficient_draws(
+        posterior, found, tested, score_errors, tails, average.pooling, random
+    )
 
     centre = Pipeline(pipeline.schema, Pooled(rule.lattice, average)).estimate().surface
     total = pipeline.cells.weights.sum() * posterior.binning.weight_scale
-    masses = _masses(pipeline.axes, level_errors / total * own_axes)
+    masses = _masses(pipeline.axes, level_errors * tails / total * own_axes)
     equations, noise = found.regression.equations, posterior.chain.noise
     return AveragedInference(
         pipeline,
         seed,
         draws,
         shares_of(centre.mean_squares()[:, 0]),
-        *SurfaceDraws(pipeline, draws, seed).mean_squares(centre, masses),
+        *SurfaceDraws(pipeline, with_tails, seed).mean_squares(centre, masses),
         score_tests(pipeline.terms, tested, rest, equations, found.covariance, noise, df),
         df,
         average.has_signal,
@@ -70,11 +72,13 @@ def averaged_inference(
 
 def _errors(
     posterior: Posterior, found: Sandwich, df: float, seed: int, random: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """In the scores of the model's features and the blocks, and in the levels' weights."""
+) -> tuple[Floats, Floats, Floats]:
+    """In the scores of the model's features and the blocks, and in the levels' weights.
+
+    Their covariance is itself an estimate. The third result gives each draw Student's tails.
+    """
     shared, count = np.random.default_rng([seed, 4]), found.level_errors.shape[1]
     mixture = shared.standard_normal((count, DRAWS)) / np.sqrt(count)
-    # The covariance is itself an estimate, which makes the errors Student's.
     tails = np.sqrt(df / shared.chisquare(df, DRAWS))
     columns = np.r_[: len(posterior.chain.mean), -len(found.regression.block_inverse) : 0]
     if found.score_errors is None:
@@ -82,7 +86,7 @@ def _errors(
         scores = root @ random.standard_normal((len(columns), DRAWS))
     else:
         scores = found.score_errors[columns] @ mixture
-    return scores * tails, found.level_errors @ mixture * tails
+    return scores, found.level_errors @ mixture, tails
 
 
 def _masses(axes: Sequence[Axis], level_errors: Floats) -> list[Floats]:
@@ -105,33 +109,43 @@ def _coefficient_draws(
     found: Sandwich,
     tested: Sequence[Tested],
     errors: Floats,
+    tails: Floats,
     pooling: Pooling | None,
     random: np.random.Generator,
-) -> CoefficientDraws:
+) -> tuple[CoefficientDraws, CoefficientDraws]:
+    """Without and with the tails. A band takes them from its t quantile instead."""
     chain, hierarchy, regression = posterior.chain, posterior.prior, posterior.regression
     width, scales = len(chain.mean), posterior.binning.scales
     noises = chain.noise * np.repeat(hierarchy.design_effects, hierarchy.sizes)
     absent = _AbsentTrends(posterior, found, tested)
-    coefficients, if_present = np.zeros((width, DRAWS)), np.zeros((absent.width, DRAWS))
+    from_prior, from_noise = np.zeros((2, width, DRAWS))
+    if_present = np.zeros((absent.width, DRAWS))
     for states, draws in chain.spread_over(DRAWS, _MOST_STATES):
         penalties = hierarchy.penalties(states)
         given = Conditional(regression.equations, penalties)
         present, normal = given.present, random.standard_normal((width, len(draws)))
         pulls = np.sqrt(noises[present] * penalties[present])[:, None] * normal[present]
         own = np.ix_(present, draws)
-        coefficients[own] = given.mean[:, None] + given.solve(errors[own] + pulls)
+        from_prior[own] = given.mean[:, None] + given.solve(pulls)
+        from_noise[own] = given.solve(errors[own])
         if_present[:, draws] = absent.draw(given, states, len(draws), random)
-    blocks = regression.block_coefficients(coefficients) + regression.block_inverse @ errors[width:]
     places = slices_of(posterior.parts)
-    ever = [at for at, place in enumerate(places) if coefficients[place].any()]
-    return CoefficientDraws(
-        tuple(posterior.parts[at] for at in ever),
-        coefficients[np.r_[tuple(places[at] for at in ever)]] * scales[-1],
-        absent.parts,
-        if_present * scales[-1],
-        blocks[1:] * scales[-1] / scales[:-1, None],
-        pooling,
-    )
+    ever = [at for at, place in enumerate(places) if from_prior[place].any()]
+
+    def in_units(stretch: Floats | float) -> CoefficientDraws:
+        coefficients = from_prior + from_noise * stretch
+        blocks = regression.block_coefficients(coefficients)
+        blocks += regression.block_inverse @ errors[width:] * stretch
+        return CoefficientDraws(
+            tuple(posterior.parts[at] for at in ever),
+            coefficients[np.r_[tuple(places[at] for at in ever)]] * scales[-1],
+            absent.parts,
+            if_present * scales[-1],
+            blocks[1:] * scales[-1] / scales[:-1, None],
+            pooling,
+        )
+
+    return in_units(1.0), in_units(tails)
 
 
 class _AbsentTrends:

@@ -12,8 +12,8 @@ from scipy import sparse
 
 from retrodoe.analysis.inference.multipliers import IndependentRows, Multipliers
 from retrodoe.arrays import Floats
-from retrodoe.completion.averaged.design import Design
 from retrodoe.completion.averaged.features import Features
+from retrodoe.completion.averaged.matrix import DesignMatrix
 from retrodoe.completion.averaged.noise import Precision
 from retrodoe.completion.averaged.observations import Binning, Observations, Regression
 from retrodoe.completion.averaged.posterior import Posterior
@@ -44,8 +44,8 @@ class _Pass:
     binning: Binning
     precision: Precision
     multipliers: Multipliers
-    model: Design
-    every: Design
+    model: DesignMatrix
+    every: DesignMatrix
     fits: Floats  # the model's columns by draws
     noise: float
     trust: float  # in the model's variance for a row, against the row's own residual
@@ -112,7 +112,7 @@ def sandwich(
     multipliers: Multipliers,
     random: np.random.Generator,
 ) -> Sandwich:
-    model, every = Design(posterior.parts), Design([*posterior.parts, *further])
+    model, every = DesignMatrix(posterior.parts), DesignMatrix([*posterior.parts, *further])
     fits = _fits(posterior, random)
     noise, trust = posterior.chain.noise, 1 / (1 + posterior.regression.equations.df / _SMALL)
     over = _Pass(

@@ -43,7 +43,7 @@ class Pilot:
         source = replace(source, header=[*source.header, _STAND_IN], frames=frames)
         terms = "." if columns is None else " + ".join(f"`{name}`" for name in columns)
         prepared = prepare(Request(f"{_STAND_IN} ~ {terms}", weights), source)
-        for message in prepared.cautions:
+        for message in prepared.warnings:
             warn(message)
         self._prepared, self._schema = prepared, prepared.schema
         self.k = len(self._schema.predictors)

@@ -6,7 +6,7 @@ from retrodoe.analysis.shapley.study import Study
 from retrodoe.errors import listing
 
 
-def cautions(study: Study) -> list[str]:
+def warnings_of(study: Study) -> list[str]:
     """Players that are copies, or that the blocks or the other players determine."""
     game, names = study.lines_only(), list(study.players)
     singles = game.singles[study.places]

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from retrodoe.arrays import Codes, Floats
-from retrodoe.completion.averaged.design import Design
 from retrodoe.completion.averaged.features import Features, tables_of
+from retrodoe.completion.averaged.matrix import DesignMatrix
 from retrodoe.completion.averaged.observations import Observations
 from retrodoe.completion.averaged.prior import AxisShapes
 from retrodoe.lattice.cells import Shape, number_cells
@@ -50,7 +50,7 @@ def fit_precision(
     shares, squares = rows.weights / rows.weights.sum(), residuals**2
     if not shares @ squares > 1e-20:
         return Precision({})
-    design = np.vstack([values for _, values in Design(parts).batches(rows.codes)])
+    design = np.vstack([values for _, values in DesignMatrix(parts).batches(rows.codes)])
     centres = shares @ design
     design -= centres
     gram, slopes = (design.T * rows.weights) @ design, np.zeros(len(centres))
@@ -87,7 +87,7 @@ def with_repeats_as_clusters(rows: Observations, shapes: AxisShapes, shape: Shap
 
 
 def design_effects(
-    design: Design, rows: Observations, residuals: Floats, thinning: float
+    design: DesignMatrix, rows: Observations, residuals: Floats, thinning: float
 ) -> Floats:
     """For each group, the variance of its scores over what even, independent noise would give.
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from retrodoe.arrays import Floats
-from retrodoe.completion.averaged.design import Design
 from retrodoe.completion.averaged.features import Features, components_by_term, slices_of
+from retrodoe.completion.averaged.matrix import DesignMatrix
 from retrodoe.completion.averaged.noise import Precision, with_repeats_as_clusters
 from retrodoe.completion.averaged.observations import Binning, Observations, Regression
 from retrodoe.completion.averaged.prior import AxisShapes, Context, Kind
@@ -111,7 +111,7 @@ def fit_rows(lattice: Lattice, training: Training) -> Posterior:
     thin = partial(_pilot_rows, binning, training.design, fraction)
     pilot = training.rows.reduce(thin, Observations.merged)
 
-    def all_rows(design: Design, precision: Precision) -> Floats:
+    def all_rows(design: DesignMatrix, precision: Precision) -> Floats:
         return np.asarray(training.rows.total(partial(_products, binning, design, precision)))
 
     return _fit(lattice, binning, pilot, all_rows if fraction < 1 else None, training.quick)
@@ -145,7 +145,9 @@ def _pilot_rows(
     return rows
 
 
-def _products(binning: Binning, design: Design, precision: Precision, sample: Sample) -> Floats:
+def _products(
+    binning: Binning, design: DesignMatrix, precision: Precision, sample: Sample
+) -> Floats:
     rows = binning(sample)
     return design.cross_products(rows.codes, rows.weights * precision(rows.codes), rows.columns)
 
@@ -172,7 +174,7 @@ def _fit(
     lattice: Lattice,
     binning: Binning,
     pilot: Observations,
-    all_rows: Callable[[Design, Precision], Floats] | None,
+    all_rows: Callable[[DesignMatrix, Precision], Floats] | None,
     quick: bool,
 ) -> Posterior:
     """`all_rows` sums the cross-products, where the pilot is only some of the rows."""
@@ -184,7 +186,7 @@ def _fit(
     # The model always has pairs, so that a main effect does not depend on their being retained.
     search.run(lattice.cells.shape, max(lattice.order, 2))
     parts = tuple(group.features.in_order() for group in search.groups)
-    design, rows = Design(parts), search.fit.rows
+    design, rows = DesignMatrix(parts), search.fit.rows
     prior = search.hierarchy(design)
     if all_rows:
         products = all_rows(design, search.precision)

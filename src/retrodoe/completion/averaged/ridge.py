@@ -9,8 +9,8 @@ import numpy as np
 from scipy import linalg
 
 from retrodoe.arrays import Floats
-from retrodoe.completion.averaged.design import Design
 from retrodoe.completion.averaged.features import Features, tables_of
+from retrodoe.completion.averaged.matrix import DesignMatrix
 from retrodoe.completion.averaged.prior import trend_product
 from retrodoe.completion.averaged.shapes import Shapes
 from retrodoe.completion.rule import Lattice
@@ -75,7 +75,7 @@ class Ridge:
         constant = Features((0,), (np.ones((cells.shape[0], 1)),))
         self._parts = [constant, *(component.features for component in prior)]
         self._penalties = np.concatenate([[0.0], *(1 / c.variances for c in prior)])
-        self._design, self._codes = Design(self._parts), cells.codes
+        self._design, self._codes = DesignMatrix(self._parts), cells.codes
         # A weight of 1 is then worth one ordinary row.
         self._weights = cells.weights * _effective_rows(cells) / cells.weights.sum()
 

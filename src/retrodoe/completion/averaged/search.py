@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from retrodoe.completion.averaged import prior
-from retrodoe.completion.averaged.design import Design
 from retrodoe.completion.averaged.features import slices_of, tables_of
+from retrodoe.completion.averaged.matrix import DesignMatrix
 from retrodoe.completion.averaged.noise import Precision, design_effects, fit_precision
 from retrodoe.completion.averaged.observations import Observations, Regression
 from retrodoe.completion.averaged.prior import AxisShapes, Context, Group, Kind
@@ -65,7 +65,7 @@ class Search:
             if presence[known:].max(initial=0) < 0.5:
                 break
 
-    def hierarchy(self, design: Design) -> Hierarchy:
+    def hierarchy(self, design: DesignMatrix) -> Hierarchy:
         fit, known = self.fit, {group.key for group in self.groups}
         passed_over = [group for group in self._candidates if group.key not in known]
         effects = design_effects(design, fit.rows, self._drawn_residuals, self._thinning)
@@ -81,7 +81,7 @@ class Search:
     def _refit(self, length: float) -> Chain:
         """By a chain of so many batches."""
         rows, parts = self.fit.rows, [group.features for group in self.groups]
-        design = Design(parts)
+        design = DesignMatrix(parts)
         products = design.cross_products(rows.codes, rows.weights, rows.columns)
         regression = Regression.of(products, design.width, self._size)
         equations = regression.equations

@@ -24,7 +24,7 @@ _ROUNDING = 1e-13  # of a column's size: a range below it is a few hundred last 
 
 
 @dataclass(frozen=True)
-class Census:
+class RowSummary:
     sizes: list[int]  # used rows in each partition
     dropped: Counter[str]
     bad_weights: dict[str, tuple[int, int]]  # count and first row
@@ -41,9 +41,9 @@ class Census:
 
 
 @np.errstate(over="ignore")
-def take_census(formula: Formula, part: Screened) -> Census:
+def summarise_rows(formula: Formula, part: Screened) -> RowSummary:
     values, predictors = part.values, len(formula.predictors)
-    return Census(
+    return RowSummary(
         sizes=[int(part.used.sum())],
         dropped=Counter(part.dropped),
         bad_weights={
@@ -86,14 +86,14 @@ def _distinct_units(units: pd.DataFrame) -> pd.DataFrame:
     return units.groupby(["stratum", "cluster"], as_index=False, sort=False).agg(merges)
 
 
-def merge_censuses(parts: list[Census]) -> Census:
+def merge_summaries(parts: list[RowSummary]) -> RowSummary:
     bad_weights: dict[str, tuple[int, int]] = {}
     for name, (count, row) in (item for part in parts for item in part.bad_weights.items()):
         earlier, first = bad_weights.get(name, (0, row))
         bad_weights[name] = (earlier + count, first)
     units = [part.units for part in parts if part.units is not None]
     replicates = [part.replicates for part in parts if part.replicates is not None]
-    return Census(
+    return RowSummary(
         sizes=[size for part in parts for size in part.sizes],
         dropped=sum((part.dropped for part in parts), Counter()),
         bad_weights=bad_weights,
@@ -140,10 +140,10 @@ def _in_step(a: Floats, b: Floats, ordered: bool) -> bool:
     return len(np.unique(a)) == len(np.unique(b))
 
 
-def refuse_unusable(census: Census, roles: Roles) -> None:
-    for name, (count, row) in census.bad_weights.items():
+def refuse_unusable(summary: RowSummary, roles: Roles) -> None:
+    for name, (count, row) in summary.bad_weights.items():
         raise bad_weights_error(name, count, row, replicate=name in roles.replicates)
-    used, dropped = sum(census.sizes), census.dropped
+    used, dropped = sum(summary.sizes), summary.dropped
     if not used and dropped.keys() == {ZERO_WEIGHT}:
         raise RODError(
             f"The weights '{roles.weights or 'weights'}' are zero in all "
@@ -156,13 +156,13 @@ def refuse_unusable(census: Census, roles: Roles) -> None:
             + (f" Left out: {reasons}. Check those columns and the filter." if reasons else "")
         )
     formula = roles.formula
-    if census.kinds[0].name != NUMBER:
-        example = f"({formula.response.label} == '{(census.kinds[0].labels or ['...'])[0]}')"
+    if summary.kinds[0].name != NUMBER:
+        example = f"({formula.response.label} == '{(summary.kinds[0].labels or ['...'])[0]}')"
         raise RODError(
             f"The response '{formula.response.label}' must be a number, not a "
-            f"{census.kinds[0].name}. For a yes-or-no outcome write a comparison, like {example}."
+            f"{summary.kinds[0].name}. For a yes-or-no outcome write a comparison, like {example}."
         )
-    for factor, low, high in zip(formula.factors, census.lows, census.highs, strict=True):
+    for factor, low, high in zip(formula.factors, summary.lows, summary.highs, strict=True):
         # Whole numbers are exact, however large.
         is_rounding = low != np.round(low) or high != np.round(high)
         if float(high) - float(low) <= _ROUNDING * abs(high) * is_rounding:
@@ -176,7 +176,7 @@ def refuse_unusable(census: Census, roles: Roles) -> None:
                 f"'{factor.label}' runs from {low:.3g} to {high:.3g}, whose squares double "
                 "precision cannot hold. Rescale it, or declare codes with missing= (--missing)."
             )
-    for i, j in sorted(census.copies):
+    for i, j in sorted(summary.copies):
         raise RODError(
             f"'{formula.predictors[i].label}' and '{formula.predictors[j].label}' are copies: each "
             "is a rescaling or relabelling of the other, so their shares cannot be told apart. "
@@ -184,15 +184,15 @@ def refuse_unusable(census: Census, roles: Roles) -> None:
         )
 
 
-def cautions(census: Census, roles: Roles, kinds: Mapping[str, Kind]) -> list[str]:
+def warnings_of(summary: RowSummary, roles: Roles, kinds: Mapping[str, Kind]) -> list[str]:
     found = [
         f"{factor.label} is undefined or infinite in {counted(count, 'row')}, which "
         f"{'was' if count == 1 else 'were'} left out."
         for factor in roles.formula.factors
-        if (count := census.dropped[not_finite(factor.label)])
+        if (count := summary.dropped[not_finite(factor.label)])
     ]
     for name in roles.formula_columns:
         if name not in roles.categories:  # to list a category is to want it
             declared = roles.missing.get(name, ())
-            found += filter(None, [census.suspects[name].caution(name, kinds[name], declared)])
+            found += filter(None, [summary.suspects[name].warning(name, kinds[name], declared)])
     return found

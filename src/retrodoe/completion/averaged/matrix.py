@@ -18,7 +18,7 @@ _BATCH = 1_024  # rows whose features stay in the cache
 _SPAN = 8_192
 
 
-class Design:
+class DesignMatrix:
     def __init__(self, parts: Sequence[Features]) -> None:
         self._parts, self.width = parts, sum(map(len, parts))
         self.starts = [place.start for place in slices_of(parts)]
@@ -37,13 +37,13 @@ class Design:
         return layout, np.concatenate([[], *factors])
 
     @cached_property
-    def _split(self) -> tuple[dict[Term, tuple[Floats, Ints]], "Design", Ints]:
+    def _split(self) -> tuple[dict[Term, tuple[Floats, Ints]], "DesignMatrix", Ints]:
         """Each axis's own features with their places, and the products with theirs."""
         terms = by_term(self._parts)
         mains = {t: (f.factors[0], places) for t, (f, places) in terms.items() if not t[1:]}
         others = [found for term, found in terms.items() if len(term) > 1]
         places = np.concatenate([np.zeros(0, int), *(places for _, places in others)])
-        return mains, Design([features for features, _ in others]), places
+        return mains, DesignMatrix([features for features, _ in others]), places
 
     def _shape(self, codes: Codes) -> tuple[int, ...]:
         mains = self._split[0]

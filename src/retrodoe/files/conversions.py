@@ -50,7 +50,7 @@ class Custom:
 
 
 @dataclass(frozen=True)
-class Plan:
+class Conversion:
     kind: str  # "text", "ticks", "number", "mixed" (numbers and words), "boolean", or a date style
     codes: Codes
     gaps: bool = True
@@ -100,20 +100,20 @@ class Plan:
         return text.without_numbers(pc.coalesce(numbers, cells), self.codes)
 
 
-def decide(name: str, evidence: Evidence, custom: Custom) -> Plan:
+def decide(name: str, evidence: Evidence, custom: Custom) -> Conversion:
     counts, codes = evidence.counts, evidence.codes
     filled = counts["filled"]
     gaps = filled < counts["rows"] or bool(codes.numbers)
     if filled == 0:
-        return Plan("number", codes)
+        return Conversion("number", codes)
     if counts["boolean"] == filled:
-        return Plan("boolean", codes, gaps)
+        return Conversion("boolean", codes, gaps)
     if _holds_ticks(evidence, custom):
         note = f"In '{name}', answers like '{evidence.examples['several ticks']}' were taken for "
         note += "lists of choices, and kept as categories."
         if not counts["no number"]:
             note += f" If they are numbers, use {option('decimal', ',')}."
-        return Plan("ticks", codes, notes=[note])
+        return Conversion("ticks", codes, notes=[note])
     try:
         if counts["accounting"] >= counts["number"] > 0:  # too many to pass for odd words
             raise RODError(
@@ -129,8 +129,8 @@ def decide(name: str, evidence: Evidence, custom: Custom) -> Plan:
         # refused: a later step would take their text at face value.
         if evidence.options.columns is not None or counts["number"] == filled:
             raise
-        return Plan("text", codes, notes=[f"Kept as text. {error}"])
-    return Plan("text", codes)
+        return Conversion("text", codes, notes=[f"Kept as text. {error}"])
+    return Conversion("text", codes)
 
 
 def _holds_ticks(evidence: Evidence, custom: Custom) -> bool:
@@ -143,10 +143,10 @@ def _holds_ticks(evidence: Evidence, custom: Custom) -> bool:
     return not counts["tenths"] and (decimal == "." if decimal else custom.has_points())
 
 
-def _numbers(name: str, evidence: Evidence, custom: Custom, gaps: bool) -> Plan:
+def _numbers(name: str, evidence: Evidence, custom: Custom, gaps: bool) -> Conversion:
     counts, options = evidence.counts, evidence.options
     if counts["long"] and not counts["fraction"]:  # identifiers, which a float would merge
-        return Plan("text", evidence.codes)
+        return Conversion("text", evidence.codes)
     decimal = _decimal(name, evidence, custom)
     other = "," if decimal == "." else "."
     notes = []
@@ -166,7 +166,7 @@ def _numbers(name: str, evidence: Evidence, custom: Custom, gaps: bool) -> Plan:
     notes += [f"In '{name}', the sign {unit} was dropped from the numbers." for unit in units]
     kind = "number" if counts["number"] - counts[other] == counts["filled"] else "mixed"
     whole = not counts["fraction"]
-    return Plan(kind, evidence.codes, gaps, whole, decimal, options.thousands, notes)
+    return Conversion(kind, evidence.codes, gaps, whole, decimal, options.thousands, notes)
 
 
 def _decimal(name: str, evidence: Evidence, custom: Custom) -> str:
@@ -200,7 +200,7 @@ def _decimal(name: str, evidence: Evidence, custom: Custom) -> str:
     )
 
 
-def _dates(name: str, evidence: Evidence) -> Plan:
+def _dates(name: str, evidence: Evidence) -> Conversion:
     counts, examples = evidence.counts, evidence.examples
     styles = [style for style in dates.STYLES if counts[style] == counts["filled"]]
     remedy = "Write the dates as year-month-day, such as 2024-01-31."
@@ -222,4 +222,4 @@ def _dates(name: str, evidence: Evidence) -> Plan:
         )
     plain = styles[0] == "year first"
     notes = [] if plain else [f"Dates in '{name}' were read {styles[0]}."]
-    return Plan(styles[0], evidence.codes, notes=notes)
+    return Conversion(styles[0], evidence.codes, notes=notes)
