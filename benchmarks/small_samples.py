@@ -111,7 +111,7 @@ def rates(results):
     if total.get("slopes"):
         found["slopes"] = total["slopes covered"] / total["slopes"]
         found["slope width"] = total["slopes width"] / total["slopes"]
-        found["power"] = total["found"] / max(total["found by t"], 1)
+        found["power"] = total["found"] / (total["found by t"] or np.nan)
     return pd.Series(found)
 
 
