@@ -80,7 +80,8 @@ def _higher_order(pipeline: Pipeline, retained: list[Row]) -> Row:
     if not df:
         return HIGHER_ORDER, 0, 0.0
     total = pipeline.cells.rows * lattice_variance(pipeline.completed(), pipeline.axes)[0]
-    return HIGHER_ORDER, df, max(total - sum(square for _, _, square in retained), 0.0)
+    left = total - sum(square for _, _, square in retained)
+    return HIGHER_ORDER, df, left if left > 1e-13 * total else 0.0  # less is rounding
 
 
 def pure_error(pipeline: Pipeline) -> Row:
