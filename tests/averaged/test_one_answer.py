@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from averaged.made_up import FORMULA, by_members, study
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import retrodoe as rod
@@ -51,6 +52,20 @@ def test_the_order_of_the_formula_changes_nothing(fit, frame):
     for table in (rod.Fit.intervals, lambda f: f.tests()[["statistic", "p"]]):
         assert_allclose(by_members(table(other)), by_members(table(fit)), atol=1e-8)
     assert other.r2 == pytest.approx(fit.r2, abs=1e-8)
+
+
+@pytest.mark.parametrize("design", [None, rod.Survey(clusters="cluster")], ids=["rows", "clusters"])
+def test_nor_does_the_order_of_the_blocks(frame, design):
+    first, second = (
+        rod.fit(f"y ~ a + b | {blocks}", frame, design=design).intervals()
+        for blocks in ("group + rating", "rating + group")
+    )
+    assert_allclose(first, second, atol=1e-8)
+
+
+def test_the_one_lattice_is_drawn_at_its_cross_validated_score(fit):
+    ax = fit.plot.selection(ax=Figure().subplots())
+    assert ax.lines[-1].get_xydata().tolist() == [[max(fit.levels.values()), fit.r2]]
 
 
 def test_the_seed_and_the_order_of_the_rows_leave_the_shares_alone(fit, frame):

@@ -83,7 +83,9 @@ def _errors(
     columns = np.r_[: len(posterior.chain.mean), -len(found.regression.block_inverse) : 0]
     if found.score_errors is None:
         root = symmetric_root(found.covariance[np.ix_(columns, columns)])
-        scores = root @ random.standard_normal((len(columns), DRAWS))
+        width = len(posterior.chain.mean)
+        order = np.r_[:width, width + found.regression.block_ranks]
+        scores = root @ random.standard_normal((len(columns), DRAWS))[order]
     else:
         scores = found.score_errors[columns] @ mixture
     return scores, found.level_errors @ mixture, tails

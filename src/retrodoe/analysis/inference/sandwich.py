@@ -92,7 +92,9 @@ def _fits(posterior: Posterior, random: np.random.Generator) -> Floats:
         deviations = spread[given.present, None] * given.deviations(normal)
         draws[np.ix_(given.present, places)] = given.mean[:, None] + deviations
     blocks = regression.block_coefficients(draws)
-    noise = random.standard_normal((len(blocks), _FITS)) * np.sqrt(chain.noise)
+    noise = random.standard_normal((len(blocks), _FITS))[regression.block_ranks] * np.sqrt(
+        chain.noise
+    )
     blocks += symmetric_root(regression.block_inverse) @ noise
     return np.vstack([draws, blocks])
 

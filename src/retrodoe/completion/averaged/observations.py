@@ -82,6 +82,11 @@ class Regression:
         gram, moments = np.ascontiguousarray(left[:-1, :-1]), left[-1, :-1].copy()
         return cls(Equations(gram, moments, total, df), on_blocks, inverse)
 
+    @property
+    def block_ranks(self) -> Ints:
+        """An order of the constant and the block columns that is not the formula's."""
+        return np.argsort(np.argsort(np.round(self.on_blocks[:, -1], 9), kind="stable"))
+
     def block_coefficients(self, coefficients: Floats) -> Floats:
         """Of the constant and the blocks, given the features' coefficients."""
         return np.asarray((self.on_blocks[:, -1] - (self.on_blocks[:, :-1] @ coefficients).T).T)

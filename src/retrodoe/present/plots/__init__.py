@@ -91,12 +91,17 @@ class Plots:
         return ax
 
     def selection(self, *, ax: Axes | None = None) -> Axes:
-        """Validation R² by level count and completion rule: `Fit.selection`."""
+        """Validation R² by level count and completion rule: `Fit.selection`.
+
+        A lattice that was set by rule has no rivals, and is drawn at its cross-validated R².
+        """
         table = self._fit.selection()
-        if table["score"].isna().all():
+        if self._view.settings.has_fine_lattice and table["score"].isna().all():
+            table = table.assign(score=self._fit.r2)
+        if table["score"].isna().all() and not self._view.settings.has_fine_lattice:
             raise RODError(
                 "No candidate was scored, since the lattice and the rule were given. Fit with "
-                'levels="auto" or a list of counts to compare some.'
+                "a list of counts as levels= to compare some."
             )
         ax = style.canvas(ax, style.CURVE)
         curves.selection(ax, table)
