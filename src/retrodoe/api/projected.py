@@ -17,13 +17,13 @@ from retrodoe.arrays import Floats
 from retrodoe.errors import probability, warn
 
 if TYPE_CHECKING:
-    from retrodoe.api.result import Fit
+    from retrodoe.api.result.state import State
 
 
 class Projection(Frozen):
     """A fit's surface, expressed in a declared basis and calibrated."""
 
-    def __init__(self, fit: "Fit", calibration: Calibration) -> None:
+    def __init__(self, fit: "State", calibration: Calibration) -> None:
         """`fit` has its rows."""
         self._fit, self._calibration = fit, calibration
 

@@ -1,0 +1,81 @@
+"""What a Fit says of itself: its rows, its R² and its warnings."""
+
+from functools import cached_property
+
+import numpy as np
+
+from retrodoe.analysis import support
+from retrodoe.analysis.inference import experiments
+from retrodoe.analysis.inference.regimes import signal_warnings
+from retrodoe.api.result.state import State
+from retrodoe.api.working import working
+from retrodoe.fitting.cross_validation import cross_validated_r2
+
+_ENOUGH_TEST_ROWS = 50_000  # their R² is then within about 0.004, and folds would add only time
+
+
+class Attributes(State):
+    @property
+    def formula(self) -> str:
+        return self._model.request.formula
+
+    @property
+    def method(self) -> str:
+        return self._model.settings.method
+
+    @property
+    def n(self) -> int:
+        """The number of rows used, test rows included."""
+        return self._model.n
+
+    @property
+    def dropped(self) -> dict[str, int]:
+        """Rows left out, by reason. A row counts once, under the first reason found."""
+        return dict(self._model.dropped)
+
+    @property
+    def levels(self) -> dict[str, int]:
+        """The number of levels on each predictor's axis."""
+        return dict(zip(self._pipeline.schema.names, self._pipeline.cells.shape, strict=True))
+
+    @property
+    def completion(self) -> str:
+        return self._pipeline.rule.spelling
+
+    @property
+    def test_r2(self) -> float:
+        """Weighted R² on the held-out rows, of a fit made without them.
+
+        It is NaN if there are none, and for a balanced design of up to 100 rows.
+        """
+        return np.nan if self._is_small_experiment else self._tested.test_r2
+
+    @cached_property
+    @working
+    def r2(self) -> float:
+        """Weighted R² on all rows, by five-fold cross-validation that keeps clusters together.
+
+        It is computed when first read. From 50,000 test rows up it is `test_r2`. It is NaN for a
+        balanced design of up to 100 rows, which is judged by its tests.
+        """
+        model = self._model
+        if self._is_small_experiment:
+            return np.nan
+        if model.r2 is not None or self._attached is None:
+            return np.nan if model.r2 is None else model.r2
+        if model.n * model.settings.test_size >= _ENOUGH_TEST_ROWS:
+            return self.test_r2
+        prepared = self._attached.prepared
+        return cross_validated_r2(prepared, model.request.design, model.settings, model.outcome)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was guessed about the file, and what the data's size changed."""
+        return (*self._model.notes, *experiments.pooling_notes(self._pipeline))
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """What a reader should know before quoting the shares."""
+        outcome = self._model.outcome
+        found = [*signal_warnings(outcome), *support.extrapolation_warnings(outcome)]
+        return (*self._model.warnings, *found)

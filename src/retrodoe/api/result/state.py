@@ -1,0 +1,71 @@
+"""What every part of a Fit shares: the model, the rows, and what is cached from them."""
+
+from functools import cached_property
+from typing import Any, Self
+
+from retrodoe.analysis.inference import experiments
+from retrodoe.analysis.inference.uncertainty import Sampled, Uncertainty
+from retrodoe.analysis.prediction import Predictor
+from retrodoe.api.attach import attach
+from retrodoe.api.frozen import Frozen
+from retrodoe.api.model import Attached, FittedModel
+from retrodoe.api.shapley import Shapley
+from retrodoe.api.working import working
+from retrodoe.errors import RODError
+from retrodoe.fitting.procedure import Outcome, with_test
+
+
+class State(Frozen):
+    def __init__(self, model: FittedModel, attached: Attached | None) -> None:
+        self._model, self._attached = model, attached
+        self._pipeline, self._estimate = model.outcome.pipeline, model.outcome.estimate
+        self._predictor = Predictor(self._pipeline.schema, self._estimate, model.outcome.overlap)
+
+    def _rows(self, data: Any) -> Attached:
+        if data is not None:
+            return attach(self._model, data)
+        if self._attached is None:
+            raise RODError(
+                "This needs the rows, and a model file holds none. Pass the table that the fit "
+                "was made from as data=."
+            )
+        return self._attached
+
+    def _with_rows(self, data: Any) -> Self:
+        return self if data is None else type(self)(self._model, self._rows(data))
+
+    @cached_property
+    def _own_uncertainty(self) -> Uncertainty:
+        return self._new_uncertainty(shared=False)
+
+    def _new_uncertainty(self, *, shared: bool) -> Uncertainty:
+        model = self._model
+        return Uncertainty(
+            model.outcome, model.settings, self._sampled, model.inference, shared=shared
+        )
+
+    def _sampled(self) -> Sampled:
+        attached = self._rows(None)
+        return Sampled(attached.fitted, self._model.request.design, attached.prepared.units)
+
+    @cached_property
+    def _shapley(self) -> Shapley:
+        model = self._model
+        return Shapley(self._rows(None).prepared, model.request.design, model.settings.seed)
+
+    def _uncertainty(self, data: Any) -> Uncertainty:
+        return self._with_rows(data)._own_uncertainty
+
+    @property
+    def _is_small_experiment(self) -> bool:
+        return experiments.is_small_experiment(self._pipeline, self._model.n)
+
+    @cached_property
+    @working
+    def _tested(self) -> Outcome:
+        outcome, design = self._model.outcome, self._model.request.design
+        return with_test(outcome, self._rows(None).prepared, design) if outcome.pending else outcome
+
+    @property
+    def _inputs(self) -> tuple[str, ...]:
+        return self._attached.prepared.paths if self._attached else ()
