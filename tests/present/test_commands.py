@@ -58,7 +58,7 @@ def test_a_section_added_to_the_list_is_shown_everywhere(file, tmp_path, request
     command = ("fit", file, "y ~ kind", "--tests")
     assert "1,501" in run(*command, "--report", report, "--export", export).stdout
     assert "1,501" in export.read_text()
-    assert "1,501" in report.read_text(encoding="utf-8").split("<h2>Extras</h2>")[1]
+    assert "1,501" in report.read_text(encoding="utf-8").split("<summary>Extras</summary>")[1]
     assert json.loads(run(*command, "--json").stdout)["extra"] == [{"part": "all", "tally": 1501}]
     fit = rod.fit("y ~ kind", file)
     assert ("1,501" in repr(fit)) == ("1,501" in fit._repr_html_()) == ("in_summary" in where)

@@ -4,11 +4,11 @@ from dataclasses import replace
 from functools import partial
 
 from retrodoe.present.formats import confidence
+from retrodoe.present.pictures import Picture
 from retrodoe.present.plots import GroupPlots, Plots, curves, style, terms
 from retrodoe.present.plots.scale import roomy
 from retrodoe.present.report import checks
 from retrodoe.present.report.observed import observed
-from retrodoe.present.report.pictures import picture
 from retrodoe.present.report.results import Chapter, Results
 from retrodoe.present.tables import Table
 
@@ -54,7 +54,7 @@ def _shares(results: Results) -> Chapter:
         )
     draw = partial(Plots(view).shares, level=results.options.limits_level, top=_TERMS)
     size = terms.shares_size(shares["share"], _TERMS)
-    return Chapter("shares", "Shares", [words], [picture("Each term's share", size, draw)])
+    return Chapter("shares", "Shares", [words], [Picture("Each term's share", size, draw)])
 
 
 def _groups(results: Results) -> Chapter:
@@ -66,13 +66,13 @@ def _groups(results: Results) -> Chapter:
     draw = partial(GroupPlots(results.grouped).shares, level=level, top=top)
     bands, names = level if len(groups) <= 4 else None, results.leading(3)
     with results.about_groups():
-        pictures = [picture("Shares by group", style.groups_size(top, len(groups)), draw)]
+        pictures = [Picture("Shares by group", style.groups_size(top, len(groups)), draw)]
         found = {g: [fit.effect(name, level=bands) for name in names] for g, fit in groups.items()}
     for place, name in enumerate(names):
         at, own = view.schema.names.index(name), {g: found[g][place] for g in groups}
         trace = partial(curves.effects_by_group, pooled=view, at=at, tables=own, by=groups.by)
         size = roomy(style.group_curves_size(len(groups)), view, name)
-        pictures.append(picture(f"The effect of {name} by group", size, trace))
+        pictures.append(Picture(f"The effect of {name} by group", size, trace))
     words = (
         "Every group was fitted on the pooled fit's lattice and reference measure, so shares "
         "differ only where the surfaces do. Each curve is centred within its group."
@@ -86,7 +86,7 @@ def _effects(results: Results) -> Chapter:
     for name in names:
         at, table = view.schema.names.index(name), view.fit.effect(name, level=level)
         draw = partial(curves.effect, view=view, at=at, table=table, level=level)
-        pictures.append(picture(f"The effect of {name}", roomy(style.CURVE, view, name), draw))
+        pictures.append(Picture(f"The effect of {name}", roomy(style.CURVE, view, name), draw))
     averaged = ", averaged over the other predictors" * (len(view.axes) > 1)
     words = f"The surface along one predictor{averaged}, measured from its overall mean."
     if level is not None:
@@ -117,13 +117,13 @@ def _pairs(results: Results) -> Chapter:
     pairs = results.leading_pairs(_PAIRS)
     for x, y in pairs:
         over, size = f"over {x} and {y}", roomy(style.MAP, view, x, y)
-        pictures.append(picture(f"The surface {over}", size, partial(plot.heatmap, x, y)))
+        pictures.append(Picture(f"The surface {over}", size, partial(plot.heatmap, x, y)))
         draw = partial(plot.heatmap, x, y, interaction=True)
-        pictures.append(picture(f"The interaction {over}", size, draw))
+        pictures.append(Picture(f"The interaction {over}", size, draw))
     axes = dict(zip(view.schema.names, view.axes, strict=True))
     if all(axes[name].ordered and axes[name].size > 2 for name in pairs[0]):
         draw = partial(plot.surface, *pairs[0])
-        pictures.append(picture("The first surface in three dimensions", style.SOLID, draw, "3d"))
+        pictures.append(Picture("The first surface in three dimensions", style.SOLID, draw, "3d"))
     words = "The surface over two predictors, then their interaction alone."
     if len(axes) > 2:
         words = (

@@ -6,10 +6,10 @@ from matplotlib.axes import Axes
 
 from retrodoe.analysis.support import LATTICE
 from retrodoe.present.formats import percent
+from retrodoe.present.pictures import Picture
 from retrodoe.present.plots import Plots, style, terms
 from retrodoe.present.plots.method import Steps, can_picture
 from retrodoe.present.plots.scale import roomy
-from retrodoe.present.report.pictures import picture
 from retrodoe.present.report.results import Chapter, Results
 from retrodoe.present.tables import largest, modelled
 
@@ -36,7 +36,7 @@ def support(results: Results) -> Chapter:
             first, second = view.terms[crossed[at]]
             pairs.append((names[first], names[second]))
     pictures = [
-        picture(f"Rows over {x} and {y}", roomy(style.MAP, view, x, y), partial(plot.support, x, y))
+        Picture(f"Rows over {x} and {y}", roomy(style.MAP, view, x, y), partial(plot.support, x, y))
         for x, y in list(dict.fromkeys(pairs))[-2:]
     ]
     return Chapter("support", "Support", [words], pictures)
@@ -54,7 +54,7 @@ def regression(results: Results) -> Chapter:
         ranges = modelled(ranges)
         size = style.rows_size(1.3 * min(len(ranges), _RANGES))
         draw = partial(terms.ranges, table=ranges, names=results.view.schema.names, top=_RANGES)
-        pictures.append(picture("Shares beside regression's ranges", size, draw))
+        pictures.append(Picture("Shares beside regression's ranges", size, draw))
     return Chapter("regression", "Beside regression", [words], pictures)
 
 
@@ -69,7 +69,7 @@ def lattice(results: Results) -> Chapter:
 
         paragraphs.append("Figures (a) to (d) follow the rows to the finished surface.")
         pictures += [
-            picture(f"Step {at + 1} of the method", (4.8, 3.4), partial(panel, at))
+            Picture(f"Step {at + 1} of the method", (4.8, 3.4), partial(panel, at))
             for at in range(len(steps.panels))
         ]
     if (tried := results.frame("selection")) is not None:
@@ -80,5 +80,5 @@ def lattice(results: Results) -> Chapter:
                 "interpolation (lattice_score) wins, since shares are read off the lattice."
             )
         paragraphs.append(words)
-        pictures.append(picture("Validation scores", style.CURVE, Plots(view).selection))
+        pictures.append(Picture("Validation scores", style.CURVE, Plots(view).selection))
     return Chapter("lattice", "The lattice", paragraphs, pictures)

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from functools import partial
 
+from retrodoe.present.pictures import Picture
 from retrodoe.present.plots import style, terms
-from retrodoe.present.report.pictures import picture
 from retrodoe.present.report.results import Chapter, Results
 
 _PREDICTORS = 12
@@ -23,5 +23,5 @@ def observed(results: Results) -> Chapter:
         return chapter
     size = style.rows_size(1.3 * min(len(both.frame), _PREDICTORS))
     draw = partial(terms.two_answers, table=both.frame, top=_PREDICTORS)
-    pictures = [picture("ROD's share beside the share of the observed R²", size, draw)]
+    pictures = [Picture("ROD's share beside the share of the observed R²", size, draw)]
     return replace(chapter, paragraphs=[words, *both.notes], pictures=pictures)

@@ -1,17 +1,15 @@
 """Everything that a report computes, with what went wrong kept as text."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import combinations
-from typing import Any
 
 import pandas as pd
 
 from retrodoe import progress
-from retrodoe.errors import RODError, RODWarning
-from retrodoe.present.report.pictures import Picture
+from retrodoe.errors import RODError, collected_warnings
+from retrodoe.present.pictures import Picture
 from retrodoe.present.sections import GROUP_SECTIONS, SECTIONS, Section, TableOptions, V
 from retrodoe.present.tables import Table, largest, notable
 from retrodoe.present.view import FitView, GroupsView
@@ -24,23 +22,6 @@ class Chapter:
     paragraphs: list[str] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
-
-
-@contextmanager
-def warnings_into(found: list[str]) -> Iterator[None]:
-    """Keep this package's warnings in a list. Others are shown as usual."""
-    with warnings.catch_warnings():
-        show = warnings.showwarning
-
-        def keep(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
-            if issubclass(category, RODWarning):
-                found.append(str(message))
-            else:
-                show(message, category, *rest, **more)
-
-        warnings.simplefilter("always", RODWarning)
-        warnings.showwarning = keep
-        yield
 
 
 class Results:
@@ -77,8 +58,7 @@ class Results:
     @contextmanager
     def about_groups(self) -> Iterator[None]:
         """A group's warning does not name it, and must not pass for one about the pooled fit."""
-        found: list[str] = []
-        with warnings_into(found):
+        with collected_warnings() as found:
             yield
         self._messages += [
             f"In at least one group: {text}" for text in found if text not in self._messages
