@@ -46,7 +46,34 @@ def _name(process: str) -> str:
 
 
 def covariance(k: int, rho: float) -> Floats:
-    """Unit variances, and correlations rho, rho/2, rho/4, ... for (1,2), (1,3), ..., (k-1,k)."""
+    """The covariance matrix of the simulation's predictors.
+
+    Parameters
+    ----------
+    k : int
+        The number of predictors, from 3.
+    rho : float
+        The correlation of the first two.
+
+    Returns
+    -------
+    numpy.ndarray
+        Unit variances, and correlations rho, rho/2, rho/4, ... for the pairs (1, 2), (1, 3), ...,
+        (k - 1, k).
+
+    References
+    ----------
+    Fulton, L. V., Fulton, C. P., Sharma, A. and Tomic, A. (2026). *Retrospective Orthogonal
+    Design: Response-Surface Reconstruction from Observational Data*. Section 4.
+
+    Examples
+    --------
+    >>> import retrodoe as rod
+    >>> rod.datasets.covariance(3, 0.8)
+    array([[1. , 0.8, 0.4],
+           [0.8, 1. , 0.2],
+           [0.4, 0.2, 1. ]])
+    """
     matrix = np.eye(whole_number("k", k, 3))
     if not isinstance(rho, Real) or not -1 < float(rho) < 1:
         raise RODError(f"rho is a correlation, above -1 and below 1, not {rho!r}.")
@@ -58,7 +85,31 @@ def covariance(k: int, rho: float) -> Floats:
 
 
 def true_mean(process: str, x: Floats) -> Floats:
-    """The mean of the response at each row of `x`, whose first three columns are x1, x2 and x3."""
+    """The mean response of one of the simulation's processes.
+
+    Parameters
+    ----------
+    process : str
+        One of `PROCESSES`.
+    x : array_like
+        Rows whose first three columns are x1, x2 and x3.
+
+    Returns
+    -------
+    numpy.ndarray
+        The mean at each row.
+
+    References
+    ----------
+    Fulton, L. V., Fulton, C. P., Sharma, A. and Tomic, A. (2026). *Retrospective Orthogonal
+    Design: Response-Surface Reconstruction from Observational Data*. Section 4.
+
+    Examples
+    --------
+    >>> import retrodoe as rod
+    >>> rod.datasets.true_mean("LINEAR", [[1, 0, 0], [1, 1, 0]])
+    array([3., 5.])
+    """
     x = np.asarray(x, float)
     if x.ndim != 2 or x.shape[1] < 3:
         raise RODError(f"x must have at least three columns, and its shape is {x.shape}.")
@@ -66,7 +117,37 @@ def true_mean(process: str, x: Floats) -> Floats:
 
 
 def simulate(process: str, n: int, *, k: int = 3, rho: float = 0.0, seed: int = 0) -> pd.DataFrame:
-    """`n` rows with normal predictors `x1` to `xk`, the response `y`, and its true mean `mean`."""
+    """Draw a sample from one of the simulation's processes.
+
+    Parameters
+    ----------
+    process : str
+        One of `PROCESSES`, such as ``"QUAD"`` or ``"XOR"``.
+    n : int
+        The number of rows.
+    k : int, default 3
+        The number of predictors. Those past the third have no effect.
+    rho : float, default 0
+        Sets their correlations, as in `covariance`.
+    seed : int, default 0
+        For the random numbers.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Normal predictors `x1` to `xk`, the response `y`, and its true `mean`.
+
+    References
+    ----------
+    Fulton, L. V., Fulton, C. P., Sharma, A. and Tomic, A. (2026). *Retrospective Orthogonal
+    Design: Response-Surface Reconstruction from Observational Data*. Section 4.
+
+    Examples
+    --------
+    >>> import retrodoe as rod
+    >>> rod.datasets.simulate("QUAD", 100, rho=0.5).columns.tolist()
+    ['x1', 'x2', 'x3', 'y', 'mean']
+    """
     name, root = _name(process), np.linalg.cholesky(covariance(k, rho))
     random = np.random.default_rng(whole_number("seed", seed, 0))
     x = random.standard_normal((whole_number("n", n, 1), k)) @ root.T

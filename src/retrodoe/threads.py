@@ -28,9 +28,19 @@ _limit: int | None = None
 
 
 def set_threads(count: int | None) -> None:
-    """Use at most `count` threads. None restores the default.
+    """Limit the threads that the package uses. The results do not depend on their number.
 
-    That is RETRODOE_THREADS, else all the cores that a container's CPU quota allows.
+    Parameters
+    ----------
+    count : int or None
+        The most threads. None restores the default: the environment variable RETRODOE_THREADS,
+        or else all the cores that a container's CPU quota allows.
+
+    Examples
+    --------
+    >>> import retrodoe as rod
+    >>> rod.set_threads(1)
+    >>> rod.set_threads(None)
     """
     global _limit
     _limit = None if count is None else whole_number("The number of threads", count, 1)

@@ -7,7 +7,17 @@ from retrodoe.present.comparison import comparison_text
 
 
 class Comparison(Frozen):
-    """A fit beside linear (OLS) and full quadratic (POLY) regression. Made by `Fit.compare`."""
+    """A fit beside linear (OLS) and full quadratic (POLY) regression. Made by `Fit.compare`.
+
+    Examples
+    --------
+    >>> import retrodoe as rod
+    >>> fit = rod.fit("lwage ~ educ + KWW + south", "example:card")
+    >>> ranges = fit.compare(resamples=200).ranges
+    >>> least, most = ranges.loc["educ (linear)", ["ols_min", "ols_max"]]
+    >>> bool(most > 3 * least)  # so much does regression's answer depend on the order
+    True
+    """
 
     def __init__(
         self,

@@ -55,44 +55,82 @@ def fit(
 
     Parameters
     ----------
-    formula
-        ``"response ~ a + b | block"``. Grid predictors stand before the bar, blocks after it.
-    data
+    formula : str
+        ``"response ~ a + b | block"``. Predictors stand before the bar, and get shares. Blocks
+        stand after it: they are adjusted for, and get none.
+    data : table or path
         A pandas or Dask frame, a table that exports an Arrow stream, a dict of columns, a file's
-        path, or ``"example:cps1988"``.
-    method
-        ``"adaptive"``, or ``"paper"`` for the published procedure.
-    levels
-        ``"auto"``, a count, a dict with a count for each predictor, or a list of candidates.
-    completion
+        path, ``"example:cps1988"`` or ``"example:card"``.
+    method : {"adaptive", "paper"}, default "adaptive"
+        ``"paper"`` is the published procedure.
+    levels : "auto", int, dict or list, default "auto"
+        How many levels each predictor is cut into: one count, a count for each predictor, or a
+        list of candidates.
+    completion : str or list of str, default "auto"
         How empty cells are filled: ``"auto"``, ``"pooled"``, ``"pairwise"``, ``"main"``,
         ``"idw"``, ``"along:NAME"``, or a list of candidates.
-    order
+    order : int, default 2
         The highest order of interaction retained.
-    weights
-        A column's name, or one weight a row. A weight of 0 is the same as no row.
-    design
-        A `Survey`. It keeps clusters together in splits, and sets every standard error.
-    reference
-        ``"marginal"``, ``"uniform"`` (equal masses), or another fit, whose axes are reused.
-    test_size
-        The fraction of rows held out for `test_r2`.
-    validation_size
+    weights : str or array_like, optional
+        Sampling weights: a column's name, or one weight a row. A weight of 0 is the same as no row.
+    design : Survey, optional
+        Strata, clusters or replicate weights. It sets every standard error, and a cluster's rows
+        are held out together.
+    reference : {"marginal", "uniform"} or Fit, default "marginal"
+        What each level of a predictor weighs: its part of the rows, the same as every other, or
+        what it weighs in another fit, whose axes are then reused.
+    test_size : float, default 0.2
+        The fraction of rows held out for `Fit.test_r2`.
+    validation_size : float, optional
         The fraction of the other rows on which candidates are scored. By default a quarter, or
         five folds where the adaptive method has fewer than 5,000 rows.
-    where
+    where : str, optional
         A row filter, such as ``"age >= 25 and sex == 'male'"``.
-    missing
+    missing : dict or list, optional
         Codes to treat as missing: a dict by column, or a list for all columns.
-    categories
-        A dict that gives a column's categories in order, which makes it an ordered factor.
-    read
+    categories : dict of lists, optional
+        A column's categories in order, which makes it an ordered factor.
+    read : dict, optional
         For a path: the options of `read`, such as ``{"sep": ";"}``.
-    stream
+    stream : bool, optional
         For a path: whether to read it in passes rather than load it. By default, by its size.
-    seed
-        For the split, the folds and the draws behind intervals. The default's estimates do not
-        depend on it.
+    seed : int, default 0
+        For the held-out rows, the folds and the draws behind intervals. The default's estimates do
+        not depend on it.
+
+    Returns
+    -------
+    Fit
+        The surface, with its tables, figures and report.
+
+    Raises
+    ------
+    RODError
+        If the input cannot be analysed. The message names the cause and the remedy.
+
+    See Also
+    --------
+    fit_by : One fit for each group, on one lattice.
+
+    References
+    ----------
+    Fulton, L. V., Fulton, C. P., Sharma, A. and Tomic, A. (2026). *Retrospective Orthogonal
+    Design: Response-Surface Reconstruction from Observational Data*.
+
+    Examples
+    --------
+    >>> import retrodoe as rod
+    >>> fit = rod.fit("log(wage) ~ education + experience", "example:cps1988")
+    >>> fit.importance()["split"].idxmax()
+    'experience'
+
+    With sampling weights, a block and a filter:
+
+    >>> south = rod.fit(
+    ...     "lwage ~ educ + KWW | smsa", "example:card", weights="weight", where="south == 1"
+    ... )
+    >>> south.slopes().index.tolist()
+    ['educ', 'KWW', 'smsa']
     """
     options = dict(locals())
     refuse_misspelt(options.pop("misspelt"))
@@ -152,8 +190,27 @@ def fit_source(request: Request, source: Source, *, reference: str | Fit, **opti
 def load(path: str | os.PathLike[str], *, data: Any = None, weights: Any = None) -> Fit:
     """Open a model file written by `Fit.save`.
 
-    With `data`, the table that the fit was made from, everything that needs the rows works too.
-    `weights` gives them again where they were an array rather than a column.
+    Parameters
+    ----------
+    path : str or path
+        The model file. Opening it runs no code from it.
+    data : table or path, optional
+        The table that the fit was made from. With it, everything that needs the rows works too.
+    weights : array_like, optional
+        The weights again, if they were an array rather than a column.
+
+    Returns
+    -------
+    Fit
+        The fit as it was saved.
+
+    Examples
+    --------
+    >>> import retrodoe as rod
+    >>> fit = rod.fit("lwage ~ educ + KWW + south", "example:card")
+    >>> path = fit.save("wages.rod")
+    >>> rod.load(path).anova().equals(fit.anova())
+    True
     """
     from retrodoe.api.model_file import read_model
 
@@ -176,11 +233,42 @@ def read(
 ) -> pd.DataFrame:
     """Read a delimited, spreadsheet, Stata, SPSS, SAS, R, IPUMS, Parquet or Feather file.
 
-    Each option overrides a guess; `header` is the line of the names, counted from 1.
-    ``frame.attrs`` holds ``"notes"`` on what was guessed, and the file's ``"labels"`` and
-    ``"value_labels"``. Where a file is ambiguous, the error names the option that settles it.
-    Codes that probably stand for no answer are kept, with a warning: ``attrs["warnings"]`` has
-    one for each such column.
+    Each option overrides a guess. Where a file is ambiguous, the error names the option that
+    settles it.
+
+    Parameters
+    ----------
+    path : str or path
+        The file, which may be compressed; or ``"example:cps1988"`` or ``"example:card"``.
+    columns : list of str, optional
+        The only columns to read.
+    sep : str, optional
+        What separates the fields of a text file.
+    encoding : str, optional
+        A text file's encoding, such as ``"cp1252"``.
+    decimal, thousands : str, optional
+        The marks in its numbers.
+    header : int, optional
+        The line or row of the names, counted from 1.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by position from 1.
+    missing : dict or list, optional
+        Codes to treat as missing: a dict by column, or a list for all columns.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Its ``attrs`` hold ``"notes"`` on what was guessed, and the file's ``"labels"`` and
+        ``"value_labels"``. Codes that probably stand for no answer are kept, with a warning:
+        ``attrs["warnings"]`` has one for each such column.
+
+    Examples
+    --------
+    >>> import retrodoe as rod
+    >>> rod.read("example:cps1988", columns=["wage", "education"]).head(2)
+         wage  education
+    0  354.94          7
+    1  123.46         12
     """
     options = dict(locals())
     del options["path"], options["misspelt"]

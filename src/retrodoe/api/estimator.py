@@ -19,18 +19,40 @@ except ImportError as error:
 
 
 class RODRegressor(RegressorMixin, BaseEstimator):
-    """Retrospective Orthogonal Design as a regressor. Every column is a grid predictor.
+    """Retrospective Orthogonal Design as a scikit-learn regressor. Every column is a predictor.
 
-    The parameters are those of `retrodoe.fit`, with `random_state` for its seed. No test rows are
-    held out. A frame's text and categorical columns are taken as categories. A column that is
-    constant in the training rows is ignored, since a fold can make it so.
+    No test rows are held out. A frame's text and categorical columns are taken as categories. A
+    column that is constant in the training rows is ignored, since a fold can make it so.
+
+    Parameters
+    ----------
+    method : {"adaptive", "paper"}, default "adaptive"
+        ``"paper"`` is the published procedure.
+    levels : "auto", int, dict or list, default "auto"
+        How many levels each predictor is cut into, as in `retrodoe.fit`.
+    completion : str or list of str, default "auto"
+        How empty cells are filled, as in `retrodoe.fit`.
+    order : int, default 2
+        The highest order of interaction retained.
+    reference : {"marginal", "uniform"}, default "marginal"
+        What each level weighs: its part of the rows, or the same as every other.
+    random_state : int, RandomState or None, default 0
+        Gives the `seed` of `retrodoe.fit`.
 
     Attributes
     ----------
-    fit_ : retrodoe.Fit
+    fit_ : Fit
         The whole result, for its tables and figures.
-    feature_importances_ : ndarray
-        Each column's share, with interactions split evenly.
+    feature_importances_ : numpy.ndarray
+        Each column's share, with an even part of each of its interactions.
+
+    Examples
+    --------
+    >>> import retrodoe as rod
+    >>> data = rod.datasets.simulate("LINEAR", 200)  # y = 3 x1 + 2 x2 + noise
+    >>> model = rod.RODRegressor().fit(data[["x1", "x2"]], data["y"])
+    >>> int(model.feature_importances_.argmax())
+    0
     """
 
     def __init__(
@@ -62,6 +84,28 @@ class RODRegressor(RegressorMixin, BaseEstimator):
         return pd.DataFrame(X).set_axis(names, axis=1).reset_index(drop=True)
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "RODRegressor":
+        """Fit the surface to all the rows.
+
+        Parameters
+        ----------
+        X : array_like or pandas.DataFrame
+            The predictors, without missing values.
+        y : array_like
+            The response.
+        sample_weight : array_like, optional
+            Sampling weights. A weight of 2 is not the same as a repeated row.
+
+        Returns
+        -------
+        RODRegressor
+            This estimator.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> rod.RODRegressor().fit([[0], [0], [1], [1]], [1, 2, 5, 6]).fit_.n
+        4
+        """
         frame = self._frame(X, reset=True)
         y = validation.check_array(
             validation.column_or_1d(y, warn=True), ensure_2d=False, input_name="y"
@@ -95,5 +139,23 @@ class RODRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> Floats:
+        """The mean response at new rows.
+
+        Parameters
+        ----------
+        X : array_like or pandas.DataFrame
+            The same columns as were fitted.
+
+        Returns
+        -------
+        numpy.ndarray
+            A value for each row.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> rod.RODRegressor().fit([[0], [0], [1], [1]], [1, 2, 5, 6]).predict([[0], [1]])
+        array([1.5, 5.5])
+        """
         validation.check_is_fitted(self)
         return self.fit_.predict(self._frame(X, reset=False))

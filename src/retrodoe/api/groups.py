@@ -33,10 +33,33 @@ _MOST_GROUPS = 50
 
 
 def fit_by(formula: str, data: Any, *, by: str, **options: Any) -> "Groups":
-    """Fit each group of the column `by` on the lattice of all groups together.
+    """Fit each group on the lattice of all groups together.
 
     The groups share cuts, knots and reference measure, so their shares differ only where their
-    surfaces do. The other options are those of `fit`.
+    surfaces do.
+
+    Parameters
+    ----------
+    formula : str
+        As for `fit`.
+    data : table or path
+        As for `fit`.
+    by : str
+        The column that says which group a row is in. It may have 2 to 50 values.
+    **options
+        The other options of `fit`.
+
+    Returns
+    -------
+    Groups
+        The fits by group label, and the tables that compare them.
+
+    Examples
+    --------
+    >>> import retrodoe as rod
+    >>> groups = rod.fit_by("lwage ~ educ + KWW", "example:card", by="south")
+    >>> {label: fit.n for label, fit in groups.items()}
+    {'0': 1771, '1': 1192}
     """
     refuse_misspelt(options)
     if not isinstance(by, str):
@@ -63,7 +86,15 @@ def fit_by(formula: str, data: Any, *, by: str, **options: Any) -> "Groups":
 
 
 class Groups(Frozen, Mapping[str, Fit]):
-    """The fits of `fit_by`, by group label."""
+    """The fits of `fit_by`: a mapping from each group's label to its `Fit`.
+
+    Examples
+    --------
+    >>> import retrodoe as rod
+    >>> groups = rod.fit_by("lwage ~ educ + KWW", "example:card", by="south")
+    >>> groups[0].n + groups[1].n == groups.pooled.n
+    True
+    """
 
     def __init__(self, by: str, pooled: Fit, fits: dict[str, Fit]) -> None:
         self._by, self._pooled, self._fits = by, pooled, fits
@@ -79,6 +110,7 @@ class Groups(Frozen, Mapping[str, Fit]):
 
     @property
     def by(self) -> str:
+        """The name of the column that defines the groups."""
         return self._by
 
     @property
@@ -87,7 +119,20 @@ class Groups(Frozen, Mapping[str, Fit]):
         return self._pooled
 
     def shares(self) -> pd.DataFrame:
-        """Shares, with a row for each term and a column for each group."""
+        """The groups' shares side by side.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each term, and a column for each group.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> groups = rod.fit_by("lwage ~ educ + KWW", "example:card", by="south")
+        >>> groups.shares().idxmax().to_dict()
+        {'0': 'KWW', '1': 'KWW'}
+        """
         terms = len(self._pooled._pipeline.terms)
         columns = {group: fit.anova()["share"].iloc[:terms] for group, fit in self.items()}
         return pd.DataFrame(columns).rename_axis(columns=self._by)
@@ -102,14 +147,59 @@ class Groups(Frozen, Mapping[str, Fit]):
 
     @working
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
-        """Every group's `Fit.intervals`, conditional on the shared lattice and measure."""
+        """Every group's `Fit.intervals`, conditional on the shared lattice and measure.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By group and term: `share`, `adjusted`, `low` and `high`.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> groups = rod.fit_by("lwage ~ educ + KWW", "example:card", by="south")
+        >>> (groups.intervals().xs("KWW", level="term")["low"] > 0.25).to_dict()
+        {'0': True, '1': True}
+        """
         level = probability("level", level)
         tables = {group: u.intervals(level) for group, u in self._uncertainties.items()}
         return pd.concat(tables, names=["group", "term"])
 
     @working
     def differences(self, level: float = 0.95) -> pd.DataFrame:
-        """For each pair of groups and each term, the first's share minus the second's."""
+        """Each term's share in one group minus that in another, with an interval.
+
+        The intervals allow for clusters that the groups share, but not for the number of
+        comparisons.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By first group, second group and term: `share`, `adjusted`, `low` and `high`.
+
+        References
+        ----------
+        Zou, G. Y. and Donner, A. (2008). Construction of confidence limits about effect measures:
+        a general approach. *Statistics in Medicine*, 27, 1693-1702.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> groups = rod.fit_by("lwage ~ educ + KWW", "example:card", by="south")
+        >>> gap = groups.differences().loc["0", "1", "educ"]
+        >>> bool(gap["share"] < 0)  # schooling's estimated share is larger in the South
+        True
+        """
         intervals, rows = self.intervals(level), {}
         errors = {group: u.share_errors() for group, u in self._uncertainties.items()}
         for first, second in combinations(self, 2):
@@ -131,7 +221,32 @@ class Groups(Frozen, Mapping[str, Fit]):
     ) -> pd.DataFrame:
         """Every group's `Fit.shapley`, each of its own variance and its own correlations.
 
-        ``table="groups"`` gives, for each pair of groups, the first's value minus the second's.
+        Parameters
+        ----------
+        level : float or None, default 0.95
+            The confidence of the intervals. None leaves them out.
+        sets : dict of lists, optional
+            Predictors that enter together.
+        linear : bool, default False
+            True gives LMG. By default curves and interactions of pairs count too.
+        table : str, default "values"
+            A table of `Fit.shapley`; or ``"groups"``, for each value in one group minus that in
+            another.
+
+        Returns
+        -------
+        pandas.DataFrame
+            That table, with the group or the pair of groups first in its index.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> groups = rod.fit_by("lwage ~ educ + KWW", "example:card", by="south")
+        >>> groups.shapley(level=None, linear=True)["r2"].unstack().round(2)
+        predictor  educ   KWW
+        group
+        0          0.02  0.09
+        1          0.08  0.15
         """
         groups = {group: fit._shapley for group, fit in self.items()}
         return of_groups(groups, table, level, sets, linear)
@@ -145,7 +260,25 @@ class Groups(Frozen, Mapping[str, Fit]):
 
     @working
     def report(self, path: str | os.PathLike[str]) -> Path:
-        """Write the pooled fit's HTML report, with a section that compares the groups."""
+        """Write the pooled fit's report, with a section that compares the groups.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write, as for `Fit.report`.
+
+        Returns
+        -------
+        pathlib.Path
+            The file written.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> data = {"site": list("AABB") * 4, "dose": [0, 1] * 8, "y": [1, 5, 2, 9, 2, 7, 3, 8] * 2}
+        >>> rod.fit_by("y ~ dose", data, by="site").report("sites.html").name
+        'sites.html'
+        """
         from retrodoe.present.report import write_report
 
         return write_report(view_of_groups(self), path, TableOptions())

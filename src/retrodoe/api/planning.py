@@ -19,23 +19,34 @@ _MOST_PREDICTORS = 100_000
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
-    """The rows that a lattice needs. Made by `plan`.
+    """The fewest rows that identify a lattice's contrasts. Made by `plan`.
 
     Attributes
     ----------
-    n
-        The rows needed: `benchmark` over `information`, rounded up.
-    k, levels, resolution
-        The design. Where the rows were given, `levels` is the most that they support.
-    benchmark
+    n : int
+        The fewest rows: `benchmark` over `information`, rounded up.
+    k : int
+        The number of predictors.
+    levels : int
+        The levels of each. Where the rows were given, the most that they support.
+    resolution : int
+        5 or 4, as in `plan`.
+    benchmark : int
         Rao's bound, which is `n` for independent predictors.
-    information
+    information : float
         What the least supported direction keeps of its information under independence.
-    direction
+    direction : pandas.Series or None
         Each term's part in that direction, largest first and summing to 1. It is None without a
         correlation matrix or pilot data.
-    notes
+    notes : tuple of str
         What a reader should know before relying on `n`.
+
+    Examples
+    --------
+    >>> import retrodoe as rod
+    >>> plan = rod.plan(k=5, levels=15, rho=0.25)
+    >>> plan.benchmark, plan.information, plan.n
+    (2031, 0.75, 2708)
     """
 
     n: int
@@ -75,28 +86,52 @@ def plan(
     weights: Any = None,
     resolution: int = 5,
 ) -> Plan:
-    """The rows that a lattice needs, or the finest lattice that some rows support.
+    """The fewest rows that identify a lattice, or the finest lattice that some rows identify.
 
-    This is Rao's bound for an orthogonal array, divided by the least information that dependence
-    leaves in any direction. It is a structural minimum for the fitted rows, not a power analysis.
+    This is a floor, and not a sample size for precision: it knows nothing of the noise or of the
+    effects' sizes. It is Rao's bound for an orthogonal array, divided by the least information
+    that dependence among the predictors leaves in any direction.
 
     Parameters
     ----------
-    k
+    k : int, optional
         The number of predictors. A correlation matrix or pilot data imply it.
-    levels, n
+    levels, n : int
         Give one: the levels of each predictor, or the rows in hand.
-    rho
+    rho : float, optional
         The predictors' mean correlation, from 0 to below 1. The information is 1 - rho.
-    correlation
+    correlation : array_like, optional
         Instead of `rho`: their correlation matrix. The information is its least eigenvalue.
-    pilot
+    pilot : table or path, optional
         Instead of either: data, in any form that `fit` takes. The information is the least
         relative eigenvalue over all main and pair contrasts, at either resolution.
-    columns, weights
-        The pilot data's predictors (by default all its columns) and its weights.
-    resolution
+    columns : list of str, optional
+        The pilot data's predictors. By default, all its columns.
+    weights : str or array_like, optional
+        The pilot data's weights.
+    resolution : {5, 4}, default 5
         5 to separate all main effects and pairs; 4 to keep main effects clear of the pairs.
+
+    Returns
+    -------
+    Plan
+        The rows, the levels and what limits them.
+
+    References
+    ----------
+    Fulton, L. V., Fulton, C. P., Sharma, A. and Tomic, A. (2026). *Retrospective Orthogonal
+    Design: Response-Surface Reconstruction from Observational Data*. Section 4.4.
+
+    Rao, C. R. (1947). Factorial experiments derivable from combinatorial arrangements of arrays.
+    *Supplement to the Journal of the Royal Statistical Society*, 9, 128-139.
+
+    Examples
+    --------
+    >>> import retrodoe as rod
+    >>> rod.plan(k=5, levels=15, rho=0.25).n
+    2708
+    >>> rod.plan(k=5, n=5000, rho=0.5).levels
+    16
     """
     resolution = whole_number("resolution", resolution, 4, 5)
     if (levels is None) == (n is None):

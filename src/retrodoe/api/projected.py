@@ -21,7 +21,15 @@ if TYPE_CHECKING:
 
 
 class Projection(Frozen):
-    """A fit's surface, expressed in a declared basis and calibrated."""
+    """A fit's surface as the coefficients of a regression equation. Made by `Fit.project`.
+
+    Examples
+    --------
+    >>> import retrodoe as rod
+    >>> fit = rod.fit("lwage ~ educ + KWW + south", "example:card")
+    >>> fit.project("educ + KWW + south").coef.index.tolist()
+    ['Intercept', 'educ', 'KWW', 'south']
+    """
 
     def __init__(self, fit: "State", calibration: Calibration) -> None:
         """`fit` has its rows."""
@@ -44,7 +52,7 @@ class Projection(Frozen):
 
     @property
     def condition_number(self) -> float:
-        """Of the calibration matrix, with the basis made orthonormal over the fitted rows."""
+        """The calibration matrix's, with the basis made orthonormal over the fitted rows."""
         return self._calibration.condition_number
 
     @cached_property
@@ -54,9 +62,27 @@ class Projection(Frozen):
 
     @working
     def table(self, level: float | None = 0.95) -> pd.DataFrame:
-        """`coef` and `raw`, with `se`, `low`, `high` and `p` unless `level` is None.
+        """The coefficients, with standard errors that follow the survey design.
 
         They are conditional on the lattice, the completion rule and the basis.
+
+        Parameters
+        ----------
+        level : float or None, default 0.95
+            The confidence of the intervals. None leaves them out.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By term: `coef` and `raw`; and `se`, `low`, `high` and `p` unless `level` is None.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> fit = rod.fit("lwage ~ educ + KWW + south", "example:card")
+        >>> table = fit.project("educ + KWW + south").table()
+        >>> table.index[table["high"] < 0].tolist()
+        ['south']
         """
         table = pd.concat([self.coef, self.raw], axis=1)
         if level is None:
@@ -69,7 +95,27 @@ class Projection(Frozen):
 
     @working
     def predict(self, new: Any) -> Floats:
-        """The basis times the calibrated coefficients, plus the blocks."""
+        """The equation's value at new rows, with the blocks.
+
+        Parameters
+        ----------
+        new : table or path
+            Rows with the columns that the predictors and blocks are made from, matched by name.
+
+        Returns
+        -------
+        numpy.ndarray
+            A value for each row, and NaN where an input is missing.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> fit = rod.fit("lwage ~ educ + KWW + south", "example:card")
+        >>> line = fit.project("educ + KWW + south")
+        >>> low, high = line.predict({"educ": [12, 13], "KWW": [30, 30], "south": [0, 0]})
+        >>> bool(abs(high - low - line.coef["educ"]) < 1e-9)
+        True
+        """
         schema = self._calibration.pipeline.schema
         compute = partial(predict_from_basis, self._calibration)
         return by_row(new, schema, schema.predictors + schema.blocks, compute)

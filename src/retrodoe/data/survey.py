@@ -18,29 +18,40 @@ LONELY_REMEDIES = ("error", "certainty", "adjust", "merge")
 
 @dataclass(frozen=True, kw_only=True)
 class Survey:
-    """A complex sample's design, for `fit(..., design=)`. The weights go in `weights=`.
+    """A complex sample's design, for ``fit(..., design=)``. The weights go in ``weights=``.
 
     Parameters
     ----------
-    strata, clusters
+    strata, clusters : str, optional
         Column names. Clusters are the first-stage units, taken as drawn with replacement
         unless there is `fpc`. They may be numbered within strata or across them.
-    replicate_weights
-        Column names, or a pattern such as "repwt*". Each column is a full weight, or a multiplier
-        of the full weight.
-    replicate_method
-        "jackknife" (delete-one, JK1), "brr", "sdr" (successive differences) or "bootstrap".
-    fay
-        Fay's factor for "brr": 0.5 where the weights are perturbed to 0.5 and 1.5 times.
-    scale
+    replicate_weights : str or list of str, optional
+        Column names, or a pattern such as ``"repwt*"``. Each column is a full weight, or a
+        multiplier of the full weight.
+    replicate_method : {"jackknife", "brr", "sdr", "bootstrap"}, optional
+        How the replicates were made: by deleting one cluster (JK1), balanced repeated replication,
+        successive differences, or the bootstrap.
+    fay : float, default 0
+        Fay's factor for ``"brr"``: 0.5 where the weights are perturbed to 0.5 and 1.5 times.
+    scale : float or list of float, optional
         The multiplier on each replicate's squared deviation, one number or one for each, in
         place of the method's own. A stratified jackknife (JKn) needs it.
-    lonely
-        What to do with a stratum of one cluster: "error", "certainty" (it adds no variance),
-        "adjust" (measure it from the overall mean) or "merge" (pool it with a neighbour).
-    fpc
+    lonely : {"error", "certainty", "adjust", "merge"}, default "error"
+        What to do with a stratum of one cluster: refuse it, give it no variance, measure it from
+        the overall mean, or pool it with a neighbour.
+    fpc : str, optional
         For the finite population correction: the column with the number of first-stage units in
         each stratum's population, or with the fraction of them that was sampled.
+
+    Examples
+    --------
+    >>> import retrodoe as rod
+    >>> data = rod.datasets.simulate("LINEAR", 300)
+    >>> data["school"], data["district"] = data.index // 10, data.index // 100
+    >>> design = rod.Survey(strata="district", clusters="school")
+    >>> slopes = rod.fit("y ~ x1 + x2", data, design=design).slopes(level=0.95)
+    >>> (slopes["low"] > 0).to_dict()
+    {'x1': True, 'x2': True}
     """
 
     strata: str | None = None

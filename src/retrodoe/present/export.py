@@ -31,7 +31,15 @@ def export(tables: Tabular | Mapping[str, Tabular], path: PathLike) -> Path:
 
     Returns
     -------
-    The path written. An existing file is replaced only once the new one is complete.
+    pathlib.Path
+        The file written. An existing one is replaced only once the new one is complete.
+
+    Examples
+    --------
+    >>> import retrodoe as rod
+    >>> fit = rod.fit("lwage ~ educ + KWW + south", "example:card")
+    >>> rod.export({"Shares": fit.intervals(), "Slopes": fit.slopes()}, "tables.xlsx").name
+    'tables.xlsx'
     """
     titled = isinstance(tables, Mapping)
     given = dict(tables) if titled else {"table": tables}

@@ -24,8 +24,15 @@ if TYPE_CHECKING:
 class Fit(Attributes, Regression, Hypotheses, Lattice, Prediction):
     """A reconstructed surface and its orthogonal decomposition. Made by `fit` or `load`.
 
-    A loaded fit holds no rows, but gives intervals and tests. Its methods that need the rows take
-    the original table as `data`.
+    It is immutable. Printing it gives a summary. A loaded fit holds no rows, but gives intervals
+    and tests; its methods that need the rows take the original table as `data`.
+
+    Examples
+    --------
+    >>> import retrodoe as rod
+    >>> fit = rod.fit("lwage ~ educ + KWW + south", "example:card")
+    >>> fit.n, fit.dropped
+    (2963, {'missing KWW': 47})
     """
 
     @property
@@ -37,14 +44,55 @@ class Fit(Attributes, Regression, Hypotheses, Lattice, Prediction):
 
     @working
     def report(self, path: str | os.PathLike[str], *, data: Any = None) -> Path:
-        """Write one offline HTML file with the findings, tables, figures and methods."""
+        """Write the findings, tables, figures and methods to one file.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write, such as ``"wages.html"``.
+        data : table or path, optional
+            The table that was fitted. Without it, the report of a loaded fit leaves out what needs
+            the rows.
+
+        Returns
+        -------
+        pathlib.Path
+            The file written.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> data = {"dose": ["low"] * 4 + ["high"] * 4, "y": [1, 2, 4, 3, 6, 7, 10, 8]}
+        >>> rod.fit("y ~ dose", data).report("dose.html").name
+        'dose.html'
+        """
         from retrodoe.present.report import write_report
 
         return write_report(view_of(self._with_rows(data)), path, TableOptions())
 
     @working
     def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write a model file for `load`. It holds no rows, but a one-row cell reveals that row."""
+        """Write a model file for `load`.
+
+        The file holds no rows, but the mean of a cell with one row reveals that row's response.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write, by custom ending in ``.rod``. The fit's own input is refused.
+
+        Returns
+        -------
+        pathlib.Path
+            The file written.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> fit = rod.fit("lwage ~ educ + KWW + south", "example:card")
+        >>> rod.load(fit.save("wages.rod")).formula
+        'lwage ~ educ + KWW + south'
+        """
         from retrodoe.api.model_file import save
 
         inference = None

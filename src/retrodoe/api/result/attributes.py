@@ -17,10 +17,12 @@ _ENOUGH_TEST_ROWS = 50_000  # their R² is then within about 0.004, and folds wo
 class Attributes(State):
     @property
     def formula(self) -> str:
+        """The formula, as it was given."""
         return self._model.request.formula
 
     @property
     def method(self) -> str:
+        """``"adaptive"`` or ``"paper"``."""
         return self._model.settings.method
 
     @property
@@ -40,6 +42,7 @@ class Attributes(State):
 
     @property
     def completion(self) -> str:
+        """The name of the rule that filled the empty cells."""
         return self._pipeline.rule.spelling
 
     @property

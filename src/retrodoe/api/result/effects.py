@@ -20,33 +20,159 @@ class Effects(State):
 
     @working
     def effect(self, *names: str, level: float | None = None, data: Any = None) -> pd.DataFrame:
-        """A term's centred values at its knots. `level` adds `se` and a pointwise band."""
+        """A main effect's curve or an interaction's table, centred under the reference measure.
+
+        Parameters
+        ----------
+        *names : str
+            One predictor, or the members of an interaction.
+        level : float, optional
+            The confidence of a pointwise band, such as 0.95. By default there is none.
+        data : table or path, optional
+            The table that was fitted. Only a fit loaded from a model file of release 0.1 needs it.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By knot or category: the `effect`, its `mass` under the reference measure, and the
+            `rows` there. `level` adds `se`, `low` and `high`.
+
+        Examples
+        --------
+        Wages peak in mid-career.
+
+        >>> import retrodoe as rod
+        >>> fit = rod.fit("log(wage) ~ education + experience", "example:cps1988")
+        >>> curve = fit.effect("experience")["effect"]
+        >>> bool(20 < curve.idxmax() < 40)
+        True
+        """
         return self._linear(effects.effect(self._pipeline, names), level, data)
 
     @working
     def slopes(self, *, level: float | None = None, data: Any = None) -> pd.DataFrame:
         """Average marginal effects under the reference measure, and the blocks' coefficients.
 
-        A category is compared with the first one. `level` adds `se`, `low` and `high`.
+        A slope is the change for one unit more, which for a date is a day. A category is compared
+        with the first one.
+
+        Parameters
+        ----------
+        level : float, optional
+            The confidence of the intervals, such as 0.95. By default there are none.
+        data : table or path, optional
+            The table that was fitted. Only a fit loaded from a model file of release 0.1 needs it.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `slope`, by predictor, category or block. `level` adds `se`, `low` and `high`.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> fit = rod.fit("lwage ~ educ + KWW + south", "example:card")
+        >>> table = fit.slopes(level=0.95)
+        >>> table.index[table["low"] > 0].tolist()  # what surely raises wages
+        ['educ', 'KWW']
         """
         return self._linear(effects.slopes(self._pipeline), level, data)
 
     @working
     def contrasts(self, *names: str, level: float | None = None, data: Any = None) -> pd.DataFrame:
-        """Contrast coefficients, of one term or of all. A contrast's SS is c times its square."""
+        """The coefficients of the orthogonal contrasts.
+
+        A contrast's sum of squares is its coefficient squared, times the `c` of `orthogonality`.
+
+        Parameters
+        ----------
+        *names : str
+            The predictors of one term. With none, every term is listed.
+        level : float, optional
+            The confidence of the intervals, such as 0.95. By default there are none.
+        data : table or path, optional
+            The table that was fitted. Only a fit loaded from a model file of release 0.1 needs it.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `coef`, by term and by the contrast's degree. `level` adds `se`, `low` and `high`.
+
+        References
+        ----------
+        Fulton, L. V., Fulton, C. P., Sharma, A. and Tomic, A. (2026). *Retrospective Orthogonal
+        Design: Response-Surface Reconstruction from Observational Data*. Section 2.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> fit = rod.fit("lwage ~ educ + KWW + south", "example:card")
+        >>> c = fit.orthogonality()["c"].item()
+        >>> ss = c * (fit.contrasts("educ")["coef"] ** 2).sum()
+        >>> bool(abs(ss - fit.anova().loc["educ", "ss"]) < 1e-6)
+        True
+        """
         terms = [effects.retained_term(self._pipeline, names)[0]] if names else self._pipeline.terms
         return self._linear(effects.contrasts(self._pipeline, terms), level, data)
 
     def orthogonality(self) -> pd.DataFrame:
-        """c, and the condition number and largest off-diagonal entry of X'WX as computed."""
+        """A numerical check that the contrasts are orthogonal: X'WX = cI.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row: `c`, an upper bound on the `condition_number` of X'WX, and its
+            `max_off_diagonal` entry.
+
+        References
+        ----------
+        Fulton, L. V., Fulton, C. P., Sharma, A. and Tomic, A. (2026). *Retrospective Orthogonal
+        Design: Response-Surface Reconstruction from Observational Data*. Theorem 1.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> fit = rod.fit("lwage ~ educ + KWW + south", "example:card")
+        >>> round(fit.orthogonality()["condition_number"].item(), 6)
+        1.0
+        """
         return effects.orthogonality(self._pipeline)
 
     @working
     def project(self, basis: Any, points: str = "rows", *, data: Any = None) -> Projection:
-        """Calibrated coefficients of the surface on a declared basis.
+        """Read the surface as a regression equation of your choice.
 
-        `basis` is a right-hand side such as ``"x + x^2"``, or a dict of functions that each take
-        a frame of the predictors. `points` is ``"rows"`` or ``"centroids"``.
+        The surface is regressed on the basis, and the coefficients are then calibrated: the
+        distortion that the lattice would give to the basis functions themselves is undone.
+
+        Parameters
+        ----------
+        basis : str or dict of callables
+            A right-hand side such as ``"x + x^2"``, or functions by name that each take a frame of
+            the predictors.
+        points : {"rows", "centroids"}, default "rows"
+            Where that regression is run: at the fitted rows with their weights, or at points that
+            are spread evenly over the lattice.
+        data : table or path, optional
+            The table that was fitted. Only a fit loaded from a model file needs it.
+
+        Returns
+        -------
+        Projection
+            The coefficients, and a `table` with their standard errors.
+
+        References
+        ----------
+        Fulton, L. V., Fulton, C. P., Sharma, A. and Tomic, A. (2026). *Retrospective Orthogonal
+        Design: Response-Surface Reconstruction from Observational Data*. Proposition 3.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> fit = rod.fit("log(wage) ~ education + experience", "example:cps1988")
+        >>> coef = fit.project("education + experience + experience^2").coef
+        >>> print(f"A year of schooling adds about {coef['education']:.2f} to the log wage.")
+        A year of schooling adds about 0.09 to the log wage.
         """
         fit, seed = self._with_rows(data), self._model.settings.seed
         rows = fit._rows(None).fitted

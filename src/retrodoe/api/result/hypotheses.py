@@ -21,10 +21,42 @@ class Hypotheses(Effects):
         bases: Sequence[Any] | Mapping[str, Any] | None = None,
         data: Any = None,
     ) -> pd.DataFrame:
-        """A test of each term, with Benjamini-Hochberg control within each order of term.
+        """Test that each term is zero, with control of the false discovery rate.
 
-        `classical` gives the textbook F, which is valid on balanced designs only. `bases`, a list
-        or a dict by name, tests the calibrated coefficients of those bases instead, as one family.
+        The rate is controlled separately among main effects, among pairs and in each higher order.
+
+        Parameters
+        ----------
+        fdr : float, default 0.05
+            The false discovery rate.
+        classical : bool, default False
+            Whether to give the textbook F against pure error, which is valid only on a balanced
+            design.
+        bases : list or dict, optional
+            Bases as `project` takes them. Their calibrated coefficients are then tested in place
+            of the terms, as one family.
+        data : table or path, optional
+            The table that was fitted. Only a fit loaded from a model file needs it.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By term: the F `statistic`, `p`, the adjusted `q`, whether it is `selected`, `df`,
+            `error_df`, and its order as `stage`. With `bases`, the statistic is t, and `coef` and
+            `se` replace the last three.
+
+        References
+        ----------
+        Benjamini, Y. and Hochberg, Y. (1995). Controlling the false discovery rate: a practical and
+        powerful approach to multiple testing. *Journal of the Royal Statistical Society B*, 57,
+        289-300.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> fit = rod.fit("lwage ~ educ + KWW + south", "example:card")
+        >>> fit.tests().query("stage == 1")["selected"].to_dict()
+        {'educ': True, 'KWW': True, 'south': True}
         """
         fdr = probability("fdr", fdr)
         if bases is None and classical:

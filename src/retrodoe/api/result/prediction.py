@@ -12,17 +12,82 @@ from retrodoe.data.new_rows import load_frame
 class Prediction(State):
     @working
     def predict(self, new: Any) -> Floats:
-        """The surface plus the blocks, for each row; NaN where an input is missing."""
+        """The mean response at new rows: the surface, plus the blocks.
+
+        Parameters
+        ----------
+        new : table or path
+            Rows with the columns that the predictors and blocks are made from, matched by name.
+
+        Returns
+        -------
+        numpy.ndarray
+            A value for each row, and NaN where an input is missing. A Dask frame gives a lazy
+            column. If the formula transforms the response, so are these values transformed.
+
+        See Also
+        --------
+        outside : Which of them are extrapolated.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> fit = rod.fit("log(wage) ~ education + experience", "example:cps1988")
+        >>> school, college = fit.predict({"education": [12, 16], "experience": [10, 10]})
+        >>> bool(college > school)
+        True
+        """
         return by_row(new, self._pipeline.schema, self._predictor.inputs, self._predictor.predict)
 
     @working
     def outside(self, new: Any) -> Flags:
-        """Whether each row is beyond a predictor's range, or a combination never seen."""
+        """Whether each new row is beyond a predictor's range, or in a gap of the data.
+
+        A gap is a region where two predictors are never seen together, as in `support`.
+
+        Parameters
+        ----------
+        new : table or path
+            Rows with the columns that the predictors are made from.
+
+        Returns
+        -------
+        numpy.ndarray of bool
+            True where a prediction would be an extrapolation.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> fit = rod.fit("log(wage) ~ education + experience", "example:cps1988")
+        >>> fit.outside({"education": [12, 25], "experience": [10, 10]}).tolist()
+        [False, True]
+        """
         schema = self._pipeline.schema
         return by_row(new, schema, schema.predictors, self._predictor.outside)
 
     @working
     def score(self, new: Any, *, weights: Any = None) -> float:
-        """Weighted R² on new rows. The weights default to the column that the fit used."""
+        """The weighted R² of the predictions on other rows.
+
+        Parameters
+        ----------
+        new : table or path
+            Rows with the response, the predictors and the blocks.
+        weights : str or array_like, optional
+            A column's name, or one weight a row. By default, the column that the fit used.
+
+        Returns
+        -------
+        float
+            One minus the mean squared error over the response's variance. It can be negative.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> fit = rod.fit("lwage ~ educ + KWW + south", "example:card")
+        >>> rows = rod.read("example:card").dropna(subset="KWW")
+        >>> 0 < fit.score(rows[rows["smsa"] == 1]) < 1
+        True
+        """
         frame = load_frame(new, self._pipeline.schema, None)
         return self._predictor.score(frame, weights, self._model.request.weights)

@@ -31,17 +31,18 @@ class Regression(Shares):
 
         Parameters
         ----------
-        level
-            Of the intervals. None leaves them out.
-        sets
+        level : float or None, default 0.95
+            The confidence of the intervals. None leaves them out.
+        sets : dict of lists, optional
             Predictors that enter together, such as ``{"status": ["educ", "income"]}``. A set's
             value is not the sum of its members' values.
-        linear
+        linear : bool, default False
             True gives LMG, or general dominance. By default curves and interactions of pairs
             count too, and R² is adjusted for their number.
-        table
-            ``"values"``; ``"differences"`` between each two; or the ``"conditional"`` or
-            ``"complete"`` dominance table.
+        table : {"values", "differences", "conditional", "complete"}, default "values"
+            The values; the differences between each two; or one of the two dominance tables.
+        data : table or path, optional
+            The table that was fitted. Only a fit loaded from a model file needs it.
 
         Returns
         -------
@@ -50,11 +51,22 @@ class Regression(Shares):
             adds `first` and `last`. Where orders were sampled, their `sampling_error` too.
             ``attrs["notes"]`` says which curves and interactions were counted.
 
+        References
+        ----------
+        Lindeman, R. H., Merenda, P. F. and Gold, R. Z. (1980). *Introduction to Bivariate and
+        Multivariate Analysis*. Scott, Foresman.
+
+        Azen, R. and Budescu, D. V. (2003). The dominance analysis approach for comparing predictors
+        in multiple regression. *Psychological Methods*, 8, 129-148.
+
+        Owen, A. B. (2014). Sobol' indices and Shapley value. *SIAM/ASA Journal on Uncertainty
+        Quantification*, 2, 245-251.
+
         Examples
         --------
         >>> import retrodoe as rod
         >>> fit = rod.fit("log(wage) ~ education + experience", "example:cps1988")
-        >>> fit.shapley(linear=True)["r2"].round(3).to_dict()
+        >>> fit.shapley(level=None, linear=True)["r2"].round(3).to_dict()
         {'education': 0.125, 'experience': 0.088}
         """
         return self._with_rows(data)._shapley.table(table, level, sets, linear)
@@ -63,11 +75,34 @@ class Regression(Shares):
     def compare(
         self, *, level: float = 0.95, resamples: int = 2000, data: Any = None
     ) -> Comparison:
-        """Against linear (OLS) and full quadratic (POLY) regression on the same rows.
+        """Set the fit beside linear (OLS) and full quadratic (POLY) regression on the same rows.
 
-        The result has `scores`, held-out R² with paired bootstrap intervals, and `ranges`, the
-        shares that sequential sums of squares give over all term orders, beside this fit's.
-        Its `shapley` has each predictor's share of the observed R² beside its share here.
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence of the intervals.
+        resamples : int, default 2000
+            How many bootstrap samples of the test rows give those intervals.
+        data : table or path, optional
+            The table that was fitted. Only a fit loaded from a model file needs it.
+
+        Returns
+        -------
+        Comparison
+            Each model's R² on the test rows; the range of regression's sequential shares over all
+            orders of terms; and each predictor's share of the observed R².
+
+        References
+        ----------
+        Fulton, L. V., Fulton, C. P., Sharma, A. and Tomic, A. (2026). *Retrospective Orthogonal
+        Design: Response-Surface Reconstruction from Observational Data*. Sections 4.2 and 5.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> fit = rod.fit("lwage ~ educ + KWW + south", "example:card")
+        >>> fit.compare(resamples=200).scores.index.tolist()
+        ['ROD', 'OLS', 'POLY']
         """
         model, design = self._model, self._model.request.design
         resampling = Resampling(
