@@ -53,7 +53,7 @@ def test_the_report_has_the_figure_the_sentence_and_the_table(tmp_path):
     frame = normal(600, ["a", "<b>"], 0.8).eval("y = a + e")
     fit = rod.fit("y ~ a + `<b>`", frame, levels=8, order=1)
     page = fit.report(tmp_path / "report.html").read_text()
-    chapter = page[page.rindex("Beside the observed R²") : page.rindex("Beside regression")]
+    chapter = page.split('id="shapley"')[1].split("</section>")[0]
     assert "<b>" not in chapter
     assert chapter.count("<img") == 1
     assert "stands in for 'a'" in html.unescape(chapter)
