@@ -81,12 +81,13 @@ def ols(train):
     return lambda frame: design(frame) @ coef, shares
 
 
-def ebm(train):
-    from interpret.glassbox import ExplainableBoostingRegressor
+def ebm(train, classify=False):
+    from interpret.glassbox import ExplainableBoostingClassifier, ExplainableBoostingRegressor
 
     x = train.drop(columns="y")
     kinds = ["nominal" if _is_text(x[name]) else "continuous" for name in x]
-    model = ExplainableBoostingRegressor(feature_types=kinds, n_jobs=1)
+    booster = ExplainableBoostingClassifier if classify else ExplainableBoostingRegressor
+    model = booster(feature_types=kinds, n_jobs=1)
     model.fit(x.to_numpy(), train["y"])
 
     def shares():
@@ -104,6 +105,8 @@ def ebm(train):
         }
         return shares_of_tables(tables, [np.full(len(_GRID), 1 / len(_GRID))] * len(grid))
 
+    if classify:
+        return lambda frame: model.predict_proba(_predictors(frame))[:, 1], shares
     return lambda frame: model.predict(_predictors(frame)), shares
 
 
