@@ -1,6 +1,5 @@
 """Binary and count responses: share error, coverage, tests, held-out log loss and time."""
 
-import argparse
 import warnings
 import zlib
 from itertools import product
@@ -9,10 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-import retrodoe as rod
 from benchmarks import peers, studies
-from benchmarks.harness import run_jobs, seconds, show
-from benchmarks.small_samples import MATERIAL
 from benchmarks.surfaces import shares_of_tables
 
 SIZES = (1_500, 5_000)

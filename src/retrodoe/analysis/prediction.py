@@ -36,6 +36,9 @@ class Predictor:
         return self.schema.predictors + self.schema.blocks
 
     def predict(self, frame: pd.DataFrame) -> Floats:
+        return means_at(self.schema, frame, self.linear(frame))
+
+    def linear(self, frame: pd.DataFrame) -> Floats:
         schema, k = self.schema, len(self.schema.predictors)
         values = schema.encode(frame, self.inputs)
         self._warn_of_strays(values[:k])
@@ -85,15 +88,54 @@ class Predictor:
             name = weights if isinstance(weights, str) else "weights"
             raise bad_weights_error(name, len(bad), int(bad[0]) + 1)
         (response,) = self.schema.encode(frame, [self.schema.response])
-        errors = response - self.predict(frame)
+        family, (response, given) = (
+            self.schema.family,
+            _per_exposure(self.schema, frame, response, given),
+        )
+        errors = family.deviance(response, self.linear(frame))
         if lost := int(np.count_nonzero(np.isnan(errors * given) & (given != 0))):
             warn(f"The score leaves out {counted(lost, 'row')} with missing values.")
         used = ~np.isnan(errors) & (given > 0)
         response, errors, given = response[used], errors[used], given[used]
         if not used.any() or not np.ptp(response):
             raise RODError(f"R² needs rows in which '{self.schema.response.label}' varies.")
-        centred = response - np.average(response, weights=given)
-        return float(1 - (given @ errors**2) / (given @ centred**2))
+        null = family.deviance(response, family.link(np.average(response, weights=given)))
+        return float(1 - (given @ errors) / (given @ null))
+
+
+def _exposures(schema: Schema, frame: pd.DataFrame) -> Floats:
+    name = str(schema.family.exposure)
+    if not matching_columns(name, frame.columns):
+        raise RODError(f"The new rows have no column '{name}', which is the fit's exposure.")
+    exposures = to_floats(series_of(frame, name), Kind(), schema.missing.get(name, ()))
+    if len(bad := np.flatnonzero((exposures <= 0) | np.isinf(exposures))):
+        raise RODError(
+            f"The exposure '{name}' is zero, negative or infinite in {counted(len(bad), 'row')}, "
+            f"first in row {bad[0] + 1:,}. Correct it, or leave those rows out."
+        )
+    return exposures
+
+
+def _per_exposure(
+    schema: Schema, frame: pd.DataFrame, response: Floats, weights: Floats
+) -> tuple[Floats, Floats]:
+    """The response and the weights as a fit holds them, once they are checked."""
+    family = schema.family
+    wrong = (response < 0) | (response > family.most) | (family.is_binary & (response % 1 > 0))
+    if family.has_link and len(bad := np.flatnonzero(wrong)):
+        raise RODError(
+            f"The response '{schema.response.label}' is {response[bad[0]]:.6g} in row "
+            f'{bad[0] + 1:,}, which family="{family.name}" cannot take. Correct it.'
+        )
+    if family.exposure is None:
+        return response, weights
+    exposures = _exposures(schema, frame)
+    return response / exposures if schema.offsets else response, weights * exposures
+
+
+def means_at(schema: Schema, frame: pd.DataFrame, linear: Floats) -> Floats:
+    means = schema.family.mean(linear)
+    return means * _exposures(schema, frame) if schema.offsets else means
 
 
 def predict_from_basis(calibration: Calibration, rows: pd.DataFrame) -> Floats:

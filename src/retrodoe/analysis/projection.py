@@ -191,6 +191,8 @@ def calibrate(
     fitted: Pipeline, estimate: Estimate, rows: Rows, given: object, points: str, seed: int
 ) -> Calibration:
     """`rows` are those that the pipeline was fitted to."""
+    if fitted.schema.family.has_link:
+        raise RODError("Coefficients are not available for a binary or count response.")
     if points not in POINTS:
         raise unknown("choice of points", points, POINTS)
     frame = _frame(Basis.declare(given, fitted.schema, rows), rows)

@@ -69,6 +69,8 @@ def cells_table(pipeline: Pipeline, filled: bool | None) -> pd.DataFrame:
         return full
 
     rows = spread(cells.counts)
+    if pipeline.schema.family.has_link:  # the blocks are on another scale, and cannot be taken out
+        means = cells.means[:, 0]
     return pd.DataFrame(
         {
             "value": values + cells.origin[0],

@@ -22,6 +22,7 @@ def predict(
         str,
         Option("--output", "-o", help="A .csv, .tsv or .parquet file. Default: standard output."),
     ] = "-",
+    scale: Annotated[str, Option(help="response, or link for log odds or log rates.")] = "response",
     missing: shared.Missing = None,
     *,
     reading: dict[str, Any],
@@ -40,7 +41,7 @@ def predict(
         files.check_target(output, inputs=(model, path))
     fit = rod.load(model)
     schema = view_of(fit).schema
-    names = source_columns(schema.predictors + schema.blocks)
+    names = source_columns(schema.predictors + schema.blocks + schema.offsets * (scale != "link"))
     typed = read_new_rows(path, schema, names, shared.missing_codes(missing), reading)
     for note in typed.attrs.get("notes", ()):
         complain(f"Note: {note}")
@@ -50,7 +51,7 @@ def predict(
             f"'{file}' gave {counted(len(typed), 'row')} and then {len(table):,}. If it is not "
             "being written to, settle its layout with --header and --sep."
         )
-    predictions = fit.predict(typed)
+    predictions = fit.predict(typed, scale=scale)
     added = _append(table, prediction=predictions, outside=fit.outside(typed).astype(int))
     if blank := int(added["prediction"].isna().sum()):
         warn(

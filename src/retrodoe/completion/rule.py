@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from retrodoe.arrays import Floats
+from retrodoe.data.families import GAUSSIAN, Family
 from retrodoe.data.sample import Rows
 from retrodoe.data.survey import Survey
 from retrodoe.errors import RODError
@@ -24,6 +25,10 @@ class Inadmissible(RODError):
     """A rule cannot determine every cell of a lattice. The message is the reason."""
 
 
+class NoEvents(Inadmissible):
+    """Some part of the rows lacks one of the outcomes, so its link has no finite value."""
+
+
 @dataclass(frozen=True)
 class Lattice:
     """What is to be filled. The cells' columns are the response, and then the blocks'."""
@@ -33,6 +38,7 @@ class Lattice:
     cells: Cells
     order: int
     block_columns: int
+    family: Family = GAUSSIAN
 
     @property
     def is_balanced(self) -> bool:
@@ -41,7 +47,8 @@ class Lattice:
         even = not np.ptp(cells.counts) and np.ptp(cells.weights) <= 1e-9 * cells.weights[0]
         # One predictor is "balanced" whenever its values are distinct, or are cut evenly.
         designed = len(self.axes) > 1 or (self.axes[0].exact and cells.counts[0] > 1)
-        return bool(cells.is_full and even and designed)
+        # On a link scale a row's weight depends on its mean, so no design is balanced.
+        return bool(cells.is_full and even and designed and not self.family.has_link)
 
 
 @dataclass(frozen=True)
@@ -69,7 +76,7 @@ class Rule(ABC):
     description: ClassVar[str]  # ends "Empty cells were filled ..."; {} is the named predictor
     names_a_predictor: ClassVar[bool] = False  # as in "along:age"
     smooths: ClassVar[bool] = False  # whether it is made for fine lattices, nearly all empty
-    keeps_means: ClassVar[bool] = True
+    keeps_means: ClassVar[bool] = True  # such a rule cannot serve a link: a mean of 0 has no log
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):

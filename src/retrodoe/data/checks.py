@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from retrodoe.arrays import Floats
-from retrodoe.data import block_codes
+from retrodoe.data import block_codes, responses
 from retrodoe.data.codes import Suspects
 from retrodoe.data.replicates import ReplicateSums
 from retrodoe.data.request import Roles
@@ -38,6 +38,7 @@ class RowSummary:
     units: pd.DataFrame | None  # every unit of the design, and whether it has a used row
     replicates: ReplicateSums | None
     block_tallies: list[block_codes.Tally]
+    response_values: frozenset[float]  # enough of them to tell whether there are more than two
 
 
 @np.errstate(over="ignore")
@@ -67,6 +68,7 @@ def summarise_rows(formula: Formula, part: Screened) -> RowSummary:
         },
         copies=_copies(values[1 : 1 + predictors]),
         block_tallies=list(map(block_codes.tally, formula.blocks, values[1 + predictors :])),
+        response_values=responses.extremes(values[0].values),
         units=None if part.units is None else _units(part.units, part),
         replicates=None
         if part.replicates is None
@@ -112,6 +114,7 @@ def merge_summaries(parts: list[RowSummary]) -> RowSummary:
         block_tallies=list(
             map(block_codes.merged, zip(*(p.block_tallies for p in parts), strict=True))
         ),
+        response_values=responses.extremes(np.array([v for p in parts for v in p.response_values])),
         units=_distinct_units(pd.concat(units)) if units else None,
         replicates=sum(replicates[1:], replicates[0]) if replicates else None,
     )
@@ -156,11 +159,12 @@ def refuse_unusable(summary: RowSummary, roles: Roles) -> None:
             + (f" Left out: {reasons}. Check those columns and the filter." if reasons else "")
         )
     formula = roles.formula
-    if summary.kinds[0].name != NUMBER:
+    if summary.kinds[0].name != NUMBER and not roles.family.is_binary:
         example = f"({formula.response.label} == '{(summary.kinds[0].labels or ['...'])[0]}')"
         raise RODError(
             f"The response '{formula.response.label}' must be a number, not a "
-            f"{summary.kinds[0].name}. For a yes-or-no outcome write a comparison, like {example}."
+            f'{summary.kinds[0].name}. For a yes-or-no outcome give family="binomial" '
+            f"(--family binomial), or write a comparison, like {example}."
         )
     for factor, low, high in zip(formula.factors, summary.lows, summary.highs, strict=True):
         # Whole numbers are exact, however large.

@@ -10,7 +10,7 @@ import pandas as pd
 
 from retrodoe import limits
 from retrodoe.arrays import Floats, Ints
-from retrodoe.data import checks, inspection
+from retrodoe.data import checks, inspection, responses
 from retrodoe.data.block_codes import notes_on_codes
 from retrodoe.data.partitions import InMemory
 from retrodoe.data.profiles import too_many_categories
@@ -79,6 +79,7 @@ def prepare(request: Request, source: Source, like: Schema | None = None) -> Pre
     k = len(roles.formula.predictors)
     summary = parts.reduce(partial(checks.summarise_rows, roles.formula), checks.merge_summaries)
     summary.dropped.pop(OTHER_GROUP, None)
+    of_response = responses.check_response(parts, roles)
     checks.refuse_unusable(summary, roles)
 
     n = sum(summary.sizes)
@@ -90,16 +91,18 @@ def prepare(request: Request, source: Source, like: Schema | None = None) -> Pre
     )
     schema = Schema(
         request.formula,
-        response,
+        responses.with_event_last(response, roles),
         _adopt(rest[:k], like) if like else tuple(rest[:k]),
         _checked_blocks(rest[k:]),
-        {name: kinds[name] for name in roles.formula_columns},
+        dict.fromkeys(filter(None, [roles.family.exposure]), Kind())
+        | {name: kinds[name] for name in roles.formula_columns},
         {
             n: roles.missing[n]
-            for n in (*roles.formula_columns, roles.weights)
+            for n in (*roles.formula_columns, roles.weights, roles.family.exposure)
             if n and roles.missing.get(n)
         },
         states,
+        family=roles.family,
     )
     units, ranks = None, None
     if summary.units is not None:
@@ -108,6 +111,7 @@ def prepare(request: Request, source: Source, like: Schema | None = None) -> Pre
         has_rows[units.of_rows(summary.units[["stratum", "cluster"]])] = summary.units["used"]
         ranks = np.cumsum(has_rows) - 1 if roles.clusters else None
     scale, notes = ReplicateScale(), inspection.notes_on(schema)
+    notes += responses.notes_on(schema.response, roles.family, summary.response_values)
     notes += notes_on_codes(roles.formula.blocks, summary.block_tallies)
     if summary.replicates is not None:
         scale = ReplicateScale.of(summary.replicates, roles.replicates)
@@ -125,7 +129,7 @@ def prepare(request: Request, source: Source, like: Schema | None = None) -> Pre
         n,
         dict(summary.dropped),
         (*source.attrs.get("notes", ()), *notes, *scale.notes),
-        tuple(checks.warnings_of(summary, roles, kinds)),
+        (*checks.warnings_of(summary, roles, kinds), *of_response),
         units,
         ranks,
         index,
@@ -222,7 +226,7 @@ def _sample(
     rows_end = part.first_row + len(part.used)
     alike = len(weights) and weights.min() == weights.max()  # then one number stands for all
     scaled = np.maximum((weights[:1] if alike else weights) * weight_scale, _LIGHTEST)
-    return Sample(
+    sample = Sample(
         y,
         tuple(rest[:k]),
         np.broadcast_to(scaled, len(y)) if alike else scaled,
@@ -232,4 +236,10 @@ def _sample(
         int(starts[at]),
         None if units is None or part.units is None else units.of_rows(part.units.loc[rows]),
         None if part.replicates is None else scale.ratios(part.kept(part.replicates), weights),
+    )
+    if part.exposure is None:
+        return sample
+    exposure = np.array(part.kept(part.exposure))
+    return replace(
+        sample, y=y / exposure if schema.offsets else y, w=sample.w * exposure, exposure=exposure
     )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from retrodoe.data.families import FAMILIES, GAUSSIAN, Family, check_family
 from retrodoe.data.replicates import replicate_columns
 from retrodoe.data.schema import Missing
 from retrodoe.data.survey import Survey
@@ -33,8 +34,11 @@ class Request:
     stream: bool | None = None
     by: str | None = None
     group: str | None = None  # the one value of `by` to keep
+    family: str = "gaussian"
+    exposure: str | None = None
 
     def __post_init__(self) -> None:
+        check_family(self.family, self.exposure)
         if not isinstance(self.formula, str):
             raise RODError("The formula comes first, as text: rod.fit('y ~ a + b', data).")
         if not isinstance(self.design, Survey | None):
@@ -83,6 +87,7 @@ class Request:
         if self.where is not None:
             parse_condition(self.where, note)
         roles = (self.weights, design.strata, design.clusters, design.fpc, self.by, *replicates)
+        roles += (self.exposure,)
         keyed = [*(self.categories or ()), *(self.missing if _by_column(self.missing) else ())]
         return list(dict.fromkeys([*names, *(n for n in (*roles, *keyed) if isinstance(n, str))]))
 
@@ -102,6 +107,7 @@ class Roles:
     by: str | None
     missing: Missing
     categories: Mapping[str, Sequence[object]] = field(default_factory=dict)
+    family: Family = GAUSSIAN
 
     @property
     def nodes(self) -> list[Node]:
@@ -177,7 +183,8 @@ def resolve_roles(
     replicates, not_replicates = replicate_columns(design, header, resolve, weights)
     if replicates and request.weights is None:
         raise RODError("Replicate weights need the full-sample weight too. Give it as weights=.")
-    taken = {weights, strata, clusters, fpc, by, row_names, *replicates, *not_replicates}
+    exposure = optional(request.exposure)
+    taken = {weights, strata, clusters, fpc, by, exposure, row_names, *replicates, *not_replicates}
     others = [str(name) for name in header if str(name) not in taken]
     missing: dict[str, tuple[object, ...]] = {}
     if _by_column(request.missing):
@@ -197,4 +204,5 @@ def resolve_roles(
         by,
         missing,
         {resolve(name): order for name, order in (request.categories or {}).items()},
+        family=FAMILIES[request.family](exposure),
     )

@@ -26,6 +26,7 @@ class Sample:
     replicate_ratios: Floats | None = None  # replicate weight over full weight
     part: Ints | None = None  # share of the split, once one is made
     chosen: Ints | None = None
+    exposure: Floats | None = None  # `y` is already divided by it, and `w` multiplied
 
     def __len__(self) -> int:
         return len(self.y if self.chosen is None else self.chosen)
@@ -42,6 +43,10 @@ class Sample:
         if self.w.strides == (0,) and len(self.w):  # equal weights, stored as one number
             return np.full(len(self), self.w[0])
         return self.pick(self.w)
+
+    @property
+    def exposures(self) -> Floats | float:
+        return 1.0 if self.exposure is None else self.pick(self.exposure)
 
     @property
     def blocks(self) -> Floats:

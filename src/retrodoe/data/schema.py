@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from retrodoe.arrays import Floats
+from retrodoe.data.families import GAUSSIAN, Family
 from retrodoe.errors import unknown
 from retrodoe.formula.columns import CATEGORY, Kind
 from retrodoe.formula.conversion import to_floats, unseen_categories
@@ -90,6 +91,13 @@ class Schema:
     kinds: Mapping[str, Kind]  # of the columns that the variables are computed from
     missing: Missing
     states: States
+    family: Family = GAUSSIAN
+
+    @property
+    def offsets(self) -> tuple[Variable, ...]:
+        """The exposure, if a predicted mean is proportional to one."""
+        name = self.family.exposure if self.family.name == "poisson" else None
+        return (Variable(name, column(name), Kind()),) if name else ()
 
     @property
     def names(self) -> list[str]:

@@ -53,6 +53,7 @@ class Screened:
     units: pd.DataFrame | None  # each row's stratum and cluster; None outside the design
     fpc: Floats | None = None
     values: tuple[Value, ...] = ()  # of the response, predictors and blocks
+    exposure: Floats | None = None
 
     def kept(self, stored: Floats) -> Floats:
         return stored[self.used] if self.dropped else stored
@@ -114,6 +115,10 @@ class Screen:
             part = part.without(f"missing {name}", np.isnan(columns[column(name)].values))
         for name, values in named.items():
             part = part.without(f"missing {name}", np.isnan(values))
+        if exposure := roles.family.exposure:
+            exposures = self._numbers(frame, exposure)
+            part = replace(part, exposure=exposures)
+            part = part.without(f"missing {exposure}", np.isnan(exposures))
         if roles.fpc:
             part = replace(part, fpc=self._numbers(frame, roles.fpc))
         has_units = roles.strata or roles.clusters or roles.fpc

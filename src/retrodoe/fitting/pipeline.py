@@ -35,7 +35,7 @@ class Estimate:
 
 def lattice_of(schema: Schema, axes: Axes, cells: Cells, order: int) -> Lattice:
     block_columns = sum(block.width for block in schema.blocks)
-    return Lattice(tuple(schema.names), axes, cells, order, block_columns)
+    return Lattice(tuple(schema.names), axes, cells, order, block_columns, schema.family)
 
 
 @dataclass(frozen=True)

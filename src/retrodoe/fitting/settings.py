@@ -66,16 +66,30 @@ def check_settings(
         raise unknown("method", method, METHODS)
     if validation_size is not None and not _fraction("validation_size", validation_size):
         raise RODError("validation_size must be above 0. To skip validation, fix the levels.")
+    completions = _completions(completion, schema, METHODS[method])
+    if schema.family.has_link:
+        _refuse_kept_means(schema, method, completions)
     return Settings(
         method,
         _level_candidates(levels, schema, METHODS[method]),
-        _completions(completion, schema, METHODS[method]),
+        completions,
         min(whole_number("order", order, 1), len(schema.predictors)),
         reference,
         _fraction("test_size", test_size),
         None if validation_size is None else float(validation_size),
         whole_number("seed", seed, 0),
     )
+
+
+def _refuse_kept_means(schema: Schema, method: str, completions: Sequence[str]) -> None:
+    rules = [name for name in completions if rule_named(name)[0].keeps_means]
+    if rules or METHODS[method].needs_rank_map:
+        what = "method" if METHODS[method].needs_rank_map else "completion"
+        raise RODError(
+            f"The {what} {listing([method] if what == 'method' else rules)} keeps each cell's own "
+            f"mean, and a cell without events has no finite {schema.family.scale_name}. With "
+            f'family="{schema.family.name}", leave method= and completion= at their defaults.'
+        )
 
 
 def _fraction(option: str, value: Any) -> float:

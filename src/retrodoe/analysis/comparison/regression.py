@@ -133,6 +133,9 @@ class Terms:
         ones = np.ones(len(sample))
         return np.vstack([ones, plain[:-1], plain[first] * plain[second], plain[-1]]).T
 
+    def design(self, width: int, sample: Sample) -> Floats:
+        return self.columns(sample)[:, :width]
+
     def triangles(self, rows: Rows, subsets: list[Subset]) -> list[Floats]:
         """The R factor of the weighted columns, over each subset of the rows."""
         nothing = np.zeros((self.fixed + self.width + 1,) * 2)

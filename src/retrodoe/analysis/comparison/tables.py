@@ -17,6 +17,8 @@ def compare(
     outcome: Outcome, prepared: Prepared, resampling: Resampling
 ) -> tuple[pd.DataFrame, pd.DataFrame, tuple[str, ...]]:
     """The scores, the ranges, and notes on both."""
+    if prepared.schema.family.has_link:
+        raise RODError("The comparison is not available for a binary or count response.")
     rows = prepared.rows
     schema, split, most = outcome.pipeline.schema, outcome.split, regression.MOST_COLUMNS
     if (width := sum(regression.widths_of(schema))) > most:

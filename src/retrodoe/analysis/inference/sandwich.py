@@ -64,20 +64,21 @@ class _Pass:
         multipliers = self.multipliers.of_rows(sample)
         if isinstance(self.multipliers, IndependentRows):
             own = np.einsum("rd,rd->r", residuals, residuals) / _FITS
-            variances = (1 - self.trust) * own + self.trust * self.noise / precision
+            modelled = self.noise / precision if rows.variances is None else rows.variances
+            variances = (1 - self.trust) * own + self.trust * modelled
             meat = every.cross_products(rows.codes, weights**2 * variances, blocks)
         else:
             multipliers = np.tile(multipliers, -(-_LEAST_COLUMNS // multipliers.shape[1]))
             scores = residuals[:, np.arange(multipliers.shape[1]) % _FITS]
             scores *= multipliers * weights[:, None]
             meat = np.vstack([every.moments(rows.codes, scores), blocks.T @ scores])
-        levels = self._levels(rows).T @ multipliers
+        levels = self._levels(rows, sample.weights * self.binning.weight_scale).T @ multipliers
         return every.cross_products(rows.codes, weights, rows.columns), meat, levels
 
-    def _levels(self, rows: Observations) -> sparse.csr_array:
+    def _levels(self, rows: Observations, weights: Floats) -> sparse.csr_array:
         starts = np.cumsum([0, *(axis.size for axis in self.binning.axes)])
         places, k = (rows.codes.T + starts[:-1]).ravel(), len(rows.codes)
-        entries = (np.repeat(rows.weights, k), places, np.arange(len(rows) + 1) * k)
+        entries = (np.repeat(weights, k), places, np.arange(len(rows) + 1) * k)
         return sparse.csr_array(entries, (len(rows), starts[-1]))
 
 

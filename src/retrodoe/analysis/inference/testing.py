@@ -9,7 +9,7 @@ from scipy import special
 
 from retrodoe.analysis.inference import experiments
 from retrodoe.arrays import Floats
-from retrodoe.errors import warn
+from retrodoe.errors import RODError, warn
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.lattice.tables import degrees_of_freedom
 
@@ -51,6 +51,10 @@ def staged(pipeline: Pipeline, tests: FTests, fdr: float) -> pd.DataFrame:
 
 def classical_tests(pipeline: Pipeline, estimate: Estimate, fdr: float) -> pd.DataFrame:
     cells = pipeline.cells
+    if scale := pipeline.schema.family.scale_name:
+        raise RODError(
+            f"The classical F needs pure error, and the {scale} has none. Leave out classical=True."
+        )
     error_df, error = experiments.error_df(pipeline), experiments.error_square(pipeline)
     for note in experiments.pooling_notes(pipeline):
         warn(note)

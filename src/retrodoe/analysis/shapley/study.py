@@ -123,6 +123,8 @@ class Study:
 
 def _check_size(prepared: Prepared) -> None:
     schema = prepared.schema
+    if schema.family.has_link:
+        raise RODError("Shapley shares are not available for a binary or count response.")
     width = sum(predictor.width for predictor in schema.predictors)
     remedy = "Group some categories, or leave some predictors out."
     if width > MOST_COLUMNS:

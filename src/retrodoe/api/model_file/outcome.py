@@ -65,7 +65,7 @@ def read_outcome(field: Field, schema: Schema, order: int, version: int) -> Outc
     tested = field["tested"].optional(
         lambda entry: _read_estimate(entry, pipeline, lattice.read_axes(entry["axes"], schema))
     )
-    field["tested"].require((tested is not None) == split.has_test, "does not fit the split")
+    field["tested"].require(tested is None or split.has_test, "does not fit the split")
     return Outcome(
         pipeline=pipeline,
         estimate=_read_estimate(field["estimate"], pipeline, pipeline.axes),

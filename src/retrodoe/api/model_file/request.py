@@ -38,6 +38,8 @@ def write_request(request: Request) -> dict[str, Any]:
         "stream": None if request.stream is None else bool(request.stream),
         "by": request.by,
         "group": request.group,
+        "family": request.family,
+        "exposure": request.exposure,
     }
 
 
@@ -62,6 +64,9 @@ def read_request(field: Field) -> Request:
         stream=field["stream"].optional(Field.flag),
         by=field["by"].optional(Field.text),
         group=field["group"].optional(Field.text),
+        # Format 1 has neither.
+        family=field["family"].text() if "family" in field.value else "gaussian",
+        exposure=field["exposure"].optional(Field.text) if "family" in field.value else None,
     )
 
 

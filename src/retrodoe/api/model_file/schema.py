@@ -7,6 +7,7 @@ import numpy as np
 
 from retrodoe import limits
 from retrodoe.arrays import Floats
+from retrodoe.data.families import FAMILIES
 from retrodoe.data.schema import Schema, Variable
 from retrodoe.fields import Arrays, Field, real
 from retrodoe.formula.columns import CATEGORY, DATE, NUMBER, Kind
@@ -35,6 +36,7 @@ def write_schema(schema: Schema, arrays: Arrays) -> dict[str, Any]:
     return {
         "columns": [(name, _write_kind(kind)) for name, kind in schema.kinds.items()],
         "missing": list(schema.missing.items()),
+        "exposure": schema.family.exposure,
         "response": variable(schema.response),
         "predictors": [variable(predictor) for predictor in schema.predictors],
         "blocks": [variable(block) for block in schema.blocks],
@@ -42,7 +44,7 @@ def write_schema(schema: Schema, arrays: Arrays) -> dict[str, Any]:
     }
 
 
-def read_schema(field: Field, formula: str) -> Schema:
+def read_schema(field: Field, formula: str, family_name: str = "gaussian") -> Schema:
     kinds = {name.text(): _read_kind(kind) for name, kind in field["columns"].pairs()}
 
     def variable(entry: Field) -> Variable:
@@ -50,7 +52,11 @@ def read_schema(field: Field, formula: str) -> Schema:
         entry.require(node.columns, "names no column")
         return Variable(entry["label"].text(), node, _read_kind(entry["kind"]))
 
+    family = FAMILIES[family_name]()
+    if family.has_link:
+        family = type(family)(field["exposure"].optional(lambda name: name.choice(kinds)))
     response = variable(field["response"])
+    is_response = response.kind.name == NUMBER or (family.is_binary and response.width == 1)
     predictors = tuple(map(variable, field["predictors"].items()))
     blocks = tuple(map(variable, field["blocks"].items()))
     field.require(1 <= len(predictors) <= limits.PREDICTORS, "has too few or too many predictors")
@@ -64,13 +70,13 @@ def read_schema(field: Field, formula: str) -> Schema:
     scope = Scope({column(name): Value(np.zeros(0), kind) for name, kind in kinds.items()}, states)
     for at, found in enumerate(variables):
         value = scope.evaluate(found.node)
-        fits = value.kind.name == found.kind.name and (at > 0 or found.kind.name == NUMBER)
+        fits = value.kind.name == found.kind.name and (at > 0 or is_response)
         fits &= value.values.ndim == 1 or at > len(predictors)
         fits &= len(found.kind.labels) <= limits.FACTOR_LEVELS
         field.require(fits, f"gives '{found.label}' a kind that does not fit it")
     field.require(sum(b.width for b in blocks) <= limits.BLOCK_COLUMNS, "has too many blocks")
     missing = {name.text(): read_codes(codes) for name, codes in field["missing"].pairs()}
-    return Schema(formula, response, predictors, blocks, kinds, missing, states)
+    return Schema(formula, response, predictors, blocks, kinds, missing, states, family=family)
 
 
 def read_codes(field: Field) -> tuple[object, ...]:

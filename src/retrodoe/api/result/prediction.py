@@ -6,18 +6,23 @@ from retrodoe.api.by_row import by_row
 from retrodoe.api.result.state import State
 from retrodoe.api.working import working
 from retrodoe.arrays import Flags, Floats
+from retrodoe.data.families import on_response_scale
 from retrodoe.data.new_rows import load_frame
 
 
 class Prediction(State):
     @working
-    def predict(self, new: Any) -> Floats:
+    def predict(self, new: Any, *, scale: str = "response") -> Floats:
         """The mean response at new rows: the surface, plus the blocks.
 
         Parameters
         ----------
         new : table or path
             Rows with the columns that the predictors and blocks are made from, matched by name.
+            A count's mean also needs the exposure, if the fit had one: 1 gives the rate.
+        scale : {"response", "link"}, default "response"
+            For a binary or count response: the probability or the mean count, or else the log odds
+            or the log rate, which is without the exposure.
 
         Returns
         -------
@@ -37,7 +42,10 @@ class Prediction(State):
         >>> bool(college > school)
         True
         """
-        return by_row(new, self._pipeline.schema, self._predictor.inputs, self._predictor.predict)
+        schema, predictor = self._pipeline.schema, self._predictor
+        if on_response_scale(scale):
+            return by_row(new, schema, predictor.inputs + schema.offsets, predictor.predict)
+        return by_row(new, schema, predictor.inputs, predictor.linear)
 
     @working
     def outside(self, new: Any) -> Flags:
@@ -80,6 +88,7 @@ class Prediction(State):
         -------
         float
             One minus the mean squared error over the response's variance. It can be negative.
+            For a binary or count response, the part of the deviance that is explained.
 
         Examples
         --------

@@ -48,7 +48,7 @@ def fit_precision(
         for at, side in shapes.items()
     ]
     shares, squares = rows.weights / rows.weights.sum(), residuals**2
-    if not shares @ squares > 1e-20:
+    if rows.link is not None or not shares @ squares > 1e-20:
         return Precision({})
     design = np.vstack([values for _, values in DesignMatrix(parts).batches(rows.codes)])
     centres = shares @ design
@@ -98,6 +98,8 @@ def design_effects(
     if multipliers is None and rows.clusters is not None:
         clusters = np.unique(rows.clusters, return_inverse=True)[1]
         multipliers = sparse.csr_array((np.ones(len(rows)), clusters, np.arange(len(rows) + 1)))
+    # Working residuals have no common spread: a rare event's is as large as it is rare.
+    spreads = rows.weights**2 if rows.link is None else scores**4
     even, uneven, fourth = np.zeros((3, len(starts)))
     totals = np.zeros((0 if multipliers is None else multipliers.shape[1], design.width))
     for batch, values in design.batches(rows.codes):
@@ -106,9 +108,9 @@ def design_effects(
         squares = np.add.reduceat(np.square(values, out=values), starts, axis=1)
         even += rows.weights[batch] @ squares
         uneven += scores[batch] ** 2 @ squares
-        fourth += rows.weights[batch] ** 2 @ squares**2
+        fourth += spreads[batch] @ squares**2
     if multipliers is not None:
         uneven += thinning * (np.add.reduceat((totals**2).sum(axis=0), starts) - uneven)
-    even *= scores @ residuals / rows.weights.sum()
-    standard_error = np.std(scores * residuals) * np.sqrt(fourth)
+    even *= scores @ residuals / rows.weights.sum() if rows.link is None else rows.link.noise
+    standard_error = np.sqrt(fourth) * (np.std(scores * residuals) if rows.link is None else 1)
     return np.asarray(np.maximum((uneven - standard_error) / np.maximum(even, 1e-300), 1))

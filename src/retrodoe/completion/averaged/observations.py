@@ -12,12 +12,22 @@ from retrodoe.lattice.cells import Cells, assign_levels
 
 
 @dataclass(frozen=True)
+class LinkScale:
+    """Two variances that a working response's own spread does not give."""
+
+    noise: float  # at a weight of 1
+    variance: float  # which the prior's sizes are multiples of
+
+
+@dataclass(frozen=True)
 class Observations:
     codes: Codes
     weights: Floats
     columns: Floats  # a constant, the blocks, and last the response
     clusters: Ints | None = None
     replicates: Floats | None = None  # multipliers whose squared totals sum to a variance
+    link: LinkScale | None = None
+    variances: Floats | None = None  # each row's, where a family gives it
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -26,7 +36,8 @@ class Observations:
     def merged(cls, parts: "list[Observations]") -> "Observations":
         rest = zip(*((p.weights, p.columns, p.clusters, p.replicates) for p in parts), strict=True)
         joined = [None if same[0] is None else np.concatenate(same) for same in rest]
-        return cls(np.concatenate([p.codes for p in parts], axis=1), *joined)  # type: ignore[arg-type]
+        codes = np.concatenate([p.codes for p in parts], axis=1)
+        return cls(codes, *joined, link=parts[0].link)  # type: ignore[arg-type, misc]
 
 
 @dataclass(frozen=True)
@@ -49,6 +60,10 @@ class Binning:
             axes, cells.origin[columns] + average, scales, total / cells.square_weights.sum()
         )
 
+    @property
+    def link(self) -> LinkScale | None:
+        return None
+
     def __call__(self, sample: Sample) -> Observations:
         columns = np.ones((len(sample), 1 + len(self.centres)))
         columns[:, 1:-1], columns[:, -1] = sample.blocks, sample.response
@@ -66,7 +81,9 @@ class Regression:
     block_inverse: Floats
 
     @classmethod
-    def of(cls, products: Floats, width: int, rows: float) -> "Regression":
+    def of(
+        cls, products: Floats, width: int, rows: float, link: LinkScale | None = None
+    ) -> "Regression":
         """From the cross-products of `width` features, the constant, blocks and response.
 
         `rows` is the effective sample size.
@@ -80,7 +97,8 @@ class Regression:
         left = products[np.ix_(rest, rest)] - products[rest, blocks] @ on_blocks
         total, df = max(left[-1, -1], 1e-30), max(rows - varying.sum(), 1)
         gram, moments = np.ascontiguousarray(left[:-1, :-1]), left[-1, :-1].copy()
-        return cls(Equations(gram, moments, total, df), on_blocks, inverse)
+        known = () if link is None else (link.noise, link.variance)
+        return cls(Equations(gram, moments, total, df, *known), on_blocks, inverse)
 
     @property
     def block_ranks(self) -> Ints:

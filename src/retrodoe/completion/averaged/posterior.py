@@ -101,12 +101,12 @@ def _f_test(equations: Equations, places: Floats, design_effect: float) -> float
     explained, df = moments @ solved, equations.df - rank
     if not rank or df < 1:
         return 1.0
-    left = max(equations.total - explained, 1e-12 * equations.total)
-    return float(special.fdtrc(rank, df, explained / rank / (left / df) / design_effect))
+    noise = max(equations.total - explained, 1e-12 * equations.total) / df
+    return float(special.fdtrc(rank, df, explained / rank / noise / design_effect))
 
 
-def fit_rows(lattice: Lattice, training: Training) -> Posterior:
-    binning = Binning.of(lattice.axes, lattice.cells, lattice.block_columns)
+def fit_rows(lattice: Lattice, training: Training, binning: Binning | None = None) -> Posterior:
+    binning = binning or Binning.of(lattice.axes, lattice.cells, lattice.block_columns)
     fraction = min(PILOT_ROWS / lattice.cells.rows, 1)
     thin = partial(_pilot_rows, binning, training.design, fraction)
     pilot = training.rows.reduce(thin, Observations.merged)
@@ -192,7 +192,8 @@ def _fit(
         products = all_rows(design, search.precision)
     else:
         products = design.cross_products(rows.codes, rows.weights, rows.columns)
-    regression = Regression.of(products, design.width, products[design.width, design.width])
+    size = products[design.width, design.width]
+    regression = Regression.of(products, design.width, size, binning.link)
     sampler = Sampler(regression.equations, prior, search.states, random)
     sampler.run(sampler.batch // 4)
     chain = sampler.run(sampler.batch) if quick else _converged(sampler, parts, lattice.axes)

@@ -10,11 +10,12 @@ import numpy as np
 from retrodoe.arrays import Floats
 from retrodoe.completion.averaged import stored
 from retrodoe.completion.averaged.features import Features, slices_of, tables_of
+from retrodoe.completion.averaged.linked import LinkFit, fit_linked
 from retrodoe.completion.averaged.pooling import Pooling, pool
 from retrodoe.completion.averaged.posterior import Posterior, fit_means, fit_rows
 from retrodoe.completion.averaged.ridge import Component, Ridge, broad_shapes, trend_products
 from retrodoe.completion.rule import BlockEstimate, Lattice, Rule, Training
-from retrodoe.fields import Arrays, Field
+from retrodoe.fields import Arrays, Field, real
 from retrodoe.lattice.decompose import Completed
 from retrodoe.lattice.tables import Tables, Term, values_at
 
@@ -31,6 +32,7 @@ class Average:
     blocks: BlockEstimate | None
     pooling: Pooling | None
     has_signal: bool
+    link: LinkFit | None = None
 
     @classmethod
     def of(cls, posterior: Posterior) -> "Average":
@@ -41,6 +43,8 @@ class Average:
     def smooth(self, lattice: Lattice, means: Floats) -> tuple[Tables, Floats]:
         """The model's tables, and what they leave of the observed means."""
         cells, tables = lattice.cells, tables_of(self.parts, self.coefficients[:, None])
+        if self.link is not None:  # the means are on another scale, and nothing of them is kept
+            return {(): self.link.intercept - cells.origin[:1], **tables}, np.zeros_like(means)
         residuals = means - values_at(tables, cells.shape, cells.codes, 1)
         intercept = cells.weights @ residuals / cells.weights.sum()
         return {(): intercept, **tables}, residuals - intercept
@@ -70,6 +74,9 @@ class Pooled(Rule):
 
     @classmethod
     def fit(cls, lattice: Lattice, predictor: str, training: Training) -> Rule:
+        if lattice.family.has_link:
+            posterior, link = fit_linked(lattice, training)
+            return cls(lattice, replace(Average.of(posterior), link=link), posterior)
         if (
             lattice.is_balanced
             or (lattice.cells.is_full and cls.keeps_means)
@@ -102,6 +109,8 @@ class Pooled(Rule):
             "variances": arrays.add(average.variances),
             "pooling": stored.write_pooling(average.pooling, arrays),
             "has_signal": average.has_signal,
+            "link": average.link
+            and {"intercept": average.link.intercept, "dispersion": real(average.link.dispersion)},
         }
 
     @classmethod
@@ -118,6 +127,9 @@ class Pooled(Rule):
             None,
             stored.read_pooling(saved["pooling"], len(lattice.cells)),
             saved["has_signal"].flag(),
+            LinkFit(saved["link"]["intercept"].finite(), saved["link"]["dispersion"].real())
+            if lattice.family.has_link
+            else None,
         )
         return cls(lattice, average)
 
