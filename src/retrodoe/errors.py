@@ -1,6 +1,7 @@
 """The package's one error and one warning, and the wording that their messages share."""
 
 import difflib
+import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -30,6 +31,15 @@ def collected_warnings() -> Iterator[list[str]]:
         yield found
     finally:
         _collected.reset(token)
+
+
+@contextmanager
+def each_warning_once() -> Iterator[None]:
+    """For work that is repeated. Warnings that differ only in their numbers count as one."""
+    with collected_warnings() as found:
+        yield
+    for message in {re.sub(r"\b\d[\d.,e+]*", "", text): text for text in found}.values():
+        warn(message)
 
 
 def warn(message: str) -> None:

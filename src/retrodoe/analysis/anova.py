@@ -8,6 +8,7 @@ import pandas as pd
 from retrodoe.analysis.sets import Players
 from retrodoe.arrays import Floats
 from retrodoe.fitting.blocks import absent_directions, block_slices
+from retrodoe.fitting.imputed import estimates_of, imputations_of
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.lattice.contrasts import polynomials
 from retrodoe.lattice.decompose import lattice_variance
@@ -25,17 +26,26 @@ def shares_of(squares: Floats) -> Floats:
 
 def anova(pipeline: Pipeline, estimate: Estimate, *, split: bool) -> pd.DataFrame:
     lattice = list(_lattice_rows(pipeline, estimate, split))
-    rows = [
-        *lattice,
-        *_block_rows(pipeline, estimate),
-        _higher_order(pipeline, lattice),
-        pure_error(pipeline),
-    ]
+    each = zip(imputations_of(pipeline), estimates_of(pipeline, estimate), strict=True)
+    rest = zip(*(_other_rows(*one, split) for one in each), strict=True)
+    rows = [*lattice, *map(_mean_row, rest)]
     terms, dfs, squares = zip(*rows, strict=True)
     shares = np.full(len(rows), np.nan)
     shares[: len(lattice)] = shares_of(np.array(squares[: len(lattice)]))
     df = np.array(dfs, np.int64 if max(dfs) < 2**63 else float)
     return pd.DataFrame({"df": df, "ss": squares, "share": shares}, pd.Index(terms, name="term"))
+
+
+def _other_rows(pipeline: Pipeline, estimate: Estimate, split: bool) -> list[Row]:
+    higher = _higher_order(pipeline, list(_lattice_rows(pipeline, estimate, split)))
+    return [*_block_rows(pipeline, estimate), higher, pure_error(pipeline)]
+
+
+def _mean_row(same: Sequence[Row]) -> Row:
+    """Over the imputations."""
+    names, dfs, squares = zip(*same, strict=True)
+    df = (sum(dfs) + len(same) // 2) // len(same)
+    return names[0], df, sum(squares) / len(same) if df else 0.0
 
 
 def _lattice_rows(pipeline: Pipeline, estimate: Estimate, split: bool) -> Iterator[Row]:

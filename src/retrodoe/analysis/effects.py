@@ -9,9 +9,10 @@ import pandas as pd
 
 from retrodoe.analysis.anova import player_weights
 from retrodoe.analysis.sets import players_of
-from retrodoe.arrays import Floats
+from retrodoe.arrays import Floats, Ints
 from retrodoe.errors import RODError, listing, unknown
 from retrodoe.fitting.blocks import absent_directions, block_slices
+from retrodoe.fitting.imputed import imputations_of
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.lattice import contrasts as contrast
 from retrodoe.lattice.axis import Axis
@@ -73,20 +74,28 @@ def compared_shares(
     return names, weights
 
 
+def _rows_at(pipeline: Pipeline, term: Term) -> Floats | Ints:
+    """The rows at each of the term's levels, or their mean number over the imputations."""
+    each = [
+        term_sums([term], cells.shape, cells.codes, cells.counts[:, None].astype(float))[0][..., 0]
+        for cells in (one.cells for one in imputations_of(pipeline))
+    ]
+    return np.asarray(np.mean(each, axis=0)) if each[1:] else each[0].astype(np.int64)
+
+
 def effect(pipeline: Pipeline, names: Sequence[object]) -> Linear:
     term, axes = retained_term(pipeline, names)
     as_given = [term.index(at) for at in axes]
-    predictors, cells = pipeline.schema.predictors, pipeline.cells
+    predictors = pipeline.schema.predictors
     knots = [predictors[at].kind.show(pipeline.axes[at].knots) for at in axes]
     labels = [predictors[at].label for at in axes]
     index = (
         pd.MultiIndex.from_product(knots, names=labels) if axes[1:] else knots[0].rename(labels[0])
     )
-    (counts,) = term_sums([term], cells.shape, cells.codes, cells.counts[:, None].astype(float))
     frame = pd.DataFrame(
         {
             "mass": term_masses(term, pipeline.axes).transpose(as_given).ravel(),
-            "rows": counts[..., 0].transpose(as_given).ravel().astype(int),
+            "rows": _rows_at(pipeline, term).transpose(as_given).ravel(),
         },
         index,
     )

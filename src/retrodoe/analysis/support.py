@@ -13,8 +13,9 @@ from retrodoe.completion.inverse_distance import InverseDistance
 from retrodoe.completion.main_effects import MainEffects
 from retrodoe.completion.rule import Inadmissible
 from retrodoe.errors import listing
+from retrodoe.fitting.imputed import imputations_of, mean_estimate
 from retrodoe.fitting.passes import Axes
-from retrodoe.fitting.pipeline import Pipeline
+from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.fitting.procedure import Outcome
 from retrodoe.lattice.cells import cell_masses
 from retrodoe.lattice.overlap import Overlap
@@ -28,7 +29,8 @@ _MOST_WARNINGS = 4
 
 
 def observed_mass(pipeline: Pipeline) -> float:
-    return min(float(cell_masses(pipeline.axes, pipeline.cells.codes).sum()), 1.0)
+    each = [cell_masses(one.axes, one.cells.codes).sum() for one in imputations_of(pipeline)]
+    return min(float(np.mean(each)), 1.0)
 
 
 def _unseen(overlap: Overlap) -> dict[Term, Floats]:
@@ -75,26 +77,37 @@ def _onto(axes: Axes, fine: Axes, at: int) -> Floats:
 
 def _shares_by_rule(outcome: Outcome) -> Floats:
     pipeline, estimates = outcome.pipeline, [outcome.estimate]
-    lattice, schema = pipeline.rule.lattice, pipeline.schema
+    each, schema = imputations_of(pipeline), pipeline.schema
+
+    def smoothed(one: Pipeline) -> Estimate:
+        smooth = Pairwise.of_means(one.rule.lattice, one.observed_means)
+        return Pipeline(schema, smooth, one.block_estimate).estimate()
+
     for rule in {MainEffects, InverseDistance} - {type(pipeline.rule)}:
         with suppress(Inadmissible):
-            estimates.append(Pipeline(schema, rule(lattice)).estimate())
+            filled = [Pipeline(schema, rule(one.rule.lattice)).estimate() for one in each]
+            estimates.append(mean_estimate(filled))
     if not pipeline.rule.smooths:
-        smooth = Pairwise.of_means(lattice, pipeline.observed_means)
-        estimates.append(Pipeline(schema, smooth, pipeline.block_estimate).estimate())
+        estimates.append(mean_estimate(list(map(smoothed, each))))
     return np.array([shares_of(estimate.surface.mean_squares()[:, 0]) for estimate in estimates])
 
 
-def support(outcome: Outcome) -> pd.DataFrame:
-    pipeline, cells = outcome.pipeline, outcome.pipeline.cells
-    terms, unseen = pipeline.terms, _unseen(outcome.overlap)
+def _observed_by_term(pipeline: Pipeline) -> list[float]:
+    terms, cells = pipeline.terms, pipeline.cells
     counts = term_sums(terms, cells.shape, cells.codes, np.ones((len(cells), 1)))
     masses = [term_masses(term, pipeline.axes) for term in terms]
+    return [1 - m[c[..., 0] == 0].sum() for m, c in zip(masses, counts, strict=True)]
+
+
+def support(outcome: Outcome) -> pd.DataFrame:
+    pipeline = outcome.pipeline
+    terms, unseen = pipeline.terms, _unseen(outcome.overlap)
+    observed = np.mean([_observed_by_term(one) for one in imputations_of(pipeline)], axis=0)
     shares = _shares_by_rule(outcome)
     gaps = np.array([_unseen_by_term(outcome, unseen, term) for term in terms])
     table = pd.DataFrame(
         {
-            "observed": [1 - m[c[..., 0] == 0].sum() for m, c in zip(masses, counts, strict=True)],
+            "observed": observed,
             "unseen": gaps[:, 0],
             "ss_unseen": gaps[:, 1],
             "share": shares[0],

@@ -8,7 +8,7 @@ import pandas as pd
 from retrodoe.analysis.sets import players_of
 from retrodoe.analysis.shapley import remarks, tables
 from retrodoe.analysis.shapley.beside import beside
-from retrodoe.analysis.shapley.study import Study
+from retrodoe.analysis.shapley.studies import Studies
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.survey import Survey
 from retrodoe.errors import RODError, probability, unknown, warn
@@ -21,15 +21,17 @@ class Shapley:
 
     def __init__(self, prepared: Prepared, survey: Survey | None, seed: int) -> None:
         self._prepared, self._survey, self._seed = prepared, survey, seed
-        self._studies: dict[object, Study] = {}
+        self._studies: dict[object, Studies] = {}
 
-    def study(self, sets: Any = None, linear: bool = False) -> Study:
+    def study(self, sets: Any = None, linear: bool = False) -> Studies:
         if linear not in (True, False):
             raise RODError(f"linear= takes True or False, not {linear!r}.")
         players = players_of(sets, self._prepared.schema)
         key = (linear, *players.items())
         if key not in self._studies:
-            self._studies[key] = Study.of(self._prepared, self._survey, players, linear, self._seed)
+            self._studies[key] = Studies.of(
+                self._prepared, self._survey, players, linear, self._seed
+            )
         return self._studies[key]
 
     def table(self, name: str, level: float | None, sets: Any, linear: bool) -> pd.DataFrame:

@@ -23,6 +23,15 @@ class Partitions(ABC, Generic[T]):
     def reduce(self, summarise: Callable[[T], U], merge: Callable[[list[U]], U]) -> U:
         """One pass. `merge` gets neighbouring summaries in order, and may get its own results."""
 
+    @property
+    def imputations(self) -> "tuple[Partitions[T], ...]":
+        """The rows of each imputation. Data that have none are their own only one."""
+        return (self,)
+
+    @property
+    def in_memory(self) -> bool:
+        return all(isinstance(rows, InMemory) for rows in self.imputations)
+
     def collect(self, summarise: Callable[[T], U]) -> list[U]:
         return self.reduce(lambda part: [summarise(part)], _concatenate)
 
@@ -72,3 +81,20 @@ class Streamed(Partitions[T]):
             if len(held) > _MERGE_EVERY:
                 held = [merge(held)]
         return merge(held)
+
+
+@dataclass(frozen=True)
+class Stacked(Partitions[T]):
+    """Imputations of the same people. Each numbers its own parts and rows from the start."""
+
+    each: tuple[Partitions[T], ...]
+
+    @property
+    def imputations(self) -> tuple[Partitions[T], ...]:
+        return self.each
+
+    def map(self, change: Callable[[T, int], U]) -> "Stacked[U]":
+        return Stacked(tuple(rows.map(change) for rows in self.each))
+
+    def reduce(self, summarise: Callable[[T], U], merge: Callable[[list[U]], U]) -> U:
+        return merge([rows.reduce(summarise, merge) for rows in self.each])

@@ -1,5 +1,6 @@
 """Open whatever the user passed as data, as a header and partitions of pandas frames."""
 
+import fnmatch
 import os
 import sys
 from collections.abc import Callable, Mapping, Sequence
@@ -54,21 +55,23 @@ def is_dask(data: object) -> bool:
 def open_source(
     data: Any,
     needed: Sequence[str] | None,
-    *,
+    optional: tuple[str, ...] = (),
     missing: Any = None,
+    *,
     read: Mapping[str, Any] | None = None,
     stream: bool | None = False,
     sought: tuple[str, ...] = (),
 ) -> Source:
     """`needed` names the columns to load, as typed; None loads all. stream=None decides by size.
 
+    `optional` are patterns of further columns to load, if the data have them.
     `sought` are the texts in a row filter. Rows of totals with such a label are not left out.
     """
     options = dict(read or {})
     for option in options.keys() - READ_OPTIONS:
         raise unknown("reading option", option, READ_OPTIONS)
     if isinstance(data, str | os.PathLike):
-        options |= {"columns": needed, "missing": missing, "sought": sought}
+        options |= {"columns": needed, "optional": optional, "missing": missing, "sought": sought}
         path = locate(data)
         paths = (os.path.abspath(os.path.expanduser(path)),)
         if stream or (stream is None and files.is_large(path)):
@@ -79,24 +82,29 @@ def open_source(
     if isinstance(data, ForWorkers):
         from retrodoe.data.on_dask import OnDask
 
-        header, pieces = files.pieces(data.path, columns=needed, missing=missing)
+        header, pieces = files.pieces(data.path, columns=needed, optional=optional, missing=missing)
         return Source(header, OnDask.reading(pieces), {}, (str(data.path),))
     if is_dask(data):
         from retrodoe.data.on_dask import OnDask
 
-        parts = OnDask.of(data[_wanted(data.columns, needed)])
+        parts = OnDask.of(data[_wanted(data.columns, needed, optional)])
         return Source(list(data.columns), parts, {"notes": [SHUFFLED_NOTE] if parts.load else []})
-    return _in_memory(_as_frame(data, needed))
+    return _in_memory(_as_frame(data, needed, optional))
 
 
 def _in_memory(frame: pd.DataFrame) -> Source:
     return Source(list(frame.columns), InMemory(frame), frame.attrs)
 
 
-def _wanted(header: Sequence[object], needed: Sequence[str] | None) -> list[object]:
+def _wanted(
+    header: Sequence[object], needed: Sequence[str] | None, optional: Sequence[str]
+) -> list[object]:
     if needed is None or not all(matching_columns(name, header) for name in needed):
         return list(header)  # all of them, so that the error can suggest the nearest
     found = {at for name in needed for at in matching_columns(name, header)}
+    names = [str(name).lower() for name in header]
+    for pattern in map(str.lower, optional):
+        found |= {at for at, name in enumerate(names) if fnmatch.fnmatchcase(name, pattern)}
     return [header[at] for at in sorted(found)]
 
 
@@ -107,7 +115,7 @@ def _streamed(batches: Callable[[], Any]) -> Source:
     return Source(list(first.columns), Streamed(batches), first.attrs)
 
 
-def _as_frame(data: Any, needed: Sequence[str] | None) -> pd.DataFrame:
+def _as_frame(data: Any, needed: Sequence[str] | None, optional: Sequence[str]) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
     if hasattr(data, "__arrow_c_stream__") and not isinstance(data, pd.Series):
@@ -117,7 +125,7 @@ def _as_frame(data: Any, needed: Sequence[str] | None) -> pd.DataFrame:
             table = pa.RecordBatchReader.from_stream(data).read_all()
         except (pa.ArrowException, TypeError) as error:
             raise RODError(f"The data's Arrow stream is not a readable table: {error}") from None
-        names = set(_wanted(table.column_names, needed))
+        names = set(_wanted(table.column_names, needed, optional))
         table = table.select([at for at, name in enumerate(table.column_names) if name in names])
         for at, own in enumerate(table.schema):  # older pyarrow cannot convert polars' indices
             if pa.types.is_dictionary(own.type):

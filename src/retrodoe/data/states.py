@@ -78,6 +78,7 @@ def _spread(mean: float, part: tuple[Floats, Floats]) -> float:
 def _moments(node: Node, values: Weighted) -> Floats:
     """The weighted mean and SD, then for poly() the coefficients of R's orthonormal polynomials."""
     count, total, moment = values.total(_sums)
+    count /= len(values.imputations)  # people, and not their imputed copies
     mean = float(moment) / float(total) if count else 0.0
     spread = values.total(partial(_spread, mean))
     if not np.isfinite(spread):

@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import fnmatch
 import numbers
 import shlex
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -50,6 +51,7 @@ class Codes:
 @dataclass(frozen=True)
 class Options:
     columns: tuple[str, ...] | None = None  # the only ones to convert; they also pick the sheet
+    optional: tuple[str, ...] = ()  # patterns of further columns to convert, if there are any
     sep: str | None = None
     encoding: str | None = None
     decimal: str | None = None
@@ -81,7 +83,10 @@ class Options:
         """Where the wanted columns are, in the file's order."""
         if self.columns is None:
             return list(range(len(names)))
-        return sorted({find_column(name, names) for name in self.columns})
+        wanted = {find_column(name, names) for name in self.columns}
+        for pattern in map(str.lower, self.optional):
+            wanted |= {at for at, n in enumerate(names) if fnmatch.fnmatchcase(n.lower(), pattern)}
+        return sorted(wanted)
 
     def fault(self, faults: dict[str, str], column: str, message: str) -> None:
         """Refuse a column that was asked for. Otherwise nothing may depend on it, so record it."""
@@ -103,7 +108,7 @@ class Options:
         return [_codes(codes) for codes in given]
 
 
-_FROM_THE_FIT = ("columns", "missing", "as_text", "sought")
+_FROM_THE_FIT = ("columns", "optional", "missing", "as_text", "sought")
 # Those that override a guess about the file.
 READ_OPTIONS = tuple(item.name for item in fields(Options) if item.name not in _FROM_THE_FIT)
 

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
+from retrodoe import progress
 from retrodoe.completion.rule import Training, rule_named
-from retrodoe.data.partitions import InMemory
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.survey import Survey
+from retrodoe.fitting.imputed import FOR_A_FOLD, ImputedPipeline, treated_alike
 from retrodoe.fitting.marginals import Marginals
 from retrodoe.fitting.passes import Axes, sum_into_cells
 from retrodoe.fitting.pipeline import Pipeline
@@ -53,7 +54,7 @@ class Fitter:
         assert self.marginals is not None
         values = [len(marginal.values) for marginal in self.marginals.of(subset)]
         ordered = [predictor.kind.ordered for predictor in self.schema.predictors]
-        held = isinstance(self.rows, InMemory) if in_memory is None else in_memory
+        held = self.rows.in_memory if in_memory is None else in_memory
         return AutomaticLevels(values, ordered, self.settings.order, self._n, held)
 
     def candidates(self, subset: Subset, *, in_memory: bool | None = None) -> tuple[Levels, ...]:
@@ -86,11 +87,22 @@ class Fitter:
         """A lattice that is set by rule follows these rows, and not those that chose `levels`."""
         axes = self.cut(subset, self.candidates(subset)[0] if self._fine else levels)
         check_size(shape_of(axes), self.settings.order, completion)
-        (cells,) = sum_into_cells(self.rows, [(subset, axes)])
+        (cells,) = sum_into_cells(self.rows.imputations[0], [(subset, axes)])
         return self.complete(subset, axes, cells, completion, quick=quick)
 
     def complete(
         self, subset: Subset, axes: Axes, cells: Cells, completion: str, *, quick: bool
     ) -> Pipeline:
-        training = Training(self.rows.map(partial(only, subset)), self._design, quick)
-        return Pipeline.fitted(self.schema, axes, cells, self.settings.order, completion, training)
+        """`cells` are the first imputation's. Any others are summed and fitted in turn."""
+        imputations, pipelines, trainings = self.rows.imputations, [], []
+        for number, rows in enumerate(imputations[: FOR_A_FOLD if quick else None], 1):
+            if number > 1:
+                progress.step(f"Fitting imputation {number} of {len(imputations)}")
+                (cells,) = sum_into_cells(rows, [(subset, axes)])
+            training = Training(rows.map(partial(only, subset)), self._design, quick)
+            order = self.settings.order
+            pipelines.append(Pipeline.fitted(self.schema, axes, cells, order, completion, training))
+            trainings.append(training)
+        if len(imputations) == 1:
+            return pipelines[0]
+        return ImputedPipeline.of(treated_alike(pipelines, trainings))

@@ -45,6 +45,9 @@ class Marginals:
             self._found = self._pass(
                 keys, lambda _, marginal: marginal if whole else marginal.thinned(level_counts)
             )
+        elif rows.in_memory:  # imputations, which can be thinned only once they are merged
+            found = self._pass(keys, lambda _, marginal: marginal, Marginal.merged)
+            self._found = {key: m if whole else m.thinned(level_counts) for key, m in found.items()}
         else:
             self._stream(keys)
 

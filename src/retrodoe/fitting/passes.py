@@ -65,7 +65,8 @@ def count_pairs(rows: Rows, subset: Subset, axes: Axes) -> dict[Term, Floats]:
         return tuple(term_sums(pairs, shape_of(axes), codes, np.ones((len(sample), 1))))
 
     tables = rows.total(over) if pairs else ()
-    return {pair: table[..., 0] for pair, table in zip(pairs, tables, strict=True)}
+    copies = len(rows.imputations)
+    return {pair: table[..., 0] / copies for pair, table in zip(pairs, tables, strict=True)}
 
 
 @dataclass(frozen=True)

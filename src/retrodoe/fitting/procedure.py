@@ -7,12 +7,12 @@ import numpy as np
 
 from retrodoe import progress
 from retrodoe.completion.rule import Inadmissible, rule_named
-from retrodoe.data.partitions import InMemory
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.survey import Survey
 from retrodoe.errors import RODError
 from retrodoe.fitting.blocks import absence_notes
 from retrodoe.fitting.fitter import Borrowed, Fitter
+from retrodoe.fitting.imputed import imputations_of
 from retrodoe.fitting.passes import count_pairs
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.fitting.scoring import score
@@ -78,7 +78,7 @@ def run(
     development = split.without(TEST)
     final = split.without() if settings.policy.refits_on_test_rows else development
     # A file or a cluster may be gone by the time that a pending test is wanted.
-    held = isinstance(prepared.rows, InMemory)
+    held = prepared.rows.in_memory
     pending = _pending_test(settings, split, borrowed, held) if development != final else None
     scored = final if pending else development
     fitter = Fitter(prepared, design, settings, [*split.training, scored, final], borrowed)
@@ -123,8 +123,9 @@ def _refit(
     if scored != final:
         tested = fitter.fit(scored, levels, completion, quick=False).estimate()
     pipeline = fitter.fit(final, levels, completion, quick=False)
-    if pipeline.blocks is not None:
-        pipeline.blocks.require_identified(pipeline.axes, pipeline.terms)
+    for one in imputations_of(pipeline):
+        if one.blocks is not None:
+            one.blocks.require_identified(one.axes, one.terms)
     estimate = pipeline.estimate()
     return pipeline, estimate, tested or estimate
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from retrodoe import progress
 from retrodoe.completion.rule import Inadmissible
-from retrodoe.data.partitions import InMemory
 from retrodoe.fitting.fitter import Fitter
 from retrodoe.fitting.passes import sum_into_cells
 from retrodoe.fitting.pipeline import Estimate
@@ -50,7 +49,7 @@ def select_candidate(
             candidates[place] = replace(candidate, reason=str(error))
     lattices = list(dict.fromkeys(c.levels for c in candidates if not c.reason))
     # In memory, one lattice's cells at a time bound the memory; elsewhere a pass is the cost.
-    batches = [[levels] for levels in lattices] if isinstance(fitter.rows, InMemory) else [lattices]
+    batches = [[levels] for levels in lattices] if fitter.rows.in_memory else [lattices]
     estimates: dict[int, list[Estimate]] = {}
     for batch in filter(None, batches):
         estimates |= _fit_folds(fitter, split, batch, candidates)
@@ -63,7 +62,8 @@ def _fit_folds(
     """By candidate, then by fold. A candidate that a rule refuses is given its reason."""
     training = split.training
     axes = {(levels, rows): fitter.cut(rows, levels) for levels in lattices for rows in training}
-    summed = sum_into_cells(fitter.rows, [(rows, found) for (_, rows), found in axes.items()])
+    first = fitter.rows.imputations[0]
+    summed = sum_into_cells(first, [(rows, found) for (_, rows), found in axes.items()])
     cells, estimates = dict(zip(axes, summed, strict=True)), {}
 
     def fold_estimate(candidate: Candidate, rows: Subset) -> Estimate:

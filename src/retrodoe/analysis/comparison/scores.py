@@ -8,6 +8,7 @@ import pandas as pd
 from retrodoe.analysis.comparison import held_out
 from retrodoe.analysis.comparison.regression import Terms
 from retrodoe.analysis.inference.experiments import is_small_experiment
+from retrodoe.analysis.inference.rubin import Variance
 from retrodoe.arrays import Floats
 from retrodoe.data.prepare import Prepared
 from retrodoe.errors import counted
@@ -44,21 +45,25 @@ def scores_table(
     widths = [terms.linear, terms.width] if terms.quadratic else [terms.linear]
     solutions = [terms.solve(triangle, width) for width in widths]
     clustered = prepared.cluster_ranks is not None
-    sums = held_out.sum_errors(
-        prepared.rows,
-        outcome.split,
-        outcome.tested,
-        terms,
-        np.column_stack(solutions),
-        clustered=clustered,
-    )
-    r2 = held_out.r2_of(sums.sum(axis=0))
+    fits = (outcome.tested, terms, np.column_stack(solutions))
+    each = [
+        held_out.sum_errors(rows, outcome.split, *fits, clustered=clustered)
+        for rows in prepared.rows.imputations
+    ]
+    sums, r2 = each[0], held_out.r2_of(np.vstack(each).sum(axis=0))
     models, units = list(_MODELS[: len(r2)]), counted(len(sums), "cluster" if clustered else "row")
     table.loc[models, "r2"], table.loc[models[1:], "difference"] = r2, r2[0] - r2[1:]
     if np.isnan(r2[0]):
         notes.append("The response does not vary in the test rows, so R2 is undefined.")
         return table
-    draws = held_out.bootstrap(sums, resampling.count, resampling.seed)
+    own_r2 = np.array([held_out.r2_of(own.sum(axis=0)) for own in each])
+    count = -(-resampling.count // len(each))
+    draws = np.vstack(
+        [
+            held_out.bootstrap(own, count, resampling.seed + at) + (r2 - own_r2[at])
+            for at, own in enumerate(each)
+        ]
+    )
     draws = draws[~np.isnan(draws[:, 0])]
     if len(sums) < 3 or not len(draws):
         notes.append(f"The test part has {units}, too few for intervals.")
@@ -70,8 +75,17 @@ def scores_table(
             "The intervals resample rows and ignore the replicate weights, so they are too narrow "
             "if the sample is clustered."
         )
-    tails = [(1 - resampling.level) / 2, (1 + resampling.level) / 2]
-    table.loc[models, ["low", "high"]] = np.quantile(draws, tails, axis=0).T
-    gaps = np.quantile(draws[:, :1] - draws[:, 1:], tails, axis=0).T
+    table.loc[models, ["low", "high"]] = _limits(r2, draws, own_r2, resampling.level)
+    r2, draws, own_r2 = (scores[..., :1] - scores[..., 1:] for scores in (r2, draws, own_r2))
+    gaps = _limits(r2, draws, own_r2, resampling.level)
     table.loc[models[1:], ["difference_low", "difference_high"]] = gaps
     return table
+
+
+def _limits(centre: Floats, draws: Floats, by_imputation: Floats, level: float) -> Floats:
+    """Percentiles, widened by the variance between any imputations. Models by limits."""
+    limits = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    if len(by_imputation) > 1:
+        variance = Variance.of(by_imputation.T, draws.var(axis=0), np.inf)
+        limits = centre + [[-1], [1]] * variance.widened(limits - centre, variance.between, level)
+    return np.asarray(limits.T)

@@ -61,7 +61,7 @@ def study_squares(draws: Draws, surface: Surface, *, own_marginals: bool) -> Squ
     most, shape_df = (np.inf, 1e15) if known else (_SKETCH, draws.df)
     sketchers = [_sketcher(m, most, random) for m in masses]
     rows = draws.pipeline.cells.rows
-    by_cut = [_cut_gradients(surface, at, rows) * own_marginals for at in range(len(axes))]
+    by_cut = [cut_gradients(surface, at, rows) * own_marginals for at in range(len(axes))]
 
     def read(batch: Batch) -> tuple[Floats, Floats, Floats, list[Floats]]:
         errors = [t.reshape(-1, t.shape[-1]) for t in batch.error.surface.tables.values()]
@@ -122,7 +122,7 @@ def _crowding(energies: Floats, normal_df: Floats) -> Floats:
     return np.clip(1 - relative.var(axis=1) * normal_df / 2 / 0.85, 0, 0.99)
 
 
-def _cut_gradients(surface: Surface, at: int, rows: int) -> Floats:
+def cut_gradients(surface: Surface, at: int, rows: int) -> Floats:
     """Terms by cuts: how a mean square moves with the share of weight that falls below each cut."""
     axis = surface.axes[at]
     moving = _moving_cuts(axis, rows)

@@ -7,7 +7,9 @@ from retrodoe.analysis.inference.shares import t_quantile
 from retrodoe.arrays import Floats
 
 
-def wald_columns(estimates: pd.Series, se: Floats, df: float, level: float) -> pd.DataFrame:
+def wald_columns(
+    estimates: pd.Series, se: Floats, df: float | Floats, level: float
+) -> pd.DataFrame:
     """`se`, `low`, `high` and the two-sided `p` for zero, from Student's t."""
     margin, p = t_quantile(level, df) * se, 2 * special.stdtr(df, -(estimates / se).abs())
     return pd.DataFrame({"se": se, "low": estimates - margin, "high": estimates + margin, "p": p})

@@ -4,19 +4,18 @@ import numpy as np
 import pandas as pd
 
 from retrodoe.analysis.shapley import tables
-from retrodoe.analysis.shapley.study import Study
+from retrodoe.analysis.shapley.studies import Studies
 from retrodoe.arrays import Floats
 
 _MUCH = 0.1  # of a share
 _CHANGED = 0.6  # what a predictor adds, over what it explains alone; or the reverse
 
 
-def beside(study: Study, split: pd.Series) -> pd.DataFrame:
+def beside(study: Studies, split: pd.Series) -> pd.DataFrame:
     """`split` is that of `Fit.importance`. The study's players are the predictors."""
-    values, game = tables.values(study, None), study.game
+    values, singles = tables.values(study, None), study.singles
     table = pd.DataFrame({"share": split.to_numpy(), "shapley": values["share"], "reason": ""})
-    singles = game.singles[study.places]
-    together = game.worths(singles[:, None] | singles)[study.kind]
+    together = study.worths(singles[:, None] | singles)
     added = np.maximum(together - together.diagonal(), 0)  # by the row's, to the column's
     gaps, explained = (table["shapley"] - table["share"]).to_numpy(), set()
     # Those that gain come first: one that loses as much to a stand-in needs no second sentence.

@@ -1,12 +1,19 @@
 """What a reader of the Shapley values should be told."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 
+from retrodoe.analysis.shapley.studies import Studies
 from retrodoe.analysis.shapley.study import Study
 from retrodoe.errors import listing
 
 
-def warnings_of(study: Study) -> list[str]:
+def warnings_of(studies: Studies) -> list[str]:
+    return list(dict.fromkeys(message for study in studies.each for message in _redundant(study)))
+
+
+def _redundant(study: Study) -> list[str]:
     """Players that are copies, or that the blocks or the other players determine."""
     game, names = study.lines_only(), list(study.players)
     singles = game.singles[study.places]
@@ -30,35 +37,40 @@ def warnings_of(study: Study) -> list[str]:
     return found
 
 
-def notes(study: Study) -> list[str]:
-    found = [] if study.linear else _on_terms(study)
+def notes(study: Studies) -> list[str]:
+    found = [] if study.each[0].linear else _on_terms(study.each)
     if any(len(members) > 1 for members in study.players.values()):
         found.append("A set's value is not the sum of the values that its members would have.")
-    if study.values.orders is not None:
+    if study.orders:
         found.append(
-            f"The values are means over {len(study.values.orders):,} sampled orders of entry, with "
+            f"The values are means over {study.orders:,} sampled orders of entry, with "
             f"a standard error from that of at most {study.sampling_errors.max():.1g} in r2."
         )
     return found
 
 
-def _on_terms(study: Study) -> list[str]:
-    names, features = study.prepared.schema.names, study.features
+def _flexible_terms(study: Study) -> set[tuple[int, ...]]:
+    """The predictors that have a curve, and the pairs that interact."""
+    features = study.features
     curved = [at for at, own in enumerate(features.shapes) if own.roughness.max(initial=1) > 1]
     used = {column[0] for column in features.columns if len(column) == 1}
     pairs = {tuple(sorted(at for at, _ in column)) for column in features.columns}
+    return {(at,) for at in curved if (at, 1) in used} | {pair for pair in pairs if len(pair) == 2}
 
-    def named(terms: list[tuple[int, ...]]) -> str:
+
+def _on_terms(studies: Sequence[Study]) -> list[str]:
+    names, flexible = studies[0].prepared.schema.names, set().union(*map(_flexible_terms, studies))
+
+    def named(terms: Iterable[tuple[int, ...]]) -> str:
         return listing(":".join(names[at] for at in term) for term in sorted(terms))
 
     kinds = {
-        "curves": named([(at,) for at in curved if (at, 1) in used]),
-        "interactions": named([pair for pair in pairs if len(pair) == 2]),
+        "curves": named(term for term in flexible if len(term) == 1),
+        "interactions": named(term for term in flexible if len(term) == 2),
     }
     counted = "; ".join(f"{kind} {terms}" for kind, terms in kinds.items() if terms)
-    found = [
-        f"Needed by some subset: {counted}." if counted else "No curve or interaction was found."
-    ]
-    if wide := named([tuple(sorted(pair)) for pair in study.choice.too_wide]):
+    where = "some subset" + " in some imputation" * (len(studies) > 1)
+    found = [f"Needed by {where}: {counted}." if counted else "No curve or interaction was found."]
+    if wide := named({tuple(sorted(pair)) for s in studies for pair in s.choice.too_wide}):
         found.append(f"Not tried, for having too many columns or too few rows: {wide}.")
     return found

@@ -1,0 +1,83 @@
+"""One pipeline for each imputation, all on the same lattice, and the mean of their surfaces."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from retrodoe.completion.averaged.rules import Pooled
+from retrodoe.completion.rule import Training
+from retrodoe.fitting.pipeline import Estimate, Pipeline
+
+FOR_A_FOLD = 5  # imputations behind a fit that is only scored; it is scored on all of them
+
+
+@dataclass(frozen=True)
+class ImputedPipeline(Pipeline):
+    """Its estimate is that of all the imputations. Its rule and cells are the first's."""
+
+    imputations: tuple[Pipeline, ...] = ()
+
+    @classmethod
+    def of(cls, imputations: Sequence[Pipeline]) -> "ImputedPipeline":
+        first = imputations[0]
+        return cls(first.schema, first.rule, first.stored_blocks, imputations=tuple(imputations))
+
+    @cached_property
+    def estimates(self) -> list[Estimate]:
+        return [pipeline.estimate() for pipeline in self.imputations]
+
+    def estimate(self) -> Estimate:
+        return mean_estimate(self.estimates)
+
+
+def imputations_of(pipeline: Pipeline) -> tuple[Pipeline, ...]:
+    """A pipeline without imputations is its own only one."""
+    return pipeline.imputations if isinstance(pipeline, ImputedPipeline) else (pipeline,)
+
+
+def estimates_of(pipeline: Pipeline, mean: Estimate) -> list[Estimate]:
+    """Each imputation's own, where the pipeline's is `mean`."""
+    return pipeline.estimates if isinstance(pipeline, ImputedPipeline) else [mean]
+
+
+def mean_estimate(estimates: Sequence[Estimate]) -> Estimate:
+    """It predicts the mean of their predictions."""
+    first = estimates[0]
+    if len(estimates) == 1:
+        return first
+    centre = np.mean([estimate.block_centre for estimate in estimates], axis=0)
+    intercepts = [
+        e.surface.intercept + (centre - e.block_centre) @ e.block_coefficients for e in estimates
+    ]
+    tables = {
+        term: sum((e.surface.tables[term] for e in estimates[1:]), table) / len(estimates)
+        for term, table in first.surface.tables.items()
+    }
+    return replace(
+        first,
+        surface=replace(first.surface, intercept=np.mean(intercepts, axis=0), tables=tables),
+        block_coefficients=np.mean([e.block_coefficients for e in estimates], axis=0),
+        block_centre=centre,
+    )
+
+
+def has_model(pipeline: Pipeline) -> bool:
+    return isinstance(pipeline.rule, Pooled) and pipeline.rule.average is not None
+
+
+def treated_alike(pipelines: Sequence[Pipeline], rows: Sequence[Training]) -> list[Pipeline]:
+    """An imputation that is balanced or full by chance gets the model that the others have."""
+    modelled = next((p.rule for p in pipelines if has_model(p)), None)
+    if not isinstance(modelled, Pooled):
+        return list(pipelines)
+    return [
+        p if has_model(p) else Pipeline(p.schema, modelled.with_model(p.rule.lattice, training))
+        for p, training in zip(pipelines, rows, strict=True)
+    ]
+
+
+def most_have_signal(flags: Sequence[bool]) -> bool:
+    """Imputing adds noise that each imputation's own test takes for signal, so half is too few."""
+    return sum(flags) >= 0.8 * len(flags)
