@@ -1,6 +1,7 @@
 import csv
 from functools import partial
 
+import docx
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -74,6 +75,13 @@ def test_a_workbook_holds_names_as_text(named, tmp_path):
     assert {(cell.data_type, cell.hyperlink) for cell in cells} == {("s", None)}
 
 
+def test_excel_counts_a_name_in_utf_16(named, tmp_path):
+    chart = "\N{CHART WITH UPWARDS TREND}"
+    titles = [f"{chart} Shares of the variation in wages by region", chart * 20, chart * 21]
+    book = openpyxl.load_workbook(rod.export(dict.fromkeys(titles, named), tmp_path / "t.xlsx"))
+    assert book.sheetnames == [titles[0][:30], chart * 15, chart * 14 + " 2"]
+
+
 def test_csv_blocks_disarm_formulas(named, tmp_path):
     path = rod.export({"=title": named, "second": named}, tmp_path / "t.csv")
     rows = list(csv.reader(path.read_text().splitlines()))
@@ -81,10 +89,10 @@ def test_csv_blocks_disarm_formulas(named, tmp_path):
     assert rows[len(NAMES) + 2 : len(NAMES) + 4] == [[], ["second"]]
 
 
-@pytest.mark.parametrize("suffix", ["md", "tex", "csv", "xlsx"])
+@pytest.mark.parametrize("suffix", ["md", "tex", "csv", "xlsx", "docx"])
 def test_every_kind_of_table_can_be_written(fit, groups, tmp_path, suffix):
     tables = {
-        "cells": fit.cells(),
+        "cells": fit.cells().head(40),
         "axes": fit.axes(),
         "selection": fit.selection(),
         "differences": groups.differences(),
@@ -95,15 +103,22 @@ def test_every_kind_of_table_can_be_written(fit, groups, tmp_path, suffix):
     path = rod.export(tables, tmp_path / f"all.{suffix}")
     if suffix == "xlsx":
         assert openpyxl.load_workbook(path).sheetnames == list(tables)
+    elif suffix == "docx":
+        titles = [p.text for p in docx.Document(path).paragraphs if p.style.name == "Caption Title"]
+        assert titles == list(tables)
     else:
         assert all(word in path.read_text() for word in [*tables, "Intercept", "2020-01-01"])
 
 
 def test_refusals_leave_no_file(fit, tmp_path):
     with pytest.raises(rod.RODError, match=r"\.md, \.tex, \.csv or \.xlsx"):
-        rod.export(fit.anova(), tmp_path / "t.docx")
+        rod.export(fit.anova(), tmp_path / "t.pdf")
     with pytest.raises(rod.RODError, match=r"not a Fit.*fit\.anova"):
         rod.export(fit, tmp_path / "t.md")
     with pytest.raises(rod.RODError, match="nothing to export"):
         rod.export({}, tmp_path / "t.md")
+    with pytest.raises(rod.RODError, match="no columns"):
+        rod.export(pd.DataFrame(), tmp_path / "t.md")
+    with pytest.raises(rod.RODError, match=r"60,000 rows.*too large for Word.*\.xlsx"):
+        rod.export(pd.Series(np.zeros(60_000)), tmp_path / "t.docx")
     assert not list(tmp_path.iterdir())

@@ -1,4 +1,4 @@
-"""rod.export: tables as Markdown, LaTeX, CSV or Excel."""
+"""rod.export: tables as Word, LaTeX, Markdown, CSV or Excel."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,7 +10,8 @@ import pandas as pd
 from retrodoe.errors import RODError
 from retrodoe.files import check_target, csv_text, replacing
 from retrodoe.present.formats import columns, flat
-from retrodoe.present.markup import latex_table, markdown_table
+from retrodoe.present.latex import latex
+from retrodoe.present.markup import markdown_table
 from retrodoe.present.tables import Table
 
 PathLike = str | os.PathLike[str]
@@ -22,12 +23,12 @@ def export(tables: Tabular | Mapping[str, Tabular], path: PathLike) -> Path:
 
     Parameters
     ----------
-    tables
-        Any frame or series, such as ``fit.anova()``. Its index becomes the first columns.
-    path
-        ``.md`` and ``.tex`` are rounded for reading, with shares in percent; the LaTeX needs the
-        booktabs package. ``.csv`` and ``.xlsx`` hold the numbers unrounded. Several tables become
-        headed sections, captioned floats, titled blocks and sheets respectively.
+    tables : pandas.DataFrame, pandas.Series or dict of them
+        Any table, such as ``fit.anova()``. Its index becomes the first columns.
+    path : str or path
+        ``.docx`` gives Word tables in APA style. It, ``.tex`` and ``.md`` are rounded for reading,
+        with shares in percent. The LaTeX needs the booktabs package, and longtable for a table
+        that is longer than a page. ``.csv`` and ``.xlsx`` hold the numbers unrounded.
 
     Returns
     -------
@@ -38,8 +39,8 @@ def export(tables: Tabular | Mapping[str, Tabular], path: PathLike) -> Path:
     --------
     >>> import retrodoe as rod
     >>> fit = rod.fit("lwage ~ educ + KWW + south", "example:card")
-    >>> rod.export({"Shares": fit.intervals(), "Slopes": fit.slopes()}, "tables.xlsx").name
-    'tables.xlsx'
+    >>> rod.export({"Shares": fit.intervals(), "Slopes": fit.slopes()}, "tables.docx").name
+    'tables.docx'
     """
     titled = isinstance(tables, Mapping)
     given = dict(tables) if titled else {"table": tables}
@@ -57,13 +58,17 @@ def _frame(table: object) -> pd.DataFrame:
             f"export takes a pandas table or a dict of them, not a {type(table).__name__}. "
             "Pass one such as fit.anova()."
         )
+    if not flat(table.iloc[:0])[0].shape[1]:
+        raise RODError("There is nothing to export: a table has no columns. Leave it out.")
     return table
 
 
 def export_format(path: PathLike) -> str:
     suffix = Path(path).suffix.lower()
-    if suffix not in (".md", ".tex", ".csv", ".xlsx"):
-        raise RODError(f"Cannot export to '{path}': end its name with .md, .tex, .csv or .xlsx.")
+    if suffix not in (".docx", ".md", ".tex", ".csv", ".xlsx"):
+        raise RODError(
+            f"Cannot export to '{path}': end its name with .docx, .md, .tex, .csv or .xlsx."
+        )
     return suffix
 
 
@@ -76,6 +81,12 @@ def write_tables(
         from retrodoe.present.workbook import workbook
 
         content = workbook(tables)
+    elif suffix == ".docx":
+        from retrodoe.present.word import word_tables
+
+        content = word_tables(tables, titled=titled)
+    elif suffix == ".tex":
+        content = latex(tables, titled=titled).encode()
     else:
         blocks = [_text(table, suffix, table.title if titled else None) for table in tables]
         content = "\n".join(blocks).encode(errors="replace")
@@ -88,5 +99,4 @@ def _text(table: Table, suffix: str, title: str | None) -> str:
     if suffix == ".csv":
         top = "" if title is None else csv_text(pd.DataFrame(columns=[title]))
         return top + csv_text(flat(table.frame)[0])
-    write = markdown_table if suffix == ".md" else latex_table
-    return write(columns(table.frame, table.shares), title)
+    return markdown_table(columns(table.frame, table.shares), title)

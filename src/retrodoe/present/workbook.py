@@ -16,7 +16,8 @@ from retrodoe.errors import RODError
 from retrodoe.present.formats import cell, flat, printable, share_columns
 from retrodoe.present.tables import Table
 
-_MOST_ROWS, _MOST_COLUMNS, _LONGEST_NAME = 1_048_575, 16_384, 31
+_MOST_ROWS, _MOST_COLUMNS = 1_048_575, 16_384
+_LONGEST_NAME, _LONGEST_TEXT = 31, 32_767
 
 
 def workbook(tables: Sequence[Table]) -> bytes:
@@ -37,7 +38,7 @@ def workbook(tables: Sequence[Table]) -> bytes:
                 "an Excel sheet. Export it as .csv."
             )
         name = _sheet_name(table.key, taken)
-        taken.add(name.lower())
+        taken.add(name.casefold())
         sheet, shares = book.add_worksheet(name), {*table.shares, *share_columns(table.frame)}
         for at, (heading, values) in enumerate(frame.items()):
             _write_text(sheet, 0, at, cell(heading), styles["heading"])
@@ -52,11 +53,16 @@ def workbook(tables: Sequence[Table]) -> bytes:
 
 def _sheet_name(title: str, taken: Collection[str]) -> str:
     plain = re.sub(r"[\[\]:*?/\\']", " ", printable(title)).strip() or "table"
-    name, copy = plain[:_LONGEST_NAME], 1
-    while name.lower() in taken:
+    name, copy = _cut(plain, _LONGEST_NAME), 1
+    while name.casefold() in taken:
         copy += 1
-        name = f"{plain[: _LONGEST_NAME - 1 - len(str(copy))]} {copy}"
+        name = f"{_cut(plain, _LONGEST_NAME - 1 - len(str(copy)))} {copy}"
     return name
+
+
+def _cut(text: str, most: int) -> str:
+    """Excel counts in UTF-16 units, of which an emoji takes two."""
+    return text.encode("utf-16-le")[: 2 * most].decode("utf-16-le", errors="ignore")
 
 
 def _write(sheet: Any, row: int, column: int, value: Any, style: Any, date_style: Any) -> None:
@@ -71,6 +77,7 @@ def _write(sheet: Any, row: int, column: int, value: Any, style: Any, date_style
 
 
 def _write_text(sheet: Any, row: int, column: int, text: str, style: Any) -> None:
+    text = _cut(text, _LONGEST_TEXT)
     # XlsxWriter copies a string of this form into the file unescaped, as rich text.
     is_markup = text.startswith("<r>") and text.endswith("</r>")
     sheet.write_string(row, column, text + " " * is_markup, style)
