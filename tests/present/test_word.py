@@ -1,14 +1,32 @@
 """Word files, read back from their XML."""
 
+import io
 import zipfile
 from xml.etree import ElementTree
 
 import docx
 import numpy as np
 import pandas as pd
+import pytest
 from docx.oxml.ns import qn
+from typer.testing import CliRunner
 
 import retrodoe as rod
+from retrodoe.cli.app import app
+from retrodoe.present.document import (
+    Cautions,
+    Chapter,
+    Code,
+    Document,
+    Facts,
+    Figure,
+    Paragraph,
+    Reference,
+    References,
+)
+from retrodoe.present.pictures import Picture
+from retrodoe.present.tables import Table
+from retrodoe.present.word.report import word_report
 
 
 def cells(table):
@@ -78,3 +96,40 @@ def test_a_wide_table_continues_underneath_with_its_row_names(tmp_path):
     for table in document.tables:
         width = sum(column.width for column in table.columns)
         assert width < 1.01 * (page.page_width - page.left_margin - page.right_margin)
+
+
+def test_a_report_shows_every_kind_of_block():
+    def panel(width):
+        return Picture("A line\x00", (width, 1.0), lambda ax: ax.axis("off"))
+
+    table = Table("t", "Sizes", pd.DataFrame({"n": [3]}, ["a"]), notes=("All rows.",))
+    figure = Figure("Lines", [panel(3.5), panel(3.5), panel(2.0)], "One scale.")
+    first = [Paragraph("It <w:b/> rose\x1b."), Cautions("Cautions", ["Few rows."]), table, figure]
+    last = [Facts([("Rows", "3")]), Code(["fit()"]), References([Reference("A. ", "B", ", 1.")])]
+    chapters = [Chapter("a", "Findings", first), Chapter("b", "Checks", [*last, table], True)]
+    document = docx.Document(io.BytesIO(word_report(Document("T" * 300, "Sub", chapters))))
+    assert [p.text for p in document.paragraphs[1:] if p.text] == [
+        *("Sub", "Findings", "It <w:b/> rose .", "Cautions", "Few rows."),
+        *("Table 1", "Sizes", "Note. All rows.", "Figure 1", "Lines", "Note. One scale."),
+        *("Appendix: Diagnostics", "Checks", "Rows: 3", "fit()", "A. B, 1."),
+        *("Table 2", "Sizes", "Note. All rows."),
+    ]
+    shapes = document.inline_shapes
+    assert {shape._inline.docPr.get("descr") for shape in shapes} == {"A line "}
+    heights = [shape.height.inches for shape in shapes]
+    assert heights == pytest.approx([heights[0]] * 3, rel=0.01)
+    assert shapes[0].width.inches + shapes[1].width.inches < 6.27  # A4, less its margins
+
+
+def test_the_command_writes_a_report_and_tables_for_groups(tmp_path):
+    data = pd.DataFrame({"site": list("AABB") * 4, "dose": [0, 1] * 8})
+    data.assign(y=[1, 5, 2, 9, 2, 7, 3, 8] * 2).to_csv(tmp_path / "d.csv", index=False)
+    report, tables = tmp_path / "r.DOCX", tmp_path / "t.docx"
+    arguments = ["fit", tmp_path / "d.csv", "y ~ dose", "--by", "site"]
+    arguments += ["--report", report, "--export", tables]
+    assert CliRunner().invoke(app, [*map(str, arguments)]).exit_code == 0
+    document = docx.Document(report)
+    assert len(document.inline_shapes)
+    assert any({"A", "B"} <= {*np.ravel(cells(table))} for table in document.tables)
+    # Between the doses: 16 rows, each 2.625 from the mean.
+    assert ["dose", "1", "110.25", "100.0%"] in cells(docx.Document(tables).tables[0])

@@ -1,4 +1,4 @@
-"""One offline file to hand to a colleague."""
+"""One offline file, in HTML or Word, to hand to a colleague."""
 
 import os
 from collections.abc import Iterable
@@ -22,7 +22,13 @@ def write_report(
     view = subject if isinstance(subject, FitView) else subject.pooled
     inputs = (*other_inputs, *view.inputs)
     target = check_target(path, inputs=inputs)
-    content = page(document_of(subject, options)).encode()
+    document = document_of(subject, options)
+    if target.suffix.lower() == ".docx":
+        from retrodoe.present.word.report import word_report
+
+        content = word_report(document)
+    else:
+        content = page(document).encode()
     with replacing(target, inputs=inputs) as temporary:
         temporary.write_bytes(content)
     return target

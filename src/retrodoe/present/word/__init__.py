@@ -1,12 +1,10 @@
-"""Tables and reports as Word documents in APA style."""
+"""Word documents in APA style: exported tables here, and the report in `report`."""
 
 from collections.abc import Sequence
 
 from retrodoe.present.tables import Table
 from retrodoe.present.word.manuscript import Manuscript
 from retrodoe.present.word.tables import add_table
-
-__all__ = ["word_tables"]
 
 
 def word_tables(tables: Sequence[Table], *, titled: bool) -> bytes:

@@ -16,7 +16,7 @@ from docx.text.paragraph import Paragraph
 from retrodoe.present.formats import printable
 
 LINE = 450  # points of text between the margins: it fits on both Letter and A4
-TABLE_TYPE = 10  # points
+TABLE_TYPES = {"Table Text": 10.0, "Table Text Small": 8.5}  # styles, and their sizes in points
 _FONT = "Times New Roman"
 _CENTRE, _HALF_INCH = WD_ALIGN_PARAGRAPH.CENTER, Inches(0.5)
 
@@ -30,8 +30,9 @@ _STYLES: dict[str, tuple[float, int, int, dict[str, Any], dict[str, Any]]] = {
     "Heading 2": (12, 14, 6, {"bold": True}, {"keep_with_next": True}),
     "Caption": (12, 16, 4, {"bold": True}, {"keep_with_next": True}),
     "Caption Title": (12, 0, 6, {"italic": True}, {"keep_with_next": True}),
-    "Table Text": (TABLE_TYPE, 2, 2, {}, {}),
-    "Note": (TABLE_TYPE, 5, 10, {}, {}),
+    **{name: (size, 2, 2, {}, {}) for name, size in TABLE_TYPES.items()},
+    "Figure": (12, 0, 4, {}, {}),
+    "Note": (10, 5, 10, {}, {}),
     "List Bullet": (12, 0, 4, {}, {}),
     "Code": (9, 0, 0, {"name": "Courier New"}, {"left_indent": Inches(0.25)}),
     "Bibliography": (12, 0, 6, {}, {"left_indent": _HALF_INCH, "first_line_indent": -_HALF_INCH}),
@@ -91,6 +92,7 @@ class Manuscript:
             spacing = {"space_before": Pt(before), "space_after": Pt(after)}
             for key, value in (spacing | paragraph).items():
                 setattr(style.paragraph_format, key, value)
+        styles["Figure"].element.pPr.append(element("textAlignment", val="top"))
 
     def paragraph(self, style: str, text: str = "") -> Paragraph:
         paragraph = self.document.add_paragraph(style=style)

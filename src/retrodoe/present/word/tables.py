@@ -14,7 +14,7 @@ from retrodoe.present.formats import Column
 from retrodoe.present.paging import ems
 from retrodoe.present.tables import Table
 from retrodoe.present.word.apa import SYMBOL, apa_columns
-from retrodoe.present.word.manuscript import LINE, TABLE_TYPE, Manuscript, add_text, element
+from retrodoe.present.word.manuscript import LINE, TABLE_TYPES, Manuscript, add_text, element
 
 _MOST_CELLS = 50_000  # a hundred pages or more
 _KEPT_TOGETHER = 20  # rows: a longer table may break across pages
@@ -34,14 +34,20 @@ def add_table(manuscript: Manuscript, table: Table, *, titled: bool = True) -> N
     found = apa_columns(table)
     labels = len(found) - table.frame.shape[1]
     manuscript.caption("Table", table.title if titled else None)
-    parts = paging.panels([*map(_extent, found)], labels, LINE / TABLE_TYPE, _GAP)
+    extents = [*map(_extent, found)]
+    layouts = {
+        style: paging.panels(extents, labels, LINE / size, _GAP)
+        for style, size in TABLE_TYPES.items()
+    }
+    style = min(layouts, key=lambda name: len(layouts[name]))  # small type only to save a part
+    parts = layouts[style]
     for done, widths in enumerate(parts):
         if done:
             manuscript.paragraph("Note", "(continued)").paragraph_format.keep_with_next = True
         # The table spans the line, as APA's do.
-        spare = (LINE / TABLE_TYPE - sum(widths.values())) / len(widths)
+        spare = (LINE / TABLE_TYPES[style] - sum(widths.values())) / len(widths)
         part = [(found[at], width + spare) for at, width in widths.items()]
-        _add_part(manuscript, part, keeps_next=bool(table.notes) and done == len(parts) - 1)
+        _add_part(manuscript, part, style, keeps_next=bool(table.notes) and done == len(parts) - 1)
     manuscript.note(" ".join(table.notes))
 
 
@@ -49,7 +55,7 @@ def _extent(column: Column) -> paging.Extent:
     words = _WIDER * max(map(ems, column.heading.split()), default=0.0)
     cells = [_aligned_width(column)] if column.numeric else [*map(ems, column.cells)]
     extent = paging.Extent.of(words, [_WIDER * cell for cell in cells], wraps=not column.numeric)
-    return paging.Extent(extent.least, max(extent.natural, ems(column.heading)))
+    return paging.Extent(extent.least, max(extent.natural, _WIDER * ems(column.heading)) + 0.5)
 
 
 def _tail(number: str) -> float:
@@ -70,11 +76,11 @@ def _point(column: Column, width: float) -> float:
 
 
 def _add_part(
-    manuscript: Manuscript, part: list[tuple[Column, float]], *, keeps_next: bool
+    manuscript: Manuscript, part: list[tuple[Column, float]], style: str, *, keeps_next: bool
 ) -> None:
-    table = manuscript.document.add_table(2, len(part))
+    table, size = manuscript.document.add_table(2, len(part)), TABLE_TYPES[style]
     table.autofit = False
-    _set_frame(table._tbl.tblPr)
+    _set_frame(table._tbl.tblPr, size)
     heading, pattern = table.rows
     for row in (heading, pattern):
         row._tr.get_or_add_trPr().append(element("cantSplit"))
@@ -83,11 +89,13 @@ def _add_part(
     for (column, width), grid, top, cell in zip(
         part, table.columns, heading.cells, pattern.cells, strict=True
     ):
-        grid.width = top.width = cell.width = Pt(width * TABLE_TYPE)
-        top.paragraphs[0].style = cell.paragraphs[0].style = "Table Text"
+        grid.width = top.width = cell.width = Pt(width * size)
+        top.paragraphs[0].style = cell.paragraphs[0].style = style
         _set_heading(top, column)
         if column.numeric:
             cell.paragraphs[0].alignment = WD_ALIGN_PARAGRAPH.RIGHT
+        elif set(column.cells) <= {"yes", "no"}:
+            top.paragraphs[0].alignment = cell.paragraphs[0].alignment = WD_ALIGN_PARAGRAPH.CENTER
 
     # Numbers are right-aligned, and indented so that their points meet under the heading's centre.
     points = [_point(column, width) for column, width in part]
@@ -98,7 +106,7 @@ def _add_part(
             paragraph, text = _Cell(own, table).paragraphs[0], column.cells[at]
             add_text(paragraph, text)
             if column.numeric:
-                paragraph.paragraph_format.right_indent = Pt((point - _tail(text)) * TABLE_TYPE)
+                paragraph.paragraph_format.right_indent = Pt((point - _tail(text)) * size)
             if keeps_next if at == count - 1 else count <= _KEPT_TOGETHER:
                 paragraph.paragraph_format.keep_with_next = True
     table._tbl.remove(pattern._tr)
@@ -110,9 +118,9 @@ def _rules(tag: str, *sides: str) -> Any:
     return borders
 
 
-def _set_frame(properties: Any) -> None:
+def _set_frame(properties: Any, size: float) -> None:
     """Word refuses properties that are out of the schema's order."""
-    margins, twips = element("tblCellMar"), round(20 * _MARGIN * TABLE_TYPE)
+    margins, twips = element("tblCellMar"), round(20 * _MARGIN * size)
     margins.extend(element(side, w=twips, type="dxa") for side in ("left", "right"))
     (layout,) = properties.xpath("w:tblLayout")
     layout.addprevious(_rules("tblBorders", "top", "bottom"))

@@ -1,0 +1,96 @@
+"""A report's document in Word, with its diagnostics as an appendix."""
+
+import io
+from typing import assert_never
+
+from docx.shared import Inches, Pt
+
+from retrodoe.present.document import (
+    Block,
+    Cautions,
+    Code,
+    Document,
+    Facts,
+    Figure,
+    Paragraph,
+    References,
+)
+from retrodoe.present.formats import printable
+from retrodoe.present.tables import Table
+from retrodoe.present.word.manuscript import LINE, Manuscript, add_text
+from retrodoe.present.word.tables import add_table
+
+_WIDEST, _TALLEST = Pt(LINE).inches, 7.5
+_LEAST_SCALE = 0.8  # to which panels shrink so that more of them stand side by side
+
+
+def word_report(document: Document) -> bytes:
+    manuscript = Manuscript(document.title)
+    manuscript.paragraph("Title", document.title)
+    manuscript.paragraph("Subtitle", document.subtitle)
+    in_appendix = False
+    for chapter in document.chapters:
+        if chapter.is_diagnostic and not in_appendix:
+            heading = manuscript.paragraph("Heading 1", "Appendix: Diagnostics")
+            heading.paragraph_format.page_break_before = in_appendix = True
+        manuscript.paragraph("Heading 2" if in_appendix else "Heading 1", chapter.title)
+        for block in chapter.blocks:
+            _add_block(manuscript, block)
+    return manuscript.content()
+
+
+def _add_block(manuscript: Manuscript, block: Block) -> None:
+    match block:
+        case Paragraph():
+            manuscript.paragraph("Body Text", block.text)
+        case Table():
+            add_table(manuscript, block)
+        case Figure():
+            _add_figure(manuscript, block)
+        case Cautions():
+            title = manuscript.paragraph("Body Text")
+            title.paragraph_format.keep_with_next = True
+            add_text(title, block.title, bold=True)
+            for item in block.items:
+                manuscript.paragraph("List Bullet", item)
+        case Facts():
+            for name, value in block.items:
+                paragraph = manuscript.paragraph("List Bullet")
+                add_text(paragraph, f"{name}: ", bold=True)
+                add_text(paragraph, value)
+        case Code():
+            for line in block.lines:
+                manuscript.paragraph("Code", line)
+        case References():
+            for reference in block.items:
+                paragraph = manuscript.paragraph("Bibliography", reference.before)
+                add_text(paragraph, reference.source, italic=True)
+                add_text(paragraph, reference.after)
+        case _:
+            assert_never(block)
+
+
+def _add_figure(manuscript: Manuscript, figure: Figure) -> None:
+    images = [panel.render("png") for panel in figure.panels]
+    scale = _scale([image.size for image in images])
+    manuscript.caption("Figure", figure.title)
+    # A paragraph for each row of panels, so that a tall figure breaks between them.
+    room, paragraph = 0.0, None
+    for panel, image in zip(figure.panels, images, strict=True):
+        width = scale * image.size[0]
+        if paragraph is None or width > room:
+            room, paragraph = _WIDEST, manuscript.paragraph("Figure")
+        room -= width
+        picture = paragraph.add_run().add_picture(io.BytesIO(image.data), width=Inches(width))
+        picture._inline.docPr.set("descr", printable(panel.description))
+    if paragraph is not None and figure.note:
+        paragraph.paragraph_format.keep_with_next = True
+        manuscript.note(figure.note)
+
+
+def _scale(sizes: list[tuple[float, float]]) -> float:
+    """One factor for all the panels, which may share a vertical scale."""
+    widths, line = [width for width, _ in sizes], 0.99 * _WIDEST
+    scale = min([1.0, *(min(line / width, _TALLEST / height) for width, height in sizes)])
+    rows = [a + b for a, b in zip(widths[::2], widths[1::2], strict=False)]
+    return min([scale, *(line / row for row in rows if line / row >= _LEAST_SCALE)])
