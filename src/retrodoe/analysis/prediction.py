@@ -138,8 +138,11 @@ def means_at(schema: Schema, frame: pd.DataFrame, linear: Floats) -> Floats:
     return means * _exposures(schema, frame) if schema.offsets else means
 
 
-def predict_from_basis(calibration: Calibration, rows: pd.DataFrame) -> Floats:
-    schema, coefficients = calibration.pipeline.schema, calibration.coefficients
+def predict_from_basis(calibrations: Sequence[Calibration], rows: pd.DataFrame) -> Floats:
+    """With the mean of their coefficients."""
+    calibration, schema = calibrations[0], calibrations[0].pipeline.schema
+    coefficients = np.mean([one.coefficients for one in calibrations], axis=0)
+    block_coefficients = np.mean([one.block_coefficients for one in calibrations], axis=0)
     predictors = schema.encode(rows, schema.predictors)
     names = source_columns(schema.predictors)
     known = schema.scope(rows, schema.predictors).known
@@ -156,5 +159,5 @@ def predict_from_basis(calibration: Calibration, rows: pd.DataFrame) -> Floats:
     with np.errstate(invalid="ignore"):
         predictions[complete] = coefficients[1:] @ np.array(list(columns.values()))
     blocks = block_matrix(schema.blocks, schema.encode(rows, schema.blocks), len(rows))
-    predictions += coefficients[0] + blocks @ calibration.block_coefficients
+    predictions += coefficients[0] + blocks @ block_coefficients
     return np.where(np.isinf(predictions), np.nan, predictions)

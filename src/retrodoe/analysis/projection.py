@@ -14,7 +14,8 @@ from retrodoe.analysis.centroids import centroids
 from retrodoe.arrays import Floats, triangle_of
 from retrodoe.data.basis import Basis, Known, known_at, known_in
 from retrodoe.data.sample import Rows, Sample
-from retrodoe.errors import RODError, counted, listing, unknown, warn
+from retrodoe.errors import RODError, counted, each_warning_once, listing, unknown, warn
+from retrodoe.fitting.imputed import estimates_of, imputations_of
 from retrodoe.fitting.passes import Responses, sum_responses
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.formula.expression import column
@@ -189,13 +190,24 @@ class Calibration:
 
 def calibrate(
     fitted: Pipeline, estimate: Estimate, rows: Rows, given: object, points: str, seed: int
-) -> Calibration:
-    """`rows` are those that the pipeline was fitted to."""
+) -> list[Calibration]:
+    """One for each imputation, on one basis. `rows` are those that the pipeline was fitted to."""
     if fitted.schema.family.has_link:
         raise RODError("Coefficients are not available for a binary or count response.")
     if points not in POINTS:
         raise unknown("choice of points", points, POINTS)
-    frame = _frame(Basis.declare(given, fitted.schema, rows), rows)
+    basis = Basis.declare(given, fitted.schema, rows)
+    each = zip(
+        imputations_of(fitted), estimates_of(fitted, estimate), rows.imputations, strict=True
+    )
+    with each_warning_once():
+        return [_calibrate(*one, basis, points, seed) for one in each]
+
+
+def _calibrate(
+    fitted: Pipeline, estimate: Estimate, rows: Rows, basis: Basis, points: str, seed: int
+) -> Calibration:
+    frame = _frame(basis, rows)
     pipeline = fitted.unshrunk(_pairs_in(frame.basis, rows)) if fitted.rule.smooths else fitted
     sums = sum_responses(rows, pipeline.axes, pipeline.cells, frame.of_sample)
     of_basis, of_response = pipeline.push(sums), pipeline.push(pipeline.response)

@@ -6,14 +6,21 @@ import numpy as np
 import pandas as pd
 
 from retrodoe import limits
-from retrodoe.arrays import Floats
+from retrodoe.arrays import Codes, Floats
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.errors import RODError
+from retrodoe.fitting.imputed import imputations_of
 from retrodoe.fitting.pipeline import Pipeline
 from retrodoe.fitting.procedure import Outcome
 from retrodoe.fitting.selection import Candidate
 from retrodoe.fitting.splits import TEST
-from retrodoe.lattice.cells import assign_levels, cell_masses, every_cell, flat_positions
+from retrodoe.lattice.cells import (
+    assign_levels,
+    cell_masses,
+    every_cell,
+    flat_positions,
+    number_cells,
+)
 from retrodoe.lattice.tables import values_at
 
 _HALF_WIDTH = 3  # the paper's a, in z = 2ar - a
@@ -46,7 +53,11 @@ def cells_table(pipeline: Pipeline, filled: bool | None) -> pd.DataFrame:
             f"The lattice has {cells.lattice_size:,} cells, and at most {limits.LISTED_CELLS:,} "
             "can be listed. Use filled=False for the occupied ones; all others were filled."
         )
-    if filled or (filled is None and listable):
+    whole = bool(filled or (filled is None and listable))
+    if len(each := imputations_of(pipeline)) > 1:
+        occupied = np.unique(np.hstack([one.cells.codes for one in each]), axis=1)
+        return _mean_cells(each, every_cell(cells.shape) if whole else occupied.copy())
+    if whole:
         codes, occupied = every_cell(cells.shape), flat_positions(cells.shape, cells.codes)
     else:
         order = np.lexsort(cells.codes[::-1])
@@ -88,9 +99,40 @@ def cells_table(pipeline: Pipeline, filled: bool | None) -> pd.DataFrame:
     )
 
 
+def _mean_cells(imputations: Sequence[Pipeline], codes: Codes) -> pd.DataFrame:
+    """The same table as means over the imputations. `mean` is of the rows that any has there."""
+    first, count = imputations[0], codes.shape[1]
+    shape, totals = first.cells.shape, np.zeros((5, count))
+    for pipeline in imputations:
+        cells, completed = pipeline.cells, pipeline.completed()
+        totals[0] += values_at(completed.model, shape, codes, 1)[:, 0] + cells.origin[0]
+        places = number_cells(np.hstack([codes, completed.codes]), shape)[0][count:]
+        totals[0, places[places < count]] += completed.residuals[places < count, 0]
+        places = number_cells(np.hstack([codes, cells.codes]), shape)[0][count:]
+        weights = cells.weights * cells.rows / cells.weights.sum()
+        means = pipeline.observed_means[:, 0] + cells.origin[0]
+        totals[1:, places] += cells.counts, weights, weights * means, pipeline.rule.kept
+    values, rows, weights, sums, kept = totals / len(imputations)
+    source = pd.Categorical.from_codes(1 * (kept == 1), [first.rule.spelling, "observed"])
+    return pd.DataFrame(
+        {"value": values, "observed": rows > 0, "source": source, "rows": rows, "weight": weights}
+        | {"mass": cell_masses(first.axes, codes)}
+        | {"mean": sums / np.where(rows > 0, weights, np.nan), "kept": kept},
+        pd.MultiIndex.from_arrays(list(codes.astype(int)), names=first.schema.names),
+    )
+
+
 def rows_table(outcome: Outcome, rows: Rows, index: pd.Index | None) -> pd.DataFrame:
-    pipeline, split = outcome.pipeline, outcome.split
-    cells = pipeline.cells
+    """With imputations, each person has a row for each."""
+    pairs = zip(imputations_of(outcome.pipeline), rows.imputations, strict=True)
+    each = [_rows_of(outcome, pipeline, own, index) for pipeline, own in pairs]
+    return pd.concat(dict(enumerate(each, 1)), names=["imputation"]) if each[1:] else each[0]
+
+
+def _rows_of(
+    outcome: Outcome, pipeline: Pipeline, rows: Rows, index: pd.Index | None
+) -> pd.DataFrame:
+    cells, split = pipeline.cells, outcome.split
     per_weight = cells.rows * cell_masses(pipeline.axes, cells.codes) / cells.weights
     names = ["validation" if at == split.folds == 1 else "train" for at in range(len(split.ends))]
     names[TEST] = "test"

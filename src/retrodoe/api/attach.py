@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from retrodoe.api.model import Attached, FittedModel
-from retrodoe.data.prepare import open_data, prepare
-from retrodoe.errors import RODError
+from retrodoe.data.imputations.preparing import prepare_imputations
+from retrodoe.data.prepare import open_data
+from retrodoe.errors import RODError, counted
+from retrodoe.fitting.imputed import imputations_of
 from retrodoe.fitting.passes import sum_into_cells
 from retrodoe.lattice.cells import Cells
 
@@ -29,10 +31,11 @@ def attach(model: FittedModel, data: Any, weights: Any = None) -> Attached:
             "This fit's weights were an array, which the model file does not hold. Give them "
             "again: rod.load(path, data=data, weights=weights)."
         )
-    if not isinstance(data, str) and not hasattr(data, "__fspath__"):
+    first = data[0] if isinstance(data, list | tuple) and data else data
+    if not isinstance(first, str) and not hasattr(first, "__fspath__"):
         request = replace(request, read=None, stream=None)
     pipeline = outcome.pipeline
-    prepared = prepare(request, open_data(request, data), pipeline.schema)
+    prepared = prepare_imputations(request, open_data(request, data), pipeline.schema)
     different = (
         f"These are not the rows that the fit was made from ({model.n:,} used then, "
         f"{prepared.n:,} now). Pass the same data, in the same order."
@@ -46,9 +49,16 @@ def attach(model: FittedModel, data: Any, weights: Any = None) -> Attached:
     ):
         raise RODError(different)
     prepared = replace(prepared, rows=outcome.split.deal(prepared.rows, ranks))
-    (cells,) = sum_into_cells(prepared.rows, [(outcome.fitted, pipeline.axes)])
-    if not _same(cells, pipeline.cells):
-        raise RODError(different)
+    then, now = imputations_of(pipeline), prepared.rows.imputations
+    if len(then) != len(now):
+        raise RODError(
+            f"The fit was made from {counted(len(then), 'table')}, and these data hold {len(now)}. "
+            "Pass the same imputations."
+        )
+    for one, rows in zip(then, now, strict=True):
+        (cells,) = sum_into_cells(rows, [(outcome.fitted, pipeline.axes)])
+        if not _same(cells, one.cells):
+            raise RODError(different)
     return Attached(prepared, outcome.fitted)
 
 

@@ -1,5 +1,6 @@
 """The result of Fit.project."""
 
+from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from retrodoe.analysis.inference.coefficients import coefficient_errors
+from retrodoe.analysis.inference.rubin import pooled_variance
 from retrodoe.analysis.inference.wald import wald_columns
 from retrodoe.analysis.prediction import predict_from_basis
 from retrodoe.analysis.projection import Calibration
@@ -31,34 +33,36 @@ class Projection(Frozen):
     ['Intercept', 'educ', 'KWW', 'south']
     """
 
-    def __init__(self, fit: "State", calibration: Calibration) -> None:
-        """`fit` has its rows."""
-        self._fit, self._calibration = fit, calibration
+    def __init__(self, fit: "State", calibrations: Sequence[Calibration]) -> None:
+        """`fit` has its rows. There is a calibration for each of its imputations."""
+        self._fit, self._calibrations = fit, calibrations
 
-    def _series(self, values: Floats, name: str) -> pd.Series:
-        return pd.Series(
-            values, pd.Index(self._calibration.frame.labels, name="term"), name=name, copy=True
-        )
+    def _series(self, each: list[Floats], name: str) -> pd.Series:
+        index = pd.Index(self._calibrations[0].frame.labels, name="term")
+        return pd.Series(np.mean(each, axis=0), index, name=name)
 
     @property
     def coef(self) -> pd.Series:
         """Calibrated coefficients. The intercept is at numeric blocks of 0."""
-        return self._series(self._calibration.coefficients, "coef")
+        return self._series([one.coefficients for one in self._calibrations], "coef")
 
     @property
     def raw(self) -> pd.Series:
         """Least-squares coefficients of the surface, before calibration."""
-        return self._series(self._calibration.raw, "raw")
+        return self._series([one.raw for one in self._calibrations], "raw")
 
     @property
     def condition_number(self) -> float:
         """The calibration matrix's, with the basis made orthonormal over the fitted rows."""
-        return self._calibration.condition_number
+        return max(one.condition_number for one in self._calibrations)
 
     @cached_property
-    def _errors(self) -> tuple[Floats, float]:
+    def _errors(self) -> list[tuple[Floats, float]]:
         rows, uncertainty = self._fit._rows(None).fitted, self._fit._own_uncertainty
-        return coefficient_errors(self._calibration, rows, uncertainty.multipliers)
+        multipliers = [
+            one.multipliers for one in getattr(uncertainty, "imputations", [uncertainty])
+        ]
+        return list(map(coefficient_errors, self._calibrations, rows.imputations, multipliers))
 
     @working
     def table(self, level: float | None = 0.95) -> pd.DataFrame:
@@ -75,6 +79,7 @@ class Projection(Frozen):
         -------
         pandas.DataFrame
             By term: `coef` and `raw`; and `se`, `low`, `high` and `p` unless `level` is None.
+            With imputations, `fmi` is the fraction of missing information.
 
         Examples
         --------
@@ -91,7 +96,11 @@ class Projection(Frozen):
         if reason := self._fit._own_uncertainty.unavailable:
             warn(reason)
             return table.assign(se=np.nan, low=np.nan, high=np.nan, p=np.nan)
-        return table.assign(**wald_columns(table["coef"], *self._errors, level))
+        if len(self._errors) == 1:
+            return table.assign(**wald_columns(table["coef"], *self._errors[0], level))
+        variance = pooled_variance([one.coefficients for one in self._calibrations], self._errors)
+        limits = wald_columns(table["coef"], np.sqrt(variance.total), variance.df, level)
+        return table.assign(**limits, fmi=variance.missing)
 
     @working
     def predict(self, new: Any) -> Floats:
@@ -116,8 +125,8 @@ class Projection(Frozen):
         >>> bool(abs(high - low - line.coef["educ"]) < 1e-9)
         True
         """
-        schema = self._calibration.pipeline.schema
-        compute = partial(predict_from_basis, self._calibration)
+        schema = self._calibrations[0].pipeline.schema
+        compute = partial(predict_from_basis, self._calibrations)
         return by_row(new, schema, schema.predictors + schema.blocks, compute)
 
     def __repr__(self) -> str:

@@ -12,7 +12,8 @@ from retrodoe import limits
 from retrodoe.arrays import Floats, Ints
 from retrodoe.data import checks, inspection, responses
 from retrodoe.data.block_codes import notes_on_codes
-from retrodoe.data.partitions import InMemory
+from retrodoe.data.imputations.notices import deletion_notes, unpooled_warnings
+from retrodoe.data.imputations.opening import open_imputations
 from retrodoe.data.profiles import too_many_categories
 from retrodoe.data.replicates import ReplicateScale
 from retrodoe.data.request import Request, resolve_roles
@@ -47,33 +48,34 @@ class Prepared:
 
 
 def open_data(request: Request, data: Any) -> Source:
-    needed = request.columns_as_typed()
-    return open_source(
-        data,
-        needed,
-        missing=request.missing,
-        read=request.read,
-        stream=request.stream,
-        sought=request.texts_in_filter(),
-    )
+    sought = request.texts_in_filter()
+    open_one = partial(open_source, read=request.read, stream=request.stream, sought=sought)
+    return open_imputations(request, data, open_one)
 
 
-def prepare(request: Request, source: Source, like: Schema | None = None) -> Prepared:
-    """`like` is another fit's schema, whose predictors' categories and frozen states to adopt."""
+def prepare(
+    request: Request, source: Source, like: Schema | None = None, common: Schema | None = None
+) -> Prepared:
+    """`like` is another fit's schema, whose predictors' categories and frozen states to adopt.
+
+    `common` is the schema of all imputations, which one of them adopts whole.
+    """
     row_names = source.attrs.get("row_names")
     if like and row_names in like.kinds:  # an earlier release's dot took them in
         row_names = None
-    roles = inspection.with_labelled_codes(resolve_roles(request, source.header, row_names), source)
+    roles = resolve_roles(request, source.header, [row_names, *source.attrs.get("bookkeeping", ())])
+    roles = inspection.with_labelled_codes(roles, source)
     inspection.refuse_faults(source, roles)
     row_filter = inspection.read_filter(source, roles)
     sizes, kinds = inspection.read_kinds(source, roles, row_filter)
-    first_rows = np.cumsum([0, *sizes])
-    index = source.frames.whole.index if isinstance(source.frames, InMemory) else None
+    if common:
+        kinds = {name: common.kinds.get(name, kind) for name, kind in kinds.items()}
+    first_rows, index = np.cumsum([0, *sizes]), source.index
     named = isinstance(request.weights, str | None)
     weights = None if named else weight_array(request.weights, index)
     screen = Screen(roles, kinds, first_rows, row_filter, request.where, request.group, weights)
     parts = source.frames.map(screen.rows)
-    inherited = _predictor_states(like) if like else {}
+    inherited = common.states if common else _predictor_states(like) if like else {}
     states = learn_states(roles.nodes, parts, weighted_scope, inherited)
     parts = parts.map(partial(screen.evaluated, states))
     k = len(roles.formula.predictors)
@@ -89,7 +91,7 @@ def prepare(request: Request, source: Source, like: Schema | None = None) -> Pre
             roles.formula.factors, summary.kinds, summary.categories, strict=True
         )
     )
-    schema = Schema(
+    schema = common or Schema(
         request.formula,
         responses.with_event_last(response, roles),
         _adopt(rest[:k], like) if like else tuple(rest[:k]),
@@ -105,7 +107,8 @@ def prepare(request: Request, source: Source, like: Schema | None = None) -> Pre
         family=roles.family,
     )
     units, ranks = None, None
-    if summary.units is not None:
+    is_stacked = len(source.frames.imputations) > 1  # then only the schema is wanted
+    if summary.units is not None and not is_stacked:
         units = Units.among(summary.units, roles.fpc)
         has_rows = np.zeros(len(units.keys), bool)
         has_rows[units.of_rows(summary.units[["stratum", "cluster"]])] = summary.units["used"]
@@ -113,6 +116,10 @@ def prepare(request: Request, source: Source, like: Schema | None = None) -> Pre
     scale, notes = ReplicateScale(), inspection.notes_on(schema)
     notes += responses.notes_on(schema.response, roles.family, summary.response_values)
     notes += notes_on_codes(roles.formula.blocks, summary.block_tallies)
+    of_copies = []
+    if not (common or is_stacked):
+        notes += deletion_notes(roles, n, summary.dropped)
+        of_copies = unpooled_warnings(source, roles)
     if summary.replicates is not None:
         scale = ReplicateScale.of(summary.replicates, roles.replicates)
     if roles.not_replicates:
@@ -129,7 +136,7 @@ def prepare(request: Request, source: Source, like: Schema | None = None) -> Pre
         n,
         dict(summary.dropped),
         (*source.attrs.get("notes", ()), *notes, *scale.notes),
-        (*checks.warnings_of(summary, roles, kinds), *of_response),
+        (*checks.warnings_of(summary, roles, kinds), *of_response, *of_copies),
         units,
         ranks,
         index,

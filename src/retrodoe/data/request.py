@@ -36,6 +36,8 @@ class Request:
     group: str | None = None  # the one value of `by` to keep
     family: str = "gaussian"
     exposure: str | None = None
+    imputations: str | None = None
+    plausible: Mapping[str, str | tuple[str, ...]] | None = None
 
     def __post_init__(self) -> None:
         check_family(self.family, self.exposure)
@@ -43,11 +45,19 @@ class Request:
             raise RODError("The formula comes first, as text: rod.fit('y ~ a + b', data).")
         if not isinstance(self.design, Survey | None):
             raise RODError("design= takes a rod.Survey, like Survey(strata='s', clusters='psu').")
-        for option in ("categories", "read"):
+        for option in ("categories", "read", "plausible"):
             if not isinstance(getattr(self, option), Mapping | None):
                 raise RODError(f"{option}= takes a dict, not {getattr(self, option)!r}.")
         if not isinstance(self.where, str | None):
             raise RODError('where= takes a condition as text, like "age >= 25".')
+        if not isinstance(self.imputations, str | None):
+            raise RODError(
+                'imputations= names the column that numbers them, like ".imp". Nothing is imputed '
+                "here: pass your completed tables, as one long table or as a list."
+            )
+        if self.plausible is not None:
+            columns = {str(name): _columns(name, given) for name, given in self.plausible.items()}
+            object.__setattr__(self, "plausible", columns)
         if isinstance(self.missing, pd.Series) and self.missing.index.dtype.kind == "O":
             object.__setattr__(self, "missing", self.missing.to_dict())
         # Plain copies, which a model file can hold and the caller cannot change afterwards.
@@ -87,7 +97,7 @@ class Request:
         if self.where is not None:
             parse_condition(self.where, note)
         roles = (self.weights, design.strata, design.clusters, design.fpc, self.by, *replicates)
-        roles += (self.exposure,)
+        roles += (self.exposure, self.imputations)
         keyed = [*(self.categories or ()), *(self.missing if _by_column(self.missing) else ())]
         return list(dict.fromkeys([*names, *(n for n in (*roles, *keyed) if isinstance(n, str))]))
 
@@ -147,6 +157,15 @@ def _codes(given: Any) -> tuple[object, ...]:
     return tuple(plain(code) for code in codes if pd.isna(code) is not True)
 
 
+def _columns(name: object, given: Any) -> str | tuple[str, ...]:
+    if not isinstance(given, Iterable) or isinstance(given, set | frozenset | Mapping):
+        raise RODError(
+            f"The plausible values of '{name}' are a list of columns, or a pattern such as "
+            '"PV*MATH" (--plausible NAME=PATTERN).'
+        )
+    return given if isinstance(given, str) else tuple(map(str, given))
+
+
 def _order(name: object, given: Any) -> tuple[object, ...]:
     order = () if isinstance(given, set | frozenset) else _codes(given)
     if len(order) < 2:
@@ -158,9 +177,9 @@ def _order(name: object, given: Any) -> tuple[object, ...]:
 
 
 def resolve_roles(
-    request: Request, header: Sequence[object], row_names: str | None = None
+    request: Request, header: Sequence[object], unused: Sequence[str | None] = ()
 ) -> Roles:
-    """`row_names` is a column that the dot in a formula does not stand for."""
+    """`unused` are further columns that the dot in a formula does not stand for."""
 
     def resolve(name: object) -> str:
         try:
@@ -184,7 +203,7 @@ def resolve_roles(
     if replicates and request.weights is None:
         raise RODError("Replicate weights need the full-sample weight too. Give it as weights=.")
     exposure = optional(request.exposure)
-    taken = {weights, strata, clusters, fpc, by, exposure, row_names, *replicates, *not_replicates}
+    taken = {weights, strata, clusters, fpc, by, exposure, *unused, *replicates, *not_replicates}
     others = [str(name) for name in header if str(name) not in taken]
     missing: dict[str, tuple[object, ...]] = {}
     if _by_column(request.missing):

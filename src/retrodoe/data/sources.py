@@ -28,6 +28,12 @@ class Source:
     attrs: Mapping[str, Any]  # what a file reader noted: guesses, labels, value labels
     paths: tuple[str, ...] = ()  # the file that it came from, which no output may replace
 
+    @property
+    def index(self) -> pd.Index | None:
+        """Of the user's frame, where it is in memory."""
+        first = self.frames.imputations[0]
+        return first.whole.index if isinstance(first, InMemory) else None
+
 
 @dataclass(frozen=True)
 class ForWorkers:

@@ -69,4 +69,5 @@ def score(
     moments, errors, lattice_errors, products = rows.total(over)
     count, total = moments[0], float(np.nan_to_num(family.null_deviance(moments[1:], origin)))
     covariance = products - np.outer(errors, errors) / count
-    return Scores(total, errors, lattice_errors, covariance)
+    copies = len(rows.imputations)  # a person's copies vary together
+    return Scores(total, errors, lattice_errors, covariance * copies)

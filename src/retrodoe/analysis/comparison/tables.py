@@ -29,6 +29,8 @@ def compare(
     notes = []
     if (width := regression.quadratic_width(schema)) > most:
         notes.append(f"POLY is left out: it needs {width:,} columns, and the limit is {most:,}.")
+    if len(rows.imputations) > 1:
+        notes.append("The regressions were fitted to all the imputations together.")
     ordered = [p for p in schema.predictors if p.is_category and p.kind.ordered]
     if scored := listing(p.label for p in ordered if p.width > 1):
         notes.append(f"The regressions score the ordered categories of {scored} as 0, 1, 2, ...")

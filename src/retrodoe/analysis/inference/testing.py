@@ -8,8 +8,10 @@ import pandas as pd
 from scipy import special
 
 from retrodoe.analysis.inference import experiments
+from retrodoe.analysis.inference.rubin import Variance, between_surfaces
 from retrodoe.arrays import Floats
 from retrodoe.errors import RODError, warn
+from retrodoe.fitting.imputed import estimates_of, imputations_of
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.lattice.tables import degrees_of_freedom
 
@@ -29,6 +31,8 @@ class FTests:
     statistic: Floats
     df: Floats
     error_df: Floats
+    # For pooling a score test: terms by features, whose squares sum to the statistic.
+    scores: Floats | None = None
 
     @property
     def p(self) -> Floats:
@@ -50,12 +54,13 @@ def staged(pipeline: Pipeline, tests: FTests, fdr: float) -> pd.DataFrame:
 
 
 def classical_tests(pipeline: Pipeline, estimate: Estimate, fdr: float) -> pd.DataFrame:
-    cells = pipeline.cells
+    cells, each = pipeline.cells, imputations_of(pipeline)
     if scale := pipeline.schema.family.scale_name:
         raise RODError(
             f"The classical F needs pure error, and the {scale} has none. Leave out classical=True."
         )
-    error_df, error = experiments.error_df(pipeline), experiments.error_square(pipeline)
+    error_df = np.mean(list(map(experiments.error_df, each)))
+    error = np.mean(list(map(experiments.error_square, each)))
     for note in experiments.pooling_notes(pipeline):
         warn(note)
     df = np.array([degrees_of_freedom(term, cells.shape) for term in pipeline.terms], float)
@@ -72,7 +77,14 @@ def classical_tests(pipeline: Pipeline, estimate: Estimate, fdr: float) -> pd.Da
             "The classical F holds only for equally filled cells, and these are not. It can "
             "reject a true null most of the time; the default tests are valid here."
         )
-    return staged(pipeline, FTests(statistic, df, np.full(len(df), float(error_df))), fdr)
+    tests = FTests(statistic, df, np.full(len(df), float(error_df)))
+    if each[1:] and error_df:
+        between = between_surfaces(estimates_of(pipeline, estimate)).mean_squares().sum(axis=1)
+        within = df * error / error_df / cells.rows
+        with np.errstate(all="ignore"):
+            variance = Variance(within, between, df * (len(each) - 1), tests.error_df)
+            tests = FTests(statistic * (1 - variance.missing), df, variance.df)
+    return staged(pipeline, tests, fdr)
 
 
 def coefficient_tests(tables: Mapping[str, pd.DataFrame], fdr: float) -> pd.DataFrame:

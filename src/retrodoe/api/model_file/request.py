@@ -38,6 +38,8 @@ def write_request(request: Request) -> dict[str, Any]:
         "stream": None if request.stream is None else bool(request.stream),
         "by": request.by,
         "group": request.group,
+        "imputations": request.imputations,
+        "plausible": list((request.plausible or {}).items()),
         "family": request.family,
         "exposure": request.exposure,
     }
@@ -64,10 +66,22 @@ def read_request(field: Field) -> Request:
         stream=field["stream"].optional(Field.flag),
         by=field["by"].optional(Field.text),
         group=field["group"].optional(Field.text),
+        **_read_imputed(field) if "imputations" in field.value else {},  # not in format 1
         # Format 1 has neither.
         family=field["family"].text() if "family" in field.value else "gaussian",
         exposure=field["exposure"].optional(Field.text) if "family" in field.value else None,
     )
+
+
+def _read_imputed(field: Field) -> dict[str, Any]:
+    plausible = {
+        name.text(): given.value if type(given.value) is str else given.texts()
+        for name, given in field["plausible"].pairs()
+    }
+    return {
+        "imputations": field["imputations"].optional(Field.text),
+        "plausible": plausible or None,
+    }
 
 
 def _write_survey(survey: Survey) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""Multiply imputed data: several completed tables of the same people."""

@@ -1,0 +1,45 @@
+"""Prepare every imputation's rows under one schema, which is learnt from all of them together."""
+
+from dataclasses import replace
+from typing import Any
+
+from retrodoe.data.imputations.agreement import checked_agreement
+from retrodoe.data.partitions import Stacked
+from retrodoe.data.prepare import Prepared, prepare, weight_array
+from retrodoe.data.request import Request
+from retrodoe.data.schema import Schema
+from retrodoe.data.sources import Source
+from retrodoe.errors import RODError
+
+
+def prepare_imputations(request: Request, source: Source, like: Schema | None = None) -> Prepared:
+    """As `prepare`, which is all that data without imputations need. Counts are of people."""
+    sources = [replace(source, frames=frames) for frames in source.frames.imputations]
+    if len(sources) == 1:
+        return prepare(request, source, like)
+    if not isinstance(request.weights, str | None):
+        request = replace(request, weights=weight_array(request.weights, source.index))
+    try:
+        schema = prepare(request, source, like).schema
+    except RODError:
+        _each(request, sources, like=like)  # the same fault, without counting every copy of a row
+        raise
+    each = _each(request, sources, common=schema)
+    imputations = tuple(prepared.rows for prepared in each)
+    warnings = checked_agreement(imputations, [prepared.dropped for prepared in each])
+    return replace(
+        each[0],
+        rows=Stacked(imputations),
+        notes=(*each[0].notes, f"The results are pooled over {len(each)} imputations."),
+        warnings=(*each[0].warnings, *warnings),
+    )
+
+
+def _each(request: Request, sources: list[Source], **schemas: Any) -> list[Prepared]:
+    found = [prepare(request, sources[0], **schemas)]
+    for number, source in enumerate(sources[1:], 2):
+        try:
+            found.append(prepare(request, source, **schemas))
+        except RODError as error:
+            raise RODError(f"In imputation {number}: {error}") from None
+    return found
