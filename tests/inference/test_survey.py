@@ -48,8 +48,7 @@ def test_a_contrast_of_cell_means_matches_r(case, method):
     response, where = "gappy" if case == "missing" else "y", WHERE.get(case)
     row = fit(DESIGNS[case], response, where=where, method=method).slopes(level=0.95).loc["a[yes]"]
     assert row["slope"] == pytest.approx(FROM_R.loc[case, "estimate"], rel=1e-9)
-    # R refits each replicate, which departs from a linearisation where clusters are few.
-    assert row["se"] == pytest.approx(FROM_R.loc[case, "se"], rel=0.1 if case == "jkfew" else 0.02)
+    assert row["se"] == pytest.approx(FROM_R.loc[case, "se"], rel=0.02)
 
 
 @pytest.mark.filterwarnings("ignore:The variances have only")

@@ -8,7 +8,7 @@ from scipy import stats
 
 import retrodoe as rod
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*of the lattice was filled")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(of the lattice was|comes from how .*) filled")
 
 
 def with_rare(rows, n=120, seed=0):
@@ -41,10 +41,13 @@ def test_so_does_a_rare_indicator(formula):
         assert np.isnan(fit(formula, with_rare(2)).slopes(level=0.95).loc["flag", "low"])
 
 
-def test_clusters_count_in_place_of_rows():
+@pytest.mark.parametrize("completion", ["main", "pooled"])
+def test_clusters_count_in_place_of_rows(completion):
     frame = with_rare(12).assign(c=np.arange(120) // 6)
     with pytest.warns(rod.RODWarning, match="clusters"):
-        table = fit("y ~ k", frame, design=rod.Survey(clusters="c")).slopes(level=0.95)
+        table = fit("y ~ k", frame, design=rod.Survey(clusters="c"), completion=completion).slopes(
+            level=0.95
+        )
     assert table["se"].isna().tolist() == [False, True]
 
 
@@ -62,10 +65,28 @@ def test_one_row_passes_its_noise_on_to_the_other_effects():
     assert se == pytest.approx(expected, rel=0.1)
 
 
-@pytest.mark.parametrize("method", ["paper", "adaptive"])
-def test_a_category_that_a_group_lacks_gets_no_interval(method):
+@pytest.mark.parametrize("ordered", [False, True])
+@pytest.mark.parametrize("rows", [1, 4])
+def test_the_default_band_of_a_thin_category_allows_for_its_shrinkage(rows, ordered, tmp_path):
+    frame = with_rare(rows, 300)
+    frame.loc[rows:, "k"] = np.resize(list("pqrstu"), 300 - rows)
+    frame["y"] += 2 * frame["flag"]
+    fitted = rod.fit("y ~ a + k", frame, categories={"k": list("pqrstuz")} if ordered else None)
+    ols, row = smf.ols("y ~ a + k", frame).fit(), fitted.slopes(level=0.95).loc["k[z]"]
+    shrinkage = ols.params["k[T.z]"] - row["slope"]
+    assert shrinkage > 0.5 * ols.bse["k[T.z]"]
+    assert 0.9 < row["se"] / np.hypot(shrinkage, ols.bse["k[T.z]"]) < 1.5
+    loaded = rod.load(fitted.save(tmp_path / "fit.rod"))
+    assert loaded.slopes(level=0.95).loc["k[z]", "se"] == row["se"]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, *({"method": m, "levels": 3, "completion": "idw"} for m in ("paper", "adaptive"))],
+)
+def test_a_category_that_a_group_lacks_gets_no_interval(options):
     frame = with_rare(100, 600).assign(s=lambda d: (d.index > 300) * 1)
-    groups = rod.fit_by("y ~ a + k", frame, by="s", method=method, levels=3, completion="idw")
+    groups = rod.fit_by("y ~ a + k", frame, by="s", **options)
     assert groups[0].slopes(level=0.95)["se"].notna().all()
     with pytest.warns(rod.RODWarning, match="'k' has no rows in 'z'"):
         assert np.isnan(groups[1].slopes(level=0.95).loc["k[z]", "low"])
@@ -81,6 +102,19 @@ def test_a_term_that_the_rule_cannot_see_gets_no_interval(rule):
         assert fitted.intervals().loc["b:c", ["low", "high"]].isna().all()
     with pytest.warns(rod.RODWarning, match="far too small"):
         assert fitted.effect("b", "c", level=0.95)["se"].isna().all()
+
+
+def test_a_badly_filled_corner_does_not_make_a_null_term_significant():
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame(random.integers(8, size=(20_000, 2)), columns=["a", "b"])
+    frame = frame.query("a > 0 or b < 7").assign(y=lambda d: d.a + random.normal(size=len(d)))
+    fitted = fit("y ~ a + b", frame, levels=8, completion="idw")
+    # The fill alone gives the interaction its 49 df's worth of noise again.
+    assert fitted.anova().loc["a:b", "ss"] > 2 * 49
+    with pytest.warns(rod.RODWarning, match="'a:b' comes from how 'idw' filled"):
+        assert (fitted.tests()["p"] > 0.05).tolist() == [False, True, True]
+    with pytest.warns(rod.RODWarning, match="lower limits leave"):
+        assert (fitted.intervals()["low"] == 0).tolist() == [False, True, True]
 
 
 def test_a_share_that_an_unseen_term_inflates_is_still_covered():

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from retrodoe import files
+from retrodoe.analysis.inference.experiments import design_warnings
 from retrodoe.api.attach import attach
 from retrodoe.api.model import Attached, FittedModel
 from retrodoe.api.result import Fit
@@ -180,7 +181,7 @@ def fit_source(request: Request, source: Source, *, reference: str | Fit, **opti
         prepared.n,
         prepared.dropped,
         notes,
-        prepared.warnings,
+        (*prepared.warnings, *design_warnings(prepared, settings, outcome)),
         __version__,
     )
     return Fit(model, Attached(prepared, outcome.fitted))

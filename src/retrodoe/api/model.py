@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property, partial
 
+from retrodoe.analysis.inference.experiments import BROKEN_DESIGN
 from retrodoe.analysis.inference.uncertainty import Stored
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.request import Request
@@ -25,6 +26,10 @@ class FittedModel:
     # A model file keeps these two, which are otherwise found from the rows when first wanted.
     r2: float | None = None
     inference: Stored | None = None
+
+    @property
+    def breaks_design(self) -> bool:
+        return BROKEN_DESIGN in self.warnings
 
 
 @dataclass(frozen=True)

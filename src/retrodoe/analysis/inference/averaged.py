@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from retrodoe.analysis.effects import Linear
+from retrodoe.analysis.inference.gaps import Gaps
 from retrodoe.analysis.inference.posterior_draws import CoefficientDraws, SurfaceDraws
 from retrodoe.analysis.inference.testing import FTests
 from retrodoe.arrays import Floats
@@ -29,6 +30,11 @@ class AveragedInference:
     tests: FTests
     design_df: float
     has_signal: bool
+    category_counts: Floats
+
+    @cached_property
+    def _gaps(self) -> Gaps:
+        return Gaps(self.pipeline, self.category_counts, one_variance=False)
 
     @cached_property
     def _totals(self) -> Floats:
@@ -56,14 +62,14 @@ class AveragedInference:
         )
         significant = involved & (self.tests.p * rivals[orders - 1].T < 1 - level)
         low = np.where(significant.any(axis=1) | involved.all(axis=1), low, 0)
-        return np.minimum(low, estimate), np.maximum(high, estimate)
+        return self._gaps.of_shares(weights, np.minimum(low, estimate), np.maximum(high, estimate))
 
     @property
     def share_errors(self) -> Floats:
         shares = self.mean_squares / self._totals
         return np.asarray(shares - shares.mean(axis=1, keepdims=True))
 
-    def standard_errors(self, linear: Linear, estimate: Estimate) -> tuple[Floats, float]:
+    def standard_errors(self, linear: Linear, estimate: Estimate) -> tuple[Floats, Floats]:
         """The draws' spread about the estimate, and its degrees of freedom."""
         surfaces, shown = SurfaceDraws(self.pipeline, self.draws, self.seed), linear.read(estimate)
         count = surfaces.count if max(map(len, linear.terms)) == 1 else _DRAWS_FOR_TABLES
@@ -72,4 +78,4 @@ class AveragedInference:
             np.sum((linear.read(surfaces.estimate(linear.terms, batch)) - shown) ** 2, axis=1)
             for batch in batches
         )
-        return np.sqrt(squares / batches[-1].stop), self.design_df
+        return self._gaps.of_errors(linear, np.sqrt(squares / batches[-1].stop), self.design_df)

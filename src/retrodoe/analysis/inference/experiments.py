@@ -1,16 +1,27 @@
 """Designed experiments, whose noise is one variance with the textbook's degrees of freedom."""
 
+import math
+
 import numpy as np
 
 from retrodoe.analysis.anova import pure_error
 from retrodoe.arrays import Floats
+from retrodoe.data.prepare import Prepared
 from retrodoe.fitting.pipeline import Pipeline
+from retrodoe.fitting.procedure import Outcome
+from retrodoe.fitting.settings import Settings
 from retrodoe.lattice.decompose import Completed, decompose
 from retrodoe.lattice.tables import degrees_of_freedom, values_at
 
 _FEW_REPLICATES = 5  # too few rows for a cell to have a variance of its own
 _FEW_IN_BLOCKS = 30
 _SMALL = 100  # rows
+
+BROKEN_DESIGN = (
+    "The rows are a small balanced design, which this method breaks by holding some out. A score "
+    "on those rows says little, and the shares, intervals and tests are rough. The default method "
+    "keeps the design whole, and gives the textbook's."
+)
 
 
 def is_unreplicated(pipeline: Pipeline) -> bool:
@@ -25,6 +36,19 @@ def _is_designed(pipeline: Pipeline) -> bool:
 def is_small_experiment(pipeline: Pipeline, rows: int) -> bool:
     """Whether to hold out some of all the `rows` would break a design, and so say little of it."""
     return _is_designed(pipeline) and pipeline.cells.rows == rows <= _SMALL
+
+
+def design_warnings(prepared: Prepared, settings: Settings, outcome: Outcome) -> list[str]:
+    """For a method that leaves a small experiment's fit to the luck of the split."""
+    is_split = outcome.split.has_test or outcome.split.folds
+    if settings.policy.refits_on_test_rows or prepared.n > _SMALL or not is_split:
+        return []
+    points = np.hstack(prepared.rows.collect(lambda sample: np.array(sample.predictors())))
+    counts = np.unique(points, axis=1, return_counts=True)[1]
+    is_full = len(counts) == math.prod(len(np.unique(values)) for values in points)
+    is_balanced = is_full and not np.ptp(counts) and (len(points) > 1 or counts[0] > 1)
+    is_whole = is_small_experiment(outcome.pipeline, prepared.n)
+    return [BROKEN_DESIGN] * bool(is_balanced and not is_whole)
 
 
 def has_one_variance(pipeline: Pipeline) -> bool:

@@ -1,4 +1,4 @@
-"""What a linear fit can give no interval: rare categories, and terms that its rule cannot see."""
+"""What can get no interval: rare categories, and terms that a linear rule cannot see."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ from retrodoe.lattice.tables import Term
 from retrodoe.threads import spans
 
 RARE = 3  # rows or clusters, which cannot give a category a variance of its own
-_FEW = 15  # below which they, and not the whole sample, set the degrees of freedom
+FEW = 15  # below which they, and not the whole sample, set the degrees of freedom
 _LEAST_SEEN = 0.75  # of the mean square of a term's trend, that the rule must pass
 _MUCH_ABSENT = 0.02  # of an axis's reference measure
 _PROBE_ENTRIES = 4_000_000
@@ -32,6 +32,10 @@ def categorical_axes(pipeline: Pipeline) -> list[int]:
     """A number with two values is a category too."""
     pairs = enumerate(zip(pipeline.schema.predictors, pipeline.axes, strict=True))
     return [at for at, (p, a) in pairs if p.is_category or (a.exact and a.populated.sum() == 2)]
+
+
+def category_terms(pipeline: Pipeline) -> list[Term]:
+    return [(at,) for at in categorical_axes(pipeline) if pipeline.axes[at].size > 1]
 
 
 def category_sizes(pipeline: Pipeline) -> list[int]:
@@ -99,7 +103,7 @@ class Gaps:
     def _unseen(self) -> list[Term]:
         """The terms whose trend, were it the whole truth, would come out too small."""
         pipeline, cells = self.pipeline, self.pipeline.cells
-        if cells.is_full:
+        if cells.is_full or pipeline.rule.smooths:
             return []
         axes, terms = (
             pipeline.axes,
@@ -147,12 +151,12 @@ class Gaps:
         withheld = (weights[:, lost] > 0).any(axis=1) & ~whole
         return np.where(withheld, np.nan, low * whole), np.where(withheld, np.nan, high)
 
-    def of_table(self, linear: Linear) -> Floats:
-        """The most degrees of freedom that each row can have, which is NaN for no interval."""
+    def of_errors(self, linear: Linear, se: Floats, df: float) -> tuple[Floats, Floats]:
+        """What stands of a table's standard errors, and each row's degrees of freedom."""
         lost = [t for t in linear.terms if t in self._unseen or set(t) & set(self._lacking)]
         fewest = np.full(len(linear.frame), np.inf)
         counts = np.concatenate([*self._counts[0], *self._counts[1]])
-        for count in np.unique(counts[counts < _FEW])[::-1]:
+        for count in np.unique(counts[counts < FEW])[::-1]:
             fewest[self._reads(linear, [], count)] = count
         unseen = self._reads(linear, lost, np.nan) if lost else np.zeros(len(fewest), bool)
         for reason in self._reasons(lost) if lost else ():
@@ -163,7 +167,7 @@ class Gaps:
                 f"category needs over {RARE} rows, or clusters, for its noise to be measured. "
                 "Merge rare categories."
             )
-        return np.where(rare | unseen, np.nan, fewest - 1)
+        return np.where(rare | unseen, np.nan, se), np.clip(fewest - 1, 1, df)
 
     def _reads(self, linear: Linear, terms: list[Term], count: float) -> Flags:
         """Which rows move when these terms do, or the categories that have this count."""

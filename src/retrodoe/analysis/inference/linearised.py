@@ -1,7 +1,8 @@
 """Intervals, bands and tests for a fit that is linear in the response, from draws of its error."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from retrodoe.analysis.effects import Linear
 from retrodoe.analysis.inference import shares
 from retrodoe.analysis.inference.draws import Batch, Draws
 from retrodoe.analysis.inference.gaps import Gaps
+from retrodoe.analysis.inference.refilled import WORTH_CHECKING, agreed_squares, warn_of_fill
 from retrodoe.analysis.inference.squares import Squares
 from retrodoe.analysis.inference.testing import FTests
 from retrodoe.arrays import Floats
@@ -37,18 +39,34 @@ class LinearisedInference:
         return shares.adjusted_shares(self.squares)
 
     def limits(self, weights: Floats, level: float) -> tuple[Floats, Floats]:
-        return self.gaps.of_shares(weights, *shares.share_intervals(self.squares, weights, level))
+        low, high = shares.share_intervals(self.squares, weights, level)
+        if (changed := self._agreed < self.squares.observed).any():
+            warn_of_fill(self.gaps.pipeline, changed)
+            agreed = replace(self.squares, observed=self._agreed)
+            lower = np.minimum(low, shares.share_intervals(agreed, weights, level)[0])
+            low = np.where((weights[:, changed] > 0).any(axis=1), lower, low)
+        return self.gaps.of_shares(weights, low, high)
 
     @property
     def share_errors(self) -> Floats:
         return shares.share_errors(self.squares) if self.has_signal else 0 * self.squares.from_noise
 
+    @cached_property
+    def _agreed(self) -> Floats:
+        observed = self.squares.observed
+        checked = self._tests(observed).p < WORTH_CHECKING
+        return agreed_squares(self.gaps.pipeline, observed, checked)
+
     @property
     def tests(self) -> FTests:
+        warn_of_fill(self.gaps.pipeline, self._agreed < self.squares.observed)
+        return self._tests(self._agreed)
+
+    def _tests(self, mean_squares: Floats) -> FTests:
         """A term's mean square over what noise alone would give it, against a matched F."""
         squares = self.squares
         floor = 1e-24 * squares.observed.sum()  # rounding error is no evidence, even without noise
-        statistic = squares.observed / np.maximum(squares.bias, floor)
+        statistic = mean_squares / np.maximum(squares.bias, floor)
         error_df = np.minimum(squares.noise_df * squares.df, squares.most_error_df)
         return FTests(statistic, squares.noise_df, error_df)
 
@@ -57,8 +75,7 @@ class LinearisedInference:
             se = self.draws().standard_errors(lambda batch: linear.read(batch.error))
         else:
             se = np.sqrt(np.mean(linear.read(self.main_errors()) ** 2, axis=1))
-        most_df = self.gaps.of_table(linear)
-        return np.where(np.isnan(most_df), np.nan, se), np.minimum(self.squares.df, most_df)
+        return self.gaps.of_errors(linear, se, self.squares.df)
 
 
 def main_errors(draws: Draws) -> Estimate:

@@ -19,6 +19,9 @@ from retrodoe.errors import RODError, listing
 from retrodoe.fitting.splits import mix
 from retrodoe.threads import spans
 
+_STEADY_TOTAL = 0.05  # totals that all stay this close to the full weight's are taken to equal it
+_LEAST_TOTAL = 0.25  # of the full weight; a replicate may hold none of a subpopulation
+
 
 @kernel
 def _fill_signs(units: Ints, key: np.uint64, first: int, signs: Floats) -> None:
@@ -66,19 +69,31 @@ class Replicates:
 
     @classmethod
     def of(cls, survey: Survey, rows: Rows) -> "Replicates":
-        def gram(sample: Sample) -> tuple[Floats, Floats, int]:
+        def gram(sample: Sample) -> tuple[Floats, Floats, int, Floats, float]:
             assert sample.replicate_ratios is not None
             departures = sample.pick(sample.replicate_ratios) - 1
-            return departures.T @ departures, departures.sum(axis=0), len(departures)
+            weights, sums = sample.weights, departures.sum(axis=0)
+            return (
+                departures.T @ departures,
+                sums,
+                len(weights),
+                weights @ departures,
+                weights.sum(),
+            )
 
-        products, sums, count = rows.total(gram)
+        products, sums, count, gained, weight = rows.total(gram)
         largest = np.linalg.eigvalsh(products)[-1]
         if not largest > 1e-20 * count:
             raise RODError("The replicate weights all equal the full weight. Check their names.")
         # To scale all rows alike changes no estimate, so that direction is no degree of freedom.
         values = np.linalg.eigvalsh(products - np.outer(sums, sums) / count)
         rank = np.clip(np.count_nonzero(values > 1e-6 * largest), 1, len(values) - 1)
-        return cls(replicate_scales(survey, len(values)), int(rank))
+        # A replicate's estimate is a mean over its own total weight. In a subpopulation of a few
+        # clusters that is not the full sample's, as a linearisation would have it.
+        totals = np.maximum(1 + gained / weight, _LEAST_TOTAL)
+        if np.abs(totals - 1).max() < _STEADY_TOTAL:
+            totals = np.ones(len(totals))
+        return cls(replicate_scales(survey, len(values)) / totals**2, int(rank))
 
     @property
     def count(self) -> int:

@@ -1,7 +1,7 @@
 """Draws of the averaged model's surface, from which its intervals and bands all come."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -33,6 +33,7 @@ class CoefficientDraws:
     if_present: Floats  # their coefficients; 0 in a draw that has the term
     block_coefficients: Floats
     pooling: Pooling | None
+    unshrunk: Mapping[Term, Floats] = field(default_factory=dict)  # tables, in place of the model's
 
 
 class SurfaceDraws:
@@ -64,6 +65,8 @@ class SurfaceDraws:
             for source in (self._components, self._absent):
                 if term in source:
                     tables[term] += source[term][0].table(source[term][1][:, batch])
+            if term in self._draws.unshrunk:
+                tables[term] = self._draws.unshrunk[term][:, batch]
         if (kept := self._kept(terms, batch)) is not None:
             tables = {term: table + kept.tables[term] for term, table in tables.items()}
         blocks = self._draws.block_coefficients[:, batch]

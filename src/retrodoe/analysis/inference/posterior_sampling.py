@@ -5,11 +5,14 @@ noise and one for the prior. The first is taken from the sandwich, not from the 
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from retrodoe.analysis.anova import shares_of
 from retrodoe.analysis.inference.averaged import AveragedInference
+from retrodoe.analysis.inference.category_draws import unshrunk_categories
+from retrodoe.analysis.inference.gaps import FEW, category_terms, count_categories
 from retrodoe.analysis.inference.multipliers import Multipliers
 from retrodoe.analysis.inference.posterior_draws import CoefficientDraws, SurfaceDraws
 from retrodoe.analysis.inference.sandwich import Sandwich, sandwich, symmetric_root
@@ -49,31 +52,41 @@ def averaged_inference(
     further = [*(test.features for test in tested), *rest.parts]
     found = sandwich(posterior, further, rows, multipliers, random)
     df = max(min(multipliers.df, posterior.regression.equations.df - posterior.effective_df), 1.0)
-    score_errors, level_errors, tails = _errors(posterior, found, df, seed, random)
+    score_errors, mixture, tails = _errors(posterior, found, df, seed, random)
     draws, with_tails = _coefficient_draws(
         posterior, found, tested, score_errors, tails, average.pooling, random
+    )
+    unshrunk = unshrunk_categories(
+        posterior, found, tested, category_terms(pipeline), mixture, random
     )
 
     centre = Pipeline(pipeline.schema, Pooled(rule.lattice, average)).estimate().surface
     total = pipeline.cells.weights.sum() * posterior.binning.weight_scale
-    masses = _masses(pipeline.axes, level_errors * tails / total * own_axes)
+    masses = _masses(pipeline.axes, found.level_errors @ mixture * tails / total * own_axes)
     equations, noise = found.regression.equations, posterior.chain.noise
     return AveragedInference(
         pipeline,
         seed,
-        draws,
+        replace(draws, unshrunk=unshrunk),
         shares_of(centre.mean_squares()[:, 0]),
         *SurfaceDraws(pipeline, with_tails, seed).mean_squares(centre, masses),
         score_tests(pipeline.terms, tested, rest, equations, found.covariance, noise, df),
         df,
         average.has_signal,
+        _counts(pipeline, rows, multipliers),
     )
+
+
+def _counts(pipeline: Pipeline, rows: Rows, multipliers: Multipliers) -> Floats:
+    """Independent rows borrow the model's variance, so for them only an empty category matters."""
+    counts = count_categories(pipeline, rows, multipliers)
+    return counts if multipliers.clustered else np.where(counts > 0, np.maximum(counts, FEW), 0)
 
 
 def _errors(
     posterior: Posterior, found: Sandwich, df: float, seed: int, random: np.random.Generator
 ) -> tuple[Floats, Floats, Floats]:
-    """In the scores of the model's features and the blocks, and in the levels' weights.
+    """In the scores of the model's features and the blocks; and the mixture that made them.
 
     Their covariance is itself an estimate. The third result gives each draw Student's tails.
     """
@@ -88,7 +101,7 @@ def _errors(
         scores = root @ random.standard_normal((len(columns), DRAWS))[order]
     else:
         scores = found.score_errors[columns] @ mixture
-    return scores, found.level_errors @ mixture, tails
+    return scores, mixture, tails
 
 
 def _masses(axes: Sequence[Axis], level_errors: Floats) -> list[Floats]:

@@ -131,7 +131,7 @@ def _test(
     information = gram[np.ix_(own, own)] - between.T @ slopes
     both, mapping = np.concatenate([own, rest]), np.vstack([np.eye(len(own)), -slopes])
     variance = mapping.T @ covariance[np.ix_(both, both)] @ mapping + (slopes.T * bias) @ slopes
-    kept, factor = _independent(information, gram.diagonal()[own])
+    kept, factor = independent(information, gram.diagonal()[own])
     if not len(kept):
         return np.nan, np.nan
     whitening = linalg.solve_triangular(factor, np.eye(len(kept)), lower=True)
@@ -147,7 +147,7 @@ def _test(
     )
 
 
-def _independent(information: Floats, sizes: Floats) -> tuple[Ints, Floats]:
+def independent(information: Floats, sizes: Floats) -> tuple[Ints, Floats]:
     """The features that add to those before them, and their Cholesky factor."""
     left, factor, kept = information.copy(), np.zeros_like(information), []
     for at in range(len(left)):

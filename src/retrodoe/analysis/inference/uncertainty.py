@@ -65,11 +65,13 @@ class Uncertainty:
         stored: Stored | None,
         *,
         shared: bool = False,
+        breaks_design: bool = False,
     ) -> None:
         """`sampled` raises if the rows are not at hand. `shared` makes the draws comparable among
         the groups of one design."""
         self._outcome, self._settings, self._sampled = outcome, settings, sampled
         self._pipeline, self._stored, self._shared = outcome.pipeline, stored, shared
+        self._breaks_design = breaks_design
         self._shares = shares_of(outcome.estimate.surface.mean_squares()[:, 0])
 
     @property
@@ -156,6 +158,9 @@ class Uncertainty:
             warn(self.unavailable)
             return None
         found = self._inference
+        if self._breaks_design:
+            warn(experiments.BROKEN_DESIGN)
+            return found
         squares = found.squares if isinstance(found, LinearisedInference) else None
         for message in regime_warnings(self._outcome, squares, found.design_df):
             warn(message)
@@ -166,7 +171,7 @@ class Uncertainty:
         table = pd.DataFrame({"share": weights @ self._shares})
         if (found := self._checked()) is None or np.isnan(self._shares).all():
             return table.assign(adjusted=np.nan, low=np.nan, high=np.nan)
-        if not found.has_signal:
+        if not (found.has_signal or self._breaks_design):
             warn(NO_SIGNAL)
         low, high = found.limits(weights, level)
         if not self._settings.has_one_share:

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from retrodoe.analysis.inference.averaged import AveragedInference
-from retrodoe.analysis.inference.gaps import category_sizes
+from retrodoe.analysis.inference.gaps import category_sizes, category_terms
 from retrodoe.analysis.inference.posterior_draws import CoefficientDraws
 from retrodoe.analysis.inference.squares import Squares
 from retrodoe.analysis.inference.testing import FTests
 from retrodoe.analysis.inference.uncertainty import Stored, StoredErrors
+from retrodoe.arrays import Floats
 from retrodoe.completion.averaged import stored
 from retrodoe.fields import Arrays, Field, real
 from retrodoe.fitting.pipeline import Estimate, Pipeline
@@ -43,6 +44,8 @@ def write_inference(found: Stored, arrays: Arrays) -> dict[str, Any]:
         "absent_coefficients": arrays.add(draws.if_present),
         "block_coefficients": arrays.add(draws.block_coefficients),
         "pooling": stored.write_pooling(draws.pooling, arrays),
+        "unshrunk": list(map(arrays.add, draws.unshrunk.values())),
+        "category_counts": arrays.add(found.category_counts),
         "adjusted": arrays.add(found.adjusted),
         "mean_squares": arrays.add(found.mean_squares),
         "absent_mean_squares": arrays.add(found.if_present),
@@ -72,14 +75,20 @@ def read_inference(field: Field, pipeline: Pipeline, seed: int) -> Stored:
     entries = enumerate(field["main_effects"].items(len(axes)))
     tables = {(at,): entry.array(axes[at].size, count) for at, entry in entries}
     surface = Surface(axes, np.zeros(count), dict(tables.items()))
-    counts = field["category_counts"].positive(sum(category_sizes(pipeline)), or_zero=True)
-    return StoredErrors(squares, Estimate(surface, blocks, pipeline.block_centre), counts)
+    errors = Estimate(surface, blocks, pipeline.block_centre)
+    return StoredErrors(squares, errors, _read_counts(field, pipeline))
+
+
+def _read_counts(field: Field, pipeline: Pipeline) -> Floats:
+    return field["category_counts"].positive(sum(category_sizes(pipeline)), or_zero=True)
 
 
 def _read_averaged(field: Field, pipeline: Pipeline, seed: int, blocks: Any) -> AveragedInference:
     terms, count = len(pipeline.terms), blocks.shape[1]
     parts, absent = (stored.read_parts(field[n], pipeline.axes) for n in ("parts", "absent_parts"))
     field["parts"].require(parts, "must not be empty")
+    categorical = category_terms(pipeline)
+    tables = zip(categorical, field["unshrunk"].items(len(categorical)), strict=True)
     draws = CoefficientDraws(
         parts,
         field["coefficients"].array(sum(map(len, parts)), count),
@@ -87,6 +96,7 @@ def _read_averaged(field: Field, pipeline: Pipeline, seed: int, blocks: Any) -> 
         field["absent_coefficients"].array(sum(map(len, absent)), count),
         blocks,
         stored.read_pooling(field["pooling"], len(pipeline.cells)),
+        {term: entry.array(pipeline.axes[term[0]].size, count) for term, entry in tables},
     )
     return AveragedInference(
         pipeline,
@@ -98,4 +108,5 @@ def _read_averaged(field: Field, pipeline: Pipeline, seed: int, blocks: Any) -> 
         FTests(*(field["tests"][name].array(terms, finite=False) for name in _TESTS)),
         field["design_df"].real(),
         field["has_signal"].flag(),
+        _read_counts(field, pipeline),
     )

@@ -62,7 +62,7 @@ class Attributes(State):
         balanced design of up to 100 rows, which is judged by its tests.
         """
         model = self._model
-        if self._is_small_experiment:
+        if self._is_small_experiment or model.breaks_design:
             return np.nan
         if model.r2 is not None or self._attached is None:
             return np.nan if model.r2 is None else model.r2
@@ -79,6 +79,8 @@ class Attributes(State):
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What a reader should know before quoting the shares."""
+        if self._model.breaks_design:  # any other would describe the split, and not the data
+            return self._model.warnings
         outcome = self._model.outcome
         found = [*signal_warnings(outcome), *support.extrapolation_warnings(outcome)]
         return (*self._model.warnings, *found)

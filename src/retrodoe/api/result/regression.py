@@ -7,6 +7,7 @@ import pandas as pd
 
 from retrodoe.analysis.comparison.scores import Resampling
 from retrodoe.analysis.comparison.tables import compare
+from retrodoe.analysis.inference.experiments import BROKEN_DESIGN
 from retrodoe.api.compared import Comparison
 from retrodoe.api.result.shares import Shares
 from retrodoe.api.working import working
@@ -114,4 +115,5 @@ class Regression(Shares):
         fit = self._with_rows(data)
         scores, ranges, notes = compare(self._tested, fit._rows(None).prepared, resampling)
         both, more = fit._shapley.beside(self.importance()["split"])
+        notes += (BROKEN_DESIGN,) * model.breaks_design
         return Comparison(scores, ranges, notes + more, resampling.level, both)

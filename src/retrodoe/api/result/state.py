@@ -41,7 +41,12 @@ class State(Frozen):
     def _new_uncertainty(self, *, shared: bool) -> Uncertainty:
         model = self._model
         return Uncertainty(
-            model.outcome, model.settings, self._sampled, model.inference, shared=shared
+            model.outcome,
+            model.settings,
+            self._sampled,
+            model.inference,
+            shared=shared,
+            breaks_design=model.breaks_design,
         )
 
     def _sampled(self) -> Sampled:
