@@ -46,7 +46,7 @@ def test_report_and_export_follow_the_options(file, tmp_path):
     assert all(words in page for words in ("80% intervals", "a + a^2", "<dd>data.csv</dd>"))
 
 
-@pytest.mark.parametrize("where", [{"flag": "tests"}, {"in_summary": True}])
+@pytest.mark.parametrize("where", [{"flag": "tests"}, {"always": True}])
 def test_a_section_added_to_the_list_is_shown_everywhere(file, tmp_path, request, where):
     def compute(view, _):
         frame = pd.DataFrame({"tally": [view.fit.n + 1]}, pd.Index(["all"], name="part"))
@@ -56,12 +56,12 @@ def test_a_section_added_to_the_list_is_shown_everywhere(file, tmp_path, request
     request.addfinalizer(SECTIONS.pop)
     report, export = tmp_path / "r.html", tmp_path / "t.md"
     command = ("fit", file, "y ~ kind", "--tests")
-    assert "1,501" in run(*command, "--report", report, "--export", export).stdout
+    assert "1,501" in run(*command, "--split", "--report", report, "--export", export).stdout
     assert "1,501" in export.read_text()
     assert "1,501" in report.read_text(encoding="utf-8").split("<summary>Extras</summary>")[1]
     assert json.loads(run(*command, "--json").stdout)["extra"] == [{"part": "all", "tally": 1501}]
-    fit = rod.fit("y ~ kind", file)
-    assert ("1,501" in repr(fit)) == ("1,501" in fit._repr_html_()) == ("in_summary" in where)
+    fit = rod.fit("y ~ kind", file, method="paper")
+    assert ("1,501" in repr(fit)) == ("1,501" in fit._repr_html_()) == ("always" in where)
 
 
 def test_groups_are_exported_each_by_name(file, tmp_path):
@@ -92,4 +92,4 @@ def test_demo(tmp_path, monkeypatch):
     assert max(map(len, story)) <= 80
     told = " ".join(story)
     assert 25 < float(told.split("the peak at ")[1].split()[0]) < 35
-    assert all(words in told for words in ("experience (nonlinear)", "95% intervals", "POLY"))
+    assert "rises, then falls" in told

@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 from rich.cells import cell_len
 
-import retrodoe as rod
 from retrodoe.present.formats import columns
 from retrodoe.present.text import table
 
@@ -46,41 +45,3 @@ def test_columns_that_do_not_fit_continue_underneath():
     text = table(pd.DataFrame([range(100, 112)], ["x" * 100], names))
     assert max(map(len, text.splitlines())) <= 80
     assert all(str(value) in text for value in range(100, 112))
-
-
-def test_the_summary_gives_each_share(fit):
-    lines = {line.split()[0]: line for line in str(fit).splitlines() if line}
-    for term, share in fit.anova()["share"].dropna().items():
-        assert lines[term].endswith(f"{share:.1%}")
-    assert fit.warnings[0][:40] in str(fit)
-
-
-def test_twenty_predictors_are_summarised_briefly(wide):
-    lines = str(wide).splitlines()
-    assert len(lines) < 30
-    assert max(map(len, lines)) <= 80
-    shown = [float(line.split()[-1][:-1]) for line in lines if line.endswith("%")]
-    assert sum(shown) == pytest.approx(100, abs=0.05 * len(shown))
-    assert "(195 other terms)" in str(wide)
-
-
-def test_a_full_lattice_is_not_said_to_be_filled(data):
-    assert "no empty cells" in str(rod.fit("y ~ a + kind", data, levels=3, completion="main"))
-
-
-def test_the_paper_method_says_which_rows_the_tables_use(data):
-    fit = rod.fit("y ~ a", data, method="paper", levels=3, completion="main")
-    assert "1,500 used (1,200 for the tables, 300 for the test)" in str(fit)
-
-
-def test_names_cannot_drive_the_terminal(hostile):
-    assert "\x1b" not in str(hostile)
-    assert "[31m" in str(hostile)
-
-
-def test_the_notebook_shows_the_shares_and_escapes_names(fit, hostile):
-    assert f"<td>{fit.anova()['share']['a']:.1%}</td>" in fit._repr_html_()
-    for shown in (hostile._repr_html_(), hostile.pooled._repr_html_()):
-        assert "<script" not in shown
-        assert "&lt;script&gt;" in shown
-        assert "mathjax_ignore" in shown

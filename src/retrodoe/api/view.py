@@ -3,6 +3,7 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
+from retrodoe.analysis.patterns import Patterns
 from retrodoe.analysis.thinning import thinned
 from retrodoe.api.model import Attached
 from retrodoe.arrays import Floats
@@ -23,6 +24,7 @@ def view_of(fit: "Fit") -> FitView:
         version=model.version,
         inputs=fit._inputs,
         schema=pipeline.schema,
+        labels={},
         axes=pipeline.axes,
         cells=pipeline.cells,
         overlap=outcome.overlap,
@@ -31,6 +33,11 @@ def view_of(fit: "Fit") -> FitView:
         rule_description=pipeline.rule.description.format(pipeline.rule.predictor),
         rule_smooths=pipeline.rule.smooths,
         keeps_means=pipeline.rule.keeps_means,
+        is_experiment=pipeline.rule.lattice.is_balanced and all(a.exact for a in pipeline.axes),
+        patterns=Patterns(
+            pipeline, outcome.estimate, outcome.overlap, partial(fit._linear, data=None)
+        ),
+        summed_shares=lambda weights, level: fit._uncertainty(None).sums(weights, level),
         has_intervals=attached is not None or model.inference is not None,
         some_rows=partial(_some_rows, attached, pipeline.cells.rows) if attached else None,
     )

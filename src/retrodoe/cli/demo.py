@@ -50,7 +50,7 @@ def _story(fit: "Fit") -> Iterator[str]:
         "are men in the March 1988 Current Population Survey. The two predictors are correlated, "
         "so a regression's answer depends on which enters first. ROD gives each term one share."
     )
-    yield summarise(view_of(fit), split=True).text(warnings=False)
+    yield summarise(view_of(fit)).text(warnings=False)
 
     yield "The shares, with 95% intervals:"
     yield table(fit.intervals().drop(columns="adjusted"))

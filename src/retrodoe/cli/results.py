@@ -13,6 +13,7 @@ from retrodoe.api.working import working
 from retrodoe.cli.output import complain, print_json, show_warning
 from retrodoe.errors import RODError
 from retrodoe.files import check_target
+from retrodoe.present import cautions
 from retrodoe.present.export import export_format, write_tables
 from retrodoe.present.sections import GROUP_SECTIONS, SECTIONS, Section, TableOptions, V
 from retrodoe.present.summary import summarise, summarise_groups
@@ -58,9 +59,9 @@ class _Forms:
                 self.json |= {table.key: records(table.frame) for table in content.tables}
             else:
                 self.json |= content.json
-            if content.text is not None and not section.in_summary:
+            if content.text is not None and not section.always:
                 self.text.append(content.text)
-            elif not section.in_summary:
+            elif not section.always:
                 self.text += [
                     f"{paragraph(t.title)}\n{table_with_notes(t)}" for t in content.tables
                 ]
@@ -70,7 +71,7 @@ def _of_fit(fit: Fit, flags: Collection[str], options: TableOptions) -> _Forms:
     names = ("formula", "method", "n", "dropped", "levels", "completion", "test_r2", "r2")
     forms = _Forms({"version": __version__} | {name: getattr(fit, name) for name in names})
     view = view_of(fit)
-    forms.add([section for section in SECTIONS if section.in_summary], view, options)
+    forms.add([section for section in SECTIONS if section.always], view, options)
     forms.json |= {"notes": fit.notes, "warnings": fit.warnings}
     forms.add([section for section in SECTIONS if section.flag in flags], view, options)
     return forms
@@ -78,7 +79,7 @@ def _of_fit(fit: Fit, flags: Collection[str], options: TableOptions) -> _Forms:
 
 def _of_groups(groups: Groups, flags: Collection[str], options: TableOptions) -> _Forms:
     forms, view = _of_fit(groups.pooled, (), options), view_of_groups(groups)
-    forms.add([section for section in GROUP_SECTIONS if section.in_summary], view, options)
+    forms.add([section for section in GROUP_SECTIONS if section.always], view, options)
     each = {group: _of_fit(fit, flags, options) for group, fit in groups.items()}
     for group, own in each.items():
         if own.text:
@@ -101,15 +102,15 @@ def deliver(
     as_json: bool,
 ) -> None:
     """Compute and write everything first, so that a failure prints no partial result."""
+    # A program that reads the JSON should not wait for the summary's intervals.
     if isinstance(result, Groups):
-        forms, summary = (
-            _of_groups(result, flags, options),
-            summarise_groups(view_of_groups(result)),
-        )
+        forms, grouped = _of_groups(result, flags, options), view_of_groups(result)
+        summary = None if as_json else summarise_groups(grouped, options)
+        warnings = cautions.with_groups(grouped, list(result.pooled.warnings))
     else:
-        forms = _of_fit(result, flags, options)
-        summary = summarise(view_of(result), split=options.split)
-    for warning in summary.warnings:
+        forms, warnings = _of_fit(result, flags, options), list(result.warnings)
+        summary = None if as_json else summarise(view_of(result), options)
+    for warning in summary.warnings if summary else warnings:
         show_warning(warning)
     if outputs.save and isinstance(result, Fit):
         complain(f"Model written to {result.save(outputs.save)}")
@@ -119,7 +120,7 @@ def deliver(
         complain(f"Tables written to {path}")
     if outputs.report:
         complain(f"Report written to {report(result, options, outputs.report, outputs.inputs)}")
-    if as_json:
+    if summary is None:
         print_json(forms.json)
     else:
         print("\n\n".join([summary.text(warnings=False), *forms.text]))

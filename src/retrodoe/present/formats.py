@@ -32,6 +32,21 @@ class Column:
     numeric: bool
 
 
+@dataclass(frozen=True)
+class Span:
+    """The limits of a share, and perhaps the share, as one cell of a table."""
+
+    low: float
+    high: float
+    share: float | None = None
+
+    def __str__(self) -> str:
+        limits = "" if math.isnan(self.low) else f"{percent(self.low)} to {percent(self.high)}"
+        if self.share is None:
+            return limits
+        return percent(self.share) + f" ({limits})" * bool(limits)
+
+
 def printable(text: object) -> str:
     """Users' text without the characters that a terminal or a parser would act on."""
     return _UNPRINTABLE.sub(" ", str(text))
@@ -96,7 +111,8 @@ def columns(frame: pd.DataFrame, shares: Collection[object] = ()) -> list[Column
     found = []
     for at, (name, column) in enumerate(table.items()):
         if at < labels or column.dtype.kind not in "iuf":
-            found.append(Column(cell(name), [cell(value) for value in column], numeric=False))
+            spans = len(column) > 0 and isinstance(column.iloc[0], Span)
+            found.append(Column(cell(name), [cell(value) for value in column], numeric=spans))
             continue
         values = column.to_numpy(float, na_value=np.nan)
         if name in shares:
@@ -110,7 +126,7 @@ def columns(frame: pd.DataFrame, shares: Collection[object] = ()) -> list[Column
         elif name in _ESTIMATES and (places := _places_by_error(frame)) is not None:
             cells = [_fixed(value, own) for value, own in zip(values, places, strict=True)]
         else:
-            cells = _numbers(values, relative=name in ("ss", "statistic"))
+            cells = _numbers(values, relative=name in ("ss", "statistic", "F"))
         found.append(Column(cell(name), cells, numeric=True))
     return found
 

@@ -5,12 +5,15 @@ the JSON; with a `chapter` it is in the report.
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from retrodoe.analysis.support import LATTICE
+from retrodoe.errors import RODError, collected_warnings
 from retrodoe.present import shapley, text
 from retrodoe.present.formats import confidence
 from retrodoe.present.shapley import ShapleyOptions
@@ -22,6 +25,7 @@ V = TypeVar("V", FitView, GroupsView)
 
 @dataclass(frozen=True, kw_only=True)
 class TableOptions:
+    details: bool = False  # whether the summary has the lattice and its analysis of variance
     split: bool = False
     level: float = 0.95
     with_limits: bool = False  # whether slopes and coefficients get intervals
@@ -50,7 +54,7 @@ class Content:
 class Section(Generic[V]):
     name: str  # as in "The ... could not be computed"
     compute: Callable[[V, TableOptions], Content]
-    in_summary: bool = False  # and so always in the command's output
+    always: bool = False  # in the JSON and the export, and among the summary's details
     flag: str | None = None  # of `rod fit`, without its dashes
     chapter: str | None = None  # of the report; a new key makes a new chapter
     reported_if: Callable[[V], bool] = lambda _: True
@@ -68,7 +72,18 @@ def _anova(view: FitView, options: TableOptions) -> Content:
     )
     short = whole[whole["df"] > 0]
     short = with_small_terms_summed(short, short["share"])
+    if view.is_experiment and view.has_intervals:
+        short = _with_textbook_tests(view, short)
     return Content([Table("anova", "Analysis of variance", whole, short, guide, tuple(notes))])
+
+
+def _with_textbook_tests(view: FitView, table: pd.DataFrame) -> pd.DataFrame:
+    """F and p, if they have the table's own degrees of freedom."""
+    with collected_warnings(), suppress(RODError):  # the summary's first table says what is amiss
+        tests = view.fit.tests().reindex(table.index)
+        if np.allclose(tests["df"].fillna(table["df"]), table["df"]) and tests["p"].notna().any():
+            return table.assign(F=tests["statistic"], p=tests["p"])
+    return table
 
 
 def _intervals(view: FitView, options: TableOptions) -> Content:
@@ -196,7 +211,7 @@ def _was_validated(view: FitView) -> bool:
 # The intervals come first: a report gives limits to the other tables only where it has these.
 SECTIONS: list[Section[FitView]] = [
     Section("intervals", _intervals, flag="intervals", chapter="shares", reported_if=_has_limits),
-    Section("analysis of variance", _anova, in_summary=True, chapter="shares"),
+    Section("analysis of variance", _anova, always=True, chapter="shares"),
     Section(
         "shares by predictor",
         _importance,
@@ -254,7 +269,7 @@ def _group_shapley(view: GroupsView, options: TableOptions) -> Content:
 
 GROUP_SECTIONS: list[Section[GroupsView]] = [
     Section("groups' sizes", _group_sizes, chapter="groups"),
-    Section("groups' shares", _group_shares, in_summary=True, chapter="groups"),
+    Section("groups' shares", _group_shares, always=True, chapter="groups"),
     Section("groups' intervals", _group_differences, flag="intervals", chapter="groups"),
     Section("groups' Shapley shares", _group_shapley, flag="shapley"),
 ]

@@ -1,15 +1,22 @@
 """What print(fit), a notebook and the command show first."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
-from retrodoe.present.sections import GROUP_SECTIONS, SECTIONS, Section, TableOptions, V
+from retrodoe.present import cautions
+from retrodoe.present.overview import Overview
+from retrodoe.present.sections import SECTIONS, TableOptions
 from retrodoe.present.tables import Table
-from retrodoe.present.text import paragraph, table_with_notes
+from retrodoe.present.text import WIDTH, paragraph, table_with_notes
 from retrodoe.present.view import FitView, GroupsView
 
 _MOST_NAMED = 8
+_MOST_PREDICTORS, _MOST_INTERACTIONS = 20, 4
+_NUMBERS_WIDE = 33  # the share, its interval and p, with their gaps
+_NARROWEST_WORDS = 17
+_MEANING = "Shares divide the modelled variation, as if the predictors were independent."
 
 
 @dataclass(frozen=True)
@@ -17,14 +24,17 @@ class Summary:
     heading: str
     facts: list[tuple[str, str]]
     tables: list[Table]
+    notes: list[str]
     warnings: list[str]
 
     def text(self, *, warnings: bool = True) -> str:
         top = [self.heading, *(f"{name}: {value}" for name, value in self.facts)]
+        last = [f"Note: {note}" for note in self.notes]
+        last += [f"Warning: {warning}" for warning in self.warnings if warnings]
         parts = [
             [paragraph(line, "  ") for line in top],
             *([table_with_notes(table.abridged())] for table in self.tables),
-            [paragraph(f"Warning: {warning}", "  ") for warning in self.warnings if warnings],
+            [paragraph(line, "  ") for line in last],
         ]
         return "\n\n".join("\n".join(part) for part in parts if part)
 
@@ -35,25 +45,56 @@ class Summary:
         return render("notebook.html", summary=self)
 
 
-def summarise(view: FitView, *, split: bool = False) -> Summary:
-    tables = _tables(SECTIONS, view, TableOptions(split=split))
-    return Summary(_heading(view), _facts(view), tables, list(view.fit.warnings))
+def summarise(view: FitView, options: TableOptions | None = None) -> Summary:
+    options = options or TableOptions()
+    return _summary(Overview(view, options.level), options)
 
 
-def summarise_groups(view: GroupsView) -> Summary:
-    sizes = ", ".join(f"{group} ({fit.n:,})" for group, fit in view.groups.items())
-    facts = [*_facts(view.pooled), (f"Rows by {view.groups.by}", sizes)]
-    tables = _tables(GROUP_SECTIONS, view, TableOptions())
-    return Summary(_heading(view.pooled), facts, tables, group_warnings(view))
+def summarise_groups(view: GroupsView, options: TableOptions | None = None) -> Summary:
+    options, pooled, groups = options or TableOptions(), view.pooled, view.groups
+    overview = Overview(pooled, options.level)
+    summary, shares, rows = _summary(overview, options), groups.shares(), _rows(overview)
+    by = pooled.names.column(groups.by)
+    sizes = ", ".join(f"{group} ({fit.n:,})" for group, fit in groups.items())
+    summed = pd.DataFrame(
+        [shares.iloc[places].sum(min_count=1) for places in rows.values()],
+        pd.Index(list(rows), name=f"share by {by}"),
+    )
+    note = "For intervals on the gaps, use differences() or --intervals."
+    table = Table("shares", "Shares by group", summed, notes=(note,), shares=list(summed.columns))
+    return replace(
+        summary,
+        facts=[*summary.facts, (f"Rows by {by}", sizes)],
+        tables=[*summary.tables, table],
+        warnings=cautions.with_groups(view, summary.warnings),
+    )
 
 
-def _tables(sections: list[Section[V]], view: V, options: TableOptions) -> list[Table]:
-    shown = (section for section in sections if section.in_summary)
-    return [table for section in shown for table in section.compute(view, options).tables]
+def _rows(overview: Overview) -> dict[str, list[int]]:
+    return overview.rows(_MOST_PREDICTORS, _MOST_INTERACTIONS, ":")
 
 
-def _heading(view: FitView) -> str:
-    return f"ROD ({view.fit.method}): {view.fit.formula}"
+def _summary(overview: Overview, options: TableOptions) -> Summary:
+    view, fit = overview.view, overview.view.fit
+    facts = [("Rows", rows_line(view)), *_scores(view)]
+    tables = []
+    if overview.is_flat:
+        facts.append(("Shares", "none, since the surface is flat"))
+    else:
+        notes = (_MEANING,) * (len(view.axes) > 1 and not view.is_experiment)
+        rows = _rows(overview)
+        numbers = _NUMBERS_WIDE + len("  adjusted") * (not view.settings.has_one_share)
+        room = max(WIDTH - numbers - max(map(len, rows)), _NARROWEST_WORDS)
+        tables.append(Table("overview", "Shares", overview.table(rows, room), notes=notes))
+    # The lattice is the point of the paper's procedure, and an experiment's table is expected.
+    is_paper = not view.settings.policy.refits_on_test_rows
+    if options.details or options.split or view.is_experiment or is_paper:
+        facts.insert(1, ("Levels", _levels_line(view)))
+        shown = (section for section in SECTIONS if section.always)
+        tables += [table for section in shown for table in section.compute(view, options).tables]
+    heading = f"ROD ({fit.method}): {fit.formula}"
+    warnings = cautions.fit_warnings(view, overview.warnings)
+    return Summary(heading, facts, tables, list(fit.notes), warnings)
 
 
 def rows_line(view: FitView) -> str:
@@ -77,22 +118,8 @@ def _levels_line(view: FitView) -> str:
     return f"{line}; {'no empty cells' if view.cells.is_full and view.keeps_means else filled}"
 
 
-def _facts(view: FitView) -> list[tuple[str, str]]:
-    fit, found = view.fit, [("Rows", rows_line(view)), ("Levels", _levels_line(view))]
+def _scores(view: FitView) -> list[tuple[str, str]]:
+    fit = view.fit
     if view.is_cross_validated:
-        found.append(("Cross-validated R-squared", f"{fit.r2:z.3f}"))
-    elif not np.isnan(fit.test_r2):
-        found.append(("R-squared on held-out rows", f"{fit.test_r2:z.3f}"))
-    return found + [("Note", note) for note in fit.notes]
-
-
-def group_warnings(view: GroupsView) -> list[str]:
-    """The pooled fit's warnings, then those that a group adds."""
-    shared = view.pooled.fit.warnings
-    own = [
-        f"In the group {group}: {warning}"
-        for group, fit in view.groups.items()
-        for warning in fit.warnings
-        if warning not in shared
-    ]
-    return [*shared, *own]
+        return [("Cross-validated R-squared", f"{fit.r2:z.3f}")]
+    return [] if np.isnan(fit.test_r2) else [("R-squared on held-out rows", f"{fit.test_r2:z.3f}")]

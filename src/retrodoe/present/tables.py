@@ -12,7 +12,7 @@ from retrodoe.errors import counted
 
 MOST_TERMS = 21  # every main effect and pair of six predictors
 _KEPT_TERMS = 15
-_NEGLIGIBLE = 0.0005
+NEGLIGIBLE = 0.0005  # a share that prints as 0.0%
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def notable(shares: pd.Series, most: int) -> Ints:
     """Like `largest`; but where some must go anyway, so do those that would print as 0.0%."""
     if len(shares) <= most + 1:
         return largest(shares, most + 1)
-    return largest(shares, min(most, max(int((shares >= _NEGLIGIBLE).sum()), 1)))
+    return largest(shares, min(most, max(int((shares >= NEGLIGIBLE).sum()), 1)))
 
 
 def others(count: int) -> str:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import replace
+from itertools import zip_longest
 
 import pandas as pd
 from rich.cells import cell_len, chop_cells
@@ -75,14 +76,16 @@ def _panels(found: list[Column], room: int) -> list[list[Column]]:
 def _lines(labels: list[str], longest: int, panel: list[Column]) -> Iterator[str]:
     widths = [_width(column) for column in panel]
     widths.insert(0, min(longest, WIDTH - sum(widths) - len(_GAP) * len(panel)) or 1)
+    to_right = [False, *(column.numeric for column in panel)]
     rows = zip(labels, *([column.heading, *column.cells] for column in panel), strict=True)
-    for row in rows:
-        cells = [
+    for label, *texts in rows:
+        first, *rest = (
             wrap(text, width, " :") if cell_len(text) > width else [text]
-            for text, width in zip(row, widths, strict=True)
-        ]
-        height = max(map(len, cells))
-        for line in zip(*([""] * (height - len(parts)) + parts for parts in cells), strict=True):
+            for text, width in zip([label, *texts], widths, strict=True)
+        )
+        # The values stand on a label's last line, and long words run on below.
+        cells = [first, *([""] * (len(first) - 1) + parts for parts in rest)]
+        for line in zip_longest(*cells, fillvalue=""):
             pads = [" " * (width - cell_len(t)) for t, width in zip(line, widths, strict=True)]
-            rest = (pad + text for pad, text in zip(pads[1:], line[1:], strict=True))
-            yield _GAP.join([line[0] + pads[0], *rest]).rstrip()
+            padded = zip(line, pads, to_right, strict=True)
+            yield _GAP.join(pad + t if right else t + pad for t, pad, right in padded).rstrip()

@@ -1,12 +1,14 @@
 """All that this folder may know of a fit: its public tables, and a few facts that they lack."""
 
 import math
-from collections.abc import Callable, ItemsView, Iterator
+from collections.abc import Callable, ItemsView, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol
 
 import pandas as pd
 
+from retrodoe.analysis.patterns import Patterns
 from retrodoe.arrays import Floats
 from retrodoe.data.request import Request
 from retrodoe.data.schema import Schema
@@ -15,6 +17,7 @@ from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.cells import Cells
 from retrodoe.lattice.overlap import Overlap
 from retrodoe.lattice.tables import Term
+from retrodoe.present.naming import Names
 
 
 class ProjectionTables(Protocol):
@@ -65,6 +68,7 @@ class FitTables(Protocol):
     def selection(self) -> pd.DataFrame: ...
     def support(self) -> pd.DataFrame: ...
     def intervals(self, level: float) -> pd.DataFrame: ...
+    def difference(self, first: str, second: str, level: float) -> pd.DataFrame: ...
     def tests(self) -> pd.DataFrame: ...
     def project(self, basis: Any, points: str) -> ProjectionTables: ...
     def shapley(
@@ -97,6 +101,7 @@ class FitView:
     version: str  # of the package that made the fit
     inputs: tuple[str, ...]  # the files that were read, which no output may replace
     schema: Schema
+    labels: Mapping[str, str]  # for display, by column or by variable
     axes: tuple[Axis, ...]
     cells: Cells  # the occupied ones
     overlap: Overlap
@@ -105,9 +110,17 @@ class FitView:
     rule_description: str  # ends the sentence "Empty cells were filled ..."
     rule_smooths: bool  # whether the rule is made for lattices that are mostly empty
     keeps_means: bool  # whether an occupied cell's value is its mean
+    is_experiment: bool  # balanced on the predictors' own values
+    patterns: Patterns
+    # The columns of `intervals`, for rows of weights on the terms and a confidence level.
+    summed_shares: Callable[[Floats, float], pd.DataFrame]
     has_intervals: bool  # from the rows, or from a model file
     # About so many fitted rows, as the predictors and then the response; None for a model file.
     some_rows: Callable[[int], Floats] | None
+
+    @cached_property
+    def names(self) -> Names:
+        return Names(self.schema, self.labels)
 
     @property
     def has_rows(self) -> bool:

@@ -1,6 +1,7 @@
 """What a report says, and in what order."""
 
 from retrodoe.errors import collected_warnings
+from retrodoe.present import cautions
 from retrodoe.present.document import (
     Block,
     Cautions,
@@ -16,7 +17,6 @@ from retrodoe.present.report.chapters import chapters
 from retrodoe.present.report.findings import fit_findings, group_finding
 from retrodoe.present.report.results import Results
 from retrodoe.present.sections import TableOptions
-from retrodoe.present.summary import group_warnings
 from retrodoe.present.view import FitView, GroupsView
 
 
@@ -24,7 +24,11 @@ def document_of(subject: FitView | GroupsView, options: TableOptions) -> Documen
     """What cannot be computed is left out, and the document says why."""
     view, grouped = (subject, None) if isinstance(subject, FitView) else (subject.pooled, subject)
     with collected_warnings() as messages:
-        messages += view.fit.warnings if grouped is None else group_warnings(grouped)
+        messages += (
+            view.fit.warnings
+            if grouped is None
+            else cautions.with_groups(grouped, list(view.fit.warnings))
+        )
         results = Results(view, grouped, options, messages)
         body = chapters(results)
     findings = fit_findings(view, results.shares, results.frame("scores"), options.level)

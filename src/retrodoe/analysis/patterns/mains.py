@@ -1,0 +1,151 @@
+"""The pattern of each main effect: the least that its differences between a few values support."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from itertools import combinations
+from math import comb
+
+import numpy as np
+import pandas as pd
+
+from retrodoe.analysis.effects import Linear
+from retrodoe.analysis.patterns import points
+from retrodoe.analysis.patterns.points import Change, Contrasts, Points, WithErrors
+from retrodoe.arrays import Floats
+from retrodoe.fitting.pipeline import Estimate, Pipeline
+from retrodoe.lattice.tables import terms_through
+
+_TAIL = 0.1  # a rise or a fall is quoted between the quantiles that cut this off at each end
+_RANKS = (0.025, 0.1, 0.25, 0.375, 0.5, 0.625, 0.75, 0.9, 0.975)  # where turns are looked for
+_FLAT = 1 / 3  # a half of the range is flat if its slope is surely under this part of the other's
+_EXTREMES = 5  # the categories at each end, among which two are compared
+_LEAST_ROWS = 10  # of such a category, or half of the usual category's if that is less
+
+
+class Shape(Enum):
+    UNCLEAR = auto()
+    GAP = auto()  # two categories or values differ, and no more can be said
+    RISES = auto()
+    FALLS = auto()
+    PEAK = auto()
+    DIP = auto()
+    WAVE = auto()  # both a peak and a dip
+
+
+@dataclass(frozen=True)
+class Pattern:
+    shape: Shape
+    # A turn has its two sides. A gap runs upward among three or more unordered categories.
+    changes: tuple[Change, ...] = ()
+    flat_half: str | None = None  # "lower" or "upper", in a rise or a fall
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """The contrasts wanted of one effect: each pair of points, then any that compare slopes."""
+
+    points: Points
+    ends: tuple[int, int] | None  # None if the points have no order, or are only two
+    choices: int  # the pairs from which one is picked
+
+    @property
+    def pairs(self) -> list[tuple[int, int]]:
+        return list(combinations(range(len(self.points)), 2))
+
+    def weights(self) -> Floats:
+        at, x = self.points.weights, self.points.values
+        rows = [at[j] - at[i] for i, j in self.pairs]
+        if self.ends and self.ends[1] - self.ends[0] > 1:
+            first, last = self.ends
+            middle = (
+                first + 1 + int(np.argmin(np.abs(2 * x[first + 1 : last] - x[first] - x[last])))
+            )
+            # Slopes times the range, so that all the contrasts are in the response's units.
+            lower, upper = (
+                (at[j] - at[i]) * (x[last] - x[first]) / (x[j] - x[i])
+                for i, j in ((first, middle), (middle, last))
+            )
+            for steep, flat in ((upper, lower), (lower, upper)):
+                rows += [_FLAT * steep - flat, _FLAT * steep + flat]
+        return np.reshape(rows, (len(rows), at.shape[1]))
+
+
+def main_patterns(
+    pipeline: Pipeline, estimate: Estimate, with_errors: WithErrors, level: float
+) -> list[Pattern]:
+    """One for each predictor. It counts only if the test of that main effect rejects."""
+    plans = [_plan(pipeline, estimate, at) for at in range(len(pipeline.axes))]
+    weights = [plan.weights() for plan in plans]
+    starts = np.cumsum([0, *map(len, weights)])
+
+    def read(estimate: Estimate) -> Floats:
+        return np.vstack([w @ estimate.surface.tables[at,] for at, w in enumerate(weights)])
+
+    frame = pd.DataFrame(index=range(starts[-1]))
+    linear = Linear(frame, "change", read, terms_through(1, len(plans)))
+    found = Contrasts.of(linear, with_errors, level)
+    return [
+        (_along if plan.ends else _between)(plan, found[starts[at] : starts[at + 1]])
+        for at, plan in enumerate(plans)
+    ]
+
+
+def _plan(pipeline: Pipeline, estimate: Estimate, at: int) -> _Plan:
+    axis, cells = pipeline.axes[at], pipeline.cells
+    rows = np.bincount(cells.codes[at], cells.counts, axis.size)
+    levels = np.flatnonzero(rows)
+    if not axis.ordered or (axis.exact and len(levels) < 3) or len(levels) < 2:
+        choices = comb(len(levels), 2)
+        if len(levels) > 2:
+            levels = levels[rows[levels] >= min(_LEAST_ROWS, np.median(rows[levels]) / 2)]
+        ranked = levels[np.argsort(estimate.surface.tables[at,][levels, 0], kind="stable")]
+        extremes = np.union1d(ranked[:_EXTREMES], ranked[-_EXTREMES:])
+        return _Plan(points.at_levels(axis, extremes), None, choices)
+    ends = points.outer_values(axis, _TAIL)
+    values = np.concatenate([ends, points.quantiles(axis, _RANKS)])
+    found = points.at_values(pipeline.schema.predictors[at], axis, values)
+    first, last = map(found.nearest, ends)
+    return _Plan(found, (first, last), comb(len(found), 2))
+
+
+def _change(plan: _Plan, found: Contrasts, pair: tuple[int, int]) -> Change:
+    return found.change(plan.pairs.index(pair), *plan.points.values[list(pair)])
+
+
+def _between(plan: _Plan, found: Contrasts) -> Pattern:
+    """The widest gap that stands after allowing for every pair of categories."""
+    sizes = found.signs(plan.choices) * found.estimates
+    if not (sizes > 0).any():
+        return Pattern(Shape.UNCLEAR)
+    gap = _change(plan, found, plan.pairs[int(np.nanargmax(sizes))])
+    return Pattern(Shape.GAP, (gap.reversed() if gap.estimate < 0 and plan.choices > 1 else gap,))
+
+
+def _along(plan: _Plan, found: Contrasts) -> Pattern:
+    """A turn is searched for, so it needs both its sides to stand after allowing for the search."""
+    assert plan.ends is not None
+    pairs = plan.pairs
+    searched = dict(zip(pairs, found.signs(plan.choices), strict=False))
+    sizes = dict(zip(pairs, np.abs(found.estimates), strict=False))
+    turns: dict[float, list[tuple[tuple[int, int], ...]]] = {}
+    for i, j, k in combinations(range(len(plan.points)), 3):
+        if searched[i, j] * searched[j, k] < 0:
+            turns.setdefault(searched[i, j], []).append(((i, j), (j, k)))
+    if turns:
+        every = (sides for kind in turns.values() for sides in kind)
+        sides = max(every, key=lambda sides: sum(map(sizes.__getitem__, sides)))
+        shape = Shape.WAVE if len(turns) > 1 else Shape.PEAK if 1 in turns else Shape.DIP
+        return Pattern(shape, tuple(_change(plan, found, side) for side in sides))
+    signs = found.signs()
+    overall, shown = signs[pairs.index(plan.ends)], {sign for sign in searched.values() if sign}
+    if len({*shown, overall} - {0}) != 1:
+        return Pattern(Shape.UNCLEAR)
+    if not overall:  # all that is established lies in a tail, or short of one
+        widest = max(filter(searched.__getitem__, pairs), key=sizes.__getitem__)
+        return Pattern(Shape.GAP, (_change(plan, found, widest),))
+    flat = (signs[len(pairs) :] == overall).reshape(-1, 2).all(axis=1)
+    half = next(
+        (half for half, is_flat in zip(("lower", "upper"), flat, strict=False) if is_flat), None
+    )
+    shape = Shape.RISES if overall > 0 else Shape.FALLS
+    return Pattern(shape, (_change(plan, found, plan.ends),), half)

@@ -1,0 +1,114 @@
+"""What variables, terms and values are called in front of a reader."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from retrodoe.data.schema import Schema, Variable
+from retrodoe.formula.columns import DATE, number_in
+from retrodoe.formula.expression import Node
+from retrodoe.lattice.tables import Term
+from retrodoe.present.formats import cell
+
+_ANSWERS = {"yes", "no", "true", "false"}
+_FAMILY = re.compile(r" \((?:non)?linear\)$|\[.*\]$|\^\d+$")
+
+
+def is_code(value: str) -> bool:
+    """Whether a category says nothing without its variable's name, like 1, B or Yes."""
+    return number_in(value) is not None or len(value) < 2 or value.casefold() in _ANSWERS
+
+
+class Names:
+    """`labels` are keyed by a column's name, or by a variable as the formula writes it."""
+
+    def __init__(self, schema: Schema, labels: Mapping[str, str]) -> None:
+        self._schema, self._labels = schema, labels
+        variables = (schema.response, *schema.predictors, *schema.blocks)
+        shown = {
+            v.label: labels.get(v.label) or self._of_node(v.node) or v.label for v in variables
+        }
+        uses = Counter(shown.values())
+        self._shown = {
+            name: label if uses[label] == 1 or label == name else f"{label} ({name})"
+            for name, label in shown.items()
+        }
+
+    def _of_node(self, node: Node) -> str | None:
+        if node.op == "column":
+            return self._labels.get(str(node.value))
+        if len(node.args) != 1 or node.op == "not" or not (inner := self._of_node(node.args[0])):
+            return None
+        return inner if node.op in ("C", "I") else f"{node.op}({inner})"
+
+    def column(self, name: str) -> str:
+        return self._labels.get(name, name)
+
+    def variable(self, variable: Variable) -> str:
+        return self._shown[variable.label]
+
+    @property
+    def response(self) -> str:
+        return self.variable(self._schema.response)
+
+    @cached_property
+    def predictors(self) -> list[str]:
+        return [self.variable(predictor) for predictor in self._schema.predictors]
+
+    def term(self, term: Term, between: str = " \N{MULTIPLICATION SIGN} ") -> str:
+        return between.join(self.predictors[at] for at in term)
+
+    def unlogged(self, variable: Variable) -> str | None:
+        """For the natural logarithm of a column, the column: its own units read better."""
+        node = variable.node
+        if node.op != "log" or node.args[0].op != "column":
+            return None
+        return self.column(str(node.args[0].value))
+
+    def quoted(self, at: int) -> str:
+        """The name that goes with `value`."""
+        return self.unlogged(self._schema.predictors[at]) or self.predictors[at]
+
+    def value(self, at: int, value: float) -> str:
+        predictor = self._schema.predictors[at]
+        kind = predictor.kind
+        if predictor.is_category or kind.name == DATE:
+            return cell(kind.show(np.array([value]))[0])
+        if self.unlogged(predictor):
+            value = float(np.exp(value))
+        if value in kind.value_labels:
+            return kind.value_labels[value]
+        rounded = float(f"{value:.{max(6, len(f'{abs(value):.0f}'))}g}")
+        return f"{rounded:z{',' * (abs(value) >= 10_000)}.15g}"
+
+    def is_word(self, at: int, value: float) -> bool:
+        predictor = self._schema.predictors[at]
+        named = predictor.is_category or value in predictor.kind.value_labels
+        return named and not is_code(self.value(at, value))
+
+    def row(self, name: str) -> str:
+        """A row of one of a fit's tables, such as "a", "a:b", "a (linear)" or "a[red]"."""
+        if name in self._shown:
+            return self._shown[name]
+        for variable, label in self._shown.items():
+            rest = name.removeprefix(variable)
+            if rest != name and _FAMILY.fullmatch(rest):
+                return label + rest
+            if rest != name and rest.startswith(":"):
+                return f"{label} \N{MULTIPLICATION SIGN} {self.row(rest[1:])}"
+        return name
+
+    def in_index(self, table: pd.DataFrame) -> pd.DataFrame:
+        for level in {"term", "predictor"} & set(table.index.names):
+            table = table.rename(index=self.row, level=level)
+        return table
+
+    def in_text(self, text: str) -> str:
+        """With labels for the names that a sentence puts in quotes."""
+        for name, label in self._shown.items():
+            text = text.replace(f"'{name}'", f"'{label}'")
+        return text
