@@ -57,7 +57,7 @@ def test_the_machinery_is_left_out(known):
     assert not re.search(r"\bdf\b|Levels|pure error", text + known._repr_html_())
 
 
-@pytest.mark.parametrize("flag", ["--split"])
+@pytest.mark.parametrize("flag", ["--details", "--split"])
 def test_a_flag_prints_the_details(data, tmp_path, flag):
     data.to_csv(path := tmp_path / "data.csv", index=False)
     command = ("fit", path, "y ~ a + kind", "--levels", 3, "--completion", "main", "--level", 0.9)

@@ -12,7 +12,7 @@ from retrodoe.completion.averaged.rules import Pairwise
 from retrodoe.completion.inverse_distance import InverseDistance
 from retrodoe.completion.main_effects import MainEffects
 from retrodoe.completion.rule import Inadmissible
-from retrodoe.errors import listing
+from retrodoe.errors import counted, listing
 from retrodoe.fitting.imputed import imputations_of, mean_estimate
 from retrodoe.fitting.passes import Axes
 from retrodoe.fitting.pipeline import Estimate, Pipeline
@@ -25,7 +25,7 @@ LATTICE = "(lattice)"
 _HEAVY = 0.15  # of a pair's reference measure
 _MATERIAL = 0.05  # of the shares
 _DEGENERATE = 0.025  # the variance of a combination of standardised predictors
-_MOST_WARNINGS = 4
+_MOST_NAMED = 3  # pairs, in the warning
 
 
 def observed_mass(pipeline: Pipeline) -> float:
@@ -138,16 +138,13 @@ def extrapolation_warnings(outcome: Outcome) -> list[str]:
     """Plain warnings for the shares that lean heavily on extrapolation."""
     names, unseen = outcome.pipeline.schema.names, leaning_pairs(outcome, _HEAVY)
     heavy = list(unseen)
+    pairs = [f"{names[i]} and {names[j]} ({unseen[i, j]:.0%})" for i, j in heavy[:_MOST_NAMED]]
+    if rest := len(heavy) - len(pairs):
+        pairs.append(counted(rest, "more pair"))
     found = [
-        f"The shares of {names[i]} and {names[j]} lean heavily on extrapolation: "
-        f"{unseen[i, j]:.0%} of their reference measure is combinations of the two that the data "
-        "never show."
-        for i, j in heavy[:_MOST_WARNINGS]
-    ]
-    if rest := [f"{names[i]} and {names[j]}" for i, j in heavy[_MOST_WARNINGS:]]:
-        found.append(
-            f"The same holds for {'; '.join(rest[:12])}{' and more' if rest[12:] else ''}."
-        )
+        f"Shares lean on extrapolation, since the data lack many combinations of "
+        f"{', of '.join(pairs)}. Say so when you quote them, or keep one predictor of such a pair."
+    ] * bool(heavy)
     bound = _determined(outcome.overlap)
     if (
         len(bound) > 2
@@ -156,7 +153,7 @@ def extrapolation_warnings(outcome: Outcome) -> list[str]:
     ):
         found.append(
             f"Each of {listing(names[at] for at in bound)} is almost a sum of the other "
-            "predictors, so the data say little about how their shares divide."
+            "predictors, so the data say little about how their shares divide. Leave one out."
         )
     return found
 

@@ -39,6 +39,9 @@ def fit(
     ] = None,
     seed: Annotated[int, Option(help="For the split and other random choices.")] = 0,
     by: Annotated[str | None, _text("Fit each group of this column on one lattice.")] = None,
+    details: Annotated[
+        bool, _flag("--details", "Add the lattice and its analysis of variance.")
+    ] = False,
     split: Annotated[
         bool, _flag("--split", "Part main effects into linear and nonlinear.")
     ] = False,
@@ -109,6 +112,7 @@ def fit(
     }
     named_sets = shared.by_column("--sets", sets, "NAME=A,B")
     shown = TableOptions(
+        details=details or split,
         split=split,
         level=level,
         with_limits=intervals,

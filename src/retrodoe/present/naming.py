@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -108,7 +109,9 @@ class Names:
         return table
 
     def in_text(self, text: str) -> str:
-        """With labels for the names that a sentence puts in quotes."""
+        """With labels for the names that a sentence quotes, or pairs with a percentage."""
+        for (a, first), (b, second) in combinations(self._shown.items(), 2):
+            text = text.replace(f" of {a} and {b} (", f" of {first} and {second} (")
         for name, label in self._shown.items():
             text = text.replace(f"'{name}'", f"'{label}'")
         return text

@@ -88,7 +88,7 @@ def _summary(overview: Overview, options: TableOptions) -> Summary:
         tables.append(Table("overview", "Shares", overview.table(rows, room), notes=notes))
     # The lattice is the point of the paper's procedure, and an experiment's table is expected.
     is_paper = not view.settings.policy.refits_on_test_rows
-    if options.details or options.split or view.is_experiment or is_paper:
+    if options.details or view.is_experiment or is_paper:
         facts.insert(1, ("Levels", _levels_line(view)))
         shown = (section for section in SECTIONS if section.always)
         tables += [table for section in shown for table in section.compute(view, options).tables]
