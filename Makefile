@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 OLDEST ?= .venv-oldest
 TESTS ?= -n 2
 
-.PHONY: demo test test-oldest bench-env
+.PHONY: demo test test-oldest docs bench-env
 
 demo: $(VENV)/.package
 	$(BIN)/rod demo
@@ -26,6 +26,11 @@ $(OLDEST)/.test: pyproject.toml
 	$(OLDEST)/bin/python -m pip install --quiet -c $(OLDEST)/lowest.txt -e ".[test]"
 	touch $@
 
+# The manual and the API reference as a site. A warning is an error.
+docs: $(VENV)/.docs
+	$(BIN)/sphinx-build --fail-on-warning --fresh-env --quiet docs build/site
+	@echo "Open build/site/index.html"
+
 bench-env: $(VENV)/.bench
 
 $(BIN)/python:
@@ -35,6 +40,6 @@ $(VENV)/.package: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -e .
 	touch $@
 
-$(VENV)/.test $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
+$(VENV)/.test $(VENV)/.bench $(VENV)/.docs: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -e ".[$*]"
 	touch $@

@@ -15,6 +15,7 @@ from retrodoe.errors import RODError, counted, whole_number
 from retrodoe.present.text import paragraph
 
 _MOST_PREDICTORS = 100_000
+_FLOOR = "This is a floor for identification, not a sample size for precision."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +61,8 @@ class Plan:
 
     def __repr__(self) -> str:
         lines = [
-            f"{counted(self.n, 'row')} for {counted(self.k, 'predictor')} at {self.levels} levels",
+            f"At least {counted(self.n, 'row')} for {counted(self.k, 'predictor')} at "
+            f"{self.levels} levels",
             f"Rao's benchmark at resolution {'V' if self.resolution == 5 else 'IV'}: "
             f"{self.benchmark:,}",
         ]
@@ -70,7 +72,7 @@ class Plan:
             leading = self.direction[self.direction >= 0.1 * self.direction.iloc[0]].head(5)
             parts = ", ".join(f"{term} {part:.0%}" for term, part in leading.items())
             lines.append(f"Least supported direction: {parts}")
-        return "\n".join(map(paragraph, [*lines, *self.notes]))
+        return "\n".join(map(paragraph, [*lines, *self.notes, _FLOOR]))
 
 
 @working
