@@ -1,14 +1,19 @@
 """Binary and count responses: share error, coverage, tests, held-out log loss and time."""
 
+import argparse
 import warnings
 import zlib
+from functools import partial
 from itertools import product
 
 import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
+import retrodoe as rod
 from benchmarks import peers, studies
+from benchmarks.harness import run_jobs, seconds, show
+from benchmarks.small_samples import MATERIAL
 from benchmarks.surfaces import shares_of_tables
 
 SIZES = (1_500, 5_000)
@@ -34,6 +39,7 @@ REAL = {
     "carData/Wells": ("switch", "yes", "arsenic distance education association"),
 }
 FOLDS = 5
+_TIMED = (("binomial", 0.05), ("poisson", 3.0))
 
 
 def study(table, n, curved, family, mean, rep, overdispersed=False):
@@ -107,6 +113,21 @@ def peer_error(model, **case):
     return {"error": _error(MODELS[model](sample, case["family"])[1](), truth)}
 
 
+def measure(**case):
+    warnings.simplefilter("ignore")
+    sample, truth = study(**case)
+    fit = rod.fit("y ~ .", sample, family=case["family"])
+    table, p = fit.intervals(), fit.tests()["p"]
+    truth = truth.reindex(table.index, fill_value=0)
+    covered = ((table["low"] <= truth) & (truth <= table["high"]))[truth > MATERIAL]
+    found = {"terms": len(covered), "covered": int(covered.sum())}
+    is_pair = truth.index.str.contains(":")
+    for name, kind in (("mains", ~is_pair), ("pairs", is_pair)):
+        null = p[(truth < 1e-12) & kind].dropna()
+        found |= {f"null {name}": len(null), f"rejected {name}": int((null < 0.05).sum())}
+    return found | {"error": _error(table["share"], truth)}
+
+
 def log_loss(model, name, fold):
     warnings.simplefilter("ignore")
     frame = real_data(name)
@@ -124,3 +145,95 @@ def binary_cases(reps, curved=(False, True)):
 
 def folds_of(model):
     return [{"model": model, "name": n, "fold": f} for f, n in product(range(FOLDS), REAL)]
+
+
+def count_cases(reps):
+    grid = product(reps, MEAN_COUNTS, SIZES, studies.TABLES, (False, True), (False, True))
+    names = ("rep", "mean", "n", "table", "curved", "overdispersed")
+    return [dict(zip(names, case, strict=True), family="poisson") for case in grid]
+
+
+def results_of(cases, workers):
+    results = run_jobs(measure, cases, "families", workers)
+    jobs = [case | {"model": "GLM"} for case in cases]
+    theirs = run_jobs(peer_error, jobs, "families-GLM", workers, peer=True)
+    return results.assign(GLM=theirs["error"])
+
+
+def summary(results):
+    total, found = results.sum(numeric_only=True), {}
+    for truth, curved in (("curved", True), ("linear", False)):
+        errors = results[results["curved"] == curved][["error", "GLM"]].mean()
+        found |= {truth: errors["error"], f"{truth} / GLM": errors["error"] / errors["GLM"]}
+    found["coverage"] = total["covered"] / total["terms"]
+    found |= {f"size, {n}": total[f"rejected {n}"] / total[f"null {n}"] for n in ("mains", "pairs")}
+    return pd.Series(found)
+
+
+def broken_down(results, *columns):
+    rows = {
+        f"{column} {value}": summary(part)
+        for column in columns
+        for value, part in results.groupby(column)
+    }
+    return pd.DataFrame(rows | {"all": summary(results)}).T
+
+
+def binary(options):
+    results = results_of(binary_cases(range(options.replications)), options.workers)
+    show("Binary responses", broken_down(results, "n", "mean"))
+
+
+def counts(options):
+    results = results_of(count_cases(range(options.replications)), options.workers)
+    show("Counts", broken_down(results, "n", "mean", "overdispersed"))
+
+
+def against_ebm(options):
+    cases = binary_cases([0], curved=[True])
+    jobs = [case | {"model": "EBM"} for case in cases]
+    errors = results_of(cases, options.workers).rename(columns={"error": "ROD"})
+    errors["EBM"] = run_jobs(peer_error, jobs, "families-EBM", options.workers, peer=True)["error"]
+    table = errors.groupby("n")[list(MODELS)].mean()
+    table.loc["all"] = errors[list(MODELS)].mean()
+    show(f"Share error on {len(cases)} curved truths", table)
+
+
+def real(options):
+    table = {}
+    for model in MODELS:
+        name, peer = f"log-loss-{model}", model != "ROD"
+        losses = run_jobs(log_loss, folds_of(model), name, options.workers, peer=peer)
+        table[model] = losses.groupby("name")["loss"].mean()
+    table = pd.DataFrame(table)
+    table.loc["mean"] = table.mean()
+    show("Held-out log loss", table, digits=4)
+
+
+def timing(_):
+    """Each family's time over the default's, on the same rows."""
+    warnings.simplefilter("ignore")
+    rows = []
+    for (family, mean), n, table in product(_TIMED, SIZES, studies.TABLES):
+        sample, _ = study(table, n, True, family, mean, 0)
+        ours, plain = (seconds(partial(default, sample, f), 3) for f in (family, "gaussian"))
+        rows.append({"family": family, "n": n, "ratio": ours / plain})
+    ratios = pd.DataFrame(rows).groupby(["family", "n"])["ratio"]
+    show("Time, over the default family's", ratios.agg(["median", "max"]), digits=1)
+
+
+PARTS = {"binary": binary, "counts": counts, "ebm": against_ebm, "real": real, "time": timing}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="+", choices=PARTS)
+    parser.add_argument("--replications", type=int, default=2)
+    parser.add_argument("--workers", type=int)
+    options = parser.parse_args()
+    for part in options.parts:
+        PARTS[part](options)
+
+
+if __name__ == "__main__":
+    main()

@@ -78,6 +78,7 @@ class _Point:
     dispersion: float  # as the scores have it, and at least that of pure chance
     pearson: float
     spread: float  # the surface's variance over the rows
+    shortfall: float  # what the constant needs for the means to add up to the responses
 
 
 @dataclass(frozen=True)
@@ -118,16 +119,14 @@ def _expansion(family: Family, design: DesignMatrix, coefficients: Floats, rows:
 def _moments(family: Family, design: DesignMatrix, coefficients: Floats, rows: _Rows) -> Floats:
     observed, linear = rows.observed, rows.linear(design, coefficients)
     weights, variances = observed.weights, family.variance(linear)
-    squares, sampling = (
-        (observed.columns[:, -1] - family.mean(linear)) ** 2,
-        weights / rows.exposures,
-    )
+    residuals = observed.columns[:, -1] - family.mean(linear)
+    squares, sampling = residuals**2, weights / rows.exposures
     informed = weights * variances
     return np.array(
         [
             *(weights.sum(), sampling.sum(), informed.sum(), informed @ sampling),
             *(weights**2 @ squares, weights @ (squares / variances)),
-            *(informed @ linear, informed @ linear**2),
+            *(informed @ linear, informed @ linear**2, weights @ residuals),
         ]
     )
 
@@ -175,7 +174,7 @@ class _Iteration:
     def point(self, design: DesignMatrix, coefficients: Floats, df: float) -> _Point:
         """`df` is what the fit has used up."""
         sums = self._rows.total(partial(_moments, self._family, design, coefficients))
-        weight, sampling, informed, expected, found, pearson, first, second = sums
+        weight, sampling, informed, expected, found, pearson, first, second, left = sums
         rows = self._lattice.cells.rows
         dispersion = max(found / expected * self._size / max(self._size - df, 1), self._unit)
         pearson *= rows / sampling / max(rows - df, 1)
@@ -190,6 +189,7 @@ class _Iteration:
             dispersion,
             pearson,
             spread,
+            float(np.clip(left / informed, -1, 1)),
         )
 
     def mode(self, design: DesignMatrix, start: Floats, variances: Floats, near: _Point) -> _Point:
@@ -258,4 +258,5 @@ def fit_linked(lattice: Lattice, training: Training) -> tuple[Posterior, LinkFit
         if not left or iteration.has_settled(before, after):
             break
         before = iteration.improved(posterior, before, after)
-    return posterior, LinkFit(float(after.coefficients[after.design.width]), after.pearson)
+    intercept = after.coefficients[after.design.width] + after.shortfall
+    return posterior, LinkFit(float(intercept), float(after.pearson))
