@@ -21,6 +21,7 @@ class Solution:
     deviance: float
     information: Floats
     penalties: Floats
+    last_step: Floats
 
     @property
     def df(self) -> float:
@@ -49,11 +50,11 @@ def minimise(
         gradient = score - penalties * point
         step = solve(information, penalties, gradient)
         if (promised := float(step @ gradient)) <= tolerance:
-            return Solution(point + step, 2 * loss - promised, information, penalties)
+            return Solution(point + step, 2 * loss - promised, information, penalties, step)
         trial = point + length * step
         found = expand(trial)
         if found[0] + penalties @ trial**2 / 2 <= loss + penalties @ point**2 / 2:
             point, (loss, score, information), length = trial, found, min(4 * length, 1)
         else:
             length /= 4
-    return Solution(point, 2 * loss, information, penalties)
+    return Solution(point, 2 * loss, information, penalties, step)

@@ -98,6 +98,8 @@ def pure_error(pipeline: Pipeline) -> Row:
     """Proposition 2's sum of squares inside the cells, less what the blocks explain there."""
     cells = pipeline.cells
     df, square = cells.rows - len(cells), cells.within[0, 0]
+    if pipeline.schema.family.has_link:  # a single row has no value on the link scale
+        return PURE_ERROR, df, np.nan
     if pipeline.schema.blocks and df:
         blocks = slice(1, 1 + pipeline.rule.lattice.block_columns)
         within = cells.within[blocks, blocks]

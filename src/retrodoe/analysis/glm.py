@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -13,7 +12,9 @@ from retrodoe.data.sample import Rows, Sample
 from retrodoe.threads import spans
 
 _SPAN = 8_192
-_TOLERANCE = 1e-9  # of the null deviance
+TOLERANCE = 1e-9  # of the null deviance
+_STILL_MOVING = 0.1  # on the link scale: a step this long that gains nothing has no end
+_ADDED_EVENTS = 0.5
 
 Columns = Callable[[Sample], Floats]  # rows by columns of about unit size; the first is constant
 
@@ -34,37 +35,72 @@ def pieces(sample: Sample) -> list[Sample]:
 
 @dataclass(frozen=True)
 class GLM:
+    """Under separation it adds half an event, spread over all the rows, to stay finite."""
+
     family: Family
     columns: Columns
     coefficients: Floats
-    explained: float  # the part of the null deviance
+    mean: float
+    unbounded: Floats  # the direction in which a separation would go on; else zeros
+    pull: float = 0.0  # of each response toward that mean
+    explained: float = np.nan  # the part of the null deviance, without the pull
 
     @classmethod
     def fit(cls, family: Family, rows: Rows, columns: Columns, width: int) -> "GLM":
-        """Under separation it stops at large but finite coefficients."""
+        weight, total, events, others = rows.total(_totals)
+        start, mean = np.zeros(width), total / weight
+        start[0] = origin = family.link(np.array(mean))
+        null = max(rows.total(lambda s: s.weights @ family.deviance(s.response, origin)), 1e-300)
 
-        def over(coefficients: Floats, sample: Sample) -> tuple[Floats, ...]:
-            found = (
-                expansion(family, columns(piece), piece.response, piece.weights, coefficients)
-                for piece in pieces(sample)
+        def solved(model: GLM) -> newton.Solution:
+            def expand(at: Floats) -> newton.Expansion:
+                return rows.total(replace(model, coefficients=at).expansion)
+
+            return newton.minimise(expand, start, np.zeros(width), TOLERANCE * null)
+
+        model = cls(family, columns, start, mean, np.zeros(width))
+        found = solved(model)
+        model = replace(model, explained=1 - found.deviance / null)
+        moving = replace(model, coefficients=found.last_step)
+        if rows.reduce(lambda s: np.abs(moving.linear(s)).max(initial=0), max) > _STILL_MOVING:
+            rarer = min(events, others) if family.name == "binomial" else events
+            step = found.last_step
+            unbounded = np.where(np.abs(step) > 1e-3 * np.abs(step).max(), step, 0)
+            model = replace(model, pull=_ADDED_EVENTS / (1 + rarer), unbounded=unbounded)
+            found = solved(model)
+        return replace(model, coefficients=found.coefficients)
+
+    def pulled(self, response: Floats) -> Floats:
+        return response + self.pull * (self.mean - response)
+
+    def expansion(self, sample: Sample) -> tuple[Floats, ...]:
+        found = (
+            expansion(
+                self.family, self.columns(p), self.pulled(p.response), p.weights, self.coefficients
             )
-            return tuple(np.sum(same, axis=0) for same in zip(*found, strict=True))
-
-        weight, total = rows.total(lambda s: np.array([s.weights.sum(), s.weights @ s.response]))
-        start = np.zeros(width)
-        start[0] = origin = family.link(np.array(total / weight))
-        null = rows.total(lambda s: s.weights @ family.deviance(s.response, origin))
-        found = newton.minimise(
-            lambda at: rows.total(partial(over, at)), start, np.zeros(width), _TOLERANCE * null
+            for p in pieces(sample)
         )
-        return cls(family, columns, found.coefficients, 1 - found.deviance / max(null, 1e-300))
+        return tuple(np.sum(same, axis=0) for same in zip(*found, strict=True))
 
     def linear(self, sample: Sample) -> Floats:
         return np.concatenate([self.columns(piece) @ self.coefficients for piece in pieces(sample)])
 
     def working(self, sample: Sample, _: int = 0) -> Sample:
-        """The rows as the weighted least squares problem that has this solution."""
-        family, linear = self.family, self.linear(replace(sample, chosen=None))
-        variances = family.variance(linear)
-        response = linear + (sample.y - family.mean(linear)) / variances
-        return replace(sample, y=response, w=sample.w * variances)
+        """The rows as the weighted least squares problem that has this solution.
+
+        A row's `exposure` becomes the part of its weight that is precision, and not sampling.
+        """
+        family, chosen = self.family, slice(None) if sample.chosen is None else sample.chosen
+        linear, response = self.linear(sample), np.zeros(len(sample.y))
+        variances = np.ones(len(sample.y))
+        variances[chosen] = own = family.variance(linear)
+        response[chosen] = linear + (self.pulled(sample.response) - family.mean(linear)) / own
+        exposure = variances if sample.exposure is None else variances * sample.exposure
+        return replace(sample, y=response, w=sample.w * variances, exposure=exposure)
+
+
+def _totals(sample: Sample) -> Floats:
+    weights, y = sample.weights, sample.response
+    return np.array(
+        [weights.sum(), weights @ y, *(np.sum(sample.exposures * v) for v in (y, 1 - y))]
+    )

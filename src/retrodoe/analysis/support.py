@@ -83,6 +83,8 @@ def _shares_by_rule(outcome: Outcome) -> Floats:
         smooth = Pairwise.of_means(one.rule.lattice, one.observed_means)
         return Pipeline(schema, smooth, one.block_estimate).estimate()
 
+    if schema.family.has_link:  # no other rule can serve one
+        return shares_of(outcome.estimate.surface.mean_squares()[:, 0]) * np.array([[1], [np.nan]])
     for rule in {MainEffects, InverseDistance} - {type(pipeline.rule)}:
         with suppress(Inadmissible):
             filled = [Pipeline(schema, rule(one.rule.lattice)).estimate() for one in each]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from retrodoe import progress
-from retrodoe.completion.rule import Inadmissible, rule_named
+from retrodoe.completion.rule import Inadmissible, NoEvents, rule_named
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.survey import Survey
 from retrodoe.errors import RODError
@@ -131,7 +131,7 @@ def _refit(
 
 
 def _scored(outcome: Outcome, prepared: Prepared, tested: Estimate) -> Outcome:
-    scores = score(prepared.rows, [(outcome.split.only(TEST), [tested])])
+    scores = score(prepared.rows, [(outcome.split.only(TEST), [tested])], prepared.schema.family)
     test_r2 = float(scores.as_r2(scores.errors)[0])
     return replace(outcome, test_r2=test_r2, tested=tested, pending=None)
 
@@ -150,7 +150,10 @@ def with_test(outcome: Outcome, prepared: Prepared, design: Survey | None) -> Ou
     if not ranking:
         raise _nothing_admissible(candidates)
     best = candidates[ranking[0]]
-    tested = fitter.fit(development, best.levels, best.completion, quick=False).estimate()
+    try:
+        tested = fitter.fit(development, best.levels, best.completion, quick=False).estimate()
+    except NoEvents:  # they all fell among the test rows
+        return replace(outcome, pending=None)
     return _scored(outcome, prepared, tested)
 
 
@@ -172,7 +175,7 @@ def _nothing_admissible(candidates: list[Candidate]) -> RODError:
     opening = "This fit is not possible" if len(candidates) == 1 else "No candidate is admissible"
     remedy = (
         ""
-        if "block" in reasons
+        if "block" in reasons or "no events" in reasons
         else ' Use fewer levels, a lower order, or another rule: "pooled" fills any lattice.'
     )
     return RODError(f"{opening}: {reasons}.{remedy}")

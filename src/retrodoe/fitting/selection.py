@@ -90,7 +90,7 @@ def _rank(
         (split.only(fold + 1), [estimates[place][fold] for place in places])
         for fold in range(split.folds)
     ]
-    scores = score(fitter.rows, folds, on_lattice=method.scores_vertices)
+    scores = score(fitter.rows, folds, fitter.schema.family, on_lattice=method.scores_vertices)
     r2, lattice_r2 = scores.as_r2(scores.errors), scores.as_r2(scores.lattice_errors)
     for at, place in enumerate(places):
         candidates[place] = replace(

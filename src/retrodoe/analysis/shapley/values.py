@@ -48,8 +48,9 @@ def shapley_values(game: Game, seed: int) -> Values:
     players = game.players
     work = 2.0**players * players * len(game.gram) ** 2
     if players <= _ALWAYS_EXACT or (players <= MOST_EXACT and work <= _WORK):
-        return _exact(game)
-    return _sampled(game, seed)
+        return exact_values(game)
+    affordable = int(_WORK / (2 * _BATCH * len(game.gram) ** 3 / 6))
+    return sampled_values(game, seed, _BATCH, min(max(affordable, 1), _MOST_BATCHES))
 
 
 def _weights(subsets: Ints, players: int) -> Floats:
@@ -59,7 +60,7 @@ def _weights(subsets: Ints, players: int) -> Floats:
     return np.where(subsets[:, None] >> np.arange(players) & 1, by_size[sizes - 1], -by_size[sizes])
 
 
-def _exact(game: Game) -> Values:
+def exact_values(game: Game) -> Values:
     nothing = Values(np.zeros((2, game.players)), np.zeros((2, game.players)), None)
     values = sum(game.worths(subsets) @ weights for subsets, weights in nothing.weighted_subsets())
     return Values(np.asarray(values), nothing.errors, None)
@@ -69,18 +70,17 @@ def _prefixes(orders: Ints) -> Ints:
     return np.pad(np.cumsum(1 << orders, axis=1), ((0, 0), (1, 0)))
 
 
-def _sampled(game: Game, seed: int) -> Values:
+def sampled_values(game: Game, seed: int, batch: int, most_batches: int) -> Values:
     """What comes early in an order comes late in its reverse, so their errors largely cancel."""
     players, random = game.players, np.random.default_rng(seed)
-    affordable = int(_WORK / (2 * _BATCH * len(game.gram) ** 3 / 6))
     sampled, gains = [], []
-    for _ in range(min(max(affordable, 1), _MOST_BATCHES)):
-        forward = random.permuted(np.tile(np.arange(players), (_BATCH, 1)), axis=1)
+    for _ in range(most_batches):
+        forward = random.permuted(np.tile(np.arange(players), (batch, 1)), axis=1)
         orders = np.vstack([forward, forward[:, ::-1]])
         by_place = np.diff(game.worths(_prefixes(orders)))
         by_player = np.take_along_axis(by_place, orders.argsort()[None], axis=2)
         sampled.append(orders)
-        gains.append((by_player[:, :_BATCH] + by_player[:, _BATCH:]) / 2)
+        gains.append((by_player[:, :batch] + by_player[:, batch:]) / 2)
         pairs = np.concatenate(gains, axis=1)
         errors = pairs.std(axis=1, ddof=1) / np.sqrt(pairs.shape[1])
         progress.step(f"Sampling orders of entry: {2 * pairs.shape[1]:,}")
