@@ -30,7 +30,7 @@ def open_imputations(request: Request, data: Any, open_one: Opener) -> Source:
     if isinstance(missing, dict):  # the file has no column of a plausible variable's name
         missing = {n: codes for n, codes in missing.items() if not matching_columns(n, plausible)}
     optional = (*patterns_in(plausible), *(IDENTIFIERS if request.imputations else MARKERS))
-    if isinstance(data, list | tuple) and request.plausible:
+    if isinstance(data, list | tuple):
         if request.imputations:
             raise RODError(
                 "imputations= names the column of one long table. A list of tables needs none."
