@@ -15,7 +15,8 @@ from retrodoe.api.model import Attached, FittedModel
 from retrodoe.api.result import Fit
 from retrodoe.api.working import working
 from retrodoe.data.codes import code_warnings
-from retrodoe.data.prepare import open_data, prepare
+from retrodoe.data.imputations.preparing import prepare_imputations
+from retrodoe.data.prepare import open_data
 from retrodoe.data.request import Request
 from retrodoe.data.sources import Source, locate
 from retrodoe.data.survey import Survey
@@ -25,7 +26,17 @@ from retrodoe.fitting.fitter import Borrowed
 from retrodoe.fitting.settings import check_settings
 from retrodoe.version import __version__
 
-REQUEST_OPTIONS = ("weights", "design", "where", "missing", "categories", "read", "stream")
+REQUEST_OPTIONS = (
+    "weights",
+    "design",
+    "where",
+    "missing",
+    "categories",
+    "read",
+    "stream",
+    "imputations",
+    "plausible",
+)
 
 
 def fit(
@@ -44,6 +55,8 @@ def fit(
     where: str | None = None,
     missing: Any = None,
     categories: Mapping[str, Sequence[object]] | None = None,
+    imputations: str | None = None,
+    plausible: Mapping[str, str | Sequence[str]] | None = None,
     read: Mapping[str, Any] | None = None,
     stream: bool | None = None,
     seed: int = 0,
@@ -61,7 +74,7 @@ def fit(
         stand after it: they are adjusted for, and get none.
     data : table or path
         A pandas or Dask frame, a table that exports an Arrow stream, a dict of columns, a file's
-        path, ``"example:cps1988"`` or ``"example:card"``.
+        path, ``"example:cps1988"`` or ``"example:card"``. A list of those holds imputations.
     method : {"adaptive", "paper"}, default "adaptive"
         ``"paper"`` is the published procedure.
     levels : "auto", int, dict or list, default "auto"
@@ -91,6 +104,12 @@ def fit(
         Codes to treat as missing: a dict by column, or a list for all columns.
     categories : dict of lists, optional
         A column's categories in order, which makes it an ordered factor.
+    imputations : str, optional
+        For multiply imputed data in one long table: the column that numbers the imputations, such
+        as mice's ``".imp"`` or Stata's ``"_mi_m"``. They are pooled by Rubin's rules.
+    plausible : dict, optional
+        Variables that come as plausible values, each with a pattern or a list of its columns, such
+        as ``{"math": "PV*MATH"}``. The formula uses the variable's name.
     read : dict, optional
         For a path: the options of `read`, such as ``{"sep": ";"}``.
     stream : bool, optional
@@ -150,7 +169,8 @@ def fit_source(request: Request, source: Source, *, reference: str | Fit, **opti
     if not isinstance(reference, Fit) and reference not in ("marginal", "uniform"):
         raise unknown("reference", reference, ("marginal", "uniform", "another fit"))
     other = reference._model if isinstance(reference, Fit) else None
-    prepared = prepare(request, source, other.outcome.pipeline.schema if other else None)
+    like = other.outcome.pipeline.schema if other else None
+    prepared = prepare_imputations(request, source, like)
     kind = reference if isinstance(reference, str) else "fit"
     settings = check_settings(prepared.schema, reference=kind, **options)
     for message in prepared.warnings:

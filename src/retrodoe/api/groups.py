@@ -139,11 +139,12 @@ class Groups(Frozen, Mapping[str, Fit]):
 
     @cached_property
     def _uncertainties(self) -> dict[str, Uncertainty]:
-        return {group: fit._new_uncertainty(shared=self._is_survey) for group, fit in self.items()}
+        return {group: fit._new_uncertainty(shared=self._are_linked) for group, fit in self.items()}
 
     @property
-    def _is_survey(self) -> bool:
-        return self._pooled._model.request.design is not None
+    def _are_linked(self) -> bool:
+        """Groups are independent unless they share clusters, strata, replicates or imputations."""
+        return self._pooled._model.request.design is not None or self._pooled.imputations > 0
 
     @working
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
@@ -204,8 +205,7 @@ class Groups(Frozen, Mapping[str, Fit]):
         errors = {group: u.share_errors() for group, u in self._uncertainties.items()}
         for first, second in combinations(self, 2):
             for at, term in enumerate(intervals.loc[first].index):
-                # Groups are independent unless they share clusters, strata or replicates.
-                linked = self._is_survey and correlation_of(errors[first][at], errors[second][at])
+                linked = self._are_linked and correlation_of(errors[first][at], errors[second][at])
                 both = intervals.loc[[(first, term), (second, term)]]
                 rows[first, second, term] = subtract(both, float(linked))
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["first", "second", "term"])

@@ -59,9 +59,7 @@ class Projection(Frozen):
     @cached_property
     def _errors(self) -> list[tuple[Floats, float]]:
         rows, uncertainty = self._fit._rows(None).fitted, self._fit._own_uncertainty
-        multipliers = [
-            one.multipliers for one in getattr(uncertainty, "imputations", [uncertainty])
-        ]
+        multipliers = [one.multipliers for one in uncertainty.imputations]
         return list(map(coefficient_errors, self._calibrations, rows.imputations, multipliers))
 
     @working

@@ -84,6 +84,15 @@ def fit(
     categories: Annotated[
         list[str] | None, _text("A column's categories in order: COLUMN=A,B,C. Repeatable.")
     ] = None,
+    imputations: Annotated[
+        str | None, _text("The column that numbers the imputations, such as .imp or _mi_m.")
+    ] = None,
+    imputed: Annotated[
+        list[str] | None, _text("A file with another imputation of FILE. Repeatable.")
+    ] = None,
+    plausible: Annotated[
+        list[str] | None, _text('Plausible values: "NAME=PV*MATH" or NAME=A,B,C. Repeatable.')
+    ] = None,
     *,
     reading: dict[str, Any],
     stream: Annotated[
@@ -99,7 +108,9 @@ def fit(
 
     rod.set_threads(threads)
     is_model = reference not in ("marginal", "uniform") and Path(reference).is_file()
-    outputs = Outputs(report, save, export, inputs=(file, *[reference] * is_model))
+    outputs = Outputs(
+        report, save, export, inputs=(file, *(imputed or ()), *[reference] * is_model)
+    )
     flags = {
         "intervals": intervals,
         "tests": tests,
@@ -136,6 +147,8 @@ def fit(
     )
     if scheduler and stream is not None:
         raise RODError("--scheduler and --stream are two ways to read a large file. Choose one.")
+    if scheduler and imputed:
+        raise RODError("A cluster reads one file. Stack the imputations, and give --imputations.")
     options = given(
         method=method,
         levels=shared.level_counts(levels),
@@ -149,11 +162,14 @@ def fit(
         where=where,
         missing=shared.missing_codes(missing),
         categories=shared.by_column("--categories", categories),
+        imputations=imputations,
+        plausible=shared.plausible_values(plausible),
         read=None if scheduler else reading or None,
         stream=stream,
         seed=seed,
     )
-    with on_cluster(scheduler, file, reading) if scheduler else nullcontext(file) as data:
+    files = [file, *imputed] if imputed else file
+    with on_cluster(scheduler, file, reading) if scheduler else nullcontext(files) as data:
         if by is None:
             result: rod.Fit | rod.Groups = rod.fit(formula, data, **options)
         else:

@@ -81,6 +81,12 @@ def missing_codes(entries: list[str] | None) -> dict[str, list[str]] | list[str]
     return [code for entry in entries or () for code in items(entry)] or None
 
 
+def plausible_values(entries: list[str] | None) -> dict[str, str | list[str]] | None:
+    """One item is a pattern."""
+    found = by_column("--plausible", entries, "NAME=PATTERN or NAME=A,B,C") or {}
+    return {name: given if given[1:] else given[0] for name, given in found.items()} or None
+
+
 def level_counts(text: str) -> Any:
     if text == "auto":
         return text

@@ -72,6 +72,8 @@ def _of_fit(fit: Fit, flags: Collection[str], options: TableOptions) -> _Forms:
     forms = _Forms({"version": __version__} | {name: getattr(fit, name) for name in names})
     view = view_of(fit)
     forms.add([section for section in SECTIONS if section.always], view, options)
+    if fit.imputations:
+        forms.json |= {"imputations": fit.imputations, "plausible": view.request.plausible}
     forms.json |= {"notes": fit.notes, "warnings": fit.warnings}
     forms.add([section for section in SECTIONS if section.flag in flags], view, options)
     return forms

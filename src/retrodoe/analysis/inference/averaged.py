@@ -15,7 +15,7 @@ from retrodoe.fitting.pipeline import Estimate, Pipeline
 _DRAWS_FOR_TABLES = 250  # of interactions, whose tables are large
 
 
-def _angle(shares: Floats) -> Floats:
+def angle(shares: Floats) -> Floats:
     return np.asarray(np.arcsin(np.sqrt(np.clip(shares, 0, 1))))
 
 
@@ -49,9 +49,9 @@ class AveragedInference:
         sums, tail, estimate = weights @ self.mean_squares, (1 - level) / 2, weights @ self.adjusted
         alone = np.count_nonzero(weights, axis=1) == 1
         added = (weights * alone[:, None]) @ self.if_present
-        low, median = _angle(np.quantile(sums / self._totals, [tail, 0.5], axis=1))
-        high = _angle(np.quantile((sums + added) / (self._totals + added), 1 - tail, axis=1))
-        gap = _angle(estimate) - median
+        low, median = angle(np.quantile(sums / self._totals, [tail, 0.5], axis=1))
+        high = angle(np.quantile((sums + added) / (self._totals + added), 1 - tail, axis=1))
+        gap = angle(estimate) - median
         limits = np.clip([low + np.minimum(gap, 0), high + np.maximum(gap, 0)], 0, np.pi / 2)
         low, high = np.sin(limits) ** 2
         orders = np.array([len(term) for term in self.pipeline.terms])

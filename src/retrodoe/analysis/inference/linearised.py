@@ -39,13 +39,18 @@ class LinearisedInference:
         return shares.adjusted_shares(self.squares)
 
     def limits(self, weights: Floats, level: float) -> tuple[Floats, Floats]:
-        low, high = shares.share_intervals(self.squares, weights, level)
+        low, high = self._share_intervals(self.squares, weights, level)
         if (changed := self._agreed < self.squares.observed).any():
             warn_of_fill(self.gaps.pipeline, changed)
             agreed = replace(self.squares, observed=self._agreed)
-            lower = np.minimum(low, shares.share_intervals(agreed, weights, level)[0])
+            lower = np.minimum(low, self._share_intervals(agreed, weights, level)[0])
             low = np.where((weights[:, changed] > 0).any(axis=1), lower, low)
         return self.gaps.of_shares(weights, low, high)
+
+    def _share_intervals(
+        self, squares: Squares, weights: Floats, level: float
+    ) -> tuple[Floats, Floats]:
+        return shares.share_intervals(squares, weights, level)
 
     @property
     def share_errors(self) -> Floats:

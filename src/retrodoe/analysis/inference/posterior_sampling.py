@@ -39,6 +39,7 @@ def averaged_inference(
     rows: Rows,
     multipliers: Multipliers,
     seed: int,
+    tested_like: Posterior | None = None,
     *,
     own_axes: bool,
 ) -> AveragedInference:
@@ -48,7 +49,7 @@ def averaged_inference(
     assert average is not None
     # Groups of `fit_by` differ in their rows, and so get different streams for all but the design.
     random = np.random.default_rng([seed, 3, pipeline.cells.rows, len(posterior.chain.mean)])
-    tested, rest = tested_features(posterior, pipeline.terms), Rest.of(posterior)
+    tested, rest = tested_features(tested_like or posterior, pipeline.terms), Rest.of(posterior)
     further = [*(test.features for test in tested), *rest.parts]
     found = sandwich(posterior, further, rows, multipliers, random)
     df = max(min(multipliers.df, posterior.regression.equations.df - posterior.effective_df), 1.0)

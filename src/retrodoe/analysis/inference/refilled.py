@@ -9,7 +9,8 @@ import numpy as np
 from retrodoe.arrays import Flags, Floats
 from retrodoe.completion.averaged.ridge import Ridge, broad_shapes
 from retrodoe.errors import listing, warn
-from retrodoe.fitting.pipeline import Pipeline
+from retrodoe.fitting.imputed import imputations_of, mean_estimate
+from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.lattice.decompose import Completed, decompose
 
 _MOSTLY = 0.75  # of a mean square; a smaller change leaves the test as it is
@@ -18,15 +19,20 @@ WORTH_CHECKING = 0.1  # a p-value
 
 def agreed_squares(pipeline: Pipeline, observed: Floats, checked: Flags) -> Floats:
     """The terms' mean squares: a smooth fill's, for those checked that it makes much smaller."""
-    cells = pipeline.cells
-    if cells.is_full or not checked.any():
+    each = imputations_of(pipeline)
+    if all(one.cells.is_full for one in each) or not checked.any():
         return observed
+    refilled = mean_estimate(list(map(_refilled, each))).surface.mean_squares()[:, 0]
+    return np.where(checked & (refilled < _MOSTLY * observed), refilled, observed)
+
+
+def _refilled(pipeline: Pipeline) -> Estimate:
+    cells = pipeline.cells
     tables, residuals = Ridge(cells, broad_shapes(pipeline.rule.lattice)).smooth(
         pipeline.observed_means
     )
     surface = decompose(Completed(tables, cells.codes, residuals), pipeline.axes, pipeline.terms)
-    refilled = surface.mean_squares()[:, 0]
-    return np.where(checked & (refilled < _MOSTLY * observed), refilled, observed)
+    return Estimate(surface, pipeline.block_estimate.coefficients, pipeline.block_centre)
 
 
 def warn_of_fill(pipeline: Pipeline, changed: Flags) -> None:

@@ -5,6 +5,7 @@ from retrodoe.analysis.inference.squares import Squares
 from retrodoe.analysis.support import leaning_pairs, observed_mass
 from retrodoe.completion.averaged.rules import Pooled
 from retrodoe.errors import listing
+from retrodoe.fitting.imputed import imputations_of, most_have_signal
 from retrodoe.fitting.procedure import Outcome
 
 _FEW_DF, _FEW_ROWS = 10, 20
@@ -17,10 +18,9 @@ NO_SIGNAL = "The surface cannot be told from noise, so any division of the share
 
 def signal_warnings(outcome: Outcome) -> list[str]:
     """Where the rule's model can tell, without draws."""
-    rule = outcome.pipeline.rule
-    return [NO_SIGNAL] * bool(
-        isinstance(rule, Pooled) and rule.average and not rule.average.has_signal
-    )
+    rules = [pipeline.rule for pipeline in imputations_of(outcome.pipeline)]
+    found = [r.average.has_signal for r in rules if isinstance(r, Pooled) and r.average]
+    return [] if most_have_signal(found) else [NO_SIGNAL]
 
 
 def regime_warnings(outcome: Outcome, squares: Squares | None, design_df: float) -> list[str]:

@@ -100,7 +100,8 @@ def score_tests(
     first = width - len(rest.penalties)
     owners = [part.term for part in rest.parts for _ in range(len(part))]
     fits: dict[Term, Conditional] = {}
-    statistic, matched_df = np.full((2, len(terms)), np.nan)
+    scores = np.zeros((len(terms), max(len(test.features) for test in tested)))
+    matched_df = np.full(len(terms), np.nan)
     for test, place in zip(tested, places, strict=True):
         term = test.features.term
         left_out = term if term in owners else ()
@@ -111,8 +112,11 @@ def score_tests(
         given, own = fits[left_out], np.r_[place] + first - places[-1].stop
         bias = noise * (rest.penalties * rest.design_effects)[given.present - first]
         at = terms.index(term)
-        statistic[at], matched_df[at] = _test(test, own, given, bias, equations, covariance)
-    return FTests(statistic, matched_df, matched_df * df)
+        scores[at, : len(own)], matched_df[at] = _test(
+            test, own, given, bias, equations, covariance
+        )
+    statistic = np.where(np.isnan(matched_df), np.nan, np.sum(scores**2, axis=1))
+    return FTests(statistic, matched_df, matched_df * df, scores)
 
 
 def _test(
@@ -122,8 +126,11 @@ def _test(
     bias: Floats,
     equations: Equations,
     covariance: Floats,
-) -> tuple[float, float]:
-    """`bias` is the variance that the prior's pull on each of the rest adds to its score."""
+) -> tuple[Floats, float]:
+    """The scores, scaled so that their squares sum to the statistic, and its degrees of freedom.
+
+    `bias` is the variance that the prior's pull on each of the rest adds to its score.
+    """
     gram, rest = equations.gram, given.present
     between = gram[np.ix_(rest, own)]
     slopes = given.solve(between)
@@ -132,8 +139,9 @@ def _test(
     both, mapping = np.concatenate([own, rest]), np.vstack([np.eye(len(own)), -slopes])
     variance = mapping.T @ covariance[np.ix_(both, both)] @ mapping + (slopes.T * bias) @ slopes
     kept, factor = independent(information, gram.diagonal()[own])
+    scaled = np.zeros(len(own))
     if not len(kept):
-        return np.nan, np.nan
+        return scaled, np.nan
     whitening = linalg.solve_triangular(factor, np.eye(len(kept)), lower=True)
     whitening *= np.sqrt(test.weights[kept])[:, None]
     scores, variance = (
@@ -142,9 +150,8 @@ def _test(
     )
     # Rounding error is no evidence, even where there is no noise.
     mean = max(np.trace(variance), 1e-16 * equations.total)
-    return scores @ scores / mean, float(
-        np.clip(mean**2 / max(np.sum(variance**2), 1e-300), 1, len(kept))
-    )
+    scaled[kept] = scores / np.sqrt(mean)
+    return scaled, float(np.clip(mean**2 / max(np.sum(variance**2), 1e-300), 1, len(kept)))
 
 
 def independent(information: Floats, sizes: Floats) -> tuple[Ints, Floats]:

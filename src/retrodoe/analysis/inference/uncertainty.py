@@ -1,6 +1,6 @@
 """The tables of intervals and tests, for one fit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias
@@ -53,7 +53,12 @@ class StoredErrors:
     category_counts: Floats
 
 
-Stored: TypeAlias = AveragedInference | StoredErrors
+@dataclass(frozen=True)
+class StoredImputations:
+    each: "tuple[Stored, ...]"
+
+
+Stored: TypeAlias = AveragedInference | StoredErrors | StoredImputations
 
 
 class Uncertainty:
@@ -66,13 +71,18 @@ class Uncertainty:
         *,
         shared: bool = False,
         breaks_design: bool = False,
+        tested_like: Pooled | None = None,
     ) -> None:
         """`sampled` raises if the rows are not at hand. `shared` makes the draws comparable among
-        the groups of one design."""
+        the groups of one design, and `tested_like` the tests among imputations."""
         self._outcome, self._settings, self._sampled = outcome, settings, sampled
         self._pipeline, self._stored, self._shared = outcome.pipeline, stored, shared
-        self._breaks_design = breaks_design
+        self._breaks_design, self._tested_like = breaks_design, tested_like
         self._shares = shares_of(outcome.estimate.surface.mean_squares()[:, 0])
+
+    @property
+    def imputations(self) -> "Sequence[Uncertainty]":
+        return [self]
 
     @property
     def _model(self) -> Pooled | None:
@@ -126,7 +136,7 @@ class Uncertainty:
             return stored
         if rule is None:
             surface = self._outcome.estimate.surface
-            if stored:
+            if isinstance(stored, StoredErrors):
                 squares, counts = stored.squares, stored.category_counts
             else:
                 squares = study_squares(self._draws, surface, own_marginals=own_axes)
@@ -138,8 +148,9 @@ class Uncertainty:
         sampled, seed = self._sampled(), self._settings.seed
         if rule.posterior is None:  # a model file of format 1 has no draws
             rule = Pooled.with_model(rule.lattice, Training(sampled.rows, sampled.design, False))
+        like = (self._tested_like or rule).posterior
         return averaged_inference(
-            self._pipeline, rule, sampled.rows, self.multipliers, seed, own_axes=own_axes
+            self._pipeline, rule, sampled.rows, self.multipliers, seed, like, own_axes=own_axes
         )
 
     def to_store(self) -> Stored | None:

@@ -1,5 +1,6 @@
 """The model file's draws, from which a loaded fit gives intervals and tests without its rows."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,11 @@ from retrodoe.analysis.inference.gaps import category_sizes, category_terms
 from retrodoe.analysis.inference.posterior_draws import CoefficientDraws
 from retrodoe.analysis.inference.squares import Squares
 from retrodoe.analysis.inference.testing import FTests
-from retrodoe.analysis.inference.uncertainty import Stored, StoredErrors
+from retrodoe.analysis.inference.uncertainty import Stored, StoredErrors, StoredImputations
 from retrodoe.arrays import Floats
 from retrodoe.completion.averaged import stored
 from retrodoe.fields import Arrays, Field, real
+from retrodoe.fitting.imputed import ImputedPipeline
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.lattice.surface import Surface
 
@@ -22,6 +24,8 @@ _TESTS = ("statistic", "df", "error_df")
 
 
 def write_inference(found: Stored, arrays: Arrays) -> dict[str, Any]:
+    if isinstance(found, StoredImputations):
+        return {"kind": "imputed", "each": [_with_scores(one, arrays) for one in found.each]}
     if isinstance(found, StoredErrors):
         squares, errors = found.squares, found.main_errors
         return {
@@ -55,7 +59,32 @@ def write_inference(found: Stored, arrays: Arrays) -> dict[str, Any]:
     }
 
 
+def _with_scores(found: Stored, arrays: Arrays) -> dict[str, Any]:
+    """Tests are pooled from their scores."""
+    scores = found.tests.scores if isinstance(found, AveragedInference) else None
+    return write_inference(found, arrays) | {
+        "scores": None if scores is None else arrays.add(scores)
+    }
+
+
+def _read_imputations(field: Field, pipeline: ImputedPipeline, seed: int) -> StoredImputations:
+    field["kind"].choice(("imputed",))
+    each, sizes = [], set()
+    for at, entry in enumerate(field["each"].items(len(pipeline.imputations))):
+        found = read_inference(entry, pipeline.imputations[at], seed + at)
+        if isinstance(found, AveragedInference):
+            scores = entry["scores"].array(len(pipeline.terms), None)
+            found = replace(found, tests=replace(found.tests, scores=scores))
+            sizes.add((scores.shape, found.mean_squares.shape))
+        each.append(found)
+    alike = len(set(map(type, each))) == 1 and len(sizes) <= 1
+    field["each"].require(alike, "must all be of one kind and size")
+    return StoredImputations(tuple(each))
+
+
 def read_inference(field: Field, pipeline: Pipeline, seed: int) -> Stored:
+    if isinstance(pipeline, ImputedPipeline):
+        return _read_imputations(field, pipeline, seed)
     blocks = field["block_coefficients"].array(pipeline.rule.lattice.block_columns, None)
     field.require(blocks.shape[1], "has no draws")
     field["design_df"].require(field["design_df"].real() >= 1, "must be 1 or more")

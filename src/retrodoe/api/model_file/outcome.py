@@ -10,6 +10,7 @@ from retrodoe.api.model_file.request import read_completion, read_levels
 from retrodoe.completion.rule import BlockEstimate, rule_named
 from retrodoe.data.schema import Schema
 from retrodoe.fields import Arrays, Field, real
+from retrodoe.fitting.imputed import ImputedPipeline
 from retrodoe.fitting.passes import Axes
 from retrodoe.fitting.pipeline import Estimate, Pipeline, lattice_of
 from retrodoe.fitting.procedure import Outcome
@@ -24,10 +25,8 @@ def write_outcome(outcome: Outcome, arrays: Arrays) -> dict[str, Any]:
     pipeline, split, tested = outcome.pipeline, outcome.split, outcome.tested
     return {
         "axes": lattice.write_axes(pipeline.axes, arrays),
-        "cells": lattice.write_cells(pipeline.cells, arrays),
         "completion": pipeline.rule.spelling,
-        "rule": pipeline.rule.saved(arrays),
-        "block_covariance": arrays.add(pipeline.block_estimate.covariance),
+        **_write_pipeline(pipeline, arrays),
         "estimate": _write_estimate(outcome.estimate, arrays),
         "tested": tested
         and {"axes": lattice.write_axes(tested.surface.axes, arrays)}
@@ -57,6 +56,23 @@ def write_outcome(outcome: Outcome, arrays: Arrays) -> dict[str, Any]:
     }
 
 
+def _write_pipeline(pipeline: Pipeline, arrays: Arrays) -> dict[str, Any]:
+    """Imputations have their own cells, rules and blocks. Their surfaces follow from those."""
+    if isinstance(pipeline, ImputedPipeline):
+        each = [
+            _write_pipeline(one, arrays)
+            | {"block_coefficients": arrays.add(one.block_estimate.coefficients)}
+            for one in pipeline.imputations
+        ]
+        return {"cells": None, "rule": None, "block_covariance": None, "imputations": each}
+    return {
+        "cells": lattice.write_cells(pipeline.cells, arrays),
+        "rule": pipeline.rule.saved(arrays),
+        "block_covariance": arrays.add(pipeline.block_estimate.covariance),
+        "imputations": None,
+    }
+
+
 def read_outcome(field: Field, schema: Schema, order: int, version: int) -> Outcome:
     pipeline = _read_pipeline(field, schema, order, version)
     split = _read_split(field["split"])
@@ -83,12 +99,31 @@ def _read_pipeline(field: Field, schema: Schema, order: int, version: int) -> Pi
     axes = lattice.read_axes(field["axes"], schema)
     completion = read_completion(field["completion"], schema)
     check_size(shape_of(axes), order, completion)
+    if version == 1 or field["imputations"].value is None:
+        return _read_filled(field, field["estimate"], schema, axes, order, completion, version)
+    each = [
+        _read_filled(entry, entry, schema, axes, order, completion, version)
+        for entry in field["imputations"].items()
+    ]
+    field["imputations"].require(len(each) > 1, "must be two or more")
+    return ImputedPipeline.of(each)
+
+
+def _read_filled(
+    field: Field,
+    estimate: Field,
+    schema: Schema,
+    axes: Axes,
+    order: int,
+    completion: str,
+    version: int,
+) -> Pipeline:
     filled = lattice_of(schema, axes, lattice.read_cells(field["cells"], schema, axes), order)
     blocks = None
     if width := filled.block_columns:
         covariance = field["block_covariance"].array(width, width)
         field["block_covariance"].require(_is_definite(covariance), "must be positive definite")
-        blocks = BlockEstimate(field["estimate"]["block_coefficients"].array(width, 1), covariance)
+        blocks = BlockEstimate(estimate["block_coefficients"].array(width, 1), covariance)
     if version == 1:
         return Pipeline(schema, format_1.read_rule(field, schema, filled, blocks), blocks)
     rule, predictor = rule_named(completion)

@@ -10,6 +10,7 @@ from retrodoe.analysis.inference.regimes import signal_warnings
 from retrodoe.api.result.state import State
 from retrodoe.api.working import working
 from retrodoe.fitting.cross_validation import cross_validated_r2
+from retrodoe.fitting.imputed import ImputedPipeline
 
 _ENOUGH_TEST_ROWS = 50_000  # their R² is then within about 0.004, and folds would add only time
 
@@ -27,8 +28,14 @@ class Attributes(State):
 
     @property
     def n(self) -> int:
-        """The number of rows used, test rows included."""
+        """The number of rows used, test rows included. A person's imputed copies count once."""
         return self._model.n
+
+    @property
+    def imputations(self) -> int:
+        """The number of imputations or plausible values that were pooled, or 0."""
+        pipeline = self._pipeline
+        return len(pipeline.imputations) if isinstance(pipeline, ImputedPipeline) else 0
 
     @property
     def dropped(self) -> dict[str, int]:

@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import Any, Self
 
 from retrodoe.analysis.inference import experiments
+from retrodoe.analysis.inference.imputed import ImputedUncertainty
 from retrodoe.analysis.inference.uncertainty import Sampled, Uncertainty
 from retrodoe.analysis.prediction import Predictor
 from retrodoe.api.attach import attach
@@ -12,6 +13,7 @@ from retrodoe.api.model import Attached, FittedModel
 from retrodoe.api.shapley import Shapley
 from retrodoe.api.working import working
 from retrodoe.errors import RODError
+from retrodoe.fitting.imputed import ImputedPipeline
 from retrodoe.fitting.procedure import Outcome, with_test
 
 
@@ -40,7 +42,8 @@ class State(Frozen):
 
     def _new_uncertainty(self, *, shared: bool) -> Uncertainty:
         model = self._model
-        return Uncertainty(
+        imputed = isinstance(self._pipeline, ImputedPipeline)
+        return (ImputedUncertainty if imputed else Uncertainty)(
             model.outcome,
             model.settings,
             self._sampled,

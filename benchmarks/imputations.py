@@ -1,0 +1,218 @@
+"""Coverage of intervals, and size of tests, with imputed predictors and plausible values.
+
+The response is x1 + 0.6 x2 + 0.3 x1 x2 plus noise of variance 1. The predictors are standard
+normal, x1 and x2 correlate 0.5, and x3 does nothing, so its three terms are null.
+"""
+
+import argparse
+import warnings
+import zlib
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, special
+
+import retrodoe as rod
+from benchmarks.coverage import population_shares
+from benchmarks.harness import run_jobs, show
+
+RHO, LEVELS = 0.5, 4
+CLUSTERS, STRATA, ALIKE = 60, 10, 0.2  # the last is the correlation inside a cluster
+TEST_ERROR = 0.5  # the variance of the error in the score behind the plausible values
+NULL = ["x3", "x1:x3", "x2:x3"]
+BATCH = 20
+
+
+@dataclass(frozen=True)
+class Scenario:
+    missing: str  # "predictor", or "plausible" for the response
+    method: str
+    n: int
+    m: int = 5
+    survey: bool = False
+    # A narrow imputation model is additive, as mice's is by default, and so is the truth then.
+    narrow: bool = False
+
+
+SCENARIOS = [
+    Scenario("predictor", "adaptive", 400),
+    Scenario("plausible", "adaptive", 400),
+    Scenario("plausible", "adaptive", 600, survey=True),
+    Scenario("predictor", "paper", 1_000),
+    Scenario("plausible", "paper", 1_000),
+    Scenario("plausible", "paper", 1_200, survey=True),
+    Scenario("predictor", "adaptive", 400, narrow=True),
+]
+
+
+def complete_sample(scenario, random):
+    n = scenario.n
+    cluster, normal = np.arange(n) * CLUSTERS // n, random.standard_normal((n, 4))
+    weights = np.ones(n)
+    if scenario.survey:  # rows with a high x1 are oversampled, and weigh less
+        shared = random.standard_normal((CLUSTERS, 4))[cluster]
+        normal = (1 - ALIKE) ** 0.5 * normal + ALIKE**0.5 * shared + [0.3, 0, 0, 0]
+        weights = np.exp(-0.3 * normal[:, 0] + 0.3 * random.standard_normal(n))
+    x1, rest, x3, noise = normal.T
+    x2 = RHO * x1 + (1 - RHO**2) ** 0.5 * rest
+    y = x1 + 0.6 * x2 + product_of(scenario) * x1 * x2 + noise
+    design = {"w": weights, "cluster": cluster, "stratum": cluster % STRATA}
+    return pd.DataFrame({"y": y, "x1": x1, "x2": x2, "x3": x3, **design})
+
+
+def product_of(scenario):
+    return 0.0 if scenario.narrow else 0.3
+
+
+def draw_regression(columns, response, random):
+    """Coefficients and the noise's variance, from their posterior under a flat prior."""
+    root = linalg.cholesky(columns.T @ columns)
+    fitted = linalg.cho_solve((root, False), columns.T @ response)
+    left = response - columns @ fitted
+    variance = left @ left / random.chisquare(len(response) - len(fitted))
+    error = linalg.solve_triangular(root, random.standard_normal(len(fitted)))
+    return fitted + variance**0.5 * error, variance
+
+
+def impute_predictor(scenario, frame, random):
+    """About 30% of x2 goes, more often where y is high. A Gibbs sampler draws it again."""
+    y, x1, x2, x3 = frame[["y", "x1", "x2", "x3"]].to_numpy(copy=True).T
+    lost = random.random(len(y)) < special.expit(-1 + 0.7 * (y - y.mean()) / y.std())
+    x2[lost] = random.choice(x2[~lost], lost.sum())
+    others = np.column_stack([np.ones(len(y)), x1, x3])
+    fixed = others if scenario.narrow else np.column_stack([others, x1 * x3, x1**2, x3**2, x3**3])
+    moderators, tables = others[:, :1] if scenario.narrow else others, []
+    for step in range(1, 10 * (scenario.m + 1) + 1):
+        prior, spread = draw_regression(others, x2, random)
+        columns = np.column_stack([fixed, moderators * x2[:, None]])
+        coefficients, noise = draw_regression(columns, y, random)
+        left = y - fixed @ coefficients[: fixed.shape[1]]
+        slope = moderators @ coefficients[fixed.shape[1] :]
+        variance = 1 / (1 / spread + slope**2 / noise)
+        mean = variance * (others @ prior / spread + slope * left / noise)
+        x2[lost] = random.normal(mean, variance**0.5)[lost]
+        if step % 10 == 0:
+            tables.append(frame.assign(x2=x2.copy()))
+    return tables[1:]
+
+
+def conditioning(scenario, frame):
+    """The columns of the latent regression: curves and products, and for a lattice its cells."""
+    x = frame[["x1", "x2", "x3"]].to_numpy()
+    products = [x[:, i] * x[:, j] for i, j in combinations(range(3), 2)]
+    columns = [np.ones(len(x)), *x.T, *(x**2).T, *(x**3).T, *products]
+    if scenario.method == "paper":
+        steps = x.T[:, None] > special.ndtri(np.arange(1, LEVELS) / LEVELS)[:, None]
+        columns += [step for own in steps for step in own]
+        columns += [a & b for one, other in combinations(steps, 2) for a in one for b in other]
+    return linalg.orth(np.column_stack(columns))
+
+
+def plausible_values(scenario, frame, random):
+    """Draws of y given a score that measures it with error. The variances are known."""
+    n, cluster = len(frame), frame["cluster"].to_numpy()
+    score = frame["y"].to_numpy() + TEST_ERROR**0.5 * random.standard_normal(n)
+    columns, shared = conditioning(scenario, frame), ALIKE * scenario.survey
+    penalties = np.zeros(columns.shape[1])
+    own = 1 - shared
+    if scenario.survey:
+        columns = np.column_stack([columns, np.eye(CLUSTERS)[cluster]])
+        penalties = np.append(penalties, np.full(CLUSTERS, 1 / shared))
+    root = linalg.cholesky(columns.T @ columns / (own + TEST_ERROR) + np.diag(penalties))
+    fitted = linalg.cho_solve((root, False), columns.T @ score / (own + TEST_ERROR))
+    kept, values = own / (own + TEST_ERROR), {}
+    for number in range(1, scenario.m + 1):
+        error = linalg.solve_triangular(root, random.standard_normal(len(fitted)))
+        mean = columns @ (fitted + error)
+        values[f"pv{number}"] = random.normal(
+            mean + kept * (score - mean), (kept * TEST_ERROR) ** 0.5
+        )
+    return frame.drop(columns="y").assign(**values)
+
+
+def true_shares(scenario):
+    if scenario.method == "paper":
+        return population_shares(RHO, (LEVELS, LEVELS))[["x1", "x2", "x1:x2"]]
+    squares = pd.Series({"x1": 1, "x2": 0.6**2, "x1:x2": product_of(scenario) ** 2})
+    return (squares / squares.sum())[squares > 0]
+
+
+def true_shapley(scenario, linear):
+    """From the variance of the mean of y given x1, given x2, and given both."""
+    curved = product_of(scenario) ** 2 * np.array([2 * RHO**2, 2 * RHO**2, 1 + RHO**2])
+    straight = np.array([(1 + 0.6 * RHO) ** 2, (0.6 + RHO) ** 2, 1 + 0.6**2 + 1.2 * RHO])
+    first, second, both = (straight + curved * (not linear)) / (straight[2] + curved[2] + 1)
+    return pd.Series({"x1": both + first - second, "x2": both - first + second}) / 2
+
+
+def covered(table, truth):
+    table = table.loc[truth.index]
+    return (table["low"] <= truth) & (truth <= table["high"])
+
+
+def one_sample(scenario, seed):
+    random = np.random.default_rng(seed)
+    frame, options = complete_sample(scenario, random), {"test_size": 0, "seed": seed}
+    if scenario.missing == "predictor":
+        data = impute_predictor(scenario, frame, random)
+    else:
+        data, options["plausible"] = plausible_values(scenario, frame, random), {"y": "pv*"}
+    if scenario.survey:
+        options |= {"weights": "w", "design": rod.Survey(strata="stratum", clusters="cluster")}
+    if scenario.method == "paper":
+        options |= {"method": "paper", "levels": LEVELS, "completion": "main"}
+    fit = rod.fit("y ~ x1 + x2 + x3", data, **options)
+    shares, intervals = true_shares(scenario), fit.intervals()
+    gap = pd.Series({"x1 - x2": shares["x1"] - shares["x2"]})
+    real = pd.Series({"x1": 1, "x2": 0.6, "x1:x2": product_of(scenario)})[shares.index]
+    rejected = fit.tests().loc[NULL, "p"] < 0.05
+    found = {f"share {term}": hit for term, hit in covered(intervals, shares).items()} | {
+        "difference": covered(fit.difference("x1", "x2"), gap).mean(),
+        "coefficients": covered(fit.project(" + ".join(real.index)).table(), real).mean(),
+        "size, main": rejected.iloc[0],
+        "size, pairs": rejected.iloc[1:].mean(),
+        "fmi of x2": intervals.loc["x2", "fmi"],
+    }
+    if scenario.method == "paper":  # its curves are the lattice's, and Shapley values are the same
+        return found
+    curve = fit.effect("x2", level=0.95)
+    line = 0.6 * (curve.index.to_series() - curve["mass"] @ curve.index.to_numpy())
+    line += product_of(scenario) * np.average(frame["x1"], weights=frame["w"]) / 0.6 * line
+    return found | {
+        "slopes": covered(fit.slopes(level=0.95), real[:2]).mean(),
+        "curve": covered(curve, line) @ curve["mass"],
+        "LMG": covered(fit.shapley(linear=True), true_shapley(scenario, True)).mean(),
+        "Shapley": covered(fit.shapley(), true_shapley(scenario, False)).mean(),
+    }
+
+
+def measure(scenario, first):
+    warnings.simplefilter("ignore")
+    seeds = [zlib.crc32(f"{scenario} {at}".encode()) for at in range(first, first + BATCH)]
+    samples = pd.DataFrame([one_sample(Scenario(**scenario), seed) for seed in seeds])
+    return samples.astype(float).mean().to_dict()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--samples", type=int, default=500)
+    parser.add_argument("--only", type=int, nargs="+", help="scenarios, by position from 0")
+    parser.add_argument("--workers", type=int)
+    options = parser.parse_args()
+    chosen = [SCENARIOS[at] for at in options.only or range(len(SCENARIOS))]
+    jobs = [
+        {"scenario": vars(scenario), "first": first}
+        for first in range(0, options.samples, BATCH)
+        for scenario in chosen
+    ]
+    results = run_jobs(measure, jobs, "imputations", options.workers)
+    settings = pd.DataFrame(list(results.pop("scenario")))
+    results = results.drop(columns=["first", "seconds"])
+    table = results.groupby([settings[name] for name in settings], sort=False).mean()
+    show("Coverage at 95%, and rejections at 5%", table)
+
+
+if __name__ == "__main__":
+    main()
