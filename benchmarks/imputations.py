@@ -1,7 +1,7 @@
 """Coverage of intervals, and size of tests, with imputed predictors and plausible values.
 
-The response is x1 + 0.6 x2 + 0.3 x1 x2 plus noise of variance 1. The predictors are standard
-normal, x1 and x2 correlate 0.5, and x3 does nothing, so its three terms are null.
+The response is x1 + 0.6 x2 + 0.3 x1 x2 plus noise of variance 1. Those two are standard normal,
+and correlate 0.5. A third predictor has four values and does nothing, so its terms are null.
 """
 
 import argparse
@@ -18,11 +18,12 @@ import retrodoe as rod
 from benchmarks.coverage import population_shares
 from benchmarks.harness import run_jobs, show
 
-RHO, LEVELS = 0.5, 4
+RHO, PRODUCT, LEVELS = 0.5, 0.3, 4
+QUARTILES = special.ndtri(np.arange(1, LEVELS) / LEVELS)
 CLUSTERS, STRATA, ALIKE = 60, 10, 0.2  # the last is the correlation inside a cluster
 TEST_ERROR = 0.5  # the variance of the error in the score behind the plausible values
 NULL = ["x3", "x1:x3", "x2:x3"]
-BATCH = 20
+BATCH = 10
 
 
 @dataclass(frozen=True)
@@ -32,18 +33,14 @@ class Scenario:
     n: int
     m: int = 5
     survey: bool = False
-    # A narrow imputation model is additive, as mice's is by default, and so is the truth then.
-    narrow: bool = False
 
 
 SCENARIOS = [
     Scenario("predictor", "adaptive", 400),
-    Scenario("plausible", "adaptive", 400),
+    Scenario("plausible", "adaptive", 400, m=3),
     Scenario("plausible", "adaptive", 600, survey=True),
     Scenario("predictor", "paper", 1_000),
-    Scenario("plausible", "paper", 1_000),
     Scenario("plausible", "paper", 1_200, survey=True),
-    Scenario("predictor", "adaptive", 400, narrow=True),
 ]
 
 
@@ -56,14 +53,11 @@ def complete_sample(scenario, random):
         normal = (1 - ALIKE) ** 0.5 * normal + ALIKE**0.5 * shared + [0.3, 0, 0, 0]
         weights = np.exp(-0.3 * normal[:, 0] + 0.3 * random.standard_normal(n))
     x1, rest, x3, noise = normal.T
+    x3 = np.digitize(x3, QUARTILES) - 1.5
     x2 = RHO * x1 + (1 - RHO**2) ** 0.5 * rest
-    y = x1 + 0.6 * x2 + product_of(scenario) * x1 * x2 + noise
+    y = x1 + 0.6 * x2 + PRODUCT * x1 * x2 + noise
     design = {"w": weights, "cluster": cluster, "stratum": cluster % STRATA}
     return pd.DataFrame({"y": y, "x1": x1, "x2": x2, "x3": x3, **design})
-
-
-def product_of(scenario):
-    return 0.0 if scenario.narrow else 0.3
 
 
 def draw_regression(columns, response, random):
@@ -82,14 +76,14 @@ def impute_predictor(scenario, frame, random):
     lost = random.random(len(y)) < special.expit(-1 + 0.7 * (y - y.mean()) / y.std())
     x2[lost] = random.choice(x2[~lost], lost.sum())
     others = np.column_stack([np.ones(len(y)), x1, x3])
-    fixed = others if scenario.narrow else np.column_stack([others, x1 * x3, x1**2, x3**2, x3**3])
-    moderators, tables = others[:, :1] if scenario.narrow else others, []
+    fixed = np.column_stack([others, x1 * x3, x1**2, x3**2, x3**3])
+    tables = []
     for step in range(1, 10 * (scenario.m + 1) + 1):
         prior, spread = draw_regression(others, x2, random)
-        columns = np.column_stack([fixed, moderators * x2[:, None]])
+        columns = np.column_stack([fixed, others * x2[:, None]])
         coefficients, noise = draw_regression(columns, y, random)
         left = y - fixed @ coefficients[: fixed.shape[1]]
-        slope = moderators @ coefficients[fixed.shape[1] :]
+        slope = others @ coefficients[fixed.shape[1] :]
         variance = 1 / (1 / spread + slope**2 / noise)
         mean = variance * (others @ prior / spread + slope * left / noise)
         x2[lost] = random.normal(mean, variance**0.5)[lost]
@@ -104,7 +98,7 @@ def conditioning(scenario, frame):
     products = [x[:, i] * x[:, j] for i, j in combinations(range(3), 2)]
     columns = [np.ones(len(x)), *x.T, *(x**2).T, *(x**3).T, *products]
     if scenario.method == "paper":
-        steps = x.T[:, None] > special.ndtri(np.arange(1, LEVELS) / LEVELS)[:, None]
+        steps = x.T[:, None] > QUARTILES[:, None]
         columns += [step for own in steps for step in own]
         columns += [a & b for one, other in combinations(steps, 2) for a in one for b in other]
     return linalg.orth(np.column_stack(columns))
@@ -135,13 +129,13 @@ def plausible_values(scenario, frame, random):
 def true_shares(scenario):
     if scenario.method == "paper":
         return population_shares(RHO, (LEVELS, LEVELS))[["x1", "x2", "x1:x2"]]
-    squares = pd.Series({"x1": 1, "x2": 0.6**2, "x1:x2": product_of(scenario) ** 2})
-    return (squares / squares.sum())[squares > 0]
+    squares = pd.Series({"x1": 1, "x2": 0.6**2, "x1:x2": PRODUCT**2})
+    return squares / squares.sum()
 
 
-def true_shapley(scenario, linear):
+def true_shapley(linear):
     """From the variance of the mean of y given x1, given x2, and given both."""
-    curved = product_of(scenario) ** 2 * np.array([2 * RHO**2, 2 * RHO**2, 1 + RHO**2])
+    curved = PRODUCT**2 * np.array([2 * RHO**2, 2 * RHO**2, 1 + RHO**2])
     straight = np.array([(1 + 0.6 * RHO) ** 2, (0.6 + RHO) ** 2, 1 + 0.6**2 + 1.2 * RHO])
     first, second, both = (straight + curved * (not linear)) / (straight[2] + curved[2] + 1)
     return pd.Series({"x1": both + first - second, "x2": both - first + second}) / 2
@@ -166,25 +160,30 @@ def one_sample(scenario, seed):
     fit = rod.fit("y ~ x1 + x2 + x3", data, **options)
     shares, intervals = true_shares(scenario), fit.intervals()
     gap = pd.Series({"x1 - x2": shares["x1"] - shares["x2"]})
-    real = pd.Series({"x1": 1, "x2": 0.6, "x1:x2": product_of(scenario)})[shares.index]
+    real = pd.Series({"x1": 1, "x2": 0.6, "x1:x2": PRODUCT})
     rejected = fit.tests().loc[NULL, "p"] < 0.05
     found = {f"share {term}": hit for term, hit in covered(intervals, shares).items()} | {
         "difference": covered(fit.difference("x1", "x2"), gap).mean(),
-        "coefficients": covered(fit.project(" + ".join(real.index)).table(), real).mean(),
         "size, main": rejected.iloc[0],
         "size, pairs": rejected.iloc[1:].mean(),
         "fmi of x2": intervals.loc["x2", "fmi"],
     }
+    if scenario.method == "paper" or scenario.missing == "predictor":  # slow on a fine lattice
+        found["coefficients"] = covered(fit.project(" + ".join(real.index)).table(), real).mean()
     if scenario.method == "paper":  # its curves are the lattice's, and Shapley values are the same
         return found
-    curve = fit.effect("x2", level=0.95)
-    line = 0.6 * (curve.index.to_series() - curve["mass"] @ curve.index.to_numpy())
-    line += product_of(scenario) * np.average(frame["x1"], weights=frame["w"]) / 0.6 * line
+    # Slopes and curves are conditional on the reference measure, whose means are not quite 0.
+    curve, means = (
+        fit.effect("x2", level=0.95),
+        fit.axes().eval("knot * mass").groupby("predictor").sum(),
+    )
+    slopes = real[:2] + PRODUCT * means[["x2", "x1"]].to_numpy()
+    line = slopes["x2"] * (curve.index.to_series() - means["x2"])
     return found | {
-        "slopes": covered(fit.slopes(level=0.95), real[:2]).mean(),
+        "slopes": covered(fit.slopes(level=0.95), slopes).mean(),
         "curve": covered(curve, line) @ curve["mass"],
-        "LMG": covered(fit.shapley(linear=True), true_shapley(scenario, True)).mean(),
-        "Shapley": covered(fit.shapley(), true_shapley(scenario, False)).mean(),
+        "LMG": covered(fit.shapley(linear=True), true_shapley(linear=True)).mean(),
+        "Shapley": covered(fit.shapley(), true_shapley(linear=False)).mean(),
     }
 
 

@@ -60,7 +60,8 @@ class Projection(Frozen):
     def _errors(self) -> list[tuple[Floats, float]]:
         rows, uncertainty = self._fit._rows(None).fitted, self._fit._own_uncertainty
         multipliers = [one.multipliers for one in uncertainty.imputations]
-        return list(map(coefficient_errors, self._calibrations, rows.imputations, multipliers))
+        errors = partial(coefficient_errors, imputations=len(multipliers))
+        return list(map(errors, self._calibrations, rows.imputations, multipliers))
 
     @working
     def table(self, level: float | None = 0.95) -> pd.DataFrame:

@@ -1,13 +1,16 @@
 """Standard errors of calibrated coefficients."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from retrodoe.analysis.inference.draws import Batch, Draws, Target
-from retrodoe.analysis.inference.multipliers import Multipliers
+from retrodoe.analysis.inference.multipliers import IndependentRows, Multipliers
 from retrodoe.analysis.projection import Calibration, points_at_rows
 from retrodoe.arrays import Floats, Ints
 from retrodoe.data.partitions import InMemory
 from retrodoe.data.sample import Rows, Sample
+from retrodoe.fitting.imputed import has_model
 from retrodoe.fitting.passes import Responses
 from retrodoe.lattice.surface import Surface
 from retrodoe.lattice.tables import values_at
@@ -16,11 +19,12 @@ _MOST_POINTS = 5_000
 
 
 def coefficient_errors(
-    calibration: Calibration, rows: Rows, multipliers: Multipliers
+    calibration: Calibration, rows: Rows, multipliers: Multipliers, imputations: int = 1
 ) -> tuple[Floats, float]:
     """Their standard errors, and the degrees of freedom of those.
 
     By Proposition 3 the error is C^-1 R e, where e is what the basis leaves of the response.
+    Imputations have their own random signs, so on a fine lattice they share the draws among them.
     """
     pipeline, frame, solution = calibration.pipeline, calibration.frame, calibration.solution
     cells, basis_sums = pipeline.cells, calibration.basis_sums
@@ -64,5 +68,8 @@ def coefficient_errors(
         )
         return calibration.declared(error, blocks)
 
+    if isinstance(multipliers, IndependentRows) and has_model(pipeline):
+        multipliers = replace(multipliers, count=-(-multipliers.count // min(imputations, 10)))
     draws = Draws(pipeline, rows, multipliers, target)
-    return draws.standard_errors(read), draws.df
+    simulated = draws.by_signs / (draws.count * imputations)
+    return draws.standard_errors(read), 1 / (1 / draws.design_df + simulated)
