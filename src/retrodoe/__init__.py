@@ -14,6 +14,7 @@ from retrodoe.version import __version__
 if TYPE_CHECKING:
     from retrodoe.api.compared import Comparison
     from retrodoe.api.entry import fit, load, read
+    from retrodoe.api.estimator import RODClassifier as RODClassifier
     from retrodoe.api.estimator import RODRegressor as RODRegressor
     from retrodoe.api.groups import Groups, fit_by
     from retrodoe.api.planning import Plan, plan
@@ -30,6 +31,7 @@ _HOMES = {
     "Groups": "api.groups",
     "Plan": "api.planning",
     "Projection": "api.projected",
+    "RODClassifier": "api.estimator",
     "RODRegressor": "api.estimator",
     "Survey": "data.survey",
     "export": "present.export",
@@ -41,7 +43,7 @@ _HOMES = {
     "set_threads": "threads",
 }
 
-# RODRegressor is left out so that `from retrodoe import *` works without scikit-learn.
+# The estimators are left out so that `from retrodoe import *` works without scikit-learn.
 __all__ = [
     "Comparison",
     "Fit",

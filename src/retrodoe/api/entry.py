@@ -10,6 +10,7 @@ import pandas as pd
 
 from retrodoe import files
 from retrodoe.analysis.inference.experiments import design_warnings
+from retrodoe.analysis.separation import separation_warnings
 from retrodoe.api.attach import attach
 from retrodoe.api.model import Attached, FittedModel
 from retrodoe.api.result import Fit
@@ -27,6 +28,8 @@ from retrodoe.fitting.settings import check_settings
 from retrodoe.version import __version__
 
 REQUEST_OPTIONS = (
+    "family",
+    "exposure",
     "weights",
     "design",
     "where",
@@ -43,6 +46,8 @@ def fit(
     formula: str,
     data: Any,
     *,
+    family: str = "gaussian",
+    exposure: str | None = None,
     method: str = "adaptive",
     levels: Any = "auto",
     completion: str | Sequence[str] = "auto",
@@ -75,6 +80,11 @@ def fit(
     data : table or path
         A pandas or Dask frame, a table that exports an Arrow stream, a dict of columns, a file's
         path, ``"example:cps1988"`` or ``"example:card"``. A list of those holds imputations.
+    family : {"gaussian", "binomial", "poisson"}, default "gaussian"
+        ``"binomial"`` is for 0 and 1, truth values or two labels, and works on the log odds.
+        ``"poisson"`` is for counts, overdispersed or not, and works on the log of their mean.
+    exposure : str, optional
+        A column: each count's time at risk, or the trials behind each proportion.
     method : {"adaptive", "paper"}, default "adaptive"
         ``"paper"`` is the published procedure.
     levels : "auto", int, dict or list, default "auto"
@@ -194,6 +204,9 @@ def fit_source(request: Request, source: Source, *, reference: str | Fit, **opti
     prepared = replace(prepared, rows=split.deal(prepared.rows, prepared.cluster_ranks))
     outcome = procedure.run(prepared, request.design, settings, split, borrowed)
     notes = (*prepared.notes, *outcome.notes)
+    separated = separation_warnings(outcome.pipeline, outcome.estimate, prepared.rows)
+    for message in separated:
+        warn(message)
     model = FittedModel(
         request,
         settings,
@@ -201,7 +214,7 @@ def fit_source(request: Request, source: Source, *, reference: str | Fit, **opti
         prepared.n,
         prepared.dropped,
         notes,
-        (*prepared.warnings, *design_warnings(prepared, settings, outcome)),
+        (*prepared.warnings, *separated, *design_warnings(prepared, settings, outcome)),
         __version__,
     )
     return Fit(model, Attached(prepared, outcome.fitted))

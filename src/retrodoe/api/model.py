@@ -8,6 +8,7 @@ from retrodoe.analysis.inference.uncertainty import Stored
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.request import Request
 from retrodoe.data.sample import Rows
+from retrodoe.fitting.cross_validation import HeldOut
 from retrodoe.fitting.procedure import Outcome
 from retrodoe.fitting.settings import Settings
 from retrodoe.fitting.splits import Subset, only
@@ -24,7 +25,7 @@ class FittedModel:
     warnings: tuple[str, ...]  # about the data
     version: str  # of the package that made the fit
     # A model file keeps these two, which are otherwise found from the rows when first wanted.
-    r2: float | None = None
+    held_out: HeldOut | None = None
     inference: Stored | None = None
 
     @property

@@ -3,6 +3,8 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 from retrodoe.analysis.patterns import Patterns
 from retrodoe.analysis.thinning import thinned
 from retrodoe.api.model import Attached
@@ -40,11 +42,20 @@ def view_of(fit: "Fit") -> FitView:
         summed_shares=lambda weights, level: fit._uncertainty(None).sums(weights, level),
         has_intervals=attached is not None or model.inference is not None,
         some_rows=partial(_some_rows, attached, pipeline.cells.rows) if attached else None,
+        calibration=partial(_calibration, fit),
     )
 
 
 def view_of_groups(groups: "Groups") -> GroupsView:
     return GroupsView(groups, view_of(groups.pooled))
+
+
+def _calibration(fit: "Fit") -> pd.DataFrame | None:
+    if fit.family != "binomial" or (risks := fit._held_out.risks) is None:
+        return None
+    return pd.DataFrame(risks.groups, columns=["predicted", "observed", "rows"]).astype(
+        {"rows": int}
+    )
 
 
 def _some_rows(attached: Attached, fitted: int, most: int) -> Floats:

@@ -26,6 +26,10 @@ def fit(
     file: shared.File,
     formula: Annotated[str, Argument(help='For example "log(wage) ~ educ + exper | region".')],
     weights: Annotated[str | None, _text("The column of weights.")] = None,
+    family: Annotated[
+        str, Option(help="gaussian, binomial (yes or no) or poisson (counts).")
+    ] = "gaussian",
+    exposure: Annotated[str | None, _text("The column of times at risk, or of trials.")] = None,
     method: Annotated[str, Option(help="adaptive or paper.")] = "adaptive",
     levels: Annotated[str, Option(help="auto, 8, candidates 4,6,8, or a=4,b=8.")] = "auto",
     completion: Annotated[
@@ -150,6 +154,8 @@ def fit(
     if scheduler and imputed:
         raise RODError("A cluster reads one file. Stack the imputations, and give --imputations.")
     options = given(
+        family=family,
+        exposure=exposure,
         method=method,
         levels=shared.level_counts(levels),
         completion=completion if completion == "auto" else items(completion),

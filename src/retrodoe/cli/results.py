@@ -68,9 +68,20 @@ class _Forms:
 
 
 def _of_fit(fit: Fit, flags: Collection[str], options: TableOptions) -> _Forms:
-    names = ("formula", "method", "n", "dropped", "levels", "completion", "test_r2", "r2")
+    names: tuple[str, ...] = (
+        "formula",
+        "method",
+        "n",
+        "dropped",
+        "levels",
+        "completion",
+        "test_r2",
+        "r2",
+    )
+    names += ("family", "event", "auc", "dispersion")
     forms = _Forms({"version": __version__} | {name: getattr(fit, name) for name in names})
     view = view_of(fit)
+    forms.json["exposure"] = view.exposure
     forms.add([section for section in SECTIONS if section.always], view, options)
     if fit.imputations:
         forms.json |= {"imputations": fit.imputations, "plausible": view.request.plausible}

@@ -1,6 +1,7 @@
 """R² on all the rows, each scored by a fit that was made without its fold."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,16 +10,34 @@ from retrodoe.data.prepare import Prepared
 from retrodoe.data.survey import Survey
 from retrodoe.errors import RODError
 from retrodoe.fitting.fitter import Borrowed, Fitter
+from retrodoe.fitting.pipeline import Estimate
 from retrodoe.fitting.procedure import Outcome, split_of
+from retrodoe.fitting.risks import Risks, held_out_risks
 from retrodoe.fitting.scoring import score
 from retrodoe.fitting.settings import Settings
+from retrodoe.fitting.splits import Subset
 
 FOLDS = 5
 
 
-def cross_validated_r2(
+@dataclass(frozen=True)
+class HeldOut:
+    r2: float = np.nan
+    risks: Risks | None = None  # of a binomial response
+
+    @classmethod
+    def of(
+        cls, prepared: Prepared, folds: Sequence[tuple[Subset, Sequence[Estimate]]]
+    ) -> "HeldOut":
+        rows, family = prepared.rows, prepared.schema.family
+        scores = score(rows, folds, family)
+        risks = held_out_risks(rows, family, folds) if family.name == "binomial" else None
+        return cls(float(scores.as_r2(scores.errors)[0]), risks)
+
+
+def cross_validate(
     prepared: Prepared, design: Survey | None, settings: Settings, outcome: Outcome
-) -> float:
+) -> HeldOut:
     """Of the selected candidate. NaN if a fold leaves too little to fit it."""
     candidate, borrowed = outcome.selected, None
     if settings.reference == "fit":
@@ -34,6 +53,5 @@ def cross_validated_r2(
             pipeline = fitter.fit(rows, candidate.levels, completion, quick=True)
             folds.append((split.only(fold), [pipeline.estimate()]))
     except RODError:
-        return np.nan
-    scores = score(prepared.rows, folds)
-    return float(scores.as_r2(scores.errors)[0])
+        return HeldOut()
+    return HeldOut.of(prepared, folds)

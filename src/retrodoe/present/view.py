@@ -11,6 +11,7 @@ import pandas as pd
 from retrodoe.analysis.patterns import Patterns
 from retrodoe.arrays import Floats
 from retrodoe.data.request import Request
+from retrodoe.data.responses import event_phrase
 from retrodoe.data.schema import Schema
 from retrodoe.fitting.settings import Settings
 from retrodoe.lattice.axis import Axis
@@ -56,6 +57,10 @@ class FitTables(Protocol):
     def test_r2(self) -> float: ...
     @property
     def r2(self) -> float: ...
+    @property
+    def auc(self) -> float: ...
+    @property
+    def dispersion(self) -> float: ...
     @property
     def notes(self) -> tuple[str, ...]: ...
     @property
@@ -117,6 +122,34 @@ class FitView:
     has_intervals: bool  # from the rows, or from a model file
     # About so many fitted rows, as the predictors and then the response; None for a model file.
     some_rows: Callable[[int], Floats] | None
+    # By tenth of the held-out risk: `predicted`, `observed` and `rows`; None unless binomial.
+    calibration: Callable[[], pd.DataFrame | None]
+
+    @property
+    def family(self) -> str:
+        return self.schema.family.name
+
+    @property
+    def event(self) -> str | None:
+        """Such as "smoker = Yes"; None unless binomial."""
+        return event_phrase(self.schema.response, self.schema.family)
+
+    @property
+    def scale_name(self) -> str | None:
+        """Of the surface and `intercept`, if it is not that of `cells` and `some_rows`."""
+        return self.schema.family.scale_name
+
+    @property
+    def exposure(self) -> str | None:
+        return self.schema.family.exposure
+
+    @property
+    def dispersion(self) -> float:
+        return self.fit.dispersion
+
+    @property
+    def auc(self) -> float:
+        return self.fit.auc
 
     @cached_property
     def names(self) -> Names:

@@ -22,6 +22,8 @@ from retrodoe.api.model_file.request import (
 from retrodoe.api.model_file.schema import read_schema, write_schema
 from retrodoe.errors import RODError
 from retrodoe.fields import Arrays, Field, real
+from retrodoe.fitting.cross_validation import HeldOut
+from retrodoe.fitting.risks import Risks
 
 __all__ = ["read_model", "save"]
 
@@ -29,7 +31,8 @@ PathLike = str | os.PathLike[str]
 
 
 def save(model: FittedModel, path: PathLike, *, inputs: Iterable[PathLike] = ()) -> Path:
-    arrays = Arrays()
+    arrays, held_out = Arrays(), model.held_out
+    risks = held_out.risks if held_out else None
     document = {
         "written_by": model.version,
         "n": model.n,
@@ -40,7 +43,8 @@ def save(model: FittedModel, path: PathLike, *, inputs: Iterable[PathLike] = ())
         "settings": write_settings(model.settings),
         "schema": write_schema(model.outcome.pipeline.schema, arrays),
         "outcome": write_outcome(model.outcome, arrays),
-        "r2": None if model.r2 is None else real(model.r2),
+        "r2": held_out and real(held_out.r2),
+        "risks": risks and {"auc": real(risks.auc), "groups": arrays.add(risks.groups)},
         "inference": model.inference and write_inference(model.inference, arrays),
     }
     container.write(path, document, arrays.stored, inputs)
@@ -57,7 +61,7 @@ def read_model(path: PathLike) -> FittedModel:
 
 def _model(root: Field, version: int) -> FittedModel:
     request = read_request(root["request"])
-    schema = read_schema(root["schema"], request.formula)
+    schema = read_schema(root["schema"], request.formula, request.family)
     settings = read_settings(root["settings"], schema)
     outcome = read_outcome(root["outcome"], schema, settings.order, version)
     model = FittedModel(
@@ -75,4 +79,6 @@ def _model(root: Field, version: int) -> FittedModel:
     inference = root["inference"].optional(
         lambda entry: read_inference(entry, outcome.pipeline, settings.seed)
     )
-    return replace(model, r2=root["r2"].optional(Field.real), inference=inference)
+    risks = root["risks"].optional(lambda r: Risks(r["auc"].real(), r["groups"].array(None, 3)))
+    held_out = root["r2"].optional(lambda r2: HeldOut(r2.real(), risks))
+    return replace(model, held_out=held_out, inference=inference)

@@ -98,9 +98,9 @@ class Fit(Attributes, Regression, Hypotheses, Lattice, Prediction):
         inference = None
         with suppress(RODError):  # a design without a variance, or a format 1 file without rows
             inference = self._own_uncertainty.to_store()
-        r2 = self._model.r2 if self._attached is None else self.r2
+        held_out = self._model.held_out if self._attached is None else self._held_out
         return save(
-            replace(self._model, outcome=self._tested, r2=r2, inference=inference),
+            replace(self._model, outcome=self._tested, held_out=held_out, inference=inference),
             path,
             inputs=self._inputs,
         )

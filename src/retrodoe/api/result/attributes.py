@@ -9,8 +9,11 @@ from retrodoe.analysis.inference import experiments
 from retrodoe.analysis.inference.regimes import signal_warnings
 from retrodoe.api.result.state import State
 from retrodoe.api.working import working
-from retrodoe.fitting.cross_validation import cross_validated_r2
-from retrodoe.fitting.imputed import ImputedPipeline
+from retrodoe.completion.averaged.rules import Pooled
+from retrodoe.data.responses import event_of
+from retrodoe.fitting.cross_validation import HeldOut, cross_validate
+from retrodoe.fitting.imputed import ImputedPipeline, imputations_of
+from retrodoe.fitting.splits import TEST
 
 _ENOUGH_TEST_ROWS = 50_000  # their R² is then within about 0.004, and folds would add only time
 
@@ -25,6 +28,27 @@ class Attributes(State):
     def method(self) -> str:
         """``"adaptive"`` or ``"paper"``."""
         return self._model.settings.method
+
+    @property
+    def family(self) -> str:
+        """``"gaussian"``, ``"binomial"`` or ``"poisson"``."""
+        return self._model.request.family
+
+    @property
+    def event(self) -> str | None:
+        """The value of a binary response whose probability is modelled; else None."""
+        schema = self._pipeline.schema
+        return event_of(schema.response) if schema.family.is_binary else None
+
+    @property
+    def dispersion(self) -> float:
+        """The variance of counts or proportions, over what their family gives: Pearson's estimate.
+
+        Intervals and tests allow for it. It is NaN for a binary response and the default family.
+        """
+        rules = [pipeline.rule for pipeline in imputations_of(self._pipeline)]
+        links = [rule.average.link for rule in rules if isinstance(rule, Pooled) and rule.average]
+        return float(np.mean([link.dispersion for link in links if link] or np.nan))
 
     @property
     def n(self) -> int:
@@ -60,23 +84,35 @@ class Attributes(State):
         """
         return np.nan if self._is_small_experiment else self._tested.test_r2
 
-    @cached_property
-    @working
+    @property
     def r2(self) -> float:
         """Weighted R² on all rows, by five-fold cross-validation that keeps clusters together.
 
         It is computed when first read. From 50,000 test rows up it is `test_r2`. It is NaN for a
-        balanced design of up to 100 rows, which is judged by its tests.
+        balanced design of up to 100 rows, which is judged by its tests. For a binary or count
+        response, every R² is the part of the deviance that is explained.
         """
+        return self._held_out.r2
+
+    @property
+    def auc(self) -> float:
+        """The area under the ROC curve, on the held-out rows of `r2`; NaN unless binomial."""
+        risks = self._held_out.risks if self.family == "binomial" else None
+        return np.nan if risks is None else risks.auc
+
+    @cached_property
+    @working
+    def _held_out(self) -> HeldOut:
         model = self._model
         if self._is_small_experiment or model.breaks_design:
-            return np.nan
-        if model.r2 is not None or self._attached is None:
-            return np.nan if model.r2 is None else model.r2
-        if model.n * model.settings.test_size >= _ENOUGH_TEST_ROWS:
-            return self.test_r2
+            return HeldOut()
+        if model.held_out is not None or self._attached is None:
+            return model.held_out or HeldOut()
         prepared = self._attached.prepared
-        return cross_validated_r2(prepared, model.request.design, model.settings, model.outcome)
+        if model.n * model.settings.test_size >= _ENOUGH_TEST_ROWS:
+            tested, rows = self._tested.tested, model.outcome.split.only(TEST)
+            return HeldOut() if tested is None else HeldOut.of(prepared, [(rows, [tested])])
+        return cross_validate(prepared, model.request.design, model.settings, model.outcome)
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -28,6 +28,8 @@ class Equations:
     moments: Floats
     total: float  # the response's sum of squares
     df: float
+    noise: float | None = None  # where a family gives it
+    variance: float | None = None  # the prior's unit, where that is not the response's
 
 
 @dataclass(frozen=True)
@@ -148,7 +150,7 @@ class Sampler:
             mean[given.present] += given.mean
             residual += given.residual
 
-            noise = given.residual / random.chisquare(equations.df)
+            noise = equations.noise or given.residual / random.chisquare(equations.df)
             normal = random.standard_normal((_SWEEPS + 1, width)) * signs
             deviations = np.sqrt(noise) * given.deviations(normal[-1, given.present])
             coefficients, scores = np.zeros(width), equations.moments.copy()
@@ -170,7 +172,8 @@ class Sampler:
                     coefficients,
                     scores,
                 )
-        return Chain(kept, mean / draws, residual / draws / max(equations.df - 2, 1))
+        noise = equations.noise or residual / draws / max(equations.df - 2, 1)
+        return Chain(kept, mean / draws, noise)
 
 
 def _diagonalise(gram: Floats, starts: Ints) -> tuple[Floats, Floats]:
