@@ -27,6 +27,7 @@ class Linear:
     column: str
     read: Callable[[Estimate], Floats]
     terms: Sequence[Term]  # the tables that `read` needs
+    on_link: "Linear | None" = None  # if this is on the response's scale: the same on the link's
 
     def table(self, estimate: Estimate) -> pd.DataFrame:
         frame = self.frame.copy()

@@ -133,7 +133,7 @@ class Margins:
                 replace(estimate, surface=replace(estimate.surface, tables={term: table}))
             )
 
-        return replace(plain, read=read, terms=self._pipeline.terms)
+        return replace(plain, read=read, terms=self._pipeline.terms, on_link=plain)
 
     def slopes(self) -> Linear:
         plain, of_blocks = effects.slopes(self._pipeline), self._of_blocks()
@@ -146,7 +146,7 @@ class Margins:
             surface = replace(estimate.surface, tables=tables)
             return plain.read(replace(estimate, surface=surface, block_coefficients=coefficients))
 
-        return replace(plain, read=read, terms=self._pipeline.terms)
+        return replace(plain, read=read, terms=self._pipeline.terms, on_link=plain)
 
 
 def _drawn(masses: Floats, uniform: Floats) -> Floats:

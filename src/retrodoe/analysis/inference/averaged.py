@@ -1,6 +1,6 @@
 """Intervals, bands and tests under the averaged model, read off one set of draws."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -71,7 +71,9 @@ class AveragedInference:
 
     def standard_errors(self, linear: Linear, estimate: Estimate) -> tuple[Floats, Floats]:
         """The draws' spread about the estimate, and its degrees of freedom."""
-        surfaces, shown = SurfaceDraws(self.pipeline, self.draws, self.seed), linear.read(estimate)
+        # A margin sums all the terms and the intercept, whose errors must come from one draw.
+        draws = self.draws if linear.on_link is None else replace(self.draws, unshrunk={})
+        surfaces, shown = SurfaceDraws(self.pipeline, draws, self.seed), linear.read(estimate)
         count = surfaces.count if max(map(len, linear.terms)) == 1 else _DRAWS_FOR_TABLES
         batches = surfaces.batches(linear.terms, count)
         squares = sum(

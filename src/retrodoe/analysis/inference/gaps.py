@@ -153,6 +153,7 @@ class Gaps:
 
     def of_errors(self, linear: Linear, se: Floats, df: float) -> tuple[Floats, Floats]:
         """What stands of a table's standard errors, and each row's degrees of freedom."""
+        linear = linear.on_link or linear
         lost = [t for t in linear.terms if t in self._unseen or set(t) & set(self._lacking)]
         fewest = np.full(len(linear.frame), np.inf)
         counts = np.concatenate([*self._counts[0], *self._counts[1]])

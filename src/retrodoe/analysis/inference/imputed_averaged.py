@@ -29,6 +29,7 @@ def thinned(found: AveragedInference, imputations: int) -> AveragedInference:
         if_present=draws.if_present[:, :count].copy(),
         block_coefficients=draws.block_coefficients[:, :count].copy(),
         unshrunk={term: table[:, :count].copy() for term, table in draws.unshrunk.items()},
+        intercepts=None if draws.intercepts is None else draws.intercepts[:count].copy(),
     )
     squares, if_present = found.mean_squares[:, :count], found.if_present[:, :count]
     return replace(found, draws=draws, mean_squares=squares.copy(), if_present=if_present.copy())

@@ -34,6 +34,7 @@ class CoefficientDraws:
     block_coefficients: Floats
     pooling: Pooling | None
     unshrunk: Mapping[Term, Floats] = field(default_factory=dict)  # tables, in place of the model's
+    intercepts: Floats | None = None  # under a link, where a probability or a rate needs them
 
 
 class SurfaceDraws:
@@ -70,7 +71,9 @@ class SurfaceDraws:
         if (kept := self._kept(terms, batch)) is not None:
             tables = {term: table + kept.tables[term] for term, table in tables.items()}
         blocks = self._draws.block_coefficients[:, batch]
-        surface = Surface(self._axes, np.zeros(width), tables)
+        intercepts = self._draws.intercepts
+        intercept = np.zeros(width) if intercepts is None else intercepts[batch]
+        surface = Surface(self._axes, intercept, tables)
         return Estimate(surface, blocks, self._pipeline.block_centre)
 
     def _kept(self, terms: Collection[Term], batch: slice) -> Surface | None:

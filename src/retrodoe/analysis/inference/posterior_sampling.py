@@ -147,6 +147,7 @@ def _coefficient_draws(
         if_present[:, draws] = absent.draw(given, states, len(draws), random)
     places = slices_of(posterior.parts)
     ever = [at for at, place in enumerate(places) if from_prior[place].any()]
+    means = np.concatenate([part.means(posterior.binning.axes) for part in posterior.parts])
 
     def in_units(stretch: Floats | float) -> CoefficientDraws:
         coefficients = from_prior + from_noise * stretch
@@ -159,6 +160,7 @@ def _coefficient_draws(
             if_present * scales[-1],
             blocks[1:] * scales[-1] / scales[:-1, None],
             pooling,
+            intercepts=blocks[0] + means @ coefficients if posterior.binning.link else None,
         )
 
     return in_units(1.0), in_units(tails)

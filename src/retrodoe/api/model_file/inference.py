@@ -49,6 +49,7 @@ def write_inference(found: Stored, arrays: Arrays) -> dict[str, Any]:
         "block_coefficients": arrays.add(draws.block_coefficients),
         "pooling": stored.write_pooling(draws.pooling, arrays),
         "unshrunk": list(map(arrays.add, draws.unshrunk.values())),
+        "intercepts": None if draws.intercepts is None else arrays.add(draws.intercepts),
         "category_counts": arrays.add(found.category_counts),
         "adjusted": arrays.add(found.adjusted),
         "mean_squares": arrays.add(found.mean_squares),
@@ -126,6 +127,7 @@ def _read_averaged(field: Field, pipeline: Pipeline, seed: int, blocks: Any) -> 
         blocks,
         stored.read_pooling(field["pooling"], len(pipeline.cells)),
         {term: entry.array(pipeline.axes[term[0]].size, count) for term, entry in tables},
+        field["intercepts"].array(count) if pipeline.schema.family.has_link else None,
     )
     return AveragedInference(
         pipeline,

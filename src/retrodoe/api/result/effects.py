@@ -5,10 +5,12 @@ from typing import Any
 import pandas as pd
 
 from retrodoe.analysis import effects
+from retrodoe.analysis.margins import Margins, on_own_scale
 from retrodoe.analysis.projection import calibrate
 from retrodoe.api.projected import Projection
 from retrodoe.api.result.state import State
 from retrodoe.api.working import working
+from retrodoe.data.families import on_response_scale
 from retrodoe.errors import probability
 
 
@@ -18,8 +20,15 @@ class Effects(State):
             return linear.table(self._estimate)
         return self._uncertainty(data).with_errors(linear, probability("level", level))
 
+    def _margins(self, scale: str, data: Any) -> Margins | None:
+        if not (on_response_scale(scale) and self._pipeline.schema.family.has_link):
+            return None
+        return Margins(self._pipeline, self._estimate, lambda: self._rows(data).fitted)
+
     @working
-    def effect(self, *names: str, level: float | None = None, data: Any = None) -> pd.DataFrame:
+    def effect(
+        self, *names: str, level: float | None = None, scale: str = "link", data: Any = None
+    ) -> pd.DataFrame:
         """A main effect's curve or an interaction's table, centred under the reference measure.
 
         Parameters
@@ -28,8 +37,12 @@ class Effects(State):
             One predictor, or the members of an interaction.
         level : float, optional
             The confidence of a pointwise band, such as 0.95. By default there is none.
+        scale : {"link", "response"}, default "link"
+            For a binary or count response, ``"response"`` gives the probability or the rate at
+            each knot, averaged over the other predictors and the blocks, and not centred.
         data : table or path, optional
-            The table that was fitted. Only a fit loaded from a model file of release 0.1 needs it.
+            The table that was fitted. A fit loaded from a model file needs it only if that is of
+            release 0.1, or for blocks on the response's scale.
 
         Returns
         -------
@@ -47,10 +60,15 @@ class Effects(State):
         >>> bool(20 < curve.idxmax() < 40)
         True
         """
-        return self._linear(effects.effect(self._pipeline, names), level, data)
+        if (margins := self._margins(scale, data)) is None:
+            return self._linear(effects.effect(self._pipeline, names), level, data)
+        table = self._linear(margins.effect(names), level, data)
+        return on_own_scale(self._pipeline.schema.family, table)
 
     @working
-    def slopes(self, *, level: float | None = None, data: Any = None) -> pd.DataFrame:
+    def slopes(
+        self, *, level: float | None = None, scale: str = "link", data: Any = None
+    ) -> pd.DataFrame:
         """Average marginal effects under the reference measure, and the blocks' coefficients.
 
         A slope is the change for one unit more, which for a date is a day. A category is compared
@@ -60,8 +78,12 @@ class Effects(State):
         ----------
         level : float, optional
             The confidence of the intervals, such as 0.95. By default there are none.
+        scale : {"link", "response"}, default "link"
+            For a binary or count response, ``"response"`` gives the average change in the
+            probability or the rate.
         data : table or path, optional
-            The table that was fitted. Only a fit loaded from a model file of release 0.1 needs it.
+            The table that was fitted. A fit loaded from a model file needs it only if that is of
+            release 0.1, or for blocks on the response's scale.
 
         Returns
         -------
@@ -76,7 +98,9 @@ class Effects(State):
         >>> table.index[table["low"] > 0].tolist()  # what surely raises wages
         ['educ', 'KWW']
         """
-        return self._linear(effects.slopes(self._pipeline), level, data)
+        margins = self._margins(scale, data)
+        linear = effects.slopes(self._pipeline) if margins is None else margins.slopes()
+        return self._linear(linear, level, data)
 
     @working
     def contrasts(self, *names: str, level: float | None = None, data: Any = None) -> pd.DataFrame:

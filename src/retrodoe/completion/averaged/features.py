@@ -50,6 +50,11 @@ class Features:
             for averaged in combinations(off_centre, size):
                 yield self.component(tuple(at for at in self.term if at not in averaged), axes)
 
+    def means(self, axes: Sequence[Axis]) -> Floats:
+        """Under the reference measure."""
+        sides = zip(self.term, self.factors, strict=True)
+        return np.prod([axes[at].masses @ factor for at, factor in sides], axis=0)
+
     def gram(self, axes: Sequence[Axis]) -> Floats:
         """Mean products of the features under the reference measure."""
         sides = zip(self.term, self.factors, strict=True)
