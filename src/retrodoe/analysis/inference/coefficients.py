@@ -46,30 +46,56 @@ def coefficient_errors(
     recover = by_cells if points is None else points.recover
     matrix = recover(calibration.basis_estimate.surface)
     origin = cells.origin[0]
+    at_rows, width = calibration.centroids is None, len(solution)
+    is_controlled = isinstance(multipliers, IndependentRows) and has_model(pipeline)
 
-    def moved_points(sample: Sample, cell: Ints) -> Floats:
+    def left_in(sample: Sample) -> Floats:
+        return sample.response - origin - frame.of_sample(sample) @ solution
+
+    def regression_scores(sample: Sample) -> Floats:
+        blocks = (sample.blocks - pipeline.block_centre) @ calibration.block_coefficients
+        return frame.of_sample(sample) * (left_in(sample) - blocks)[:, None]
+
+    def extras(sample: Sample, cell: Ints) -> Floats:
         """Where the basis misfits the surface, it matters which rows were drawn as points."""
-        return frame.of_sample(sample) * misfit[cell]
-
-    at_rows = calibration.centroids is None
-    target = Target(
-        left,
-        lambda sample: sample.response - origin - frame.of_sample(sample) @ solution,
-        moved_points if at_rows else None,
-        len(solution) * at_rows,
-    )
+        moved = frame.of_sample(sample) * misfit[cell] * at_rows
+        return np.hstack([moved, regression_scores(sample)]) if is_controlled else moved
 
     def read(batch: Batch) -> Floats:
-        error = np.linalg.solve(
-            matrix, recover(batch.error.surface) + (batch.extras if at_rows else 0)
-        )
+        moved = batch.extras[:width] if at_rows else 0
+        error = np.linalg.solve(matrix, recover(batch.error.surface) + moved)
         blocks = (
             batch.error.block_coefficients - calibration.basis_estimate.block_coefficients @ error
         )
         return calibration.declared(error, blocks)
 
-    if isinstance(multipliers, IndependentRows) and has_model(pipeline):
-        multipliers = replace(multipliers, count=-(-multipliers.count // min(imputations, 10)))
-    draws = Draws(pipeline, rows, multipliers, target)
+    if not is_controlled:
+        target = Target(left, left_in, extras if at_rows else None, width * at_rows)
+        draws = Draws(pipeline, rows, multipliers, target)
+        errors = draws.standard_errors(read)
+    else:
+        assert isinstance(multipliers, IndependentRows)
+        fewer = replace(multipliers, count=-(-multipliers.count // min(imputations, 10)))
+        draws = Draws(pipeline, rows, fewer, Target(left, left_in, extras, 2 * width))
+
+        def both(batch: Batch) -> Floats:
+            return np.array([read(batch), frame.coefficients(batch.extras[width:])])
+
+        def exact(sample: Sample) -> Floats:
+            scores = regression_scores(sample).T * sample.weights / cells.weights.sum()
+            return np.asarray(np.sum(frame.coefficients(scores) ** 2, axis=1))
+
+        errors = _controlled(*np.concatenate(list(draws.gather(both)), axis=2), rows.total(exact))
     simulated = draws.by_signs / (draws.count * imputations)
-    return draws.standard_errors(read), 1 / (1 / draws.design_df + simulated)
+    return errors, 1 / (1 / draws.design_df + simulated)
+
+
+def _controlled(errors: Floats, controls: Floats, variances: Floats) -> Floats:
+    """Standard errors from draws, with a control variate whose `variances` are known.
+
+    The averaged model's coefficients follow least squares so closely that little simulation error
+    is left.
+    """
+    slopes = np.sum(errors * controls, axis=1) / np.maximum(np.sum(controls**2, axis=1), 1e-300)
+    left = np.mean((errors - slopes[:, None] * controls) ** 2, axis=1)
+    return np.asarray(np.sqrt(slopes**2 * variances + left))
