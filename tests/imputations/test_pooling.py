@@ -32,7 +32,7 @@ def by_rubin(estimates, variances):
 
 @pytest.mark.parametrize(("case", "options"), [("mice", {}), ("mitools", SURVEY)])
 def test_coefficients_and_their_errors_agree_with_r(case, options):
-    fit = rod.fit("y ~ x1 + x2 + g", imputed_sample(), imputations=".imp", levels=48, **options)
+    fit = rod.fit("y ~ x1 + x2 + g", imputed_sample(), imputations=".imp", **options)
     ours, theirs = fit.project("x1 + x2 + g").table(), FROM_R.loc[case]
     np.testing.assert_allclose(ours["coef"], theirs["estimate"], rtol=0.01)
     np.testing.assert_allclose(ours["se"], theirs["se"], rtol=0.05)
@@ -149,10 +149,10 @@ def test_shapley_values_are_the_mean_of_each_imputations():
 
 
 def test_what_moves_two_groups_alike_leaves_their_difference_as_certain():
-    table = SMALL[0].assign(half=np.arange(300) % 2)
+    table = SMALL[0].assign(half=np.arange(300) % 2, y=SMALL[0].eval("y + 2.5 * (g == 'b')"))
 
     def width(signs):
-        tables = [table.assign(y=table["y"] + s * signs * table["x1"]) for s in (-0.3, 0, 0.3)]
+        tables = [table.assign(y=table["y"] + s * signs * table["x1"]) for s in (-0.5, 0, 0.5)]
         groups = rod.fit_by("y ~ x1 + g", tables, by="half", **LINEAR)
         rows = (
             groups.shapley(0.8, linear=True, table="groups").iloc[0],

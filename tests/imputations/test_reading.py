@@ -94,7 +94,7 @@ def test_the_command_takes_each_form(tmp_path):
         assert [row["ss"] for row in found["anova"]] == pytest.approx(expected)
     assert found["plausible"] == {"x2": "PV*X"}
     arguments = ["fit", paths[2], FORMULA, "--imputed", paths[3], "--export", paths[3]]
-    assert CliRunner().invoke(app, arguments).exit_code == 2
+    assert "overwrite the input" in str(CliRunner().invoke(app, arguments).exception)
 
 
 def test_the_original_rows_are_left_out_with_a_note_and_the_dot_skips_the_bookkeeping():
@@ -110,7 +110,9 @@ def test_categories_and_centres_are_those_of_all_the_imputations():
     tables[2].loc[:9, "kind"] = "rare"
     found = rod.fit("y ~ kind + center(x2)", tables, levels=3, completion="idw")
     assert found.effect("kind")["rows"]["rare"] == pytest.approx(10 / 3)
-    assert found.axes().loc["center(x2)"].eval("knot * mass").sum() == pytest.approx(0, abs=1e-9)
+    assert np.dot(*found.axes().loc["center(x2)", ["knot", "mass"]].T.to_numpy()) == pytest.approx(
+        0, abs=1e-9
+    )
     single, pooled = (fit(data, "y ~ x1 + x2", levels=4) for data in (TABLES[0], TABLES))
     ratio = pooled.project("poly(x1, 1) + x2").coef / single.project("poly(x1, 1) + x2").coef
     assert ratio.iloc[1] == pytest.approx(1, abs=0.2)
@@ -170,7 +172,9 @@ def test_stacked_imputations_without_the_option_get_a_warning(tmp_path):
         with pytest.warns(rod.RODWarning, match="seems to number 3 imputed copies.*imputations="):
             fit(data)
     assert not fit(LONG, where="`.imp` == 1").warnings
-    assert not fit(TABLES[0].assign(imp=np.arange(120) % 7)).warnings
+    assert not fit(TABLES[0].assign(imp=np.arange(120) % 11)).warnings
+    with pytest.warns(rod.RODWarning, match="every 120 rows, as in 3 imputed tables"):
+        fit(pd.concat(TABLES))
     with pytest.warns(rod.RODWarning, match=r"one of several plausible values.*PV\*MATH"):
         fit(TABLES[0].rename(columns={"y": "PV1MATH"}), "PV1MATH ~ x1")
 

@@ -3,13 +3,21 @@
 import re
 from collections.abc import Mapping
 
+import numpy as np
+
 from retrodoe.data.imputations.long_form import MARKERS, ORIGINAL, SURE_MARKERS, sizes_by
 from retrodoe.data.request import Roles
+from retrodoe.data.sample import Sample
 from retrodoe.data.sources import Source
 from retrodoe.files.options import option
 from retrodoe.names import fold
 
 _MANY = 0.1  # of the rows that would be used, were none missing
+_MOST_JOINED, _GLANCE = 100, 200  # tables, and the rows of each that are compared
+_REPEATED, _VARIED = (
+    0.2,
+    15,
+)  # the part of those, and their distinct responses, that rule out chance
 _PLAUSIBLE = re.compile(r"pv\d+[a-z]{3,}|pv(lit|num|psl|aps)\d+", re.IGNORECASE)  # PISA and PIAAC
 
 
@@ -42,6 +50,27 @@ def unpooled_warnings(source: Source, roles: Roles) -> list[str]:
             f"(--plausible 'score={pattern}')."
         )
     return found
+
+
+def repetition_warnings(sample: Sample) -> list[str]:
+    """For tables that were joined end to end without a column to number them.
+
+    Their complete rows come back at even steps, and the imputed ones do not.
+    """
+    for count in range(_MOST_JOINED, 1, -1):
+        if len(sample) % count:
+            continue
+        step = len(sample) // count // _GLANCE + 1
+        tables = np.array([c.reshape(count, -1)[:, ::step] for c in (sample.y, *sample.x)])
+        same = (tables == tables[:, :1]).all(axis=(0, 1))
+        if _REPEATED <= same.mean() < 1 and len(np.unique(tables[0, 0, same])) >= _VARIED:
+            return [
+                f"Many rows come back unchanged every {len(sample) // count:,} rows, as in {count} "
+                "imputed tables that were joined. They were fitted as different people, so n is "
+                "too large and every interval too short. Pass the tables as a list, or number "
+                "them in a column and give imputations= (--imputations)."
+            ]
+    return []
 
 
 def _stacked(source: Source, name: str) -> int:

@@ -4,7 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 from retrodoe.data.imputations.agreement import checked_agreement
-from retrodoe.data.partitions import Stacked
+from retrodoe.data.imputations.notices import repetition_warnings
+from retrodoe.data.partitions import InMemory, Stacked
 from retrodoe.data.prepare import Prepared, prepare, weight_array
 from retrodoe.data.request import Request
 from retrodoe.data.schema import Schema
@@ -16,7 +17,7 @@ def prepare_imputations(request: Request, source: Source, like: Schema | None = 
     """As `prepare`, which is all that data without imputations need. Counts are of people."""
     sources = [replace(source, frames=frames) for frames in source.frames.imputations]
     if len(sources) == 1:
-        return prepare(request, source, like)
+        return _with_repetition_warnings(request, prepare(request, source, like))
     if not isinstance(request.weights, str | None):
         request = replace(request, weights=weight_array(request.weights, source.index))
     try:
@@ -33,6 +34,16 @@ def prepare_imputations(request: Request, source: Source, like: Schema | None = 
         notes=(*each[0].notes, f"The results are pooled over {len(each)} imputations."),
         warnings=(*each[0].warnings, *warnings),
     )
+
+
+def _with_repetition_warnings(request: Request, prepared: Prepared) -> Prepared:
+    """A panel may repeat its rows, and then names its clusters."""
+    is_told = any("imputations=" in warning for warning in prepared.warnings)
+    is_clustered = request.design is not None and request.design.clusters is not None
+    if is_told or is_clustered or not isinstance(prepared.rows, InMemory):
+        return prepared
+    found = repetition_warnings(prepared.rows.whole)
+    return replace(prepared, warnings=(*prepared.warnings, *found))
 
 
 def _each(request: Request, sources: list[Source], **schemas: Any) -> list[Prepared]:
