@@ -22,8 +22,9 @@ RHO, PRODUCT, LEVELS = 0.5, 0.3, 4
 QUARTILES = special.ndtri(np.arange(1, LEVELS) / LEVELS)
 CLUSTERS, STRATA, ALIKE = 60, 10, 0.2  # the last is the correlation inside a cluster
 TEST_ERROR = 0.5  # the variance of the error in the score behind the plausible values
+PAIRS = list(combinations(range(3), 2))
 NULL = ["x3", "x1:x3", "x2:x3"]
-BATCH = 10
+SWEEPS, BATCH = 20, 10  # between two imputations; samples in a job
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Scenario:
     n: int
     m: int = 5
     survey: bool = False
+    narrow: bool = False  # whether the imputation model lacks the lattice's cells
 
 
 SCENARIOS = [
@@ -41,6 +43,7 @@ SCENARIOS = [
     Scenario("plausible", "adaptive", 600, survey=True),
     Scenario("predictor", "paper", 1_000),
     Scenario("plausible", "paper", 1_200, survey=True),
+    Scenario("predictor", "paper", 1_000, narrow=True),
 ]
 
 
@@ -61,8 +64,8 @@ def complete_sample(scenario, random):
 
 
 def draw_regression(columns, response, random):
-    """Coefficients and the noise's variance, from their posterior under a flat prior."""
-    root = linalg.cholesky(columns.T @ columns)
+    """Coefficients and the noise's variance, from their posterior under a nearly flat prior."""
+    root = linalg.cholesky(columns.T @ columns + 0.01 * np.eye(columns.shape[1]))
     fitted = linalg.cho_solve((root, False), columns.T @ response)
     left = response - columns @ fitted
     variance = left @ left / random.chisquare(len(response) - len(fitted))
@@ -70,45 +73,52 @@ def draw_regression(columns, response, random):
     return fitted + variance**0.5 * error, variance
 
 
-def impute_predictor(scenario, frame, random):
-    """About 30% of x2 goes, more often where y is high. A Gibbs sampler draws it again."""
-    y, x1, x2, x3 = frame[["y", "x1", "x2", "x3"]].to_numpy(copy=True).T
-    lost = random.random(len(y)) < special.expit(-1 + 0.7 * (y - y.mean()) / y.std())
-    x2[lost] = random.choice(x2[~lost], lost.sum())
-    others = np.column_stack([np.ones(len(y)), x1, x3])
-    fixed = np.column_stack([others, x1 * x3, x1**2, x3**2, x3**3])
-    tables = []
-    for step in range(1, 10 * (scenario.m + 1) + 1):
-        prior, spread = draw_regression(others, x2, random)
-        columns = np.column_stack([fixed, others * x2[:, None]])
-        coefficients, noise = draw_regression(columns, y, random)
-        left = y - fixed @ coefficients[: fixed.shape[1]]
-        slope = others @ coefficients[fixed.shape[1] :]
-        variance = 1 / (1 / spread + slope**2 / noise)
-        mean = variance * (others @ prior / spread + slope * left / noise)
-        x2[lost] = random.normal(mean, variance**0.5)[lost]
-        if step % 10 == 0:
-            tables.append(frame.assign(x2=x2.copy()))
-    return tables[1:]
-
-
-def conditioning(scenario, frame):
-    """The columns of the latent regression: curves and products, and for a lattice its cells."""
-    x = frame[["x1", "x2", "x3"]].to_numpy()
-    products = [x[:, i] * x[:, j] for i, j in combinations(range(3), 2)]
+def conditioning(scenario, x):
+    """The columns of the imputation model: curves and products, and for a lattice its cells."""
+    products = [x[:, i] * x[:, j] for i, j in PAIRS]
+    products += [
+        product * x[:, at] for product, pair in zip(products, PAIRS, strict=True) for at in pair
+    ]
     columns = [np.ones(len(x)), *x.T, *(x**2).T, *(x**3).T, *products]
-    if scenario.method == "paper":
+    if scenario.method == "paper" and not scenario.narrow:
         steps = x.T[:, None] > QUARTILES[:, None]
-        columns += [step for own in steps for step in own]
+        columns += [step for own in steps[:2] for step in own]
         columns += [a & b for one, other in combinations(steps, 2) for a in one for b in other]
-    return linalg.orth(np.column_stack(columns))
+    return np.column_stack(columns)
+
+
+def impute_predictor(scenario, frame, random):
+    """About 30% of x2 goes, more often where y is high.
+
+    A Gibbs sampler draws it again, with proposals from its regression on the other predictors.
+    """
+    y, x = frame["y"].to_numpy(), frame[["x1", "x2", "x3"]].to_numpy(copy=True)
+    lost = np.flatnonzero(
+        random.random(len(y)) < special.expit(-1 + 0.7 * (y - y.mean()) / y.std())
+    )
+    x[lost, 1] = random.choice(np.delete(x[:, 1], lost), len(lost))
+    others, tables = np.column_stack([np.ones(len(y)), x[:, 0], x[:, 2]]), []
+    columns = conditioning(scenario, x)
+    for step in range(1, SWEEPS * (scenario.m + 1) + 1):
+        slopes, spread = draw_regression(others, x[:, 1], random)
+        coefficients, noise = draw_regression(columns, y, random)
+        proposed = x[lost]
+        proposed[:, 1] = random.normal(others[lost] @ slopes, spread**0.5)
+        theirs = conditioning(scenario, proposed)
+        now, then = ((y[lost] - own @ coefficients) ** 2 for own in (columns[lost], theirs))
+        taken = np.log(random.random(len(lost))) < (now - then) / (2 * noise)
+        x[lost[taken]], columns[lost[taken]] = proposed[taken], theirs[taken]
+        if step % SWEEPS == 0:
+            tables.append(frame.assign(x2=x[:, 1].copy()))
+    return tables[1:]
 
 
 def plausible_values(scenario, frame, random):
     """Draws of y given a score that measures it with error. The variances are known."""
     n, cluster = len(frame), frame["cluster"].to_numpy()
     score = frame["y"].to_numpy() + TEST_ERROR**0.5 * random.standard_normal(n)
-    columns, shared = conditioning(scenario, frame), ALIKE * scenario.survey
+    columns = linalg.orth(conditioning(scenario, frame[["x1", "x2", "x3"]].to_numpy()))
+    shared = ALIKE * scenario.survey
     penalties = np.zeros(columns.shape[1])
     own = 1 - shared
     if scenario.survey:
@@ -168,10 +178,9 @@ def one_sample(scenario, seed):
         "size, pairs": rejected.iloc[1:].mean(),
         "fmi of x2": intervals.loc["x2", "fmi"],
     }
-    if scenario.method == "paper" or scenario.missing == "predictor":  # slow on a fine lattice
-        found["coefficients"] = covered(fit.project(" + ".join(real.index)).table(), real).mean()
-    if scenario.method == "paper":  # its curves are the lattice's, and Shapley values are the same
-        return found
+    if scenario.method == "paper":
+        projected = fit.project(" + ".join(real.index)).table()
+        return found | {"coefficients": covered(projected, real).mean()}
     # Slopes and curves are conditional on the reference measure, whose means are not quite 0.
     curve, means = (
         fit.effect("x2", level=0.95),

@@ -85,7 +85,8 @@ def coefficient_errors(
             scores = regression_scores(sample).T * sample.weights / cells.weights.sum()
             return np.asarray(np.sum(frame.coefficients(scores) ** 2, axis=1))
 
-        errors = _controlled(*np.concatenate(list(draws.gather(both)), axis=2), rows.total(exact))
+        drawn, controls = np.concatenate(list(draws.gather(both)), axis=2)
+        errors = _controlled(drawn, controls, rows.total(exact))
     simulated = draws.by_signs / (draws.count * imputations)
     return errors, 1 / (1 / draws.design_df + simulated)
 

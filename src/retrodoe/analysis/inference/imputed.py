@@ -3,13 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from retrodoe import progress
 from retrodoe.analysis.inference.averaged import AveragedInference
-from retrodoe.analysis.inference.imputed_averaged import ImputedAveraged, thinned
+from retrodoe.analysis.inference.imputed_averaged import ImputedAveraged
 from retrodoe.analysis.inference.imputed_linearised import ImputedLinearised
 from retrodoe.analysis.inference.linearised import LinearisedInference
 from retrodoe.analysis.inference.squares import cut_gradients
@@ -28,9 +29,9 @@ class ImputedUncertainty(Uncertainty):
         settings: Settings,
         sampled: Callable[[], Sampled],
         stored: Stored | None,
-        **options: bool,
+        **options: Any,
     ) -> None:
-        super().__init__(outcome, settings, sampled, None, tested_like=None, **options)
+        super().__init__(outcome, settings, sampled, None, **options)
         assert isinstance(outcome.pipeline, ImputedPipeline)
         self._imputed = outcome.pipeline
         # Each keeps the mean estimate, at which the errors in mean squares are linearised. Its own
@@ -43,6 +44,7 @@ class ImputedUncertainty(Uncertainty):
                 stored.each[at] if isinstance(stored, StoredImputations) else None,
                 shared=self._shared,
                 tested_like=self._model,
+                imputations=len(self._imputed.imputations),
             )
             for at, pipeline in enumerate(self._imputed.imputations)
         ]
@@ -62,8 +64,7 @@ class ImputedUncertainty(Uncertainty):
         for number, one in enumerate(self._each, 1):
             progress.step(f"Measuring the error: imputation {number} of {len(self._each)}")
             if isinstance(found := one._inference, AveragedInference):
-                averaged.append(thinned(found, len(self._each)))
-                del one._inference  # all the draws of many imputations would be large
+                averaged.append(found)
             else:
                 linearised.append(found)
         common = (self._imputed, self._outcome.estimate, self._from_marginals())
@@ -84,8 +85,6 @@ class ImputedUncertainty(Uncertainty):
     def to_store(self) -> Stored | None:
         if self.unavailable:
             return None
-        if isinstance(found := self._inference, ImputedAveraged):
-            return StoredImputations(found.imputations)
         return StoredImputations(tuple(filter(None, (one.to_store() for one in self._each))))
 
     def intervals(self, level: float) -> pd.DataFrame:

@@ -8,7 +8,6 @@ import numpy as np
 from retrodoe.analysis.anova import shares_of
 from retrodoe.analysis.effects import Linear
 from retrodoe.analysis.inference.averaged import AveragedInference, angle
-from retrodoe.analysis.inference.posterior_sampling import DRAWS
 from retrodoe.analysis.inference.rubin import Variance, deviations, pooled_errors
 from retrodoe.analysis.inference.testing import FTests
 from retrodoe.arrays import Floats
@@ -16,23 +15,6 @@ from retrodoe.completion.averaged.rules import Pooled
 from retrodoe.errors import each_warning_once
 from retrodoe.fitting.imputed import ImputedPipeline, mean_estimate, most_have_signal
 from retrodoe.fitting.pipeline import Estimate, Pipeline
-
-_LEAST_DRAWS = 20
-
-
-def thinned(found: AveragedInference, imputations: int) -> AveragedInference:
-    """Its part of the usual number of draws."""
-    count, draws = max(-(-DRAWS // imputations), _LEAST_DRAWS), found.draws
-    draws = replace(
-        draws,
-        coefficients=draws.coefficients[:, :count].copy(),
-        if_present=draws.if_present[:, :count].copy(),
-        block_coefficients=draws.block_coefficients[:, :count].copy(),
-        unshrunk={term: table[:, :count].copy() for term, table in draws.unshrunk.items()},
-        intercepts=None if draws.intercepts is None else draws.intercepts[:count].copy(),
-    )
-    squares, if_present = found.mean_squares[:, :count], found.if_present[:, :count]
-    return replace(found, draws=draws, mean_squares=squares.copy(), if_present=if_present.copy())
 
 
 @dataclass(frozen=True)

@@ -28,9 +28,14 @@ from retrodoe.data.sample import Rows
 from retrodoe.fitting.pipeline import Pipeline
 from retrodoe.lattice.axis import Axis
 
-DRAWS = 1_000
-_MOST_STATES = 200
+DRAWS, _LEAST_DRAWS = 1_000, 40
+_DRAWS_A_STATE = 5
 _SIZES = np.exp(np.linspace(-2, 2, 9))  # of an absent trend, as multiples of the typical size
+
+
+def draws_for_one_of(imputations: int) -> int:
+    """They share the usual number among them."""
+    return max(-(-DRAWS // imputations), _LEAST_DRAWS)
 
 
 def averaged_inference(
@@ -42,6 +47,7 @@ def averaged_inference(
     tested_like: Posterior | None = None,
     *,
     own_axes: bool,
+    count: int,
 ) -> AveragedInference:
     """`rule` has the posterior. Draw d is the same resample for every subset of one design."""
     posterior, average = rule.posterior, rule.average
@@ -53,7 +59,7 @@ def averaged_inference(
     further = [*(test.features for test in tested), *rest.parts]
     found = sandwich(posterior, further, rows, multipliers, random)
     df = max(min(multipliers.df, posterior.regression.equations.df - posterior.effective_df), 1.0)
-    score_errors, mixture, tails = _errors(posterior, found, df, seed, random)
+    score_errors, mixture, tails = _errors(posterior, found, df, seed, random, count)
     draws, with_tails = _coefficient_draws(
         posterior, found, tested, score_errors, tails, average.pooling, random
     )
@@ -85,21 +91,26 @@ def _counts(pipeline: Pipeline, rows: Rows, multipliers: Multipliers) -> Floats:
 
 
 def _errors(
-    posterior: Posterior, found: Sandwich, df: float, seed: int, random: np.random.Generator
+    posterior: Posterior,
+    found: Sandwich,
+    df: float,
+    seed: int,
+    random: np.random.Generator,
+    draws: int,
 ) -> tuple[Floats, Floats, Floats]:
     """In the scores of the model's features and the blocks; and the mixture that made them.
 
     Their covariance is itself an estimate. The third result gives each draw Student's tails.
     """
     shared, count = np.random.default_rng([seed, 4]), found.level_errors.shape[1]
-    mixture = shared.standard_normal((count, DRAWS)) / np.sqrt(count)
-    tails = np.sqrt(df / shared.chisquare(df, DRAWS))
+    mixture = shared.standard_normal((count, draws)) / np.sqrt(count)
+    tails = np.sqrt(df / shared.chisquare(df, draws))
     columns = np.r_[: len(posterior.chain.mean), -len(found.regression.block_inverse) : 0]
     if found.score_errors is None:
         root = symmetric_root(found.covariance[np.ix_(columns, columns)])
         width = len(posterior.chain.mean)
         order = np.r_[:width, width + found.regression.block_ranks]
-        scores = root @ random.standard_normal((len(columns), DRAWS))[order]
+        scores = root @ random.standard_normal((len(columns), draws))[order]
     else:
         scores = found.score_errors[columns] @ mixture
     return scores, mixture, tails
@@ -131,12 +142,12 @@ def _coefficient_draws(
 ) -> tuple[CoefficientDraws, CoefficientDraws]:
     """Without and with the tails. A band takes them from its t quantile instead."""
     chain, hierarchy, regression = posterior.chain, posterior.prior, posterior.regression
-    width, scales = len(chain.mean), posterior.binning.scales
+    width, scales, count = len(chain.mean), posterior.binning.scales, len(tails)
     noises = chain.noise * np.repeat(hierarchy.design_effects, hierarchy.sizes)
     absent = _AbsentTrends(posterior, found, tested)
-    from_prior, from_noise = np.zeros((2, width, DRAWS))
-    if_present = np.zeros((absent.width, DRAWS))
-    for states, draws in chain.spread_over(DRAWS, _MOST_STATES):
+    from_prior, from_noise = np.zeros((2, width, count))
+    if_present = np.zeros((absent.width, count))
+    for states, draws in chain.spread_over(count, count // _DRAWS_A_STATE):
         penalties = hierarchy.penalties(states)
         given = Conditional(regression.equations, penalties)
         present, normal = given.present, random.standard_normal((width, len(draws)))

@@ -16,7 +16,7 @@ from retrodoe.analysis.inference.draws import Draws, Target
 from retrodoe.analysis.inference.gaps import Gaps, count_categories
 from retrodoe.analysis.inference.linearised import LinearisedInference, main_errors
 from retrodoe.analysis.inference.multipliers import Multipliers, multipliers_for
-from retrodoe.analysis.inference.posterior_sampling import averaged_inference
+from retrodoe.analysis.inference.posterior_sampling import averaged_inference, draws_for_one_of
 from retrodoe.analysis.inference.regimes import NO_SIGNAL, regime_warnings
 from retrodoe.analysis.inference.squares import Squares, study_squares
 from retrodoe.analysis.sets import Players
@@ -72,12 +72,14 @@ class Uncertainty:
         shared: bool = False,
         breaks_design: bool = False,
         tested_like: Pooled | None = None,
+        imputations: int = 1,
     ) -> None:
         """`sampled` raises if the rows are not at hand. `shared` makes the draws comparable among
-        the groups of one design, and `tested_like` the tests among imputations."""
+        the groups of one design, and `tested_like` the tests among so many `imputations`."""
         self._outcome, self._settings, self._sampled = outcome, settings, sampled
         self._pipeline, self._stored, self._shared = outcome.pipeline, stored, shared
         self._breaks_design, self._tested_like = breaks_design, tested_like
+        self._count = draws_for_one_of(imputations)
         self._shares = shares_of(outcome.estimate.surface.mean_squares()[:, 0])
 
     @property
@@ -150,7 +152,14 @@ class Uncertainty:
             rule = Pooled.with_model(rule.lattice, Training(sampled.rows, sampled.design, False))
         like = (self._tested_like or rule).posterior
         return averaged_inference(
-            self._pipeline, rule, sampled.rows, self.multipliers, seed, like, own_axes=own_axes
+            self._pipeline,
+            rule,
+            sampled.rows,
+            self.multipliers,
+            seed,
+            like,
+            own_axes=own_axes,
+            count=self._count,
         )
 
     def to_store(self) -> Stored | None:
