@@ -8,6 +8,7 @@ PREDICTORS = 40
 LEVELS = 256  # a level is stored in one byte
 FACTOR_LEVELS = 256
 BLOCK_COLUMNS = 500
+ABSORBED_ROWS = 20_000_000  # that are gathered in memory from a stream or from Dask
 RETAINED_TERMS = 5_000
 TABLE_ENTRIES = 20_000_000  # over all retained terms
 DENSE_CELLS = 2_000_000  # for the rules that fill every cell one by one

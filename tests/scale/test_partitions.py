@@ -46,7 +46,7 @@ def same(left, right, tolerance=1e-8):
     pd.testing.assert_frame_equal(left, right, rtol=tolerance, atol=1e-10)
 
 
-@pytest.mark.filterwarnings("ignore:.*(was filled|few rows):retrodoe.RODWarning")
+@pytest.mark.filterwarnings("ignore:.*(was filled|few rows|comes from how):retrodoe.RODWarning")
 @pytest.mark.parametrize(
     ("where", "method"),
     [("dask", "paper"), ("dask", "adaptive"), ("parquet", "adaptive"), ("csv", "paper")],

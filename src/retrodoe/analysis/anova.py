@@ -28,7 +28,7 @@ def anova(pipeline: Pipeline, estimate: Estimate, *, split: bool) -> pd.DataFram
     lattice = list(_lattice_rows(pipeline, estimate, split))
     each = zip(imputations_of(pipeline), estimates_of(pipeline, estimate), strict=True)
     rest = zip(*(_other_rows(*one, split) for one in each), strict=True)
-    rows = [*lattice, *map(_mean_row, rest)]
+    rows = [*lattice, *_with_absorbed(pipeline, estimate, list(map(_mean_row, rest)))]
     terms, dfs, squares = zip(*rows, strict=True)
     shares = np.full(len(rows), np.nan)
     shares[: len(lattice)] = shares_of(np.array(squares[: len(lattice)]))
@@ -39,6 +39,16 @@ def anova(pipeline: Pipeline, estimate: Estimate, *, split: bool) -> pd.DataFram
 def _other_rows(pipeline: Pipeline, estimate: Estimate, split: bool) -> list[Row]:
     higher = _higher_order(pipeline, list(_lattice_rows(pipeline, estimate, split)))
     return [*_block_rows(pipeline, estimate), higher, pure_error(pipeline)]
+
+
+def _with_absorbed(pipeline: Pipeline, estimate: Estimate, rest: list[Row]) -> list[Row]:
+    """The absorbed block follows the others, whose sums of squares are then beyond it too."""
+    if estimate.absorbed is None:
+        return rest
+    blocks = pipeline.schema.all_blocks
+    dfs = [*(df for _, df, _ in rest[: len(blocks) - 1]), pipeline.cells.absorbed - 1]
+    own = zip((block.label for block in blocks), dfs, estimate.absorbed.squares, strict=True)
+    return [*own, *rest[len(blocks) - 1 :]]
 
 
 def _mean_row(same: Sequence[Row]) -> Row:
@@ -109,6 +119,11 @@ def pure_error(pipeline: Pipeline) -> Row:
         varying = values > 1e-10
         explained = (cells.within[0, blocks] / scale) @ vectors[:, varying]
         df, square = df - int(varying.sum()), square - explained**2 @ (1 / values[varying])
+    if cells.absorbed:
+        # Where the cells are many, the categories' means take from between them too.
+        is_saturated = cells.is_full and all(axis.exact for axis in pipeline.axes)
+        spent = cells.absorbed - 1 if is_saturated else round(df * cells.absorbed / cells.rows)
+        df = max(df - spent, 0)
     return PURE_ERROR, df, max(square, 0.0) * _to_mean_one(pipeline) if df else 0.0
 
 

@@ -9,11 +9,14 @@ import pandas as pd
 
 from retrodoe.analysis.projection import Calibration
 from retrodoe.arrays import Flags, Floats
+from retrodoe.data.absorbed import absorbed_at
 from retrodoe.data.basis import known_at
 from retrodoe.data.prepare import weight_array
+from retrodoe.data.sample import Rows, Sample
 from retrodoe.data.schema import Schema, Variable, block_matrix, series_of, source_columns
 from retrodoe.data.screening import bad_weights_error, unusable
 from retrodoe.errors import RODError, counted, warn
+from retrodoe.fitting.absorption import mean_residuals
 from retrodoe.fitting.pipeline import Estimate
 from retrodoe.formula.columns import Kind
 from retrodoe.formula.conversion import to_floats
@@ -33,19 +36,21 @@ class Predictor:
 
     @property
     def inputs(self) -> tuple[Variable, ...]:
-        return self.schema.predictors + self.schema.blocks
+        return self.schema.predictors + self.schema.all_blocks
 
     def predict(self, frame: pd.DataFrame) -> Floats:
         return means_at(self.schema, frame, self.linear(frame))
 
     def linear(self, frame: pd.DataFrame) -> Floats:
         schema, k = self.schema, len(self.schema.predictors)
-        values = schema.encode(frame, self.inputs)
+        values = schema.encode(frame, schema.predictors + schema.blocks)
         self._warn_of_strays(values[:k])
         predictions = self.estimate.surface.evaluate(values[:k])[:, 0]
         if schema.blocks:
             blocks = block_matrix(schema.blocks, values[k:], len(frame))
             predictions += self.estimate.block_effects(blocks)[:, 0]
+        if self.estimate.absorbed is not None:
+            predictions += absorbed_at(schema, self.estimate.absorbed.effects, frame)
         return predictions
 
     def outside(self, frame: pd.DataFrame) -> Flags:
@@ -138,7 +143,26 @@ def means_at(schema: Schema, frame: pd.DataFrame, linear: Floats) -> Floats:
     return means * _exposures(schema, frame) if schema.offsets else means
 
 
-def predict_from_basis(calibrations: Sequence[Calibration], rows: pd.DataFrame) -> Floats:
+def absorbed_about_basis(calibrations: Sequence[Calibration], rows: Rows) -> Floats | None:
+    """Each absorbed category's effect, as the regression on the basis has it."""
+
+    def effects(one: Calibration, own: Rows) -> Floats:
+        def fitted(sample: Sample) -> Floats:
+            blocks = (sample.blocks - one.pipeline.block_centre) @ one.block_coefficients
+            return (
+                one.frame.of_sample(sample) @ one.solution + one.pipeline.cells.origin[0] + blocks
+            )
+
+        return mean_residuals(one.pipeline.schema, own, fitted)
+
+    if calibrations[0].pipeline.schema.absorbed is None:
+        return None
+    return np.asarray(np.mean(list(map(effects, calibrations, rows.imputations)), axis=0))
+
+
+def predict_from_basis(
+    calibrations: Sequence[Calibration], absorbed: Floats | None, rows: pd.DataFrame
+) -> Floats:
     """With the mean of their coefficients."""
     calibration, schema = calibrations[0], calibrations[0].pipeline.schema
     coefficients = np.mean([one.coefficients for one in calibrations], axis=0)
@@ -160,4 +184,6 @@ def predict_from_basis(calibrations: Sequence[Calibration], rows: pd.DataFrame) 
         predictions[complete] = coefficients[1:] @ np.array(list(columns.values()))
     blocks = block_matrix(schema.blocks, schema.encode(rows, schema.blocks), len(rows))
     predictions += coefficients[0] + blocks @ block_coefficients
+    if absorbed is not None:
+        predictions += absorbed_at(schema, absorbed, rows)
     return np.where(np.isinf(predictions), np.nan, predictions)

@@ -15,6 +15,7 @@ from retrodoe.arrays import Floats, triangle_of
 from retrodoe.data.basis import Basis, Known, known_at, known_in
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.errors import RODError, counted, each_warning_once, listing, unknown, warn
+from retrodoe.fitting.absorption import net_of_absorbed
 from retrodoe.fitting.imputed import estimates_of, imputations_of
 from retrodoe.fitting.passes import Responses, sum_responses
 from retrodoe.fitting.pipeline import Estimate, Pipeline
@@ -209,7 +210,8 @@ def _calibrate(
 ) -> Calibration:
     frame = _frame(basis, rows)
     pipeline = fitted.unshrunk(_pairs_in(frame.basis, rows)) if fitted.rule.smooths else fitted
-    sums = sum_responses(rows, pipeline.axes, pipeline.cells, frame.of_sample)
+    columns = net_of_absorbed(pipeline.schema, pipeline.order, frame.of_sample)
+    sums = sum_responses(rows, pipeline.axes, pipeline.cells, columns)
     of_basis, of_response = pipeline.push(sums), pipeline.push(pipeline.response)
     shown = replace(estimate.surface, intercept=estimate.surface.intercept - fitted.cells.origin[0])
     surfaces = (of_basis.surface, of_response.surface, shown)

@@ -150,7 +150,7 @@ def _rows_of(
             sample.row.astype(np.int64),
         )
 
-    table = pd.concat(rows.collect(describe))
+    table = pd.concat(rows.collect(describe)).sort_index()  # an absorbed block reorders them
     return table if index is None else table.set_axis(index[table.index])
 
 

@@ -41,7 +41,7 @@ def _positions(name: object, members: Any, schema: Schema) -> list[int]:
         try:
             positions.append(schema.position(str(member)))
         except RODError as error:
-            if any(str(member) in (block.label, *block.node.columns) for block in schema.blocks):
+            if any(str(member) in (b.label, *b.node.columns) for b in schema.all_blocks):
                 raise RODError(
                     f"The set '{name}' names '{member}', which is a block. Blocks are always in, "
                     "and take no share. Leave it out of the set, or make it a predictor."

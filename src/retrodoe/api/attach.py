@@ -10,6 +10,7 @@ from retrodoe.api.model import Attached, FittedModel
 from retrodoe.data.imputations.preparing import prepare_imputations
 from retrodoe.data.prepare import open_data
 from retrodoe.errors import RODError, counted
+from retrodoe.fitting.absorption import without_absorbed
 from retrodoe.fitting.imputed import imputations_of
 from retrodoe.fitting.passes import sum_into_cells
 from retrodoe.lattice.cells import Cells
@@ -41,7 +42,7 @@ def attach(model: FittedModel, data: Any, weights: Any = None) -> Attached:
         f"{prepared.n:,} now). Pass the same data, in the same order."
     )
     ranks = prepared.cluster_ranks
-    units = prepared.n if ranks is None else ranks.max() + 1
+    units = prepared.held_together or prepared.n
     if (prepared.n, units, prepared.schema.names) != (
         model.n,
         outcome.split.units,
@@ -56,6 +57,7 @@ def attach(model: FittedModel, data: Any, weights: Any = None) -> Attached:
             "Pass the same imputations."
         )
     for one, rows in zip(then, now, strict=True):
+        rows = without_absorbed(prepared.schema, pipeline.order, rows, outcome.fitted)
         (cells,) = sum_into_cells(rows, [(outcome.fitted, pipeline.axes)])
         if not _same(cells, one.cells):
             raise RODError(different)

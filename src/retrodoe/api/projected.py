@@ -10,7 +10,7 @@ import pandas as pd
 from retrodoe.analysis.inference.coefficients import coefficient_errors
 from retrodoe.analysis.inference.rubin import pooled_variance
 from retrodoe.analysis.inference.wald import wald_columns
-from retrodoe.analysis.prediction import predict_from_basis
+from retrodoe.analysis.prediction import absorbed_about_basis, predict_from_basis
 from retrodoe.analysis.projection import Calibration
 from retrodoe.api.by_row import by_row
 from retrodoe.api.frozen import Frozen
@@ -125,8 +125,12 @@ class Projection(Frozen):
         True
         """
         schema = self._calibrations[0].pipeline.schema
-        compute = partial(predict_from_basis, self._calibrations)
-        return by_row(new, schema, schema.predictors + schema.blocks, compute)
+        compute = partial(predict_from_basis, self._calibrations, self._absorbed)
+        return by_row(new, schema, schema.predictors + schema.all_blocks, compute)
+
+    @cached_property
+    def _absorbed(self) -> Floats | None:
+        return absorbed_about_basis(self._calibrations, self._fit._rows(None).prepared.rows)
 
     def __repr__(self) -> str:
         table = self.table(level=None).to_string(float_format="{:.5g}".format)

@@ -41,7 +41,9 @@ def predict(
         files.check_target(output, inputs=(model, path))
     fit = rod.load(model)
     schema = view_of(fit).schema
-    names = source_columns(schema.predictors + schema.blocks + schema.offsets * (scale != "link"))
+    names = source_columns(
+        schema.predictors + schema.all_blocks + schema.offsets * (scale != "link")
+    )
     typed = read_new_rows(path, schema, names, shared.missing_codes(missing), reading)
     for note in typed.attrs.get("notes", ()):
         complain(f"Note: {note}")

@@ -72,9 +72,8 @@ def read_filter(source: Source, roles: Roles) -> RowFilter | None:
     named = {arg for t in tests if any(a.op == "text" for a in t.args) for arg in t.args}
     names = roles.where.columns
     # There is no limit on words here: a filter may pick people by their identifiers.
-    _, profiles = _profiles(
-        source, roles, names, lambda frame: [series_of(frame, n) for n in names], sys.maxsize
-    )
+    most = [sys.maxsize] * len(names)
+    _, profiles = _profiles(source, roles, names, lambda f: [series_of(f, n) for n in names], most)
     kinds = {}
     for name, found in zip(names, profiles, strict=True):
         order = roles.categories.get(name) if column(name) in ranked else None
@@ -100,7 +99,9 @@ def read_kinds(
             found[0] = found[0].astype("category")
         return found
 
-    sizes, profiles = _profiles(source, roles, names, columns, MOST_WORDS)
+    in_blocks = {name for block in roles.formula.blocks for name in block.node.columns}
+    most = [sys.maxsize if name in in_blocks else MOST_WORDS for name in names]
+    sizes, profiles = _profiles(source, roles, names, columns, most)
     factors = {n.args[0] for node in roles.nodes for n in node.walk() if n.op == "C"}
     kinds = {}
     for name, found in zip(names, profiles, strict=True):
@@ -114,15 +115,15 @@ def _profiles(
     roles: Roles,
     names: Sequence[str],
     columns: Callable[[pd.DataFrame], list[pd.Series]],
-    most: int,
+    most: Sequence[int],
 ) -> Profiles:
     def look(frame: pd.DataFrame) -> Profiles:
-        pairs = zip(names, columns(frame), strict=True)
-        return [len(frame)], [profile(s, roles.missing.get(name, ()), most) for name, s in pairs]
+        missing = [roles.missing.get(name, ()) for name in names]
+        return [len(frame)], list(map(profile, columns(frame), missing, most))
 
     def merge(parts: list[Profiles]) -> Profiles:
         sizes: list[int] = []
-        merged = [Profile(name, most) for name in names]
+        merged = list(map(Profile, names, most))
         for lengths, profiles in parts:
             for whole, later in zip(merged, profiles, strict=True):
                 whole.absorb(later, rows_before=sum(sizes))
@@ -140,7 +141,7 @@ def _labelled(kind: Kind, source: Source, name: str) -> Kind:
 def notes_on(schema: Schema) -> list[str]:
     """Readings that are right as a rule, and wrong often enough for the summary to state them."""
     notes = []
-    for variable in (*schema.predictors, *schema.blocks):
+    for variable in (*schema.predictors, *schema.all_blocks):
         kind = variable.kind
         if kind.name == CATEGORY and (blanks := list(filter(is_blank, kind.labels))):
             notes.append(

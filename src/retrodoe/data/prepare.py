@@ -11,6 +11,7 @@ import pandas as pd
 from retrodoe import limits
 from retrodoe.arrays import Floats, Ints
 from retrodoe.data import checks, inspection, responses
+from retrodoe.data.absorbed import absorbed_among, gathered, notes_on_absorbed
 from retrodoe.data.block_codes import notes_on_codes
 from retrodoe.data.imputations.notices import deletion_notes, unpooled_warnings
 from retrodoe.data.imputations.opening import open_imputations
@@ -26,7 +27,7 @@ from retrodoe.data.survey import Units
 from retrodoe.errors import RODError, listing
 from retrodoe.formula.columns import CATEGORY, Kind
 from retrodoe.formula.conversion import to_floats
-from retrodoe.formula.expression import column
+from retrodoe.formula.expression import Node, column
 from retrodoe.formula.grammar import Factor
 
 _LIGHTEST = 1e-30  # of the heaviest weight; lighter ones count for nothing, and would underflow
@@ -45,6 +46,13 @@ class Prepared:
     index: pd.Index | None  # of the user's frame, where it is in memory
     groups: tuple[str, ...]  # the values of `by`
     paths: tuple[str, ...]
+
+    @property
+    def held_together(self) -> int | None:
+        """The number of clusters, or else of absorbed categories, that a split deals whole."""
+        if self.cluster_ranks is not None:
+            return int(self.cluster_ranks.max()) + 1
+        return len(self.schema.absorbed.kind.labels) if self.schema.absorbed else None
 
 
 def open_data(request: Request, data: Any) -> Source:
@@ -76,9 +84,9 @@ def prepare(
     screen = Screen(roles, kinds, first_rows, row_filter, request.where, request.group, weights)
     parts = source.frames.map(screen.rows)
     inherited = common.states if common else _predictor_states(like) if like else {}
-    states = learn_states(roles.nodes, parts, weighted_scope, inherited)
-    parts = parts.map(partial(screen.evaluated, states))
     k = len(roles.formula.predictors)
+    states = learn_states(roles.nodes, parts, weighted_scope, inherited, roles.nodes[1 + k :])
+    parts = parts.map(partial(screen.evaluated, states))
     summary = parts.reduce(partial(checks.summarise_rows, roles.formula), checks.merge_summaries)
     summary.dropped.pop(OTHER_GROUP, None)
     of_response = responses.check_response(parts, roles)
@@ -86,16 +94,20 @@ def prepare(
 
     n = sum(summary.sizes)
     response, *rest = (
-        _variable(factor, kind, used, n)
+        _variable(factor, kind, used)
         for factor, kind, used in zip(
             roles.formula.factors, summary.kinds, summary.categories, strict=True
         )
     )
+    absorbed = absorbed_among(rest[k:], roles, n, common or like)
+    for variable in (response, *rest):
+        if variable is not absorbed:
+            _refuse_identifier(variable, n)
     schema = common or Schema(
         request.formula,
         responses.with_event_last(response, roles),
         _adopt(rest[:k], like) if like else tuple(rest[:k]),
-        _checked_blocks(rest[k:]),
+        _checked_blocks([block for block in rest[k:] if block is not absorbed]),
         dict.fromkeys(filter(None, [roles.family.exposure]), Kind())
         | {name: kinds[name] for name in roles.formula_columns},
         {
@@ -105,6 +117,7 @@ def prepare(
         },
         states,
         family=roles.family,
+        absorbed=absorbed,
     )
     units, ranks = None, None
     is_stacked = len(source.frames.imputations) > 1  # then only the schema is wanted
@@ -130,9 +143,13 @@ def prepare(
     # A power of two, so that the scaling rounds nothing.
     weight_scale = math.ldexp(1.0, min(1 - math.frexp(summary.heaviest)[1], 1023))
     starts = np.cumsum([0, *summary.sizes])
+    rows = parts.map(partial(_sample, schema, roles.nodes, units, scale, weight_scale, starts))
+    if schema.absorbed and not is_stacked:
+        held, rows = rows.in_memory, gathered(rows, schema.absorbed, n)
+        notes += notes_on_absorbed(schema.absorbed, rows, roles, held=held)
     return Prepared(
         schema,
-        parts.map(partial(_sample, schema, units, scale, weight_scale, starts)),
+        rows,
         n,
         dict(summary.dropped),
         (*source.attrs.get("notes", ()), *notes, *scale.notes),
@@ -165,12 +182,15 @@ def weight_array(weights: Any, index: pd.Index | None) -> Floats:
     return to_floats(pd.Series(weights, name="weights"), Kind(), ())
 
 
-def _variable(factor: Factor, kind: Kind, used: set[int], n: int) -> Variable:
+def _variable(factor: Factor, kind: Kind, used: set[int]) -> Variable:
     if kind.name == CATEGORY:
-        if len(used) > limits.FACTOR_LEVELS or len(used) > max(20, 0.9 * n):
-            raise too_many_categories(factor.label, len(used))
         kind = replace(kind, labels=tuple(kind.labels[at] for at in sorted(used)))
     return Variable(factor.label, factor.node, kind)
+
+
+def _refuse_identifier(variable: Variable, n: int) -> None:
+    if (count := len(variable.kind.labels)) > min(limits.FACTOR_LEVELS, max(20, 0.9 * n)):
+        raise too_many_categories(variable.label, count)
 
 
 def _checked_blocks(blocks: list[Variable]) -> tuple[Variable, ...]:
@@ -211,6 +231,7 @@ def _groups(parts: Any, by: str, kinds: dict[str, Kind]) -> tuple[str, ...]:
 
 def _sample(
     schema: Schema,
+    nodes: list[Node],
     units: Units | None,
     scale: ReplicateScale,
     weight_scale: float,
@@ -218,10 +239,10 @@ def _sample(
     part: Screened,
     at: int,
 ) -> Sample:
-    variables = (schema.response, *schema.predictors, *schema.blocks)
-    k = len(schema.predictors)
+    variables = (schema.response, *schema.predictors, *schema.all_blocks)
+    k, values = len(schema.predictors), dict(zip(nodes, part.values, strict=True))
     # Copies, so that a later change to the user's arrays cannot reach the fit.
-    y, *rest = (np.array(v.recode(value)) for v, value in zip(variables, part.values, strict=True))
+    y, *rest = (np.array(v.recode(values[v.node])) for v in variables)
     plain = {v.node: x for v, x in zip(variables[1:], rest, strict=True) if not v.is_category}
     sources = {
         name: plain[column(name)]
@@ -237,12 +258,13 @@ def _sample(
         y,
         tuple(rest[:k]),
         np.broadcast_to(scaled, len(y)) if alike else scaled,
-        block_matrix(schema.blocks, rest[k:], len(y)),
+        block_matrix(schema.blocks, rest[k : k + len(schema.blocks)], len(y)),
         sources,
         (rows + part.first_row).astype(np.int32 if rows_end < 2**31 else np.int64),
         int(starts[at]),
         None if units is None or part.units is None else units.of_rows(part.units.loc[rows]),
         None if part.replicates is None else scale.ratios(part.kept(part.replicates), weights),
+        absorbed=rest[-1].astype(np.int64) if schema.absorbed else None,
     )
     if part.exposure is None:
         return sample

@@ -3,12 +3,19 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from retrodoe.arrays import Floats, Ints
 from retrodoe.data.partitions import Partitions
+from retrodoe.data.within import Within, whole_spans
+from retrodoe.threads import spans
+
+# Steps of the golden ratio are even, yet fall in with no period in the file's order.
+_GOLDEN = (5**0.5 - 1) / 2
+_KEPT_TOGETHER = 10  # rows of an absorbed category, since one alone says nothing
+_BY_ROW = ("y", "w", "block_values", "row", "unit", "replicate_ratios", "exposure", "absorbed")
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,7 @@ class Sample:
     part: Ints | None = None  # share of the split, once one is made
     chosen: Ints | None = None
     exposure: Floats | None = None  # `y` is already divided by it, and `w` multiplied
+    absorbed: Ints | None = None  # category of the absorbed block; the rows are sorted by it
 
     def __len__(self) -> int:
         return len(self.y if self.chosen is None else self.chosen)
@@ -67,6 +75,57 @@ class Sample:
         """Some of the chosen rows."""
         chosen = np.arange(len(self.y)) if self.chosen is None else self.chosen
         return replace(self, chosen=chosen[rows])
+
+    def pieces(self, size: int) -> "list[Sample]":
+        """Runs of about so many rows, which part no absorbed category."""
+        whole, absorbed = self.narrowed(slice(None)), self.absorbed
+        runs = (
+            spans(len(self), size) if absorbed is None else whole_spans(self.pick(absorbed), size)
+        )
+        return [whole.narrowed(run) for run in runs]
+
+    def thinned(self, fraction: float) -> "Sample":
+        """An even sample of the rows, which is the same whatever the partitions."""
+        if self.absorbed is None:
+            return self.narrowed(np.flatnonzero(self.positions * _GOLDEN % 1 < fraction))
+        within = self.within
+        inside = np.maximum(np.minimum(_KEPT_TOGETHER / within.sizes, 1), fraction)
+        is_kept = within.categories * _GOLDEN % 1 * inside < fraction
+        inside = np.where(is_kept, inside, 0)[within.run]
+        return self.narrowed(np.flatnonzero(self.positions * _GOLDEN % 1 < inside))
+
+    def copied(self) -> "Sample":
+        """The chosen rows alone, in arrays of their own and in no part."""
+        stored = {name: getattr(self, name) for name in _BY_ROW}
+        picked: Any = {name: self.pick(v) for name, v in stored.items() if v is not None}
+        sources = {name: self.pick(values) for name, values in self.sources.items()}
+        x = tuple(self.predictors())
+        return replace(self, x=x, sources=sources, start=0, part=None, chosen=None, **picked)
+
+    @classmethod
+    def joined(cls, parts: "list[Sample]") -> "Sample":
+        """Of samples that choose no rows, and are in no part."""
+        names = [name for name in _BY_ROW if getattr(parts[0], name) is not None]
+        stacked: Any = {name: np.concatenate([getattr(p, name) for p in parts]) for name in names}
+        sources = {
+            name: np.concatenate([p.sources[name] for p in parts]) for name in parts[0].sources
+        }
+        x = tuple(map(np.concatenate, zip(*(part.x for part in parts), strict=True)))
+        return replace(parts[0], x=x, sources=sources, **stacked)
+
+    @cached_property
+    def within(self) -> Within:
+        assert self.absorbed is not None
+        return Within(self.pick(self.absorbed), self.weights)
+
+    @property
+    def categories(self) -> int:
+        """Of the absorbed block; 0 without one."""
+        return 0 if self.absorbed is None else len(self.within.sizes)
+
+    def demeaned(self, values: Floats) -> Floats:
+        """Values by row, less their mean in each absorbed category if there are any."""
+        return values if self.absorbed is None else self.within(values)
 
 
 Rows: TypeAlias = Partitions[Sample]

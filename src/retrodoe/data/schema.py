@@ -92,6 +92,11 @@ class Schema:
     missing: Missing
     states: States
     family: Family = GAUSSIAN
+    absorbed: Variable | None = None  # a block that has no columns, and is not among `blocks`
+
+    @property
+    def all_blocks(self) -> tuple[Variable, ...]:
+        return (*self.blocks, self.absorbed) if self.absorbed else self.blocks
 
     @property
     def offsets(self) -> tuple[Variable, ...]:

@@ -1,6 +1,6 @@
 """Learn, in passes over the rows, what center(), scale(), poly() and C() must freeze."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from functools import partial
 from typing import TypeVar
 
@@ -24,13 +24,16 @@ def learn_states(
     parts: Partitions[T],
     scope_of: Callable[[T, States], tuple[Scope, Floats]],
     known: States,
+    blocks: Collection[Node] = (),
 ) -> States:
-    """`scope_of` gives a part's usable rows and their weights."""
+    """`scope_of` gives a part's usable rows and their weights. `blocks` may have any levels."""
     states = dict(known)
     for node in (inner for outer in nodes for inner in outer.walk()):
         if node.op in STATEFUL and str(node) not in states:
             values = parts.map(partial(_argument, node, scope_of, dict(states)))
-            states[str(node)] = _levels(node, values) if node.op == "C" else _moments(node, values)
+            most = np.inf if node in blocks else limits.FACTOR_LEVELS
+            learnt = _levels(node, values, most) if node.op == "C" else _moments(node, values)
+            states[str(node)] = learnt
     return states
 
 
@@ -49,10 +52,10 @@ def _argument(
     return values[finite], weights[finite]
 
 
-def _levels(node: Node, values: Weighted) -> Floats:
+def _levels(node: Node, values: Weighted, most: float) -> Floats:
     def distinct(arrays: list[Floats]) -> Floats:
         levels = np.unique(np.concatenate(arrays))
-        if len(levels) > limits.FACTOR_LEVELS:
+        if len(levels) > most:
             raise too_many_categories(", ".join(node.columns), len(levels), more=True)
         return levels
 

@@ -7,7 +7,9 @@ from functools import partial
 from retrodoe import progress
 from retrodoe.completion.rule import Training, rule_named
 from retrodoe.data.prepare import Prepared
+from retrodoe.data.sample import Rows
 from retrodoe.data.survey import Survey
+from retrodoe.fitting.absorption import without_absorbed
 from retrodoe.fitting.imputed import FOR_A_FOLD, ImputedPipeline, treated_alike
 from retrodoe.fitting.marginals import Marginals
 from retrodoe.fitting.passes import Axes, sum_into_cells
@@ -44,6 +46,7 @@ class Fitter:
         self._n, self._design, self._borrowed = prepared.n, design, borrowed
         self._fine = settings.has_fine_lattice and borrowed is None
         self.marginals: Marginals | None = None
+        self._adjusted: dict[tuple[int, Subset], Rows] = {}  # without the absorbed block
         if borrowed is None:
             method, k = settings.policy, len(self.schema.predictors)
             counts = sorted({OVERLAP_LEVELS}.union(*(settings.levels or [method.level_counts])))
@@ -83,11 +86,21 @@ class Fitter:
         pairs = zip(self.marginals.of(subset), self.schema.predictors, strict=True)
         return tuple(mass_axis(m, OVERLAP_LEVELS, ordered=p.kind.ordered) for m, p in pairs)
 
+    def cells(self, lattices: Sequence[tuple[Subset, Axes]], imputation: int = 0) -> list[Cells]:
+        rows = self.rows.imputations[imputation]
+        if self.schema.absorbed is None:
+            return sum_into_cells(rows, lattices)
+        for subset, _ in lattices:
+            if (imputation, subset) not in self._adjusted:
+                adjusted = without_absorbed(self.schema, self.settings.order, rows, subset)
+                self._adjusted[imputation, subset] = adjusted
+        return [sum_into_cells(self._adjusted[imputation, one[0]], [one])[0] for one in lattices]
+
     def fit(self, subset: Subset, levels: Levels, completion: str, *, quick: bool) -> Pipeline:
         """A lattice that is set by rule follows these rows, and not those that chose `levels`."""
         axes = self.cut(subset, self.candidates(subset)[0] if self._fine else levels)
         check_size(shape_of(axes), self.settings.order, completion)
-        (cells,) = sum_into_cells(self.rows.imputations[0], [(subset, axes)])
+        (cells,) = self.cells([(subset, axes)])
         return self.complete(subset, axes, cells, completion, quick=quick)
 
     def complete(
@@ -98,7 +111,7 @@ class Fitter:
         for number, rows in enumerate(imputations[: FOR_A_FOLD if quick else None], 1):
             if number > 1:
                 progress.step(f"Fitting imputation {number} of {len(imputations)}")
-                (cells,) = sum_into_cells(rows, [(subset, axes)])
+                (cells,) = self.cells([(subset, axes)], number - 1)
             training = Training(rows.map(partial(only, subset)), self._design, quick)
             order = self.settings.order
             pipelines.append(Pipeline.fitted(self.schema, axes, cells, order, completion, training))

@@ -1,7 +1,7 @@
 """The passes that sum rows into cells. Their results merge, so any partitioning gives the same."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -52,7 +52,8 @@ def sum_into_cells(rows: Rows, lattices: Sequence[tuple[Subset, Axes]]) -> list[
 def _cells(sample: Sample, axes: Axes) -> Cells:
     codes = assign_levels(axes, sample.predictor, len(sample))
     values = np.column_stack([sample.response, covariates(sample, axes)])
-    return Cells.of_rows(shape_of(axes), codes, sample.weights, values)
+    cells = Cells.of_rows(shape_of(axes), codes, sample.weights, values)
+    return replace(cells, absorbed=sample.categories)
 
 
 def count_pairs(rows: Rows, subset: Subset, axes: Axes) -> dict[Term, Floats]:

@@ -10,6 +10,7 @@ from retrodoe.arrays import Floats
 from retrodoe.completion.averaged.ridge import Ridge, broad_shapes
 from retrodoe.completion.rule import BlockEstimate, Lattice, Rule, Training, rule_named
 from retrodoe.data.schema import Schema
+from retrodoe.fitting.absorption import Absorbed
 from retrodoe.fitting.blocks import BlockAdjustment
 from retrodoe.fitting.passes import Axes, Responses
 from retrodoe.lattice.cells import Cells
@@ -28,6 +29,7 @@ class Estimate:
     surface: Surface
     block_coefficients: Floats  # block columns by response columns
     block_centre: Floats
+    absorbed: Absorbed | None = None  # only in a fit's final estimate
 
     def block_effects(self, blocks: Floats) -> Floats:
         return (blocks - self.block_centre) @ self.block_coefficients

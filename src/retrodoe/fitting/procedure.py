@@ -6,10 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from retrodoe import progress
+from retrodoe.arrays import Floats
 from retrodoe.completion.rule import Inadmissible, NoEvents, rule_named
 from retrodoe.data.prepare import Prepared
+from retrodoe.data.sample import Sample
 from retrodoe.data.survey import Survey
 from retrodoe.errors import RODError
+from retrodoe.fitting.absorption import Absorbed, Absorption, identified_absorptions, mean_residuals
 from retrodoe.fitting.blocks import absence_notes
 from retrodoe.fitting.fitter import Borrowed, Fitter
 from retrodoe.fitting.imputed import imputations_of
@@ -53,9 +56,9 @@ class Outcome:
 def split_of(
     prepared: Prepared, test_size: float, folds: int, validation_size: float | None, seed: int
 ) -> Split:
-    """Clusters are kept together."""
-    ranks = prepared.cluster_ranks
-    units, noun = (prepared.n, "row") if ranks is None else (int(ranks.max()) + 1, "cluster")
+    """Clusters, or else absorbed categories, are kept together."""
+    held = prepared.held_together
+    units, noun = (held, "cluster") if held else (prepared.n, "row")
     return Split.of(units, noun, test_size, folds, validation_size or _VALIDATION_SIZE, seed)
 
 
@@ -82,15 +85,20 @@ def run(
     pending = _pending_test(settings, split, borrowed, held) if development != final else None
     scored = final if pending else development
     fitter = Fitter(prepared, design, settings, [*split.training, scored, final], borrowed)
+    absorptions = identified_absorptions(prepared.schema, settings.order, prepared.rows, final)
     candidates, ranking = select_candidate(fitter, split, scored)
     for place in ranking:
         candidate = candidates[place]
         try:
+            for one in () if rule_named(candidate.completion)[0].smooths else absorptions:
+                one.require_terms()
             pipeline, estimate, tested = _refit(fitter, candidate, scored, final)
         except Inadmissible as error:
             candidates[place] = replace(candidate, reason=str(error))
             continue
         candidates[place] = replace(candidate, completion=pipeline.rule.spelling, selected=True)
+        if absorptions:
+            estimate = _with_absorbed(estimate, prepared, absorptions)
         axes = fitter.overlap_axes(final)
         overlap = Overlap(axes, count_pairs(prepared.rows, final, axes), borrowed is None)
         listed = tuple(sorted(candidates, key=lambda candidate: sum(candidate.shape)))
@@ -128,6 +136,20 @@ def _refit(
             one.blocks.require_identified(one.axes, one.terms)
     estimate = pipeline.estimate()
     return pipeline, estimate, tested or estimate
+
+
+def _with_absorbed(
+    estimate: Estimate, prepared: Prepared, absorptions: list[Absorption]
+) -> Estimate:
+    """Held-out categories get their effects too, so that their rows can be predicted."""
+
+    def fitted(sample: Sample) -> Floats:
+        surface = estimate.surface.evaluate(sample.predictors())
+        return (surface + estimate.block_effects(sample.blocks))[:, 0]
+
+    effects = mean_residuals(prepared.schema, prepared.rows, fitted)
+    squares = np.mean([one.squares() for one in absorptions], axis=0)
+    return replace(estimate, absorbed=Absorbed(effects, squares))
 
 
 def _scored(outcome: Outcome, prepared: Prepared, tested: Estimate) -> Outcome:

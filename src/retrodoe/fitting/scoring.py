@@ -41,11 +41,17 @@ def score(
     *,
     on_lattice: bool = False,
 ) -> Scores:
-    """Each fold has its held-out rows, and the same candidates fitted to the other rows."""
+    """Each fold has its held-out rows, and the same candidates fitted to the other rows.
+
+    An absorbed category's effect is unknown to them, so they are scored within the categories.
+    """
     origin = float(folds[0][1][0].surface.intercept[0])
 
+    def within(sample: Sample, values: Floats) -> Floats:
+        return values if sample.absorbed is None else sample.within(values) + origin
+
     def sums(sample: Sample, estimates: Sequence[Estimate]) -> list[Floats]:
-        weights, response = sample.weights, sample.response
+        weights, response = sample.weights, within(sample, sample.response)
         predictors, blocks = sample.predictors(), sample.blocks
         at = coordinates(estimates[0].surface.axes, predictors)  # candidates share a rank map
         losses = np.empty((len(estimates), len(sample)))
@@ -53,12 +59,13 @@ def score(
         for number, estimate in enumerate(estimates):
             surface = estimate.surface
             shift = estimate.block_effects(blocks)[:, 0]
-            linear = shift + surface.at_coordinates(at)[:, 0]
+            linear = within(sample, shift + surface.at_coordinates(at)[:, 0])
             losses[number] = weights * family.deviance(response, linear)
             if on_lattice:
                 codes = assign_levels(surface.axes, predictors.__getitem__, len(sample))
                 vertices = values_at(surface.vertex_tables, shape_of(surface.axes), codes, 1)
-                lattice_errors[number] = weights @ family.deviance(response, shift + vertices[:, 0])
+                linear = within(sample, shift + vertices[:, 0])
+                lattice_errors[number] = weights @ family.deviance(response, linear)
         moments = np.append(len(sample), weights @ family.null_terms(response, origin))
         return [moments, losses.sum(axis=1), lattice_errors, losses @ losses.T]
 

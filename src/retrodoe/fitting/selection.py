@@ -8,7 +8,6 @@ import numpy as np
 from retrodoe import progress
 from retrodoe.completion.rule import Inadmissible
 from retrodoe.fitting.fitter import Fitter
-from retrodoe.fitting.passes import sum_into_cells
 from retrodoe.fitting.pipeline import Estimate
 from retrodoe.fitting.scoring import score
 from retrodoe.fitting.sizes import Levels, check_size
@@ -62,8 +61,7 @@ def _fit_folds(
     """By candidate, then by fold. A candidate that a rule refuses is given its reason."""
     training = split.training
     axes = {(levels, rows): fitter.cut(rows, levels) for levels in lattices for rows in training}
-    first = fitter.rows.imputations[0]
-    summed = sum_into_cells(first, [(rows, found) for (_, rows), found in axes.items()])
+    summed = fitter.cells([(rows, found) for (_, rows), found in axes.items()])
     cells, estimates = dict(zip(axes, summed, strict=True)), {}
 
     def fold_estimate(candidate: Candidate, rows: Subset) -> Estimate:

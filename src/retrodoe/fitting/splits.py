@@ -23,7 +23,7 @@ Subset = tuple[bool, ...]  # which parts it has
 class Split:
     """Part 0 is the test rows, the next `folds` parts validate in turn, and any other trains."""
 
-    units: int  # rows, or clusters where the design has them
+    units: int  # rows, or else clusters or absorbed categories
     ends: tuple[int, ...]  # where each part ends among the permuted units
     folds: int
     seed: int
@@ -68,7 +68,9 @@ class Split:
     def _label(self, cluster_ranks: Ints | None, sample: Sample, _: int) -> Sample:
         if not self.has_test and not self.folds:
             return replace(sample, part=np.full(len(sample), len(self.ends) - 1, np.uint8))
-        positions = sample.positions if cluster_ranks is None else cluster_ranks[sample.unit]
+        positions = sample.positions if sample.absorbed is None else sample.absorbed
+        if cluster_ranks is not None:
+            positions = cluster_ranks[sample.unit]
         keys = np.random.SeedSequence(self.seed).generate_state(6, np.uint64)
         part, ends = np.empty(len(positions), np.uint8), np.array(self.ends)
         half = max(1, ((self.units - 1).bit_length() + 1) // 2)

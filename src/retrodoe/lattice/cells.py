@@ -180,6 +180,7 @@ class Cells:
     origin: Floats
     means: Floats  # cells by columns
     within: Floats  # weighted cross-products of the columns about their cell means
+    absorbed: int = 0  # categories of a block, whose effects are already out of the first column
 
     def __len__(self) -> int:
         return len(self.weights)

@@ -9,7 +9,6 @@ from retrodoe.arrays import Floats, Ints
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.fitting.pipeline import Estimate
 from retrodoe.fitting.splits import TEST, Split, mix, select
-from retrodoe.threads import spans
 
 # More units than this are pooled at random. The pools are as independent as the units were, so
 # resampling them estimates the same variance at a cost that no longer grows.
@@ -41,10 +40,10 @@ def sum_errors(
         columns = terms.columns(sample)
         response = columns[:, -1]
         surface = tested.surface.evaluate(sample.predictors()) + tested.block_effects(sample.blocks)
-        fitted = np.hstack([(surface - centre) / scale, columns[:, :-1] @ solutions])
+        fitted = np.hstack([sample.demeaned(surface - centre) / scale, columns[:, :-1] @ solutions])
         errors = (response[:, None] - fitted) ** 2
         sums = np.column_stack([np.ones(len(sample)), response, response**2, errors])
-        clusters = sample.unit if clustered else None
+        clusters = sample.unit if clustered else sample.absorbed
         units = (sample.positions if clusters is None else sample.pick(clusters)).astype(np.uint64)
         if split.ends[TEST] > MOST_UNITS:
             units = mix(units) % np.uint64(MOST_UNITS)  # type: ignore[arg-type, assignment]
@@ -52,7 +51,7 @@ def sum_errors(
 
     def over(whole: Sample) -> UnitSums:
         test = select(whole, split.only(TEST))
-        pieces = [of_piece(test.narrowed(span)) for span in spans(len(test), SPAN)]
+        pieces = list(map(of_piece, test.pieces(SPAN)))
         return UnitSums.merged([nothing, *pieces])
 
     return rows.reduce(over, UnitSums.merged).sums

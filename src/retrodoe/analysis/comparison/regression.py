@@ -14,7 +14,7 @@ from retrodoe.arrays import Flags, Floats, Ints, triangle_of
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.data.schema import Schema
 from retrodoe.fitting.splits import Subset, select
-from retrodoe.threads import each, spans
+from retrodoe.threads import each
 
 MOST_COLUMNS = 1_000  # of one regression, blocks aside; 40 numeric predictors need 860
 ALIASED = 1e-7  # of a column's length, as in R's lm
@@ -43,11 +43,6 @@ def _plain(schema: Schema, sample: Sample) -> Floats:
     return np.column_stack([sample.blocks, *predictors, sample.response])
 
 
-def _pieces(sample: Sample) -> list[Sample]:
-    whole = sample.narrowed(slice(None))
-    return [whole.narrowed(span) for span in spans(len(whole), SPAN)]
-
-
 @dataclass(frozen=True)
 class Terms:
     """Columns are the intercept, the blocks, the linear terms, the others, and the response."""
@@ -64,7 +59,7 @@ class Terms:
         def moments(origin: Floats) -> Floats:
             def over(sample: Sample) -> Floats:
                 sums = np.zeros((3, width))
-                for piece in _pieces(sample):
+                for piece in sample.pieces(SPAN):
                     values, weights = _plain(schema, piece) - origin, piece.weights
                     sums[0] += weights.sum()
                     sums[1:] += weights @ values, weights @ np.abs(values)
@@ -131,7 +126,10 @@ class Terms:
         plain = ((_plain(self.schema, sample) - self.centre) / self.scale).T.copy()
         first, second = self._factors + self.fixed - 1
         ones = np.ones(len(sample))
-        return np.vstack([ones, plain[:-1], plain[first] * plain[second], plain[-1]]).T
+        columns = np.vstack([ones, plain[:-1], plain[first] * plain[second], plain[-1]]).T
+        if sample.absorbed is not None:
+            columns[:, 1:] = sample.within(columns[:, 1:])
+        return columns
 
     def design(self, width: int, sample: Sample) -> Floats:
         return self.columns(sample)[:, :width]
@@ -148,7 +146,7 @@ class Terms:
             return triangle
 
         def over(sample: Sample) -> Floats:
-            pieces = _pieces(sample)
+            pieces = sample.pieces(SPAN)
             runs = [pieces[at::8] for at in range(min(8, len(pieces)))]
             return triangle_of([nothing, *each(factorise, runs, rows=len(sample))])
 

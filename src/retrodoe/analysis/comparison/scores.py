@@ -51,7 +51,12 @@ def scores_table(
         for rows in prepared.rows.imputations
     ]
     sums, r2 = each[0], held_out.r2_of(np.vstack(each).sum(axis=0))
-    models, units = list(_MODELS[: len(r2)]), counted(len(sums), "cluster" if clustered else "row")
+    models, units = (
+        list(_MODELS[: len(r2)]),
+        counted(len(sums), "cluster" if prepared.held_together else "row"),
+    )
+    if absorbed := prepared.schema.absorbed:
+        notes.append(f"All three models are fitted and scored within each '{absorbed.label}'.")
     table.loc[models, "r2"], table.loc[models[1:], "difference"] = r2, r2[0] - r2[1:]
     if np.isnan(r2[0]):
         notes.append("The response does not vary in the test rows, so R2 is undefined.")

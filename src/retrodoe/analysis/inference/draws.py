@@ -10,6 +10,7 @@ from scipy import sparse
 
 from retrodoe import progress
 from retrodoe.analysis.inference import experiments
+from retrodoe.analysis.inference.absorbed import AbsorbedErrors, inflation
 from retrodoe.analysis.inference.gaps import RARE, categorical_axes
 from retrodoe.analysis.inference.multipliers import (
     IndependentRows,
@@ -20,6 +21,7 @@ from retrodoe.analysis.inference.multipliers import (
 from retrodoe.arrays import Flags, Floats, Ints
 from retrodoe.data.partitions import InMemory
 from retrodoe.data.sample import Rows, Sample
+from retrodoe.fitting.absorption import Absorption
 from retrodoe.fitting.passes import Axes, Responses, place_rows
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.lattice.cells import Cells, cell_masses
@@ -152,7 +154,13 @@ class Draws:
             if blocks is not None and not multipliers.clustered:
                 residual_df -= blocks.whitening.shape[1] * effective.sum() / cells.rows
                 leverage = blocks.whitening, thin[:, None] * blocks.remainders @ blocks.whitening
+            residual_df -= max(cells.absorbed - 1, 0) * effective.sum() / cells.rows
         self.residual_df = float(max(residual_df, 1))
+        absorption, row_noise = None, np.zeros(0)
+        if cells.absorbed:
+            assert isinstance(rows, InMemory)
+            absorption = Absorption(pipeline.schema, rows.whole, pipeline.order)
+            target, row_noise = self._within(absorption, target)
         self._scorer = _Scorer(
             pipeline.axes,
             cells,
@@ -168,18 +176,37 @@ class Draws:
         if self.one_variance:
             noise = np.sqrt(rows.total(self._scorer.square_sum) / self.residual_df)
             self._scorer, self._by_root = replace(self._scorer, noise=noise), size <= _MOST_EXACT
+            row_noise = np.full(len(row_noise), noise)
         else:
             if (rare := self._rare_cells()).any():
                 typical = np.sqrt(rows.total(self._scorer.square_sum) / cells.rows)
                 self._scorer = replace(self._scorer, rare=(rare, typical))
             self._by_root = (
-                not (shared or multipliers.exact or thin.any()) and size <= multipliers.count
+                not (shared or multipliers.exact or thin.any() or absorption)
+                and size <= multipliers.count
             )
+        self._absorbed = None
+        if absorption is not None:
+            scores = replace(self._scorer, noise=1.0, rare=None)(absorption.sample)
+            scores = scores[:, : self._scorer.ends[1]]
+            self._absorbed = AbsorbedErrors.of(absorption, multipliers, row_noise, scores)
         self.by_signs = not (self._by_root or multipliers.exact)
         self.count = size if self._by_root else multipliers.count
         self.design_df = float(max(min(multipliers.df, residual_df), 1))
         simulated = self.by_signs / self.count
         self.df = 1 / (1 / self.design_df + simulated)
+
+    def _within(self, absorption: Absorption, target: Target) -> tuple[Target, Floats]:
+        """The target less the absorbed effects, and the part of each row that is noise.
+
+        The rest of a residual is the surface's slope inside a cell, which moves no such effect.
+        """
+        values = target.of_rows(absorption.sample)
+        adjusted, noise = absorption.removed(values), absorption.residuals(values)
+        if not self.one_variance:
+            inflated = noise * inflation(absorption.sample, self._multipliers)
+            adjusted, noise = adjusted + inflated - noise, inflated
+        return replace(target, of_rows=lambda _: adjusted), noise
 
     def _rare_cells(self) -> Flags:
         """Those of a category whose few rows are fitted too closely to show their noise."""
@@ -207,11 +234,13 @@ class Draws:
 
     def _totals(self) -> Iterator[Floats]:
         """Scores by draws, in as few passes over the rows as memory allows."""
-        scorer, design = self._scorer, self._multipliers
+        scorer, design, absorbed = self._scorer, self._multipliers, self._absorbed
         scored = self._rows.map(lambda sample, _: (sample, scorer(sample)))
         if self._by_root:
             assert not isinstance(design, Replicates)
-            if isinstance(design, IndependentRows):
+            if absorbed is not None:
+                covariance = scored.total(lambda part: absorbed.absorption.covariance(part[1]))
+            elif isinstance(design, IndependentRows):
                 covariance = scored.total(lambda part: (part[1].T @ part[1]).toarray())
             else:
                 covariance = design.covariance(scored.total(lambda part: design.unit_scores(*part)))
@@ -229,7 +258,10 @@ class Draws:
                 pieces = [slice(start, min(start + step, draws.stop)) for start in starts]
                 return np.hstack(each(lambda d: design.totals(*part, d), pieces, rows=part[1].nnz))
 
-            yield scored.total(over)
+            totals = scored.total(over)
+            if absorbed is not None:
+                absorbed.take_from(totals, draws)
+            yield totals
 
     def _batch(self, totals: Floats) -> Batch:
         pipeline, cells = self.pipeline, self.pipeline.cells

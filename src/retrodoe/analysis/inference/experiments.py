@@ -56,7 +56,8 @@ def has_one_variance(pipeline: Pipeline) -> bool:
     cells, blocks = pipeline.cells, pipeline.schema.blocks
     if is_unreplicated(pipeline):
         return pipeline.rule.lattice.is_balanced
-    most = max(_FEW_IN_BLOCKS, *(b.width + 1 for b in blocks)) if blocks else _FEW_REPLICATES
+    sizes = [cells.absorbed, *(block.width + 1 for block in blocks)]
+    most = max(_FEW_IN_BLOCKS, *sizes) if any(sizes) else _FEW_REPLICATES
     unweighted = np.allclose(cells.square_weights * cells.counts, cells.weights**2, 1e-9, 0)
     return bool(_is_designed(pipeline) and unweighted and cells.counts[0] <= most)
 
@@ -67,7 +68,8 @@ def error_df(pipeline: Pipeline) -> int:
         return pure_error(pipeline)[1]
     lattice = pipeline.rule.lattice
     retained = sum(degrees_of_freedom(term, lattice.cells.shape) for term in pipeline.terms)
-    return max(len(lattice.cells) - 1 - retained - lattice.block_columns, 0) * lattice.is_balanced
+    spent = max(lattice.cells.absorbed, 1) + retained + lattice.block_columns
+    return max(len(lattice.cells) - spent, 0) * lattice.is_balanced
 
 
 def retained_fit(pipeline: Pipeline, means: Floats) -> Floats:

@@ -19,6 +19,7 @@ from retrodoe.errors import RODError, listing
 from retrodoe.fitting.splits import mix
 from retrodoe.threads import spans
 
+_EVERY = slice(None)
 _STEADY_TOTAL = 0.05  # totals that all stay this close to the full weight's are taken to equal it
 _LEAST_TOTAL = 0.25  # of the full weight; a replicate may hold none of a subpopulation
 
@@ -55,9 +56,9 @@ class IndependentRows:
     def totals(self, sample: Sample, scores: sparse.csr_array, draws: slice) -> Floats:
         return np.asarray(scores.T @ random_signs(sample.positions, self.seed, draws))
 
-    def of_rows(self, sample: Sample) -> Floats:
+    def of_rows(self, sample: Sample, draws: slice = _EVERY) -> Floats:
         """Rows by draws."""
-        return random_signs(sample.positions, self.seed, slice(0, self.count))
+        return random_signs(sample.positions, self.seed, slice(*draws.indices(self.count)))
 
 
 @dataclass(frozen=True)
@@ -104,9 +105,10 @@ class Replicates:
         departures = sample.pick(sample.replicate_ratios[:, draws]) - 1
         return np.asarray(scores.T @ departures * np.sqrt(self.scales[draws] * self.count))
 
-    def of_rows(self, sample: Sample) -> Floats:
+    def of_rows(self, sample: Sample, draws: slice = _EVERY) -> Floats:
         assert sample.replicate_ratios is not None
-        return (sample.pick(sample.replicate_ratios) - 1) * np.sqrt(self.scales * self.count)
+        departures = sample.pick(sample.replicate_ratios)[:, draws] - 1
+        return np.asarray(departures * np.sqrt(self.scales[draws] * self.count))
 
 
 @dataclass(frozen=True)
@@ -193,11 +195,14 @@ class StratifiedUnits:
 
     @cached_property
     def _every_draw(self) -> Floats:
-        return np.hstack([self._by_unit(d).astype(np.float32) for d in spans(self.count, 16)])
+        every = np.empty((len(self.strata), self.count), np.float32)
+        for draws in spans(self.count, 16):
+            every[:, draws] = self._by_unit(draws)
+        return every
 
-    def of_rows(self, sample: Sample) -> Floats:
+    def of_rows(self, sample: Sample, draws: slice = _EVERY) -> Floats:
         assert sample.unit is not None
-        return self._every_draw[sample.pick(sample.unit)].astype(float)
+        return self._every_draw[sample.pick(sample.unit), draws].astype(float)
 
     def covariance(self, unit_scores: sparse.csr_array) -> Floats:
         factors, shares = self._factors()

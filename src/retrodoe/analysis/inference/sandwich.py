@@ -5,11 +5,12 @@ covariance of the scores that is found here assumes neither.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
+from retrodoe.analysis.inference.absorbed import inflation
 from retrodoe.analysis.inference.multipliers import IndependentRows, Multipliers
 from retrodoe.arrays import Floats
 from retrodoe.completion.averaged.features import Features
@@ -19,7 +20,7 @@ from retrodoe.completion.averaged.observations import Binning, Observations, Reg
 from retrodoe.completion.averaged.posterior import Posterior
 from retrodoe.completion.averaged.sampler import Conditional
 from retrodoe.data.sample import Rows, Sample
-from retrodoe.threads import each, spans
+from retrodoe.threads import each
 
 _FITS = 64  # draws of the fitted values
 _LEAST_COLUMNS = 256  # a design with fewer replicates or clusters is repeated with other fits
@@ -51,29 +52,34 @@ class _Pass:
     trust: float  # in the model's variance for a row, against the row's own residual
 
     def __call__(self, sample: Sample) -> tuple[Floats, ...]:
-        pieces = [sample.narrowed(span) for span in spans(len(sample), _SPAN)] or [sample]
+        pieces = sample.pieces(_SPAN) or [sample]
         return tuple(np.sum(same, axis=0) for same in zip(*each(self._sums, pieces), strict=True))
 
     def _sums(self, sample: Sample) -> tuple[Floats, Floats, Floats]:
         rows, every = self.binning(sample), self.every
         precision, blocks = self.precision(rows.codes), rows.columns[:, :-1]
         weights = rows.weights * precision
+        rows = replace(rows, weights=weights)
         fitted = self.model.times(rows.codes, self.fits[: self.model.width])
         # A row pulls the fit toward itself. Residuals from draws of the fit make up for that.
         residuals = rows.columns[:, -1:] - fitted - blocks @ self.fits[self.model.width :]
+        if sample.absorbed is not None:
+            residuals = rows.demeaned(residuals) * inflation(sample, self.multipliers)[:, None]
         multipliers = self.multipliers.of_rows(sample)
         if isinstance(self.multipliers, IndependentRows):
             own = np.einsum("rd,rd->r", residuals, residuals) / _FITS
             modelled = self.noise / precision if rows.variances is None else rows.variances
             variances = (1 - self.trust) * own + self.trust * modelled
-            meat = every.cross_products(rows.codes, weights**2 * variances, blocks)
+            meat = rows.gram(every, weights**2 * variances, blocks)
         else:
             multipliers = np.tile(multipliers, -(-_LEAST_COLUMNS // multipliers.shape[1]))
             scores = residuals[:, np.arange(multipliers.shape[1]) % _FITS]
-            scores *= multipliers * weights[:, None]
+            scores *= multipliers
+            scores = rows.demeaned(scores)
+            scores *= weights[:, None]
             meat = np.vstack([every.moments(rows.codes, scores), blocks.T @ scores])
         levels = self._levels(rows, sample.weights * self.binning.weight_scale).T @ multipliers
-        return every.cross_products(rows.codes, weights, rows.columns), meat, levels
+        return rows.cross_products(every), meat, levels
 
     def _levels(self, rows: Observations, weights: Floats) -> sparse.csr_array:
         starts = np.cumsum([0, *(axis.size for axis in self.binning.axes)])

@@ -96,7 +96,7 @@ def study_squares(draws: Draws, surface: Surface, *, own_marginals: bool) -> Squ
         np.hstack(from_marginals),
         draws.df,
         draws.design_df,
-        draws.residual_df if draws.one_variance or draws.pipeline.blocks else np.inf,
+        draws.residual_df if draws.one_variance or draws.pipeline.schema.all_blocks else np.inf,
         draws.one_variance,
     )
 

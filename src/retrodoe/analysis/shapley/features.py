@@ -21,6 +21,14 @@ _NONE = -1
 Column = tuple[tuple[int, int], ...]  # the product of one or two (predictor, shape)
 
 
+def _fixed_values(sample: Sample) -> Floats:
+    """Once all else is demeaned, the response's own means stand for an absorbed block."""
+    if sample.absorbed is None:
+        return sample.blocks
+    within = sample.within
+    return np.column_stack([within(sample.blocks), within.means(sample.response)[within.run]])
+
+
 @dataclass(frozen=True)
 class Fixed:
     """The intercept and the blocks, made near orthonormal: raw powers would spoil a Gram matrix."""
@@ -31,7 +39,7 @@ class Fixed:
     @classmethod
     def of(cls, excerpt: Sample) -> "Fixed":
         weights = excerpt.weights
-        lines = tuple(Line.of(values, weights) for values in excerpt.blocks.T)
+        lines = tuple(Line.of(values, weights) for values in _fixed_values(excerpt).T)
         transform = np.eye(1 + len(lines))
         weighted = cls(lines, transform)(excerpt) * np.sqrt(weights / weights.sum())
         triangle, order = linalg.qr(weighted.T, mode="r", pivoting=True)
@@ -41,7 +49,7 @@ class Fixed:
         return cls(lines, transform)
 
     def __call__(self, sample: Sample) -> Floats:
-        blocks = (line(values) for line, values in zip(self.lines, sample.blocks.T, strict=True))
+        blocks = (line(v) for line, v in zip(self.lines, _fixed_values(sample).T, strict=True))
         return self.transform @ np.vstack([np.ones(len(sample)), *blocks])
 
 
@@ -97,6 +105,7 @@ class Features:
         first, second = self._factors
         columns, products = shapes[first], second != _NONE
         columns[products] *= shapes[second[products]]
+        columns = sample.demeaned(columns.T).T
         return np.vstack([self.fixed(sample), columns, self.response(sample.response)])
 
     def gram(self, rows: Rows) -> tuple[Floats, float, float]:
@@ -126,7 +135,6 @@ class Features:
 
 def in_runs(work: Callable[[list[Sample]], Any], sample: Sample) -> list[Any]:
     """`work` on a few runs of consecutive short pieces, which the threads share."""
-    whole = sample.narrowed(slice(None))
-    pieces = spans(len(whole), _SPAN)
+    pieces = sample.pieces(_SPAN)
     runs = spans(len(pieces), max(-(-len(pieces) // _RUNS), 1))
-    return each(lambda run: work([whole.narrowed(s) for s in pieces[run]]), runs, rows=len(whole))
+    return each(lambda run: work(pieces[run]), runs, rows=len(sample))

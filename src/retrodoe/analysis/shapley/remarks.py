@@ -20,7 +20,7 @@ def _redundant(study: Study) -> list[str]:
     own, joint = game.ranks(singles), game.ranks(singles[:, None] | singles)
     same = (joint == own) & (joint == own[:, None]) & (own > 0)
     copies = dict.fromkeys(tuple(np.flatnonzero(row)) for row in same if row.sum() > 1)
-    given = " once the blocks are known" if study.prepared.schema.blocks else ""
+    given = " once the blocks are known" if study.prepared.schema.all_blocks else ""
     found = [
         f"{listing(names[at] for at in members)} are exact copies of each other{given}. Each "
         "takes a part for the same information. Keep one, or make them a set."

@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 
 from retrodoe import progress
-from retrodoe.analysis.shapley.excerpt import weighting_effect
+from retrodoe.analysis.shapley.excerpt import free_rows, weighting_effect
 from retrodoe.analysis.shapley.features import Column, Features
 from retrodoe.analysis.shapley.screening import by_evidence
 from retrodoe.analysis.shapley.shapes import Line, Shapes
@@ -51,7 +51,7 @@ class Selection:
         self._shapes = self._curves(plain)
         self._values = [own(excerpt.predictor(at)) for at, own in enumerate(self._shapes)]
         self._sizes: dict[Term, int] = {(at,): 1 for at in self._order}
-        bearable = len(excerpt) / weighting_effect(excerpt.weights) - len(plain)
+        bearable = free_rows(excerpt) / weighting_effect(excerpt.weights) - len(plain)
         self._room = min(_MOST_COLUMNS, bearable / 2)
         self._too_wide: list[Term] = []
 
@@ -110,11 +110,11 @@ class Selection:
         return [c for term in terms for c in self._columns(term, self._sizes.get(term, 0))[0]]
 
     def _matrix(self, columns: list[Column]) -> Floats:
-        matrix = np.tile(self._root, (len(columns), 1))
+        matrix = np.ones((len(columns), len(self._root)))
         for row, column in zip(matrix, columns, strict=True):
             for at, shape in column:
                 row *= self._values[at][shape]
-        return matrix
+        return self._excerpt.demeaned(matrix.T).T * self._root
 
     def _given(self, terms: list[Term]) -> Regression:
         fixed = self._fixed * self._root

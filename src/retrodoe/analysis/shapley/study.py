@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from retrodoe.analysis.sets import Players
-from retrodoe.analysis.shapley.excerpt import excerpt_of, weighting_effect
+from retrodoe.analysis.shapley.excerpt import excerpt_of, free_rows, weighting_effect
 from retrodoe.analysis.shapley.features import Features
 from retrodoe.analysis.shapley.game import ADJUSTED, RAW, Game
 from retrodoe.analysis.shapley.influence import influence
@@ -63,7 +63,7 @@ class Study:
             raise RODError(f"'{schema.response.label}' is constant, so there is no R² to share.")
         needs = np.array([sum({bits[at] for at, _ in c}) for c in features.columns], np.int64)
         costs = prepared.n * (squares / weight**2 + _clustering(features, excerpt, design))
-        game = Game.of(gram / total, needs, costs, len(players), prepared.n)
+        game = Game.of(gram / total, needs, costs, len(players), _free_rows(prepared))
         return cls(prepared, survey, players, places, linear, seed, choice, gram, game)
 
     @property
@@ -121,6 +121,10 @@ class Study:
         return replace(self.game, needs=self.game.needs * self.features.lines)
 
 
+def _free_rows(prepared: Prepared) -> int:
+    return prepared.rows.imputations[0].total(free_rows) if prepared.schema.absorbed else prepared.n
+
+
 def _check_size(prepared: Prepared) -> None:
     schema = prepared.schema
     if schema.family.has_link:
@@ -133,7 +137,7 @@ def _check_size(prepared: Prepared) -> None:
             f"{MOST_COLUMNS:,}. {remedy}"
         )
     width += 1 + sum(block.width for block in schema.blocks)
-    if width >= prepared.n:
+    if width >= _free_rows(prepared):
         raise RODError(
             f"Shapley shares need a regression of {width:,} columns, which would fit "
             f"{counted(prepared.n, 'row')} exactly whatever the response. {remedy}"

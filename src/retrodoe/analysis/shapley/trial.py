@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from retrodoe.analysis.shapley.cholesky import orthonormaliser
-from retrodoe.analysis.shapley.excerpt import weighting_effect
+from retrodoe.analysis.shapley.excerpt import free_rows, weighting_effect
 from retrodoe.analysis.shapley.variance import Design
 from retrodoe.arrays import Floats, Ints
 from retrodoe.data.sample import Sample
@@ -96,7 +96,7 @@ class Regression:
         def judged(unevenness: Any, clustering: Any, spent: float) -> Candidate | None:
             """In clustered rows a column uses up several rows, and fits their worth of noise."""
             taken = sizes * clustering
-            spare = np.maximum(rows - spent - first * clustering - taken, 1e-6)
+            spare = np.maximum(free_rows(self.excerpt) - spent - first * clustering - taken, 1e-6)
             variances = left / spare * unevenness * clustering
             p = fdtrc(
                 sizes, np.minimum(spare / clustering, self.design.df), gains / (sizes * variances)

@@ -62,6 +62,8 @@ class Design:
             return design.unit_scores(sample, sparse.csr_array(scores.T))
         if isinstance(design, Replicates):
             return design.totals(sample, sparse.csr_array(scores.T), slice(0, design.count))
+        if sample.absorbed is not None:  # a category's rows share its mean
+            scores = (sample.within.members @ scores.T).T
         return scores @ scores.T
 
     def covariance(self, *summaries: Any) -> Floats:

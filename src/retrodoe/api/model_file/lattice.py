@@ -86,6 +86,7 @@ def write_cells(cells: Cells, arrays: Arrays) -> dict[str, Any]:
         "origin": arrays.add(cells.origin),
         "means": arrays.add(cells.means),
         "within": arrays.add(cells.within),
+        "absorbed": cells.absorbed,
     }
 
 
@@ -107,6 +108,9 @@ def read_cells(field: Field, schema: Schema, axes: Sequence[Axis]) -> Cells:
         origin=field["origin"].array(columns),
         means=field["means"].array(count, columns),
         within=field["within"].array(columns, columns),
+        absorbed=field["absorbed"].whole(1, len(schema.absorbed.kind.labels))
+        if schema.absorbed
+        else 0,
     )
 
 

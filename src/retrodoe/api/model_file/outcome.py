@@ -1,6 +1,7 @@
 """The model file's account of what the fit found: its pipeline, estimates and selection."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from retrodoe.api.model_file.request import read_completion, read_levels
 from retrodoe.completion.rule import BlockEstimate, rule_named
 from retrodoe.data.schema import Schema
 from retrodoe.fields import Arrays, Field, real
+from retrodoe.fitting.absorption import Absorbed
 from retrodoe.fitting.imputed import ImputedPipeline
 from retrodoe.fitting.passes import Axes
 from retrodoe.fitting.pipeline import Estimate, Pipeline, lattice_of
@@ -23,11 +25,14 @@ from retrodoe.lattice.surface import Surface
 
 def write_outcome(outcome: Outcome, arrays: Arrays) -> dict[str, Any]:
     pipeline, split, tested = outcome.pipeline, outcome.split, outcome.tested
+    absorbed = outcome.estimate.absorbed
     return {
         "axes": lattice.write_axes(pipeline.axes, arrays),
         "completion": pipeline.rule.spelling,
         **_write_pipeline(pipeline, arrays),
         "estimate": _write_estimate(outcome.estimate, arrays),
+        "absorbed": absorbed
+        and {"effects": arrays.add(absorbed.effects), "squares": arrays.add(absorbed.squares)},
         "tested": tested
         and {"axes": lattice.write_axes(tested.surface.axes, arrays)}
         | _write_estimate(tested, arrays),
@@ -82,9 +87,14 @@ def read_outcome(field: Field, schema: Schema, order: int, version: int) -> Outc
         lambda entry: _read_estimate(entry, pipeline, lattice.read_axes(entry["axes"], schema))
     )
     field["tested"].require(tested is None or split.has_test, "does not fit the split")
+    estimate = _read_estimate(field["estimate"], pipeline, pipeline.axes)
+    if schema.absorbed:
+        effects = field["absorbed"]["effects"].array(len(schema.absorbed.kind.labels))
+        squares = field["absorbed"]["squares"].positive(len(schema.all_blocks), or_zero=True)
+        estimate = replace(estimate, absorbed=Absorbed(effects, squares))
     return Outcome(
         pipeline=pipeline,
-        estimate=_read_estimate(field["estimate"], pipeline, pipeline.axes),
+        estimate=estimate,
         split=split,
         fitted=tuple(part.flag() for part in field["fitted"].items(len(split.ends))),
         candidates=candidates,

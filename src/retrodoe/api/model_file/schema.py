@@ -32,7 +32,7 @@ def write_schema(schema: Schema, arrays: Arrays) -> dict[str, Any]:
             "kind": _write_kind(found.kind),
         }
 
-    nodes = _stateful([schema.response, *schema.predictors, *schema.blocks])
+    nodes = _stateful([schema.response, *schema.predictors, *schema.all_blocks])
     return {
         "columns": [(name, _write_kind(kind)) for name, kind in schema.kinds.items()],
         "missing": list(schema.missing.items()),
@@ -40,6 +40,7 @@ def write_schema(schema: Schema, arrays: Arrays) -> dict[str, Any]:
         "response": variable(schema.response),
         "predictors": [variable(predictor) for predictor in schema.predictors],
         "blocks": [variable(block) for block in schema.blocks],
+        "absorbed": schema.absorbed and variable(schema.absorbed),
         "states": [(_write_tree(node), arrays.add(schema.states[str(node)])) for node in nodes],
     }
 
@@ -60,7 +61,9 @@ def read_schema(field: Field, formula: str, family_name: str = "gaussian") -> Sc
     predictors = tuple(map(variable, field["predictors"].items()))
     blocks = tuple(map(variable, field["blocks"].items()))
     field.require(1 <= len(predictors) <= limits.PREDICTORS, "has too few or too many predictors")
-    variables = [response, *predictors, *blocks]
+    absorbed = field["absorbed"].optional(variable) if "absorbed" in field.value else None
+    field.require(not absorbed or absorbed.is_category, "absorbs a block without categories")
+    variables = [response, *predictors, *blocks, *filter(None, [absorbed])]
     field.require(len({v.label for v in variables}) == len(variables), "repeats a label")
     stored = {_read_tree(tree, kinds): state for tree, state in field["states"].pairs()}
     field["states"].require(stored.keys() == set(_stateful(variables)), "does not fit the terms")
@@ -72,11 +75,11 @@ def read_schema(field: Field, formula: str, family_name: str = "gaussian") -> Sc
         value = scope.evaluate(found.node)
         fits = value.kind.name == found.kind.name and (at > 0 or is_response)
         fits &= value.values.ndim == 1 or at > len(predictors)
-        fits &= len(found.kind.labels) <= limits.FACTOR_LEVELS
+        fits &= len(found.kind.labels) <= limits.FACTOR_LEVELS or found is absorbed
         field.require(fits, f"gives '{found.label}' a kind that does not fit it")
     field.require(sum(b.width for b in blocks) <= limits.BLOCK_COLUMNS, "has too many blocks")
     missing = {name.text(): read_codes(codes) for name, codes in field["missing"].pairs()}
-    return Schema(formula, response, predictors, blocks, kinds, missing, states, family=family)
+    return Schema(formula, response, predictors, blocks, kinds, missing, states, family, absorbed)
 
 
 def read_codes(field: Field) -> tuple[object, ...]:
@@ -93,7 +96,7 @@ def _stateful(variables: list[Variable]) -> list[Node]:
 def _read_state(field: Field, node: Node) -> Floats:
     if node.op == "C":
         levels = field.rising(None)
-        field.require(1 <= len(levels) <= limits.FACTOR_LEVELS, "has too few or too many levels")
+        field.require(len(levels), "has no levels")
         return levels
     degree = int(node.args[1].value) if node.op == "poly" else 0
     state = field.array(2 + degree * (degree + 1))

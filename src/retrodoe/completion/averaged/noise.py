@@ -10,6 +10,7 @@ from retrodoe.completion.averaged.features import Features, tables_of
 from retrodoe.completion.averaged.matrix import DesignMatrix
 from retrodoe.completion.averaged.observations import Observations
 from retrodoe.completion.averaged.prior import AxisShapes
+from retrodoe.data.within import Within
 from retrodoe.lattice.cells import Shape, number_cells
 
 _SLOPE_SD = 0.3  # the prior's, for the log variance against a standardised shape
@@ -47,6 +48,9 @@ def fit_precision(
         Features((at,), (side.smooth[:, :2] if side.ordered else side.trend,))
         for at, side in shapes.items()
     ]
+    if rows.absorbed is not None:  # a row keeps only part of its noise, and a lone one none
+        free = np.maximum(1 - Within(rows.absorbed, rows.weights).leverages, 1e-12)
+        rows, residuals = replace(rows, weights=rows.weights * free), residuals / np.sqrt(free)
     shares, squares = rows.weights / rows.weights.sum(), residuals**2
     if rows.link is not None or not shares @ squares > 1e-20:
         return Precision({})
@@ -102,13 +106,16 @@ def design_effects(
     spreads = rows.weights**2 if rows.link is None else scores**4
     even, uneven, fourth = np.zeros((3, len(starts)))
     totals = np.zeros((0 if multipliers is None else multipliers.shape[1], design.width))
-    for batch, values in design.batches(rows.codes):
+    for batch, values in rows.batches(design):
         if multipliers is not None:
             totals += multipliers[batch].T @ (values * scores[batch, None])
         squares = np.add.reduceat(np.square(values, out=values), starts, axis=1)
         even += rows.weights[batch] @ squares
         uneven += scores[batch] ** 2 @ squares
         fourth += spreads[batch] @ squares**2
+    if rows.absorbed is not None:  # it is thinned by whole categories, whose means are gone
+        thinning = 1
+        even *= rows.weights.sum() / (Within(rows.absorbed, rows.weights).free_weight + 1)
     if multipliers is not None:
         uneven += thinning * (np.add.reduceat((totals**2).sum(axis=0), starts) - uneven)
     even *= scores @ residuals / rows.weights.sum() if rows.link is None else rows.link.noise

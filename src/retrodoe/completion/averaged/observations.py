@@ -1,14 +1,19 @@
 """Rows as the model sees them, and the sums that it takes from them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from retrodoe.arrays import Codes, Floats, Ints
+from retrodoe.completion.averaged.matrix import DesignMatrix
 from retrodoe.completion.averaged.sampler import Equations
 from retrodoe.data.sample import Sample
+from retrodoe.data.within import Within, whole_spans
 from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.cells import Cells, assign_levels
+
+_BATCH = 1_024  # rows
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,7 @@ class Observations:
     replicates: Floats | None = None  # multipliers whose squared totals sum to a variance
     link: LinkScale | None = None
     variances: Floats | None = None  # each row's, where a family gives it
+    absorbed: Ints | None = None  # as in `Sample`
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -38,6 +44,40 @@ class Observations:
         joined = [None if same[0] is None else np.concatenate(same) for same in rest]
         codes = np.concatenate([p.codes for p in parts], axis=1)
         return cls(codes, *joined, link=parts[0].link)  # type: ignore[arg-type, misc]
+
+    def demeaned(self, values: Floats) -> Floats:
+        return values if self.absorbed is None else Within(self.absorbed, self.weights)(values)
+
+    def batches(
+        self, design: DesignMatrix, extra: Floats | None = None
+    ) -> Iterator[tuple[slice, Floats]]:
+        """Those of the design, within any absorbed categories."""
+        if self.absorbed is None:
+            yield from design.batches(self.codes, None, extra)
+            return
+        for span in whole_spans(self.absorbed, _BATCH):
+            values = np.vstack([some for _, some in design.batches(self.codes, span, extra)])
+            yield span, Within(self.absorbed[span], self.weights[span])(values)
+
+    def gram(self, design: DesignMatrix, weights: Floats, extra: Floats) -> Floats:
+        """Of the features and `extra`, with any weights, and within any absorbed categories."""
+        if self.absorbed is None:
+            return design.cross_products(self.codes, weights, extra)
+        gram = np.zeros((design.width + extra.shape[1],) * 2)
+        for span, values in self.batches(design, extra):
+            values *= np.sqrt(weights[span])[:, None]
+            gram += values.T @ values
+        return gram
+
+    def cross_products(self, design: DesignMatrix) -> Floats:
+        """As `Regression.of` takes them. The constant's own is the effective sample size.
+
+        Absorbed categories leave nothing of the constant, and take a row each from that size.
+        """
+        products, at = self.gram(design, self.weights, self.columns), design.width
+        if self.absorbed is not None:
+            products[at, at] = Within(self.absorbed, self.weights).free_weight + 1
+        return products
 
 
 @dataclass(frozen=True)
@@ -69,7 +109,8 @@ class Binning:
         columns[:, 1:-1], columns[:, -1] = sample.blocks, sample.response
         columns[:, 1:] = (columns[:, 1:] - self.centres) / self.scales
         codes = assign_levels(self.axes, sample.predictor, len(sample))
-        return Observations(codes, sample.weights * self.weight_scale, columns)
+        absorbed = None if sample.absorbed is None else sample.pick(sample.absorbed)
+        return Observations(codes, sample.weights * self.weight_scale, columns, absorbed=absorbed)
 
 
 @dataclass(frozen=True)

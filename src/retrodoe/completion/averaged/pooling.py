@@ -31,7 +31,8 @@ def pool(
     """
     cells, prior = lattice.cells, posterior.prior
     masses, error_df = cell_masses(lattice.axes, cells.codes), cells.rows - len(cells)
-    if masses.sum() < _LEAST_MASS or error_df < 1:
+    # An absorbed block leaves errors in the cell means that their rows do not measure.
+    if masses.sum() < _LEAST_MASS or error_df < 1 or cells.absorbed:
         return None
     df = len(cells) - 1 - posterior.effective_df
     if df < 0.5:

@@ -35,7 +35,6 @@ STREAM = 0
 _LEAST_BATCHES, _MOST_BATCHES = 5, 40
 _SHARE_ERROR = 0.004  # the Monte Carlo standard error at which the chain stops
 _FEW_STATES = 8
-_GOLDEN = (5**0.5 - 1) / 2
 _SIGNAL_P, _SIGNAL_CHI_SQUARE = 0.03, 12.0
 
 
@@ -132,9 +131,8 @@ def fit_means(lattice: Lattice, means: Floats) -> Posterior:
 def _pilot_rows(
     binning: Binning, design: Survey | None, fraction: float, sample: Sample
 ) -> Observations:
-    """Multiples of the golden ratio fall evenly, whatever period the rows may have."""
     if fraction < 1:
-        sample = sample.narrowed(np.flatnonzero(sample.positions * _GOLDEN % 1 < fraction))
+        sample = sample.thinned(fraction)
     rows = binning(sample)
     if design is not None and sample.replicate_ratios is not None:
         departures = sample.pick(sample.replicate_ratios) - 1
@@ -142,14 +140,14 @@ def _pilot_rows(
         return replace(rows, replicates=departures * np.sqrt(scales))
     if design is not None and design.clusters and sample.unit is not None:
         return replace(rows, clusters=sample.pick(sample.unit))
-    return rows
+    return replace(rows, clusters=rows.absorbed)
 
 
 def _products(
     binning: Binning, design: DesignMatrix, precision: Precision, sample: Sample
 ) -> Floats:
     rows = binning(sample)
-    return design.cross_products(rows.codes, rows.weights * precision(rows.codes), rows.columns)
+    return replace(rows, weights=rows.weights * precision(rows.codes)).cross_products(design)
 
 
 def _shapes_in_order(lattice: Lattice) -> AxisShapes:
@@ -188,10 +186,7 @@ def _fit(
     parts = tuple(group.features.in_order() for group in search.groups)
     design, rows = DesignMatrix(parts), search.fit.rows
     prior = search.hierarchy(design)
-    if all_rows:
-        products = all_rows(design, search.precision)
-    else:
-        products = design.cross_products(rows.codes, rows.weights, rows.columns)
+    products = all_rows(design, search.precision) if all_rows else rows.cross_products(design)
     size = products[design.width, design.width]
     regression = Regression.of(products, design.width, size, binning.link)
     sampler = Sampler(regression.equations, prior, search.states, random)

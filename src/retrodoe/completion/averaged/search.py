@@ -82,8 +82,9 @@ class Search:
         """By a chain of so many batches."""
         rows, parts = self.fit.rows, [group.features for group in self.groups]
         design = DesignMatrix(parts)
-        products = design.cross_products(rows.codes, rows.weights, rows.columns)
-        regression = Regression.of(products, design.width, self._size)
+        products = rows.cross_products(design)
+        size = self._size if rows.absorbed is None else products[design.width, design.width]
+        regression = Regression.of(products, design.width, size)
         equations = regression.equations
         sampler = Sampler(equations, self.hierarchy(design), self.states, self._random)
         sampler.run(int(length * sampler.batch / 4) + 1)
@@ -93,7 +94,7 @@ class Search:
         # The mean has absorbed some of each cluster's noise, and a draw gives that back.
         both = np.column_stack([chain.mean, sampler.coefficients])
         blocks = rows.columns[:, :-1] @ regression.block_coefficients(both)
-        residuals, self._drawn_residuals = (
+        residuals, self._drawn_residuals = rows.demeaned(
             rows.columns[:, -1:] - blocks - design.times(rows.codes, both)
         ).T
         tables = tables_of(parts, chain.mean)

@@ -1,0 +1,274 @@
+"""Coverage of intervals and size of tests in experiments, panels, thin data and surveys.
+
+The California schools need R with its survey package, whose `apipop` is their whole population.
+"""
+
+import argparse
+import functools
+import io
+import subprocess
+import warnings
+import zlib
+from dataclasses import dataclass, field
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import statsmodels.formula.api as smf
+from scipy.linalg import hadamard
+
+import retrodoe as rod
+from benchmarks.harness import run_jobs, show
+from retrodoe.analysis.effects import _slope_weights
+from retrodoe.api.view import view_of
+
+METHODS = {
+    "default": {},
+    "paper": {"method": "paper", "levels": 3, "completion": "main", "test_size": 0},
+}
+_JOB = 25  # samples
+
+
+@dataclass(frozen=True)
+class Study:
+    """One sample, with what is true of its population."""
+
+    formula: str
+    frame: pd.DataFrame
+    slopes: dict
+    nulls: list  # terms; if there are none, the response `null` has no effect at all
+    shares: dict = field(default_factory=dict)
+    coefficients: dict = field(default_factory=dict)
+    options: dict = field(default_factory=dict)
+
+
+def _blocked(random, frame, formula, blocks):
+    noise = random.normal(size=len(frame))
+    for block in blocks:
+        noise += 2 * random.normal(size=frame[block].max() + 1)[frame[block]]
+    slopes = {f"C(t)[{level}]": level for level in range(1, frame["t"].max() + 1)}
+    return Study(formula, frame.assign(y=noise + frame["t"], null=noise), slopes, [])
+
+
+def in_blocks(treatments, blocks, random):
+    frame = pd.DataFrame(product(range(treatments), range(blocks)), columns=["t", "k"])
+    return _blocked(random, frame, "y ~ C(t) | C(k)", ["k"])
+
+
+def latin_square(random):
+    frame = pd.DataFrame(product(range(5), repeat=2), columns=["i", "j"])
+    frame["t"] = random.permutation(5)[(frame["i"] + frame["j"]) % 5]
+    return _blocked(random, frame, "y ~ C(t) | C(i) + C(j)", ["i", "j"])
+
+
+def factorial(random):
+    frame = pd.DataFrame(product([-1, 1], repeat=4), columns=list("abcd"))
+    frame["y"] = frame.eval("2 * a + b + a * b") + random.normal(size=16)
+    shares = {"a": 4 / 6, "b": 1 / 6, "a:b": 1 / 6}
+    return Study("y ~ a + b + c + d", frame, {"a": 2, "b": 1}, ["c", "d", "c:d"], shares)
+
+
+def _linear(frame, noise, blocks="", **options):
+    """`a` and `b` have a variance of 1, and `z` has no effect."""
+    slopes, shares = {"a": 1, "b": 0.6}, {"a": 1 / 1.36, "b": 0.36 / 1.36}
+    frame = frame.assign(y=frame["a"] + 0.6 * frame["b"] + noise)
+    return Study(f"y ~ a + b + z{blocks}", frame, slopes, ["z", "a:b"], shares, slopes, options)
+
+
+def _grouped(random, unit, common):
+    """A normal, a binary and a rounded predictor, with this part of their variance by unit."""
+    between = random.normal(size=(unit.max() + 1, 3))[unit]
+    values = common**0.5 * between + (1 - common) ** 0.5 * random.normal(size=between.shape)
+    a, b, z = values.T
+    return pd.DataFrame({"a": a, "b": np.sign(b), "z": z.round(), "unit": unit}), between
+
+
+def panel(people, random, *, persistent=False):
+    """Each person's level follows the person's means, so a fit without it would be far off."""
+    frame, means = _grouped(random, np.repeat(np.arange(people), 4), 0.5)
+    noise, options = random.normal(size=(people, 4)), {}
+    if persistent:
+        noise, options = noise.cumsum(axis=1), {"design": rod.Survey(clusters="unit")}
+        frame["a"] = np.sort(frame["a"].to_numpy().reshape(-1, 4)).ravel()
+    return _linear(frame, noise.ravel() + 2 * means.sum(axis=1), " | C(unit)", **options)
+
+
+def thin(rows, categories, random):
+    others = np.resize(np.arange(1, categories), 300 - rows)
+    frame = pd.DataFrame({"k": np.append(others, [99] * rows)})
+    frame = frame.assign(a=random.normal(size=300), z=random.integers(2, size=300))
+    frame["y"] = frame["a"] + 2 * (frame["k"] == 99) + random.normal(size=300)
+    return Study("y ~ a + C(k) + z", frame, {"C(k)[99]": 2}, ["z", "a:C(k)"])
+
+
+def _clustered(random, clusters, rows):
+    unit = np.repeat(np.arange(clusters), rows)
+    frame = _grouped(random, unit, 0.2)[0].assign(w=np.exp(0.3 * random.normal(size=len(unit))))
+    return frame, 0.5 * random.normal(size=clusters)[unit] + random.normal(size=len(unit))
+
+
+def replicates(method, random, *, held=30):
+    """30 clusters, of which a subpopulation has `held`. Fay's method pairs them in 15 strata."""
+    frame, noise = _clustered(random, 30, 600 // held)
+    unit, design = frame["unit"].to_numpy(), {"clusters": "unit"}
+    if method:
+        signs = hadamard(16)[:, 1 + unit // 2] * (-1) ** unit
+        kept = (np.arange(30)[:, None] != unit) * 30 / 29
+        factors = 1 + 0.5 * signs if method == "brr" else kept
+        frame = frame.join(pd.DataFrame(factors.T).mul(frame["w"], axis=0).add_prefix("r"))
+        design = {"replicate_weights": "r*", "replicate_method": method}
+        design["fay"] = 0.5 * (method == "brr")
+    return _linear(frame, noise, weights="w", design=rod.Survey(**design), where=f"unit < {held}")
+
+
+def _census(formula, population, basis, nulls, rows):
+    """The truth of a finite population is what all its rows give.
+
+    A slope pools neighbouring levels, and here pools them as a sample of so many `rows` would.
+    """
+    fit = rod.fit(formula, population)
+    regression = smf.ols(f"{formula.split('~')[0]} ~ {' + '.join(basis)}", population).fit()
+    weights = {
+        name: _slope_weights(axis, rows)
+        for name, axis in zip(basis, view_of(fit).axes, strict=False)
+    }
+    return {
+        "slopes": {name: weights[name] @ fit.effect(name)["effect"] for name in basis},
+        "nulls": nulls,
+        "shares": fit.anova()["share"][basis].to_dict(),
+        "coefficients": regression.params[basis].to_dict(),
+    }
+
+
+@functools.cache
+def _small_population():
+    """80 clusters, in twins that differ in the sign of `z` alone, which is thus exactly null."""
+    half = _linear(*_clustered(np.random.default_rng(0), 40, 15)).frame
+    population = pd.concat([half, half.assign(z=-half["z"], unit=half["unit"] + 40)])
+    return population, _census("y ~ a + b + z", population, ["a", "b"], ["z"], 600)
+
+
+def half_of_a_population(random):
+    population, truth = _small_population()
+    frame = population[population["unit"].isin(random.permutation(80)[:40])].assign(units=80)
+    options = {"design": rod.Survey(clusters="unit", fpc="units")}
+    return Study("y ~ a + b + z", frame, **truth, options=options)
+
+
+@functools.cache
+def _schools():
+    script = "data(api, package = 'survey'); write.csv(apipop, stdout())"
+    text = subprocess.run(["Rscript", "-e", script], capture_output=True, check=True).stdout
+    population = pd.read_csv(io.BytesIO(text), encoding="latin-1")
+    population = population[["api00", "meals", "ell", "mobility", "stype", "dnum"]].dropna()
+    basis = ["meals", "ell", "mobility"]
+    return population, _census(f"api00 ~ {' + '.join(basis)}", population, basis, ["z"], 200)
+
+
+def schools(random, *, districts=0):
+    """Drawn as `apistrat` was; or by district and then up to five schools, as `apiclus2` was."""
+    population, truth = _schools()
+    population = population.iloc[random.permutation(len(population))]
+    stage = population.groupby("dnum" if districts else "stype")
+    size, place = stage["api00"].transform("size"), stage.cumcount()
+    if districts:
+        every, taken = population["dnum"].drop_duplicates().sort_values(), np.minimum(size, 5)
+        kept = population["dnum"].isin(random.choice(every, districts, replace=False))
+        design, units = rod.Survey(clusters="dnum", fpc="units"), len(every)
+    else:
+        taken, kept = population["stype"].map({"E": 100, "M": 50, "H": 50}), True
+        design, units = rod.Survey(strata="stype", fpc="units"), size
+    frame = population.assign(w=size / taken, units=units)[kept & (place < taken)]
+    frame = frame.assign(z=random.integers(2, size=len(frame)))
+    options = {"weights": "w", "design": design}
+    return Study("api00 ~ meals + ell + mobility + z", frame, **truth, options=options)
+
+
+EXPERIMENTS = {
+    "10 pairs": functools.partial(in_blocks, 2, 10),
+    "4 treatments in 6 blocks": functools.partial(in_blocks, 4, 6),
+    "5 x 5 Latin square": latin_square,
+    "Unreplicated 2^4": factorial,
+}
+THIN = {
+    f"{rows} of 300 rows, {count} categories": functools.partial(thin, rows, count)
+    for rows, count in [(1, 3), (2, 3), (3, 3), (4, 3), (8, 12)]
+}
+SAMPLES = {
+    "Panel of 50": functools.partial(panel, 50),
+    "Panel of 300, absorbed": functools.partial(panel, 300),
+    "Panel of 300, persistent noise": functools.partial(panel, 300, persistent=True),
+    "Fay's replicates, 15 strata": functools.partial(replicates, "brr"),
+    "Jackknife, 30 clusters": functools.partial(replicates, "jackknife"),
+    "9 of 30 clusters": functools.partial(replicates, None, held=9),
+    "9 of 30 clusters, jackknife": functools.partial(replicates, "jackknife", held=9),
+    "40 of 80 clusters, fpc": half_of_a_population,
+    "Schools, 200 in 3 strata": schools,
+    "Schools, 40 districts": functools.partial(schools, districts=40),
+}
+DESIGNS = EXPERIMENTS | THIN | SAMPLES
+
+
+def _covered(kind, table, truth):
+    rows = ((name, table.loc[name], value) for name, value in truth.items())
+    return {
+        f"{kind} {name}": row["low"] <= value <= row["high"] if row.notna()["low"] else np.nan
+        for name, row, value in rows
+    }
+
+
+def one_sample(study, method):
+    options = study.options | METHODS[method]
+    fit = rod.fit(study.formula, study.frame, **options)
+    found = {}
+    if method == "default":  # a coarse lattice has slopes and shares of its own
+        found |= _covered("Slopes", fit.slopes(level=0.95), study.slopes)
+        found |= _covered("Shares", fit.intervals(), study.shares)
+    if study.coefficients:
+        table = fit.project(" + ".join(study.coefficients)).table()
+        found |= _covered("Coefficients", table, study.coefficients)
+    if not study.nulls:
+        fit = rod.fit("null" + study.formula.removeprefix("y"), study.frame, **options)
+    p = fit.tests()["p"]
+    p = p[study.nulls or p.index]
+    return found | (p < 0.05).where(p.notna()).add_prefix("Size ").to_dict()
+
+
+def measure(design, method, first):
+    warnings.simplefilter("ignore")
+    seeds = (zlib.crc32(f"{design} {at}".encode()) for at in range(first, first + _JOB))
+    studies = (DESIGNS[design](np.random.default_rng(seed)) for seed in seeds)
+    samples = pd.DataFrame([one_sample(study, method) for study in studies]).astype(float)
+    return {"hits": samples.sum().to_dict(), "given": samples.count().to_dict()}
+
+
+def summarise(jobs):
+    hits, given = (pd.DataFrame(list(jobs[name])).sum() for name in ("hits", "given"))
+    row = {}
+    for kind in ("Slopes", "Coefficients", "Shares", "Size"):
+        rates = (100 * hits / given).filter(regex=f"^{kind}").dropna()
+        ends = dict.fromkeys(f"{rate:.1f}" for rate in (rates.min(), rates.max()))
+        row[kind] = " to ".join(ends) if len(rates) else ""
+    return pd.Series(row | {"Withheld": 100 - 100 * given.mean() / (_JOB * len(jobs))})
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--samples", type=int, default=500)
+    parser.add_argument("--only", nargs="+", help="designs with one of these words in their names")
+    parser.add_argument("--workers", type=int)
+    options = parser.parse_args()
+    cases = [(design, "default") for design in DESIGNS] + [(design, "paper") for design in SAMPLES]
+    jobs = [
+        {"design": design, "method": method, "first": first}
+        for first in range(0, options.samples, _JOB)
+        for design, method in cases
+        if any(word in design for word in options.only or [""])
+    ]
+    results = run_jobs(measure, jobs, "designs", options.workers)
+    table = results.groupby(["design", "method"], sort=False)[["hits", "given"]].apply(summarise)
+    show("Coverage at 95% and rejections at 5%, lowest to highest over the terms", table, 1)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,48 @@
+"""What an absorbed block does to the residuals, and to the draws of their error."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from retrodoe.analysis.inference.multipliers import Multipliers, StratifiedUnits
+from retrodoe.arrays import Floats
+from retrodoe.data.sample import Sample
+from retrodoe.fitting.absorption import Absorption
+
+
+def inflation(sample: Sample, multipliers: Multipliers) -> Floats:
+    """What makes up for a row's pull on its category's mean, as in HC2. In a cluster it is the
+    pull of the cluster's rows; a category that lies wholly in one takes nothing from it."""
+    within = sample.within
+    pull = within.leverages
+    if isinstance(multipliers, StratifiedUnits) and sample.unit is not None:
+        pairs = within.run * len(multipliers.strata) + sample.pick(sample.unit)
+        places = np.unique(pairs, return_inverse=True)[1]
+        pull = np.bincount(places, pull)[places]
+    elif multipliers.clustered:
+        return np.ones(len(sample))
+    return np.asarray(np.where(pull < 1 - 1e-9, 1 - pull, 1) ** -0.5)
+
+
+@dataclass(frozen=True)
+class AbsorbedErrors:
+    """The noise that the categories' effects take, and that so never reaches the cells."""
+
+    absorption: Absorption
+    multipliers: Multipliers
+    noise: Floats  # each row's
+    scores: sparse.csr_array  # of a residual of 1, summed by category
+
+    @classmethod
+    def of(
+        cls, absorption: Absorption, design: Multipliers, noise: Floats, scores: sparse.csr_array
+    ) -> "AbsorbedErrors":
+        return cls(absorption, design, noise, absorption.sample.within.members @ scores)
+
+    def take_from(self, totals: Floats, draws: slice) -> None:
+        noise = self.absorption.by_row(self.noise)
+        effects = self.absorption.effects(
+            lambda piece: noise(piece) * self.multipliers.of_rows(piece, draws)
+        )
+        totals[: self.scores.shape[1]] -= self.scores.T @ effects

@@ -1,0 +1,46 @@
+"""The within transformation: values less their mean in each category of an absorbed block.
+
+The rows are sorted by that block, so each category is one run of them.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+
+from retrodoe.arrays import Floats, Ints
+
+
+class Within:
+    def __init__(self, codes: Ints, weights: Floats) -> None:
+        is_first = np.diff(codes, prepend=-1) != 0
+        starts = np.append(np.flatnonzero(is_first), len(codes))
+        self.categories, self.sizes = codes[is_first], np.diff(starts)
+        self.run = np.cumsum(is_first) - 1  # each row's place among `categories`
+        self.weights = np.bincount(self.run, weights)
+        self.leverages = weights / self.weights[self.run]
+        entries = (self.leverages, np.arange(len(codes)), starts)
+        self._averaging = sparse.csr_array(entries, (len(self.sizes), len(codes)))
+
+    @property
+    def free_weight(self) -> float:
+        """What the categories' means leave of the weight: rows less categories, at weights of 1."""
+        return float(self.weights @ (1 - 1 / self.sizes))
+
+    @property
+    def members(self) -> sparse.csr_array:
+        """Categories by rows."""
+        averaging = self._averaging
+        return sparse.csr_array((np.ones(averaging.nnz), averaging.indices, averaging.indptr))
+
+    def means(self, values: Floats) -> Floats:
+        return np.asarray(self._averaging @ values)
+
+    def __call__(self, values: Floats) -> Floats:
+        return np.asarray(values - self.means(values)[self.run])
+
+
+def whole_spans(codes: Ints, size: int) -> list[slice]:
+    """Spans of about this size that part no category."""
+    starts = np.unique(np.searchsorted(codes, codes[::size])).tolist()
+    return [slice(*ends) for ends in pairwise([*starts, len(codes)])]
