@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from retrodoe.arrays import Codes, Floats
 from retrodoe.completion.averaged.features import Features, tables_of
@@ -15,6 +14,7 @@ from retrodoe.lattice.cells import Shape, number_cells
 
 _SLOPE_SD = 0.3  # the prior's, for the log variance against a standardised shape
 _LOG_RANGE = 2.0  # no row's precision is further than this from the middle, on the log scale
+_LOG_VARIANCE_RANGE = 4.0
 _LARGEST_SQUARE = 20.0  # an outlier counts as a residual of this many times the variance
 _CHANCE_F = 2.0  # an F statistic up to this is put down to chance
 _HALF_WEIGHTED = 5_000  # rows
@@ -24,16 +24,25 @@ _CHANCE_REPEATS, _MANY_REPEATS = 0.01, 0.7  # matches expected for a row; specim
 
 @dataclass(frozen=True)
 class Precision:
-    """Each cell's inverse noise variance, up to a factor. Its logarithm is additive."""
+    """A weight for each cell: a power of its inverse noise variance, whose log is additive."""
 
     log_variances: dict[int, Floats]  # by axis, then level
+    power: float = 1.0
     factor: float = 1.0
 
     def __call__(self, codes: Codes) -> Floats:
+        logs = self.power * self._logs(codes)
+        return self.factor * np.exp(-np.clip(logs, -_LOG_RANGE, _LOG_RANGE))
+
+    def variances(self, codes: Codes) -> Floats:
+        """Up to a factor."""
+        return np.exp(np.clip(self._logs(codes), -_LOG_VARIANCE_RANGE, _LOG_VARIANCE_RANGE))
+
+    def _logs(self, codes: Codes) -> Floats:
         logs = np.zeros(codes.shape[1])
         for at, table in self.log_variances.items():
             logs += table[codes[at]]
-        return self.factor * np.exp(-np.clip(logs, -_LOG_RANGE, _LOG_RANGE))
+        return logs
 
 
 def fit_precision(
@@ -60,17 +69,18 @@ def fit_precision(
     gram, slopes = (design.T * rows.weights) @ design, np.zeros(len(centres))
     for _ in range(_STEPS):
         ratios = squares * np.exp(-np.clip(design @ slopes, -10, 10))
-        ratios = ratios / (shares @ ratios) - 1
+        ratios = np.minimum(ratios / (shares @ ratios) - 1, _LARGEST_SQUARE)
         dispersion = max(shares @ ratios**2, 1.0)
         penalty = dispersion / _SLOPE_SD**2
-        score = (rows.weights * np.minimum(ratios, _LARGEST_SQUARE)) @ design - penalty * slopes
+        score = (rows.weights * ratios) @ design - penalty * slopes
         slopes += _DAMPING * np.linalg.solve(gram + penalty * np.eye(len(gram)), score)
     f_statistic = slopes @ gram @ slopes / dispersion / len(gram)
     if f_statistic <= _CHANCE_F:
         return Precision({})
-    tables = tables_of(parts, slopes * (1 - _CHANCE_F / f_statistic) / (1 + size / _HALF_WEIGHTED))
+    tables = tables_of(parts, slopes * (1 - _CHANCE_F / f_statistic))
     logs = {at: table - shares @ table[rows.codes[at]] for (at,), table in tables.items()}
-    return Precision(logs, 1 / (shares @ Precision(logs)(rows.codes)))
+    precision = Precision(logs, 1 / (1 + size / _HALF_WEIGHTED))
+    return replace(precision, factor=1 / (shares @ precision(rows.codes)))
 
 
 def with_repeats_as_clusters(rows: Observations, shapes: AxisShapes, shape: Shape) -> Observations:
@@ -88,36 +98,3 @@ def with_repeats_as_clusters(rows: Observations, shapes: AxisShapes, shape: Shap
             found.append(number_cells(rows.codes[others], tuple(shape[at] for at in others)))
     clusters, count = min(found, key=lambda numbered: numbered[1], default=(None, len(rows)))
     return replace(rows, clusters=clusters) if count < _MANY_REPEATS * len(rows) else rows
-
-
-def design_effects(
-    design: DesignMatrix, rows: Observations, residuals: Floats, thinning: float
-) -> Floats:
-    """For each group, the variance of its scores over what even, independent noise would give.
-
-    One standard error is taken off, and it is never below 1. `thinning` is the number of fitted
-    rows for each of these: thinning hides the clusters' size.
-    """
-    scores, starts, multipliers = rows.weights * residuals, design.starts, rows.replicates
-    if multipliers is None and rows.clusters is not None:
-        clusters = np.unique(rows.clusters, return_inverse=True)[1]
-        multipliers = sparse.csr_array((np.ones(len(rows)), clusters, np.arange(len(rows) + 1)))
-    # Working residuals have no common spread: a rare event's is as large as it is rare.
-    spreads = rows.weights**2 if rows.link is None else scores**4
-    even, uneven, fourth = np.zeros((3, len(starts)))
-    totals = np.zeros((0 if multipliers is None else multipliers.shape[1], design.width))
-    for batch, values in rows.batches(design):
-        if multipliers is not None:
-            totals += multipliers[batch].T @ (values * scores[batch, None])
-        squares = np.add.reduceat(np.square(values, out=values), starts, axis=1)
-        even += rows.weights[batch] @ squares
-        uneven += scores[batch] ** 2 @ squares
-        fourth += spreads[batch] @ squares**2
-    if rows.absorbed is not None:  # it is thinned by whole categories, whose means are gone
-        thinning = 1
-        even *= rows.weights.sum() / (Within(rows.absorbed, rows.weights).free_weight + 1)
-    if multipliers is not None:
-        uneven += thinning * (np.add.reduceat((totals**2).sum(axis=0), starts) - uneven)
-    even *= scores @ residuals / rows.weights.sum() if rows.link is None else rows.link.noise
-    standard_error = np.sqrt(fourth) * (np.std(scores * residuals) if rows.link is None else 1)
-    return np.asarray(np.maximum((uneven - standard_error) / np.maximum(even, 1e-300), 1))

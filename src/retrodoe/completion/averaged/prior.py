@@ -31,9 +31,9 @@ class Kind(IntEnum):
 # By kind. A size is a mean square, as a multiple of the response's variance over the number of
 # predictors; a spread is the standard deviation of a logarithm. Odds are multiplied by `heredity`.
 # Local shapes are seen only where they fit, so their size and odds cannot be learnt.
-SIZES = np.array([0.75, 0.15, 0.15, 0.3, 0.3, 0.3])
+SIZES = np.array([0.75, 0.09, 0.15, 0.18, 0.18, 0.3])
 SPREADS = np.array([0.8, 1.0, 1.75, 1.0, 1.0, 1.75])
-ODDS = np.array([np.inf, 0.35, 0.07, 1.0, 0.7, 0.3])
+ODDS = np.array([np.inf, 0.7, 0.07, 2.0, 1.4, 0.3])
 LEARNT = np.array([True, True, False, True, True, False])
 SIZE_SPREAD, ODDS_SPREAD = 0.8, 1.75  # of a kind's typical size and odds, where they are learnt
 HEREDITY_FLOOR, HEREDITY_CAP = 0.5, 4.0

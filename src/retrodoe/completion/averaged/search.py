@@ -10,9 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from retrodoe.completion.averaged import prior
+from retrodoe.completion.averaged.design_effects import design_effects
 from retrodoe.completion.averaged.features import slices_of, tables_of
 from retrodoe.completion.averaged.matrix import DesignMatrix
-from retrodoe.completion.averaged.noise import Precision, design_effects, fit_precision
+from retrodoe.completion.averaged.noise import Precision, fit_precision
 from retrodoe.completion.averaged.observations import Observations, Regression
 from retrodoe.completion.averaged.prior import AxisShapes, Context, Group, Kind
 from retrodoe.completion.averaged.proposals import PilotFit, Proposals
@@ -68,7 +69,8 @@ class Search:
     def hierarchy(self, design: DesignMatrix) -> Hierarchy:
         fit, known = self.fit, {group.key for group in self.groups}
         passed_over = [group for group in self._candidates if group.key not in known]
-        effects = design_effects(design, fit.rows, self._drawn_residuals, self._thinning)
+        residuals, variances = self._drawn_residuals, self.precision.variances(fit.rows.codes)
+        effects = design_effects(design, fit.rows, residuals, variances, self._thinning)
         return prior.hierarchy(self.groups, passed_over, fit.context, effects)
 
     def _add(self, groups: Iterable[Group]) -> None:

@@ -1,0 +1,74 @@
+"""By how much each group's evidence is overstated if the noise is taken as even and independent.
+
+The residuals show it, but only roughly where a few rows decide a group: the fit has then absorbed
+their noise. So a model of the noise, which the fit cannot bend, sets the least that it may be.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from retrodoe.arrays import Floats
+from retrodoe.completion.averaged.matrix import DesignMatrix
+from retrodoe.completion.averaged.observations import Observations
+from retrodoe.data.within import Within
+
+_MOST_SHARED = 0.75  # of the noise variance, by the rows of a cluster
+
+
+def design_effects(
+    design: DesignMatrix, rows: Observations, residuals: Floats, variances: Floats, thinning: float
+) -> Floats:
+    """For each group, the variance of its scores over what even, independent noise would give.
+
+    `variances` are the noise model's, up to a factor. `thinning` is the number of fitted rows for
+    each of these: thinning hides the clusters' size.
+    """
+    scores, starts = rows.weights * residuals, design.starts
+    if not scores.any():
+        return np.ones(len(starts))
+    spreads = rows.weights * np.sqrt(variances)  # of the scores, as the noise model has them
+    spreads *= np.sqrt(scores @ scores / (spreads @ spreads))
+    members = _members(rows)
+    multipliers = members if rows.replicates is None else rows.replicates
+    # Working residuals have no common spread: a rare event's is as large as it is rare.
+    kurtoses = rows.weights**2 if rows.link is None else scores**4
+    by_row = np.array([rows.weights, scores**2, spreads**2])
+    sums, fourth = np.zeros((3, len(starts))), np.zeros(len(starts))
+    totals = np.zeros((2, 0 if multipliers is None else multipliers.shape[1], design.width))
+    for batch, values in rows.batches(design):
+        for total, by, each in zip(totals, (multipliers, members), (scores, spreads), strict=True):
+            if by is not None:
+                total += by[batch].T @ (values * each[batch, None])
+        squares = np.add.reduceat(np.square(values, out=values), starts, axis=1)
+        sums += by_row[:, batch] @ squares
+        fourth += kurtoses[batch] @ squares**2
+    even, seen, modelled = np.maximum(sums, 1e-300)
+    seen_together, modelled_together = np.add.reduceat((totals**2).sum(axis=1), starts, axis=1)
+
+    if rows.absorbed is not None:  # it is thinned by whole categories, whose means are gone
+        thinning = 1
+        even *= rows.weights.sum() / (Within(rows.absorbed, rows.weights).free_weight + 1)
+    even *= scores @ residuals / rows.weights.sum() if rows.link is None else rows.link.noise
+    least = np.maximum(modelled / even, 1) if np.ptp(variances) else np.ones(len(starts))
+    if members is not None:
+        # What varies inside clusters escapes the noise that their rows share.
+        inside = np.clip(thinning * (1 - modelled_together / modelled), 0, 1)
+        least *= 1 - inside * _shared(members, scores, spreads)
+    if multipliers is not None:
+        seen = seen + thinning * (seen_together - seen)
+    standard_error = np.sqrt(fourth) * (np.std(scores * residuals) if rows.link is None else 1)
+    return np.asarray(np.maximum((seen - standard_error) / even, least))
+
+
+def _members(rows: Observations) -> sparse.csr_array | None:
+    """Rows by clusters."""
+    if rows.clusters is None:
+        return None
+    clusters = np.unique(rows.clusters, return_inverse=True)[1]
+    return sparse.csr_array((np.ones(len(rows)), clusters, np.arange(len(rows) + 1)))
+
+
+def _shared(members: sparse.csr_array, scores: Floats, spreads: Floats) -> float:
+    """The intraclass correlation, from the products of different rows of one cluster."""
+    seen, most = (np.sum((members.T @ each) ** 2) - each @ each for each in (scores, spreads))
+    return float(np.clip(seen / most, 0, _MOST_SHARED)) if most > 1e-9 * scores @ scores else 0.0

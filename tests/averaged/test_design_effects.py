@@ -1,0 +1,37 @@
+"""Design effects, against their closed forms."""
+
+import numpy as np
+import pytest
+
+from retrodoe.completion.averaged.design_effects import design_effects
+from retrodoe.completion.averaged.features import Features
+from retrodoe.completion.averaged.matrix import DesignMatrix
+from retrodoe.completion.averaged.observations import Observations
+
+SIGN = np.array([[-1.0], [1.0]])
+
+
+def rows_at(*codes, clusters=None):
+    count = len(codes[0])
+    return Observations(np.array(codes, np.uint8), np.ones(count), np.ones((count, 2)), clusters)
+
+
+@pytest.mark.parametrize("shared", [0.0, 0.3, 0.6])
+def test_shared_noise_counts_against_contrasts_of_clusters_and_for_those_inside_them(shared):
+    random, size, count = np.random.default_rng(0), 4, 5_000
+    cluster = np.repeat(np.arange(count), size)
+    noise = np.sqrt(shared) * random.normal(size=count)[cluster]
+    noise += np.sqrt(1 - shared) * random.normal(size=len(cluster))
+    rows = rows_at(cluster % 2, np.arange(len(cluster)) % 2, clusters=cluster)
+    design = DesignMatrix([Features((0,), (SIGN,)), Features((1,), (SIGN,))])
+    found = design_effects(design, rows, noise, np.ones(len(noise)), 1)
+    assert found == pytest.approx([1 + (size - 1) * shared, 1 - shared], rel=0.05)
+
+
+def test_a_shape_that_has_absorbed_its_noisy_rows_is_still_charged_for_them():
+    is_noisy = np.arange(2_000) < 20
+    variances = np.where(is_noisy, 9.0, 1.0)
+    residuals = np.random.default_rng(1).normal(size=len(variances)) * ~is_noisy
+    design, rows = DesignMatrix([Features((0,), (np.array([[0.0], [1.0]]),))]), rows_at(is_noisy)
+    found = design_effects(design, rows, residuals, variances, 1)
+    assert found == pytest.approx(9 / variances.mean())
