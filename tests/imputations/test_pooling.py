@@ -190,6 +190,17 @@ def test_a_comparison_counts_people_and_the_variance_between_imputations():
     assert np.ptp(apart[limits]) > 2 * np.ptp(single[limits])
 
 
+def test_a_binary_response_is_pooled_on_the_log_odds_scale():
+    tables = [table.assign(y=table["x2"] + table["y"] > 1) for table in SMALL[:2]]
+    options = {"family": "binomial", "test_size": 0}
+    fit = rod.fit("y ~ x1 | g", tables, levels=4, **options)
+    each = [rod.fit("y ~ x1 | g", t, reference=fit, **options).slopes(level=0.95) for t in tables]
+    slope, se = by_rubin([t["slope"] for t in each], [t["se"] ** 2 for t in each])
+    np.testing.assert_allclose(fit.slopes(level=0.95)["slope"], slope)
+    np.testing.assert_allclose(fit.slopes(level=0.95)["se"], se, rtol=0.08)
+    assert fit.cells().eval("rows * mean").sum() == pytest.approx(pd.concat(tables)["y"].sum() / 2)
+
+
 def test_an_imputation_that_is_balanced_by_chance_is_treated_like_the_rest():
     random = np.random.default_rng(0)
     table = pd.DataFrame({"a": list("pq") * 20, "b": list("uuvv") * 10})

@@ -127,6 +127,7 @@ def changed(**columns):
     [
         (TABLES[:1], {}, "two or more imputed tables"),
         ([{"y": 1}, {"y": 2}], {}, "list of rows"),
+        (dict(enumerate(TABLES)), {}, r"list\(data.values"),
         ([TABLES[0], 3], {}, "In table 2 of the list: Cannot take data"),
         ([TABLES[0], TABLES[1][1:]], {}, "imputation 1 has 120 and imputation 2 has 119"),
         ([TABLES[0][1:], TABLES[1][:-1]], {}, "table 2 lacks '119'"),

@@ -62,7 +62,7 @@ def cells_table(pipeline: Pipeline, filled: bool | None) -> pd.DataFrame:
     else:
         order = np.lexsort(cells.codes[::-1])
         codes, occupied = cells.codes[:, order].copy(), np.argsort(order)
-    rule, means = pipeline.rule, pipeline.observed_means[:, 0]
+    rule, means = pipeline.rule, _shown_means(pipeline)
     values = np.zeros(codes.shape[1])
     if len(values) > len(cells) or not rule.keeps_means:
         completed = pipeline.completed()
@@ -80,8 +80,6 @@ def cells_table(pipeline: Pipeline, filled: bool | None) -> pd.DataFrame:
         return full
 
     rows = spread(cells.counts)
-    if pipeline.schema.family.has_link:  # the blocks are on another scale, and cannot be taken out
-        means = cells.means[:, 0]
     return pd.DataFrame(
         {
             "value": values + cells.origin[0],
@@ -99,6 +97,12 @@ def cells_table(pipeline: Pipeline, filled: bool | None) -> pd.DataFrame:
     )
 
 
+def _shown_means(pipeline: Pipeline) -> Floats:
+    if pipeline.schema.family.has_link:  # the blocks are on another scale, and cannot be taken out
+        return pipeline.cells.means[:, 0]
+    return pipeline.observed_means[:, 0]
+
+
 def _mean_cells(imputations: Sequence[Pipeline], codes: Codes) -> pd.DataFrame:
     """The same table as means over the imputations. `mean` is of the rows that any has there."""
     first, count = imputations[0], codes.shape[1]
@@ -110,7 +114,7 @@ def _mean_cells(imputations: Sequence[Pipeline], codes: Codes) -> pd.DataFrame:
         totals[0, places[places < count]] += completed.residuals[places < count, 0]
         places = number_cells(np.hstack([codes, cells.codes]), shape)[0][count:]
         weights = cells.weights * cells.rows / cells.weights.sum()
-        means = pipeline.observed_means[:, 0] + cells.origin[0]
+        means = _shown_means(pipeline) + cells.origin[0]
         totals[1:, places] += cells.counts, weights, weights * means, pipeline.rule.kept
     values, rows, weights, sums, kept = totals / len(imputations)
     source = pd.Categorical.from_codes(1 * (kept == 1), [first.rule.spelling, "observed"])

@@ -72,7 +72,11 @@ def checked_agreement(
         same_rows, same_units, *in_place = other.has_order_of(first)
         if not same_rows:
             raise _other_rows(number, dropped[0], dropped[number - 1])
-        if other.has_values_of(first)[2:].any() and not any(in_place) and _is_sorted(first, others):
+        if (
+            other.has_values_of(first)[2:].any()
+            and not any(in_place)
+            and _is_permuted(first, others)
+        ):
             raise RODError(
                 f"Imputation {number} has values of the first in another order. Sort the rows of "
                 "every imputation alike."
@@ -90,13 +94,14 @@ def checked_agreement(
     return []
 
 
-def _is_sorted(first: Digest, others: Sequence[Digest]) -> bool:
+def _is_permuted(first: Digest, others: Sequence[Digest]) -> bool:
     """Whether some column has the same values in all, which imputing hardly ever gives."""
     return bool(np.all([other.has_values_of(first)[2:] for other in others], axis=0).any())
 
 
 def _other_rows(number: int, first: Mapping[str, int], other: Mapping[str, int]) -> RODError:
-    reasons = [r for r in {**first, **other} if first.get(r, 0) != other.get(r, 0)]
+    every = list({**first, **other})
+    reasons = [r for r in every if first.get(r, 0) != other.get(r, 0)] or every
     counts = "; ".join(f"{r}: {first.get(r, 0):,} and {other.get(r, 0):,}" for r in reasons)
     return RODError(
         f"The first imputation and number {number} leave out different rows"

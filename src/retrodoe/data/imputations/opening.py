@@ -30,6 +30,8 @@ def open_imputations(request: Request, data: Any, open_one: Opener) -> Source:
     if isinstance(missing, dict):  # the file has no column of a plausible variable's name
         missing = {n: codes for n, codes in missing.items() if not matching_columns(n, plausible)}
     optional = (*patterns_in(plausible), *(IDENTIFIERS if request.imputations else MARKERS))
+    if isinstance(data, dict) and any(isinstance(value, pd.DataFrame) for value in data.values()):
+        raise RODError("A dict as data holds columns. Pass imputed tables as list(data.values()).")
     if isinstance(data, list | tuple):
         if request.imputations:
             raise RODError(
