@@ -28,6 +28,21 @@ def groups(data):
 
 
 @pytest.fixture(scope="session")
+def frame():
+    rng = np.random.default_rng(3)
+    frame = pd.DataFrame(rng.normal(size=(500, 4)), columns=["idle", "down", "hill", "e"])
+    frame["sex"] = rng.choice(["female", "male"], 500)
+    return frame.assign(
+        y=-frame["down"] * (1 + 2 * (frame["sex"] == "male")) - frame["hill"] ** 2 + frame["e"]
+    ).eval("y = y + 1.2 * (sex == 'male')")
+
+
+@pytest.fixture(scope="session")
+def known(frame):
+    return rod.fit("y ~ idle + sex + hill + down", frame)
+
+
+@pytest.fixture(scope="session")
 def wide():
     """Twenty predictors with long names."""
     rng = np.random.default_rng(1)

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import retrodoe as rod
+from retrodoe.present.naming import TIMES
 
 # The data have an empty corner on purpose, so that filled cells are drawn and reported.
 pytestmark = pytest.mark.filterwarnings("ignore:Much of the reference:retrodoe.RODWarning")
@@ -16,6 +17,10 @@ pytestmark = pytest.mark.filterwarnings("ignore:Much of the reference:retrodoe.R
 
 def words(texts):
     return [text.get_text() for text in texts]
+
+
+def terms_on(ax):
+    return [text.replace(TIMES, ":") for text in words(ax.get_yticklabels())]
 
 
 def hatched(ax, x, y):
@@ -32,7 +37,7 @@ def pair_table(fit, x, y, column):
 def test_shares(fit, ax):
     assert fit.plot(level=0.9, ax=ax) is ax
     table = fit.intervals(0.9).sort_values("share", ascending=False)
-    assert words(ax.get_yticklabels()) == list(table.index)
+    assert terms_on(ax) == list(table.index)
     assert_allclose([bar.get_width() for bar in ax.patches], table["share"])
     assert_allclose(ax.lines[0].get_xdata(), table["adjusted"])
     assert_allclose(np.array(ax.collections[0].get_segments())[..., 0], table[["low", "high"]])
@@ -58,6 +63,62 @@ def test_effect_curve_and_band(fit, ax):
     assert_allclose(np.unique(band), np.unique(table[["low", "high"]]))
 
 
+def test_effects_stand_largest_first_on_one_scale(known):
+    axes = known.plot.effects(top=3, ax=Figure().subplots(2, 2))
+    assert [ax.get_xlabel() for ax in axes] == ["down", "hill", "sex"]
+    assert len({ax.get_ylim() for ax in axes}) == 1
+    assert_allclose(axes[1].lines[0].get_ydata(), known.effect("hill")["effect"])
+
+
+@pytest.mark.parametrize("count", [4, 9, 30])
+def test_categories_are_sorted_by_effect_and_named_in_full(count):
+    from matplotlib import pyplot
+
+    rng = np.random.default_rng(count)
+    names = np.array([f"Borough number {at} on the far side of the river" for at in range(count)])
+    effects, codes, x = rng.permutation(count), np.arange(900) % count, rng.normal(size=900)
+    frame = {"place": names[codes], "x": x, "y": effects[codes] + x * (codes == 1) + 0.01 * x**3}
+    fit = rod.fit("y ~ place + x", frame, levels={"x": 6}, completion="main", test_size=0)
+    ax, heat = fit.plot.effect("place", level=None), fit.plot.heatmap("x", "place")
+    for labels in (ax.get_xticklabels(), heat.get_yticklabels()):
+        labels[0].figure.draw_without_rendering()
+        assert [" ".join(text.split()) for text in words(labels)] == list(names[effects.argsort()])
+        pyplot.close(labels[0].figure)
+    assert (np.diff(ax.lines[0].get_ydata()) > 0).all()
+    assert (np.diff(heat.collections[0].get_array().mean(axis=1)) > 0).all()
+    assert ax.bbox.height > 1.5 * ax.figure.dpi
+
+
+@pytest.mark.parametrize("pair", [("down", "sex"), ("sex", "down")])
+def test_a_pair_with_a_binary_predictor_is_drawn_as_lines(known, ax, pair):
+    known.plot.interaction(*pair, ax=ax)
+    assert words(ax.get_legend().get_texts()) == ["female", "male"]
+    lines = [line for line in ax.lines if line.get_linewidth() > 1]
+    for line, slope, shift in zip(lines, (-1, -3), (-0.6, 0.6), strict=True):
+        x, y = line.get_xydata()[np.abs(line.get_xdata()) < 1.5].T
+        assert_allclose(np.polyfit(x, y, 1), [slope, shift], atol=0.25)
+    assert len(ax.collections) == 2  # their bands
+
+
+def test_groups_are_not_shifted_along_a_number(frame):
+    frame = frame.assign(dose=10 + 10 * (frame["down"] > 0))
+    groups = rod.fit_by("y ~ dose", frame, by="sex", levels=2, completion="main")
+    both = rod.fit("y ~ dose + sex", frame, levels=2, completion="main")
+    first, second = Figure().subplots(2)
+    for ax in (groups.plot.effect("dose", ax=first), both.plot.interaction("dose", "sex", ax=second)):
+        assert_allclose([line.get_xdata() for line in ax.lines[:2]], [[10, 20]] * 2)
+
+
+def test_a_signed_map_is_white_at_zero(fit):
+    first, second = Figure().subplots(2)
+    fit.plot.heatmap("a", "b", interaction=True, ax=first)
+    for ax in (first, fit.plot.interaction("a", "b", ax=second)):
+        below, zero, above = ax.collections[0].to_rgba(np.array([-9, 0, 9]))[:, :3]
+        assert zero.min() > 0.95
+        assert below.argmax() == 2
+        assert above.argmax() == 0
+
+
 def test_categories_dates_and_codes_are_shown_as_people_know_them(data):
     frame = data.assign(
         day=pd.Timestamp("2010-01-01") + pd.to_timedelta((data["a"] * 900).round(), unit="D"),
@@ -68,7 +129,7 @@ def test_categories_dates_and_codes_are_shown_as_people_know_them(data):
     axes = Figure().subplots(3)
     for name, ax in zip(fit.levels, axes, strict=True):
         fit.plot.effect(name, level=None, ax=ax)
-    assert words(axes[0].get_xticklabels()) == list(fit.effect("kind").index)
+    assert words(axes[0].get_xticklabels()) == list(fit.effect("kind")["effect"].sort_values().index)
     assert all(2000 <= int(year) <= 2020 for year in words(axes[1].get_xticklabels()))
     assert_allclose(axes[1].lines[0].get_xdata(), mpl.dates.date2num(fit.effect("day").index))
     assert words(axes[2].get_xticklabels()) == ["renter", "owner"]
@@ -153,7 +214,7 @@ def test_selection(fit, ax):
 
 def test_compare(fit, ax):
     fit.plot.compare(ax=ax)
-    table = fit.compare().ranges.loc[words(ax.get_yticklabels())]
+    table = fit.compare().ranges.loc[terms_on(ax)]
     assert_allclose(ax.lines[0].get_xdata(), table["share"])
     for name, bars in zip(("ols", "poly"), ax.containers, strict=True):
         ends = [bar.get_bbox().intervalx for bar in bars]
@@ -195,7 +256,7 @@ def test_groups(groups):
     shares, curves = Figure().subplots(2)
     groups.plot(ax=shares)
     groups.plot.effect("a", ax=curves)
-    terms = words(shares.get_yticklabels())
+    terms = terms_on(shares)
     assert words(shares.get_legend().get_texts()) == list(groups)
     for at, (group, fit) in enumerate(groups.items()):
         assert_allclose(shares.lines[at].get_xdata(), groups.intervals().adjusted[group][terms])

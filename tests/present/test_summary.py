@@ -18,21 +18,6 @@ def rows_of(text, table=1):
     return {first: rest for first, *rest in cells}
 
 
-@pytest.fixture(scope="module")
-def frame():
-    rng = np.random.default_rng(3)
-    frame = pd.DataFrame(rng.normal(size=(500, 4)), columns=["idle", "down", "hill", "e"])
-    frame["sex"] = rng.choice(["female", "male"], 500)
-    return frame.assign(
-        y=-frame["down"] * (1 + 2 * (frame["sex"] == "male")) - frame["hill"] ** 2 + frame["e"]
-    ).eval("y = y + 1.2 * (sex == 'male')")
-
-
-@pytest.fixture(scope="module")
-def known(frame):
-    return rod.fit("y ~ idle + sex + hill + down", frame)
-
-
 def test_predictors_are_sorted_and_only_interactions_with_evidence_are_named(known):
     rows = rows_of(known)
     assert {name: cells[-1] for name, cells in rows.items()} == {

@@ -15,6 +15,8 @@ from retrodoe.formula.expression import Node
 from retrodoe.lattice.tables import Term
 from retrodoe.present.formats import cell
 
+TIMES = " \N{MULTIPLICATION SIGN} "
+_DIGITS = 8
 _ANSWERS = {"yes", "no", "true", "false"}
 _FAMILY = re.compile(r" \((?:non)?linear\)$|\[.*\]$|\^\d+$")
 
@@ -60,7 +62,7 @@ class Names:
     def predictors(self) -> list[str]:
         return [self.variable(predictor) for predictor in self._schema.predictors]
 
-    def term(self, term: Term, between: str = " \N{MULTIPLICATION SIGN} ") -> str:
+    def term(self, term: Term, between: str = TIMES) -> str:
         return between.join(self.predictors[at] for at in term)
 
     def unlogged(self, variable: Variable) -> str | None:
@@ -79,17 +81,16 @@ class Names:
         kind = predictor.kind
         if predictor.is_category or kind.name == DATE:
             return cell(kind.show(np.array([value]))[0])
-        if self.unlogged(predictor):
-            value = float(np.exp(value))
+        value = float(f"{np.exp(value) if self.unlogged(predictor) else value:.12g}")
         if value in kind.value_labels:
             return kind.value_labels[value]
-        rounded = float(f"{value:.{max(6, len(f'{abs(value):.0f}'))}g}")
-        return f"{rounded:z{',' * (abs(value) >= 10_000)}.15g}"
+        value = float(f"{value:.{max(_DIGITS, len(str(int(value))))}g}")
+        return f"{value:,.15g}" if abs(value) >= 10_000 else f"{value:z.15g}"
 
     def is_word(self, at: int, value: float) -> bool:
-        predictor = self._schema.predictors[at]
-        named = predictor.is_category or value in predictor.kind.value_labels
-        return named and not is_code(self.value(at, value))
+        predictor, text = self._schema.predictors[at], self.value(at, value)
+        named = predictor.is_category or text in predictor.kind.value_labels.values()
+        return named and not is_code(text)
 
     def row(self, name: str) -> str:
         """A row of one of a fit's tables, such as "a", "a:b", "a (linear)" or "a[red]"."""
@@ -100,7 +101,7 @@ class Names:
             if rest != name and _FAMILY.fullmatch(rest):
                 return label + rest
             if rest != name and rest.startswith(":"):
-                return f"{label} \N{MULTIPLICATION SIGN} {self.row(rest[1:])}"
+                return label + TIMES + self.row(rest[1:])
         return name
 
     def in_index(self, table: pd.DataFrame) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from retrodoe.errors import RODError, collected_warnings, counted
 from retrodoe.lattice.tables import Term
 from retrodoe.present import wording
 from retrodoe.present.formats import Span, confidence
+from retrodoe.present.naming import TIMES
 from retrodoe.present.tables import NEGLIGIBLE, largest
 from retrodoe.present.view import FitView
 
@@ -78,7 +79,9 @@ class Overview:
                 row = self.view.summed_shares(weights[None], self.level).iloc[0]
         return row.reindex(self.terms.columns)
 
-    def rows(self, predictors: int, interactions: int, between: str) -> dict[str, list[int]]:
+    def rows(
+        self, predictors: int, interactions: int, between: str = TIMES
+    ) -> dict[str, list[int]]:
         """At most so many of each kind by name, and then the rest in a row. Each has its terms."""
         view, found = self.view, {}
         shown = self.predictors[: predictors - (len(self.predictors) > predictors)]

@@ -112,7 +112,10 @@ def _importance(view: FitView, options: TableOptions) -> Content:
 
 def _slopes(view: FitView, options: TableOptions) -> Content:
     title = "Average slopes" + f", {options.with_intervals}" * options.with_limits
-    guide = "The change for one unit more (a day, for a date), or from the first category."
+    guide = (
+        "The change for one unit more (a day, for a date), or from the first category. An average "
+        "slope can be near zero where a curve rises and falls."
+    )
     table = view.fit.slopes(level=options.limits_level)
     return Content([Table("slopes", title, table, guide=guide)])
 
@@ -184,16 +187,18 @@ def _candidates(view: FitView, _: TableOptions) -> Content:
     return Content([Table("selection", "Candidates", tried, short)])
 
 
-def _has_rows(view: FitView) -> bool:
-    return view.has_rows
+def _is_observational(view: FitView) -> bool:
+    """And has its rows. In a balanced design every method divides the variance alike."""
+    return view.has_rows and not view.is_experiment
 
 
 def _has_rivals(view: FitView) -> bool:
-    return view.has_rows and len(view.axes) > 1
+    return _is_observational(view) and len(view.axes) > 1
 
 
-def _has_limits(view: FitView) -> bool:
-    return view.has_intervals
+def _is_coarse(view: FitView) -> bool:
+    """On a fine lattice the degrees of freedom and the pure error say nothing."""
+    return view.is_experiment or not view.settings.has_fine_lattice
 
 
 def _has_interactions(view: FitView) -> bool:
@@ -208,10 +213,9 @@ def _was_validated(view: FitView) -> bool:
     return bool(view.fit.selection()["score"].notna().any())
 
 
-# The intervals come first: a report gives limits to the other tables only where it has these.
 SECTIONS: list[Section[FitView]] = [
-    Section("intervals", _intervals, flag="intervals", chapter="shares", reported_if=_has_limits),
-    Section("analysis of variance", _anova, always=True, chapter="shares"),
+    Section("intervals", _intervals, flag="intervals"),
+    Section("analysis of variance", _anova, always=True, chapter="lattice", reported_if=_is_coarse),
     Section(
         "shares by predictor",
         _importance,
@@ -230,7 +234,7 @@ SECTIONS: list[Section[FitView]] = [
         _comparison,
         flag="compare",
         chapter="regression",
-        reported_if=_has_rows,
+        reported_if=_is_observational,
     ),
     Section("candidates", _candidates, chapter="lattice", reported_if=_was_validated),
 ]
@@ -268,8 +272,8 @@ def _group_shapley(view: GroupsView, options: TableOptions) -> Content:
 
 
 GROUP_SECTIONS: list[Section[GroupsView]] = [
-    Section("groups' sizes", _group_sizes, chapter="groups"),
-    Section("groups' shares", _group_shares, always=True, chapter="groups"),
-    Section("groups' intervals", _group_differences, flag="intervals", chapter="groups"),
+    Section("groups' sizes", _group_sizes, chapter="gaps"),
+    Section("groups' shares", _group_shares, always=True),
+    Section("groups' intervals", _group_differences, flag="intervals", chapter="gaps"),
     Section("groups' Shapley shares", _group_shapley, flag="shapley"),
 ]

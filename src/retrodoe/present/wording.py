@@ -65,6 +65,8 @@ def moderation_words(view: FitView, found: Moderation) -> list[str]:
     if view.axes[at].ordered and not has_two_values(view, at):
         return [f"stronger at {'high' if stronger > weaker else 'low'} {names.quoted(at)}", short]
     brief = f"stronger {_at(view, at, stronger)}"
+    if not has_two_values(view, at):
+        return [f"{brief} than {names.value(at, weaker)}", short]
     if names.is_word(at, stronger):
         return [brief, short]
     return [f"stronger if {names.quoted(at)} = {names.value(at, stronger)}", brief, short]

@@ -1,15 +1,15 @@
 """fit.plot and groups.plot. Each method checks its input before it opens a figure."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from matplotlib.axes import Axes
 
 from retrodoe.errors import RODError, whole_number
 from retrodoe.present.plots import curves, pairs, style, terms
+from retrodoe.present.plots.crossed import crossed
 from retrodoe.present.plots.method import Steps
 from retrodoe.present.plots.scale import roomy
-from retrodoe.present.tables import modelled
+from retrodoe.present.plots.style import Panels
+from retrodoe.present.tables import largest, modelled
 from retrodoe.present.view import FitView, GroupsView
 
 __all__ = ["GroupPlots", "Plots"]
@@ -48,7 +48,7 @@ class Plots:
         level, top = self._level(level), whole_number("top", top, 1)
         table = self._view.raw_shares() if level is None else self._fit.intervals(level)
         ax = style.canvas(ax, terms.shares_size(table["share"], top))
-        terms.shares(ax, table, self._schema.names, level, top)
+        terms.shares(ax, self._view.names.in_index(table), level, top)
         return ax
 
     __call__ = shares
@@ -59,6 +59,38 @@ class Plots:
         table = self._fit.effect(self._schema.names[at], level=level)
         ax = style.canvas(ax, roomy(style.CURVE, self._view, name))
         curves.effect(ax, self._view, at, table, level)
+        return ax
+
+    def effects(
+        self, *, level: float | None = 0.95, top: int = 6, ax: Panels | None = None
+    ) -> np.ndarray:
+        """The `top` largest main effects on one vertical scale, the largest first.
+
+        `ax` has axes for each, and those used are returned in a flat array.
+        """
+        view, level = self._view, self._level(level)
+        shares = view.raw_shares()["share"].iloc[: len(view.axes)]
+        places = largest(shares, whole_number("top", top, 1))
+        tables = {at: self._fit.effect(self._schema.names[at], level=level) for at in places}
+        across = 2 if len(places) == 4 else min(len(places), 3)
+        down = -(-len(places) // across)
+        panels = style.panels(ax, len(places), (down, across), (3.2 * across, 2.8 * down))
+        limits = curves.vertical_limits(tables.values())
+        for panel, (at, table) in zip(panels, tables.items(), strict=True):
+            curves.effect(panel, view, at, table, level, limits)
+        return panels
+
+    def interaction(
+        self, x: str, y: str, *, level: float | None = 0.95, ax: Axes | None = None
+    ) -> Axes:
+        """The surface along `x`, with a line and its band for each value of `y`.
+
+        The two change places if only `x` has five values or fewer. If neither has, this is
+        ``heatmap(x, y, interaction=True)``.
+        """
+        found = crossed(self._view, *self._pair(x, y).axes, self._level(level))
+        ax = style.canvas(ax, found.size)
+        found.draw(ax=ax)
         return ax
 
     def heatmap(self, x: str, y: str, *, interaction: bool = False, ax: Axes | None = None) -> Axes:
@@ -113,25 +145,19 @@ class Plots:
         self._require_rows()
         table = modelled(self._fit.compare().ranges)
         ax = style.canvas(ax, style.rows_size(1.3 * min(len(table), top)))
-        terms.ranges(ax, table, self._schema.names, top)
+        terms.ranges(ax, self._view.names.in_index(table), top)
         return ax
 
-    def method(self, *, ax: Sequence[Axes] | np.ndarray | None = None) -> np.ndarray:
+    def method(self, *, ax: Panels | None = None) -> np.ndarray:
         """For two predictors: rows, cell means, completed cells (`Fit.cells`) and the surface.
 
         `ax` is four axes, and the same four are returned in a flat array.
         """
         self._require_rows()
         steps = Steps(self._view)
-        if ax is None:
-            from matplotlib import pyplot
-
-            ax = pyplot.subplots(2, 2, figsize=(7.4, 6), layout="constrained")[1]
-        panels = np.asarray(ax, object).ravel()
-        if len(panels) != len(steps.panels):
-            raise RODError("This figure has four panels. Pass ax= the axes of plt.subplots(2, 2).")
+        panels = style.panels(ax, len(steps.panels), (2, 2), (7.4, 6))
         for draw, panel in zip(steps.panels, panels, strict=True):
-            draw(style.canvas(panel, style.MAP))
+            draw(panel)
         steps.colour_bar(list(panels))
         return panels
 
@@ -155,7 +181,9 @@ class GroupPlots:
             intervals = groups.intervals(level)
             tables = {group: intervals.loc[group] for group in groups}
         ax = style.canvas(ax, style.groups_size(min(len(raw), top), len(groups)))
-        terms.by_group(ax, tables, self._schema.names, groups.by, level, top)
+        names = self._pooled.names
+        named = {group: names.in_index(table) for group, table in tables.items()}
+        terms.by_group(ax, named, names.column(groups.by), level, top)
         return ax
 
     __call__ = shares
@@ -165,7 +193,7 @@ class GroupPlots:
         groups, at = self._groups, self._schema.position(name)
         tables = {g: fit.effect(self._schema.names[at], level=level) for g, fit in groups.items()}
         ax = style.canvas(ax, roomy(style.group_curves_size(len(groups)), self._pooled, name))
-        curves.effects_by_group(ax, self._pooled, at, tables, groups.by)
+        curves.lines(ax, self._pooled, at, tables, self._pooled.names.column(groups.by))
         return ax
 
     def __repr__(self) -> str:

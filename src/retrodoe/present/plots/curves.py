@@ -1,4 +1,4 @@
-"""Main effects along their predictors, and validation scores along the level count."""
+"""Effects along their predictors, and validation scores along the level count."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -8,20 +8,24 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
+from retrodoe.arrays import Flags, Ints
 from retrodoe.present.formats import confidence
 from retrodoe.present.plots import style
 from retrodoe.present.plots.scale import Scale
 from retrodoe.present.view import FitView
 
+Limits = tuple[float, float]
+
 _STRIP = 0.13  # of the axes' height, for the data's distribution
 _BINS = 28
 _FEW_ROWS = 5
-_WILD = 0.005  # of the reference measure
-_MOST_MARKED = 32
+_WILD = 0.01  # of the reference measure
+_FEW_LEVELS = 8  # whose intervals are all shown whole
+_MOST_MARKED = 20
 
 
-def centred(view: FitView) -> str:
-    return style.label(view.schema.response.label, 24) + ", centred"
+def vertical_title(view: FitView, ending: str = "centred") -> str:
+    return style.label(f"{view.names.response}, {ending}", 26, 4)
 
 
 def _is_curve(scale: Scale) -> bool:
@@ -30,9 +34,9 @@ def _is_curve(scale: Scale) -> bool:
 
 def _trace(ax: Axes, scale: Scale, table: pd.DataFrame, shift: float, **look: Any) -> list[Any]:
     """An effect and, if it has one, its band. Gives their handles."""
-    x, colour = scale.knots + shift, look["color"]
+    x, colour, table = scale.knots + shift, look["color"], table.iloc[scale.order]
     if not _is_curve(scale):
-        look |= {"linestyle": "", "markersize": 5}
+        look = {"linestyle": "", "markersize": 5} | look
     elif len(x) > _MOST_MARKED:
         look |= {"marker": ""}
     handles: list[Any] = ax.plot(x, table["effect"].to_numpy(), **{"markersize": 3.5, **look})
@@ -48,7 +52,7 @@ def _trace(ax: Axes, scale: Scale, table: pd.DataFrame, shift: float, **look: An
 def _distribution(ax: Axes, view: FitView, at: int, scale: Scale) -> Any:
     """The fitted rows' weight along the foot of the axes."""
     cells, axis = view.cells, scale.axis
-    weights = np.bincount(cells.codes[at], cells.weights, axis.size)
+    weights = np.bincount(cells.codes[at], cells.weights, axis.size)[scale.order]
     finer = scale.fine.size > axis.size or axis.rank_map is not None
     if finer and view.overlap.own_axes:
         axis, weights = scale.fine, scale.fine.weights
@@ -83,25 +87,43 @@ def _extent(table: pd.DataFrame) -> list[float]:
     if "low" not in table:
         return list(table["effect"])
     widest_first = table.iloc[np.argsort((table["low"] - table["high"]).to_numpy())]
-    kept = widest_first[widest_first["mass"].cumsum() > _WILD * (len(table) > _MOST_MARKED)]
+    kept = widest_first[widest_first["mass"].cumsum() > _WILD * (len(table) > _FEW_LEVELS)]
     return [*table["effect"], *kept["low"].dropna(), *kept["high"].dropna()]
 
 
-def _finish(ax: Axes, view: FitView, at: int, scale: Scale, tables: Iterable[pd.DataFrame]) -> Any:
+def vertical_limits(tables: Iterable[pd.DataFrame]) -> Limits:
+    """Those that hold all of these effects, with room below for the data's distribution."""
     values = [value for table in tables for value in _extent(table)]
     span = np.ptp(values) or 1.0
-    ax.set_ylim(min(values) - 1.7 * _STRIP * span, max(values) + 0.06 * span)
+    return min(values) - 1.7 * _STRIP * span, max(values) + 0.06 * span
+
+
+def joint(limits: Iterable[Limits]) -> Limits:
+    lows, highs = zip(*limits, strict=True)
+    return min(lows), max(highs)
+
+
+def _finish(ax: Axes, view: FitView, at: int, scale: Scale, limits: Limits) -> Any:
+    ax.set_ylim(limits)
     ax.axhline(0, color=style.GREY, linewidth=0.6, zorder=1)
     handle = _distribution(ax, view, at, scale)
     scale.apply(ax, "x")
     low, high = scale.forward(scale.limits)
     ax.set_xlim(*scale.inverse([low - (high - low) / 50, high + (high - low) / 50]))
-    ax.set_ylabel(centred(view))
+    ax.set_ylabel(vertical_title(view))
     style.open_frame(ax)
     return handle
 
 
-def effect(ax: Axes, view: FitView, at: int, table: pd.DataFrame, level: float | None) -> None:
+def effect(
+    ax: Axes,
+    view: FitView,
+    at: int,
+    table: pd.DataFrame,
+    level: float | None,
+    shared: Limits | None = None,
+) -> None:
+    """With `shared` limits it is one panel of several, and leaves the legend to their caption."""
     scale = Scale(view, at)
     _, *band = _trace(ax, scale, table, 0, color=style.BLUE, marker="o")
     entries = []
@@ -109,28 +131,62 @@ def effect(ax: Axes, view: FitView, at: int, table: pd.DataFrame, level: float |
         kind = "band" if _is_curve(scale) else "interval"
         entries.append((band[0], style.label(f"{confidence(level)} {kind}")))
     # A level of a row or two among full ones makes a spike, which the reader should be told about.
-    rows = table["rows"].to_numpy()
+    rows, effects = (table[name].to_numpy()[scale.order] for name in ("rows", "effect"))
     few = (rows > 0) & (rows < min(_FEW_ROWS, np.median(rows) / 10))
     for marked, marker, words in ((rows == 0, "s", "No rows"), (few, "o", "Few rows")):
         if marked.any():
-            x, y = scale.knots[marked], table["effect"].to_numpy()[marked]
+            x, y = scale.knots[marked], effects[marked]
             entries.append((ax.plot(x, y, marker, color=style.INK, mfc="white", ms=4)[0], words))
-    entries.append((_finish(ax, view, at, scale, [table]), "Data"))
-    style.legend(ax, entries, columns=3)
+    strip = _finish(ax, view, at, scale, shared or vertical_limits([table]))
+    if shared is None:
+        style.legend(ax, [*entries, (strip, "Data")], columns=3)
 
 
-def effects_by_group(
-    ax: Axes, pooled: FitView, at: int, tables: dict[str, pd.DataFrame], by: str
+def lines(
+    ax: Axes,
+    view: FitView,
+    at: int,
+    tables: dict[str, pd.DataFrame],
+    by: str,
+    shared: Limits | None = None,
 ) -> None:
-    scale, entries = Scale(pooled, at), []
-    apart = 0 if _is_curve(scale) else 0.6 * np.ptp(scale.limits) / scale.axis.size
+    """One predictor's effect in each of some groups. It is faint where a group has no rows."""
+    scale, entries = Scale(view, at), []
+    # Only categories may be nudged apart: on a number's axis a place is a value.
+    apart = 0.4 * (scale.predictor.is_category and not _is_curve(scale))
     for place, (group, table) in enumerate(tables.items()):
         shift = apart * ((place + 0.5) / len(tables) - 0.5)
         look = style.series(place) | {"linestyle": style.line_style(place), "linewidth": 1.2}
-        entries.append((_trace(ax, scale, table, shift, **look)[0], style.label(group, 18, 1)))
-    _finish(ax, pooled, at, scale, tables.values())
-    columns = 3 if max(map(len, tables)) <= 9 and len(tables) != 4 else 2
-    style.legend(ax, entries, columns, title=style.label(by, 30, 1))
+        seen = _within_rows(table["rows"].to_numpy(), ordered=scale.axis.ordered)
+        line, *_ = _trace(
+            ax, scale, table.where(pd.Series(seen, table.index), axis=0), shift, **look
+        )
+        if not seen.all():
+            faint: dict[str, Any] = look | {
+                "marker": "",
+                "alpha": 0.35,
+                "linewidth": 0.8,
+                "zorder": 1,
+            }
+            ax.plot(scale.knots + shift, table["effect"].to_numpy()[scale.order], **faint)
+        entries.append((line, style.label(group, 20, 4)))
+    _finish(ax, view, at, scale, shared or limits_with_rows(view, at, tables.values()))
+    longest = max(map(len, tables))
+    columns = 3 if longest <= 6 and len(tables) != 4 else 2 if longest <= 12 else 1
+    style.legend(ax, entries, columns, title=style.label(by, 32, 4), below=shared is not None)
+
+
+def _within_rows(rows: Ints, *, ordered: bool) -> Flags:
+    seen = rows > 0
+    if ordered:
+        seen = np.logical_or.accumulate(seen) & np.logical_or.accumulate(seen[::-1])[::-1]
+    return seen
+
+
+def limits_with_rows(view: FitView, at: int, tables: Iterable[pd.DataFrame]) -> Limits:
+    """The vertical limits of `lines`, which an extrapolated stretch may run past."""
+    ordered = view.axes[at].ordered
+    return vertical_limits(t[_within_rows(t["rows"].to_numpy(), ordered=ordered)] for t in tables)
 
 
 def selection(ax: Axes, table: pd.DataFrame) -> None:

@@ -90,7 +90,7 @@ class Steps:
         _title(ax, "(d) Triangulated surface")
 
     def colour_bar(self, panels: list[Axes]) -> None:
-        name = style.label(self._view.schema.response.label, 30)
+        name = style.label(self._view.names.response, 30)
         colours = ScalarMappable(**self._colours)
         aspect = 20 * min(len(panels), 2)
         panels[0].figure.colorbar(colours, ax=panels, label=name, extend="both", aspect=aspect)

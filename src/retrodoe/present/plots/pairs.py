@@ -6,6 +6,7 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.patches import Patch, PathPatch
@@ -15,12 +16,13 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from retrodoe.arrays import Flags, Floats, Ints
 from retrodoe.present.plots import style
-from retrodoe.present.plots.curves import centred
+from retrodoe.present.plots.curves import vertical_title
 from retrodoe.present.plots.scale import Scale
 from retrodoe.present.view import FitView
 
 _FILLED, _EXCLUDED = "No rows: filled in", "No rows, beyond chance"
 _LEGIBLE_LEVELS, _FEW_EMPTY = 40, 0.1  # past both, marks on single cells would hide the surface
+_COLOURED = 0.998  # of the reference measure, that a signed scale spans
 _MOST_VERTICES = 36  # along a side of the 3-D surface
 
 
@@ -65,8 +67,14 @@ class Pair:
         self.x, self.y = (Scale(view, at, by_level=True) for at in self.axes)
         self.edges = self.x.edges(self.x.axis), self.y.edges(self.y.axis)
         cells = view.cells
-        self.rows = np.zeros((self.x.axis.size, self.y.axis.size))
-        np.add.at(self.rows, (cells.codes[first], cells.codes[second]), cells.counts)
+        rows = np.zeros((self.x.axis.size, self.y.axis.size))
+        np.add.at(rows, (cells.codes[first], cells.codes[second]), cells.counts)
+        self.rows = self._as_drawn(rows)
+
+    def _as_drawn(self, grid: Any) -> Any:
+        for side, scale in enumerate((self.x, self.y)):
+            grid = grid.take(scale.order, side) if scale.is_sorted else grid
+        return grid
 
     def values(self, *, interaction: bool = False) -> Floats:
         """The pair's term, plus the two main effects unless it is wanted alone."""
@@ -76,11 +84,11 @@ class Pair:
             total += fit.effect(*names)["effect"].to_numpy().reshape(total.shape)
         if not interaction:
             total += np.add.outer(*(fit.effect(name)["effect"].to_numpy() for name in names))
-        return total
+        return np.asarray(self._as_drawn(total))
 
     def excluded(self) -> Region:
         flags = self.view.overlap.excluded(tuple(sorted(self.axes)))
-        flags = flags if self.axes[0] < self.axes[1] else flags.T
+        flags = self._as_drawn(flags if self.axes[0] < self.axes[1] else flags.T)
         return Region(flags, self.x.edges(self.x.fine), self.y.edges(self.y.fine), _EXCLUDED)
 
     @property
@@ -107,10 +115,6 @@ class Pair:
         self.frame(ax)
         return mesh
 
-    def mark_filled(self, ax: Axes) -> None:
-        region = self.filled()
-        self.key(ax, [region.hatch(ax)] if region.flags.any() else [])
-
     def frame(self, ax: Axes) -> None:
         self.x.apply(ax, "x")
         self.y.apply(ax, "y")
@@ -118,13 +122,32 @@ class Pair:
 
 
 def _title(pair: Pair, interaction: bool) -> str:
-    response = style.label(pair.view.schema.response.label, 24)
-    return f"{response}, interaction alone" if interaction else centred(pair.view)
+    return vertical_title(pair.view, "interaction alone" if interaction else "centred")
 
 
-def heatmap(ax: Axes, pair: Pair, values: Floats, interaction: bool) -> None:
-    ax.figure.colorbar(pair.mesh(ax, values), ax=ax, label=_title(pair, interaction))
-    pair.mark_filled(ax)
+def _colours(pair: Pair, values: Floats, interaction: bool) -> dict[str, Any]:
+    """An interaction's scale is even about zero, and is not set by gaps or thin corners."""
+    if not interaction:
+        return {"cmap": style.COLOUR_MAP, "norm": Normalize(values.min(), values.max())}
+    masses = np.outer(*(scale.axis.masses[scale.order] for scale in (pair.x, pair.y)))
+    masses *= 1e-9 + ~pair.excluded().contains(pair.x.knots, pair.y.knots)
+    sizes = np.abs(values)
+    largest = np.quantile(sizes, _COLOURED, weights=masses, method="inverted_cdf") or 1.0
+    return {"cmap": style.SIGNED_MAP, "norm": Normalize(-largest, largest)}
+
+
+def heatmap(
+    ax: Axes, pair: Pair, values: Floats, interaction: bool, *, gaps_only: bool = False
+) -> None:
+    mesh = pair.mesh(ax, values, **_colours(pair, values, interaction))
+    beyond = "both" if np.abs(values).max() > mesh.norm.vmax and interaction else "neither"
+    ax.figure.colorbar(mesh, ax=ax, label=_title(pair, interaction), extend=beyond)
+    region = pair.excluded() if gaps_only else pair.filled()
+    entries = [region.hatch(ax)] if region.flags.any() else []
+    if gaps_only:
+        style.legend(ax, entries)
+    else:
+        pair.key(ax, entries)
 
 
 def support(ax: Axes, pair: Pair) -> None:
@@ -171,7 +194,7 @@ def surface(ax: Any, pair: Pair, values: Floats, interaction: bool) -> None:
     faces = np.stack(corners, axis=2).reshape(-1, 4, 3)
     region = pair.filled()
     bare = region.contains(np.repeat(x, 2)[1:-1], np.repeat(y, 2)[1:-1]).ravel()
-    colours = mpl.colormaps[style.COLOUR_MAP](Normalize(z.min(), z.max())(faces[..., 2].mean(1)))
+    colours = ScalarMappable(**_colours(pair, values, interaction)).to_rgba(faces[..., 2].mean(1))
     ax.add_collection3d(
         Poly3DCollection(
             faces,

@@ -8,25 +8,39 @@ from matplotlib import dates, ticker
 from retrodoe.arrays import Floats
 from retrodoe.formula.columns import DATE
 from retrodoe.lattice.axis import Axis
+from retrodoe.present.plots import style
 from retrodoe.present.plots.style import Size, label
 from retrodoe.present.view import FitView
 
 _CRAMPED = 0.3  # a straight scale is given up where 80% of the rows would get less of it
 _MOST_NAMES = 64
+_LONGEST_NAME = 90  # letters of a category, past which it loses its middle
+_A_NAME, _A_LETTER = 0.15, 0.075  # inches of an axis
 _TICKS = 7
 
 
 def roomy(size: Size, view: FitView, x: str, y: str | None = None) -> Size:
-    """The size, grown where a side has many categories to name."""
+    """A figure's size, grown where a side has many categories, or long ones, to name."""
     schema, grown = view.schema, list(size)
     for side, name in enumerate(filter(None, (x, y))):
-        names = len(schema.predictors[schema.position(name)].kind.labels)
-        grown[side] = max(grown[side], 1.6 + 0.12 * min(names, _MOST_NAMES))
+        names = schema.predictors[schema.position(name)].kind.labels
+        grown[side] = max(grown[side], 1.6 + _A_NAME * min(len(names), _MOST_NAMES))
+        longest = min(max(map(len, names), default=0), _LONGEST_NAME)
+        grown[1 - side] += 0.05 * max(longest - 12, 0)
     return grown[0], grown[1]
+
+
+def panel_size(view: FitView, at: int) -> Size:
+    """Of the axes of one effect among several. All have the same height."""
+    names = min(len(view.schema.predictors[at].kind.labels), _MOST_NAMES)
+    return max(style.PANEL[0], _A_NAME * names), style.PANEL[1]
 
 
 class Scale:
     """Positions are the predictor's own values, or a category's place in its list.
+
+    Three or more unordered categories stand in the order of their effects: `order` has the level
+    that stands at each knot.
 
     With `by_level`, the paper's axes are drawn on their rank scale, a unit a level. In the
     predictor's units, the levels that ties leave empty would have no width.
@@ -35,7 +49,14 @@ class Scale:
     def __init__(self, view: FitView, at: int, *, by_level: bool = False) -> None:
         self.predictor = view.schema.predictors[at]
         self.axis, self.fine = view.axes[at], view.overlap.axes[at]
-        self._kind = self.predictor.kind
+        self._kind, self._name = self.predictor.kind, view.names.predictors[at]
+        self.order = np.arange(self.axis.size)
+        self.is_sorted = not self.axis.ordered and (
+            2 < self.axis.size == self.fine.size == len(self._kind.labels)
+        )
+        if self.is_sorted:
+            effect = view.fit.effect(self.predictor.label)["effect"]
+            self.order = np.argsort(effect.to_numpy(), kind="stable")
         self._rank_map = self.axis.rank_map if by_level else None
         self._origin = float(dates.date2num(np.datetime64(0, "D"))) * (self._kind.name == DATE)
         self.knots = self.axis.nodes if self._rank_map else self.place(self.axis.knots)
@@ -102,17 +123,17 @@ class Scale:
             return 0.0, 0.0
         return float(median), float(max((last - first) / 4, gaps.min()))
 
-    def title(self, room: int = 36, lines: int = 2) -> str:
-        name = label(self.predictor.label, room, lines)
-        if self._rank_map is not None:
-            return f"{name} (rank scale)"
-        if self._bend is None:
-            return name
-        return f"{name} ({'tails compressed' if self._bend[1] else 'log scale'})"
+    def title(self, room: int = 32, lines: int = 4) -> str:
+        scale = " (rank scale)" * (self._rank_map is not None)
+        if self._bend is not None:
+            scale = f" ({'tails compressed' if self._bend[1] else 'log scale'})"
+        return label(self._name + scale, room, lines)
 
     def _words(self, values: Floats) -> list[str]:
         if self.predictor.is_category:
-            return list(self._kind.show(values))
+            return list(
+                self._kind.show(self.order[values.astype(int)] if self.is_sorted else values)
+            )
         if self._kind.name == DATE:
             within_days = self.axis.high - self.axis.low < 8
             return list(self._kind.show(values).strftime("%m-%d %H:%M" if within_days else "%F"))
@@ -164,13 +185,9 @@ class Scale:
         ax.set(**{f"{side}lim": self.limits, f"{side}label": self.title()})
         if ticks := self.ticks():
             positions, words = ticks
-            tight = side == "x" and len(words) * (max(map(len, words)) + 1) > 38
-            slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if tight else {}
-            if len(words) > 12:
-                slant |= {"fontsize": "x-small"} | (
-                    {"rotation": 90, "va": "center"} if tight else {}
-                )
-            drawn.set_ticks(positions, [label(word, 18, 1) for word in words], **slant)
+            width = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+            texts, look = _fitted(words, width if side == "x" else None)
+            drawn.set_ticks(positions, texts, **look)
             drawn.set_minor_locator(ticker.NullLocator())
         elif self._kind.name == DATE:
             locator = dates.AutoDateLocator(minticks=3, maxticks=7)
@@ -192,8 +209,26 @@ class Scale:
         shown |= shown.sum() < 2
         words = [label(word, 12, 1) for word in np.array(ticks[1])[shown]]
         drawn.set_ticks(self.forward(ticks[0][shown]), words, fontsize="small")
-        drawn.set_label_text(self.title(20, 1), fontsize="small")
+        drawn.set_label_text(self.title(20, 2), fontsize="small")
         drawn.labelpad = 2 + 1.5 * max(map(len, words))
+
+
+def _fitted(words: list[str], width: float | None) -> tuple[list[str], dict[str, Any]]:
+    """Whole names that keep apart along so many inches; without a width, down the side."""
+    many, upright = len(words) > 12, len(words) > 6 and max(map(len, words)) > 24
+    look: dict[str, Any] = {"fontsize": "small"} if many else {}
+    room = _LONGEST_NAME if many else _LONGEST_NAME // (2 if upright else 3)
+    if width is not None:
+        letters = int(width / len(words) / _A_LETTER)
+        if max(len(part) for word in words for part in word.split() or [""]) < letters and (
+            max(map(len, words)) < 3 * letters
+        ):
+            room = letters
+        else:
+            look |= {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+            if many or upright:
+                look |= {"rotation": 90, "va": "center", "fontsize": "small"}
+    return [label(word, room, -(-_LONGEST_NAME // room)) for word in words], look
 
 
 def _numerals(values: Floats) -> list[str]:

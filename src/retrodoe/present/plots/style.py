@@ -4,23 +4,29 @@ from collections.abc import Sequence
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from retrodoe.errors import RODError
 from retrodoe.present.formats import printable
 from retrodoe.present.markup import latex_text
+from retrodoe.present.naming import TIMES
 from retrodoe.present.text import wrap
+from retrodoe.present.wording import spelt
 
 # Okabe and Ito's colours. No figure relies on them: series also differ in marker or line.
 BLUE, ORANGE, INK, GREY, PALE = "#0072b2", "#d55e00", "#1a1a1a", "#8c8c8c", "#b7d7ea"
 COLOUR_MAP = "viridis"  # rises steadily in lightness, so it survives printing in grey
+SIGNED_MAP = "RdBu_r"  # white at zero
 _COLOURS = (BLUE, ORANGE, "#009e73", INK, "#cc79a7", "#e69f00", "#56b4e9")
 _MARKERS = "os^Dv<>P"
 _LINES = ("-", "--", "-.", ":")
 
 Size = tuple[float, float]
+Panels = Sequence[Axes] | np.ndarray
 CURVE: Size = (4.4, 3.1)
+PANEL: Size = (2.3, 1.9)  # of the axes alone, in a figure of several effects
 MAP: Size = (4.8, 3.9)
 SOLID: Size = (4.8, 4.3)
 _LEGEND_ROWS = 8  # a longer legend stands beside the axes
@@ -64,13 +70,12 @@ def label(text: object, room: int = 40, lines: int = 2) -> str:
     return joined.replace("$", r"\$") if mpl.rcParams["text.parse_math"] else joined
 
 
-def term_label(term: str, names: Sequence[str], room: int = 28) -> str:
-    """A long pair gets a line for each predictor, so that both stay recognisable."""
-    if len(term) > room:
-        for name in names:
-            if term.startswith(name + ":") and term[len(name) + 1 :] in names:
-                return f"{label(name, room, 1)}:\n{label(term[len(name) + 1 :], room, 1)}"
-    return label(term, room)
+def term_label(term: str, room: int = 28) -> str:
+    """A long interaction gets a line for each predictor, so that all stay recognisable."""
+    members = term.split(TIMES)
+    if len(term) <= room or len(members) == 1:
+        return label(term, room)
+    return f"{TIMES.rstrip()}\n".join(label(member, room, 1) for member in members)
 
 
 def canvas(ax: Axes | None, size: Size, projection: str | None = None) -> Axes:
@@ -88,18 +93,46 @@ def canvas(ax: Axes | None, size: Size, projection: str | None = None) -> Axes:
     return ax
 
 
+def panels(ax: Panels | None, count: int, grid: tuple[int, int], size: Size) -> np.ndarray:
+    """So many of the user's axes, or of those of a new pyplot figure."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(figsize=size, layout="constrained")
+        ax = [figure.add_subplot(*grid, at + 1) for at in range(count)]
+    given = np.asarray(ax, object).ravel()
+    if len(given) < count:
+        raise RODError(
+            f"This figure has {spelt(count)} panels. Pass ax= the axes of plt.subplots{grid}."
+        )
+    return np.array([canvas(panel, size) for panel in given[:count]])
+
+
 def open_frame(ax: Axes) -> None:
     ax.spines[["top", "right"]].set_visible(False)
 
 
-def legend(ax: Axes, entries: Sequence[tuple[Any, str]], columns: int = 2, title: str = "") -> None:
-    """Above the axes, where it hides nothing; beside them if it is long."""
+def legend(
+    ax: Axes,
+    entries: Sequence[tuple[Any, str]],
+    columns: int = 2,
+    title: str = "",
+    *,
+    below: bool = False,
+) -> None:
+    """Above the axes, where it hides nothing; beside them if it is long.
+
+    `below` keeps the axes level with their neighbours. Their place must then be final.
+    """
     if not entries:
         return
     handles: list[Artist] = [handle for handle, _ in entries]
     place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": columns}
     if len(entries) > _LEGEND_ROWS:
         place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": 1 + len(entries) // 18}
+    elif below and (box := ax.get_tightbbox()):
+        foot = box.transformed(ax.transAxes.inverted()).y0
+        place |= {"loc": "upper center", "bbox_to_anchor": (0.5, foot)}
     drawn = ax.legend(
         handles,
         ["entry"] * len(entries),

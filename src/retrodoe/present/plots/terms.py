@@ -15,8 +15,8 @@ from retrodoe.present.tables import largest, notable, others
 _SHARE = "Share of the surface's variation"
 
 
-def _frame(ax: Axes, terms: Sequence[str], names: Sequence[str], title: str) -> None:
-    ax.set_yticks(range(len(terms)), [style.term_label(term, names) for term in terms])
+def _frame(ax: Axes, terms: Sequence[str], title: str) -> None:
+    ax.set_yticks(range(len(terms)), [style.term_label(term) for term in terms])
     ax.set_ylim(len(terms) - 0.4, -0.6)
     two_lines = any("\n" in text.get_text() for text in ax.get_yticklabels())
     ax.tick_params(axis="y", length=0, labelsize="small" if two_lines else "medium")
@@ -42,9 +42,7 @@ def shares_size(shares: pd.Series, top: int) -> style.Size:
     return style.rows_size(min(len(shares), len(notable(shares, top)) + 1))
 
 
-def shares(
-    ax: Axes, table: pd.DataFrame, names: Sequence[str], level: float | None, top: int
-) -> None:
+def shares(ax: Axes, table: pd.DataFrame, level: float | None, top: int) -> None:
     """`table` has `share`, and with a `level` the other columns of `Fit.intervals`."""
     shown = table.iloc[notable(table["share"], top)]
     terms, values = list(shown.index), list(shown["share"])
@@ -70,10 +68,10 @@ def shares(
         words = style.label(f"{corrected}{confidence(level)} interval")
         style.legend(ax, [(bars[0], "Share"), (dots, words)])
     ax.use_sticky_edges = False
-    _frame(ax, terms, names, _SHARE)
+    _frame(ax, terms, _SHARE)
 
 
-def ranges(ax: Axes, table: pd.DataFrame, names: Sequence[str], top: int) -> None:
+def ranges(ax: Axes, table: pd.DataFrame, top: int) -> None:
     """`table` is `Comparison.ranges`."""
     shown = table.iloc[largest(table[["share", "ols_max"]].max(axis=1), top)]
     shown = shown.iloc[largest(shown["share"], top)]
@@ -90,7 +88,7 @@ def ranges(ax: Axes, table: pd.DataFrame, names: Sequence[str], top: int) -> Non
     ax.use_sticky_edges = False
     style.legend(ax, entries, columns=3)
     cut = f" ({len(shown)} of {len(table)} terms)" if len(shown) < len(table) else ""
-    _frame(ax, list(shown.index), names, f"Share of explained variation{cut}")
+    _frame(ax, list(shown.index), f"Share of explained variation{cut}")
 
 
 def two_answers(ax: Axes, table: pd.DataFrame, top: int) -> None:
@@ -107,13 +105,12 @@ def two_answers(ax: Axes, table: pd.DataFrame, top: int) -> None:
     ax.set_xlim(0, 1.14 * shown.max(axis=None))
     style.legend(ax, entries)
     cut = f" ({len(shown)} of {len(table)} predictors)" if len(shown) < len(table) else ""
-    _frame(ax, list(shown.index), [], f"Share{cut}")
+    _frame(ax, list(shown.index), f"Share{cut}")
 
 
 def by_group(
     ax: Axes,
     tables: dict[str, pd.DataFrame],
-    names: Sequence[str],
     by: str,
     level: float | None,
     top: int,
@@ -133,6 +130,7 @@ def by_group(
     style.legend(ax, entries, columns, title=style.label(by, 30, 1))
     title = _SHARE
     if level is not None and corrected:
-        title = f"Noise-corrected share, {confidence(level)} interval"
+        is_raw = all(table["adjusted"].equals(table["share"]) for table in tables.values())
+        title = f"{'Share' if is_raw else 'Noise-corrected share'}, {confidence(level)} interval"
     cut = f" ({len(chosen)} of {len(sizes)} terms)" if len(chosen) < len(sizes) else ""
-    _frame(ax, list(sizes.index[chosen]), names, title + cut)
+    _frame(ax, list(sizes.index[chosen]), title + cut)

@@ -1,6 +1,7 @@
 """What a report says, and in what order."""
 
-from retrodoe.errors import collected_warnings
+from dataclasses import replace
+
 from retrodoe.present import cautions
 from retrodoe.present.document import (
     Block,
@@ -9,45 +10,112 @@ from retrodoe.present.document import (
     Code,
     Document,
     Facts,
-    Figure,
     Paragraph,
+    References,
 )
-from retrodoe.present.report import methods
-from retrodoe.present.report.chapters import chapters
-from retrodoe.present.report.findings import fit_findings, group_finding
+from retrodoe.present.formats import confidence
+from retrodoe.present.overview import Overview
+from retrodoe.present.report import repeat
+from retrodoe.present.report.diagnostics import diagnostics
+from retrodoe.present.report.figures import effect_figures
+from retrodoe.present.report.findings import findings
+from retrodoe.present.report.groups import groups_chapter
+from retrodoe.present.report.methods import methods
+from retrodoe.present.report.references import cited_in
 from retrodoe.present.report.results import Results
 from retrodoe.present.sections import TableOptions
+from retrodoe.present.tables import Table
 from retrodoe.present.view import FitView, GroupsView
+
+_MOST_PREDICTORS, _MOST_INTERACTIONS = 40, 6
 
 
 def document_of(subject: FitView | GroupsView, options: TableOptions) -> Document:
     """What cannot be computed is left out, and the document says why."""
     view, grouped = (subject, None) if isinstance(subject, FitView) else (subject.pooled, subject)
-    with collected_warnings() as messages:
-        messages += (
-            view.fit.warnings
-            if grouped is None
-            else cautions.with_groups(grouped, list(view.fit.warnings))
-        )
-        results = Results(view, grouped, options, messages)
-        body = chapters(results)
-    findings = fit_findings(view, results.shares, results.frame("scores"), options.level)
-    if grouped is not None:
-        differences = results.frame("differences")
-        findings.insert(2, group_finding(grouped.groups, differences, options.level))
-    opening: list[Block] = [*map(Paragraph, findings)]
-    if messages:
-        opening.append(Cautions("Before you quote these figures", list(dict.fromkeys(messages))))
-    first = [Chapter("findings", "Findings", opening)]
-    last: list[Chapter] = []
-    for c in body:
-        figures = [Figure(c.title, c.pictures)] if c.pictures else []
-        blocks: list[Block] = [*map(Paragraph, c.paragraphs), *figures, *c.tables]
-        folded = c.key not in ("shares", "groups", "effects")
-        (last if folded else first).append(Chapter(c.key, c.title, blocks, folded))
-    words = methods.methods(view, has_intervals=results.intervals is not None)
-    first.append(Chapter("methods", "Methods", [*map(Paragraph, words)]))
-    repeat: list[Block] = [Facts(methods.settings_of(view)), Code(methods.call_of(view))]
-    last.append(Chapter("repeat", "To repeat it", repeat, is_diagnostic=True))
-    title = f"What accounts for the variation in {view.schema.response.label}"
-    return Document(title, f"Retrospective Orthogonal Design: {view.fit.formula}", first + last)
+    results = Results(view, grouped, options)
+    overview = results.overview
+    with results.about("findings"):
+        figure, smaller_effects = effect_figures(overview)
+        opening: list[Block] = [*map(Paragraph, findings(overview, results.frame("support")))]
+    warnings = cautions.fit_warnings(view, [*overview.warnings, *results.warnings.pop("findings")])
+    warnings = _lacking(view) + (cautions.with_groups(grouped, warnings) if grouped else warnings)
+    if warnings:
+        items = [view.names.in_text(warning) for warning in warnings]
+        opening.append(Cautions("Before you quote these results", items))
+    if not overview.is_flat:
+        opening += [_first_table(overview), figure]
+
+    words = methods(overview)
+    notes: list[Block] = [Paragraph(view.names.in_text(note)) for note in view.fit.notes]
+    chapters = [
+        Chapter("findings", "Results", opening),
+        *([groups_chapter(results, grouped)] if grouped else []),
+        *_coefficients(results),
+        Chapter("methods", "Methods", [*map(Paragraph, words), References(cited_in(words))]),
+        *[Chapter("notes", f"Notes on the data ({len(notes)})", notes, True)] * bool(notes),
+        *diagnostics(results, smaller_effects),
+        Chapter(
+            "repeat",
+            "Settings, and the call that repeats the fit",
+            [Facts(repeat.settings_of(view)), Code(repeat.call_of(view))],
+            is_diagnostic=True,
+        ),
+    ]
+    said = {*warnings, *view.fit.notes}
+    return Document(
+        f"What accounts for the variation in {view.names.response}",
+        f"Retrospective Orthogonal Design (ROD): {view.fit.formula}",
+        [_with_warnings(chapter, results, said) for chapter in chapters],
+    )
+
+
+def _lacking(view: FitView) -> list[str]:
+    lacking = "intervals and no " * (not view.has_intervals)
+    return [
+        f"This report was made from a model file, which holds no rows, so it has no {lacking}"
+        "comparison with regression. Pass data= for the whole report."
+    ] * (not view.has_rows)
+
+
+def _with_warnings(chapter: Chapter, results: Results, said: set[str]) -> Chapter:
+    """Those that only this chapter raised. They are added to what has been `said`."""
+    new = [
+        text for text in dict.fromkeys(results.warnings.get(chapter.key, [])) if text not in said
+    ]
+    if not new:
+        return chapter
+    said.update(new)
+    title = "In at least one group" if chapter.key in ("groups", "gaps") else "Warnings"
+    own = Cautions(title, [results.view.names.in_text(text) for text in new])
+    return replace(chapter, blocks=[own, *chapter.blocks])
+
+
+def _first_table(overview: Overview) -> Table:
+    view, level = overview.view, confidence(overview.level)
+    frame = overview.table(overview.rows(_MOST_PREDICTORS, _MOST_INTERACTIONS))
+    headings = {"share": "Share", "adjusted": "Corrected", "direction": "Direction"}
+    frame = frame.rename(columns=headings | {f"{level} interval": f"{level} CI"})
+    notes = []
+    if "Corrected" in frame:
+        notes.append("Noise inflates a share. The corrected share and its CI have that removed.")
+    if "Direction" in frame:
+        notes.append("A direction is stated only as far as the intervals establish it.")
+        if overview.interactions[1:]:
+            notes.append("Interactions without evidence, and the smallest, are added up.")
+    title = f"Shares of the modelled variation in {view.names.response}"
+    shares = ("Share", "Corrected")
+    return Table("overview", title, frame.rename_axis("Term"), notes=tuple(notes), shares=shares)
+
+
+def _coefficients(results: Results) -> list[Chapter]:
+    options, tables = results.options, results.shown("coefficients")
+    if not options.bases:
+        return []
+    words = (
+        f"The surface expressed in a declared basis, at the {options.points}. The coefficients are "
+        "calibrated to undo the lattice's smoothing."
+    )
+    if options.with_limits:
+        words += f" Intervals are at {confidence(options.level)}."
+    return [Chapter("coefficients", "Coefficients", [Paragraph(words), *tables])]

@@ -1,123 +1,242 @@
-"""The sentences that the report opens with."""
+"""The paragraphs that the report opens with, written to be pasted into a paper."""
 
 import numpy as np
 import pandas as pd
 
-from retrodoe.errors import counted
+from retrodoe.analysis.support import LATTICE
+from retrodoe.errors import collected_warnings, counted
 from retrodoe.present.formats import confidence, percent
+from retrodoe.present.overview import Overview
+from retrodoe.present.report.amounts import Amounts, capitalised
 from retrodoe.present.tables import largest
-from retrodoe.present.view import FitView, GroupTables
+from retrodoe.present.view import FitView
+from retrodoe.present.wording import joined, spelt
 
-_NAMED = 3
+_DESCRIBED, _DESCRIBED_PAIRS = 3, 2
+_TINY = 0.01  # an interaction's share, which is then left to the table
+_LISTED = 4  # names in one sentence
+_SLIGHT = 0.05  # of a pair's combinations or of the shares, too little for a gap to be named
+_FEW_ROWS = 200  # which show only the largest gaps
 
 
-def joined(words: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+def findings(overview: Overview, support: pd.DataFrame | None) -> list[str]:
+    view, opening = overview.view, _opening(overview)
+    if overview.is_flat:
+        return [f"{opening} The fitted surface was flat, so there was no variation to divide."]
+    if not overview.has_signal and not overview.is_evident.any():
+        return [
+            f"{opening} The fitted surface could not be told from noise: no predictor had a clear "
+            "effect, and the shares in Table 1 do not rank them."
+        ]
+    results = [_predictors(overview), _interactions(overview)]
+    if len(view.terms[int(largest(overview.terms["share"], 1)[0])]) > 1:
+        results.reverse()
+    return list(filter(None, [opening, *map(" ".join, results), _limits(view, support)]))
 
 
-def fit_findings(
-    view: FitView, shares: pd.DataFrame, scores: pd.DataFrame | None, level: float
-) -> list[str]:
-    """`shares` has a row for each term, with the columns of `Fit.intervals` if they are known."""
-    schema = view.schema
-    names = joined(schema.names) if len(schema.names) <= 4 else f"{len(schema.names)} predictors"
-    blocks = [block.label for block in schema.blocks]
+def _opening(overview: Overview) -> str:
+    view = overview.view
+    names, count = view.names, len(view.axes)
+    listed = joined(names.predictors) if count <= _LISTED else f"{spelt(count)} predictors"
+    blocks = [names.variable(block) for block in view.schema.blocks]
     adjusted = f", adjusting for {joined(blocks)}" if blocks else ""
-    opening = (
-        f"The mean of {schema.response.label} was reconstructed as a surface over {names}"
-        f"{adjusted}, from {counted(view.cells.rows, 'row')}."
-    )
-    first = " ".join([opening, *_prediction(view, scores)])
-    if shares["share"].isna().all():
-        return [first, "The surface is flat, so there is no variation to share out."]
-    if len(shares) == 1:
-        return [first, " ".join(_single(view))]
-    closing = (
-        "Shares divide the surface's variation, not the total variance, as if the predictors "
-        "varied independently. They do not depend on the order of terms, and they are not causal."
-    )
-    return [
-        first,
-        " ".join([*_leaders(view, shares, level), *_interactions(view, shares)]),
-        closing,
+    weighted = "weighted " * (view.request.weights is not None)
+    said = [
+        f"We modelled the mean of {names.response} as a function of {listed}{adjusted}, in "
+        f"{counted(view.cells.rows, weighted + 'observation')}.",
+        *_prediction(view),
     ]
-
-
-def _prediction(view: FitView, scores: pd.DataFrame | None) -> list[str]:
-    fit, said = view.fit, []
-    if view.is_cross_validated:
-        said.append(f"Its cross-validated R² is {fit.r2:z.3f}.")
-    kinds = {"OLS": "linear", "POLY": "quadratic"}
-    rivals = pd.Series(dtype=float) if scores is None else scores["r2"][list(kinds)].dropna()
-    if len(rivals):
-        against = joined([f"{r2:z.3f} for {kinds[model]}" for model, r2 in rivals.items()])
-        said.append(f"On the test rows its R² is {fit.test_r2:z.3f}, against {against} regression.")
-    elif not said and not np.isnan(fit.test_r2):
-        said.append(f"On the test rows its R² is {fit.test_r2:z.3f}.")
-    # The averaged model tests for a signal itself, and a balanced design is judged by its tests.
-    if not view.settings.has_one_share and fit.r2 <= 0:
-        said.append("It predicts no better than a constant, so its shares may describe only noise.")
-    return said
-
-
-def _single(view: FitView) -> list[str]:
-    (name,) = view.schema.names
-    said = [f"As the only predictor, {name} has the whole share."]
-    split = view.fit.anova(split=True)
-    if split["share"].notna().sum() == 2 and split["df"].iloc[1]:
-        line, bend = map(percent, split["share"].iloc[:2])
-        scale = " in its rank" if view.axes[0].rank_map else ""
+    if count > 1 and not overview.is_flat:
+        measure = "" if view.is_experiment else ", as if the predictors varied independently"
         said.append(
-            f"A straight line{scale} makes up {line} of it, and departures from one {bend}."
+            f"Shares divide the variation that the predictors account for{measure}, and add up to "
+            "100%. Each effect is averaged over the other predictors."
         )
-    return [*said, "This describes an association, and is not causal."]
+    return " ".join(said)
 
 
-def _leaders(view: FitView, shares: pd.DataFrame, level: float) -> list[str]:
-    top = shares.iloc[largest(shares["share"], _NAMED)]
-    limits = [""] * len(top)
-    if "low" in top and top[["low", "high"]].notna().all(axis=None):
-        limits = [f"{percent(row.low)} to {percent(row.high)}" for row in top.itertuples()]
-        limits[0] = f"{confidence(level)} interval {limits[0]}"
-    beside = limits if view.settings.has_one_share else [""] * len(top)
-    figures = [
-        ", ".join(filter(None, both))
-        for both in zip(map(percent, top["share"]), beside, strict=True)
-    ]
-    first, *rest = (f"{term} ({figure})" for term, figure in zip(top.index, figures, strict=True))
-    opening = "The largest share of the surface's variation belongs to"
-    said = [f"{opening} {first}, followed by {joined(rest)}."]
-    if limits[0] and not view.settings.has_one_share and top["adjusted"].notna().all():
-        values = [f"{percent(v)} ({text})" for v, text in zip(top["adjusted"], limits, strict=True)]
-        said.append(f"Corrected for sampling noise, these are {joined(values)}.")
-        if not top["adjusted"].between(-0.0005, 1.0005).all():
-            said.append("The correction can carry a share a little past 0% or 100%.")
+def _prediction(view: FitView) -> list[str]:
+    fit = view.fit
+    score, name = (fit.r2, "cross-validated R²") if view.is_cross_validated else (fit.test_r2, "")
+    if np.isnan(score):
+        return []
+    name = name or f"R² on {counted(fit.n - view.cells.rows, 'further observation')}"
+    useless = ", so the model predicted no better than a constant" * (score <= 0)
+    return [f"The {name} was {score:z.2f}{useless}.".replace(" -", " \N{MINUS SIGN}")]
+
+
+def _p(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
+
+
+def _share(overview: Overview, row: pd.Series) -> str:
+    """With all that is known of its uncertainty."""
+    known = []
+    if not overview.view.settings.has_one_share and pd.notna(row["adjusted"]):
+        known.append(f"{percent(row['adjusted'])} after correction for noise")
+    if pd.notna(row["low"]):
+        known.append(
+            f"{confidence(overview.level)} CI {percent(row['low'])} to {percent(row['high'])}"
+        )
+    if pd.notna(row["p"]):
+        known.append(_p(row["p"]))
+    return percent(row["share"]) + f" ({', '.join(known)})" * bool(known)
+
+
+def _predictors(overview: Overview) -> list[str]:
+    view, terms, ranked = overview.view, overview.terms, overview.predictors
+    names, amounts = view.names.predictors, Amounts(view, overview.level)
+    if len(terms) == 1:
+        return _only_predictor(overview, amounts)
+    evident = [at for at in ranked if overview.is_evident[at] or not overview.has_tests]
+    described = evident[: _DESCRIBED + (len(evident) == _DESCRIBED + 1)]
+    said = []
+    for at in described:
+        leads = at == largest(terms["share"], 1)[0]
+        verb = "had the largest share," if leads else "accounted for"
+        clause = (
+            f": {amounts.of_predictor(at, overview.patterns[at])}" if overview.has_tests else ""
+        )
+        said.append(f"{names[at]} {verb} {_share(overview, terms.iloc[at])}{clause}.")
+        if leads and overview.has_limits and len(ranked) > 1:
+            said += _lead(overview, *ranked[:2])
+    if smaller := evident[len(described) :]:
+        said.append(_smaller(overview, smaller))
+    if unclear := [at for at in ranked if at not in evident]:
+        said.append(_unclear(overview, unclear))
     return said
 
 
-def _interactions(view: FitView, shares: pd.DataFrame) -> list[str]:
-    crossed = shares[[len(term) > 1 for term in view.terms]]
-    if len(crossed) < 2:
+def _only_predictor(overview: Overview, amounts: Amounts) -> list[str]:
+    name, p = overview.view.names.predictors[0], overview.terms["p"].iloc[0]
+    if not overview.has_tests:
+        return [f"As the only predictor, {name} had the whole share."]
+    if not overview.is_evident[0]:
+        return [f"There was no clear effect of {name} ({_p(p)})."]
+    return [
+        f"There was an effect of {name} ({_p(p)}): {amounts.of_predictor(0, overview.patterns[0])}."
+    ]
+
+
+def _lead(overview: Overview, first: int, second: int) -> list[str]:
+    view = overview.view
+    names = view.schema.names
+    with collected_warnings():  # the shares' own intervals have given them
+        gap = view.fit.difference(names[first], names[second], overview.level)
+    low, high = 100 * gap[["low", "high"]].iloc[0]
+    if np.isnan(low):
         return []
-    said = f"The {len(crossed):,} interactions together take {percent(crossed['share'].sum())}"
-    corrected = "adjusted" in crossed and not view.settings.has_one_share
-    if corrected and crossed["adjusted"].notna().all():
-        said += f", or {percent(crossed['adjusted'].sum())} once corrected"
-    return [said + "."]
+    limits = f"{low:z.1f} to {high:z.1f}".replace("-", "\N{MINUS SIGN}")
+    verdict = "clearly exceeded" if low > 0 else "was not clearly larger than"
+    return [
+        f"That share {verdict} the share of {view.names.predictors[second]} "
+        f"({confidence(overview.level)} CI for the difference {limits} percentage points)."
+    ]
 
 
-def group_finding(groups: GroupTables, differences: pd.DataFrame | None, level: float) -> str:
-    opening = f"These figures pool the {len(groups)} groups of {groups.by}."
-    if differences is None or differences["adjusted"].isna().all():
-        return opening
-    at = largest(differences["adjusted"].abs(), 1)[0]
-    (first, second, term), row = differences.index[at], differences.iloc[at]
-    gap, low, high = 100 * row[["adjusted", "low", "high"]]
-    if gap < 0:
-        first, second, gap, low, high = second, first, -gap, -high, -low
-    corrected = "corrected " * (not differences["adjusted"].equals(differences["share"]))
+def _smaller(overview: Overview, places: list[int]) -> str:
+    shares = overview.terms["share"].iloc[places]
+    kind = "Smaller effects were found for" if overview.has_tests else "Smaller shares went to"
+    if len(places) > _LISTED:
+        return (
+            f"{kind} {spelt(len(places))} more predictors, with shares from "
+            f"{percent(shares.min())} to {percent(shares.max())}."
+        )
+    names = overview.view.names.predictors
+    listed = [f"{names[at]} ({percent(share)})" for at, share in zip(places, shares, strict=True)]
+    return f"{kind} {joined(listed)}."
+
+
+def _unclear(overview: Overview, places: list[int]) -> str:
+    """Absence of evidence is not a share of zero, so the upper limit goes with it."""
+    names = overview.view.names.predictors
+    if len(places) <= _LISTED:
+        listed = joined([names[at] for at in places], "or")
+    elif len(places) < len(names):
+        listed = f"the other {spelt(len(places))} predictors"
+    else:
+        listed = "any predictor"
+    highs = overview.terms["high"].iloc[places]
+    said = f"There was no clear {'main ' * (overview.view.order > 1)}effect of {listed}"
+    if highs.isna().any():
+        return f"{said}."
+    if len(places) == 1:
+        return f"{said}, whose share could be up to {percent(highs.max())}."
+    return f"{said}; the highest upper limit of their shares was {percent(highs.max())}."
+
+
+def _interactions(overview: Overview) -> list[str]:
+    view, every = overview.view, overview.interactions
+    if not every:
+        return []
+    shares = overview.terms["share"].to_numpy()
+    described = [at for at in overview.leading_interactions(_DESCRIBED_PAIRS) if shares[at] >= _TINY]
+    pairs, amounts = overview.moderations(described), Amounts(view, overview.level)
+    said = _evidence(overview) if overview.has_tests and len(every) > 1 else []
+    for at in described:
+        term = view.terms[at]
+        leads = at == largest(overview.terms["share"], 1)[0]
+        said.append(
+            f"The interaction of {joined([view.names.predictors[member] for member in term])} "
+            f"{'had the largest share,' if leads else 'accounted for'} "
+            f"{_share(overview, overview.terms.iloc[at])}."
+        )
+        if term in pairs:
+            said.append(f"{capitalised(amounts.of_pair(pairs[term]))}.")
+    if rest := [at for at in every if at not in described]:
+        share = _share(overview, overview.together(rest))
+        if len(every) > 1:
+            count = f"{spelt(len(rest))} interactions" if rest[1:] else "interaction"
+            subject = f"The other {count}" if described else "Together they"
+            said.append(f"{subject} accounted for {share}.")
+        elif overview.is_evident[rest[0]] or not overview.has_tests:
+            said.append(f"Their interaction accounted for {share}.")
+        else:
+            said.append(f"There was no clear interaction; its share was {share}.")
+    return said
+
+
+def _evidence(overview: Overview) -> list[str]:
+    count, every = int(overview.is_evident[overview.interactions].sum()), overview.interactions
+    some = "none" if not count else "all" if count == len(every) else spelt(count)
+    return [
+        f"At a false discovery rate of {confidence(round(1 - overview.level, 9))}, there was "
+        f"evidence for {some} of the {spelt(len(every))} interactions."
+    ]
+
+
+def _limits(view: FitView, support: pd.DataFrame | None) -> str:
+    """What rests on extrapolation, and what the results are not."""
+    if view.is_experiment:
+        return "The design was balanced and complete, so no result rests on extrapolation."
+    said = "The results describe associations, and are not causal."
+    if len(view.axes) == 1:
+        return said
+    if view.cells.is_full:
+        return f"Every cell of the lattice had observations, so none was extrapolated. {said}"
+    return said if support is None else f"{_extrapolation(view, support.drop(LATTICE))} {said}"
+
+
+def _extrapolation(view: FitView, support: pd.DataFrame) -> str:
+    # With main effects alone, each row has its predictor's worst pair.
+    places = [at for at, term in enumerate(view.terms) if len(term) == min(view.order, 2)]
+    gaps = support["unseen"].iloc[places]
+    shares = support["share"].to_numpy()
+    stakes = [shares @ [bool({*view.terms[at]} & {*t}) for t in view.terms] for at in places]
+    material = gaps.where(np.array(stakes) >= _SLIGHT)
+    worst = [at for at in largest(material, 2) if material.iloc[at] >= _SLIGHT]
+    if not worst:
+        found = "No pair of predictors left a gap in the data beyond what chance would explain"
+        if gaps.max() > 0:
+            found = "Gaps in the data were small, or concerned only predictors with small shares"
+        if view.cells.rows < _FEW_ROWS:
+            return f"{found}, although a sample of this size reveals only large gaps."
+        return f"{found}, so little rests on extrapolation."
+    parts = []
+    for at in worst:
+        members = [view.names.predictors[member] for member in view.terms[places[at]]]
+        parts.append(f"{gaps.iloc[at]:.0%} for {' with '.join([*members, 'another'][:2])}")
     return (
-        f"{opening} The widest gap between two of them is in the {corrected}share of {term}: "
-        f"{first} exceeds {second} by {gap:.1f} percentage points ({confidence(level)} interval "
-        f"{low:z.1f} to {high:z.1f}, which does not allow for picking the widest)."
+        "The shares rest partly on extrapolation, since some combinations of values that "
+        f"independent predictors would produce do not occur in the data: {', and '.join(parts)}."
     )

@@ -1,21 +1,25 @@
-"""What was done, and how to do it again."""
-
-from dataclasses import fields
-from pathlib import Path
-from typing import Any
+"""What was done, for a referee."""
 
 import numpy as np
 
-from retrodoe.data.survey import Survey
-from retrodoe.fitting.sizes import Levels
-from retrodoe.present.summary import rows_line
+from retrodoe.analysis.inference.experiments import has_one_variance, pooling_notes
+from retrodoe.errors import counted
+from retrodoe.present.formats import confidence
+from retrodoe.present.overview import Overview
 from retrodoe.present.view import FitView
-from retrodoe.version import __version__
+from retrodoe.present.wording import joined
 
-_CITATION = (
-    "L. V. Fulton, C. P. Fulton, A. Sharma and A. Tomic (2026), “Retrospective Orthogonal Design: "
-    "Response-Surface Reconstruction from Observational Data”"
-)
+
+def methods(overview: Overview) -> list[str]:
+    view = overview.view
+    variant = view.settings.policy.description
+    credit = (
+        "The method was Retrospective Orthogonal Design (Fulton et al., 2026). This analysis used "
+        f"{variant}, as implemented independently in the Python package retrodoe {view.version}."
+    )
+    estimation = [credit, *_rows(view), *_surface(view), *_decomposition(view), *_scores(view)]
+    inference = _inference(overview) if overview.has_tests or overview.has_limits else []
+    return [" ".join(sentences) for sentences in (estimation, inference) if sentences]
 
 
 def reference_measure(view: FitView) -> str:
@@ -27,145 +31,116 @@ def reference_measure(view: FitView) -> str:
     return f"each predictor's {weighted}distribution in {source}"
 
 
-def methods(view: FitView, *, has_intervals: bool) -> list[str]:
-    variant = view.settings.policy.description
-    credit = (
-        f"The method is Retrospective Orthogonal Design, from {_CITATION}. This analysis used "
-        f"{variant}, in retrodoe {view.version}, an independent implementation."
-    )
-    weighted = "weighted " * (view.request.weights is not None)
-    adjusted = ", adjusted for the blocks" * bool(view.schema.blocks)
-    mean = f"its {weighted}mean response{adjusted}"
-    cells = [f"Each occupied cell kept {mean}.", _completion(view)]
-    if not view.keeps_means:
-        cells = [
-            f"The cells were filled {view.rule_description}.",
-            f"An occupied cell was drawn toward {mean}, as far as the model was seen to miss.",
-        ]
-    steps = [
-        _lattice(view),
-        *cells,
-        _decomposition(view),
-        "Shares describe that measure rather than the observed joint distribution, and they are "
-        "not causal.",
-        *_checks(view, has_intervals),
-    ]
-    return [credit, " ".join(steps)]
+def _rows(view: FitView) -> list[str]:
+    dropped, said = view.fit.dropped, []
+    if dropped:
+        reasons = "; ".join(f"{count:,} {reason}" for reason, count in dropped.items())
+        total = sum(dropped.values())
+        said.append(
+            f"Of {counted(view.fit.n + total, 'observation')}, {total:,} "
+            f"{'was' if total == 1 else 'were'} excluded ({reasons})."
+        )
+    if isinstance(weights := view.request.weights, str):
+        said.append(f"The sampling weight was {weights}.")
+    return said
 
 
-def _lattice(view: FitView) -> str:
+def _surface(view: FitView) -> list[str]:
+    blocks = [view.names.variable(block) for block in view.schema.blocks]
+    adjusted = f", adjusted for {joined(blocks)}" if blocks else ""
+    if view.is_experiment:
+        return [f"The design was balanced, so each cell was estimated by its mean{adjusted}."]
+    lattice = "a lattice of the predictors' values"
     if view.settings.reference == "fit":
-        return "The rows were sorted into the lattice of a reference fit."
-    chosen = ", chosen by validation" * (view.fit.selection()["lattice"].nunique() > 1)
-    return f"The rows were sorted into a lattice of the predictors' levels{chosen}."
+        lattice = "the lattice of a reference fit"
+    elif view.fit.selection()["lattice"].nunique() > 1:
+        lattice += ", whose size was chosen by validation"
+    mean = f"its {'weighted ' * (view.request.weights is not None)}mean response"
+    if view.keeps_means:
+        empty = f"Empty cells were filled {view.rule_description}."
+        return [
+            f"The observations were sorted into {lattice}.",
+            f"Each occupied cell kept {mean}{adjusted}.",
+            "No cell was empty." if view.cells.is_full else empty,
+        ]
+    return [
+        f"The mean response was estimated on {lattice}{adjusted}.",
+        "The estimate is the posterior mean of a hierarchical model with a trend for each "
+        "predictor, in which curves, steps and interactions have spike-and-slab priors (compare "
+        "Scheipl et al., 2012), so that no single model was selected.",
+        f"Where the model showed lack of fit, an occupied cell was drawn toward {mean}.",
+    ]
 
 
-def _completion(view: FitView) -> str:
-    if view.cells.is_full:
-        return "No cell was empty."
-    return f"Empty cells were filled {view.rule_description}."
-
-
-def _decomposition(view: FitView) -> str:
+def _decomposition(view: FitView) -> list[str]:
+    if len(view.axes) == 1:
+        return []
     order = view.order
     terms = {1: "main effects", 2: "main effects and two-way interactions"}.get(
         order, f"main effects and interactions through order {order}"
     )
-    independent = ", with the predictors independent" * (len(view.fit.levels) > 1)
-    return (
-        f"The lattice was decomposed into orthogonal {terms} under a reference measure: "
-        f"{reference_measure(view)}{independent}. A share is a term's sum of squares over that of "
-        "all these terms."
-    )
-
-
-def _checks(view: FitView, has_intervals: bool) -> list[str]:
-    said = []
-    if has_intervals:
-        design = "follow the survey design" if view.request.design else "treat rows as independent"
-        said.append(f"Intervals {design}, and are conditional on the lattice settings.")
-    if view.is_cross_validated:
-        said.append("The cross-validated R² scores each row by a fit that was made without it.")
-    if not np.isnan(view.fit.test_r2):
-        tables = "the tables leave them out too"
-        if view.cells.rows == view.fit.n:
-            tables = "the tables were then refitted on all rows"
-        said.append(f"The test rows' R² is that of a fit made without them; {tables}.")
-    return said
-
-
-def settings_of(view: FitView) -> list[tuple[str, str]]:
-    version = f"retrodoe {view.version}"
-    if view.version != __version__:
-        version += f" (this report: {__version__})"
-    # The folders are left out, since the report is made to be passed on.
-    files = ", ".join(Path(path).name for path in view.inputs if path != "-")
-    group, unfilled = view.request.group, view.cells.is_full and view.keeps_means
-    found = [
-        ("Formula", view.fit.formula),
-        ("Data", files),
-        ("Group", "" if group is None else f"{view.request.by} = {group}"),
-        ("Rows", rows_line(view) + ("" if view.fit.dropped else "; none left out")),
-        ("Method", view.fit.method),
-        ("Levels", ", ".join(f"{name} {count}" for name, count in view.fit.levels.items())),
-        ("Completion", "none needed" if unfilled else view.fit.completion),
-        ("Reference", reference_measure(view)),
-        ("Seed", str(view.settings.seed)),
-        ("Version", version),
-        *(("Note", note) for note in view.fit.notes),
+    return [
+        f"The surface was decomposed into orthogonal {terms} (Hoeffding, 1948; Sobol', 2001), "
+        f"taking the predictors as independent, with {reference_measure(view)}.",
+        "A share is a term's variance over the sum for all these terms, and does not depend on "
+        "their order.",
     ]
-    return [(name, value) for name, value in found if value]
 
 
-def call_of(view: FitView) -> list[str]:
-    """Python that repeats the fit, once the reader has put in the data."""
-    request, settings = view.request, view.settings
-    in_group = request.group is not None
-    options: dict[str, Any] = {
-        "by": request.by,
-        "method": settings.method,
-        "levels": _levels(view),
-        "completion": list(settings.completions),
-        "order": settings.order,
-        "reference": settings.reference,
-        "test_size": settings.test_size,
-        "validation_size": settings.validation_size,
-        **{n: getattr(request, n) for n in ("where", "missing", "categories", "read", "stream")},
-        "seed": settings.seed,
-    }
-    typed = {name: repr(value) for name, value in options.items() if value is not None}
-    if settings.reference == "fit":
-        typed["reference"] = "reference_fit"
-    if request.weights is not None:
-        typed["weights"] = repr(request.weights) if isinstance(request.weights, str) else "weights"
-    if request.design is not None:
-        typed["design"] = _survey(request.design)
-    if in_group:
-        del typed["by"]
-        typed["reference"] = "groups.pooled"
-    name, function = ("groups", "fit_by") if "by" in typed else ("fit", "fit")
-    data = "rows_of_the_group" if in_group else "data"
-    arguments = [repr(view.fit.formula), data, *(f"{key}={value}" for key, value in typed.items())]
-    lines = [f"    {argument}," for argument in arguments]
-    return ["import retrodoe as rod", "", f"{name} = rod.{function}(", *lines, ")"]
+def _scores(view: FitView) -> list[str]:
+    if view.is_cross_validated:
+        design = view.request.design
+        together = ", keeping each cluster in one fold" * bool(design and design.clusters)
+        if view.fit.r2 == view.fit.test_r2:  # the sample is too large to need folds
+            return [f"R² is that of a fit made without a random {view.settings.test_size:.0%}."]
+        return [f"R² was cross-validated in five folds{together}."]
+    if np.isnan(view.fit.test_r2):
+        return []
+    return ["R² is that of held-out observations, which took no part in the estimates."]
 
 
-def _levels(view: FitView) -> object:
-    settings, schema = view.settings, view.schema
-
-    def typed(counts: Levels) -> object:
-        for count in counts:
-            if settings.policy.same_count(count, schema) == counts:
-                return count
-        return dict(zip(schema.names, counts, strict=True))
-
-    if settings.levels is None:
-        return "auto"
-    candidates = [typed(counts) for counts in settings.levels]
-    return candidates if candidates[1:] else candidates[0]
+def _design(view: FitView) -> str:
+    design = view.request.design
+    if design is None:
+        return "treats the observations as independent, with unequal variances"
+    if design.replicate_weights:
+        return f"uses the survey's replicate weights ({design.replicate_method or 'given scale'})"
+    roles = {"strata": design.strata, "clusters": design.clusters, "population sizes": design.fpc}
+    parts = [f"{role} ({column})" for role, column in roles.items() if column]
+    return f"follows the design's {joined(parts or ['weights'])} (Binder, 1983)"
 
 
-def _survey(design: Survey) -> str:
-    given = {field.name: getattr(design, field.name) for field in fields(design)}
-    changed = [f"{f.name}={given[f.name]!r}" for f in fields(design) if given[f.name] != f.default]
-    return f"rod.Survey({', '.join(changed)})"
+def _inference(overview: Overview) -> list[str]:
+    view, level = overview.view, overview.level
+    if view.request.design is None and has_one_variance(view.patterns.pipeline):
+        said = [
+            "Terms were tested by F tests against the residual mean square, from which the "
+            "intervals also derive.",
+            *pooling_notes(view.patterns.pipeline),
+        ]
+    else:
+        if view.rule_smooths and not (view.keeps_means and view.cells.is_full):
+            source, tests = "posterior draws, whose spread was set by", "a score test"
+        else:
+            source, tests = "a linearisation of the estimates, with", "an F test"
+        said = [
+            f"Intervals come from {source} a sandwich variance that {_design(view)}.",
+            f"Each term was tested, given the others, by {tests} with approximate degrees of "
+            "freedom (Satterthwaite, 1946).",
+        ]
+    if overview.interactions[1:]:
+        said.append(
+            "Among interactions the false discovery rate was held at "
+            f"{confidence(round(1 - level, 9))} (Benjamini & Hochberg, 1995); the p-values shown "
+            "are unadjusted."
+        )
+    if any(axis.size > 2 for axis in view.axes):
+        said.append(
+            "An ordered predictor's effect is quoted between values near its 10th and 90th "
+            "percentiles (20th and 80th in an interaction). A turning point, or a gap between two "
+            "of several categories, is reported only if it survives a Bonferroni correction for "
+            "the search, but its interval is not widened."
+        )
+    if not view.cells.is_full:
+        said.append("No interval allows for error in extrapolating to regions without data.")
+    return said

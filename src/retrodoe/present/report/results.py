@@ -2,67 +2,50 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from itertools import combinations
+from dataclasses import replace
 
 import pandas as pd
 
 from retrodoe import progress
 from retrodoe.errors import RODError, collected_warnings
-from retrodoe.present.pictures import Picture
+from retrodoe.present.overview import Overview
 from retrodoe.present.sections import GROUP_SECTIONS, SECTIONS, Section, TableOptions, V
-from retrodoe.present.tables import Table, largest, notable
+from retrodoe.present.tables import Table
 from retrodoe.present.view import FitView, GroupsView
 
-
-@dataclass(frozen=True)
-class Chapter:
-    key: str
-    title: str
-    paragraphs: list[str] = field(default_factory=list)
-    pictures: list[Picture] = field(default_factory=list)
-    tables: list[Table] = field(default_factory=list)
+_MOST_ROWS = 300
 
 
 class Results:
-    """The tables of every section that has a chapter. A failure is added to `messages`."""
+    """The tables of every section that has a chapter, and the warnings that each chapter raised."""
 
-    def __init__(
-        self, view: FitView, grouped: GroupsView | None, options: TableOptions, messages: list[str]
-    ) -> None:
-        self.view, self.grouped, self._options, self._messages = view, grouped, options, messages
+    def __init__(self, view: FitView, grouped: GroupsView | None, options: TableOptions) -> None:
+        self.view, self.overview = view, Overview(view, options.level)
+        self.options = replace(options, split=True, with_limits=self.overview.has_limits)
         self.by_chapter: dict[str, list[Table]] = {}
-        if not view.has_rows:
-            lacking = "intervals and no " * (not view.has_intervals)
-            messages.append(
-                "This report was made from a model file, which holds no rows, so it has no "
-                f"{lacking}comparison with regression. Pass data= for the whole report."
-            )
+        self.warnings: dict[str, list[str]] = {}
         self._compute(SECTIONS, view)
         if grouped is not None:
-            with self.about_groups():
-                self._compute(GROUP_SECTIONS, grouped)
+            self._compute(GROUP_SECTIONS, grouped)
 
     def _compute(self, sections: list[Section[V]], view: V) -> None:
         for section in sections:
             if section.chapter is None or not section.reported_if(view):
                 continue
             progress.step(f"Computing the {section.name}")
-            try:
-                tables = section.compute(view, self.options).tables
-            except RODError as error:
-                self._messages.append(f"The {section.name} could not be computed. {error}")
-            else:
-                self.by_chapter.setdefault(section.chapter, []).extend(tables)
+            with self.about(section.chapter) as messages:
+                try:
+                    tables = section.compute(view, self.options).tables
+                except RODError as error:
+                    tables = []
+                    messages.append(f"The {section.name} could not be computed. {error}")
+            self.by_chapter.setdefault(section.chapter, []).extend(tables)
 
     @contextmanager
-    def about_groups(self) -> Iterator[None]:
-        """A group's warning does not name it, and must not pass for one about the pooled fit."""
+    def about(self, chapter: str) -> Iterator[list[str]]:
         with collected_warnings() as found:
-            yield
-        self._messages += [
-            f"In at least one group: {text}" for text in found if text not in self._messages
-        ]
+            yield found
+        self.warnings.setdefault(chapter, []).extend(found)
 
     def table(self, key: str) -> Table | None:
         """None where it could not be had."""
@@ -73,28 +56,15 @@ class Results:
         table = self.table(key)
         return None if table is None else table.frame
 
-    @property
-    def intervals(self) -> pd.DataFrame | None:
-        table = self.frame("intervals")
-        return table if table is not None and table["low"].notna().any() else None
+    def shown(self, chapter: str) -> list[Table]:
+        """A chapter's tables with their guides and labels, cut short where they would swamp it."""
+        found = [self.for_the_page(table) for table in self.by_chapter.get(chapter, [])]
+        return [table for table in found if len(table.frame)]
 
-    @property
-    def options(self) -> TableOptions:
-        return replace(self._options, split=True, with_limits=self.intervals is not None)
-
-    @property
-    def shares(self) -> pd.DataFrame:
-        return self.view.raw_shares() if self.intervals is None else self.intervals
-
-    def leading(self, most: int) -> list[str]:
-        """About so many predictors, by the size of their main effects."""
-        main = self.view.fit.importance()["main"]
-        return list(main.index[notable(main, most)])
-
-    def leading_pairs(self, most: int) -> list[tuple[str, str]]:
-        """By their own share, or by their members' where no interaction is retained."""
-        names = self.view.schema.names
-        share = dict(zip(self.view.terms, self.shares["share"], strict=True))
-        pairs = list(combinations(range(len(names)), 2))
-        sizes = pd.Series([share.get((i, j), share[i,] + share[j,]) for i, j in pairs], dtype=float)
-        return [(names[pairs[at][0]], names[pairs[at][1]]) for at in largest(sizes, most)]
+    def for_the_page(self, table: Table) -> Table:
+        names, frame = self.view.names, table.abridged().frame
+        notes = [*filter(None, [table.guide]), *map(names.in_text, table.notes)]
+        if len(frame) > _MOST_ROWS:
+            notes.append(f"The first {_MOST_ROWS} of {len(frame):,} rows are shown.")
+        frame = names.in_index(frame.iloc[:_MOST_ROWS].dropna(axis=1, how="all"))
+        return replace(table, frame=frame, short=None, guide="", notes=tuple(notes))

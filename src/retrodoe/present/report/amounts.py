@@ -1,0 +1,103 @@
+"""Effects as phrases, in the response's own units."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from retrodoe.analysis.patterns import Change, Moderation, Pattern, Shape
+from retrodoe.present.formats import confidence
+from retrodoe.present.view import FitView
+from retrodoe.present.wording import has_two_values, spelt
+
+_MOST_DIGITS = 4
+_LARGEST_LOG = 700  # whose exponential is finite
+_TURNS = {
+    Shape.PEAK: "highest at intermediate values",
+    Shape.DIP: "lowest at intermediate values",
+    Shape.WAVE: "uneven, going both up and down",
+}
+_HALVES = {"upper": "flattened", "lower": "steepened"}
+
+
+def rounded(estimate: float, low: float, high: float) -> list[str]:
+    """To two digits of the interval's half width."""
+    size = max(abs(estimate), abs(low), abs(high)) or 1.0
+    if not 1e-6 < size < 1e15:
+        return [f"{value:z.3g}" for value in (estimate, low, high)]
+    margin = max(min(high - estimate, estimate - low), size / 10 ** (_MOST_DIGITS - 1))
+    places = 1 - math.floor(math.log10(margin))
+    texts = (f"{round(value, places):z,.{max(places, 0)}f}" for value in (estimate, low, high))
+    return [text.replace("-", "\N{MINUS SIGN}") for text in texts]
+
+
+def capitalised(phrase: str) -> str:
+    """For a phrase that starts with a word of ours, and not with a user's name."""
+    return phrase[0].upper() + phrase[1:]
+
+
+@dataclass(frozen=True)
+class Amounts:
+    view: FitView
+    level: float
+
+    @property
+    def _logged(self) -> str | None:
+        return self.view.names.unlogged(self.view.schema.response)
+
+    @property
+    def _subject(self) -> tuple[str, str]:
+        """With its verb; and the same with a pronoun."""
+        if self._logged:
+            return f"the geometric mean of {self._logged} was", "it was"
+        return f"mean {self.view.names.response} was", "it was"
+
+    def _amount(self, change: Change) -> str:
+        values = np.array([change.estimate, change.low, change.high])
+        if self._logged:
+            values = 100 * np.expm1(np.minimum(values, _LARGEST_LOG))
+        if change.estimate < 0:
+            values = -values[[0, 2, 1]]
+        estimate, low, high = (text + "%" * bool(self._logged) for text in rounded(*values))
+        side = "lower" if change.estimate < 0 else "higher"
+        return f"{estimate} {side} ({confidence(self.level)} CI {low} to {high})"
+
+    def _place(self, at: int, value: float, *, again: bool = False) -> str:
+        names = self.view.names
+        if names.is_word(at, value):
+            return f"for “{names.value(at, value)}”"
+        return f"where {'it' if again else names.quoted(at)} was {names.value(at, value)}"
+
+    def _compared(self, at: int, change: Change, *, again: bool = False) -> str:
+        than, names = "than", self.view.names
+        end, start = self._place(at, change.end), self._place(at, change.start, again=True)
+        if again and not (names.is_word(at, change.end) or names.is_word(at, change.start)):
+            end, start = (f"at {names.value(at, value)}" for value in (change.end, change.start))
+        elif names.is_word(at, change.end):
+            start = self._place(at, change.start)
+        return f"{self._amount(change)} {end} {than} {start}"
+
+    def of_predictor(self, at: int, pattern: Pattern) -> str:
+        """A clause, without its capital and its full stop."""
+        (subject, again), axis = self._subject, self.view.axes[at]
+        if pattern.shape is Shape.UNCLEAR:
+            return "the intervals did not settle the direction of its effect"
+        first = self._compared(at, pattern.changes[0])
+        if pattern.shape in _TURNS:
+            second = self._compared(at, pattern.changes[1], again=True)
+            return f"{subject} {_TURNS[pattern.shape]}. {capitalised(again)} {first}, and {second}"
+        if pattern.flat_half:
+            trend = "rise" if pattern.shape is Shape.RISES else "fall"
+            return f"{subject} {first}, and the {trend} {_HALVES[pattern.flat_half]} on the way"
+        if not axis.ordered and not has_two_values(self.view, at):
+            count = spelt(int(axis.populated.sum()))
+            return f"{subject} {first}, the widest clear gap among {count} categories"
+        return f"{subject} {first}"
+
+    def of_pair(self, found: Moderation) -> str:
+        subject, again = self._subject
+        first, second = (self._place(found.moderator, value) for value in found.at)
+        return (
+            f"{first}, {subject} {self._compared(found.focal, found.changes[0])}; "
+            f"{second}, {again} {self._amount(found.changes[1])}"
+        )

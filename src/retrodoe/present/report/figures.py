@@ -1,0 +1,88 @@
+"""The report's figures of effects, whose panels share one vertical scale."""
+
+from collections.abc import Iterable
+from functools import partial
+
+from retrodoe.present.document import Figure
+from retrodoe.present.formats import confidence
+from retrodoe.present.overview import Overview
+from retrodoe.present.pictures import Picture
+from retrodoe.present.plots import curves
+from retrodoe.present.plots.crossed import Crossed, crossed
+from retrodoe.present.plots.scale import panel_size
+from retrodoe.present.view import FitView
+from retrodoe.present.wording import spelt
+
+_FIRST_EFFECTS, _MOST_EFFECTS = 6, 18
+_MOST_PANELS = 9  # in the first figure
+_FIRST_PAIRS, _MOST_PAIRS = 3, 6
+_WORTH_A_PANEL = 0.03  # an interaction's share, for the first figure
+
+
+def effect_figures(overview: Overview) -> tuple[Figure, Figure | None]:
+    """The largest effects, and then the rest. An interaction without evidence is not drawn."""
+    view, level = overview.view, overview.level if overview.has_limits else None
+    mains = overview.predictors[:_MOST_EFFECTS]
+    tables = {at: view.fit.effect(view.schema.names[at], level=level) for at in mains}
+    evident = overview.leading_interactions(len(view.terms))
+    places = [at for at in evident if len(view.terms[at]) == 2][:_MOST_PAIRS]
+    pairs = {at: crossed(view, *view.patterns.roles(view.terms[at]), level) for at in places}
+    shares = overview.terms["share"].to_numpy()
+    first_pairs = [at for at in pairs if shares[at] >= _WORTH_A_PANEL][:_FIRST_PAIRS]
+
+    of_lines = (pair.limits for pair in pairs.values() if pair.limits)
+    limits = curves.joint([curves.vertical_limits(tables.values()), *of_lines])
+    panels = {at: _pair_panel(view, at, pair, limits) for at, pair in pairs.items()}
+    for at, table in tables.items():
+        draw = partial(curves.effect, view=view, at=at, table=table, level=level, shared=limits)
+        name = f"The effect of {view.names.predictors[at]}"
+        panels[at] = Picture(name, panel_size(view, at), draw, of_axes=True)
+
+    def figure(title: str, places: list[int]) -> Figure:
+        note = _note(overview, [pairs[at] for at in places if at in pairs])
+        return Figure(title, [panels[at] for at in places], note)
+
+    count = len(mains) if len(mains) + len(first_pairs) <= _MOST_PANELS else _FIRST_EFFECTS
+    first = [*mains[:count], *first_pairs]
+    rest = [at for at in (*mains, *pairs) if at not in first]
+    which = f"The {spelt(_FIRST_EFFECTS)} largest main" if mains[count:] else "Main"
+    title = f"{which} effects on {view.names.response}"
+    if len(view.axes) == 1:
+        title = f"The effect of {view.names.predictors[0]} on {view.names.response}"
+    if first_pairs:
+        title += f", and the leading interaction{'s' * bool(first_pairs[1:])}"
+    more = "Smaller effects, on the scale of Figure 1"
+    if len(view.axes) > _MOST_EFFECTS:
+        more += f" (of {len(view.axes)} predictors, the first {_MOST_EFFECTS} are drawn)"
+    return figure(title, first), figure(more, rest) if rest else None
+
+
+def _pair_panel(view: FitView, at: int, pair: Crossed, limits: curves.Limits) -> Picture:
+    name = f"The interaction {view.names.term(view.terms[at])}"
+    if pair.limits is None:
+        return Picture(name, (pair.size[0] - 0.9, pair.size[1] - 1), pair.draw)
+    return Picture(
+        name, panel_size(view, pair.along), partial(pair.draw, shared=limits), of_axes=True
+    )
+
+
+def _note(overview: Overview, pairs: Iterable[Crossed]) -> str:
+    view, kinds = overview.view, {pair.limits is None for pair in pairs}
+    said = ["Effects are measured from the overall mean."]
+    if len(view.axes) > 1:
+        said = [
+            "Effects are measured from the overall mean, averaged over the other predictors, and "
+            "drawn on one vertical scale."
+        ]
+    if overview.has_limits:
+        said.append(f"Bands and bars are pointwise {confidence(overview.level)} intervals.")
+    said.append("Grey bars show where the observations lie.")
+    if not view.is_experiment:
+        said.append("A hollow point has few or none.")
+    if False in kinds:
+        said.append(
+            "Lines by group include both main effects, and are faint beyond a group's data."
+        )
+    if True in kinds:
+        said.append("A map shows what a pair adds to its two main effects.")
+    return " ".join(said)

@@ -1,0 +1,55 @@
+"""The works that a report's methods may cite."""
+
+from retrodoe.present.document import Reference
+
+_WORKS = {
+    "Benjamini & Hochberg, 1995": Reference(
+        "Benjamini, Y., & Hochberg, Y. (1995). Controlling the false discovery rate: A practical "
+        "and powerful approach to multiple testing. ",
+        "Journal of the Royal Statistical Society, Series B, 57",
+        "(1), 289\N{EN DASH}300. https://doi.org/10.1111/j.2517-6161.1995.tb02031.x",
+    ),
+    "Binder, 1983": Reference(
+        "Binder, D. A. (1983). On the variances of asymptotically normal estimators from complex "
+        "surveys. ",
+        "International Statistical Review, 51",
+        "(3), 279\N{EN DASH}292. https://doi.org/10.2307/1402588",
+    ),
+    "Fulton et al., 2026": Reference(
+        "Fulton, L. V., Fulton, C. P., Sharma, A., & Tomic, A. (2026). ",
+        "Retrospective orthogonal design: Response-surface reconstruction from observational data",
+        ".",
+    ),
+    "Hoeffding, 1948": Reference(
+        "Hoeffding, W. (1948). A class of statistics with asymptotically normal distribution. ",
+        "The Annals of Mathematical Statistics, 19",
+        "(3), 293\N{EN DASH}325. https://doi.org/10.1214/aoms/1177730196",
+    ),
+    "Rubin, 1987": Reference(
+        "Rubin, D. B. (1987). ",
+        "Multiple imputation for nonresponse in surveys",
+        ". Wiley. https://doi.org/10.1002/9780470316696",
+    ),
+    "Satterthwaite, 1946": Reference(
+        "Satterthwaite, F. E. (1946). An approximate distribution of estimates of variance "
+        "components. ",
+        "Biometrics Bulletin, 2",
+        "(6), 110\N{EN DASH}114. https://doi.org/10.2307/3002019",
+    ),
+    "Scheipl et al., 2012": Reference(
+        "Scheipl, F., Fahrmeir, L., & Kneib, T. (2012). Spike-and-slab priors for function "
+        "selection in structured additive regression models. ",
+        "Journal of the American Statistical Association, 107",
+        "(500), 1518\N{EN DASH}1532.",
+    ),
+    "Sobol', 2001": Reference(
+        "Sobol', I. M. (2001). Global sensitivity indices for nonlinear mathematical models and "
+        "their Monte Carlo estimates. ",
+        "Mathematics and Computers in Simulation, 55",
+        "(1\N{EN DASH}3), 271\N{EN DASH}280. https://doi.org/10.1016/S0378-4754(00)00270-6",
+    ),
+}
+
+
+def cited_in(paragraphs: list[str]) -> list[Reference]:
+    return [work for citation, work in _WORKS.items() if citation in " ".join(paragraphs)]
