@@ -105,7 +105,10 @@ def test_groups_are_not_shifted_along_a_number(frame):
     groups = rod.fit_by("y ~ dose", frame, by="sex", levels=2, completion="main")
     both = rod.fit("y ~ dose + sex", frame, levels=2, completion="main")
     first, second = Figure().subplots(2)
-    for ax in (groups.plot.effect("dose", ax=first), both.plot.interaction("dose", "sex", ax=second)):
+    for ax in (
+        groups.plot.effect("dose", ax=first),
+        both.plot.interaction("dose", "sex", ax=second),
+    ):
         assert_allclose([line.get_xdata() for line in ax.lines[:2]], [[10, 20]] * 2)
 
 
@@ -129,7 +132,9 @@ def test_categories_dates_and_codes_are_shown_as_people_know_them(data):
     axes = Figure().subplots(3)
     for name, ax in zip(fit.levels, axes, strict=True):
         fit.plot.effect(name, level=None, ax=ax)
-    assert words(axes[0].get_xticklabels()) == list(fit.effect("kind")["effect"].sort_values().index)
+    assert words(axes[0].get_xticklabels()) == list(
+        fit.effect("kind")["effect"].sort_values().index
+    )
     assert all(2000 <= int(year) <= 2020 for year in words(axes[1].get_xticklabels()))
     assert_allclose(axes[1].lines[0].get_xdata(), mpl.dates.date2num(fit.effect("day").index))
     assert words(axes[2].get_xticklabels()) == ["renter", "owner"]

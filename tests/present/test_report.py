@@ -82,7 +82,7 @@ def test_it_opens_with_sentences_then_one_table_and_one_figure(fit, page):
     findings, intervals = part(page, "findings"), fit.intervals()
     share, low, high = intervals.loc[(top := intervals["share"].idxmax()), ["share", "low", "high"]]
     assert f"{top} had the largest share, {share:.1%} (95% CI {low:.1%} to {high:.1%}," in findings
-    assert f"cross-validated R² was {fit.r2:.2f}" in findings
+    assert f"Under cross-validation, R² was {fit.r2:.2f}" in findings
     assert f"{fit.support()['unseen']['a:b']:.0%} for a with b" in findings
     assert fit.warnings[0] in findings
     unfolded = re.sub("<details>.*?</details>", "", page, flags=re.DOTALL)
@@ -91,10 +91,10 @@ def test_it_opens_with_sentences_then_one_table_and_one_figure(fit, page):
 
 
 def test_the_amounts_are_those_of_the_true_surface(known_chapters):
-    text, number = prose(known_chapters["findings"]), r"(−?[\d.]+)"  # noqa: RUF001
+    text, number = prose(known_chapters["findings"]), r"(\S*\d)"
     amount = rf"{number} lower \(95% CI {number} to {number}\)"
     span = rf"where down was {number} than where it was {number}"
-    for words, slope in ((r"largest share.*?: mean y was", 2), ("For “female”, mean y was", 1)):
+    for words, slope in ((r"down [^:]*: mean y was", 2), ("For “female”, mean y was", 1)):
         found = re.search(f"{words} {amount} {span}", text).groups()
         estimate, low, high, end, start = (float(n.replace("\N{MINUS SIGN}", "-")) for n in found)
         assert low < estimate < high
@@ -115,7 +115,9 @@ def test_effects_share_a_scale_and_only_a_pair_with_evidence_is_drawn(known_chap
 
 def test_every_work_cited_is_listed(known_chapters):
     *paragraphs, references = known_chapters["methods"].blocks
-    cited = re.findall(r"([A-Z][\w']+)(?: & \w+| et al\.)?, (\d{4})", " ".join(p.text for p in paragraphs))
+    cited = re.findall(
+        r"([A-Z][\w']+)(?: & \w+| et al\.)?, (\d{4})", " ".join(p.text for p in paragraphs)
+    )
     listed = [re.match(r"([\w']+), .*\((\d{4})\)", r.before).groups() for r in references.items]
     assert sorted(cited) == listed
     assert len(listed) >= 5
@@ -133,6 +135,39 @@ def test_an_experiment_is_told_with_the_intervals_of_least_squares():
     ) in prose(chapters["findings"])
     assert "F" in blocks(chapters["lattice"], Table)[0].frame
     assert not {"regression", "shapley", "support"} & chapters.keys()
+
+
+def test_a_binary_response_is_told_in_odds_and_probabilities():
+    rng = np.random.default_rng(5)
+    frame = pd.DataFrame({"dose": rng.integers(2, size=3000), "sex": rng.choice(["f", "m"], 3000)})
+    frame["ill"] = np.where(rng.random(3000) < 0.2 + 0.3 * frame["dose"], "Yes", "No")
+    fit = rod.fit("ill ~ dose + sex", frame, family="binomial")
+    chapters, risks = chapters_of(fit), (frame["ill"] == "Yes").groupby(frame["dose"]).mean()
+    text = prose(chapters["findings"])
+    ratio = re.search(r"odds of ill = Yes were (\S+) times as high .*? dose was 1 as where", text)
+    assert float(ratio[1]) == pytest.approx(np.exp(np.diff(np.log(risks / (1 - risks)))[0]), 0.03)
+    told = re.search(r"probabilities were (\S+)% and (\S+)%", text).groups()
+    assert list(map(float, told)) == pytest.approx(list(100 * risks[::-1]), abs=0.5)
+    assert (
+        f"{fit.r2:.1%} of the deviance, and the area under the ROC curve was {fit.auc:.2f}" in text
+    )
+    assert "Scale: log odds of ill = Yes\nCross-validated deviance explained" in str(fit)
+    (panel,) = blocks(chapters["calibration"], Figure)[0].panels
+    for ax in (drawn(panel), fit.plot.calibration(ax=matplotlib.figure.Figure().add_subplot())):
+        predicted, observed = ax.lines[0].get_xydata().T
+        assert observed == pytest.approx(predicted, abs=0.12)
+        assert np.ptp(predicted) > 0.25
+    scope = {"data": frame}
+    exec("\n".join(call_of(view_of(fit))), scope)
+    assert scope["fit"].family == "binomial"
+
+
+def test_imputations_are_named_and_cited(frame):
+    tables = [frame.assign(idle=frame["idle"] * sign)[:200] for sign in (1, -1, 0.5)]
+    chapters = chapters_of(rod.fit("y ~ down + idle", tables, order=1))
+    assert "in 200 observations, pooling three imputations" in prose(chapters["findings"])
+    assert "Rubin, D. B. (1987). " in [work.before for work in chapters["methods"].blocks[-1].items]
+    assert "fmi" in blocks(chapters["shares"], Table)[0].frame
 
 
 def test_noise_is_not_ranked():
@@ -181,6 +216,7 @@ def test_it_is_small_and_says_what_was_done(page):
         ({"reference": "uniform", "levels": {"a": 3, "b": 4}}, "equal mass on every level"),
         ({"weights": "w", "levels": 4, "where": "a > -2"}, "weighted distribution in this sample"),
         ({"design": rod.Survey(strata="kind"), "levels": 3, "order": 1}, "in this sample"),
+        ({"labels": {"a": "It's a"}, "levels": 3}, "in this sample"),
         ({"reference": "another"}, "in the reference fit's sample"),
     ],
 )

@@ -145,7 +145,8 @@ def extrapolation_warnings(outcome: Outcome) -> list[str]:
         pairs.append(counted(rest, "more pair"))
     found = [
         f"Shares lean on extrapolation, since the data lack many combinations of "
-        f"{', of '.join(pairs)}. Say so when you quote them, or keep one predictor of such a pair."
+        f"{', and of '.join(pairs)}. Say so when you quote them, or keep one predictor of such a "
+        "pair."
     ] * bool(heavy)
     bound = _determined(outcome.overlap)
     if (

@@ -17,6 +17,7 @@ from retrodoe.api.result import Fit
 from retrodoe.api.working import working
 from retrodoe.data.codes import code_warnings
 from retrodoe.data.imputations.preparing import prepare_imputations
+from retrodoe.data.labels import labels_in_use
 from retrodoe.data.prepare import open_data
 from retrodoe.data.request import Request
 from retrodoe.data.sources import Source, locate
@@ -39,6 +40,7 @@ REQUEST_OPTIONS = (
     "stream",
     "imputations",
     "plausible",
+    "labels",
 )
 
 
@@ -60,6 +62,7 @@ def fit(
     where: str | None = None,
     missing: Any = None,
     categories: Mapping[str, Sequence[object]] | None = None,
+    labels: Mapping[str, str] | None = None,
     imputations: str | None = None,
     plausible: Mapping[str, str | Sequence[str]] | None = None,
     read: Mapping[str, Any] | None = None,
@@ -114,6 +117,9 @@ def fit(
         Codes to treat as missing: a dict by column, or a list for all columns.
     categories : dict of lists, optional
         A column's categories in order, which makes it an ordered factor.
+    labels : dict, optional
+        Display names for the summary, figures and reports, by column or by variable as written:
+        ``{"educ": "Years of schooling"}``. Reports fall back on the file's variable labels.
     imputations : str, optional
         For multiply imputed data in one long table: the column that numbers the imputations, such
         as mice's ``".imp"`` or Stata's ``"_mi_m"``. They are pooled by Rubin's rules.
@@ -181,6 +187,11 @@ def fit_source(request: Request, source: Source, *, reference: str | Fit, **opti
     other = reference._model if isinstance(reference, Fit) else None
     like = other.outcome.pipeline.schema if other else None
     prepared = prepare_imputations(request, source, like)
+    of_file = source.attrs.get("labels")
+    labels = labels_in_use(
+        request.labels or {}, of_file, prepared.schema, source.header, request.by
+    )
+    request = replace(request, labels=labels[0] or None, file_labels=labels[1])
     kind = reference if isinstance(reference, str) else "fit"
     settings = check_settings(prepared.schema, reference=kind, **options)
     for message in prepared.warnings:

@@ -85,6 +85,9 @@ def fit(
     ] = None,
     where: Annotated[str | None, _text("A row filter: \"age >= 25 and sex == 'male'\".")] = None,
     missing: shared.Missing = None,
+    labels: Annotated[
+        list[str] | None, _text('A display name: "educ=Years of schooling". Repeatable.')
+    ] = None,
     categories: Annotated[
         list[str] | None, _text("A column's categories in order: COLUMN=A,B,C. Repeatable.")
     ] = None,
@@ -167,6 +170,7 @@ def fit(
         validation_size=validation_size,
         where=where,
         missing=shared.missing_codes(missing),
+        labels=shared.display_names(labels),
         categories=shared.by_column("--categories", categories),
         imputations=imputations,
         plausible=shared.plausible_values(plausible),

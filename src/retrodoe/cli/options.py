@@ -3,6 +3,7 @@
 import csv
 import functools
 import inspect
+import re
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -67,6 +68,16 @@ def by_column(
         if not equals:
             raise RODError(f"Write {flag} as {form}, not '{entry}'.")
         found.setdefault(name.strip(), []).extend(items(values))
+    return found or None
+
+
+def display_names(entries: list[str] | None) -> dict[str, str] | None:
+    """A label may hold commas and equals signs, and a name may be a comparison like a >= 2."""
+    found = {}
+    for entry in entries or ():
+        if not (parts := re.fullmatch(r"(.+?)(?<![<>!=])=(?!=)(.*)", entry, re.DOTALL)):
+            raise RODError(f"Write --labels as COLUMN=LABEL, not '{entry}'.")
+        found[parts[1].strip()] = parts[2]
     return found or None
 
 

@@ -78,7 +78,7 @@ def _of_fit(fit: Fit, flags: Collection[str], options: TableOptions) -> _Forms:
         "test_r2",
         "r2",
     )
-    names += ("family", "event", "auc", "dispersion")
+    names += ("family", "event", "auc", "dispersion", "labels")
     forms = _Forms({"version": __version__} | {name: getattr(fit, name) for name in names})
     view = view_of(fit)
     forms.json["exposure"] = view.exposure

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from retrodoe.data.families import FAMILIES, GAUSSIAN, Family, check_family
+from retrodoe.data.labels import checked_labels, spelt_as
 from retrodoe.data.replicates import replicate_columns
 from retrodoe.data.schema import Missing
 from retrodoe.data.survey import Survey
@@ -38,6 +39,8 @@ class Request:
     exposure: str | None = None
     imputations: str | None = None
     plausible: Mapping[str, str | tuple[str, ...]] | None = None
+    labels: Mapping[str, str] | None = None
+    file_labels: Mapping[str, str] = field(default_factory=dict)  # filled in by the fit
 
     def __post_init__(self) -> None:
         check_family(self.family, self.exposure)
@@ -55,6 +58,8 @@ class Request:
                 'imputations= names the column that numbers them, like ".imp". Nothing is imputed '
                 "here: pass your completed tables, as one long table or as a list."
             )
+        if self.labels is not None:
+            object.__setattr__(self, "labels", checked_labels(self.labels))
         if self.plausible is not None:
             columns = {str(name): _columns(name, given) for name, given in self.plausible.items()}
             object.__setattr__(self, "plausible", columns)
@@ -91,7 +96,7 @@ class Request:
             return name
 
         try:
-            parse_formula(self.formula, note)
+            written = [factor.label for factor in parse_formula(self.formula, note).factors]
         except RODError:
             return None  # the error is better told once the columns are known
         if self.where is not None:
@@ -99,6 +104,7 @@ class Request:
         roles = (self.weights, design.strata, design.clusters, design.fpc, self.by, *replicates)
         roles += (self.exposure, self.imputations)
         keyed = [*(self.categories or ()), *(self.missing if _by_column(self.missing) else ())]
+        keyed += [name for name in self.labels or () if not spelt_as(name, written)]
         return list(dict.fromkeys([*names, *(n for n in (*roles, *keyed) if isinstance(n, str))]))
 
 

@@ -19,10 +19,9 @@ def comparison_text(comparison: ComparisonTables, level: float) -> str:
         }
         title = f"On the test rows, with {100 * level:g}% bootstrap intervals"
         parts.append(f"{title}\n{text.table(pd.DataFrame(shown, scores.index))}")
-    shares = ranges[["share"]].assign(
-        OLS=_spans(ranges, "ols_min", "ols_max", ".1%"),
-        POLY=_spans(ranges, "poly_min", "poly_max", ".1%"),
-    )
+    models = [model for model in ("ols", "glm", "poly") if f"{model}_min" in ranges]
+    spans = {m.upper(): _spans(ranges, f"{m}_min", f"{m}_max", ".1%") for m in models}
+    shares = ranges[["share"]].assign(**spans)
     parts.append(f"ROD's share, and sequential shares over term orders\n{text.table(shares)}")
     parts += map(text.paragraph, comparison.notes)
     if len((both := side_by_side(comparison.shapley)).frame) > 1:

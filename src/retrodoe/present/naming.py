@@ -9,6 +9,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from retrodoe.data.responses import event_phrase
 from retrodoe.data.schema import Schema, Variable
 from retrodoe.formula.columns import DATE, number_in
 from retrodoe.formula.expression import Node
@@ -18,6 +19,8 @@ from retrodoe.present.formats import cell
 TIMES = " \N{MULTIPLICATION SIGN} "
 _DIGITS = 8
 _ANSWERS = {"yes", "no", "true", "false"}
+_AFFIRMED = {" = 1", " = yes", " = true"}  # which a label such as "Smokes" already says
+_QUOTED = re.compile(r"(?<!\w)'(.+?)'(?!\w)")
 _FAMILY = re.compile(r" \((?:non)?linear\)$|\[.*\]$|\^\d+$")
 
 
@@ -57,6 +60,21 @@ class Names:
     @property
     def response(self) -> str:
         return self.variable(self._schema.response)
+
+    @property
+    def outcome(self) -> str:
+        """The response; or for a binary one its event, such as "smoker = Yes"."""
+        response = self._schema.response
+        phrase = event_phrase(response, self._schema.family) or response.label
+        event = phrase.removeprefix(response.label)
+        is_labelled = self.response != response.label
+        return self.response + event * (not is_labelled or event.casefold() not in _AFFIRMED)
+
+    @property
+    def surface(self) -> str:
+        """What the surface measures."""
+        scale = self._schema.family.scale_name
+        return f"{scale} of {self.outcome}" if scale else self.response
 
     @cached_property
     def predictors(self) -> list[str]:
@@ -113,6 +131,4 @@ class Names:
         """With labels for the names that a sentence quotes, or pairs with a percentage."""
         for (a, first), (b, second) in combinations(self._shown.items(), 2):
             text = text.replace(f" of {a} and {b} (", f" of {first} and {second} (")
-        for name, label in self._shown.items():
-            text = text.replace(f"'{name}'", f"'{label}'")
-        return text
+        return _QUOTED.sub(lambda quoted: f"'{self.row(quoted[1])}'", text)

@@ -32,7 +32,8 @@ class Overview:
                     terms = view.fit.intervals(level).join(view.fit.tests()[["p", "q"]])
             except RODError as error:
                 self.warnings.append(f"There are no intervals or tests. {error}")
-        self.terms = terms.reindex(columns=["share", "adjusted", "low", "high", "p", "q"])
+        columns = ["share", "adjusted", "low", "high", "p", "q", *terms.filter(["fmi"])]
+        self.terms = terms.reindex(columns=columns)
         self.has_limits = bool(self.terms["low"].notna().any())
         self.has_tests = bool(self.terms["p"].notna().any())
         self.has_signal = NO_SIGNAL not in (*self.warnings, *view.fit.warnings)
@@ -76,7 +77,9 @@ class Overview:
         if self.has_limits:
             weights = 1.0 * np.isin(np.arange(len(self.terms)), places)
             with collected_warnings():  # the terms' own intervals have given them
-                row = self.view.summed_shares(weights[None], self.level).iloc[0]
+                row = self.view.summed_shares(weights[None], self.level).iloc[0].copy()
+            # Whatever one of the terms could be, their sum could be too.
+            row["high"] = np.maximum(row["high"], self.terms["high"].iloc[places].max())
         return row.reindex(self.terms.columns)
 
     def rows(

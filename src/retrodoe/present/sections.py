@@ -115,7 +115,7 @@ def _slopes(view: FitView, options: TableOptions) -> Content:
     guide = (
         "The change for one unit more (a day, for a date), or from the first category. An average "
         "slope can be near zero where a curve rises and falls."
-    )
+    ) + f" The unit is the {view.scale_name}." * bool(view.scale_name)
     table = view.fit.slopes(level=options.limits_level)
     return Content([Table("slopes", title, table, guide=guide)])
 

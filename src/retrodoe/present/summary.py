@@ -119,7 +119,13 @@ def _levels_line(view: FitView) -> str:
 
 
 def _scores(view: FitView) -> list[tuple[str, str]]:
-    fit = view.fit
+    fit, name = view.fit, "deviance explained" if view.scale_name else "R-squared"
+    found = [("Scale", view.names.surface)] if view.scale_name else []
+    if not np.isnan(view.dispersion):
+        found = [("Scale", f"{view.names.surface}; dispersion {view.dispersion:.2f}")]
     if view.is_cross_validated:
-        return [("Cross-validated R-squared", f"{fit.r2:z.3f}")]
-    return [] if np.isnan(fit.test_r2) else [("R-squared on held-out rows", f"{fit.test_r2:z.3f}")]
+        auc = "" if np.isnan(view.auc) else f"; AUC {view.auc:.3f}"
+        found.append((f"Cross-validated {name}", f"{fit.r2:z.3f}{auc}"))
+    elif not np.isnan(fit.test_r2):
+        found.append((f"{name.capitalize()} on held-out rows", f"{fit.test_r2:z.3f}"))
+    return found

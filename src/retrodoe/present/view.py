@@ -11,7 +11,6 @@ import pandas as pd
 from retrodoe.analysis.patterns import Patterns
 from retrodoe.arrays import Floats
 from retrodoe.data.request import Request
-from retrodoe.data.responses import event_phrase
 from retrodoe.data.schema import Schema
 from retrodoe.fitting.settings import Settings
 from retrodoe.lattice.axis import Axis
@@ -58,6 +57,8 @@ class FitTables(Protocol):
     @property
     def r2(self) -> float: ...
     @property
+    def imputations(self) -> int: ...
+    @property
     def auc(self) -> float: ...
     @property
     def dispersion(self) -> float: ...
@@ -67,7 +68,7 @@ class FitTables(Protocol):
     def warnings(self) -> tuple[str, ...]: ...
     def anova(self, *, split: bool = ...) -> pd.DataFrame: ...
     def importance(self, level: float | None = ..., sets: Any = ...) -> pd.DataFrame: ...
-    def effect(self, *names: str, level: float | None = ...) -> pd.DataFrame: ...
+    def effect(self, *names: str, level: float | None = ..., scale: str = ...) -> pd.DataFrame: ...
     def slopes(self, *, level: float | None) -> pd.DataFrame: ...
     def cells(self) -> pd.DataFrame: ...
     def selection(self) -> pd.DataFrame: ...
@@ -116,6 +117,7 @@ class FitView:
     rule_smooths: bool  # whether the rule is made for lattices that are mostly empty
     keeps_means: bool  # whether an occupied cell's value is its mean
     is_experiment: bool  # balanced on the predictors' own values
+    has_one_variance: bool  # whether tests and intervals rest on the residual mean square
     patterns: Patterns
     # The columns of `intervals`, for rows of weights on the terms and a confidence level.
     summed_shares: Callable[[Floats, float], pd.DataFrame]
@@ -128,11 +130,6 @@ class FitView:
     @property
     def family(self) -> str:
         return self.schema.family.name
-
-    @property
-    def event(self) -> str | None:
-        """Such as "smoker = Yes"; None unless binomial."""
-        return event_phrase(self.schema.response, self.schema.family)
 
     @property
     def scale_name(self) -> str | None:

@@ -13,7 +13,10 @@ _MUCH_FILLED = 0.02  # of the reference measure
 _MUCH_UNSEEN = 0.2  # of a pair's reference measure
 _MUCH_NOISE = 0.08  # of the total sum of squares
 
-NO_SIGNAL = "The surface cannot be told from noise, so any division of the shares is possible."
+NO_SIGNAL = (
+    "The surface cannot be told from noise, so any division of the shares is possible. Do not rank "
+    "the predictors by them."
+)
 
 
 def signal_warnings(outcome: Outcome) -> list[str]:
@@ -29,7 +32,7 @@ def regime_warnings(outcome: Outcome, squares: Squares | None, design_df: float)
     if design_df < _FEW_DF and not (squares and squares.one_variance):
         found.append(
             f"The variances have only {design_df:.0f} df, too few for the "
-            "intervals and tests to be more than a rough guide."
+            "intervals and tests to be more than a rough guide. Report that number with them."
         )
     return found
 
@@ -47,7 +50,7 @@ def _of_linear_fit(outcome: Outcome, squares: Squares) -> list[str]:
         found.append(
             f"Much of the reference measure of {listing(map(pipeline.name_of, pairs), 3)} has no "
             "rows. The intervals take the surface there partly on trust, and can be somewhat too "
-            "short."
+            "short. Say so when you quote them."
         )
     noisy = (squares.rarity > 1 / _FEW_ROWS) & (squares.bias > _MUCH_NOISE * squares.observed.sum())
     if noisy.any():

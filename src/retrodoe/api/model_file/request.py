@@ -42,12 +42,18 @@ def write_request(request: Request) -> dict[str, Any]:
         "plausible": list((request.plausible or {}).items()),
         "family": request.family,
         "exposure": request.exposure,
+        "labels": list((request.labels or {}).items()),
+        "file_labels": list(request.file_labels.items()),
     }
 
 
 def read_request(field: Field) -> Request:
     def by_column(entries: Field) -> dict[str, tuple[object, ...]]:
         return {name.text(): read_codes(codes) for name, codes in entries.pairs()}
+
+    def labels(key: str) -> dict[str, str]:
+        entries = field[key].pairs() if key in field.value else ()  # not in format 1
+        return {name.text(): label.text() for name, label in entries}
 
     weights = field["weights"].optional(Field.text)
     return Request(
@@ -66,6 +72,8 @@ def read_request(field: Field) -> Request:
         stream=field["stream"].optional(Field.flag),
         by=field["by"].optional(Field.text),
         group=field["group"].optional(Field.text),
+        labels=labels("labels") or None,
+        file_labels=labels("file_labels"),
         **_read_imputed(field) if "imputations" in field.value else {},  # not in format 1
         # Format 1 has neither.
         family=field["family"].text() if "family" in field.value else "gaussian",

@@ -30,6 +30,12 @@ class Attributes(State):
         return self._model.settings.method
 
     @property
+    def labels(self) -> dict[str, str]:
+        """The display names that reports use: those given, and otherwise the data file's."""
+        request = self._model.request
+        return {**request.file_labels, **(request.labels or {})}
+
+    @property
     def family(self) -> str:
         """``"gaussian"``, ``"binomial"`` or ``"poisson"``."""
         return self._model.request.family

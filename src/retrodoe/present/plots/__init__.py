@@ -122,6 +122,16 @@ class Plots:
         pairs.support(ax, pair)
         return ax
 
+    def calibration(self, *, ax: Axes | None = None) -> Axes:
+        """For a binary response, observed proportions by tenth of the cross-validated risk."""
+        if (table := self._view.calibration()) is None:
+            raise RODError(
+                'This figure needs a fit with family="binomial" that has held-out predictions.'
+            )
+        ax = style.canvas(ax, style.SQUARE)
+        curves.calibration(ax, self._view, table)
+        return ax
+
     def selection(self, *, ax: Axes | None = None) -> Axes:
         """Validation R² by level count and completion rule: `Fit.selection`.
 

@@ -1,4 +1,4 @@
-"""Effects along their predictors, and validation scores along the level count."""
+"""Effects along their predictors, calibration, and validation scores."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -25,7 +25,7 @@ _MOST_MARKED = 20
 
 
 def vertical_title(view: FitView, ending: str = "centred") -> str:
-    return style.label(f"{view.names.response}, {ending}", 26, 4)
+    return style.label(f"{view.names.surface}, {ending}", 26, 4)
 
 
 def _is_curve(scale: Scale) -> bool:
@@ -187,6 +187,16 @@ def limits_with_rows(view: FitView, at: int, tables: Iterable[pd.DataFrame]) -> 
     """The vertical limits of `lines`, which an extrapolated stretch may run past."""
     ordered = view.axes[at].ordered
     return vertical_limits(t[_within_rows(t["rows"].to_numpy(), ordered=ordered)] for t in tables)
+
+
+def calibration(ax: Axes, view: FitView, table: pd.DataFrame) -> None:
+    ax.plot(table["predicted"].to_numpy(), table["observed"].to_numpy(), "o", color=style.BLUE)
+    most = 1.06 * table[["predicted", "observed"]].to_numpy().max()
+    ax.plot([0, 1], [0, 1], color=style.GREY, linewidth=0.8, zorder=1)
+    ax.set(xlim=(-most / 40, most), ylim=(-most / 40, most), aspect="equal")
+    ax.set_xlabel(style.label(f"Predicted probability of {view.names.outcome}", 36, 4))
+    ax.set_ylabel("Observed proportion")
+    style.open_frame(ax)
 
 
 def selection(ax: Axes, table: pd.DataFrame) -> None:

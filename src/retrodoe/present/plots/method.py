@@ -31,6 +31,11 @@ class Steps:
                 "The picture of the method needs a fit of two predictors, both numbers, dates or "
                 "ordered categories. For any other pair, use plot.heatmap and plot.support."
             )
+        if view.scale_name:
+            raise RODError(
+                "The picture of the method sets rows beside the surface, which here is on another "
+                f"scale, the {view.scale_name}. Use plot.heatmap and plot.support."
+            )
         assert view.some_rows is not None
         self._view, self._pair = view, Pair(view, 0, 1)
         self._points = view.some_rows(_MOST_ROWS)

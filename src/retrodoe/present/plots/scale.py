@@ -26,7 +26,7 @@ def roomy(size: Size, view: FitView, x: str, y: str | None = None) -> Size:
         names = schema.predictors[schema.position(name)].kind.labels
         grown[side] = max(grown[side], 1.6 + _A_NAME * min(len(names), _MOST_NAMES))
         longest = min(max(map(len, names), default=0), _LONGEST_NAME)
-        grown[1 - side] += 0.05 * max(longest - 12, 0)
+        grown[1 - side] += 0.065 * max(longest - 12, 0)
     return grown[0], grown[1]
 
 

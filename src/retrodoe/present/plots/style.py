@@ -28,6 +28,7 @@ Panels = Sequence[Axes] | np.ndarray
 CURVE: Size = (4.4, 3.1)
 PANEL: Size = (2.3, 1.9)  # of the axes alone, in a figure of several effects
 MAP: Size = (4.8, 3.9)
+SQUARE: Size = (3.7, 3.6)
 SOLID: Size = (4.8, 4.3)
 _LEGEND_ROWS = 8  # a longer legend stands beside the axes
 

@@ -73,12 +73,13 @@ def shares(ax: Axes, table: pd.DataFrame, level: float | None, top: int) -> None
 
 def ranges(ax: Axes, table: pd.DataFrame, top: int) -> None:
     """`table` is `Comparison.ranges`."""
-    shown = table.iloc[largest(table[["share", "ols_max"]].max(axis=1), top)]
+    linear = "ols" if "ols_max" in table else "glm"
+    shown = table.iloc[largest(table[["share", f"{linear}_max"]].max(axis=1), top)]
     shown = shown.iloc[largest(shown["share"], top)]
     rows = np.arange(len(shown))
     (single,) = ax.plot(shown["share"].to_numpy(), rows, "D", color=style.INK, ms=5, zorder=4)
     entries = [(single, "ROD")]
-    for name, shift, colour in (("ols", -0.24, style.BLUE), ("poly", 0.24, "#e69f00")):
+    for name, shift, colour in ((linear, -0.24, style.BLUE), ("poly", 0.24, "#e69f00")):
         low, high = shown[f"{name}_min"].to_numpy(), shown[f"{name}_max"].to_numpy()
         if (known := ~np.isnan(low)).any():
             # The outline keeps a range of no width visible.

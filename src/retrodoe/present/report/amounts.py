@@ -1,12 +1,14 @@
 """Effects as phrases, in the response's own units."""
 
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from retrodoe.analysis.patterns import Change, Moderation, Pattern, Shape
-from retrodoe.present.formats import confidence
+from retrodoe.errors import RODError
+from retrodoe.present.formats import confidence, percent
 from retrodoe.present.view import FitView
 from retrodoe.present.wording import has_two_values, spelt
 
@@ -43,17 +45,25 @@ class Amounts:
 
     @property
     def _logged(self) -> str | None:
-        return self.view.names.unlogged(self.view.schema.response)
+        return None if self.view.scale_name else self.view.names.unlogged(self.view.schema.response)
 
     @property
     def _subject(self) -> tuple[str, str]:
         """With its verb; and the same with a pronoun."""
+        names = self.view.names
+        if self.view.family == "binomial":
+            return f"the odds of {names.outcome} were", "they were"
+        if self.view.exposure:
+            return f"the rate of {names.response} was", "it was"
         if self._logged:
             return f"the geometric mean of {self._logged} was", "it was"
-        return f"mean {self.view.names.response} was", "it was"
+        return f"mean {names.response} was", "it was"
 
     def _amount(self, change: Change) -> str:
         values = np.array([change.estimate, change.low, change.high])
+        if self.view.scale_name:
+            estimate, low, high = rounded(*np.exp(np.minimum(values, _LARGEST_LOG)))
+            return f"{estimate} times as high ({confidence(self.level)} CI {low} to {high})"
         if self._logged:
             values = 100 * np.expm1(np.minimum(values, _LARGEST_LOG))
         if change.estimate < 0:
@@ -62,17 +72,20 @@ class Amounts:
         side = "lower" if change.estimate < 0 else "higher"
         return f"{estimate} {side} ({confidence(self.level)} CI {low} to {high})"
 
+    def _value(self, at: int, value: float) -> str:
+        return re.sub("^-", "\N{MINUS SIGN}", self.view.names.value(at, value))
+
     def _place(self, at: int, value: float, *, again: bool = False) -> str:
         names = self.view.names
         if names.is_word(at, value):
             return f"for “{names.value(at, value)}”"
-        return f"where {'it' if again else names.quoted(at)} was {names.value(at, value)}"
+        return f"where {'it' if again else names.quoted(at)} was {self._value(at, value)}"
 
     def _compared(self, at: int, change: Change, *, again: bool = False) -> str:
-        than, names = "than", self.view.names
+        than, names = "as" if self.view.scale_name else "than", self.view.names
         end, start = self._place(at, change.end), self._place(at, change.start, again=True)
         if again and not (names.is_word(at, change.end) or names.is_word(at, change.start)):
-            end, start = (f"at {names.value(at, value)}" for value in (change.end, change.start))
+            end, start = (f"at {self._value(at, value)}" for value in (change.end, change.start))
         elif names.is_word(at, change.end):
             start = self._place(at, change.start)
         return f"{self._amount(change)} {end} {than} {start}"
@@ -93,6 +106,19 @@ class Amounts:
             count = spelt(int(axis.populated.sum()))
             return f"{subject} {first}, the widest clear gap among {count} categories"
         return f"{subject} {first}"
+
+    def as_risks(self, at: int, pattern: Pattern) -> list[str]:
+        """For a binary response, a sentence that puts an odds ratio as two probabilities."""
+        view, axis = self.view, self.view.axes[at]
+        if view.family != "binomial" or len(pattern.changes) != 1:
+            return []
+        try:
+            risks = view.fit.effect(view.schema.names[at], scale="response")["effect"]
+        except RODError:  # with blocks, a model file needs its rows
+            return []
+        (change,) = pattern.changes
+        end, start = np.interp([change.end, change.start], axis.knots, risks)
+        return [f"The average predicted probabilities were {percent(end)} and {percent(start)}."]
 
     def of_pair(self, found: Moderation) -> str:
         subject, again = self._subject

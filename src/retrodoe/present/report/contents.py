@@ -33,6 +33,8 @@ _MOST_PREDICTORS, _MOST_INTERACTIONS = 40, 6
 def document_of(subject: FitView | GroupsView, options: TableOptions) -> Document:
     """What cannot be computed is left out, and the document says why."""
     view, grouped = (subject, None) if isinstance(subject, FitView) else (subject.pooled, subject)
+    view = replace(view, labels=_labels(view))
+    grouped = grouped and replace(grouped, pooled=view)
     results = Results(view, grouped, options)
     overview = results.overview
     with results.about("findings"):
@@ -63,11 +65,20 @@ def document_of(subject: FitView | GroupsView, options: TableOptions) -> Documen
         ),
     ]
     said = {*warnings, *view.fit.notes}
+    chapters = [_with_warnings(chapter, results, said) for chapter in chapters]
     return Document(
-        f"What accounts for the variation in {view.names.response}",
+        f"What accounts for the variation in {view.names.outcome}",
         f"Retrospective Orthogonal Design (ROD): {view.fit.formula}",
-        [_with_warnings(chapter, results, said) for chapter in chapters],
+        [chapter for chapter in chapters if chapter.blocks],
     )
+
+
+def _labels(view: FitView) -> dict[str, str]:
+    """Prose also calls a factor by its column, and not C(column)."""
+    labels, schema = {**view.request.file_labels, **view.labels}, view.schema
+    factors = (v for v in (*schema.predictors, *schema.blocks) if v.node.op == "C")
+    columns = (str(v.node.args[0].value) for v in factors if v.node.args[0].op == "column")
+    return {name: name for name in columns} | labels
 
 
 def _lacking(view: FitView) -> list[str]:
@@ -103,7 +114,9 @@ def _first_table(overview: Overview) -> Table:
         notes.append("A direction is stated only as far as the intervals establish it.")
         if overview.interactions[1:]:
             notes.append("Interactions without evidence, and the smallest, are added up.")
-    title = f"Shares of the modelled variation in {view.names.response}"
+    title = (
+        f"Shares of the modelled variation in {'the ' * bool(view.scale_name)}{view.names.surface}"
+    )
     shares = ("Share", "Corrected")
     return Table("overview", title, frame.rename_axis("Term"), notes=tuple(notes), shares=shares)
 

@@ -6,7 +6,7 @@ from retrodoe.analysis.support import LATTICE
 from retrodoe.present.document import Block, Chapter, Figure, Paragraph
 from retrodoe.present.formats import confidence, percent
 from retrodoe.present.pictures import Picture
-from retrodoe.present.plots import Plots, style, terms
+from retrodoe.present.plots import Plots, curves, style, terms
 from retrodoe.present.plots.scale import roomy
 from retrodoe.present.report.results import Results
 from retrodoe.present.tables import Table, largest, modelled, ranked
@@ -22,6 +22,7 @@ def diagnostics(results: Results, smaller_effects: Figure | None) -> list[Chapte
         if smaller_effects is None
         else ("Smaller effects, and average slopes", [smaller_effects]),
         "gaps": ("Differences between the groups", []),
+        "calibration": ("Calibration of the probabilities", _calibration(results)),
         "support": ("What rests on extrapolation", _support(results)),
         "shapley": ("Shares of the observed R²", _shapley(results)),
         "regression": ("Comparison with regression", _regression(results)),
@@ -29,16 +30,14 @@ def diagnostics(results: Results, smaller_effects: Figure | None) -> list[Chapte
     }
     others = (key for key in results.by_chapter if key not in (*written, "coefficients", "groups"))
     written |= {key: (key.capitalize(), []) for key in others}
-    found = [
-        Chapter(key, title, [*blocks, *results.shown(key)], is_diagnostic=True)
-        for key, (title, blocks) in written.items()
-    ]
-    return [
-        chapter
-        for chapter in found
-        if results.warnings.get(chapter.key)
-        or not all(isinstance(block, Paragraph) for block in chapter.blocks)
-    ]
+    found = []
+    for key, (title, blocks) in written.items():
+        blocks = [*blocks, *results.shown(key)]
+        if all(isinstance(block, Paragraph) for block in blocks):
+            blocks = []
+        if blocks or results.warnings.get(key):
+            found.append(Chapter(key, title, blocks, is_diagnostic=True))
+    return found
 
 
 def _shares(results: Results) -> list[Block]:
@@ -54,6 +53,8 @@ def _shares(results: Results) -> list[Block]:
     guide = ""
     if overview.has_limits:
         guide = f"low and high are the share's {confidence(overview.level)} limits."
+    if "fmi" in table:
+        guide += " fmi is the fraction of missing information."
     if view.settings.has_one_share:
         table = table.drop(columns="adjusted")
     if overview.has_tests:
@@ -66,6 +67,24 @@ def _shares(results: Results) -> list[Block]:
         )
     every = Table("terms", "Every term", ranked(table, table["share"]), guide=guide.strip())
     return [results.for_the_page(every), *blocks]
+
+
+def _calibration(results: Results) -> list[Block]:
+    if (table := results.view.calibration()) is None:
+        return []
+    note = (
+        "The observations are grouped by tenths of their probability, as predicted by a fit that "
+        "was made without them. Points near the diagonal show good calibration."
+    )
+    title = "Observed against predicted"
+    picture = Picture(
+        title, style.SQUARE, partial(curves.calibration, view=results.view, table=table)
+    )
+    return [Figure(title, [picture], note)]
+
+
+def _deviance(results: Results) -> str:
+    return " Here every R² is a part of the deviance." * bool(results.view.scale_name)
 
 
 def _support(results: Results) -> list[Block]:
@@ -102,7 +121,7 @@ def _shapley(results: Results) -> list[Block]:
         "independent; here it includes an even part of each of its interactions. Its Shapley share "
         "asks how much of the R² in these rows it accounts for, and so credits it for what it has "
         "in common with other predictors."
-    )
+    ) + _deviance(results)
     if both is None or both.frame.isna().all().any() or len(both.frame) < 2:
         return [Paragraph(words)]
     title = "ROD's share beside the share of the observed R²"
@@ -114,7 +133,11 @@ def _shapley(results: Results) -> list[Block]:
 
 def _regression(results: Results) -> list[Block]:
     view, ranges = results.view, results.frame("ranges")
-    words = "OLS is linear regression on the same rows, and POLY adds squares and products."
+    linear = {"binomial": "GLM is logistic", "poisson": "GLM is Poisson"}.get(
+        view.family, "OLS is linear"
+    )
+    words = f"{linear} regression on the same rows, and POLY adds squares and products."
+    words += _deviance(results)
     if ranges is None or len(view.terms) == 1 or ranges["share"].isna().all():
         return [Paragraph(words)]
     note = (

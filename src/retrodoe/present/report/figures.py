@@ -46,9 +46,9 @@ def effect_figures(overview: Overview) -> tuple[Figure, Figure | None]:
     first = [*mains[:count], *first_pairs]
     rest = [at for at in (*mains, *pairs) if at not in first]
     which = f"The {spelt(_FIRST_EFFECTS)} largest main" if mains[count:] else "Main"
-    title = f"{which} effects on {view.names.response}"
+    title = f"{which} effects on {view.names.outcome}"
     if len(view.axes) == 1:
-        title = f"The effect of {view.names.predictors[0]} on {view.names.response}"
+        title = f"The effect of {view.names.predictors[0]} on {view.names.outcome}"
     if first_pairs:
         title += f", and the leading interaction{'s' * bool(first_pairs[1:])}"
     more = "Smaller effects, on the scale of Figure 1"

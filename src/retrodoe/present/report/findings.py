@@ -41,28 +41,40 @@ def _opening(overview: Overview) -> str:
     blocks = [names.variable(block) for block in view.schema.blocks]
     adjusted = f", adjusting for {joined(blocks)}" if blocks else ""
     weighted = "weighted " * (view.request.weights is not None)
+    subject = names.surface if view.scale_name else f"mean of {names.response}"
+    pooled = ""
+    if view.fit.imputations:
+        kind = "plausible values" if view.request.plausible else "imputations"
+        pooled = f", pooling {spelt(view.fit.imputations)} {kind}"
     said = [
-        f"We modelled the mean of {names.response} as a function of {listed}{adjusted}, in "
-        f"{counted(view.cells.rows, weighted + 'observation')}.",
+        f"We modelled the {subject} as a function of {listed}{adjusted}, in "
+        f"{counted(view.cells.rows, weighted + 'observation')}{pooled}.",
         *_prediction(view),
     ]
     if count > 1 and not overview.is_flat:
         measure = "" if view.is_experiment else ", as if the predictors varied independently"
+        scale = f" in {view.scale_name}" if view.scale_name else ""
         said.append(
-            f"Shares divide the variation that the predictors account for{measure}, and add up to "
-            "100%. Each effect is averaged over the other predictors."
+            f"Shares divide the variation{scale} that the predictors account for{measure}, and add "
+            "up to 100%. Each effect is averaged over the other predictors."
         )
     return " ".join(said)
 
 
 def _prediction(view: FitView) -> list[str]:
     fit = view.fit
-    score, name = (fit.r2, "cross-validated R²") if view.is_cross_validated else (fit.test_r2, "")
+    score = fit.r2 if view.is_cross_validated else fit.test_r2
     if np.isnan(score):
         return []
-    name = name or f"R² on {counted(fit.n - view.cells.rows, 'further observation')}"
-    useless = ", so the model predicted no better than a constant" * (score <= 0)
-    return [f"The {name} was {score:z.2f}{useless}.".replace(" -", " \N{MINUS SIGN}")]
+    where = "Under cross-validation"
+    if not view.is_cross_validated:
+        where = f"On {counted(fit.n - view.cells.rows, 'further observation')}"
+    if score <= 0:
+        return [f"{where}, the model predicted no better than a constant."]
+    if view.scale_name is None:
+        return [f"{where}, R² was {score:.{2 if 0.01 <= score < 0.99 else 3}f}."]
+    auc = "" if np.isnan(view.auc) else f", and the area under the ROC curve was {view.auc:.2f}"
+    return [f"{where}, the model explained {percent(score)} of the deviance{auc}."]
 
 
 def _p(p: float) -> str:
@@ -98,6 +110,8 @@ def _predictors(overview: Overview) -> list[str]:
             f": {amounts.of_predictor(at, overview.patterns[at])}" if overview.has_tests else ""
         )
         said.append(f"{names[at]} {verb} {_share(overview, terms.iloc[at])}{clause}.")
+        if at in overview.patterns:
+            said += amounts.as_risks(at, overview.patterns[at])
         if leads and overview.has_limits and len(ranked) > 1:
             said += _lead(overview, *ranked[:2])
     if smaller := evident[len(described) :]:
@@ -129,7 +143,8 @@ def _lead(overview: Overview, first: int, second: int) -> list[str]:
     limits = f"{low:z.1f} to {high:z.1f}".replace("-", "\N{MINUS SIGN}")
     verdict = "clearly exceeded" if low > 0 else "was not clearly larger than"
     return [
-        f"That share {verdict} the share of {view.names.predictors[second]} "
+        f"The share of {view.names.predictors[first]} {verdict} that of "
+        f"{view.names.predictors[second]} "
         f"({confidence(overview.level)} CI for the difference {limits} percentage points)."
     ]
 
@@ -170,7 +185,9 @@ def _interactions(overview: Overview) -> list[str]:
     if not every:
         return []
     shares = overview.terms["share"].to_numpy()
-    described = [at for at in overview.leading_interactions(_DESCRIBED_PAIRS) if shares[at] >= _TINY]
+    described = [
+        at for at in overview.leading_interactions(_DESCRIBED_PAIRS) if shares[at] >= _TINY
+    ]
     pairs, amounts = overview.moderations(described), Amounts(view, overview.level)
     said = _evidence(overview) if overview.has_tests and len(every) > 1 else []
     for at in described:

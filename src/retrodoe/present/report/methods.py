@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from retrodoe.analysis.inference.experiments import has_one_variance, pooling_notes
 from retrodoe.errors import counted
 from retrodoe.present.formats import confidence
 from retrodoe.present.overview import Overview
@@ -40,6 +39,13 @@ def _rows(view: FitView) -> list[str]:
             f"Of {counted(view.fit.n + total, 'observation')}, {total:,} "
             f"{'was' if total == 1 else 'were'} excluded ({reasons})."
         )
+    if count := view.fit.imputations:
+        kind = "plausible values" if view.request.plausible else "imputations"
+        said.append(
+            f"Each of {count} {kind} was fitted on one lattice, and the results were pooled by "
+            "Rubin's rules (Rubin, 1987), with small-sample degrees of freedom (Barnard & Rubin, "
+            "1999)."
+        )
     if isinstance(weights := view.request.weights, str):
         said.append(f"The sampling weight was {weights}.")
     return said
@@ -48,7 +54,7 @@ def _rows(view: FitView) -> list[str]:
 def _surface(view: FitView) -> list[str]:
     blocks = [view.names.variable(block) for block in view.schema.blocks]
     adjusted = f", adjusted for {joined(blocks)}" if blocks else ""
-    if view.is_experiment:
+    if view.is_experiment and view.scale_name is None:
         return [f"The design was balanced, so each cell was estimated by its mean{adjusted}."]
     lattice = "a lattice of the predictors' values"
     if view.settings.reference == "fit":
@@ -63,13 +69,27 @@ def _surface(view: FitView) -> list[str]:
             f"Each occupied cell kept {mean}{adjusted}.",
             "No cell was empty." if view.cells.is_full else empty,
         ]
+    verb = "were" if view.family == "binomial" else "was"
+    shapes = "curves, steps and interactions" if view.axes[1:] else "curves and steps"
     return [
-        f"The mean response was estimated on {lattice}{adjusted}.",
+        f"The {view.scale_name or 'mean response'} {verb} estimated on "
+        f"{lattice}{adjusted}{_likelihood(view)}.",
         "The estimate is the posterior mean of a hierarchical model with a trend for each "
-        "predictor, in which curves, steps and interactions have spike-and-slab priors (compare "
+        f"predictor, in which {shapes} have spike-and-slab priors (compare "
         "Scheipl et al., 2012), so that no single model was selected.",
-        f"Where the model showed lack of fit, an occupied cell was drawn toward {mean}.",
+        *[f"Any cell that the model clearly missed was drawn toward {mean}."]
+        * (not view.scale_name),
     ]
+
+
+def _likelihood(view: FitView) -> str:
+    if view.scale_name is None:
+        return ""
+    said = f", with a {'binomial' if view.family == 'binomial' else 'Poisson'} likelihood"
+    if view.exposure:
+        role = "number of trials" if view.family == "binomial" else "exposure"
+        said += f" and {view.exposure} as the {role}"
+    return said if np.isnan(view.dispersion) else f"{said} (dispersion {view.dispersion:.2f})"
 
 
 def _decomposition(view: FitView) -> list[str]:
@@ -88,15 +108,18 @@ def _decomposition(view: FitView) -> list[str]:
 
 
 def _scores(view: FitView) -> list[str]:
+    score = "The deviance explained" if view.scale_name else "R²"
     if view.is_cross_validated:
         design = view.request.design
         together = ", keeping each cluster in one fold" * bool(design and design.clusters)
         if view.fit.r2 == view.fit.test_r2:  # the sample is too large to need folds
-            return [f"R² is that of a fit made without a random {view.settings.test_size:.0%}."]
-        return [f"R² was cross-validated in five folds{together}."]
+            return [
+                f"{score} is that of a fit made without a random {view.settings.test_size:.0%}."
+            ]
+        return [f"{score} was cross-validated in five folds{together}."]
     if np.isnan(view.fit.test_r2):
         return []
-    return ["R² is that of held-out observations, which took no part in the estimates."]
+    return [f"{score} is that of held-out observations, which took no part in the estimates."]
 
 
 def _design(view: FitView) -> str:
@@ -112,12 +135,15 @@ def _design(view: FitView) -> str:
 
 def _inference(overview: Overview) -> list[str]:
     view, level = overview.view, overview.level
-    if view.request.design is None and has_one_variance(view.patterns.pipeline):
+    if view.has_one_variance:
         said = [
             "Terms were tested by F tests against the residual mean square, from which the "
-            "intervals also derive.",
-            *pooling_notes(view.patterns.pipeline),
+            "intervals also derive."
         ]
+        if view.cells.rows == len(view.cells):
+            said.append(
+                f"With no replicates, interactions above order {view.order} served as error."
+            )
     else:
         if view.rule_smooths and not (view.keeps_means and view.cells.is_full):
             source, tests = "posterior draws, whose spread was set by", "a score test"
@@ -134,12 +160,18 @@ def _inference(overview: Overview) -> list[str]:
             f"{confidence(round(1 - level, 9))} (Benjamini & Hochberg, 1995); the p-values shown "
             "are unadjusted."
         )
+    nearer = " (20th and 80th in an interaction)" * (view.order > 1)
     if any(axis.size > 2 for axis in view.axes):
         said.append(
             "An ordered predictor's effect is quoted between values near its 10th and 90th "
-            "percentiles (20th and 80th in an interaction). A turning point, or a gap between two "
+            f"percentiles{nearer}. A turning point, or a gap between two "
             "of several categories, is reported only if it survives a Bonferroni correction for "
             "the search, but its interval is not widened."
+        )
+    if view.family == "binomial" and view.axes[1:]:
+        said.append(
+            "An odds ratio holds the other predictors fixed and is averaged over them on the log "
+            "scale, so it differs from the one that the average probabilities would give."
         )
     if not view.cells.is_full:
         said.append("No interval allows for error in extrapolating to regions without data.")

@@ -3,6 +3,12 @@
 from retrodoe.present.document import Reference
 
 _WORKS = {
+    "Barnard & Rubin, 1999": Reference(
+        "Barnard, J., & Rubin, D. B. (1999). Small-sample degrees of freedom with multiple "
+        "imputation. ",
+        "Biometrika, 86",
+        "(4), 948\N{EN DASH}955.",
+    ),
     "Benjamini & Hochberg, 1995": Reference(
         "Benjamini, Y., & Hochberg, Y. (1995). Controlling the false discovery rate: A practical "
         "and powerful approach to multiple testing. ",
@@ -52,4 +58,5 @@ _WORKS = {
 
 
 def cited_in(paragraphs: list[str]) -> list[Reference]:
-    return [work for citation, work in _WORKS.items() if citation in " ".join(paragraphs)]
+    text = " ".join(paragraphs)
+    return [work for citation, work in _WORKS.items() if citation in text]

@@ -11,6 +11,16 @@ from retrodoe.present.summary import rows_line
 from retrodoe.present.view import FitView
 from retrodoe.version import __version__
 
+_AS_GIVEN: tuple[str, ...] = (
+    "exposure",
+    "where",
+    "missing",
+    "categories",
+    "imputations",
+    "plausible",
+)
+_AS_GIVEN += ("labels", "read", "stream")
+
 
 def settings_of(view: FitView) -> list[tuple[str, str]]:
     version = f"retrodoe {view.version}"
@@ -40,6 +50,7 @@ def call_of(view: FitView) -> list[str]:
     in_group = request.group is not None
     options: dict[str, Any] = {
         "by": request.by,
+        "family": request.family if view.scale_name else None,
         "method": settings.method,
         "levels": _levels(view),
         "completion": list(settings.completions),
@@ -47,7 +58,7 @@ def call_of(view: FitView) -> list[str]:
         "reference": settings.reference,
         "test_size": settings.test_size,
         "validation_size": settings.validation_size,
-        **{n: getattr(request, n) for n in ("where", "missing", "categories", "read", "stream")},
+        **{name: getattr(request, name) for name in _AS_GIVEN},
         "seed": settings.seed,
     }
     typed = {name: repr(value) for name, value in options.items() if value is not None}
