@@ -43,6 +43,17 @@ def in_memory(rows, k, **options):
     return _measured(pd.DataFrame(table.T, columns=piece.columns, copy=False), **options)
 
 
+def panel(people):
+    """The peak of a default fit that absorbs the people, with its summary and intervals."""
+    frame = rod.datasets.simulate("QUAD", 5 * people, k=4, rho=0.4, seed=0).drop(columns="mean")
+    frame["id"] = np.arange(len(frame)) // 5
+    frame["y"] += frame.groupby("id")["x1"].transform("mean")
+    started, fit = time.perf_counter(), rod.fit("y ~ . | C(id)", frame)
+    repr(fit)
+    found = {"seconds": time.perf_counter() - started, "peak GB": _peak() / 1e9}
+    return found | {"share error": fit.anova()["share"].dropna()}
+
+
 def write_parquet(path, rows):
     pieces = (
         rod.datasets.simulate("QUAD", _GROUP, k=4, rho=0.4, seed=seed).drop(columns="mean")
@@ -70,6 +81,7 @@ if __name__ == "__main__":
     cases = {
         "200,000 x 20, 20 levels": alone(in_memory, 200_000, 20, levels=20),
         "5,000,000 x 6": alone(in_memory, 5_000_000, 6),
+        "500,000 x 4, absorbing 100,000": alone(panel, 100_000),
     }
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "rows.parquet"

@@ -25,7 +25,7 @@ from retrodoe.threads import each
 _FITS = 64  # draws of the fitted values
 _LEAST_COLUMNS = 256  # a design with fewer replicates or clusters is repeated with other fits
 _SMALL = 150  # rows, at which the sandwich is so noisy that it counts no more than the model
-_SPAN = 16_384
+_SPAN = 4_096
 
 
 @dataclass(frozen=True)

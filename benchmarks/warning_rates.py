@@ -1,0 +1,95 @@
+"""How often each warning that rests on a statistic fires, with its cause and without."""
+
+import argparse
+import warnings
+import zlib
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+import retrodoe as rod
+from benchmarks.harness import run_jobs, show
+
+_JOB = 25  # samples
+
+
+def sample(random, *, n=300, rho=0.0, signal=1.0, leftover=None, **options):
+    """y is `signal` times a + 0.6 b, plus noise of SD 1. `leftover` adds c = a + b + that noise."""
+    a, b, c, noise = random.normal(size=(4, n))
+    frame = pd.DataFrame({"a": a, "b": rho * a + (1 - rho**2) ** 0.5 * b})
+    frame["y"] = signal * (frame["a"] + 0.6 * frame["b"]) + noise
+    if leftover is not None:
+        frame["c"] = frame["a"] + frame["b"] + leftover * c
+    return rod.fit("y ~ .", frame, **options)
+
+
+def linear(levels, completion="main", **settings):
+    options = {"method": "paper", "levels": levels, "completion": completion, "test_size": 0}
+    return partial(sample, **options, **settings)
+
+
+def corner(random, *, slope):
+    """One cell of 6 x 6 has no rows, and `b` has no effect."""
+    frame = pd.DataFrame(random.integers(6, size=(5_000, 2)), columns=["a", "b"])
+    frame = frame.query("a > 0 or b < 5")
+    frame = frame.assign(y=slope * frame["a"] + random.normal(size=len(frame)))
+    return rod.fit("y ~ a + b", frame, levels=6, completion="idw")
+
+
+def lopsided(random, *, rows):
+    """Two factors that agree in all of 200 rows but so many for each other cell."""
+    frame = pd.DataFrame({"a": np.arange(200) % 2})
+    frame["b"] = np.where(np.arange(200) < 2 * rows, 1 - frame["a"], frame["a"])
+    frame["y"] = frame["a"] + frame["b"] + random.normal(size=200)
+    return rod.fit("y ~ a + b", frame, levels=2, completion="main")
+
+
+# By a phrase of the warning: a sample with its cause, and one without.
+CASES = {
+    "cannot be told from noise": (
+        partial(sample, n=100, signal=0),
+        partial(sample, n=100, signal=0.5),
+    ),
+    "cannot be told from noise|linear": (linear(3, n=100, signal=0), linear(3, n=100, signal=0.5)),
+    "lean on extrapolation": (linear(3, rho=0.9), linear(3, rho=0.3)),
+    "almost a sum": (linear(3, "idw", leftover=0.1), linear(3, "idw", leftover=1)),
+    "of the lattice was filled": (linear(6, rho=0.8), linear(6)),
+    "far too small": (linear(10, n=100), linear(4, n=100)),
+    "comes from how": (partial(corner, slope=2), partial(corner, slope=0)),
+    "partly on trust": (linear(2, n=1_000, rho=0.9), linear(2, n=1_000, rho=0.3)),
+    "a few rows in thinly filled": (partial(lopsided, rows=3), partial(lopsided, rows=40)),
+}
+
+
+def measure(case, cause, first):
+    fired = 0
+    for at in range(first, first + _JOB):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            fit = CASES[case][not cause](np.random.default_rng(zlib.crc32(f"{case} {at}".encode())))
+            if fit.completion != "pooled":  # whose warning needs no draws
+                fit.intervals()
+        said = [*fit.warnings, *(str(warning.message) for warning in caught)]
+        fired += any(case.partition("|")[0] in message for message in said)
+    return {"fired": 100 * fired / _JOB}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--samples", type=int, default=500)
+    parser.add_argument("--workers", type=int)
+    options = parser.parse_args()
+    jobs = [
+        {"case": case, "cause": cause, "first": first}
+        for first in range(0, options.samples, _JOB)
+        for case in CASES
+        for cause in (True, False)
+    ]
+    results = run_jobs(measure, jobs, "warnings", options.workers)
+    table = results.pivot_table("fired", "case", "cause", sort=False)
+    show("Percent warned", table.rename(columns={True: "With the cause", False: "Without"}), 1)
+
+
+if __name__ == "__main__":
+    main()
