@@ -248,8 +248,10 @@ class RODClassifier(ClassifierMixin, _Estimator):
         )
         multiclass.check_classification_targets(y)
         classes, codes = np.unique(y, return_inverse=True)
-        if len(classes) != 2:
-            found = "one class" if len(classes) == 1 else f"{len(classes)} classes"
+        weighed = np.shape(sample_weight) == y.shape and np.any(sample_weight)
+        count = len(np.unique(codes[np.asarray(sample_weight) != 0] if weighed else codes))
+        if len(classes) > 2 or count < 2:
+            found = f"{len(classes)} classes" if len(classes) > 2 else "one class with any weight"
             raise RODError(f"Only binary classification is supported, and y has {found}.")
         self._fit(frame, codes, sample_weight, family="binomial")
         self.classes_ = classes

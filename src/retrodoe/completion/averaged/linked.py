@@ -22,7 +22,8 @@ from retrodoe.completion.rule import Lattice, NoEvents, Training
 from retrodoe.data.families import Family
 from retrodoe.data.sample import Sample
 
-_ROUNDS = 4
+_MOST_ROUNDS = 8
+_OVERSHOT = 1.5  # a fit's deviance, over that of the surface about which it was made
 _SETTLED = 2.0  # a chi-square: the most that the approximation may miss, over all the rows
 _SAME_DISPERSION = 0.8  # of the one that was assumed
 _TOLERANCE = 0.5  # of Newton's steps, as a chi-square; the fit itself takes one more
@@ -76,6 +77,7 @@ class _Point:
     mean_variance: float
     unit_noise: float  # for a dispersion of 1, at a weight of 1 times the variance function
     dispersion: float  # as the scores have it, and at least that of pure chance
+    deviance: float
     pearson: float
     spread: float  # the surface's variance over the rows
     shortfall: float  # what the constant needs for the means to add up to the responses
@@ -127,6 +129,7 @@ def _moments(family: Family, design: DesignMatrix, coefficients: Floats, rows: _
             *(weights.sum(), sampling.sum(), informed.sum(), informed @ sampling),
             *(weights**2 @ squares, weights @ (squares / variances)),
             *(informed @ linear, informed @ linear**2, weights @ residuals),
+            weights @ family.deviance(observed.columns[:, -1], linear),
         ]
     )
 
@@ -174,7 +177,7 @@ class _Iteration:
     def point(self, design: DesignMatrix, coefficients: Floats, df: float) -> _Point:
         """`df` is what the fit has used up."""
         sums = self._rows.total(partial(_moments, self._family, design, coefficients))
-        weight, sampling, informed, expected, found, pearson, first, second, left = sums
+        weight, sampling, informed, expected, found, pearson, first, second, left, deviance = sums
         rows = self._lattice.cells.rows
         dispersion = max(found / expected * self._size / max(self._size - df, 1), self._unit)
         pearson *= rows / sampling / max(rows - df, 1)
@@ -187,6 +190,7 @@ class _Iteration:
             informed / weight,
             expected / informed,
             dispersion,
+            deviance,
             pearson,
             spread,
             float(np.clip(left / informed, -1, 1)),
@@ -238,7 +242,7 @@ class _Iteration:
         design = DesignMatrix(_chosen(posterior.parts, kept))
         flags = np.repeat(kept, [len(part) for part in posterior.parts])
         start = np.append(after.coefficients[: len(flags)][flags], after.coefficients[len(flags) :])
-        if after.dispersion > 2 * before.dispersion:
+        if after.deviance > _OVERSHOT * before.deviance:
             start = np.zeros(len(start))
             start[design.width] = self._family.link(np.array(self.reader.mean))
         return self.mode(design, start, variances[flags] * posterior.chain.noise, before)
@@ -251,12 +255,20 @@ def _chosen(parts: Sequence[Features], kept: Sequence[bool]) -> list[Features]:
 def fit_linked(lattice: Lattice, training: Training) -> tuple[Posterior, LinkFit]:
     iteration = _Iteration(lattice, training)
     plain, before = iteration.plain, iteration.start()
-    for left in reversed(range(_ROUNDS)):
-        scaling = (plain.axes, plain.centres, plain.scales, plain.weight_scale)
+    scaling = (plain.axes, plain.centres, plain.scales, plain.weight_scale)
+    best: tuple[Posterior, _Point] | None = None
+    for _ in range(_MOST_ROUNDS):
         posterior = fit_rows(lattice, training, Working(*scaling, iteration.reader, before))
         after = iteration.mean_of(posterior)
-        if not left or iteration.has_settled(before, after):
+        if iteration.has_settled(before, after):
+            best = posterior, after
             break
+        if best is None or after.deviance < best[1].deviance:
+            best = posterior, after
+        elif best[1].deviance < _OVERSHOT * before.deviance:
+            break  # the search is going back and forth between two explanations
         before = iteration.improved(posterior, before, after)
+    assert best is not None
+    posterior, after = best
     intercept = after.coefficients[after.design.width] + after.shortfall
     return posterior, LinkFit(float(intercept), float(after.pearson))
