@@ -1,4 +1,4 @@
-"""Rows with a known linear truth on the link scale. As a script, it prints those that R was given."""
+"""Rows with a known linear truth on the link scale. As a script, it prints R's input."""
 
 import numpy as np
 import pandas as pd

@@ -30,8 +30,8 @@ def test_a_survey_agrees_with_svyglm(response):
 @pytest.mark.parametrize("response", RESPONSES)
 def test_a_basis_that_leaves_a_predictor_out_is_still_that_regression(response):
     frame = DATA[:3_000]
-    fit = rod.fit(f"{response} ~ a + b + g", frame, levels=32, **RESPONSES[response])
-    projection, theirs = fit.project("g + a"), regression(response, "g + a", frame, cov_type="HC0")
+    fit = rod.fit(f"{response} ~ a + g", frame, **RESPONSES[response])
+    projection, theirs = fit.project("a"), regression(response, "a", frame, cov_type="HC0")
     table = projection.table()
     assert_agrees(table, theirs.params, theirs.bse)
     ratios = table[["ratio", "ratio_low", "ratio_high"]]

@@ -71,5 +71,5 @@ def test_the_comparison_is_with_logistic_or_poisson_regression(response):
     null, a, b, both = (regression(response, x, DATA).deviance for x in ("1", "a", "b", "a + b"))
     ends = sorted(np.array([null - a, b - both]) / (null - both))
     found = comparison.ranges.loc["a (linear)", ["glm_min", "glm_max"]]
-    np.testing.assert_allclose(found, ends, atol=0.02)
+    np.testing.assert_allclose(found, ends, atol=1e-5)
     assert "GLM" in str(comparison)

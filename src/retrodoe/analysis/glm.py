@@ -8,8 +8,8 @@ import numpy as np
 from retrodoe import newton
 from retrodoe.arrays import Floats
 from retrodoe.data.families import Family
+from retrodoe.data.partitions import InMemory
 from retrodoe.data.sample import Rows, Sample
-from retrodoe.threads import spans
 
 _SPAN = 8_192
 TOLERANCE = 1e-9  # of the null deviance
@@ -29,8 +29,7 @@ def expansion(
 
 
 def pieces(sample: Sample) -> list[Sample]:
-    whole = sample.narrowed(slice(None))
-    return [whole.narrowed(span) for span in spans(len(whole), _SPAN)] or [whole]
+    return sample.pieces(_SPAN) or [sample]
 
 
 @dataclass(frozen=True)
@@ -69,6 +68,12 @@ class GLM:
             model = replace(model, pull=_ADDED_EVENTS / (1 + rarer), unbounded=unbounded)
             found = solved(model)
         return replace(model, coefficients=found.coefficients)
+
+    @classmethod
+    def in_memory(cls, family: Family, sample: Sample, columns: Floats) -> "GLM":
+        """`columns` are by rows. They may span a constant without having one, so it is added."""
+        design = np.column_stack([np.ones(len(sample)), columns.T])
+        return cls.fit(family, InMemory(sample), lambda some: some.pick(design), design.shape[1])
 
     def pulled(self, response: Floats) -> Floats:
         return response + self.pull * (self.mean - response)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import linalg
 
 from retrodoe.analysis.centroids import centroids
+from retrodoe.analysis.linearisation import Linearisation
 from retrodoe.arrays import Floats, triangle_of
 from retrodoe.data.basis import Basis, Known, known_at, known_in
 from retrodoe.data.sample import Rows, Sample
@@ -175,6 +176,7 @@ class Calibration:
     block_coefficients: Floats
     raw: Floats
     condition_number: float
+    linearisation: Linearisation | None  # under a link, whose working rows these sums are of
 
     def declared(self, solution: Floats, block_coefficients: Floats) -> Floats:
         """Coefficients on the basis as typed, the intercept being at blocks of zero."""
@@ -193,8 +195,6 @@ def calibrate(
     fitted: Pipeline, estimate: Estimate, rows: Rows, given: object, points: str, seed: int
 ) -> list[Calibration]:
     """One for each imputation, on one basis. `rows` are those that the pipeline was fitted to."""
-    if fitted.schema.family.has_link:
-        raise RODError("Coefficients are not available for a binary or count response.")
     if points not in POINTS:
         raise unknown("choice of points", points, POINTS)
     basis = Basis.declare(given, fitted.schema, rows)
@@ -208,7 +208,17 @@ def calibrate(
 def _calibrate(
     fitted: Pipeline, estimate: Estimate, rows: Rows, basis: Basis, points: str, seed: int
 ) -> Calibration:
-    frame = _frame(basis, rows)
+    frame, linearisation = _frame(basis, rows), None
+    if scale := fitted.schema.family.scale_name:
+        linearisation = Linearisation.of(fitted, rows, frame.of_sample, len(frame.labels))
+        if linearisation.unbounded.any():
+            warn(
+                f"Separation: the {scale} could be infinite along "
+                f"{frame.culprits(linearisation.unbounded)}. Half an event was added to keep the "
+                "coefficients finite, so the size of those means nothing. Leave such terms out."
+            )
+        fitted, rows = linearisation.pipeline, rows.map(linearisation.regression.working)
+        frame = _frame(basis, rows)
     pipeline = fitted.unshrunk(_pairs_in(frame.basis, rows)) if fitted.rule.smooths else fitted
     columns = net_of_absorbed(pipeline.schema, pipeline.order, frame.of_sample)
     sums = sum_responses(rows, pipeline.axes, pipeline.cells, columns)
@@ -231,7 +241,17 @@ def _calibrate(
     raw = frame.coefficients(raw)[:, 0]
     raw[0] += fitted.cells.origin[0] - estimate.block_centre @ estimate.block_coefficients[:, 0]
     return Calibration(
-        pipeline, frame, fixed, sums, of_basis, matrix, solution, blocks, raw, condition
+        pipeline,
+        frame,
+        fixed,
+        sums,
+        of_basis,
+        matrix,
+        solution,
+        blocks,
+        raw,
+        condition,
+        linearisation,
     )
 
 

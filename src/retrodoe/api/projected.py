@@ -10,12 +10,13 @@ import pandas as pd
 from retrodoe.analysis.inference.coefficients import coefficient_errors
 from retrodoe.analysis.inference.rubin import pooled_variance
 from retrodoe.analysis.inference.wald import wald_columns
-from retrodoe.analysis.prediction import absorbed_about_basis, predict_from_basis
+from retrodoe.analysis.prediction import absorbed_about_basis, means_at, predict_from_basis
 from retrodoe.analysis.projection import Calibration
 from retrodoe.api.by_row import by_row
 from retrodoe.api.frozen import Frozen
 from retrodoe.api.working import working
 from retrodoe.arrays import Floats
+from retrodoe.data.families import on_response_scale
 from retrodoe.errors import probability, warn
 
 if TYPE_CHECKING:
@@ -78,7 +79,8 @@ class Projection(Frozen):
         -------
         pandas.DataFrame
             By term: `coef` and `raw`; and `se`, `low`, `high` and `p` unless `level` is None.
-            With imputations, `fmi` is the fraction of missing information.
+            With imputations, `fmi` is the fraction of missing information. For a binary or count
+            response, `ratio`, `ratio_low` and `ratio_high` are the odds ratio or the rate ratio.
 
         Examples
         --------
@@ -88,6 +90,14 @@ class Projection(Frozen):
         >>> table.index[table["high"] < 0].tolist()
         ['south']
         """
+        table = self._table(level)
+        if self._calibrations[0].pipeline.schema.family.has_link:
+            for name in table.columns.intersection(["coef", "low", "high"]):
+                with np.errstate(over="ignore"):
+                    table["ratio" if name == "coef" else f"ratio_{name}"] = np.exp(table[name])
+        return table
+
+    def _table(self, level: float | None) -> pd.DataFrame:
         table = pd.concat([self.coef, self.raw], axis=1)
         if level is None:
             return table
@@ -102,13 +112,15 @@ class Projection(Frozen):
         return table.assign(**limits, fmi=variance.missing)
 
     @working
-    def predict(self, new: Any) -> Floats:
+    def predict(self, new: Any, *, scale: str = "response") -> Floats:
         """The equation's value at new rows, with the blocks.
 
         Parameters
         ----------
         new : table or path
             Rows with the columns that the predictors and blocks are made from, matched by name.
+        scale : {"response", "link"}, default "response"
+            As in `Fit.predict`.
 
         Returns
         -------
@@ -125,8 +137,13 @@ class Projection(Frozen):
         True
         """
         schema = self._calibrations[0].pipeline.schema
-        compute = partial(predict_from_basis, self._calibrations, self._absorbed)
-        return by_row(new, schema, schema.predictors + schema.all_blocks, compute)
+        inputs = schema.predictors + schema.all_blocks
+        linear = partial(predict_from_basis, self._calibrations, self._absorbed)
+        if not on_response_scale(scale):
+            return by_row(new, schema, inputs, linear)
+        return by_row(
+            new, schema, inputs + schema.offsets, lambda rows: means_at(schema, rows, linear(rows))
+        )
 
     @cached_property
     def _absorbed(self) -> Floats | None:

@@ -17,7 +17,7 @@ MOST_UNITS = 10_000
 
 @dataclass(frozen=True)
 class UnitSums:
-    """For each unit: its weight, the response's two moments, and each model's squared error."""
+    """For each unit: the three sums behind the null deviance, and each model's deviance."""
 
     units: Ints
     sums: Floats
@@ -29,20 +29,27 @@ class UnitSums:
         return cls(units, np.column_stack([np.bincount(places, c, len(units)) for c in columns]))
 
 
+def origin_of(terms: Terms) -> float:
+    """Near the response's mean. Without a link the response is centred already."""
+    family = terms.schema.family
+    return float(family.link(terms.centre[-1:])[0]) if family.has_link else 0.0
+
+
 def sum_errors(
     rows: Rows, split: Split, tested: Estimate, terms: Terms, solutions: Floats, *, clustered: bool
 ) -> Floats:
     """Units by sums. The surface's errors come first, then those of each column of `solutions`."""
-    centre, scale = terms.centre[-1], terms.scale[-1]
+    family, origin = terms.schema.family, origin_of(terms)
+    centre, scale = (0, 1) if family.has_link else (terms.centre[-1], terms.scale[-1])
     nothing = UnitSums(np.zeros(0, np.uint64), np.zeros((0, 4 + solutions.shape[1])))
 
     def of_piece(sample: Sample) -> UnitSums:
         columns = terms.columns(sample)
-        response = columns[:, -1]
+        response = sample.response if family.has_link else columns[:, -1]
         surface = tested.surface.evaluate(sample.predictors()) + tested.block_effects(sample.blocks)
         fitted = np.hstack([sample.demeaned(surface - centre) / scale, columns[:, :-1] @ solutions])
-        errors = (response[:, None] - fitted) ** 2
-        sums = np.column_stack([np.ones(len(sample)), response, response**2, errors])
+        errors = family.deviance(response[:, None], fitted)
+        sums = np.hstack([family.null_terms(response, origin), errors])
         clusters = sample.unit if clustered else sample.absorbed
         units = (sample.positions if clusters is None else sample.pick(clusters)).astype(np.uint64)
         if split.ends[TEST] > MOST_UNITS:
@@ -57,17 +64,16 @@ def sum_errors(
     return rows.reduce(over, UnitSums.merged).sums
 
 
-def r2_of(totals: Floats) -> Floats:
+def r2_of(terms: Terms, totals: Floats) -> Floats:
     """Each model's R² from totals over units; NaN where the response does not vary."""
-    weight, first, second, errors = np.split(totals, [1, 2, 3], axis=-1)
-    spread = second - first**2 / weight
-    return np.asarray(1 - errors / np.where(spread > 1e-13 * second, spread, np.nan))
+    null = terms.schema.family.null_deviance(totals[..., :3], origin_of(terms))
+    return np.asarray(1 - totals[..., 3:] / null[..., None])
 
 
-def bootstrap(sums: Floats, resamples: int, seed: int) -> Floats:
+def bootstrap(terms: Terms, sums: Floats, resamples: int, seed: int) -> Floats:
     """Resamples by models. Every model is scored on the same resampled units."""
     random, size = np.random.default_rng([seed, 2]), len(sums)
     draws = (
         np.bincount(random.integers(size, size=size), minlength=size) for _ in range(resamples)
     )
-    return r2_of(np.array([counts @ sums for counts in draws]))
+    return r2_of(terms, np.array([counts @ sums for counts in draws]))

@@ -74,6 +74,11 @@ class Terms:
         return cls(schema, rough + correction, np.where(varies, spread, 1.0), quadratic)
 
     @property
+    def models(self) -> tuple[str, str]:
+        """The names of the linear and the quadratic regression."""
+        return "GLM" if self.schema.family.has_link else "OLS", "POLY"
+
+    @property
     def fixed(self) -> int:
         """The number of columns that enter before any term: the intercept and the blocks."""
         return 1 + sum(block.width for block in self.schema.blocks)
@@ -159,19 +164,22 @@ class Terms:
         """Values far from zero were rounded when stored, which can hide an exact dependence."""
         return max(ALIASED, 4 * np.finfo(float).eps * float(np.abs(self.offsets).max(initial=0)))
 
-    def solve(self, triangle: Floats, width: int) -> Floats:
-        """Least squares on the fixed columns and `width` more.
+    def independent(self, triangle: Floats, width: int) -> Ints:
+        """Of the fixed columns and `width` more, those that earlier ones do not span.
 
-        A column that earlier ones span gets 0, as in R's lm. The shortest solution would share
+        The others get 0, as in R's lm. The shortest solution would share
         main effects with the products of categories never seen together, and predict wildly there.
         """
-        sizes = lengths(triangle)[:-1]
-        design = (triangle[:, :-1] / sizes)[:, : self.fixed + width]
+        design = (triangle / lengths(triangle))[:, : self.fixed + width]
         _, values, right = np.linalg.svd(design, full_matrices=False)
         null = right[values <= self.tolerance()].T
-        kept = np.flatnonzero(~aliased_columns(null, 10 * self.tolerance()))
+        return np.flatnonzero(~aliased_columns(null, 10 * self.tolerance()))
+
+    def solve(self, triangle: Floats, kept: Ints) -> Floats:
+        """Least squares on some of the columns."""
+        sizes = lengths(triangle)[:-1]
         solution = np.zeros(len(sizes))
-        solution[kept] = np.linalg.lstsq(design[:, kept], triangle[:, -1])[0]
+        solution[kept] = np.linalg.lstsq(triangle[:, kept] / sizes[kept], triangle[:, -1])[0]
         return np.asarray(solution / sizes)
 
 

@@ -14,7 +14,6 @@ from retrodoe.data.prepare import Prepared
 from retrodoe.errors import counted
 from retrodoe.fitting.procedure import Outcome
 
-_MODELS = ("ROD", "OLS", "POLY")
 _SCORES = ("r2", "low", "high", "difference", "difference_low", "difference_high")
 _FEW_UNITS = 30
 
@@ -31,28 +30,26 @@ def scores_table(
     outcome: Outcome,
     prepared: Prepared,
     terms: Terms,
-    triangle: Floats,
+    solutions: list[Floats],
     resampling: Resampling,
     notes: list[str],
 ) -> pd.DataFrame:
-    table = pd.DataFrame(np.nan, pd.Index(_MODELS, name="model"), list(_SCORES))
+    table = pd.DataFrame(np.nan, pd.Index(["ROD", *terms.models], name="model"), list(_SCORES))
     if is_small_experiment(outcome.pipeline, prepared.n):
         notes.append("A small balanced design is judged by its tests, so there are no scores.")
         return table
     if outcome.tested is None:
         notes.append("No rows were held out, so there are no scores. Fit with test_size above 0.")
         return table
-    widths = [terms.linear, terms.width] if terms.quadratic else [terms.linear]
-    solutions = [terms.solve(triangle, width) for width in widths]
     clustered = prepared.cluster_ranks is not None
     fits = (outcome.tested, terms, np.column_stack(solutions))
     each = [
         held_out.sum_errors(rows, outcome.split, *fits, clustered=clustered)
         for rows in prepared.rows.imputations
     ]
-    sums, r2 = each[0], held_out.r2_of(np.vstack(each).sum(axis=0))
+    sums, r2 = each[0], held_out.r2_of(terms, np.vstack(each).sum(axis=0))
     models, units = (
-        list(_MODELS[: len(r2)]),
+        list(table.index[: len(r2)]),
         counted(len(sums), "cluster" if prepared.held_together else "row"),
     )
     if absorbed := prepared.schema.absorbed:
@@ -61,11 +58,11 @@ def scores_table(
     if np.isnan(r2[0]):
         notes.append("The response does not vary in the test rows, so R2 is undefined.")
         return table
-    own_r2 = np.array([held_out.r2_of(own.sum(axis=0)) for own in each])
+    own_r2 = np.array([held_out.r2_of(terms, own.sum(axis=0)) for own in each])
     count = -(-resampling.count // len(each))
     draws = np.vstack(
         [
-            held_out.bootstrap(own, count, resampling.seed + at) + (r2 - own_r2[at])
+            held_out.bootstrap(terms, own, count, resampling.seed + at) + (r2 - own_r2[at])
             for at, own in enumerate(each)
         ]
     )

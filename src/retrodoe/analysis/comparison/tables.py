@@ -2,10 +2,11 @@
 
 import pandas as pd
 
-from retrodoe.analysis.comparison import regression
+from retrodoe.analysis.comparison import linked, regression
 from retrodoe.analysis.comparison.ranges import ranges_table
 from retrodoe.analysis.comparison.regression import Terms
 from retrodoe.analysis.comparison.scores import Resampling, scores_table
+from retrodoe.analysis.shapley.excerpt import MOST_ROWS, excerpt_of
 from retrodoe.arrays import triangle_of
 from retrodoe.data.prepare import Prepared
 from retrodoe.errors import RODError, listing
@@ -17,8 +18,6 @@ def compare(
     outcome: Outcome, prepared: Prepared, resampling: Resampling
 ) -> tuple[pd.DataFrame, pd.DataFrame, tuple[str, ...]]:
     """The scores, the ranges, and notes on both."""
-    if prepared.schema.family.has_link:
-        raise RODError("The comparison is not available for a binary or count response.")
     rows = prepared.rows
     schema, split, most = outcome.pipeline.schema, outcome.split, regression.MOST_COLUMNS
     if (width := sum(regression.widths_of(schema))) > most:
@@ -35,9 +34,25 @@ def compare(
     if scored := listing(p.label for p in ordered if p.width > 1):
         notes.append(f"The regressions score the ordered categories of {scored} as 0, 1, 2, ...")
 
-    terms = Terms.of(schema, rows.map(lambda s, _: select(s, split.without(TEST))), width <= most)
+    training = rows.map(lambda s, _: select(s, split.without(TEST)))
+    terms = Terms.of(schema, training, width <= most)
     tested_too = split.has_test and outcome.fitted[TEST]
     triangles = terms.triangles(rows, [split.without(TEST), *[split.only(TEST)] * tested_too])
-    scores = scores_table(outcome, prepared, terms, triangles[0], resampling, notes)
-    ranges = ranges_table(outcome, terms, triangle_of(triangles), resampling.seed, notes)
+    widths = [terms.linear, terms.width] if terms.quadratic else [terms.linear]
+    kept = [terms.independent(triangles[0], width) for width in widths]
+    excerpt = None
+    if schema.family.has_link:
+        kind = "logistic" if schema.family.name == "binomial" else "Poisson"
+        notes.append(
+            f"GLM and POLY are {kind} regressions. R2 and their shares are of the deviance."
+        )
+        named = zip(kept, terms.models, strict=False)
+        solutions = [linked.solve(terms, training, *one, notes) for one in named]
+        excerpt = excerpt_of(rows, count := prepared.n * len(rows.imputations))
+        if count > MOST_ROWS:
+            notes.append(f"Their ranges are from an even excerpt of about {MOST_ROWS:,} rows.")
+    else:
+        solutions = [terms.solve(triangles[0], columns) for columns in kept]
+    scores = scores_table(outcome, prepared, terms, solutions, resampling, notes)
+    ranges = ranges_table(outcome, terms, triangle_of(triangles), excerpt, resampling.seed, notes)
     return scores, ranges, tuple(notes)

@@ -16,6 +16,7 @@ from retrodoe.lattice.surface import Surface
 from retrodoe.lattice.tables import values_at
 
 _MOST_POINTS = 5_000
+_FEW_DF = 30
 
 
 def coefficient_errors(
@@ -27,6 +28,8 @@ def coefficient_errors(
     Imputations have their own random signs, so on a fine lattice they share the draws among them.
     """
     pipeline, frame, solution = calibration.pipeline, calibration.frame, calibration.solution
+    if (linearisation := calibration.linearisation) is not None:
+        rows = rows.map(linearisation.regression.working)
     cells, basis_sums = pipeline.cells, calibration.basis_sums
     left = Responses(
         pipeline.response.means - basis_sums.means @ solution[:, None],
@@ -47,6 +50,11 @@ def coefficient_errors(
     matrix = recover(calibration.basis_estimate.surface)
     origin = cells.origin[0]
     at_rows, width = calibration.centroids is None, len(solution)
+    residual_df, regression = cells.rows - width - len(calibration.block_coefficients), None
+    if linearisation is not None and at_rows:
+        # A cell's few events say little of its mean, so residuals are the regression's own. They
+        # hold the misfit too.
+        regression, at_rows = (calibration.block_coefficients, residual_df), False
     is_controlled = isinstance(multipliers, IndependentRows) and has_model(pipeline)
 
     def left_in(sample: Sample) -> Floats:
@@ -70,13 +78,13 @@ def coefficient_errors(
         return calibration.declared(error, blocks)
 
     if not is_controlled:
-        target = Target(left, left_in, extras if at_rows else None, width * at_rows)
+        target = Target(left, left_in, extras if at_rows else None, width * at_rows, regression)
         draws = Draws(pipeline, rows, multipliers, target)
         errors = draws.standard_errors(read)
     else:
         assert isinstance(multipliers, IndependentRows)
         fewer = replace(multipliers, count=-(-multipliers.count // min(imputations, 10)))
-        draws = Draws(pipeline, rows, fewer, Target(left, left_in, extras, 2 * width))
+        draws = Draws(pipeline, rows, fewer, Target(left, left_in, extras, 2 * width, regression))
 
         def both(batch: Batch) -> Floats:
             return np.array([read(batch), frame.coefficients(batch.extras[width:])])
@@ -87,8 +95,18 @@ def coefficient_errors(
 
         drawn, controls = np.concatenate(list(draws.gather(both)), axis=2)
         errors = _controlled(drawn, controls, rows.total(exact))
+    if linearisation is not None and (linearisation.unbounded.any() or residual_df < _FEW_DF):
+        errors = np.maximum(errors, _modelled_errors(calibration, rows))
     simulated = draws.by_signs / (draws.count * imputations)
     return errors, 1 / (1 / draws.design_df + simulated)
+
+
+def _modelled_errors(calibration: Calibration, rows: Rows) -> Floats:
+    """From the family's own variance. Separated or very few rows have no residuals to show it."""
+    variance = rows.total(lambda sample: sample.weights @ (sample.weights / sample.exposures))
+    unit = calibration.frame.coefficients(np.eye(len(calibration.solution)))
+    total = calibration.pipeline.cells.weights.sum()
+    return np.asarray(np.linalg.norm(unit, axis=1) * np.sqrt(variance) / total)
 
 
 def _controlled(errors: Floats, controls: Floats, variances: Floats) -> Floats:

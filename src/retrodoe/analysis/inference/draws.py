@@ -53,6 +53,8 @@ class Target:
     of_rows: Callable[[Sample], Floats]
     extras: Callable[[Sample, Ints], Floats] | None = None  # further scores, given rows' cells
     extra_count: int = 0
+    # If the response, less some blocks, is a regression's residual: their coefficients and its df.
+    regression: tuple[Floats, int] | None = None
 
     @classmethod
     def observed(cls, pipeline: Pipeline) -> "Target":
@@ -140,7 +142,10 @@ class Draws:
         self.one_variance = independent and experiments.has_one_variance(pipeline)
         effective = cells.weights**2 / cells.square_weights
         thin, centres, leverage = self._thin_cells(effective), means, None
-        if self.one_variance or experiments.is_unreplicated(pipeline):
+        if target.regression is not None:
+            coefficients, residual_df = target.regression[0][:, None], float(target.regression[1])
+            centres, free = np.zeros_like(means), np.full(len(cells), residual_df / cells.rows)
+        elif self.one_variance or experiments.is_unreplicated(pipeline):
             residual_df = float(experiments.error_df(pipeline))
             free = np.ones(len(cells)) * (1 if self.one_variance else residual_df / cells.rows)
             if experiments.is_unreplicated(pipeline):

@@ -25,7 +25,9 @@ BROKEN_DESIGN = (
 
 
 def is_unreplicated(pipeline: Pipeline) -> bool:
-    return pipeline.cells.is_full and pipeline.cells.rows == len(pipeline.cells)
+    """Under a link there is always a model, whose residuals measure the noise."""
+    cells = pipeline.cells
+    return cells.is_full and cells.rows == len(cells) and not pipeline.schema.family.has_link
 
 
 def _is_designed(pipeline: Pipeline) -> bool:

@@ -17,17 +17,18 @@ def beside(study: Studies, split: pd.Series) -> pd.DataFrame:
     table = pd.DataFrame({"share": split.to_numpy(), "shapley": values["share"], "reason": ""})
     together = study.worths(singles[:, None] | singles)
     added = np.maximum(together - together.diagonal(), 0)  # by the row's, to the column's
+    whole = "deviance" if study.each[0].prepared.schema.family.has_link else "variance"
     gaps, explained = (table["shapley"] - table["share"]).to_numpy(), set()
     # Those that gain come first: one that loses as much to a stand-in needs no second sentence.
     for at in np.argsort(-gaps, kind="stable"):
         if abs(gaps[at]) >= _MUCH and not (gaps[at] < 0 and at in explained):
-            partner, table.iloc[at, -1] = _reason(at, table, values, added[at])
+            partner, table.iloc[at, -1] = _reason(at, table, values, added[at], whole)
             explained.add(partner)
     return table
 
 
 def _reason(
-    at: int, table: pd.DataFrame, values: pd.DataFrame, added: Floats
+    at: int, table: pd.DataFrame, values: pd.DataFrame, added: Floats, whole: str
 ) -> tuple[int | None, str]:
     """The other predictor that most changes what this one adds, and a sentence."""
     names, shares = table.index, table["share"].to_numpy()
@@ -55,6 +56,6 @@ def _reason(
     whom = "the other predictors" if partner is None else f"'{names[partner]}'"
     known = f"{last:.1%} once they are" if partner is None else f"{added[partner]:.1%} once that is"
     return partner, (
-        f"{opening} {cause} {whom}: alone it explains {first:.1%} of the variance, and it adds "
+        f"{opening} {cause} {whom}: alone it explains {first:.1%} of the {whole}, and it adds "
         f"{known} known."
     )

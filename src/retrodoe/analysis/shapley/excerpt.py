@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from retrodoe.arrays import Floats
 from retrodoe.data.sample import Rows, Sample
 
 # A term that so many rows cannot show is worth under a thousandth of the variance.
@@ -24,6 +23,7 @@ def free_rows(sample: Sample) -> int:
     return len(sample) - max(sample.categories - 2, 0)
 
 
-def weighting_effect(weights: Floats) -> float:
-    """Kish's design effect of unequal weights."""
-    return float(len(weights) * (weights @ weights) / weights.sum() ** 2)
+def weighting_effect(sample: Sample) -> float:
+    """Kish's design effect of unequal weights. An exposure adds precision, and so has none."""
+    weights, sampling = sample.weights, sample.weights / sample.exposures
+    return float(len(weights) * (weights @ sampling) / (weights.sum() * sampling.sum()))

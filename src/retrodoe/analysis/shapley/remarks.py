@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from retrodoe.analysis.shapley.excerpt import MOST_ROWS
 from retrodoe.analysis.shapley.studies import Studies
 from retrodoe.analysis.shapley.study import Study
 from retrodoe.errors import listing
@@ -41,6 +42,13 @@ def notes(study: Studies) -> list[str]:
     found = [] if study.each[0].linear else _on_terms(study.each)
     if any(len(members) > 1 for members in study.players.values()):
         found.append("A set's value is not the sum of the values that its members would have.")
+    if (prepared := study.each[0].prepared).schema.family.has_link:
+        found.append("Each r2 is a part of the deviance, from a regression on each subset.")
+        if prepared.n > MOST_ROWS:
+            found.append(
+                f"Those were fitted to an even excerpt of about {MOST_ROWS:,} rows, which the "
+                "intervals allow for."
+            )
     if study.orders:
         found.append(
             f"The values are means over {study.orders:,} sampled orders of entry, with "

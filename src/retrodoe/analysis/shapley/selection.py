@@ -51,7 +51,7 @@ class Selection:
         self._shapes = self._curves(plain)
         self._values = [own(excerpt.predictor(at)) for at, own in enumerate(self._shapes)]
         self._sizes: dict[Term, int] = {(at,): 1 for at in self._order}
-        bearable = free_rows(excerpt) / weighting_effect(excerpt.weights) - len(plain)
+        bearable = free_rows(excerpt) / weighting_effect(excerpt) - len(plain)
         self._room = min(_MOST_COLUMNS, bearable / 2)
         self._too_wide: list[Term] = []
 
@@ -91,7 +91,9 @@ class Selection:
             values = self._excerpt.predictor(at)
             if isinstance(own, Line) and values.min() < values.max():
                 effect = regression.design_effects(own(values) * self._root)[0]
-                effect = max(effect * (not self._design.independent), weighting_effect(weights))
+                effect = max(
+                    effect * (not self._design.independent), weighting_effect(self._excerpt)
+                )
                 shapes[at] = with_steps(values, weights, np.delete(signals, 1 + at, axis=0), effect)
         return tuple(shapes)
 

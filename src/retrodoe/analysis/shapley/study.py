@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from retrodoe.analysis.sets import Players
+from retrodoe.analysis.shapley.deviance import DevianceGame, working_excerpt
 from retrodoe.analysis.shapley.excerpt import excerpt_of, free_rows, weighting_effect
 from retrodoe.analysis.shapley.features import Features
 from retrodoe.analysis.shapley.game import ADJUSTED, RAW, Game
@@ -18,6 +19,7 @@ from retrodoe.analysis.shapley.trial import Regression
 from retrodoe.analysis.shapley.values import Values, shapley_values
 from retrodoe.analysis.shapley.variance import Design
 from retrodoe.arrays import Floats, Ints
+from retrodoe.data.partitions import InMemory
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.sample import Sample
 from retrodoe.data.survey import Survey
@@ -52,18 +54,29 @@ class Study:
         bits = {
             at: 1 << int(p) for p, own in zip(places, players.values(), strict=True) for at in own
         }
+        observed, rows = excerpt, prepared.rows
+        if schema.family.has_link:  # terms are chosen on the linear regression's working response
+            excerpt, rows = working_excerpt(schema, observed, order), InMemory(observed)
         choice = Choice(Features.linear(schema, excerpt, order), np.zeros(len(order)), [])
         design = Design.of_clustering(survey, prepared)
         if not linear:
             choice = Selection(choice.features, excerpt, design).choose()
         features = choice.features
-        gram, weight, squares = features.gram(prepared.rows)
+        gram, weight, squares = features.gram(rows)
         centring = features.centring(gram)
         if not (total := float(centring @ gram @ centring)) > 1e-12 * gram[-1, -1]:
             raise RODError(f"'{schema.response.label}' is constant, so there is no R² to share.")
         needs = np.array([sum({bits[at] for at, _ in c}) for c in features.columns], np.int64)
-        costs = prepared.n * (squares / weight**2 + _clustering(features, excerpt, design))
-        game = Game.of(gram / total, needs, costs, len(players), _free_rows(prepared))
+        clustering = _clustering(features, excerpt, design)
+        game: Game
+        if schema.family.has_link:
+            costs = 1 + len(excerpt) * clustering / weighting_effect(excerpt)
+            plain = Game.of(gram / total, needs, costs, len(players), len(excerpt))
+            game = DevianceGame.like(plain, features, schema.family, observed)
+            choice = replace(choice, near_misses=choice.near_misses * game.worth_of(excerpt))
+        else:
+            costs = prepared.n * (squares / weight**2 + clustering)
+            game = Game.of(gram / total, needs, costs, len(players), _free_rows(prepared))
         return cls(prepared, survey, players, places, linear, seed, choice, gram, game)
 
     @property
@@ -77,6 +90,8 @@ class Study:
 
     @cached_property
     def values(self) -> Values:
+        if isinstance(self.game, DevianceGame):
+            return self.game.values(self.seed)
         return shapley_values(self.game, self.seed)
 
     @cached_property
@@ -96,6 +111,8 @@ class Study:
 
     @cached_property
     def influence(self) -> tuple[Any, Floats]:
+        if isinstance(self.game, DevianceGame):
+            return self.game.influence(self.values, self.design)
         rows = self.prepared.rows
         return influence(self.features, self.gram, self.game, self.values, rows, self.design)
 
@@ -127,8 +144,6 @@ def _free_rows(prepared: Prepared) -> int:
 
 def _check_size(prepared: Prepared) -> None:
     schema = prepared.schema
-    if schema.family.has_link:
-        raise RODError("Shapley shares are not available for a binary or count response.")
     width = sum(predictor.width for predictor in schema.predictors)
     remedy = "Group some categories, or leave some predictors out."
     if width > MOST_COLUMNS:
@@ -157,5 +172,5 @@ def _clustering(features: Features, excerpt: Sample, design: Design) -> Floats:
     for place, column in enumerate(features.columns):
         terms[tuple(at for at, _ in column)].append(place)
     for places in terms.values():
-        excess[places] = max(effects[places].mean() - weighting_effect(excerpt.weights), 0)
+        excess[places] = max(effects[places].mean() - weighting_effect(excerpt), 0)
     return excess / len(excerpt)

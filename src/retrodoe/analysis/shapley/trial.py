@@ -59,7 +59,7 @@ class Regression:
 
     @cached_property
     def _weighting(self) -> float:
-        return weighting_effect(self.excerpt.weights)
+        return weighting_effect(self.excerpt)
 
     @cached_property
     def _spent(self) -> float:

@@ -45,7 +45,7 @@ def write_schema(schema: Schema, arrays: Arrays) -> dict[str, Any]:
     }
 
 
-def read_schema(field: Field, formula: str, family_name: str = "gaussian") -> Schema:
+def read_schema(field: Field, formula: str, family_name: str) -> Schema:
     kinds = {name.text(): _read_kind(kind) for name, kind in field["columns"].pairs()}
 
     def variable(entry: Field) -> Variable:

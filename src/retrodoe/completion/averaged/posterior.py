@@ -100,7 +100,7 @@ def _f_test(equations: Equations, places: Floats, design_effect: float) -> float
     explained, df = moments @ solved, equations.df - rank
     if not rank or df < 1:
         return 1.0
-    noise = max(equations.total - explained, 1e-12 * equations.total) / df
+    noise = equations.noise or max(equations.total - explained, 1e-12 * equations.total) / df
     return float(special.fdtrc(rank, df, explained / rank / noise / design_effect))
 
 

@@ -1,0 +1,93 @@
+"""Logistic or Poisson regressions on many subsets of some columns, each started from a smaller."""
+
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+
+import numpy as np
+
+from retrodoe import newton, progress
+from retrodoe.analysis import glm
+from retrodoe.arrays import Floats, Ints
+from retrodoe.data.families import Family
+from retrodoe.data.sample import Sample
+
+_WORK = 6e9  # multiplications, in one step of all the subsets
+_ROW_WORK = 300  # a row's exponential and logarithms
+
+
+@dataclass(frozen=True)
+class Refit:
+    coefficients: Floats  # of all the columns, 0 for those that are left out
+    deviance: float
+    chance: float  # what a column of noise takes off the deviance, in independent rows
+
+
+@dataclass(frozen=True)
+class Refits:
+    family: Family
+    excerpt: Sample
+    columns: Floats  # by rows, the fixed ones first
+    needs: Ints  # the subset that each column belongs to, with a bit for each member
+    response: Floats
+    known: dict[int, Refit] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, family: Family, excerpt: Sample, columns: Floats, needs: Ints) -> "Refits":
+        """If the whole regression is separated, its half event is added to every one."""
+        whole = glm.GLM.in_memory(family, excerpt, columns)
+        return cls(family, excerpt, columns, needs, whole.pulled(excerpt.response))
+
+    @property
+    def affordable(self) -> float:
+        """How many subsets can be fitted in some seconds."""
+        width, rows = self.columns.shape
+        return float(_WORK / (rows * (width**2 / 3 + _ROW_WORK)))
+
+    @cached_property
+    def _origin(self) -> Floats:
+        mean = np.average(self.response, weights=self.excerpt.weights)
+        return self.family.link(np.full(len(self.response), mean))
+
+    @cached_property
+    def null_rows(self) -> Floats:
+        return self.excerpt.weights * self.family.deviance(self.response, self._origin)
+
+    @cached_property
+    def null(self) -> float:
+        return float(self.null_rows.sum())
+
+    def of_rows(self, subset: int) -> Floats:
+        linear = self(subset).coefficients @ self.columns
+        return self.excerpt.weights * self.family.deviance(self.response, linear)
+
+    def __call__(self, subset: int) -> Refit:
+        if subset not in self.known:
+            if len(self.known) % 64 == 63:
+                progress.step(f"Fitting subsets of the predictors: {len(self.known) + 1:,}")
+            self.known[subset] = self._refit(subset)
+        return self.known[subset]
+
+    def _refit(self, subset: int) -> Refit:
+        family, weights, own = (
+            self.family,
+            self.excerpt.weights,
+            (self.needs & ~subset == 0).astype(bool),
+        )
+        columns = self.columns[own].T
+        if subset:
+            smaller = (subset ^ (1 << at) for at in range(subset.bit_length()) if subset >> at & 1)
+            near = [self.known[one] for one in smaller if one in self.known] or [self(0)]
+            start = min(near, key=lambda refit: refit.deviance).coefficients[own]
+        else:
+            start = np.linalg.lstsq(columns, self._origin)[0]
+        expand = partial(glm.expansion, family, columns, self.response, weights)
+        found = newton.minimise(
+            expand, start, np.zeros(len(start)), 100 * glm.TOLERANCE * self.null
+        )
+        linear, coefficients = columns @ found.coefficients, np.zeros(len(own))
+        coefficients[own] = found.coefficients
+        squares = np.sum((weights * (self.response - family.mean(linear))) ** 2)
+        chance = (
+            squares / (weights @ family.variance(linear)) / max(1 - own.sum() / len(weights), 0.5)
+        )
+        return Refit(coefficients, float(weights @ family.deviance(self.response, linear)), chance)
