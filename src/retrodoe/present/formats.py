@@ -18,6 +18,7 @@ _IMPORTANCE_LIMITS = {"low", "high", "main_low", "main_high", "total_low", "tota
 _BESIDE_SHARES = {
     *("share", "adjusted", "low", "high", "share_min", "share_max", "shapley"),
     *("observed", "unseen", "ss_unseen", "ols_min", "ols_max", "poly_min", "poly_max"),
+    *("glm_min", "glm_max"),
 }
 _SCORES = {"r2": 3, "low": 3, "high": 3, "difference": 4, "difference_low": 4, "difference_high": 4}
 _SCORES |= {"first": 3, "last": 3, "sampling_error": 4}

@@ -58,7 +58,7 @@ def deviance_ranges(terms: Terms, excerpt: Sample, wanted: list[Term], seed: int
         gains[bit].append(refits(before).deviance - refits(before | bit).deviance)
     if (explained := refits(0).deviance - refits(everyone).deviance) < 1e-12 * refits.null:
         return Ranges({}, orders)
-    ends = np.clip([(min(own), max(own)) for own in gains.values()] / np.float64(explained), 0, 1)
+    ends = np.clip(np.array([(min(own), max(own)) for own in gains.values()]) / explained, 0, 1)
     return Ranges(
         {term: (low, high) for term, (low, high) in zip(wanted, ends, strict=True)}, orders
     )

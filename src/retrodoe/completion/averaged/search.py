@@ -86,7 +86,7 @@ class Search:
         design = DesignMatrix(parts)
         products = rows.cross_products(design)
         size = self._size if rows.absorbed is None else products[design.width, design.width]
-        regression = Regression.of(products, design.width, size)
+        regression = Regression.of(products, design.width, size, rows.link)
         equations = regression.equations
         sampler = Sampler(equations, self.hierarchy(design), self.states, self._random)
         sampler.run(int(length * sampler.batch / 4) + 1)
@@ -107,7 +107,8 @@ class Search:
         squares = [side.masses @ tables[at,] ** 2 for at, side in self._shapes.items()]
         sizes = np.array(squares) + chain.noise / self._size
         strengths = dict(zip(self._shapes, (sizes / sizes.mean()).tolist(), strict=True))
-        context = Context(equations.total / equations.df, chain.noise, strengths)
+        variance = equations.variance or equations.total / equations.df
+        context = Context(variance, chain.noise, strengths)
         present = {part.term for part, p in zip(parts, chain.presence, strict=True) if p > 0.5}
         self.fit = PilotFit(rows, residuals, context, tables, curves, present)
         return chain
