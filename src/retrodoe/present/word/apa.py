@@ -23,7 +23,7 @@ _HEADINGS |= {
 }
 _HEADINGS |= {
     f"{of}_{end}": f"{of.upper()}, {word}"
-    for of in ("ols", "poly")
+    for of in ("ols", "glm", "poly")
     for end, word in (("min", "least"), ("max", "greatest"))
 }
 _HEADINGS |= {
