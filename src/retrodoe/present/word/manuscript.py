@@ -66,6 +66,9 @@ class Manuscript:
         self.document = docx.Document()
         self._counts: Counter[str] = Counter()
         self._set_styles()
+        # The template is from Word 2010, and would open in compatibility mode.
+        for mode in self.document.settings.element.xpath(".//*[@w:name='compatibilityMode']"):
+            mode.set(qn("w:val"), "15")
         page = self.document.sections[0]
         page.top_margin = page.bottom_margin = Inches(1)
         page.left_margin = page.right_margin = Pt((Inches(8.5).pt - LINE) / 2)
