@@ -11,7 +11,7 @@ from retrodoe.arrays import Floats, Ints
 from retrodoe.data.families import Family
 from retrodoe.data.sample import Sample
 
-_WORK = 6e9  # multiplications, in one step of all the subsets
+_WORK = 1.5e10  # multiplications, in one step of all the subsets
 _ROW_WORK = 300  # a row's exponential and logarithms
 
 

@@ -1,6 +1,6 @@
 """Intervals, bands and tests under the averaged model, read off one set of draws."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -71,8 +71,7 @@ class AveragedInference:
 
     def standard_errors(self, linear: Linear, estimate: Estimate) -> tuple[Floats, Floats]:
         """The draws' spread about the estimate, and its degrees of freedom."""
-        # A margin sums all the terms and the intercept, whose errors must come from one draw.
-        draws = self.draws if linear.on_link is None else replace(self.draws, unshrunk={})
+        draws = self.draws if linear.on_link is None else self.draws.joint(linear.on_link.terms)
         surfaces, shown = SurfaceDraws(self.pipeline, draws, self.seed), linear.read(estimate)
         count = surfaces.count if max(map(len, linear.terms)) == 1 else _DRAWS_FOR_TABLES
         batches = surfaces.batches(linear.terms, count)

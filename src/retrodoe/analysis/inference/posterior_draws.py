@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -35,6 +36,16 @@ class CoefficientDraws:
     pooling: Pooling | None
     unshrunk: Mapping[Term, Floats] = field(default_factory=dict)  # tables, in place of the model's
     intercepts: Floats | None = None  # under a link, where a probability or a rate needs them
+
+    def joint(self, terms: Collection[Term]) -> "CoefficientDraws":
+        """For a sum of all the terms, whose errors cancel in part only if they are of one draw.
+
+        What was drawn apart is left out, but for the size that `terms` would have if present.
+        """
+        kept = [part.term in terms for part in self.absent_parts]
+        rows = np.repeat(np.array(kept, bool), np.array(list(map(len, self.absent_parts)), int))
+        parts = tuple(compress(self.absent_parts, kept))
+        return replace(self, absent_parts=parts, if_present=self.if_present[rows], unshrunk={})
 
 
 class SurfaceDraws:
