@@ -10,12 +10,14 @@ import matplotlib
 import pytest
 
 import retrodoe as rod
+from retrodoe.present.plots import GroupPlots, Plots
 
 
 def public():
     """Each public function, class, method and property, by name."""
     found = {name: getattr(rod, name) for name in [*rod.__all__, "RODRegressor"]}
     found |= {f"datasets.{name}": getattr(rod.datasets, name) for name in rod.datasets.__all__}
+    found |= {"Plots": Plots, "GroupPlots": GroupPlots}
     for name, item in found.items():
         if callable(item):
             yield name, item

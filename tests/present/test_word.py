@@ -26,6 +26,7 @@ from retrodoe.present.document import (
 )
 from retrodoe.present.pictures import Picture
 from retrodoe.present.tables import Table
+from retrodoe.present.word.apa import apa_columns, apa_prose
 from retrodoe.present.word.report import word_report
 
 
@@ -70,6 +71,19 @@ def test_a_users_own_headings_and_numbers_are_left_alone(tmp_path):
     ]
 
 
+def test_a_heading_that_the_notes_explain_keeps_its_word():
+    frame = pd.DataFrame({"share": [0.5], "low": [0.4], "high": [0.6]})
+    table = Table("t", "", frame, notes=("low is one-sided.",))
+    assert [column.heading for column in apa_columns(table)] == ["Share", "Low", "Upper limit"]
+
+
+def test_p_values_in_prose_match_those_in_tables():
+    assert apa_prose("R² rose (p < 0.001) in group = 0.250, with p = 0.5") == [
+        *(("", False), ("R", True), ("² rose (", False), ("p", True)),
+        ("\xa0<\xa0.001) in group = 0.250, with p = 0.5", False),
+    ]
+
+
 def test_users_text_stays_text(tmp_path):
     plain = ["</w:t><w:br/>&amp;", "{ INCLUDETEXT x }", "=1+1", "β ≥ 年 \U0001f4c8", " lead "]
     control = ["a\x00b", "a\x0bb", "a\x1bb", "a\nb", "a\tb", "a\ud800b", "a\uffffb", "a\u202eb"]
@@ -111,7 +125,7 @@ def test_a_report_shows_every_kind_of_block():
     assert [p.text for p in document.paragraphs[1:] if p.text] == [
         *("Sub", "Findings", "It <w:b/> rose .", "Cautions", "Few rows."),
         *("Table 1", "Sizes", "Note. All rows.", "Figure 1", "Lines", "Note. One scale."),
-        *("Appendix: Diagnostics", "Checks", "Rows: 3", "fit()", "A. B, 1."),
+        *("Appendix: Diagnostics", "Checks", "Rows: 3", "fit()", "References", "A. B, 1."),
         *("Table 2", "Sizes", "Note. All rows."),
     ]
     shapes = document.inline_shapes

@@ -19,6 +19,13 @@ class Plots:
     """The figures of a fit. Each draws on `ax`, or on a new figure, and returns the axes.
 
     ``level=None`` leaves out intervals and bands, as does a model file that has no draws.
+
+    Examples
+    --------
+    >>> import retrodoe as rod
+    >>> fit = rod.fit("lwage ~ educ + KWW + south", "example:card")
+    >>> ax = fit.plot()  # the same as fit.plot.shares()
+    >>> ax.figure.savefig("shares.svg")
     """
 
     def __init__(self, view: FitView) -> None:
@@ -43,7 +50,25 @@ class Plots:
     def shares(self, *, level: float | None = 0.95, top: int = 15, ax: Axes | None = None) -> Axes:
         """Shares as bars, with their intervals: `Fit.intervals`.
 
-        Where there are more than `top`, the smaller ones are added up in one bar.
+        Parameters
+        ----------
+        level : float or None, default 0.95
+            The confidence of the intervals. None leaves them out.
+        top : int, default 15
+            The most terms to draw. The smaller ones are added up in one bar.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> fit = rod.fit("lwage ~ educ + KWW + south", "example:card")
+        >>> ax = fit.plot.shares(top=3)
         """
         level, top = self._level(level), whole_number("top", top, 1)
         table = self._view.raw_shares() if level is None else self._fit.intervals(level)
@@ -54,7 +79,28 @@ class Plots:
     __call__ = shares
 
     def effect(self, name: str, *, level: float | None = 0.95, ax: Axes | None = None) -> Axes:
-        """A main effect with its pointwise band, above the data's distribution: `Fit.effect`."""
+        """A main effect with its pointwise band, above the data's distribution: `Fit.effect`.
+
+        Parameters
+        ----------
+        name : str
+            The predictor.
+        level : float or None, default 0.95
+            The confidence of the intervals. None leaves them out.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> fit = rod.fit("lwage ~ educ + KWW + south", "example:card")
+        >>> ax = fit.plot.effect("KWW")
+        """
         at, level = self._schema.position(name), self._level(level)
         table = self._fit.effect(self._schema.names[at], level=level)
         ax = style.canvas(ax, roomy(style.CURVE, self._view, name))
@@ -64,9 +110,27 @@ class Plots:
     def effects(
         self, *, level: float | None = 0.95, top: int = 6, ax: Panels | None = None
     ) -> np.ndarray:
-        """The `top` largest main effects on one vertical scale, the largest first.
+        """The largest main effects on one vertical scale, the largest first.
 
-        `ax` has axes for each, and those used are returned in a flat array.
+        Parameters
+        ----------
+        level : float or None, default 0.95
+            The confidence of the intervals. None leaves them out.
+        top : int, default 6
+            The most predictors to draw.
+        ax : sequence of matplotlib.axes.Axes, optional
+            Axes for each. By default, on a new figure.
+
+        Returns
+        -------
+        numpy.ndarray
+            The axes that were drawn on, in a flat array.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> fit = rod.fit("lwage ~ educ + KWW + south", "example:card")
+        >>> largest, second = fit.plot.effects(top=2)
         """
         view, level = self._view, self._level(level)
         shares = view.raw_shares()["share"].iloc[: len(view.axes)]
@@ -83,10 +147,30 @@ class Plots:
     def interaction(
         self, x: str, y: str, *, level: float | None = 0.95, ax: Axes | None = None
     ) -> Axes:
-        """The surface along `x`, with a line and its band for each value of `y`.
+        """The surface along one predictor, with a line and its band for each value of another.
 
         The two change places if only `x` has five values or fewer. If neither has, this is
         ``heatmap(x, y, interaction=True)``.
+
+        Parameters
+        ----------
+        x, y : str
+            The predictor along the axis, and the one that gives the lines.
+        level : float or None, default 0.95
+            The confidence of the intervals. None leaves them out.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> fit = rod.fit("lwage ~ educ + KWW + south", "example:card")
+        >>> ax = fit.plot.interaction("educ", "south")
         """
         found = crossed(self._view, *self._pair(x, y).axes, self._level(level))
         ax = style.canvas(ax, found.size)
@@ -96,8 +180,28 @@ class Plots:
     def heatmap(self, x: str, y: str, *, interaction: bool = False, ax: Axes | None = None) -> Axes:
         """The surface over two predictors, averaged over the others, with filled cells hatched.
 
-        It is the sum of ``effect(x)``, ``effect(y)`` and ``effect(x, y)``; with `interaction`,
-        the last alone. On a fine lattice only the gaps that chance does not explain are hatched.
+        It is the sum of ``effect(x)``, ``effect(y)`` and ``effect(x, y)``. On a fine lattice only
+        the gaps that chance does not explain are hatched.
+
+        Parameters
+        ----------
+        x, y : str
+            The predictors across and up.
+        interaction : bool, default False
+            Whether to leave the two main effects out.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> fit = rod.fit("lwage ~ educ + KWW + south", "example:card")
+        >>> ax = fit.plot.heatmap("educ", "KWW")
         """
         pair = self._pair(x, y)
         values = pair.values(interaction=interaction)
@@ -106,7 +210,28 @@ class Plots:
         return ax
 
     def surface(self, x: str, y: str, *, interaction: bool = False, ax: Axes | None = None) -> Axes:
-        """The values of `heatmap` on 3-D axes, with filled cells as bare wire."""
+        """The values of `heatmap` on 3-D axes, with filled cells as bare wire.
+
+        Parameters
+        ----------
+        x, y : str
+            The two predictors.
+        interaction : bool, default False
+            Whether to leave the two main effects out.
+        ax : matplotlib.axes.Axes, optional
+            Axes made with ``projection="3d"``. By default, on a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> fit = rod.fit("lwage ~ educ + KWW + south", "example:card")
+        >>> fit.plot.surface("educ", "KWW").view_init(azim=-120)
+        """
         pair = self._pair(x, y)
         if min(pair.rows.shape) < 2:
             raise RODError("A surface needs two levels or more on each axis. Use plot.heatmap.")
@@ -116,14 +241,50 @@ class Plots:
         return ax
 
     def support(self, x: str, y: str, *, ax: Axes | None = None) -> Axes:
-        """The `rows` of ``effect(x, y)``, with the combinations that the data exclude hatched."""
+        """The rows at each combination of two predictors, with the gaps in the data hatched.
+
+        Parameters
+        ----------
+        x, y : str
+            The predictors across and up.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> fit = rod.fit("lwage ~ educ + KWW + south", "example:card")
+        >>> ax = fit.plot.support("educ", "KWW")
+        """
         pair = self._pair(x, y)
         ax = style.canvas(ax, roomy(style.MAP, self._view, x, y))
         pairs.support(ax, pair)
         return ax
 
     def calibration(self, *, ax: Axes | None = None) -> Axes:
-        """For a binary response, observed proportions by tenth of the cross-validated risk."""
+        """For a binary response, observed proportions by tenth of the cross-validated risk.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> fit = rod.fit("south ~ black", "example:card", family="binomial")
+        >>> ax = fit.plot.calibration()
+        """
         if (table := self._view.calibration()) is None:
             raise RODError(
                 'This figure needs a fit with family="binomial" that has held-out predictions.'
@@ -136,6 +297,21 @@ class Plots:
         """Validation R² by level count and completion rule: `Fit.selection`.
 
         A lattice that was set by rule has no rivals, and is drawn at its cross-validated R².
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> ax = rod.fit("lwage ~ educ + KWW", "example:card", method="paper").plot.selection()
         """
         table = self._fit.selection()
         if self._view.settings.has_fine_lattice and table["score"].isna().all():
@@ -150,7 +326,26 @@ class Plots:
         return ax
 
     def compare(self, *, top: int = 12, ax: Axes | None = None) -> Axes:
-        """Each share against regression's range over all term orders: ``compare().ranges``."""
+        """Each share against regression's range over all term orders: ``compare().ranges``.
+
+        Parameters
+        ----------
+        top : int, default 12
+            The most terms to draw.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> fit = rod.fit("lwage ~ educ + KWW + south", "example:card")
+        >>> ax = fit.plot.compare(top=4)
+        """
         top = whole_number("top", top, 1)
         self._require_rows()
         table = modelled(self._fit.compare().ranges)
@@ -161,7 +356,21 @@ class Plots:
     def method(self, *, ax: Panels | None = None) -> np.ndarray:
         """For two predictors: rows, cell means, completed cells (`Fit.cells`) and the surface.
 
-        `ax` is four axes, and the same four are returned in a flat array.
+        Parameters
+        ----------
+        ax : sequence of matplotlib.axes.Axes, optional
+            Four axes. By default, on a new figure.
+
+        Returns
+        -------
+        numpy.ndarray
+            The four axes, in a flat array.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> fit = rod.fit("lwage ~ educ + KWW", "example:card", method="paper")
+        >>> rows, means, completed, surface = fit.plot.method()
         """
         self._require_rows()
         steps = Steps(self._view)
@@ -176,13 +385,41 @@ class Plots:
 
 
 class GroupPlots:
-    """The groups of `fit_by` side by side. ``groups[name].plot`` has each one's own figures."""
+    """The groups of `fit_by` side by side. ``groups[name].plot`` has each one's own figures.
+
+    Examples
+    --------
+    >>> import retrodoe as rod
+    >>> groups = rod.fit_by("lwage ~ educ + KWW", "example:card", by="south")
+    >>> ax = groups.plot()  # the same as groups.plot.shares()
+    """
 
     def __init__(self, view: GroupsView) -> None:
         self._groups, self._pooled, self._schema = view.groups, view.pooled, view.pooled.schema
 
     def shares(self, *, level: float | None = 0.95, top: int = 8, ax: Axes | None = None) -> Axes:
-        """`Groups.intervals` for the `top` largest terms; with ``level=None``, `Groups.shares`."""
+        """Each group's shares, with their intervals: `Groups.intervals`.
+
+        Parameters
+        ----------
+        level : float or None, default 0.95
+            The confidence of the intervals. None leaves them out.
+        top : int, default 8
+            The most terms to draw.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> groups = rod.fit_by("lwage ~ educ + KWW", "example:card", by="south")
+        >>> ax = groups.plot.shares(top=2)
+        """
         groups, top = self._groups, whole_number("top", top, 1)
         raw = groups.shares()
         if level is None:
@@ -199,7 +436,28 @@ class GroupPlots:
     __call__ = shares
 
     def effect(self, name: str, *, level: float | None = 0.95, ax: Axes | None = None) -> Axes:
-        """Each group's `Fit.effect`, centred within the group, above the pooled distribution."""
+        """Each group's `Fit.effect`, centred within the group, above the pooled distribution.
+
+        Parameters
+        ----------
+        name : str
+            The predictor.
+        level : float or None, default 0.95
+            The confidence of the intervals. None leaves them out.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> groups = rod.fit_by("lwage ~ educ + KWW", "example:card", by="south")
+        >>> ax = groups.plot.effect("educ")
+        """
         groups, at = self._groups, self._schema.position(name)
         tables = {g: fit.effect(self._schema.names[at], level=level) for g, fit in groups.items()}
         ax = style.canvas(ax, roomy(style.group_curves_size(len(groups)), self._pooled, name))

@@ -45,8 +45,23 @@ def apa_columns(table: Table) -> list[Column]:
     if frame.columns.name is None and _OUR_MARKS & set(frame.columns):
         # An effect's index is headed by the user's own names.
         own = len(found) - frame.shape[1] if "effect" in frame else 0
-        found[own:] = [replace(c, heading=_HEADINGS.get(c.heading, c.heading)) for c in found[own:]]
+        found[own:] = [replace(c, heading=_heading(c.heading, table)) for c in found[own:]]
     return found
+
+
+def apa_prose(text: str) -> list[tuple[str, bool]]:
+    """The text in pieces, each with whether it is in italics. Its p-values are set as in tables."""
+    text = re.sub(r"\bp ([<=]) 0(\.\d{3})(?=[),;])", "p\xa0\\1\xa0\\2", text)
+    pieces = re.split(r"(\bp(?=\xa0[<=]\xa0\.)|\bR(?=²))", text)
+    return [(piece, at % 2 == 1) for at, piece in enumerate(pieces)]
+
+
+def _heading(name: str, table: Table) -> str:
+    """A column that the notes mention must still be found by that word."""
+    spelt = _HEADINGS.get(name, name)
+    if spelt.lower() != name and name in re.findall(r"\w+", " ".join(table.notes)):
+        return name.capitalize() if name.isalpha() else name
+    return spelt
 
 
 def _numbers(column: Column, frame: pd.DataFrame) -> Column:

@@ -17,6 +17,7 @@ from retrodoe.present.document import (
 )
 from retrodoe.present.formats import printable
 from retrodoe.present.tables import Table
+from retrodoe.present.word.apa import apa_prose
 from retrodoe.present.word.manuscript import LINE, Manuscript, add_text
 from retrodoe.present.word.tables import add_table
 
@@ -42,7 +43,9 @@ def word_report(document: Document) -> bytes:
 def _add_block(manuscript: Manuscript, block: Block) -> None:
     match block:
         case Paragraph():
-            manuscript.paragraph("Body Text", block.text)
+            paragraph = manuscript.paragraph("Body Text")
+            for text, is_symbol in apa_prose(block.text):
+                add_text(paragraph, text, italic=is_symbol)
         case Table():
             add_table(manuscript, block)
         case Figure():
@@ -62,6 +65,7 @@ def _add_block(manuscript: Manuscript, block: Block) -> None:
             for line in block.lines:
                 manuscript.paragraph("Code", line)
         case References():
+            manuscript.paragraph("Heading 1", "References")
             for reference in block.items:
                 paragraph = manuscript.paragraph("Bibliography", reference.before)
                 add_text(paragraph, reference.source, italic=True)
@@ -82,6 +86,8 @@ def _add_figure(manuscript: Manuscript, figure: Figure) -> None:
             room, paragraph = _WIDEST, manuscript.paragraph("Figure")
         room -= width
         picture = paragraph.add_run().add_picture(io.BytesIO(image.data), width=Inches(width))
+        # LibreOffice would leave a gap on each side, and the row would not fit.
+        picture._inline.attrib.update(dict.fromkeys(("distT", "distB", "distL", "distR"), "0"))
         picture._inline.docPr.set("descr", printable(panel.description))
     if paragraph is not None and figure.note:
         paragraph.paragraph_format.keep_with_next = True
