@@ -15,7 +15,7 @@ from retrodoe.present.plots import GroupPlots, Plots
 
 def public():
     """Each public function, class, method and property, by name."""
-    found = {name: getattr(rod, name) for name in [*rod.__all__, "RODRegressor"]}
+    found = {name: getattr(rod, name) for name in dir(rod) if name[0] != "_"}
     found |= {f"datasets.{name}": getattr(rod.datasets, name) for name in rod.datasets.__all__}
     found |= {"Plots": Plots, "GroupPlots": GroupPlots}
     for name, item in found.items():
@@ -36,7 +36,7 @@ def is_generated(member):
 
 PUBLIC = dict(public())
 WITH_EXAMPLES = [name for name, item in PUBLIC.items() if ">>>" in (item.__doc__ or "")]
-MADE_BY_USERS = (rod.Survey, rod.RODRegressor)
+MADE_BY_USERS = (rod.Survey, rod.RODRegressor, rod.RODClassifier)
 
 
 def faults(item):

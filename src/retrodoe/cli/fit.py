@@ -66,9 +66,11 @@ def fit(
     basis: Annotated[list[str] | None, _text('Project on a basis, "x + x^2". Repeatable.')] = None,
     points: Annotated[str, Option(help="Where to project: rows or centroids.")] = "rows",
     json: shared.Json = False,
-    report: Annotated[Path | None, _text("Write an HTML report here.")] = None,
+    report: Annotated[Path | None, _text("Write a report: .html, or .docx for Word.")] = None,
     save: Annotated[Path | None, _text("Write the model file here.")] = None,
-    export: Annotated[Path | None, _text("Write the tables: .md, .tex, .csv or .xlsx.")] = None,
+    export: Annotated[
+        Path | None, _text("Write the tables: .docx, .tex, .md, .csv or .xlsx.")
+    ] = None,
     strata: Annotated[str | None, _text("The survey's column of strata.")] = None,
     clusters: Annotated[str | None, _text("The survey's column of clusters.")] = None,
     fpc: Annotated[

@@ -49,7 +49,8 @@ class Fit(Attributes, Regression, Hypotheses, Lattice, Prediction):
         Parameters
         ----------
         path : str or path
-            The file to write, such as ``"wages.html"``.
+            A name that ends in ``.docx`` gives a Word document with tables in APA style. Any other
+            gives one HTML page, which works offline.
         data : table or path, optional
             The table that was fitted. Without it, the report of a loaded fit leaves out what needs
             the rows.

@@ -128,7 +128,8 @@ class Shares(State):
         pandas.DataFrame
             By term: `share`, `adjusted`, `low` and `high`. By default `adjusted` repeats `share`.
             A rule that keeps the cell means keeps their noise too, and `adjusted` is then the share
-            without it, which can be slightly negative.
+            without it, which can be slightly negative. With imputations, `fmi` is the fraction of
+            missing information.
 
         Examples
         --------

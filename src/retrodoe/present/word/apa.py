@@ -14,11 +14,12 @@ SYMBOL = re.compile(r"(^(?:p|q|t|F|n|N|SS|SE|SD)$|\bdf$|\bR(?=²))")
 # One of these marks a table as this package's. In any other, "low" may well be a group's name.
 _OUR_MARKS = {"share", "split", "slope", "coef", "effect", "statistic", "r2"}
 _HEADINGS = {"ss": "SS", "se": "SE", "r2": "R²", "coef": "Coefficient", "raw": "Uncalibrated"}
+_HEADINGS |= {"fmi": "FMI"}
 _HEADINGS |= {"error_df": "Error df", "ss_unseen": "SS unseen", "share_min": "Least share"}
 _HEADINGS |= {"share_max": "Greatest share", "low": "Lower limit", "high": "Upper limit"}
 _HEADINGS |= {
     f"{of}_{end}": f"{of.capitalize()}, {word}"
-    for of in ("main", "total", "difference")
+    for of in ("main", "total", "difference", "ratio")
     for end, word in (("low", "lower"), ("high", "upper"))
 }
 _HEADINGS |= {
@@ -32,7 +33,7 @@ _HEADINGS |= {
         *("term", "predictor", "group", "model", "basis", "contrast", "first", "second", "last"),
         *("share", "adjusted", "main", "total", "split", "slope", "effect", "mass", "rows"),
         *("statistic", "selected", "stage", "observed", "unseen", "difference", "sampling_error"),
-        *("shapley", "reason"),
+        *("shapley", "reason", "ratio"),
     )
 }
 _PARTS_OF_R2 = {"r2", "low", "high", "first", "last", "difference", "sampling_error"}
