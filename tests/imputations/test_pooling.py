@@ -40,6 +40,16 @@ def test_coefficients_and_their_errors_agree_with_r(case, options):
     assert (fit.n, fit.imputations) == (1_200, 5)
 
 
+def test_the_default_models_coefficient_errors_are_hc3_whatever_the_seed():
+    table = SMALL[0][:80]
+    columns = table.assign(one=1)[["one", "x1", "x2"]].to_numpy()
+    solver = np.linalg.pinv(columns)
+    left = (table["y"] - columns @ solver @ table["y"]) / (1 - np.diag(columns @ solver))
+    for seed in (0, 1):
+        ours = rod.fit("y ~ x1 + x2", table, seed=seed).project("x1 + x2").table()["se"]
+        np.testing.assert_allclose(ours, np.sqrt(solver**2 @ left**2), rtol=0.01)
+
+
 def test_degrees_of_freedom_are_those_of_mice():
     theirs = FROM_R.loc["mice"]
     missing = theirs["lambda"].to_numpy()

@@ -61,4 +61,4 @@ def _calibration(fit: "Fit") -> pd.DataFrame | None:
 
 
 def _some_rows(attached: Attached, fitted: int, most: int) -> Floats:
-    return thinned(attached.fitted, most / fitted)
+    return thinned(attached.fitted.imputations[0], most / fitted)

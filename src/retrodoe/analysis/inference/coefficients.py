@@ -17,6 +17,7 @@ from retrodoe.lattice.tables import values_at
 
 _MOST_POINTS = 5_000
 _FEW_DF = 30
+_LEAST_FREE = 0.2  # of a row's error, that its residual is taken to keep
 
 
 def coefficient_errors(
@@ -51,18 +52,31 @@ def coefficient_errors(
     origin = cells.origin[0]
     at_rows, width = calibration.centroids is None, len(solution)
     residual_df, regression = cells.rows - width - len(calibration.block_coefficients), None
-    if linearisation is not None and at_rows:
-        # A cell's few events say little of its mean, so residuals are the regression's own. They
-        # hold the misfit too.
+    follows_least_squares = has_model(pipeline) and at_rows and not cells.absorbed
+    if follows_least_squares or (linearisation is not None and at_rows):
+        # The coefficients are close to a regression's, and a cell's few rows say little of its
+        # mean. So the residuals are the regression's own, which hold the misfit too.
         regression, at_rows = (calibration.block_coefficients, residual_df), False
     is_controlled = isinstance(multipliers, IndependentRows) and has_model(pipeline)
 
+    def blocks_in(sample: Sample) -> Floats:
+        return (sample.blocks - pipeline.block_centre) @ calibration.block_coefficients
+
     def left_in(sample: Sample) -> Floats:
-        return sample.response - origin - frame.of_sample(sample) @ solution
+        columns = frame.of_sample(sample)
+        left = sample.response - origin - columns @ solution
+        if not follows_least_squares or linearisation is not None:
+            return left
+        # HC3's correction for the basis, in place of its part in the degrees of freedom.
+        leverage = sample.weights * np.sum(columns**2, axis=1) / cells.weights.sum()
+        blocks, undone = (
+            blocks_in(sample),
+            np.sqrt(max(residual_df, 1) / (max(residual_df, 1) + width)),
+        )
+        return np.asarray(blocks + (left - blocks) * undone / np.maximum(1 - leverage, _LEAST_FREE))
 
     def regression_scores(sample: Sample) -> Floats:
-        blocks = (sample.blocks - pipeline.block_centre) @ calibration.block_coefficients
-        return frame.of_sample(sample) * (left_in(sample) - blocks)[:, None]
+        return frame.of_sample(sample) * (left_in(sample) - blocks_in(sample))[:, None]
 
     def extras(sample: Sample, cell: Ints) -> Floats:
         """Where the basis misfits the surface, it matters which rows were drawn as points."""

@@ -45,7 +45,8 @@ def design_warnings(prepared: Prepared, settings: Settings, outcome: Outcome) ->
     is_split = outcome.split.has_test or outcome.split.folds
     if settings.policy.refits_on_test_rows or prepared.n > _SMALL or not is_split:
         return []
-    points = np.hstack(prepared.rows.collect(lambda sample: np.array(sample.predictors())))
+    rows = prepared.rows.imputations[0]
+    points = np.hstack(rows.collect(lambda sample: np.array(sample.predictors())))
     counts = np.unique(points, axis=1, return_counts=True)[1]
     is_full = len(counts) == math.prod(len(np.unique(values)) for values in points)
     is_balanced = is_full and not np.ptp(counts) and (len(points) > 1 or counts[0] > 1)
