@@ -100,3 +100,12 @@ def true_shares(surface):
 def share_error(shares, surface):
     """Half the summed absolute gap to the true shares."""
     return float(shares.sub(true_shares(surface), fill_value=0).abs().sum() / 2)
+
+
+def equicorrelated(n, k):
+    """All pairs of predictors are correlated 0.5. The first five, at most, matter."""
+    random = np.random.default_rng(0)
+    x = (random.normal(size=(k, n)) + random.normal(size=n)) / np.sqrt(2)
+    mean = x[0] + 0.5 * x[1] ** 2 + 0.5 * x[2] * x[3 % k] + 0.3 * x[4 % k]
+    columns = {f"x{at + 1}": values for at, values in enumerate(x)}
+    return pd.DataFrame(columns | {"y": mean + random.normal(size=n)})

@@ -75,9 +75,9 @@ def test_the_default_is_the_same_outside_memory(awkward):
     same(ours.intervals(), theirs.intervals(), 1e-5)
 
 
-def test_a_default_too_fine_to_stream_says_that_it_is_coarser(awkward, monkeypatch):
+def test_kept_means_too_many_to_stream_give_a_coarser_lattice_and_say_so(awkward, monkeypatch):
     monkeypatch.setattr(limits, "STREAMED_CELLS", 500)
-    fit = rod.fit("y ~ a + b", partitioned(awkward))
+    fit = rod.fit("y ~ a + b", partitioned(awkward), completion="pairwise")
     assert len(fit.cells()) <= 1000
     assert any("coarser" in note for note in fit.notes)
 

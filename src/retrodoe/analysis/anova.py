@@ -7,7 +7,7 @@ import pandas as pd
 
 from retrodoe.analysis.sets import Players
 from retrodoe.arrays import Floats
-from retrodoe.fitting.blocks import absent_directions, block_slices
+from retrodoe.fitting.blocks import block_slices
 from retrodoe.fitting.imputed import estimates_of, imputations_of
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.lattice.contrasts import polynomials
@@ -59,7 +59,7 @@ def _mean_row(same: Sequence[Row]) -> Row:
 
 
 def _lattice_rows(pipeline: Pipeline, estimate: Estimate, split: bool) -> Iterator[Row]:
-    n, surface = pipeline.cells.rows, estimate.surface
+    n, surface = pipeline.cells.fitted_rows, estimate.surface
     for term, mean_square in zip(surface.tables, surface.mean_squares()[:, 0], strict=True):
         name, df = pipeline.name_of(term), degrees_of_freedom(term, pipeline.cells.shape)
         axis = pipeline.axes[term[0]]
@@ -82,7 +82,7 @@ def _to_mean_one(pipeline: Pipeline) -> float:
 def _block_rows(pipeline: Pipeline, estimate: Estimate) -> Iterator[Row]:
     """What each block explains beyond the lattice and the other blocks."""
     blocks = pipeline.schema.blocks
-    absent = absent_directions(pipeline.cells, blocks)
+    absent = pipeline.absent_blocks
     for block, at in zip(blocks, block_slices(blocks), strict=True):
         coefficients = estimate.block_coefficients[at, 0]
         spread = pipeline.block_estimate.covariance[at, at]
@@ -99,7 +99,7 @@ def _higher_order(pipeline: Pipeline, retained: list[Row]) -> Row:
     df = pipeline.cells.lattice_size - 1 - sum(df for _, df, _ in retained)
     if not df:
         return HIGHER_ORDER, 0, 0.0
-    total = pipeline.cells.rows * lattice_variance(pipeline.completed(), pipeline.axes)[0]
+    total = pipeline.cells.fitted_rows * lattice_variance(pipeline.completed(), pipeline.axes)[0]
     left = total - sum(square for _, _, square in retained)
     return HIGHER_ORDER, df, left if left > 1e-13 * total else 0.0  # less is rounding
 

@@ -11,7 +11,7 @@ from retrodoe.analysis.anova import player_weights
 from retrodoe.analysis.sets import players_of
 from retrodoe.arrays import Floats, Ints
 from retrodoe.errors import RODError, listing, unknown
-from retrodoe.fitting.blocks import absent_directions, block_slices
+from retrodoe.fitting.blocks import block_slices
 from retrodoe.fitting.imputed import imputations_of
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.lattice import contrasts as contrast
@@ -142,7 +142,7 @@ def slopes(pipeline: Pipeline) -> Linear:
             on_axes.append(np.eye(axis.size)[1:] - np.eye(axis.size)[0])
         else:
             names.append(predictor.label)
-            on_axes.append(_slope_weights(axis, pipeline.cells.rows)[None])
+            on_axes.append(_slope_weights(axis, pipeline.cells.fitted_rows)[None])
     blocks, on_blocks = pipeline.schema.blocks, []
     for block in blocks:
         if block.is_category:
@@ -153,7 +153,7 @@ def slopes(pipeline: Pipeline) -> Linear:
             numbered = [f"{block.label}[{at + 1}]" for at in range(block.width)]
             names += numbered if block.width > 1 else [block.label]
             on_blocks.append(np.eye(block.width))
-    absent = absent_directions(pipeline.cells, blocks)
+    absent = pipeline.absent_blocks
     for weights, at in zip(on_blocks, block_slices(blocks), strict=True):
         weights[(np.abs(weights @ absent[at]) > 0.5).any(axis=1)] = np.nan
 
@@ -187,7 +187,7 @@ def contrasts(pipeline: Pipeline, terms: Sequence[Term]) -> Linear:
 
 def gram_constant(pipeline: Pipeline) -> float:
     """The c of X'WX = cI."""
-    return pipeline.cells.rows * contrast.column_mean_square(pipeline.axes)
+    return pipeline.cells.fitted_rows * contrast.column_mean_square(pipeline.axes)
 
 
 def orthogonality(pipeline: Pipeline) -> pd.DataFrame:

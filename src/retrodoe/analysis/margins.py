@@ -57,7 +57,7 @@ class Margins:
         codes = np.array([_drawn(axis.masses, u) for axis, u in dealt], np.uint8)
         blocks = np.zeros((codes.shape[1], 0))
         if pipeline.schema.blocks:
-            excerpt = excerpt_of(rows(), pipeline.cells.rows)
+            excerpt = excerpt_of(rows(), pipeline.cells.fitted_rows)
             order = np.argsort(estimate.block_effects(excerpt.blocks)[:, 0], kind="stable")
             blocks = excerpt.blocks[order[_drawn(excerpt.weights[order], uniform[-1])]]
         self._points = _Points(codes, blocks)

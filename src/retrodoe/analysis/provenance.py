@@ -138,6 +138,8 @@ def _rows_of(
 ) -> pd.DataFrame:
     cells, split = pipeline.cells, outcome.split
     per_weight = cells.rows * cell_masses(pipeline.axes, cells.codes) / cells.weights
+    if cells.thinning is not None:  # a row's weight depends on all the others in its cell
+        per_weight *= np.nan
     names = ["validation" if at == split.folds == 1 else "train" for at in range(len(split.ends))]
     names[TEST] = "test"
 

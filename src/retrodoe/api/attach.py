@@ -11,6 +11,7 @@ from retrodoe.data.imputations.preparing import prepare_imputations
 from retrodoe.data.prepare import open_data
 from retrodoe.errors import RODError, counted
 from retrodoe.fitting.absorption import without_absorbed
+from retrodoe.fitting.excerpts import with_excerpt
 from retrodoe.fitting.imputed import imputations_of
 from retrodoe.fitting.passes import sum_into_cells
 from retrodoe.lattice.cells import Cells
@@ -49,6 +50,10 @@ def attach(model: FittedModel, data: Any, weights: Any = None) -> Attached:
         pipeline.schema.names,
     ):
         raise RODError(different)
+    if thinning := pipeline.cells.thinning:
+        prepared = with_excerpt(prepared, thinning.fraction)
+    elif model.settings.takes_excerpt:
+        prepared = with_excerpt(prepared)
     prepared = replace(prepared, rows=outcome.split.deal(prepared.rows, ranks))
     then, now = imputations_of(pipeline), prepared.rows.imputations
     if len(then) != len(now):
@@ -58,7 +63,9 @@ def attach(model: FittedModel, data: Any, weights: Any = None) -> Attached:
         )
     for one, rows in zip(then, now, strict=True):
         rows = without_absorbed(prepared.schema, pipeline.order, rows, outcome.fitted)
-        (cells,) = sum_into_cells(rows, [(outcome.fitted, pipeline.axes)])
+        (cells,) = sum_into_cells(
+            rows.excerpt if thinning else rows, [(outcome.fitted, pipeline.axes)]
+        )
         if not _same(cells, one.cells):
             raise RODError(different)
     return Attached(prepared, outcome.fitted)

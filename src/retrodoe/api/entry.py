@@ -24,6 +24,7 @@ from retrodoe.data.sources import Source, locate
 from retrodoe.data.survey import Survey
 from retrodoe.errors import RODError, unknown, warn
 from retrodoe.fitting import procedure
+from retrodoe.fitting.excerpts import with_excerpt
 from retrodoe.fitting.fitter import Borrowed
 from retrodoe.fitting.settings import check_settings
 from retrodoe.version import __version__
@@ -211,6 +212,8 @@ def fit_source(request: Request, source: Source, *, reference: str | Fit, **opti
         borrowed = Borrowed(axes, overlap_axes)
         if request.group is not None and other.settings.chooses_axes_on_test_rows:
             borrowed = replace(borrowed, chosen_by=other.settings)
+    if settings.takes_excerpt:
+        prepared = with_excerpt(prepared)
     split = procedure.make_split(prepared, settings, borrowed=borrowed is not None)
     prepared = replace(prepared, rows=split.deal(prepared.rows, prepared.cluster_ranks))
     outcome = procedure.run(prepared, request.design, settings, split, borrowed)

@@ -12,6 +12,7 @@ from retrodoe.fitting.cross_validation import HeldOut
 from retrodoe.fitting.procedure import Outcome
 from retrodoe.fitting.settings import Settings
 from retrodoe.fitting.splits import Subset, only
+from retrodoe.lattice.cells import Cells
 
 
 @dataclass(frozen=True)
@@ -42,3 +43,6 @@ class Attached:
     def fitted(self) -> Rows:
         """The rows behind the final tables."""
         return self.prepared.rows.map(partial(only, self.fitted_parts))
+
+    def in_cells(self, cells: Cells) -> Rows:
+        return self.fitted if cells.thinning is None else self.fitted.excerpt

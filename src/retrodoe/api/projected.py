@@ -59,7 +59,8 @@ class Projection(Frozen):
 
     @cached_property
     def _errors(self) -> list[tuple[Floats, float]]:
-        rows, uncertainty = self._fit._rows(None).fitted, self._fit._own_uncertainty
+        uncertainty = self._fit._own_uncertainty
+        rows = self._fit._rows(None).in_cells(self._fit._pipeline.cells)
         multipliers = [one.multipliers for one in uncertainty.imputations]
         errors = partial(coefficient_errors, imputations=len(multipliers))
         return list(map(errors, self._calibrations, rows.imputations, multipliers))

@@ -29,6 +29,11 @@ class Partitions(ABC, Generic[T]):
         return (self,)
 
     @property
+    def excerpt(self) -> "Partitions[T]":
+        """An even part of the rows that is kept in memory, if there is one; or else all."""
+        return self
+
+    @property
     def in_memory(self) -> bool:
         return all(isinstance(rows, InMemory) for rows in self.imputations)
 

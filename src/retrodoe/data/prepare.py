@@ -46,6 +46,7 @@ class Prepared:
     index: pd.Index | None  # of the user's frame, where it is in memory
     groups: tuple[str, ...]  # the values of `by`
     paths: tuple[str, ...]
+    replicates: int  # columns of replicate weights
 
     @property
     def held_together(self) -> int | None:
@@ -159,6 +160,7 @@ def prepare(
         index,
         _groups(parts, roles.by, kinds) if roles.by and request.group is None else (),
         source.paths,
+        len(roles.replicates),
     )
 
 

@@ -15,7 +15,10 @@ from retrodoe.threads import spans
 # Steps of the golden ratio are even, yet fall in with no period in the file's order.
 _GOLDEN = (5**0.5 - 1) / 2
 _KEPT_TOGETHER = 10  # rows of an absorbed category, since one alone says nothing
-_BY_ROW = ("y", "w", "block_values", "row", "unit", "replicate_ratios", "exposure", "absorbed")
+_BY_ROW = (
+    *("y", "w", "block_values", "row", "unit"),
+    *("replicate_ratios", "exposure", "absorbed", "places"),
+)
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,8 @@ class Sample:
     chosen: Ints | None = None
     exposure: Floats | None = None  # `y` is already divided by it, and `w` multiplied
     absorbed: Ints | None = None  # category of the absorbed block; the rows are sorted by it
+    places: Ints | None = None  # of an excerpt's rows among all the used ones
+    fraction: float = 1.0  # of all the used rows, that an excerpt has
 
     def __len__(self) -> int:
         return len(self.y if self.chosen is None else self.chosen)
@@ -63,6 +68,8 @@ class Sample:
     @property
     def positions(self) -> Ints:
         """Each row's place among all used rows, whatever the partitioning."""
+        if self.places is not None:
+            return self.pick(self.places)
         return self.start + (np.arange(len(self.y)) if self.chosen is None else self.chosen)
 
     def predictor(self, axis: int) -> Floats:
@@ -87,12 +94,19 @@ class Sample:
     def thinned(self, fraction: float) -> "Sample":
         """An even sample of the rows, which is the same whatever the partitions."""
         if self.absorbed is None:
-            return self.narrowed(np.flatnonzero(self.positions * _GOLDEN % 1 < fraction))
+            steps = self.positions * _GOLDEN
+            steps -= np.floor(steps)  # many times faster than a remainder
+            return self.narrowed(np.flatnonzero(steps < fraction * self.fraction))
         within = self.within
         inside = np.maximum(np.minimum(_KEPT_TOGETHER / within.sizes, 1), fraction)
         is_kept = within.categories * _GOLDEN % 1 * inside < fraction
         inside = np.where(is_kept, inside, 0)[within.run]
         return self.narrowed(np.flatnonzero(self.positions * _GOLDEN % 1 < inside))
+
+    def excerpt(self, fraction: float) -> "Sample":
+        """A thinned copy. Thinning it further gives the rows that thinning the whole would."""
+        kept = self.thinned(fraction)
+        return replace(kept.copied(), places=kept.positions, fraction=fraction * self.fraction)
 
     def copied(self) -> "Sample":
         """The chosen rows alone, in arrays of their own and in no part."""

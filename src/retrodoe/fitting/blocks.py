@@ -54,8 +54,7 @@ def absent_directions(cells: Cells, blocks: Sequence[Variable]) -> Floats:
     return np.asarray(linalg.block_diag(*pieces))
 
 
-def absence_notes(cells: Cells, blocks: Sequence[Variable]) -> list[str]:
-    absent = absent_directions(cells, blocks)
+def absence_notes(absent: Floats, blocks: Sequence[Variable]) -> list[str]:
     return [
         f"A rare value of the block '{block.label}' fell wholly among the test rows, so its effect "
         "is not estimated and its predictions are arbitrary. Use test_size=0 to fit all the rows."

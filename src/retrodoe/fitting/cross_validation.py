@@ -9,6 +9,7 @@ from retrodoe import progress
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.survey import Survey
 from retrodoe.errors import RODError
+from retrodoe.fitting.excerpts import only_excerpt
 from retrodoe.fitting.fitter import Borrowed, Fitter
 from retrodoe.fitting.pipeline import Estimate
 from retrodoe.fitting.procedure import Outcome, split_of
@@ -44,6 +45,7 @@ def cross_validate(
         borrowed = Borrowed(outcome.pipeline.axes, outcome.overlap.axes)
     # A balanced design is no longer balanced without a fold, so the rule is the one asked for.
     completion = settings.completions[0] if len(settings.completions) == 1 else candidate.completion
+    prepared = only_excerpt(prepared)
     try:
         split = split_of(prepared, 0, FOLDS, None, settings.seed)
         prepared = replace(prepared, rows=split.deal(prepared.rows, prepared.cluster_ranks))

@@ -1,7 +1,8 @@
 """Cut a lattice for a subset of the rows, and fit a rule to it."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from retrodoe import progress
@@ -10,6 +11,7 @@ from retrodoe.data.prepare import Prepared
 from retrodoe.data.sample import Rows
 from retrodoe.data.survey import Survey
 from retrodoe.fitting.absorption import without_absorbed
+from retrodoe.fitting.excerpts import Excerpted
 from retrodoe.fitting.imputed import FOR_A_FOLD, ImputedPipeline, treated_alike
 from retrodoe.fitting.marginals import Marginals
 from retrodoe.fitting.passes import Axes, sum_into_cells
@@ -18,7 +20,7 @@ from retrodoe.fitting.settings import Settings
 from retrodoe.fitting.sizes import AutomaticLevels, Levels, check_size
 from retrodoe.fitting.splits import Subset, only
 from retrodoe.lattice.axis import mass_axis
-from retrodoe.lattice.cells import Cells, shape_of
+from retrodoe.lattice.cells import Cells, Thinning, shape_of
 from retrodoe.lattice.overlap import OVERLAP_LEVELS
 
 
@@ -57,7 +59,7 @@ class Fitter:
         assert self.marginals is not None
         values = [len(marginal.values) for marginal in self.marginals.of(subset)]
         ordered = [predictor.kind.ordered for predictor in self.schema.predictors]
-        held = self.rows.in_memory if in_memory is None else in_memory
+        held = self.rows.excerpt.in_memory if in_memory is None else in_memory
         return AutomaticLevels(values, ordered, self.settings.order, self._n, held)
 
     def candidates(self, subset: Subset, *, in_memory: bool | None = None) -> tuple[Levels, ...]:
@@ -88,6 +90,11 @@ class Fitter:
 
     def cells(self, lattices: Sequence[tuple[Subset, Axes]], imputation: int = 0) -> list[Cells]:
         rows = self.rows.imputations[imputation]
+        if isinstance(rows, Excerpted) and any(
+            math.prod(shape_of(axes)) > rows.fraction * self._n for _, axes in lattices
+        ):
+            thinning = Thinning(rows.fraction, self._n)
+            return [replace(c, thinning=thinning) for c in sum_into_cells(rows.excerpt, lattices)]
         if self.schema.absorbed is None:
             return sum_into_cells(rows, lattices)
         for subset, _ in lattices:

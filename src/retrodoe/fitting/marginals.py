@@ -1,7 +1,8 @@
 """The pass that finds each predictor's distribution, exactly where cuts will fall.
 
 Rows in memory are sorted. Rows in partitions take three passes: a sketch proposes bucket edges,
-the buckets are weighed, and the few buckets that hold a cut are read value by value.
+the buckets are weighed, and the few buckets that hold a cut are read value by value. The default
+needs no exact cuts, and takes the sketch that came with its excerpt.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,6 +14,8 @@ import numpy as np
 from retrodoe.arrays import Flags, Floats
 from retrodoe.data.partitions import InMemory
 from retrodoe.data.sample import Rows, Sample
+from retrodoe.fitting.excerpts import Excerpted
+from retrodoe.fitting.sketches import Sketch
 from retrodoe.fitting.splits import Subset, select
 from retrodoe.lattice.marginal import Marginal, possible_cuts
 from retrodoe.threads import each, spans
@@ -20,7 +23,6 @@ from retrodoe.threads import each, spans
 T = TypeVar("T")
 Key = tuple[Subset, int]  # a subset of the rows, and a predictor
 
-_SKETCH = 16_384
 _MANY_ROWS = 1_000_000
 
 
@@ -45,6 +47,8 @@ class Marginals:
             self._found = self._pass(
                 keys, lambda _, marginal: marginal if whole else marginal.thinned(level_counts)
             )
+        elif isinstance(rows, Excerpted) and all(map(all, subsets)):
+            self._found = {(subset, at): rows.marginals[at] for subset, at in keys}
         elif rows.in_memory:  # imputations, which can be thinned only once they are merged
             found = self._pass(keys, lambda _, marginal: marginal, Marginal.merged)
             self._found = {key: m if whole else m.thinned(level_counts) for key, m in found.items()}
@@ -92,7 +96,7 @@ class Marginals:
         )
 
     def _stream(self, keys: list[Key]) -> None:
-        sketches = self._pass(keys, lambda _, marginal: _Sketch.of(marginal, True), _Sketch.merged)
+        sketches = self._pass(keys, lambda _, marginal: Sketch.of(marginal), Sketch.merged)
         self._found = {key: sketch.marginal for key, sketch in sketches.items() if sketch.exact}
         edges = {key: s.marginal.values for key, s in sketches.items() if not s.exact}
         if not edges:
@@ -123,28 +127,6 @@ def _union(
             halves = (parts[:1], parts[1:])
             known[parts] = Marginal.merged([_union(rows, at, half, known) for half in halves])
     return known[parts]
-
-
-@dataclass(frozen=True)
-class _Sketch:
-    marginal: Marginal
-    exact: bool
-
-    @classmethod
-    def of(cls, marginal: Marginal, exact: bool) -> "_Sketch":
-        size = len(marginal.values)
-        if size <= 2 * _SKETCH:
-            return cls(marginal, exact)
-        evenly = np.arange(_SKETCH) / _SKETCH
-        by_weight = np.minimum(np.searchsorted(marginal.ranks, evenly), size - 1)
-        starts = np.union1d(by_weight, (evenly * size).astype(int))
-        weights = np.add.reduceat(marginal.weights, starts)
-        return cls(Marginal(marginal.values[starts], weights), False)
-
-    @classmethod
-    def merged(cls, parts: "list[_Sketch]") -> "_Sketch":
-        whole = Marginal.merged([part.marginal for part in parts])
-        return cls.of(whole, all(part.exact for part in parts))
 
 
 @dataclass(frozen=True)

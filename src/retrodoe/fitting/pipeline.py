@@ -11,7 +11,7 @@ from retrodoe.completion.averaged.ridge import Ridge, broad_shapes
 from retrodoe.completion.rule import BlockEstimate, Lattice, Rule, Training, rule_named
 from retrodoe.data.schema import Schema
 from retrodoe.fitting.absorption import Absorbed
-from retrodoe.fitting.blocks import BlockAdjustment
+from retrodoe.fitting.blocks import BlockAdjustment, absent_directions
 from retrodoe.fitting.passes import Axes, Responses
 from retrodoe.lattice.cells import Cells
 from retrodoe.lattice.contrasts import contrast_basis
@@ -88,6 +88,12 @@ class Pipeline:
         if not self.schema.blocks:
             return None
         return BlockAdjustment(self.cells, self.schema.blocks, self._lattice_fit)
+
+    @property
+    def absent_blocks(self) -> Floats:
+        """As `absent_directions` gives them. What an excerpt lacks was fitted all the same."""
+        absent = absent_directions(self.cells, self.schema.blocks)
+        return absent if self.cells.thinning is None else absent[:, :0]
 
     @cached_property
     def _broad_shapes(self) -> Ridge:

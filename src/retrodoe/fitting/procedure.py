@@ -14,6 +14,7 @@ from retrodoe.data.survey import Survey
 from retrodoe.errors import RODError
 from retrodoe.fitting.absorption import Absorbed, Absorption, identified_absorptions, mean_residuals
 from retrodoe.fitting.blocks import absence_notes
+from retrodoe.fitting.excerpts import Excerpted, only_excerpt
 from retrodoe.fitting.fitter import Borrowed, Fitter
 from retrodoe.fitting.imputed import imputations_of
 from retrodoe.fitting.passes import count_pairs
@@ -81,7 +82,7 @@ def run(
     development = split.without(TEST)
     final = split.without() if settings.policy.refits_on_test_rows else development
     # A file or a cluster may be gone by the time that a pending test is wanted.
-    held = prepared.rows.in_memory
+    held = prepared.rows.excerpt.in_memory
     pending = _pending_test(settings, split, borrowed, held) if development != final else None
     scored = final if pending else development
     fitter = Fitter(prepared, design, settings, [*split.training, scored, final], borrowed)
@@ -100,9 +101,9 @@ def run(
         if absorptions:
             estimate = _with_absorbed(estimate, prepared, absorptions)
         axes = fitter.overlap_axes(final)
-        overlap = Overlap(axes, count_pairs(prepared.rows, final, axes), borrowed is None)
+        overlap = Overlap(axes, count_pairs(prepared.rows.excerpt, final, axes), borrowed is None)
         listed = tuple(sorted(candidates, key=lambda candidate: sum(candidate.shape)))
-        notes = (*_notes(fitter, final), *absence_notes(pipeline.cells, pipeline.schema.blocks))
+        notes = tuple(_notes(fitter, final, pipeline))
         outcome = Outcome(pipeline, estimate, split, final, listed, np.nan, None, overlap, notes)
         if pending is None:
             return _scored(outcome, prepared, tested) if split.has_test else outcome
@@ -164,6 +165,7 @@ def with_test(outcome: Outcome, prepared: Prepared, design: Survey | None) -> Ou
         return outcome
     progress.step("Fitting without the test rows")
     settings, borrowed = outcome.pending.settings, outcome.pending.borrowed
+    prepared = only_excerpt(prepared)
     split = make_split(prepared, settings, borrowed=borrowed is not None)
     dealt = replace(prepared, rows=split.deal(prepared.rows, prepared.cluster_ranks))
     development = split.without(TEST)
@@ -179,7 +181,15 @@ def with_test(outcome: Outcome, prepared: Prepared, design: Survey | None) -> Ou
     return _scored(outcome, prepared, tested)
 
 
-def _notes(fitter: Fitter, final: Subset) -> Iterator[str]:
+def _notes(fitter: Fitter, final: Subset, pipeline: Pipeline) -> Iterator[str]:
+    if isinstance(fitter.rows, Excerpted):
+        of_cells = ", project(), cells() and pure error" * (pipeline.cells.thinning is not None)
+        yield (
+            "The surface, its intervals and its tests rest on all the rows. An even "
+            f"{100 * fitter.rows.fraction:.2g}% of them is held in memory, and stands for them in "
+            f"R-squared, compare(), support(){of_cells}."
+        )
+    yield from absence_notes(pipeline.absent_blocks, pipeline.schema.blocks)
     if fitter.marginals and fitter.marginals.thinned and fitter.settings.policy.needs_rank_map:
         yield (
             "The rows were not held in memory, so the rank map used in prediction is thinned. "

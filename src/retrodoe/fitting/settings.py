@@ -49,6 +49,11 @@ class Settings:
     def has_fine_lattice(self) -> bool:
         return self.levels is None and self.policy.has_fine_lattice(self.completions)
 
+    @property
+    def takes_excerpt(self) -> bool:
+        """Whether the one candidate needs no cell's own mean, so that an excerpt's cells do."""
+        return self.has_fine_lattice and self.has_one_share
+
 
 def check_settings(
     schema: Schema,

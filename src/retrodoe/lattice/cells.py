@@ -166,6 +166,14 @@ def _to_weighted_deviations(values: Floats, cell: Ints, means: Floats, weights: 
 
 
 @dataclass(frozen=True)
+class Thinning:
+    """How the rows in some cells were taken from more."""
+
+    fraction: float
+    of_rows: int
+
+
+@dataclass(frozen=True)
 class Cells:
     """The occupied cells, with the weighted means of some columns in each.
 
@@ -181,6 +189,7 @@ class Cells:
     means: Floats  # cells by columns
     within: Floats  # weighted cross-products of the columns about their cell means
     absorbed: int = 0  # categories of a block, whose effects are already out of the first column
+    thinning: Thinning | None = None  # where the rows were too many for all their cells to be kept
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -196,6 +205,14 @@ class Cells:
     @property
     def rows(self) -> int:
         return int(self.counts.sum())
+
+    @property
+    def fitted_rows(self) -> int:
+        return self.rows if self.thinning is None else self.thinning.of_rows
+
+    @property
+    def fitted_weight(self) -> float:
+        return float(self.weights.sum() * (self.fitted_rows / self.rows))
 
     @classmethod
     def of_rows(cls, shape: Shape, codes: Codes, weights: Floats, values: Floats) -> "Cells":

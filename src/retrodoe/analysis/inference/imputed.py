@@ -79,7 +79,7 @@ class ImputedUncertainty(Uncertainty):
         for at in range(len(surface.axes)) if self._settings.reference != "fit" else ():
             below = np.column_stack([_weight_below_cuts(pipeline, at) for pipeline in pipelines])
             below -= below.mean(axis=1, keepdims=True)
-            moves += cut_gradients(surface, at, self._imputed.cells.rows) @ below
+            moves += cut_gradients(surface, at, self._imputed.cells.fitted_rows) @ below
         return moves
 
     def to_store(self) -> Stored | None:

@@ -12,7 +12,7 @@ import numpy as np
 from retrodoe.analysis.anova import shares_of
 from retrodoe.analysis.inference.averaged import AveragedInference
 from retrodoe.analysis.inference.category_draws import unshrunk_categories
-from retrodoe.analysis.inference.gaps import FEW, category_terms, count_categories
+from retrodoe.analysis.inference.gaps import FEW, category_sizes, category_terms, count_categories
 from retrodoe.analysis.inference.multipliers import Multipliers
 from retrodoe.analysis.inference.posterior_draws import CoefficientDraws, SurfaceDraws
 from retrodoe.analysis.inference.sandwich import Sandwich, sandwich, symmetric_root
@@ -54,7 +54,7 @@ def averaged_inference(
     assert posterior is not None
     assert average is not None
     # Groups of `fit_by` differ in their rows, and so get different streams for all but the design.
-    random = np.random.default_rng([seed, 3, pipeline.cells.rows, len(posterior.chain.mean)])
+    random = np.random.default_rng([seed, 3, pipeline.cells.fitted_rows, len(posterior.chain.mean)])
     tested, rest = tested_features(tested_like or posterior, pipeline.terms), Rest.of(posterior)
     further = [*(test.features for test in tested), *rest.parts]
     found = sandwich(posterior, further, rows, multipliers, random)
@@ -68,7 +68,7 @@ def averaged_inference(
     )
 
     centre = Pipeline(pipeline.schema, Pooled(rule.lattice, average)).estimate().surface
-    total = pipeline.cells.weights.sum() * posterior.binning.weight_scale
+    total = pipeline.cells.fitted_weight * posterior.binning.weight_scale
     masses = _masses(pipeline.axes, found.level_errors @ mixture * tails / total * own_axes)
     equations, noise = found.regression.equations, posterior.chain.noise
     return AveragedInference(
@@ -80,12 +80,14 @@ def averaged_inference(
         score_tests(pipeline.terms, tested, rest, equations, found.covariance, noise, df),
         df,
         average.has_signal,
-        _counts(pipeline, rows, multipliers),
+        _counts(pipeline, rows, multipliers, own_axes),
     )
 
 
-def _counts(pipeline: Pipeline, rows: Rows, multipliers: Multipliers) -> Floats:
+def _counts(pipeline: Pipeline, rows: Rows, multipliers: Multipliers, own_axes: bool) -> Floats:
     """Independent rows borrow the model's variance, so for them only an empty category matters."""
+    if own_axes and not (multipliers.clustered or rows.in_memory):  # none is: save the pass
+        return np.full(sum(category_sizes(pipeline)), float(FEW))
     counts = count_categories(pipeline, rows, multipliers)
     return counts if multipliers.clustered else np.where(counts > 0, np.maximum(counts, FEW), 0)
 

@@ -10,7 +10,7 @@ from retrodoe import limits
 from retrodoe.data.schema import Schema, Variable
 from retrodoe.fields import Arrays, Field
 from retrodoe.lattice.axis import Axis, RankMap
-from retrodoe.lattice.cells import Cells, number_cells, shape_of
+from retrodoe.lattice.cells import Cells, Thinning, number_cells, shape_of
 from retrodoe.lattice.overlap import Overlap
 
 
@@ -78,6 +78,7 @@ def _read_rank_map(field: Field) -> RankMap:
 
 
 def write_cells(cells: Cells, arrays: Arrays) -> dict[str, Any]:
+    thinning = cells.thinning
     return {
         "codes": arrays.add(cells.codes),
         "weights": arrays.add(cells.weights),
@@ -87,10 +88,11 @@ def write_cells(cells: Cells, arrays: Arrays) -> dict[str, Any]:
         "means": arrays.add(cells.means),
         "within": arrays.add(cells.within),
         "absorbed": cells.absorbed,
+        "thinning": thinning and {"fraction": thinning.fraction, "of_rows": thinning.of_rows},
     }
 
 
-def read_cells(field: Field, schema: Schema, axes: Sequence[Axis]) -> Cells:
+def read_cells(field: Field, schema: Schema, axes: Sequence[Axis], version: int) -> Cells:
     shape = shape_of(axes)
     codes = np.ascontiguousarray(field["codes"].array(len(axes), None, dtype="uint8"))
     count = codes.shape[1]
@@ -111,7 +113,14 @@ def read_cells(field: Field, schema: Schema, axes: Sequence[Axis]) -> Cells:
         absorbed=field["absorbed"].whole(1, len(schema.absorbed.kind.labels))
         if schema.absorbed
         else 0,
+        thinning=None if version == 1 else field["thinning"].optional(_read_thinning),
     )
+
+
+def _read_thinning(field: Field) -> Thinning:
+    fraction = field["fraction"].finite()
+    field["fraction"].require(0 < fraction < 1, "must be between 0 and 1")
+    return Thinning(fraction, field["of_rows"].whole(1))
 
 
 def write_overlap(overlap: Overlap, arrays: Arrays) -> dict[str, Any]:

@@ -128,7 +128,9 @@ def _read_filled(
     completion: str,
     version: int,
 ) -> Pipeline:
-    filled = lattice_of(schema, axes, lattice.read_cells(field["cells"], schema, axes), order)
+    filled = lattice_of(
+        schema, axes, lattice.read_cells(field["cells"], schema, axes, version), order
+    )
     blocks = None
     if width := filled.block_columns:
         covariance = field["block_covariance"].array(width, width)

@@ -199,5 +199,5 @@ class Effects(State):
         A year of schooling adds about 0.09 to the log wage.
         """
         fit, seed = self._with_rows(data), self._model.settings.seed
-        rows = fit._rows(None).fitted
+        rows = fit._rows(None).in_cells(self._pipeline.cells)
         return Projection(fit, calibrate(self._pipeline, self._estimate, rows, basis, points, seed))

@@ -12,6 +12,7 @@ from retrodoe.api.compared import Comparison
 from retrodoe.api.result.shares import Shares
 from retrodoe.api.working import working
 from retrodoe.errors import probability, whole_number
+from retrodoe.fitting.excerpts import only_excerpt
 
 
 class Regression(Shares):
@@ -113,7 +114,8 @@ class Regression(Shares):
             ignores_replicates=bool(design and design.replicate_weights),
         )
         fit = self._with_rows(data)
-        scores, ranges, notes = compare(self._tested, fit._rows(None).prepared, resampling)
+        prepared = only_excerpt(fit._rows(None).prepared)
+        scores, ranges, notes = compare(self._tested, prepared, resampling)
         both, more = fit._shapley.beside(self.importance()["split"])
         notes += (BROKEN_DESIGN,) * model.breaks_design
         return Comparison(scores, ranges, notes + more, resampling.level, both)

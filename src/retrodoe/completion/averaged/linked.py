@@ -168,7 +168,7 @@ class _Iteration:
             lattice.axes,
             np.append(plain.centres[:-1], 0),
             np.append(plain.scales[:-1], 1),
-            self._size / cells.weights.sum(),
+            self._size / cells.fitted_weight,
         )
         pull = _ADDED_EVENTS / (1 + rarer / self._unit)
         self.reader = _Reader(self.plain, family, float(plain.centres[-1]), pull)
@@ -178,7 +178,7 @@ class _Iteration:
         """`df` is what the fit has used up."""
         sums = self._rows.total(partial(_moments, self._family, design, coefficients))
         weight, sampling, informed, expected, found, pearson, first, second, left, deviance = sums
-        rows = self._lattice.cells.rows
+        rows = self._lattice.cells.fitted_rows
         dispersion = max(found / expected * self._size / max(self._size - df, 1), self._unit)
         pearson *= rows / sampling / max(rows - df, 1)
         if self._family.is_binary:

@@ -30,6 +30,8 @@ def pool(
     `residuals` are the cell means less the model, and `pure_error` is a weighted sum of squares.
     """
     cells, prior = lattice.cells, posterior.prior
+    if cells.thinning is not None:
+        return None
     masses, error_df = cell_masses(lattice.axes, cells.codes), cells.rows - len(cells)
     # An absorbed block leaves errors in the cell means that their rows do not measure.
     if masses.sum() < _LEAST_MASS or error_df < 1 or cells.absorbed:

@@ -27,6 +27,7 @@ from retrodoe.completion.rule import BlockEstimate, Lattice, Training
 from retrodoe.data.sample import Sample
 from retrodoe.data.survey import Survey, replicate_scales
 from retrodoe.lattice.axis import Axis
+from retrodoe.lattice.cells import Cells
 from retrodoe.lattice.tables import term_sums
 
 PILOT_ROWS = 25_000
@@ -106,14 +107,19 @@ def _f_test(equations: Equations, places: Floats, design_effect: float) -> float
 
 def fit_rows(lattice: Lattice, training: Training, binning: Binning | None = None) -> Posterior:
     binning = binning or Binning.of(lattice.axes, lattice.cells, lattice.block_columns)
-    fraction = min(PILOT_ROWS / lattice.cells.rows, 1)
+    rows, cells = training.rows, lattice.cells
+    has_excerpt = rows.excerpt is not rows
+    fraction = min(PILOT_ROWS / (rows.excerpt.total(len) if has_excerpt else cells.rows), 1)
     thin = partial(_pilot_rows, binning, training.design, fraction)
-    pilot = training.rows.reduce(thin, Observations.merged)
+    pilot = rows.excerpt.reduce(thin, Observations.merged)
 
     def all_rows(design: DesignMatrix, precision: Precision) -> Floats:
-        return np.asarray(training.rows.total(partial(_products, binning, design, precision)))
+        if has_excerpt and cells.thinning is None and binning.link is None:
+            return _products_of_cells(binning, design, precision, cells)
+        return np.asarray(rows.total(partial(_products, binning, design, precision)))
 
-    return _fit(lattice, binning, pilot, all_rows if fraction < 1 else None, training.quick)
+    is_whole = len(pilot) == cells.fitted_rows
+    return _fit(lattice, binning, pilot, None if is_whole else all_rows, training.quick)
 
 
 def fit_means(lattice: Lattice, means: Floats) -> Posterior:
@@ -150,6 +156,20 @@ def _products(
     return replace(rows, weights=rows.weights * precision(rows.codes)).cross_products(design)
 
 
+def _products_of_cells(
+    binning: Binning, design: DesignMatrix, precision: Precision, cells: Cells
+) -> Floats:
+    """The same without a pass. Inside the cells it takes the precision as 1, as it all but is."""
+    order, own = [*range(1, len(binning.scales)), 0], slice(design.width + 1, None)
+    means = (cells.means[:, order] + (cells.origin[order] - binning.centres)) / binning.scales
+    weights = cells.weights * binning.weight_scale * precision(cells.codes)
+    columns = np.column_stack([np.ones(len(cells)), means])
+    products = design.cross_products(cells.codes, weights, columns)
+    within = cells.within[np.ix_(order, order)] / np.outer(binning.scales, binning.scales)
+    products[own, own] += within * binning.weight_scale
+    return products
+
+
 def _shapes_in_order(lattice: Lattice) -> AxisShapes:
     """A chain's path depends on the order of its groups, which must not be the formula's."""
     cells = lattice.cells
@@ -177,7 +197,7 @@ def _fit(
 ) -> Posterior:
     """`all_rows` sums the cross-products, where the pilot is only some of the rows."""
     shapes = _shapes_in_order(lattice)
-    thinning = lattice.cells.rows / len(pilot) if all_rows else 1.0
+    thinning = lattice.cells.fitted_rows / len(pilot) if all_rows else 1.0
     random = np.random.default_rng(STREAM)
     pilot = with_repeats_as_clusters(pilot, shapes, lattice.cells.shape)
     search = Search(shapes, pilot, thinning, random)
