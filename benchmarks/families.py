@@ -8,12 +8,13 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
+from scipy import optimize, special, stats
 
 import retrodoe as rod
 from benchmarks import peers, studies
 from benchmarks.harness import run_jobs, seconds, show
 from benchmarks.small_samples import MATERIAL
+from benchmarks.studies import CLUSTERS
 from benchmarks.surfaces import shares_of_tables
 
 SIZES = (1_500, 5_000)
@@ -42,22 +43,45 @@ FOLDS = 5
 _TIMED = (("binomial", 0.05), ("poisson", 3.0))
 
 
-def study(table, n, curved, family, mean, rep, overdispersed=False):
+def _survey(truth, n, random):
+    """Clusters that differ in the first predictor, and chances of selection that depend on it."""
+    ranks = stats.rankdata(truth.scores[0][truth.codes[0]])
+    lead = special.ndtri(ranks / (len(ranks) + 1))
+    chances = np.exp(0.4 * lead + 0.4 * random.standard_normal(len(lead)))
+    circle, cluster = np.argsort(lead + random.standard_normal(len(lead))), np.arange(n) % CLUSTERS
+    places = (random.random(CLUSTERS)[cluster] + 0.2 * random.random(n)) % 1
+    rows = circle[np.searchsorted(np.cumsum(chances[circle]), places * chances.sum())]
+    return rows, {"w": 1 / chances[rows], "cluster": cluster}
+
+
+def _uniform(n, design, random):
+    """Alike within any clusters, which leaves each row's chance of an event as it is."""
+    if not design:
+        return random.random(n)
+    shared = random.standard_normal(CLUSTERS)[design["cluster"]]
+    return special.ndtr(0.1**0.5 * shared + 0.9**0.5 * random.standard_normal(n))
+
+
+def study(table, n, curved, family, mean, rep, overdispersed=False, survey=False):
     """A sample, and the true shares on the link scale. `mean` is the population's."""
     random = np.random.default_rng(zlib.crc32(f"{table} {n} {curved} {mean} {rep}".encode()))
     frame = studies.population(table)
     truth = studies._Truth(frame, curved, random)
     surface = truth.mean() - truth.mean().mean()
     surface *= SPREADS[family] / surface.std()
-    rows = random.integers(len(frame), size=n)
+    rows, design = random.integers(len(frame), size=n), {}
+    if survey:
+        rows, design = _survey(truth, n, random)
     if family == "binomial":
         shift = optimize.brentq(lambda a: special.expit(a + surface).mean() - mean, -20, 20)
-        y = random.random(n) < special.expit(shift + surface[rows])
+        y = _uniform(n, design, random) < special.expit(shift + surface[rows])
     else:
         means = np.exp(surface * min(LARGEST_LOG_RATIO / surface.max(), 1))
         frailty = random.gamma(1, size=n) if overdispersed else 1  # the variance is m + m^2
+        if survey:
+            frailty *= random.gamma(10, 0.1, CLUSTERS)[design["cluster"]]
         y = random.poisson(mean * means[rows] / means.mean() * frailty)
-    sample = frame.iloc[rows].reset_index(drop=True).assign(y=y.astype(int))
+    sample = frame.iloc[rows].reset_index(drop=True).assign(y=y.astype(int), **design)
     return sample, shares_of_tables(truth.tables, truth.masses)
 
 
@@ -75,6 +99,12 @@ def default(train, family):
     return peers.adaptive(train, family=family)
 
 
+def _peer_family(name):
+    from statsmodels.genmod import families
+
+    return families.Binomial() if name == "binomial" else families.Poisson()
+
+
 def glm(train, family):
     """Main effects, with an indicator for each category."""
     import statsmodels.api as sm
@@ -85,8 +115,7 @@ def glm(train, family):
         columns = pd.get_dummies(frame.drop(columns="y")).reindex(columns=plain.columns)
         return sm.add_constant(columns.fillna(0).astype(float), has_constant="add")
 
-    kind = sm.families.Binomial() if family == "binomial" else sm.families.Poisson()
-    model = sm.GLM(train["y"], design(train), kind).fit()
+    model = sm.GLM(train["y"], design(train), _peer_family(family)).fit()
 
     def shares():
         effects = (plain * model.params[plain.columns]).T.groupby(lambda c: c.split("_")[0]).sum()
@@ -116,7 +145,8 @@ def peer_error(model, **case):
 def measure(**case):
     warnings.simplefilter("ignore")
     sample, truth = study(**case)
-    fit = rod.fit("y ~ .", sample, family=case["family"])
+    design = {"weights": "w", "design": rod.Survey(clusters="cluster")} if "w" in sample else {}
+    fit = rod.fit("y ~ .", sample, family=case["family"], **design)
     table, p = fit.intervals(), fit.tests()["p"]
     truth = truth.reindex(table.index, fill_value=0)
     covered = ((table["low"] <= truth) & (truth <= table["high"]))[truth > MATERIAL]
@@ -160,14 +190,18 @@ def results_of(cases, workers):
     return results.assign(GLM=theirs["error"])
 
 
+def rates(results):
+    total = results.sum(numeric_only=True)
+    sizes = {f"size, {n}": total[f"rejected {n}"] / total[f"null {n}"] for n in ("mains", "pairs")}
+    return pd.Series({"coverage": total["covered"] / total["terms"], **sizes})
+
+
 def summary(results):
-    total, found = results.sum(numeric_only=True), {}
+    found = {}
     for truth, curved in (("curved", True), ("linear", False)):
         errors = results[results["curved"] == curved][["error", "GLM"]].mean()
         found |= {truth: errors["error"], f"{truth} / GLM": errors["error"] / errors["GLM"]}
-    found["coverage"] = total["covered"] / total["terms"]
-    found |= {f"size, {n}": total[f"rejected {n}"] / total[f"null {n}"] for n in ("mains", "pairs")}
-    return pd.Series(found)
+    return pd.concat([pd.Series(found), rates(results)])
 
 
 def broken_down(results, *columns):
@@ -187,6 +221,41 @@ def binary(options):
 def counts(options):
     results = results_of(count_cases(range(options.replications)), options.workers)
     show("Counts", broken_down(results, "n", "mean", "overdispersed"))
+
+
+def surveys(options):
+    cases = binary_cases([0]) + [case for case in count_cases([0]) if case["overdispersed"]]
+    jobs = [case | {"survey": True} for case in cases]
+    results = run_jobs(measure, jobs, "families", options.workers)
+    show("Weights and clusters", results.groupby(["family", "n"]).apply(rates))
+
+
+def coefficient_gaps(**case):
+    """From statsmodels' coefficients in its robust errors, and the errors' own relative gap."""
+    import statsmodels.formula.api as smf
+
+    warnings.simplefilter("ignore")
+    sample, _ = study(n=20_000, curved=False, rep=0, **case)
+    basis = " + ".join(sample.columns.drop("y"))
+    ours = rod.fit("y ~ .", sample, family=case["family"]).project(basis).table()
+    theirs = smf.glm(f"y ~ {basis}", sample, family=_peer_family(case["family"])).fit(
+        cov_type="HC0"
+    )
+    ours = ours.loc[theirs.params.index.str.replace("[T.", "[")].set_axis(theirs.params.index)
+    return {
+        "coefficient": float(((ours["coef"] - theirs.params) / theirs.bse).abs().max()),
+        "error": float((ours["se"] / theirs.bse - 1).abs().max()),
+    }
+
+
+def coefficients(options):
+    kinds = [("binomial", 0.05, False), ("binomial", 0.5, False), ("poisson", 3.0, True)]
+    jobs = [
+        {"table": table, "family": family, "mean": mean, "overdispersed": overdispersed}
+        for (family, mean, overdispersed), table in product(kinds, studies.TABLES)
+    ]
+    gaps = run_jobs(coefficient_gaps, jobs, "families-coefficients", options.workers)
+    show("Largest gaps", gaps.groupby(["family", "mean"])[["coefficient", "error"]].max())
 
 
 def against_ebm(options):
@@ -222,7 +291,15 @@ def timing(_):
     show("Time, over the default family's", ratios.agg(["median", "max"]), digits=1)
 
 
-PARTS = {"binary": binary, "counts": counts, "ebm": against_ebm, "real": real, "time": timing}
+PARTS = {
+    "binary": binary,
+    "counts": counts,
+    "surveys": surveys,
+    "coefficients": coefficients,
+    "ebm": against_ebm,
+    "real": real,
+    "time": timing,
+}
 
 
 def main():
