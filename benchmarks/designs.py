@@ -22,10 +22,7 @@ from benchmarks.harness import run_jobs, show
 from retrodoe.analysis.effects import _slope_weights
 from retrodoe.api.view import view_of
 
-METHODS = {
-    "default": {},
-    "paper": {"method": "paper", "levels": 3, "completion": "main", "test_size": 0},
-}
+PAPER = {"method": "paper", "completion": "main", "test_size": 0}
 _JOB = 25  # samples
 
 
@@ -218,7 +215,11 @@ def _covered(kind, table, truth):
 
 
 def one_sample(study, method):
-    options = study.options | METHODS[method]
+    options = study.options
+    if method == "paper":
+        names = study.formula.split("~")[1].split("|")[0].replace("+", " ").split()
+        levels = {name: min(study.frame[name].nunique(), 3) for name in names}
+        options = options | PAPER | {"levels": levels}
     fit = rod.fit(study.formula, study.frame, **options)
     found = {}
     if method == "default":  # a coarse lattice has slopes and shares of its own
