@@ -79,6 +79,17 @@ def test_weights_and_clusters_give_the_cluster_sandwich(options):
     assert_allclose(fitted.project("a + b").table()["se"][NAMES], expected.bse[NAMES], rtol=0.15)
 
 
+@pytest.mark.parametrize("options", RULES[:3:2])
+def test_only_the_people_who_change_count_as_clusters(options):
+    frame = DATA.assign(b=DATA["b"].where(DATA["id"].isin([1003, 1004, 1008]), DATA["id"] % 2))
+    fitted = rod.fit(
+        "y ~ b | C(id)", frame, design=rod.Survey(clusters="id"), **options | {"levels": 2}
+    )
+    assert fitted.tests()["error_df"].item() == pytest.approx(300 - 60 - 1)
+    with pytest.warns(rod.RODWarning, match="no interval for 'b'"):
+        assert fitted.slopes(level=0.95)["se"].isna().all()
+
+
 def test_many_pairs_give_the_paired_test():
     random = np.random.default_rng(1)
     frame = pd.DataFrame({"id": np.repeat(np.arange(400), 2), "t": np.tile([0, 1], 400)})
@@ -164,8 +175,9 @@ def test_the_notes_name_lone_rows_clusters_and_a_forgotten_c(fit):
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
-        ("y ~ a + born | C(id)", {}, "'born', or one of its categories, is constant within"),
-        ("y ~ a | C(id) + born", {}, "'born', or one of its categories, is constant within"),
+        ("y ~ a + born | C(id)", {}, "values of 'born' never change"),
+        ("y ~ a | C(id) + born", {}, "values of 'born' never change"),
+        ("born ~ a | C(id)", {}, "leaves nothing to explain"),
         ("y ~ b + I(born + z) | C(id) + z", {}, r"combination of 'z', 'I\(born \+ z\)'"),
         ("y ~ a | C(id) + C(born)", {}, "only one such"),
         ("y ~ a | C(z)", {}, "a category of its own for each"),

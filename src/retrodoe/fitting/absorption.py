@@ -37,6 +37,7 @@ _SPAN = 4_096
 _LINES, _ESSENTIAL, _ROUGH = 0, 1, 2
 _MOST_ESSENTIAL, _MOST_ROUGH = 1_000, 150
 _FLAT = 1e-9  # of a column's variance
+_ROUNDING = 1e-13  # of the response's size
 
 
 def _ranked_basis(axis: Axis) -> tuple[Floats, Floats]:
@@ -160,15 +161,25 @@ class Absorption:
         return list(dict.fromkeys(self._names[columns][sizes > 1e-3].tolist()))
 
     def require_lines(self) -> None:
+        response = self.sample.response
+        if np.abs(self.sample.within(response)).max() <= _ROUNDING * np.abs(response).max():
+            raise RODError(
+                f"'{self._schema.response.label}' never changes within a category of the block "
+                f"'{self._block.label}', which leaves nothing to explain. Drop that block, and use "
+                "one row for each category."
+            )
         if not (lost := self._lost(self._ranks == _LINES)):
             return
-        block, what = self._block.label, f"'{lost[0]}', or one of its categories,"
-        if lost[1:]:
-            what = f"Some combination of {listing(lost)}"
+        alone = [
+            name for name in lost if self._lost((self._ranks == _LINES) & (self._names == name))
+        ]
+        what = f"A combination of {listing(lost)} never changes"
+        if alone:
+            what = f"Some or all values of {listing(alone)} never change"
         raise RODError(
-            f"{what} is constant within every category of the block '{block}', so the two cannot "
-            f"be told apart. Leave {'one of them' if lost[1:] else 'it'} out; or, to compare "
-            "between those categories, drop that block and give Survey(clusters=...)."
+            f"{what} within a category of the block '{self._block.label}', and so cannot be told "
+            f"apart from it. Leave {listing(alone) or 'one of them'} out; or, to compare between "
+            "those categories, drop that block and give Survey(clusters=...)."
         )
 
     def require_terms(self) -> None:

@@ -256,7 +256,10 @@ class Draws:
         step = max(1, min(64, _PASS_ENTRIES // max(self.pipeline.cells.rows, 1)))
         if not isinstance(self._rows, InMemory):
             step = 16
-        for draws in spans(self.count, max(_PASS_ENTRIES // int(scorer.ends[-1]), 2 * step)):
+        entries = _PASS_ENTRIES
+        if absorbed is not None:  # its rows are in memory too, and its share is a second array
+            step, entries = max(step // 4, 1), entries // 4
+        for draws in spans(self.count, max(entries // int(scorer.ends[-1]), 2 * step)):
 
             def over(part: tuple[Sample, sparse.csr_array], draws: slice = draws) -> Floats:
                 starts = range(draws.start, draws.stop, step)

@@ -51,6 +51,15 @@ def _block_members(block: Variable, columns: Floats) -> Flags:
     return np.column_stack([columns != 0, columns[:, 0] != 1])
 
 
+def _movers(sample: Sample, members: sparse.csr_array) -> sparse.csr_array:
+    """A person who never leaves a category says nothing of it, once people are absorbed."""
+    if sample.absorbed is None:
+        return members
+    within = sample.within
+    stays = (sparse.diags_array(1 / within.sizes) @ within.members @ members) > 1 - 1e-12
+    return members - within.members.T @ stays.astype(float)
+
+
 def count_categories(pipeline: Pipeline, rows: Rows, multipliers: Multipliers) -> Floats:
     """The rows in each category, or the clusters where the design has them."""
     places, blocks = categorical_axes(pipeline), pipeline.schema.blocks
@@ -64,7 +73,7 @@ def count_categories(pipeline: Pipeline, rows: Rows, multipliers: Multipliers) -
         for at, axis in zip(places, axes, strict=True):
             (codes,) = assign_levels((axis,), lambda _: sample.predictor(at), len(sample))  # noqa: B023
             entries = (np.ones(len(sample)), codes, each_row)
-            found.append(sparse.csr_array(entries, (len(sample), axis.size)))
+            found.append(_movers(sample, sparse.csr_array(entries, (len(sample), axis.size))))
         for block, place in zip(blocks, block_slices(blocks), strict=True):
             found.append(sparse.csr_array(_block_members(block, columns[:, place]), dtype=float))
         table = sparse.hstack(found, format="csr")

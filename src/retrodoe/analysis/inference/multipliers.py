@@ -213,6 +213,8 @@ class StratifiedUnits:
 
 def _units_held(sample: Sample) -> Ints:
     assert sample.unit is not None
+    if sample.absorbed is not None:  # a category's only row says nothing
+        return np.unique(sample.pick(sample.unit)[sample.within.leverages < 1])
     return np.unique(sample.unit)
 
 
