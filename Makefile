@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 OLDEST ?= .venv-oldest
 TESTS ?= -n 2
 
-.PHONY: demo test test-oldest docs bench-env
+.PHONY: demo test test-oldest docs examples bench-env
 
 demo: $(VENV)/.package
 	$(BIN)/rod demo
@@ -25,6 +25,10 @@ $(OLDEST)/.test: pyproject.toml
 	sed -nE 's/.*"([a-z0-9-]+)(\[[a-z,]+\])?>=([0-9.]+)".*/\1==\3/p' pyproject.toml > $(OLDEST)/lowest.txt
 	$(OLDEST)/bin/python -m pip install --quiet -c $(OLDEST)/lowest.txt -e ".[test]"
 	touch $@
+
+# Rewrites the printed output, results paragraphs and figures in the README and the manual.
+examples: $(VENV)/.package
+	$(BIN)/python docs/refresh.py
 
 # The manual and the API reference as a site. A warning is an error.
 docs: $(VENV)/.docs

@@ -3,6 +3,7 @@
 import inspect
 import re
 import shlex
+from itertools import zip_longest
 from pathlib import Path
 
 import matplotlib
@@ -11,27 +12,43 @@ import typer
 from typer.testing import CliRunner
 
 import retrodoe as rod
+from docs.refresh import PAGES, refreshed
 from retrodoe.cli.app import app
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"^```(python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 WITH_EXAMPLES = [page for page in PAGES if EXAMPLE.search(page.read_text())]
+NUMBER = re.compile(r"(\d+\.\d+)")
+
+
+def differences(shown, current):
+    """Words that differ, and decimals that differ by more than another machine's rounding."""
+    old, new = (
+        NUMBER.split(" ".join(text.replace("\n>", " ").split())) for text in (shown, current)
+    )
+    for at, (was, now) in enumerate(zip_longest(old, new, fillvalue="0.0")):
+        last_digit = 10.0 ** -len(was.partition(".")[2]) if at % 2 else 0
+        if was != now and not (at % 2 and abs(float(was) - float(now)) < 1.5 * last_digit):
+            yield was, now
+
+
+def test_stale_output_is_seen():
+    page = "```python\nprint('share', 0.25)\n```\n\n```text\n{}\n```\n"
+    for shown, count in (("share 0.24", 0), ("share 0.27", 1), ("part 0.25", 1)):
+        assert len(list(differences(text := page.format(shown), refreshed(text)))) == count
 
 
 @pytest.mark.filterwarnings("ignore::retrodoe.RODWarning")
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_run_and_their_output_is_current(page, tmp_path, monkeypatch):
     matplotlib.use("agg")
     monkeypatch.chdir(tmp_path)
-    names = {}
+    text = page.read_text(encoding="utf-8")
     try:
-        for language, code in EXAMPLE.findall(page.read_text()):
-            if language == "python":
-                exec(compile(code, page.name, "exec"), names)
-            for command in re.findall(r"^\$ rod (.*)", code, re.MULTILINE):
-                result = CliRunner().invoke(app, shlex.split(command), catch_exceptions=False)
-                assert result.exit_code == 0, result.output
+        assert not list(differences(text, refreshed(text))), "Run `make examples`."
+        for command in re.findall(r"^\$ rod (.*)", text, re.MULTILINE):
+            result = CliRunner().invoke(app, shlex.split(command), catch_exceptions=False)
+            assert result.exit_code == 0, result.output
     finally:
         rod.set_threads(None)
         pytest.importorskip("matplotlib.pyplot").close("all")

@@ -1,4 +1,4 @@
-"""rod demo: the Mincer earnings equation on the bundled CPS extract."""
+"""rod demo: wages in the bundled CPS extract, ending with Mincer's earnings equation."""
 
 import tempfile
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ import retrodoe as rod
 if TYPE_CHECKING:
     from retrodoe.api.result import Fit
 
-FORMULA = "log(wage) ~ education + experience"
+FORMULA = "log(wage) ~ education + experience + parttime + region"
 MINCER = "education + experience + experience^2"
 
 
@@ -34,9 +34,8 @@ def demo(
         print(part, end="\n\n", flush=True)
     path = report or Path(tempfile.mkdtemp(prefix="rod-demo-")) / "report.html"
     written = results.report(fit, TableOptions(bases=(MINCER,)), path, ())
-    print(
-        f'To do the same with a file of your own:\n  rod fit FILE "{FORMULA}" --report out.html\n'
-    )
+    print("To do the same with a file of your own:")
+    print('  rod fit FILE "y ~ a + b + c" --report out.html\n')
     print(f"The report, with figures, is at\n  {written.absolute()}")
 
 
@@ -46,14 +45,11 @@ def _story(fit: "Fit") -> Iterator[str]:
     from retrodoe.present.text import paragraph, table
 
     yield paragraph(
-        "Which accounts for more of the differences in wages, education or experience? The data "
-        "are men in the March 1988 Current Population Survey. The two predictors are correlated, "
-        "so a regression's answer depends on which enters first. ROD gives each term one share."
+        "What accounts for the differences in wages? The data are men in the March 1988 Current "
+        "Population Survey. The predictors are correlated, so a regression's answer depends on "
+        "which enters first. ROD gives each one share, which is descriptive and not causal."
     )
     yield summarise(view_of(fit)).text(warnings=False)
-
-    yield "The shares, with 95% intervals:"
-    yield table(fit.intervals().drop(columns="adjusted"))
 
     coefficients = fit.project(MINCER).table()[["coef", "se", "low", "high"]]
     _, schooling, linear, square = coefficients["coef"]
@@ -63,7 +59,3 @@ def _story(fit: "Fit") -> Iterator[str]:
         "experience:"
     )
     yield table(coefficients)
-
-    yield "How it compares with linear (OLS) and full quadratic (POLY) regression:"
-    yield str(fit.compare())
-    yield "Shares treat the predictors as independent, and they are not causal."

@@ -126,4 +126,4 @@ class Overview:
             return wording.pattern_words(self.view, at, self.patterns[at])
         if (term := self.view.terms[at]) in pairs:
             return wording.moderation_words(self.view, pairs[term])
-        return ["shape unclear"]
+        return ["shape unclear" if len(term) < 3 else "has evidence"]

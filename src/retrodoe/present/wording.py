@@ -3,6 +3,7 @@
 import numpy as np
 
 from retrodoe.analysis.patterns import Moderation, Pattern, Shape
+from retrodoe.present.naming import is_code
 from retrodoe.present.view import FitView
 
 _TURNS = {
@@ -44,9 +45,10 @@ def pattern_words(view: FitView, at: int, pattern: Pattern) -> list[str]:
     if view.axes[at].ordered:
         return [f"{'rises' if gap.estimate > 0 else 'falls'} in part"]
     higher, lower = names.value(at, gap.end), names.value(at, gap.start)
-    if names.is_word(at, gap.end) and names.is_word(at, gap.start):
+    # Between codes or ranges, the sign would be read as arithmetic.
+    if all(name[:1].isalpha() and not is_code(name) for name in (higher, lower)):
         return [f"{higher} > {lower}", _DIFFER]
-    return [f"higher if {higher} than {lower}", _DIFFER]
+    return [f"higher for {higher} than {lower}", _DIFFER]
 
 
 def moderation_words(view: FitView, found: Moderation) -> list[str]:

@@ -13,6 +13,8 @@ from retrodoe.data.schema import Variable
 from retrodoe.errors import collected_warnings
 from retrodoe.lattice.axis import Axis
 
+_FEW = 12
+
 # A linear quantity's table at a confidence level, with `se`, `low` and `high`.
 WithErrors = Callable[[Linear, float], pd.DataFrame]
 
@@ -51,10 +53,11 @@ def outer_values(axis: Axis, tail: float) -> Floats:
 
 
 def at_values(predictor: Variable, axis: Axis, values: Floats) -> Points:
-    """Some means of levels, rounded unless they are values that the predictor itself takes."""
+    """Some means of levels, rounded unless the predictor takes only a few values."""
     levels = np.flatnonzero(axis.populated)
     means, values = axis.means[levels], np.unique(values)
-    if predictor.is_category or axis.exact or len(values) < 2:
+    is_scale = axis.exact and (axis.size <= _FEW or bool(predictor.kind.value_labels))
+    if predictor.is_category or is_scale or len(values) < 2:
         return at_levels(axis, levels[np.searchsorted(means, values)])
     if predictor.node.op == "log":  # it is quoted without its logarithm
         values = np.log(_rounded(np.exp(values), np.exp(means)))

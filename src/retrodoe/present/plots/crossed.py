@@ -11,6 +11,8 @@ from retrodoe.present.plots import curves, pairs, style
 from retrodoe.present.plots.scale import roomy
 from retrodoe.present.view import FitView
 
+_MOST_BANDS = 3  # more would hide the lines
+
 
 @dataclass(frozen=True)
 class Crossed:
@@ -37,7 +39,7 @@ def crossed(view: FitView, along: int, by: int, level: float | None) -> Crossed:
         )
         return Crossed(draw, roomy(style.MAP, view, x, y), along, None)
     table = view.patterns.profiles(along, by, None)
-    if level is not None:
+    if level is not None and view.axes[by].populated.sum() <= _MOST_BANDS:
         with suppress(RODError):  # a linear fit needs its rows for a pair's bands
             table = view.patterns.profiles(along, by, level)
     axis = view.axes[by]

@@ -93,6 +93,8 @@ class Amounts:
     def of_predictor(self, at: int, pattern: Pattern) -> str:
         """A clause, without its capital and its full stop."""
         (subject, again), axis = self._subject, self.view.axes[at]
+        if pattern.shape is Shape.UNCLEAR and not axis.ordered and axis.size > 2:
+            return "no two of its categories differed clearly"
         if pattern.shape is Shape.UNCLEAR:
             return "the intervals did not settle the direction of its effect"
         first = self._compared(at, pattern.changes[0])

@@ -33,7 +33,7 @@ _MOST_PREDICTORS, _MOST_INTERACTIONS = 40, 6
 def document_of(subject: FitView | GroupsView, options: TableOptions) -> Document:
     """What cannot be computed is left out, and the document says why."""
     view, grouped = (subject, None) if isinstance(subject, FitView) else (subject.pooled, subject)
-    view = replace(view, labels=_labels(view))
+    view = labelled(view)
     grouped = grouped and replace(grouped, pooled=view)
     results = Results(view, grouped, options)
     overview = results.overview
@@ -73,12 +73,13 @@ def document_of(subject: FitView | GroupsView, options: TableOptions) -> Documen
     )
 
 
-def _labels(view: FitView) -> dict[str, str]:
-    """Prose also calls a factor by its column, and not C(column)."""
-    labels, schema = {**view.request.file_labels, **view.labels}, view.schema
-    factors = (v for v in (*schema.predictors, *schema.blocks) if v.node.op == "C")
+def labelled(view: FitView) -> FitView:
+    """A report falls back on the file's labels, and calls C(column) by the column."""
+    schema = view.schema
+    factors = (v for v in (*schema.predictors, *schema.all_blocks) if v.node.op == "C")
     columns = (str(v.node.args[0].value) for v in factors if v.node.args[0].op == "column")
-    return {name: name for name in columns} | labels
+    plain = {name: name for name in columns}
+    return replace(view, labels={**plain, **view.request.file_labels, **view.labels})
 
 
 def _lacking(view: FitView) -> list[str]:

@@ -38,7 +38,7 @@ def _opening(overview: Overview) -> str:
     view = overview.view
     names, count = view.names, len(view.axes)
     listed = joined(names.predictors) if count <= _LISTED else f"{spelt(count)} predictors"
-    blocks = [names.variable(block) for block in view.schema.blocks]
+    blocks = [names.variable(block) for block in view.schema.all_blocks]
     adjusted = f", adjusting for {joined(blocks)}" if blocks else ""
     weighted = "weighted " * (view.request.weights is not None)
     subject = names.surface if view.scale_name else f"mean of {names.response}"
@@ -69,6 +69,8 @@ def _prediction(view: FitView) -> list[str]:
     where = "Under cross-validation"
     if not view.is_cross_validated:
         where = f"On {counted(fit.n - view.cells.rows, 'further observation')}"
+    if view.schema.absorbed:
+        where += f" and within {view.names.variable(view.schema.absorbed)}"
     if score <= 0:
         return [f"{where}, the model predicted no better than a constant."]
     if view.scale_name is None:
@@ -204,7 +206,9 @@ def _interactions(overview: Overview) -> list[str]:
         share = _share(overview, overview.together(rest))
         if len(every) > 1:
             count = f"{spelt(len(rest))} interactions" if rest[1:] else "interaction"
-            subject = f"The other {count}" if described else "Together they"
+            subject = f"The other {count}" if described else f"Together, the {count}"
+            if overview.has_tests and not overview.is_evident[every].any():
+                subject = "Together they"
             said.append(f"{subject} accounted for {share}.")
         elif overview.is_evident[rest[0]] or not overview.has_tests:
             said.append(f"Their interaction accounted for {share}.")
@@ -215,10 +219,14 @@ def _interactions(overview: Overview) -> list[str]:
 
 def _evidence(overview: Overview) -> list[str]:
     count, every = int(overview.is_evident[overview.interactions].sum()), overview.interactions
-    some = "none" if not count else "all" if count == len(every) else spelt(count)
+    first, largest_of = next((at for at in every if overview.is_evident[at]), None), ""
+    if first is not None and (share := overview.terms["share"].iloc[first]) < _TINY:
+        name = overview.view.names.term(overview.view.terms[first])
+        largest_of = f"; {'the largest' if count > 1 else 'that'} was {name}, at {percent(share)}"
+    some = "none" if not count else "each" if count == len(every) else spelt(count)
     return [
         f"At a false discovery rate of {confidence(round(1 - overview.level, 9))}, there was "
-        f"evidence for {some} of the {spelt(len(every))} interactions."
+        f"evidence for {some} of the {spelt(len(every))} interactions{largest_of}."
     ]
 
 

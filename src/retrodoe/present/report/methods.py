@@ -52,7 +52,7 @@ def _rows(view: FitView) -> list[str]:
 
 
 def _surface(view: FitView) -> list[str]:
-    blocks = [view.names.variable(block) for block in view.schema.blocks]
+    blocks = [view.names.variable(block) for block in view.schema.all_blocks]
     adjusted = f", adjusted for {joined(blocks)}" if blocks else ""
     if view.is_experiment and view.scale_name is None:
         return [f"The design was balanced, so each cell was estimated by its mean{adjusted}."]
@@ -161,12 +161,15 @@ def _inference(overview: Overview) -> list[str]:
             "are unadjusted."
         )
     nearer = " (20th and 80th in an interaction)" * (view.order > 1)
-    if any(axis.size > 2 for axis in view.axes):
+    if any(axis.ordered and axis.size > 2 for axis in view.axes):
         said.append(
             "An ordered predictor's effect is quoted between values near its 10th and 90th "
-            f"percentiles{nearer}. A turning point, or a gap between two "
-            "of several categories, is reported only if it survives a Bonferroni correction for "
-            "the search, but its interval is not widened."
+            f"percentiles{nearer}."
+        )
+    if any(axis.size > 2 for axis in view.axes):
+        said.append(
+            "A turning point, or a gap between two of several categories, is reported only if it "
+            "survives a Bonferroni correction for the search, but its interval is not widened."
         )
     if view.family == "binomial" and view.axes[1:]:
         said.append(
