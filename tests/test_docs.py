@@ -35,7 +35,8 @@ def differences(shown, current):
 def test_stale_output_is_seen():
     page = "```python\nprint('share', 0.25)\n```\n\n```text\n{}\n```\n"
     for shown, count in (("share 0.24", 0), ("share 0.27", 1), ("part 0.25", 1)):
-        assert len(list(differences(text := page.format(shown), refreshed(text)))) == count
+        text = page.format(shown)
+        assert len(list(differences(text, refreshed(text)))) == count
 
 
 @pytest.mark.filterwarnings("ignore::retrodoe.RODWarning")

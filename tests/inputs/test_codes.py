@@ -37,6 +37,14 @@ def test_labelled_codes_are_kept_with_the_exact_remedy(data, tmp_path, formula):
     assert "--missing b=0,13" in run("columns", path, "--json").json["warnings"][0]
 
 
+def test_codes_in_several_columns_share_one_warning_and_one_remedy(data):
+    clean = fit("y ~ a + b", data[4:])
+    data.loc[:1, "a"], data.loc[2:3, "b"] = -999, 9999
+    with pytest.warns(rod.RODWarning, match="'a' is -999 in 2 rows.*; 'b' is 9999 in 2 rows"):
+        (message,) = fit("y ~ a + b", data).warnings
+    assert_same(fit("y ~ a + b", data, missing=remedies(message)[0]), clean)
+
+
 def test_new_rows_with_a_code_that_the_fit_never_saw(data, tmp_path):
     fit("y ~ a + b", data).save(model := tmp_path / "model")
     data.loc[:1, "b"], path = 13, str(tmp_path / "t.sav")

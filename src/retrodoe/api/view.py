@@ -43,7 +43,7 @@ def view_of(fit: "Fit") -> FitView:
         ),
         summed_shares=lambda weights, level: fit._uncertainty(None).sums(weights, level),
         has_intervals=attached is not None or model.inference is not None,
-        some_rows=partial(_some_rows, attached, pipeline.cells.rows) if attached else None,
+        some_rows=partial(_some_rows, attached, pipeline.cells.fitted_rows) if attached else None,
         calibration=partial(_calibration, fit),
     )
 

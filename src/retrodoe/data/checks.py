@@ -10,7 +10,7 @@ import pandas as pd
 
 from retrodoe.arrays import Floats
 from retrodoe.data import block_codes, responses
-from retrodoe.data.codes import Suspects
+from retrodoe.data.codes import Suspects, codes_warning
 from retrodoe.data.replicates import ReplicateSums
 from retrodoe.data.request import Roles
 from retrodoe.data.screening import ZERO_WEIGHT, Screened, bad_weights_error, not_finite
@@ -191,12 +191,13 @@ def refuse_unusable(summary: RowSummary, roles: Roles) -> None:
 def warnings_of(summary: RowSummary, roles: Roles, kinds: Mapping[str, Kind]) -> list[str]:
     found = [
         f"{factor.label} is undefined or infinite in {counted(count, 'row')}, which "
-        f"{'was' if count == 1 else 'were'} left out."
+        f"{'was' if count == 1 else 'were'} left out. Check the formula, or exclude "
+        "such rows with where= (--where)."
         for factor in roles.formula.factors
         if (count := summary.dropped[not_finite(factor.label)])
     ]
-    for name in roles.formula_columns:
-        if name not in roles.categories:  # to list a category is to want it
-            declared = roles.missing.get(name, ())
-            found += filter(None, [summary.suspects[name].warning(name, kinds[name], declared)])
+    # To list a category is to want it.
+    unlisted = (name for name in roles.formula_columns if name not in roles.categories)
+    suspects = [summary.suspects[name].finding(name, kinds[name]) for name in unlisted]
+    found += filter(None, [codes_warning(suspects, roles.missing)])
     return found

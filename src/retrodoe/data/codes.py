@@ -26,6 +26,13 @@ _GLANCE = 200  # cells of a text column that show whether it may hold numbers
 
 
 @dataclass(frozen=True)
+class Finding:
+    column: str
+    text: str
+    codes: list[object]
+
+
+@dataclass(frozen=True)
 class Suspects:
     """A column's rows by suspect value, and the range of all its other values."""
 
@@ -76,28 +83,33 @@ class Suspects:
                 low, high = min(low, code), max(high, code)
         return found
 
-    def warning(self, name: str, kind: Kind, declared: Sequence[object] = ()) -> str | None:
-        """`declared` are the column's missing codes so far, which the remedy repeats."""
+    def finding(self, name: str, kind: Kind) -> Finding:
         far, labels = self.far(), _no_answers(kind)
         codes: list[object] = [_code_of(place, kind) for place in sorted(self.labelled)]
-        findings = [
+        counts = [
             (f"'{code}'" if isinstance(code, str) else f"{label_of(code)} ('{labels[place]}')")
             + f" in {counted(self.labelled[place], 'row')}"
             for code, place in zip(codes, sorted(self.labelled), strict=True)
         ]
-        findings += [f"{label_of(code)} in {counted(far[code], 'row')}" for code in sorted(far)]
-        if not findings:
-            return None
-        kept = (
-            "It was kept. If it is a code"
-            if len(findings) == 1
-            else "They were kept. If they are codes"
-        )
-        return (
-            f"'{name}' is {' and '.join(findings)}{', far from its other values' * bool(far)}. "
-            f"{kept} for no answer, declare {'it' if len(findings) == 1 else 'them'}: "
-            f"{missing_option({name: [*declared, *codes, *sorted(far)]})}."
-        )
+        counts += [f"{label_of(code)} in {counted(far[code], 'row')}" for code in sorted(far)]
+        text = f"'{name}' is {' and '.join(counts)}{', far from its other values' * bool(far)}"
+        return Finding(name, text, [*codes, *sorted(far)])
+
+    def warning(self, name: str, kind: Kind) -> str | None:
+        return codes_warning([self.finding(name, kind)], {})
+
+
+def codes_warning(
+    findings: Sequence[Finding], declared: Mapping[str, Sequence[object]]
+) -> str | None:
+    """One for all the columns. `declared` are their missing codes so far, which it repeats."""
+    if not (findings := [finding for finding in findings if finding.codes]):
+        return None
+    codes = {f.column: [*declared.get(f.column, ()), *f.codes] for f in findings}
+    kept = "They were kept. If they are codes for no answer, declare them"
+    if sum(len(finding.codes) for finding in findings) == 1:
+        kept = "It was kept. If it is a code for no answer, declare it"
+    return f"{'; '.join(finding.text for finding in findings)}. {kept}: {missing_option(codes)}."
 
 
 def _no_answers(kind: Kind) -> dict[float, str]:

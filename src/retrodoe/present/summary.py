@@ -98,7 +98,7 @@ def _summary(overview: Overview, options: TableOptions) -> Summary:
 
 
 def rows_line(view: FitView) -> str:
-    fit, fitted = view.fit, view.cells.rows
+    fit, fitted = view.fit, view.cells.fitted_rows
     line = f"{fit.n:,} used"
     if fitted < fit.n:
         line += f" ({fitted:,} for the tables, {fit.n - fitted:,} for the test)"

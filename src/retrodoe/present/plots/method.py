@@ -51,7 +51,7 @@ class Steps:
         look: dict[str, Any] = self._colours | {"linewidths": 0, "rasterized": True}
         ax.scatter(pair.x.place(x), pair.y.place(y), size, response, **look)
         pair.frame(ax)
-        whole = len(x) == self._view.cells.rows
+        whole = len(x) == self._view.cells.fitted_rows
         _title(ax, "(a) The rows" if whole else "(a) A sample of the rows")
 
     def lattice(self, ax: Axes) -> None:

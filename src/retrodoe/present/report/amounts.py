@@ -13,6 +13,7 @@ from retrodoe.present.view import FitView
 from retrodoe.present.wording import has_two_values, spelt
 
 _MOST_DIGITS = 4
+_LAST_YEAR = 2_200  # up to which four digits may be a year, and so take no comma
 _LARGEST_LOG = 700  # whose exponential is finite
 _TURNS = {
     Shape.PEAK: "highest at intermediate values",
@@ -73,7 +74,12 @@ class Amounts:
         return f"{estimate} {side} ({confidence(self.level)} CI {low} to {high})"
 
     def _value(self, at: int, value: float) -> str:
-        return re.sub("^-", "\N{MINUS SIGN}", self.view.names.value(at, value))
+        text = self.view.names.value(at, value)
+        if self.view.schema.predictors[at].is_category:
+            return text
+        if self.view.axes[at].high > _LAST_YEAR:
+            text = re.sub(r"^(-?\d)(\d{3}(?:\.\d+)?)$", r"\1,\2", text)
+        return re.sub("^-", "\N{MINUS SIGN}", text)
 
     def _place(self, at: int, value: float, *, again: bool = False) -> str:
         names = self.view.names

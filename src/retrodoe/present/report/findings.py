@@ -48,7 +48,7 @@ def _opening(overview: Overview) -> str:
         pooled = f", pooling {spelt(view.fit.imputations)} {kind}"
     said = [
         f"We modelled the {subject} as a function of {listed}{adjusted}, in "
-        f"{counted(view.cells.rows, weighted + 'observation')}{pooled}.",
+        f"{counted(view.cells.fitted_rows, weighted + 'observation')}{pooled}.",
         *_prediction(view),
     ]
     if count > 1 and not overview.is_flat:
@@ -68,7 +68,7 @@ def _prediction(view: FitView) -> list[str]:
         return []
     where = "Under cross-validation"
     if not view.is_cross_validated:
-        where = f"On {counted(fit.n - view.cells.rows, 'further observation')}"
+        where = f"On {counted(fit.n - view.cells.fitted_rows, 'further observation')}"
     if view.schema.absorbed:
         where += f" and within {view.names.variable(view.schema.absorbed)}"
     if score <= 0:
@@ -254,7 +254,7 @@ def _extrapolation(view: FitView, support: pd.DataFrame) -> str:
         found = "No pair of predictors left a gap in the data beyond what chance would explain"
         if gaps.max() > 0:
             found = "Gaps in the data were small, or concerned only predictors with small shares"
-        if view.cells.rows < _FEW_ROWS:
+        if view.cells.fitted_rows < _FEW_ROWS:
             return f"{found}, although a sample of this size reveals only large gaps."
         return f"{found}, so little rests on extrapolation."
     parts = []

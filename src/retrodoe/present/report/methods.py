@@ -140,7 +140,7 @@ def _inference(overview: Overview) -> list[str]:
             "Terms were tested by F tests against the residual mean square, from which the "
             "intervals also derive."
         ]
-        if view.cells.rows == len(view.cells):
+        if view.cells.fitted_rows == len(view.cells):
             said.append(
                 f"With no replicates, interactions above order {view.order} served as error."
             )
