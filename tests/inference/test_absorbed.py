@@ -90,6 +90,22 @@ def test_only_the_people_who_change_count_as_clusters(options):
         assert fitted.slopes(level=0.95)["se"].isna().all()
 
 
+@pytest.mark.parametrize("options", [{}, {"levels": 8, "completion": "main"}])
+def test_the_marginals_are_as_uncertain_as_the_people_are_few(options):
+    random, person = np.random.default_rng(3), np.repeat(np.arange(600), 6)
+    values = (random.random((600, 2)) < 0.5)[person] ^ (random.random((3600, 2)) < 0.02)
+    frame = pd.DataFrame(1 * values, columns=NAMES).assign(id=person)
+    frame["b"] *= random.integers(1, 3, size=600)[person]
+    frame["y"] = frame["a"] + frame["b"] + 0.001 * random.normal(size=3600)
+    widths = [
+        rod.fit("y ~ a + b | C(id)", frame, design=design, **options)
+        .intervals()
+        .eval("high - low")["a"]
+        for design in (None, rod.Survey(clusters="id"))
+    ]
+    assert widths[0] == pytest.approx(widths[1], rel=0.2)
+
+
 def test_many_pairs_give_the_paired_test():
     random = np.random.default_rng(1)
     frame = pd.DataFrame({"id": np.repeat(np.arange(400), 2), "t": np.tile([0, 1], 400)})

@@ -5,7 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from retrodoe.analysis.inference.multipliers import Multipliers, StratifiedUnits
+from retrodoe.analysis.inference.multipliers import (
+    IndependentRows,
+    Multipliers,
+    StratifiedUnits,
+    random_signs,
+)
 from retrodoe.arrays import Floats
 from retrodoe.data.sample import Sample
 from retrodoe.fitting.absorption import Absorption
@@ -25,6 +30,11 @@ def inflation(sample: Sample, multipliers: Multipliers) -> Floats:
     return np.asarray(np.where(pull < 1 - 1e-9, 1 - pull, 1) ** -0.5)
 
 
+def category_signs(sample: Sample, design: IndependentRows, draws: slice) -> Floats:
+    """For the marginals. A person's noise may be independent, but their predictors are not."""
+    return random_signs(sample.within.categories, design.seed, draws)
+
+
 @dataclass(frozen=True)
 class AbsorbedErrors:
     """The noise that the categories' effects take, and that so never reaches the cells."""
@@ -33,12 +43,7 @@ class AbsorbedErrors:
     multipliers: Multipliers
     noise: Floats  # each row's
     scores: sparse.csr_array  # of a residual of 1, summed by category
-
-    @classmethod
-    def of(
-        cls, absorption: Absorption, design: Multipliers, noise: Floats, scores: sparse.csr_array
-    ) -> "AbsorbedErrors":
-        return cls(absorption, design, noise, absorption.sample.within.members @ scores)
+    levels: sparse.csr_array  # each category's weight in every level, which come last in the totals
 
     def take_from(self, totals: Floats, draws: slice) -> None:
         noise = self.absorption.by_row(self.noise)
@@ -46,3 +51,6 @@ class AbsorbedErrors:
             lambda piece: noise(piece) * self.multipliers.of_rows(piece, draws)
         )
         totals[: self.scores.shape[1]] -= self.scores.T @ effects
+        if isinstance(self.multipliers, IndependentRows):
+            signs = category_signs(self.absorption.sample, self.multipliers, draws)
+            totals[-self.levels.shape[1] :] = self.levels.T @ signs

@@ -192,9 +192,11 @@ class Draws:
             )
         self._absorbed = None
         if absorption is not None:
-            scores = replace(self._scorer, noise=1.0, rare=None)(absorption.sample)
-            scores = scores[:, : self._scorer.ends[1]]
-            self._absorbed = AbsorbedErrors.of(absorption, multipliers, row_noise, scores)
+            sample, scorer = absorption.sample, self._scorer
+            scores = sample.within.members @ replace(scorer, noise=1.0, rare=None)(sample)
+            levels = (sample.within.members @ scorer(sample))[:, scorer.ends[2] :]
+            scores = scores[:, : scorer.ends[1]]
+            self._absorbed = AbsorbedErrors(absorption, multipliers, row_noise, scores, levels)
         self.by_signs = not (self._by_root or multipliers.exact)
         self.count = size if self._by_root else multipliers.count
         self.design_df = float(max(min(multipliers.df, residual_df), 1))

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from retrodoe.analysis.inference.absorbed import inflation
+from retrodoe.analysis.inference.absorbed import category_signs, inflation
 from retrodoe.analysis.inference.multipliers import IndependentRows, Multipliers
 from retrodoe.arrays import Floats
 from retrodoe.completion.averaged.features import Features
@@ -71,6 +71,9 @@ class _Pass:
             modelled = self.noise / precision if rows.variances is None else rows.variances
             variances = (1 - self.trust) * own + self.trust * modelled
             meat = rows.gram(every, weights**2 * variances, blocks)
+            if sample.absorbed is not None:
+                draws = slice(0, self.multipliers.count)
+                multipliers = category_signs(sample, self.multipliers, draws)[sample.within.run]
         else:
             multipliers = np.tile(multipliers, -(-_LEAST_COLUMNS // multipliers.shape[1]))
             scores = residuals[:, np.arange(multipliers.shape[1]) % _FITS]
