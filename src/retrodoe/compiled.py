@@ -54,7 +54,7 @@ class _CompileNotice(event.Listener):
         if module.startswith("retrodoe.") and not self.said:
             self.said = True
             outlook = (
-                "This happens once"
+                "Each is compiled once, when first needed"
                 if self.cached
                 else "Set NUMBA_CACHE_DIR to a writable folder to pay this once"
             )

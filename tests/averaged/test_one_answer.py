@@ -6,6 +6,7 @@ import pytest
 from averaged.made_up import FORMULA, by_members, study
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
+from scipy import special
 
 import retrodoe as rod
 from retrodoe.completion.averaged import posterior
@@ -149,3 +150,11 @@ def test_one_wild_response_does_not_become_an_interaction():
     frame.loc[(frame.a + frame.b).idxmin(), "y"] += 15
     shares = rod.fit("y ~ a + b + rating", frame).anova()["share"]
     assert shares.filter(like=":").sum() < 0.05
+
+
+def test_with_many_rows_the_tails_lose_none_of_a_square():
+    """x and its square have variances 1 and 2. Outer levels of equal mass would hide 2% of that."""
+    quantiles = special.ndtri((np.arange(60_000) + 0.5) / 60_000)
+    a, b = quantiles, np.random.default_rng(0).permutation(quantiles)
+    shares = rod.fit("y ~ a + b", {"y": a + b**2, "a": a, "b": b}).anova()["share"]
+    assert shares["b"] == pytest.approx(2 / 3, abs=0.001)

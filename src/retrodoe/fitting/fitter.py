@@ -79,7 +79,8 @@ class Fitter:
         assert self.marginals is not None
         uniform, axis = self.settings.reference == "uniform", self.settings.policy.axis
         columns = zip(self.marginals.of(subset), levels, self.schema.predictors, strict=True)
-        return tuple(axis(*column, uniform=uniform, fine=self._fine) for column in columns)
+        fine_for = self._n if self._fine else 0
+        return tuple(axis(*column, uniform=uniform, fine_for=fine_for) for column in columns)
 
     def overlap_axes(self, subset: Subset) -> Axes:
         if self._borrowed is not None:

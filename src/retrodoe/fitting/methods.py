@@ -36,9 +36,9 @@ class Method(ABC):
 
     @abstractmethod
     def axis(
-        self, marginal: Marginal, count: int, predictor: Variable, *, uniform: bool, fine: bool
+        self, marginal: Marginal, count: int, predictor: Variable, *, uniform: bool, fine_for: int
     ) -> Axis:
-        """`fine` is for the lattice that is set by rule."""
+        """`fine_for` is the number of rows where the lattice is set by rule, and else 0."""
 
     @abstractmethod
     def has_fine_lattice(self, completions: Sequence[str]) -> bool:
@@ -71,7 +71,7 @@ class Paper(Method):
         return not predictor.is_category
 
     def axis(
-        self, marginal: Marginal, count: int, predictor: Variable, *, uniform: bool, fine: bool
+        self, marginal: Marginal, count: int, predictor: Variable, *, uniform: bool, fine_for: int
     ) -> Axis:
         if predictor.is_category and count >= len(predictor.kind.labels):
             return mass_axis(marginal, count, ordered=predictor.kind.ordered).uniform()
@@ -98,10 +98,10 @@ class Adaptive(Method):
         return not predictor.is_category or predictor.kind.ordered
 
     def axis(
-        self, marginal: Marginal, count: int, predictor: Variable, *, uniform: bool, fine: bool
+        self, marginal: Marginal, count: int, predictor: Variable, *, uniform: bool, fine_for: int
     ) -> Axis:
         ordered = predictor.kind.ordered
-        axis = mass_axis(marginal, count, ordered=ordered, finer_tails=fine and not uniform)
+        axis = mass_axis(marginal, count, ordered=ordered, tails_for=0 if uniform else fine_for)
         return axis.uniform() if uniform else axis
 
     def has_fine_lattice(self, completions: Sequence[str]) -> bool:

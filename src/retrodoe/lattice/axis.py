@@ -10,8 +10,9 @@ from retrodoe.lattice.marginal import TAIL_RANKS, Marginal, cut_ranks
 
 # A tail continues the slope over the outer part of the data that holds this much of its weight.
 _TAIL_WEIGHT = 0.025
-# An outer level is cut further where it hides more than this part of the predictor's variance.
-_HIDDEN_VARIANCE = 0.002
+# An outer level is cut further where it hides more than this part of the predictor's variance,
+# or so many rows' worth. A square loses ten times as much, which a large sample would show.
+_HIDDEN_VARIANCE, _HIDDEN_ROWS = 0.002, 12
 
 
 @dataclass(frozen=True)
@@ -86,19 +87,17 @@ def rank_axis(marginal: Marginal, levels: int) -> Axis:
     )
 
 
-def mass_axis(
-    marginal: Marginal, levels: int, *, ordered: bool = True, finer_tails: bool = False
-) -> Axis:
+def mass_axis(marginal: Marginal, levels: int, *, ordered: bool = True, tails_for: int = 0) -> Axis:
     """Up to `levels` levels that all have rows, each with its mass and a knot at its mean.
 
-    `finer_tails` adds levels of ever smaller mass in a long tail.
+    `tails_for`, a number of rows, adds the levels of ever smaller mass that a tail then needs.
     """
     values = marginal.values
     exact = len(values) <= levels or not ordered
     starts = np.arange(1, len(values)) if exact else np.unique(marginal.level_starts(levels))
     starts = starts[(starts > 0) & (starts < len(values))]
-    if finer_tails and not exact and len(starts):
-        starts = _with_finer_tails(marginal, starts)
+    if tails_for and not exact and len(starts):
+        starts = _with_finer_tails(marginal, starts, tails_for)
     weights, means = marginal.level_totals(starts)
     below, above = values[starts - 1], values[starts]
     return Axis(
@@ -114,7 +113,7 @@ def mass_axis(
     )
 
 
-def _with_finer_tails(marginal: Marginal, starts: Ints) -> Ints:
+def _with_finer_tails(marginal: Marginal, starts: Ints, rows: int) -> Ints:
     def variance(at: Ints) -> float:
         weights, means = marginal.level_totals(at)
         return float(weights @ (means - weights @ means) ** 2)
@@ -122,6 +121,6 @@ def _with_finer_tails(marginal: Marginal, starts: Ints) -> Ints:
     low, high = (np.searchsorted(marginal.ranks, r) for r in (TAIL_RANKS, 1 - TAIL_RANKS))
     low = low[(low > 0) & (low < starts[0])]
     high = high[(high > starts[-1]) & (high < len(marginal.values))]
-    enough = variance(starts) * (1 + _HIDDEN_VARIANCE)
+    enough = variance(starts) * (1 + min(_HIDDEN_VARIANCE, _HIDDEN_ROWS / rows))
     long_tails = [tail for tail in (low, high) if variance(np.union1d(starts, tail)) > enough]
     return np.unique(np.concatenate([starts, *long_tails]))

@@ -94,7 +94,9 @@ def _renumber_sorted(ordered: Floats, rows: Floats, keys: Ints) -> int:
     for end in range(1, len(keys) + 1):
         if end == len(keys) or ordered[end] != ordered[start]:
             if end - start > 1:
-                first = int(rows[start:end].min())
+                first = len(keys)
+                for at in range(start, end):  # an array's `min` takes a second to compile
+                    first = min(first, int(rows[at]))
                 for at in range(start, end):
                     keys[int(rows[at])] = first
             start = end

@@ -1,7 +1,7 @@
 """Find where the response, or another predictor's slope, jumps along a number."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy  # which imports its slow `ndimage` only when that is used
 
 from retrodoe.analysis.shapley.shapes import Curves
 from retrodoe.arrays import Floats, Ints
@@ -58,7 +58,7 @@ def _likeliest(smooth: Floats, masses: Floats, signals: Floats, cuts: Ints) -> t
     lengths = np.cumsum(masses) - (np.cumsum(smooth * masses, axis=1) ** 2).sum(axis=0)
     gains = np.cumsum(rest * masses, axis=1) ** 2 / np.where(lengths > 1e-9, lengths, np.inf)
     squares = rest**2
-    nearby = uniform_filter1d(squares, max(len(masses) // _NEARBY, 1), axis=1)
+    nearby = scipy.ndimage.uniform_filter1d(squares, max(len(masses) // _NEARBY, 1), axis=1)
     statistics = (gains / np.maximum(nearby, (squares @ masses)[:, None] + 1e-12))[:, cuts]
     signal, at = np.unravel_index(statistics.argmax(), statistics.shape)
     return int(signal), int(cuts[at])

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import accumulate, combinations, pairwise, starmap
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class Features:
 
     def in_order(self) -> "Features":
         """With the axes in rising order, as a surface's tables have them."""
-        sides = np.argsort(self.term).tolist()
+        sides = sorted(range(len(self.term)), key=self.term.__getitem__)
         return Features(tuple(sorted(self.term)), tuple(self.factors[side] for side in sides))
 
     def squared(self) -> "Features":
@@ -79,23 +79,21 @@ def joined(parts: Sequence[Features]) -> Features:
     if len(parts) == 1:
         return parts[0]
     sides = zip(*(part.factors for part in parts), strict=True)
-    return Features(parts[0].term, tuple(np.hstack(side) for side in sides))
+    return Features(parts[0].term, tuple(np.concatenate(side, axis=1) for side in sides))
 
 
 def slices_of(parts: Sequence[Features]) -> list[slice]:
-    ends = np.cumsum([len(part) for part in parts]).tolist()
-    return [slice(end - len(part), end) for part, end in zip(parts, ends, strict=True)]
+    return list(starmap(slice, pairwise(accumulate(map(len, parts), initial=0))))
 
 
 def by_term(parts: Sequence[Features]) -> dict[Term, tuple[Features, Ints]]:
     """Each term's features as one set, and their places among all."""
-    found: dict[Term, list[tuple[Features, slice]]] = {}
+    found: dict[Term, tuple[list[Features], list[int]]] = {}
     for part, place in zip(parts, slices_of(parts), strict=True):
-        found.setdefault(part.term, []).append((part, place))
-    return {
-        term: (joined([p for p, _ in same]), np.r_[tuple(place for _, place in same)])
-        for term, same in found.items()
-    }
+        same, places = found.setdefault(part.term, ([], []))
+        same.append(part)
+        places += range(place.start, place.stop)
+    return {term: (joined(same), np.array(places, int)) for term, (same, places) in found.items()}
 
 
 def tables_of(parts: Sequence[Features], coefficients: Floats) -> dict[Term, Floats]:

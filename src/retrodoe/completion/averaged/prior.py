@@ -1,5 +1,6 @@
 """The groups of features, and what is believed of them before the response is seen."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
@@ -150,7 +151,7 @@ class Context:
 
         The odds fall with the number of predictors, so that a few interactions are expected.
         """
-        parents = min(np.prod([self.strengths[at] for at in term]) ** (1 / len(term)), HEREDITY_CAP)
+        parents = min(math.prod(self.strengths[at] for at in term) ** (1 / len(term)), HEREDITY_CAP)
         rivals = len(self.strengths) ** (len(term) - 1)
         return float(HEREDITY_FLOOR + (1 - HEREDITY_FLOOR) * parents) / rivals
 
