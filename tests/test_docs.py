@@ -65,6 +65,20 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
+def test_the_site_has_every_page_and_public_name():
+    docs = ROOT / "docs"
+    listed = re.findall(r"^(?:.* <)?([\w/-]+)>?$", (docs / "index.md").read_text(), re.MULTILINE)
+    pages = {page.relative_to(docs).with_suffix("").as_posix() for page in docs.rglob("*.md")}
+    assert pages - set(listed) == {"index"}
+    api = "".join(page.read_text() for page in docs.glob("api/*.rst"))
+    described = re.findall(r"^\.\. auto\w+:: (\w+)$", api, re.MULTILINE)
+    assert set(dir(rod)) - set(described) == {"__version__"}
+
+
+def test_the_citation_file_names_this_version():
+    assert f"\nversion: {rod.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
 def test_the_reference_has_every_public_name_and_flag():
     text = (ROOT / "docs" / "reference.md").read_text()
     options = [

@@ -168,6 +168,13 @@ def fit(
     ... )
     >>> south.slopes().index.tolist()
     ['educ', 'KWW', 'smsa']
+
+    A binary response, on the scale of its log odds:
+
+    >>> fit = rod.fit("south ~ black", "example:card", family="binomial")
+    >>> others, black = fit.predict({"black": [0, 1]})  # the chances of living in the South
+    >>> bool(0 < others < 0.5 < black < 1)
+    True
     """
     options = dict(locals())
     refuse_misspelt(options.pop("misspelt"))

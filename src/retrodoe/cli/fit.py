@@ -41,7 +41,7 @@ def fit(
     validation_size: Annotated[
         float | None, _text("The fraction of the rest on which candidates are scored.")
     ] = None,
-    seed: Annotated[int, Option(help="For the split and other random choices.")] = 0,
+    seed: Annotated[int, Option(help="For the test rows and other random choices.")] = 0,
     by: Annotated[str | None, _text("Fit each group of this column on one lattice.")] = None,
     details: Annotated[
         bool, _flag("--details", "Add the lattice and its analysis of variance.")

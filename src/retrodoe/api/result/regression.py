@@ -29,7 +29,8 @@ class Regression(Shares):
         """The part of the observed R² that each predictor accounts for, over all orders of entry.
 
         Unlike `importance`, this credits a predictor for what it shares with correlated ones. It
-        uses all the rows, and not the lattice. Blocks are always in.
+        uses all the rows, and not the lattice. Blocks are always in. For a binary or count
+        response, R² is the part of the deviance that is explained.
 
         Parameters
         ----------
@@ -78,6 +79,8 @@ class Regression(Shares):
         self, *, level: float = 0.95, resamples: int = 2000, data: Any = None
     ) -> Comparison:
         """Set the fit beside linear (OLS) and full quadratic (POLY) regression on the same rows.
+
+        For a binary or count response they are logistic or Poisson, and the first is called GLM.
 
         Parameters
         ----------
