@@ -10,6 +10,7 @@ import retrodoe as rod
 from retrodoe.analysis.patterns import Shape
 from retrodoe.analysis.patterns.points import Contrasts
 from retrodoe.api.view import view_of
+from retrodoe.present.wording import pattern_words
 
 CURVES = {
     (Shape.RISES, None): lambda x: 2 * x,
@@ -65,6 +66,15 @@ def test_the_widest_gap_has_the_interval_of_least_squares(experiment):
     ols = smf.ols("y ~ C(g, Treatment('q')) * I(dose - 15)", experiment).fit()
     assert (gap.start, gap.end) == (1, 2)
     assert [gap.low, gap.high] == pytest.approx(ols.conf_int(0.1).iloc[2].tolist())
+
+
+def test_two_values_keep_their_gap_when_its_interval_holds_zero():
+    frame = {"x": [0, 0, 0, 1, 1, 1], "y": [1.0, 2, 6, 2, 5, 5]}
+    view = view_of(rod.fit("y ~ x", frame))
+    (pattern,) = view.patterns.of_predictors(0.95)
+    limits = stats.ttest_ind(frame["y"][3:], frame["y"][:3]).confidence_interval()
+    assert (pattern.changes[0].low, pattern.changes[0].high) == pytest.approx(tuple(limits))
+    assert pattern_words(view, 0, pattern)[0] == "perhaps higher if 1"
 
 
 def test_simple_effects_are_those_of_least_squares(experiment):

@@ -24,6 +24,7 @@ from retrodoe.present.document import Figure, Paragraph
 from retrodoe.present.overview import Overview
 from retrodoe.present.report.amounts import rounded
 from retrodoe.present.report.contents import document_of
+from retrodoe.present.report.findings import findings
 from retrodoe.present.report.methods import methods
 from retrodoe.present.report.repeat import call_of
 from retrodoe.present.sections import TableOptions
@@ -79,12 +80,12 @@ def hostile_report(hostile, tmp_path_factory):
 
 
 def test_it_opens_with_sentences_then_one_table_and_one_figure(fit, page):
-    findings, intervals = part(page, "findings"), fit.intervals()
+    opening, intervals = part(page, "findings"), fit.intervals()
     share, low, high = intervals.loc[(top := intervals["share"].idxmax()), ["share", "low", "high"]]
-    assert f"{top} had the largest share, {share:.1%} (95% CI {low:.1%} to {high:.1%}," in findings
-    assert f"Under cross-validation, R² was {fit.r2:.2f}" in findings
-    assert f"{fit.support()['unseen']['a:b']:.0%} for a with b" in findings
-    assert fit.warnings[0] in findings
+    assert f"{top} had the largest share, {share:.1%} (95% CI {low:.1%} to {high:.1%}," in opening
+    assert f"Under cross-validation, R² was {fit.r2:.2f}" in opening
+    assert f"{fit.support()['unseen']['a:b']:.0%} for a with b" in opening
+    assert fit.warnings[0] in opening
     unfolded = re.sub("<details>.*?</details>", "", page, flags=re.DOTALL)
     assert re.findall(r"<strong>(\w+ \d+)", unfolded) == ["Table 1", "Figure 1"]
     assert "<details open" not in page
@@ -163,8 +164,8 @@ def test_a_binary_response_is_told_in_odds_and_probabilities():
 
 
 def test_imputations_are_named_and_cited(frame):
-    tables = [frame.assign(idle=frame["idle"] * sign)[:200] for sign in (1, -1, 0.5)]
-    chapters = chapters_of(rod.fit("y ~ down + idle", tables, order=1))
+    tables = [frame.eval(f"down = down + {part} * idle")[:200] for part in (0.1, -0.1, 0.2)]
+    chapters = chapters_of(rod.fit("y ~ down", tables))
     assert "in 200 observations, pooling three imputations" in prose(chapters["findings"])
     assert "Rubin, D. B. (1987). " in [work.before for work in chapters["methods"].blocks[-1].items]
     assert "fmi" in blocks(chapters["shares"], Table)[0].frame
@@ -172,7 +173,7 @@ def test_imputations_are_named_and_cited(frame):
 
 def test_noise_is_not_ranked():
     frame = pd.DataFrame(np.random.default_rng(1).normal(size=(80, 4)), columns=list("abcy"))
-    text = prose(chapters_of(rod.fit("y ~ a + b + c", frame))["findings"])
+    text = " ".join(findings(Overview(view_of(rod.fit("y ~ a + b + c", frame)), 0.95), None))
     assert "could not be told from noise" in text
     assert "largest" not in text
 

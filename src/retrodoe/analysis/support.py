@@ -142,10 +142,10 @@ def extrapolation_warnings(outcome: Outcome) -> list[str]:
     heavy = list(unseen)
     pairs = [f"{names[i]} and {names[j]} ({unseen[i, j]:.0%})" for i, j in heavy[:_MOST_NAMED]]
     if rest := len(heavy) - len(pairs):
-        pairs.append(counted(rest, "more pair"))
+        pairs.append(f"and {counted(rest, 'more pair')}")
     found = [
         f"Shares lean on extrapolation, since the data lack many combinations of "
-        f"{', and of '.join(pairs)}. Say so when you quote them, or keep one predictor of such a "
+        f"{'; '.join(pairs)}. Say so when you quote them, or keep one predictor of such a "
         "pair."
     ] * bool(heavy)
     bound = _determined(outcome.overlap)

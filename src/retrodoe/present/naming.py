@@ -130,5 +130,5 @@ class Names:
     def in_text(self, text: str) -> str:
         """With labels for the names that a sentence quotes, or pairs with a percentage."""
         for (a, first), (b, second) in combinations(self._shown.items(), 2):
-            text = text.replace(f" of {a} and {b} (", f" of {first} and {second} (")
+            text = text.replace(f" {a} and {b} (", f" {first} and {second} (")
         return _QUOTED.sub(lambda quoted: f"'{self.row(quoted[1])}'", text)

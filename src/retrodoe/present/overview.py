@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from retrodoe.analysis.inference.regimes import NO_SIGNAL
-from retrodoe.analysis.patterns import Moderation, Pattern, Shape
+from retrodoe.analysis.patterns import Moderation, Pattern
 from retrodoe.errors import RODError, collected_warnings, counted
 from retrodoe.lattice.tables import Term
 from retrodoe.present import wording
@@ -122,7 +122,7 @@ class Overview:
             return ["no clear effect" if self.terms["p"].iloc[places].notna().any() else ""]
         if places[1:]:
             return [f"{evident} with evidence"]
-        if at in self.patterns and self.patterns[at].shape is not Shape.UNCLEAR:
+        if at in self.patterns:
             return wording.pattern_words(self.view, at, self.patterns[at])
         if (term := self.view.terms[at]) in pairs:
             return wording.moderation_words(self.view, pairs[term])

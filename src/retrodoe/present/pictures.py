@@ -1,7 +1,6 @@
 """A report's figures as images, made without pyplot and whatever the user's style."""
 
 import io
-import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -26,9 +25,6 @@ _NOT_STYLE = ("backend", "backend_fallback", "interactive", "date.epoch")
 _METADATA: dict[str, Any] = {"svg": {"Date": None, "Creator": None}, "png": {"Software": None}}
 _DOTS_AN_INCH = {"svg": 160, "png": 220}
 _MARGIN = 0.06  # inches
-
-# Matplotlib's settings belong to the process, so only one thread at a time may swap them.
-_DRAWING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -71,6 +67,6 @@ class Picture:
 @contextmanager
 def _plain_style() -> Iterator[None]:
     defaults: Any = {k: mpl.rcParamsDefault[k] for k in mpl.rcParamsDefault if k not in _NOT_STYLE}
-    with _DRAWING, mpl.rc_context(defaults | _SETTINGS), warnings.catch_warnings():
+    with mpl.rc_context(defaults | _SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
         yield

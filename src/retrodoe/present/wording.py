@@ -37,11 +37,16 @@ def pattern_words(view: FitView, at: int, pattern: Pattern) -> list[str]:
     """Ways to say it, the fullest first."""
     if pattern.shape in _TURNS:
         return [_TURNS[pattern.shape]]
-    if pattern.shape is not Shape.GAP:
+    if not pattern.changes:
+        return ["shape unclear"]
+    if pattern.shape not in (Shape.GAP, Shape.UNCLEAR):
         return [pattern.shape.name.lower() + _HALVES[pattern.flat_half]]
     (gap,), names = pattern.changes, view.names
-    if has_two_values(view, at):
-        return [f"{'higher' if gap.estimate > 0 else 'lower'} {_at(view, at, gap.end)}", _DIFFER]
+    if has_two_values(view, at) or pattern.shape is Shape.UNCLEAR:
+        words = f"{'higher' if gap.estimate > 0 else 'lower'} {_at(view, at, gap.end)}"
+        return (
+            [words, _DIFFER] if pattern.shape is Shape.GAP else [f"perhaps {words}", "borderline"]
+        )
     if view.axes[at].ordered:
         return [f"{'rises' if gap.estimate > 0 else 'falls'} in part"]
     higher, lower = names.value(at, gap.end), names.value(at, gap.start)

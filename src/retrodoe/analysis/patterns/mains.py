@@ -35,7 +35,8 @@ class Shape(Enum):
 @dataclass(frozen=True)
 class Pattern:
     shape: Shape
-    # A turn has its two sides. A gap runs upward among three or more unordered categories.
+    # A turn has its two sides, and two values their gap even if it is unclear.
+    # A gap runs upward among three or more unordered categories.
     changes: tuple[Change, ...] = ()
     flat_half: str | None = None  # "lower" or "upper", in a rise or a fall
 
@@ -116,7 +117,8 @@ def _between(plan: _Plan, found: Contrasts) -> Pattern:
     """The widest gap that stands after allowing for every pair of categories."""
     sizes = found.signs(plan.choices) * found.estimates
     if not (sizes > 0).any():
-        return Pattern(Shape.UNCLEAR)
+        is_one_gap = plan.choices == 1 and np.isfinite(found.margins).all()
+        return Pattern(Shape.UNCLEAR, (_change(plan, found, (0, 1)),) if is_one_gap else ())
     gap = _change(plan, found, plan.pairs[int(np.nanargmax(sizes))])
     return Pattern(Shape.GAP, (gap.reversed() if gap.estimate < 0 and plan.choices > 1 else gap,))
 

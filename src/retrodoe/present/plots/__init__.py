@@ -147,10 +147,10 @@ class Plots:
     def interaction(
         self, x: str, y: str, *, level: float | None = 0.95, ax: Axes | None = None
     ) -> Axes:
-        """The surface along one predictor, with a line and its band for each value of another.
+        """The surface along one predictor, with a line for each value of another.
 
-        The two change places if only `x` has five values or fewer. If neither has, this is
-        ``heatmap(x, y, interaction=True)``.
+        The two change places if only `x` has five values or fewer. If neither has, this is a map
+        of their interaction alone. Up to three lines get bands.
 
         Parameters
         ----------

@@ -115,6 +115,11 @@ def _finish(ax: Axes, view: FitView, at: int, scale: Scale, limits: Limits) -> A
     return handle
 
 
+def is_thin(rows: Ints) -> Flags:
+    """A level of a row or two among full ones makes a spike, which the reader should be told of."""
+    return np.asarray((rows == 0) | (rows < min(_FEW_ROWS, np.median(rows) / 10)))
+
+
 def effect(
     ax: Axes,
     view: FitView,
@@ -130,9 +135,8 @@ def effect(
     if band and level is not None:
         kind = "band" if _is_curve(scale) else "interval"
         entries.append((band[0], style.label(f"{confidence(level)} {kind}")))
-    # A level of a row or two among full ones makes a spike, which the reader should be told about.
     rows, effects = (table[name].to_numpy()[scale.order] for name in ("rows", "effect"))
-    few = (rows > 0) & (rows < min(_FEW_ROWS, np.median(rows) / 10))
+    few = (rows > 0) & is_thin(rows)
     for marked, marker, words in ((rows == 0, "s", "No rows"), (few, "o", "Few rows")):
         if marked.any():
             x, y = scale.knots[marked], effects[marked]

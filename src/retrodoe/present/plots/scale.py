@@ -16,6 +16,7 @@ _CRAMPED = 0.3  # a straight scale is given up where 80% of the rows would get l
 _MOST_NAMES = 64
 _LONGEST_NAME = 90  # letters of a category, past which it loses its middle
 _A_NAME, _A_LETTER = 0.15, 0.075  # inches of an axis
+_MANY, _LONG_NAME = 12, 24  # categories, and letters
 _TICKS = 7
 
 
@@ -32,8 +33,11 @@ def roomy(size: Size, view: FitView, x: str, y: str | None = None) -> Size:
 
 def panel_size(view: FitView, at: int) -> Size:
     """Of the axes of one effect among several. All have the same height."""
-    names = min(len(view.schema.predictors[at].kind.labels), _MOST_NAMES)
-    return max(style.PANEL[0], _A_NAME * names), style.PANEL[1]
+    names = view.schema.predictors[at].kind.labels
+    each = _A_NAME
+    if len(names) <= _MANY and max(map(len, names), default=0) > _LONG_NAME:  # they will wrap
+        each *= 4 if len(names) <= _MANY // 2 else 2.5
+    return max(style.PANEL[0], each * min(len(names), _MOST_NAMES)), style.PANEL[1]
 
 
 class Scale:
@@ -215,7 +219,10 @@ class Scale:
 
 def _fitted(words: list[str], width: float | None) -> tuple[list[str], dict[str, Any]]:
     """Whole names that keep apart along so many inches; without a width, down the side."""
-    many, upright = len(words) > 12, len(words) > 6 and max(map(len, words)) > 24
+    many, upright = (
+        len(words) > _MANY,
+        len(words) > _MANY // 2 and max(map(len, words)) > _LONG_NAME,
+    )
     look: dict[str, Any] = {"fontsize": "small"} if many else {}
     room = _LONGEST_NAME if many else _LONGEST_NAME // (2 if upright else 3)
     if width is not None:

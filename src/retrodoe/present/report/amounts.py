@@ -58,6 +58,8 @@ class Amounts:
             return f"the rate of {names.response} was", "it was"
         if self._logged:
             return f"the geometric mean of {self._logged} was", "it was"
+        if names.response.startswith("“"):  # too long to repeat
+            return "the mean was", "it was"
         return f"mean {names.response} was", "it was"
 
     def _amount(self, change: Change) -> str:
@@ -99,14 +101,16 @@ class Amounts:
     def of_predictor(self, at: int, pattern: Pattern) -> str:
         """A clause, without its capital and its full stop."""
         (subject, again), axis = self._subject, self.view.axes[at]
-        if pattern.shape is Shape.UNCLEAR and not axis.ordered and axis.size > 2:
+        if not pattern.changes and not axis.ordered and axis.size > 2:
             return "no two of its categories differed clearly"
-        if pattern.shape is Shape.UNCLEAR:
+        if not pattern.changes:
             return "the intervals did not settle the direction of its effect"
         first = self._compared(at, pattern.changes[0])
         if pattern.shape in _TURNS:
             second = self._compared(at, pattern.changes[1], again=True)
             return f"{subject} {_TURNS[pattern.shape]}. {capitalised(again)} {first}, and {second}"
+        if pattern.shape is Shape.UNCLEAR:
+            return f"{subject} {first}, although that interval leaves the direction open"
         if pattern.flat_half:
             trend = "rise" if pattern.shape is Shape.RISES else "fall"
             return f"{subject} {first}, and the {trend} {_HALVES[pattern.flat_half]} on the way"

@@ -39,7 +39,10 @@ def effect_figures(overview: Overview) -> tuple[Figure, Figure | None]:
         panels[at] = Picture(name, panel_size(view, at), draw, of_axes=True)
 
     def figure(title: str, places: list[int]) -> Figure:
-        note = _note(overview, [pairs[at] for at in places if at in pairs])
+        thin = any(
+            curves.is_thin(tables[at]["rows"].to_numpy()).any() for at in {*places} & {*tables}
+        )
+        note = _note(overview, [pairs[at] for at in places if at in pairs], has_hollow_points=thin)
         return Figure(title, [panels[at] for at in places], note)
 
     count = len(mains) if len(mains) + len(first_pairs) <= _MOST_PANELS else _FIRST_EFFECTS
@@ -66,7 +69,7 @@ def _pair_panel(view: FitView, at: int, pair: Crossed, limits: curves.Limits) ->
     )
 
 
-def _note(overview: Overview, pairs: Iterable[Crossed]) -> str:
+def _note(overview: Overview, pairs: Iterable[Crossed], *, has_hollow_points: bool) -> str:
     view, kinds = overview.view, {pair.limits is None for pair in pairs}
     said = ["Effects are measured from the overall mean."]
     if len(view.axes) > 1:
@@ -77,7 +80,7 @@ def _note(overview: Overview, pairs: Iterable[Crossed]) -> str:
     if overview.has_limits:
         said.append(f"Bands and bars are pointwise {confidence(overview.level)} intervals.")
     said.append("Grey bars show where the observations lie.")
-    if not view.is_experiment:
+    if has_hollow_points:
         said.append("A hollow point has few or none.")
     if False in kinds:
         said.append(

@@ -1,5 +1,8 @@
 """The paragraphs that the report opens with, written to be pasted into a paper."""
 
+from copy import copy
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -14,13 +17,16 @@ from retrodoe.present.wording import joined, spelt
 
 _DESCRIBED, _DESCRIBED_PAIRS = 3, 2
 _TINY = 0.01  # an interaction's share, which is then left to the table
+_LONG_LABEL = 32
 _LISTED = 4  # names in one sentence
 _SLIGHT = 0.05  # of a pair's combinations or of the shares, too little for a gap to be named
 _FEW_ROWS = 200  # which show only the largest gaps
 
 
 def findings(overview: Overview, support: pd.DataFrame | None) -> list[str]:
-    view, opening = overview.view, _opening(overview)
+    overview = copy(overview)
+    overview.view = view = _with_long_labels_quoted(overview.view)
+    opening = _opening(overview)
     if overview.is_flat:
         return [f"{opening} The fitted surface was flat, so there was no variation to divide."]
     if not overview.has_signal and not overview.is_evident.any():
@@ -32,6 +38,12 @@ def findings(overview: Overview, support: pd.DataFrame | None) -> list[str]:
     if len(view.terms[int(largest(overview.terms["share"], 1)[0])]) > 1:
         results.reverse()
     return list(filter(None, [opening, *map(" ".join, results), _limits(view, support)]))
+
+
+def _with_long_labels_quoted(view: FitView) -> FitView:
+    """A file's label can be a whole question, which would run into the sentence."""
+    long = {name: f"“{label}”" for name, label in view.labels.items() if len(label) > _LONG_LABEL}
+    return replace(view, labels={**view.labels, **long})
 
 
 def _opening(overview: Overview) -> str:
