@@ -138,6 +138,17 @@ def test_the_auc_and_the_calibration_are_those_of_the_held_out_rows(binary, monk
     assert table["rows"] @ table["predicted"] == pytest.approx(chances.sum())
 
 
+def test_weights_that_depend_on_the_response_do_not_inflate_the_noise():
+    random = np.random.default_rng(4)
+    a = random.normal(size=20_000)
+    frame = pd.DataFrame({"a": a, "y": 1 * (random.random(len(a)) < expit(0.7 * a - 4))})
+    frame = frame[(frame.y == 1) | (frame.index % 40 == 0)].assign(w=lambda d: 40 - 39 * d.y)
+    fit = rod.fit("y ~ a", frame, family="binomial", weights="w", levels=16)
+    ours, theirs = fit.slopes(level=0.95).loc["a"], fit.project("a").table().loc["a"]
+    assert ours["se"] == pytest.approx(theirs["se"], rel=0.3)
+    assert abs(ours["slope"] - theirs["coef"]) < theirs["se"]
+
+
 def test_a_table_of_proportions_gives_the_shares_of_its_trials():
     people = DATA.assign(a=DATA.a > 0, b=DATA.b > 0)
     table = people.groupby(["a", "b", "g"], as_index=False)["y"].agg(["sum", "size"])

@@ -248,8 +248,9 @@ class RODClassifier(ClassifierMixin, _Estimator):
         )
         multiclass.check_classification_targets(y)
         classes, codes = np.unique(y, return_inverse=True)
-        weighed = np.shape(sample_weight) == y.shape and np.any(sample_weight)
-        count = len(np.unique(codes[np.asarray(sample_weight) != 0] if weighed else codes))
+        weights = np.asarray(0 if sample_weight is None else sample_weight, float)
+        weighed = weights.shape == y.shape and weights.any()
+        count = len(np.unique(codes[weights != 0] if weighed else codes))
         if len(classes) > 2 or count < 2:
             found = f"{len(classes)} classes" if len(classes) > 2 else "one class with any weight"
             raise RODError(f"Only binary classification is supported, and y has {found}.")

@@ -131,9 +131,10 @@ def _label_counts(label: str, tally: Tally) -> list[float]:
 def _check_numbers(label: str, family: Family, tally: Tally) -> None:
     rows, declare = tally.rows, "declare the code with missing= (--missing)"
     if found := rows.get("neither"):
+        coded = tally.kind.value_labels
+        example = repr(coded.get(1.0, coded[found.value])) if found.value in coded else "1"
         remedy = (
-            f"Write the event as a comparison, like ({as_typed(label)} == {found.value:.6g}), or "
-            f"{declare}."
+            f"Write the event as a comparison, like ({as_typed(label)} == {example}), or {declare}."
         )
         if not rows.keys() & {"negative", "over 1"}:
             remedy = "If it is a proportion, name its column of trials with exposure=."

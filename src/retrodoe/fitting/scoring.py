@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from retrodoe.arrays import Floats
-from retrodoe.data.families import GAUSSIAN, Family
+from retrodoe.data.families import Family
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.fitting.pipeline import Estimate
 from retrodoe.fitting.splits import Subset, select
@@ -37,7 +37,7 @@ class Scores:
 def score(
     rows: Rows,
     folds: Sequence[tuple[Subset, Sequence[Estimate]]],
-    family: Family = GAUSSIAN,
+    family: Family,
     *,
     on_lattice: bool = False,
 ) -> Scores:

@@ -127,7 +127,8 @@ def _moments(family: Family, design: DesignMatrix, coefficients: Floats, rows: _
     return np.array(
         [
             *(weights.sum(), sampling.sum(), informed.sum(), informed @ sampling),
-            *(weights**2 @ squares, weights @ (squares / variances)),
+            *(weights**2 @ squares, (weights * rows.exposures) @ squares),
+            weights @ (squares / variances),
             *(informed @ linear, informed @ linear**2, weights @ residuals),
             weights @ family.deviance(observed.columns[:, -1], linear),
         ]
@@ -177,12 +178,16 @@ class _Iteration:
     def point(self, design: DesignMatrix, coefficients: Floats, df: float) -> _Point:
         """`df` is what the fit has used up."""
         sums = self._rows.total(partial(_moments, self._family, design, coefficients))
-        weight, sampling, informed, expected, found, pearson, first, second, left, deviance = sums
+        weight, sampling, informed, expected, found, in_population, pearson = sums[:7]
+        first, second, left, deviance = sums[7:]
         rows = self._lattice.cells.fitted_rows
-        dispersion = max(found / expected * self._size / max(self._size - df, 1), self._unit)
+        # It is 1 unless the weights depend on the response, as those of cases and controls do.
+        by_chance = found / expected / (in_population / informed) if in_population > 0 else 1.0
+        dispersion = found / expected * self._size / max(self._size - df, 1)
+        dispersion = max(dispersion, self._unit * by_chance)
         pearson *= rows / sampling / max(rows - df, 1)
         if self._family.is_binary:
-            dispersion, pearson = 1.0, np.nan
+            dispersion, pearson = by_chance, np.nan
         spread = max(second / informed - (first / informed) ** 2, 0)
         return _Point(
             design,
