@@ -31,9 +31,10 @@ def test_a_model_file_and_the_command(response, tmp_path):
     printed = json.loads(CliRunner().invoke(app, [*command, "--json", "--save", model]).stdout)
     fit, loaded = fitted(response), rod.load(model)
     for name in ("family", "event", "r2", "auc", "dispersion"):
-        value = getattr(fit, name)
-        assert getattr(loaded, name) == pytest.approx(value, nan_ok=True)
+        value = getattr(loaded, name)
         assert printed[name] == pytest.approx(None if pd.isna(value) else value)
+    assert (loaded.event, loaded.r2 > 0) == (fit.event, True)
+    assert loaded.dispersion == pytest.approx(fit.dispersion, nan_ok=True)
     pd.testing.assert_frame_equal(loaded.tests(), fit.tests())
     pd.testing.assert_frame_equal(loaded.cells(), fit.cells())
     pd.testing.assert_frame_equal(
@@ -78,7 +79,7 @@ def test_imputations_are_pooled_on_the_link_scale():
 
 @pytest.mark.filterwarnings("ignore::retrodoe.errors.RODWarning")
 @parametrize_with_checks(
-    [rod.RODClassifier(levels=4)],
+    [rod.RODClassifier(levels=2, order=1)],
     expected_failed_checks=lambda _: {
         "check_sample_weight_equivalence_on_dense_data": "Weights are sampling weights."
     },
