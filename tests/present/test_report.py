@@ -134,7 +134,9 @@ def test_an_experiment_is_told_with_the_intervals_of_least_squares():
         f"p = {ols.pvalues['N']:.3f}): the geometric mean of y was {gain:.1f}% higher (95% CI "
         f"{low:.1f}% to {high:.1f}%) where N was 1 than where it was 0."
     ) in prose(chapters["findings"])
-    assert "F" in blocks(chapters["lattice"], Table)[0].frame
+    assert blocks(chapters["lattice"], Table)[0].frame["F"]["N"] == pytest.approx(
+        ols.tvalues["N"] ** 2
+    )
     assert not {"regression", "shapley", "support"} & chapters.keys()
 
 

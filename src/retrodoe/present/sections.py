@@ -68,11 +68,10 @@ def _anova(view: FitView, options: TableOptions) -> Content:
         notes.append("The surface is flat, so there is nothing to share out.")
     guide = (
         "Main effects are split into a straight line and the rest where the predictor is ordered. "
-        "Rows without a share are outside the decomposition."
-    )
+    ) * options.split + "Rows without a share are outside the decomposition."
     short = whole[whole["df"] > 0]
     short = with_small_terms_summed(short, short["share"])
-    if view.is_experiment and view.has_intervals:
+    if view.is_experiment and view.has_intervals and not options.split:
         short = _with_textbook_tests(view, short)
     return Content([Table("anova", "Analysis of variance", whole, short, guide, tuple(notes))])
 

@@ -38,7 +38,7 @@ def pattern_words(view: FitView, at: int, pattern: Pattern) -> list[str]:
     if pattern.shape in _TURNS:
         return [_TURNS[pattern.shape]]
     if not pattern.changes:
-        return ["shape unclear"]
+        return ["shape unclear" if view.axes[at].ordered else _DIFFER]
     if pattern.shape not in (Shape.GAP, Shape.UNCLEAR):
         return [pattern.shape.name.lower() + _HALVES[pattern.flat_half]]
     (gap,), names = pattern.changes, view.names

@@ -102,7 +102,7 @@ class Amounts:
         """A clause, without its capital and its full stop."""
         (subject, again), axis = self._subject, self.view.axes[at]
         if not pattern.changes and not axis.ordered and axis.size > 2:
-            return "no two of its categories differed clearly"
+            return "its categories differed, though no single gap between two was clear"
         if not pattern.changes:
             return "the intervals did not settle the direction of its effect"
         first = self._compared(at, pattern.changes[0])

@@ -47,13 +47,14 @@ def settings_of(view: FitView) -> list[tuple[str, str]]:
 def call_of(view: FitView) -> list[str]:
     """Python that repeats the fit, once the reader has put in the data."""
     request, settings = view.request, view.settings
+    is_auto = settings.completions == settings.policy.completions
     in_group = request.group is not None
     options: dict[str, Any] = {
         "by": request.by,
         "family": request.family if view.scale_name else None,
         "method": settings.method,
         "levels": _levels(view),
-        "completion": list(settings.completions),
+        "completion": "auto" if is_auto else list(settings.completions),
         "order": settings.order,
         "reference": settings.reference,
         "test_size": settings.test_size,

@@ -21,7 +21,9 @@ class Results:
 
     def __init__(self, view: FitView, grouped: GroupsView | None, options: TableOptions) -> None:
         self.view, self.overview = view, Overview(view, options.level)
-        self.options = replace(options, split=True, with_limits=self.overview.has_limits)
+        # An experiment's table is the textbook's, with an F for each whole term.
+        split = options.split or not view.is_experiment
+        self.options = replace(options, split=split, with_limits=self.overview.has_limits)
         self.by_chapter: dict[str, list[Table]] = {}
         self.warnings: dict[str, list[str]] = {}
         self._compute(SECTIONS, view)
