@@ -36,7 +36,7 @@ SIZES = np.array([0.75, 0.09, 0.15, 0.18, 0.18, 0.3])
 SPREADS = np.array([0.8, 1.0, 1.75, 1.0, 1.0, 1.75])
 ODDS = np.array([np.inf, 0.7, 0.07, 2.0, 1.4, 0.3])
 LEARNT = np.array([True, True, False, True, True, False])
-SIZE_SPREAD, ODDS_SPREAD = 0.8, 1.75  # of a kind's typical size and odds, where they are learnt
+SIZE_SPREAD, ODDS_SPREAD = 0.8, 2.5  # of a kind's typical size and odds, where they are learnt
 HEREDITY_FLOOR, HEREDITY_CAP = 0.5, 4.0
 
 # A name, how fast the variances fall with the order, a limit on the order, and relative odds.
