@@ -113,11 +113,11 @@ def test_a_wide_table_continues_underneath_with_its_row_names(tmp_path):
 
 
 def test_a_report_shows_every_kind_of_block():
-    def panel(width):
-        return Picture("A line\x00", (width, 1.0), lambda ax: ax.axis("off"))
+    def panel(width, height=1.0):
+        return Picture("A line\x00", (width, height), lambda ax: ax.axis("off"))
 
     table = Table("t", "Sizes", pd.DataFrame({"n": [3]}, ["a"]), notes=("All rows.",))
-    figure = Figure("Lines", [panel(3.5), panel(3.5), panel(2.0)], "One scale.")
+    figure = Figure("Lines", [panel(3.5), panel(3.5, 0.6), panel(2.0)], "One scale.")
     first = [Paragraph("It <w:b/> rose\x1b."), Cautions("Cautions", ["Few rows."]), table, figure]
     last = [Facts([("Rows", "3")]), Code(["fit()"]), References([Reference("A. ", "B", ", 1.")])]
     chapters = [Chapter("a", "Findings", first), Chapter("b", "Checks", [*last, table], True)]

@@ -51,7 +51,8 @@ class Prediction(State):
     def outside(self, new: Any) -> Flags:
         """Whether each new row is beyond a predictor's range, or in a gap of the data.
 
-        A gap is a region where two predictors are never seen together, as in `support`.
+        A gap is a region where two predictors are never seen together, as in `support`. Gaps are
+        sought at 32 levels an axis, so one inside a predictor's outermost few percent is missed.
 
         Parameters
         ----------

@@ -95,7 +95,6 @@ class Manuscript:
             spacing = {"space_before": Pt(before), "space_after": Pt(after)}
             for key, value in (spacing | paragraph).items():
                 setattr(style.paragraph_format, key, value)
-        styles["Figure"].element.pPr.append(element("textAlignment", val="top"))
 
     def paragraph(self, style: str, text: str = "") -> Paragraph:
         paragraph = self.document.add_paragraph(style=style)

@@ -3,7 +3,9 @@
 import io
 from typing import assert_never
 
+import numpy as np
 from docx.shared import Inches, Pt
+from matplotlib.image import imread, imsave
 
 from retrodoe.present.document import (
     Block,
@@ -16,6 +18,7 @@ from retrodoe.present.document import (
     References,
 )
 from retrodoe.present.formats import printable
+from retrodoe.present.pictures import Image, Picture
 from retrodoe.present.tables import Table
 from retrodoe.present.word.apa import apa_prose
 from retrodoe.present.word.manuscript import LINE, Manuscript, add_text
@@ -78,20 +81,37 @@ def _add_figure(manuscript: Manuscript, figure: Figure) -> None:
     images = [panel.render("png") for panel in figure.panels]
     scale = _scale([image.size for image in images])
     manuscript.caption("Figure", figure.title)
-    # A paragraph for each row of panels, so that a tall figure breaks between them.
-    room, paragraph = 0.0, None
+    rows: list[list[tuple[Picture, Image]]] = []
+    room = 0.0
     for panel, image in zip(figure.panels, images, strict=True):
-        width = scale * image.size[0]
-        if paragraph is None or width > room:
-            room, paragraph = _WIDEST, manuscript.paragraph("Figure")
-        room -= width
-        picture = paragraph.add_run().add_picture(io.BytesIO(image.data), width=Inches(width))
-        # LibreOffice would leave a gap on each side, and the row would not fit.
-        picture._inline.attrib.update(dict.fromkeys(("distT", "distB", "distL", "distR"), "0"))
-        picture._inline.docPr.set("descr", printable(panel.description))
-    if paragraph is not None and figure.note:
-        paragraph.paragraph_format.keep_with_next = True
-        manuscript.note(figure.note)
+        if scale * image.size[0] > room:
+            rows.append([])
+            room = _WIDEST
+        rows[-1].append((panel, image))
+        room -= scale * image.size[0]
+    for row in rows:  # a paragraph each, so that a tall figure breaks between them
+        paragraph = manuscript.paragraph("Figure")
+        tallest = max(image.size[1] for _, image in row)
+        for panel, image in row:
+            width = Inches(scale * image.size[0])
+            inline = paragraph.add_run().add_picture(_heightened(image, tallest), width)._inline
+            inline.docPr.set("descr", printable(panel.description))
+            # LibreOffice would leave a gap on each side, and the row would not fit.
+            inline.attrib.update(dict.fromkeys(("distT", "distB", "distL", "distR"), "0"))
+        if figure.note and row is rows[-1]:
+            paragraph.paragraph_format.keep_with_next = True
+            manuscript.note(figure.note)
+
+
+def _heightened(image: Image, height: float) -> io.BytesIO:
+    """Pictures stand on the line, so white below the shorter ones aligns their tops."""
+    if height - image.size[1] < 0.01:
+        return io.BytesIO(image.data)
+    pixels, padded = imread(io.BytesIO(image.data)), io.BytesIO()
+    below = round(len(pixels) * (height / image.size[1] - 1))
+    pixels = np.pad(pixels, ((0, below), (0, 0), (0, 0)), constant_values=1)
+    imsave(padded, pixels, format="png", origin="upper")
+    return padded
 
 
 def _scale(sizes: list[tuple[float, float]]) -> float:
