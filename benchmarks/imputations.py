@@ -34,7 +34,6 @@ class Scenario:
     n: int
     m: int = 5
     survey: bool = False
-    narrow: bool = False  # whether the imputation model lacks the lattice's cells
 
 
 SCENARIOS = [
@@ -43,7 +42,6 @@ SCENARIOS = [
     Scenario("plausible", "adaptive", 600, survey=True),
     Scenario("predictor", "paper", 1_000),
     Scenario("plausible", "paper", 1_200, survey=True),
-    Scenario("predictor", "paper", 1_000, narrow=True),
 ]
 
 
@@ -80,10 +78,9 @@ def conditioning(scenario, x):
         product * x[:, at] for product, pair in zip(products, PAIRS, strict=True) for at in pair
     ]
     columns = [np.ones(len(x)), *x.T, *(x**2).T, *(x**3).T, *products]
-    if scenario.method == "paper" and not scenario.narrow:
-        steps = x.T[:, None] > QUARTILES[:, None]
-        columns += [step for own in steps[:2] for step in own]
-        columns += [a & b for one, other in combinations(steps, 2) for a in one for b in other]
+    if scenario.method == "paper":
+        cell = np.digitize(x, QUARTILES) @ LEVELS ** np.arange(3)
+        columns.append(np.eye(LEVELS**3)[cell])
     return np.column_stack(columns)
 
 
