@@ -6,8 +6,10 @@ import pytest
 import statsmodels.formula.api as smf
 from averaged.made_up import FORMULA, study
 from core.literal import r_squared
+from scipy import integrate, stats
 
 import retrodoe as rod
+from retrodoe.analysis.inference.quadratic_forms import equivalent_f
 
 
 def switches(seed, n=900):
@@ -107,10 +109,41 @@ def test_scores_outlast_the_data_that_they_came_from(tmp_path):
     frame = study(6, 150)[["y", "a"]].copy()
     expected, fit = (rod.fit("y ~ a", data) for data in (frame.copy(), frame))
     frame.to_parquet(path := tmp_path / "rows.parquet")
-    streamed = rod.fit("y ~ a", path, stream=True)
+    streamed, coarse = (rod.fit("y ~ a", path, stream=True, levels=n) for n in ("auto", 8))
     path.unlink()
     frame.iloc[:] = 0.0
     assert (fit.test_r2, fit.r2) == (expected.test_r2, expected.r2)
     assert streamed.test_r2 == pytest.approx(expected.test_r2)
-    assert "held-out" in str(streamed)
+    assert str(streamed) == str(expected)
+    assert "held-out" in str(coarse)
     assert rod.load(streamed.save(tmp_path / "fit.rod")).test_r2 == streamed.test_r2
+
+
+@pytest.mark.parametrize("statistic", [3.0, 6.0, 12.0])
+def test_a_small_p_matches_the_tail_of_unequal_chi_squares(statistic):
+    """For 2/3 chi2(1) + 1/6 chi2(2), the second part is an exponential of mean 1/3."""
+
+    def beyond(z):
+        return 2 * stats.norm.pdf(z) * min(np.exp(-3 * (statistic - 2 / 3 * z**2)), 1)
+
+    exact = integrate.quad(beyond, 0, 12, points=[np.sqrt(1.5 * statistic)])[0]
+    lowered = equivalent_f(statistic, np.array([4, 1, 1]) / 6, 2, 1e7)
+    assert stats.f.sf(lowered, 2, 1e7) == pytest.approx(exact, rel=0.1)
+
+
+def test_a_pure_interaction_gives_its_predictors_no_main_effect_by_their_chance_means():
+    """The sample's mean of b is not 0, which gives a a slope that little noise would resolve."""
+    p = []
+    for seed in range(12):
+        a, b, noise = np.random.default_rng(seed).normal(size=(3, 300))
+        fit = rod.fit("y ~ a + b", {"y": a * b + 0.2 * noise, "a": a, "b": b})
+        p += fit.tests()["p"][["a", "b"]].tolist()
+    assert np.mean(np.array(p) < 0.05) < 0.2
+    assert np.median(p) < 0.8
+
+
+def test_a_sum_of_shares_could_be_as_large_as_any_of_its_terms():
+    a, b, c, noise = np.random.default_rng(3).normal(size=(4, 400))
+    fit = rod.fit("y ~ a + b + c", {"y": a + noise, "a": a, "b": b, "c": c})
+    terms, totals = fit.intervals()["high"], fit.importance(level=0.95)["total_high"]
+    assert all(totals[name] >= high for term, high in terms.items() for name in term.split(":"))

@@ -77,9 +77,7 @@ class Overview:
         if self.has_limits:
             weights = 1.0 * np.isin(np.arange(len(self.terms)), places)
             with collected_warnings():  # the terms' own intervals have given them
-                row = self.view.summed_shares(weights[None], self.level).iloc[0].copy()
-            # Whatever one of the terms could be, their sum could be too.
-            row["high"] = np.maximum(row["high"], self.terms["high"].iloc[places].max())
+                row = self.view.summed_shares(weights[None], self.level).iloc[0]
         return row.reindex(self.terms.columns)
 
     def rows(

@@ -40,11 +40,11 @@ class AveragedInference:
     def _totals(self) -> Floats:
         return np.asarray(np.maximum(self.mean_squares.sum(axis=0), 1e-300))
 
-    def limits(self, weights: Floats, level: float) -> tuple[Floats, Floats]:
-        """Quantiles of the draws. The lower limit is 0 if the tests do not rule that out.
+    def _quantiles(self, weights: Floats, level: float) -> tuple[Floats, Floats]:
+        """Every draw has some of every term, which holds a large share's draws down.
 
-        Every draw has some of every term, which holds a large share's draws down. So the limit on
-        the estimate's side of their median is moved out by that gap, on the arcsine scale.
+        So the limit on the estimate's side of their median is moved out by that gap, on the arcsine
+        scale.
         """
         sums, tail, estimate = weights @ self.mean_squares, (1 - level) / 2, weights @ self.adjusted
         alone = np.count_nonzero(weights, axis=1) == 1
@@ -54,6 +54,14 @@ class AveragedInference:
         gap = angle(estimate) - median
         limits = np.clip([low + np.minimum(gap, 0), high + np.maximum(gap, 0)], 0, np.pi / 2)
         low, high = np.sin(limits) ** 2
+        return low, high
+
+    def limits(self, weights: Floats, level: float) -> tuple[Floats, Floats]:
+        """Quantiles of the draws. The lower limit is 0 if the tests do not rule that out."""
+        (low, high), estimate = self._quantiles(weights, level), weights @ self.adjusted
+        # Whatever one of its terms could be, a sum could be too.
+        singly = self._quantiles(np.eye(weights.shape[1]), level)[1]
+        high = np.maximum(high, np.max(weights * singly, axis=1))
         orders = np.array([len(term) for term in self.pipeline.terms])
         involved = weights > 0
         # Bonferroni's correction, among a sum's terms of one order.

@@ -16,7 +16,13 @@ from retrodoe.analysis.inference.gaps import FEW, category_sizes, category_terms
 from retrodoe.analysis.inference.multipliers import Multipliers
 from retrodoe.analysis.inference.posterior_draws import CoefficientDraws, SurfaceDraws
 from retrodoe.analysis.inference.sandwich import Sandwich, sandwich, symmetric_root
-from retrodoe.analysis.inference.score_tests import Rest, Tested, score_tests, tested_features
+from retrodoe.analysis.inference.score_tests import (
+    Rest,
+    Tested,
+    marginal_errors,
+    score_tests,
+    tested_features,
+)
 from retrodoe.arrays import Floats, Ints
 from retrodoe.completion.averaged import prior
 from retrodoe.completion.averaged.features import Features, slices_of
@@ -71,13 +77,17 @@ def averaged_inference(
     total = pipeline.cells.fitted_weight * posterior.binning.weight_scale
     masses = _masses(pipeline.axes, found.level_errors @ mixture * tails / total * own_axes)
     equations, noise = found.regression.equations, posterior.chain.noise
+    marginals = marginal_errors(tested, centre, masses, posterior.binning.scales[-1])
+    tests = score_tests(
+        pipeline.terms, tested, rest, equations, found.covariance, marginals, noise, df
+    )
     return AveragedInference(
         pipeline,
         seed,
         replace(draws, unshrunk=unshrunk),
         shares_of(centre.mean_squares()[:, 0]),
         *SurfaceDraws(pipeline, with_tails, seed).mean_squares(centre, masses),
-        score_tests(pipeline.terms, tested, rest, equations, found.covariance, noise, df),
+        tests,
         df,
         average.has_signal,
         _counts(pipeline, rows, multipliers, own_axes),

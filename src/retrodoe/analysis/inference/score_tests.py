@@ -4,24 +4,27 @@ The features of a test are fixed beforehand, so that screening cannot bias it. T
 fitted with their variances frozen, and their trends unshrunk.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
 
+from retrodoe.analysis.inference.quadratic_forms import equivalent_f
 from retrodoe.analysis.inference.testing import FTests
 from retrodoe.arrays import Floats, Ints
 from retrodoe.completion.averaged import prior
 from retrodoe.completion.averaged.features import Features, joined, slices_of
 from retrodoe.completion.averaged.posterior import Posterior
 from retrodoe.completion.averaged.sampler import Conditional, Equations
-from retrodoe.lattice.tables import Term
+from retrodoe.lattice.surface import Surface
+from retrodoe.lattice.tables import Term, term_masses
 
 _MAIN_SHAPES, _PRODUCT_LIMIT = 6, 2
 _INTERACTION_FEATURES = 2_000  # for all interactions together, but one at least for each
 _FLAT = 1e3  # a trend's variance, as a multiple of the response's
 _LEAST_PRESENCE = 0.1
+_NEGLIGIBLE = 1e-4  # a share
 _DETERMINED = 1e-7  # the part of a feature that the others leave, below which it is dropped
 
 
@@ -82,19 +85,43 @@ class Rest:
         return cls([p for _, p in pieces], 1 / variances[groups], hierarchy.design_effects[groups])
 
 
+def marginal_errors(
+    tested: Sequence[Tested], surface: Surface, masses: Sequence[Floats], scale: float
+) -> dict[Term, Floats]:
+    """Features by draws: the coefficients that a term gets from the sampling of other marginals.
+
+    A term is an average of its interactions over the other axes. So one that is zero in the
+    population is not quite zero under a sample's masses, of which `masses` are draws.
+    """
+    axes, squares = surface.axes, surface.mean_squares()[:, 0]
+    features = {test.features.term: test.features for test in tested}
+    moments: dict[Term, Floats] = {}
+    for (term, table), square in zip(surface.tables.items(), squares, strict=True):
+        for side, at in enumerate(term if square > _NEGLIGIBLE * squares.sum() else ()):
+            if (rest := term[:side] + term[side + 1 :]) in features:
+                by_level = np.moveaxis(table[..., 0], side, 0) * term_masses(rest, axes)
+                errors = masses[at] - axes[at].masses[:, None]
+                moments[rest] = moments.get(rest, 0) + features[rest].inner(by_level).T @ errors
+    return {
+        term: np.linalg.pinv(features[term].gram(axes), 1e-9, hermitian=True) @ found / scale
+        for term, found in moments.items()
+    }
+
+
 def score_tests(
     terms: Sequence[Term],
     tested: Sequence[Tested],
     rest: Rest,
     equations: Equations,
     covariance: Floats,
+    marginals: Mapping[Term, Floats],
     noise: float,
     df: float,
 ) -> FTests:
     """The last features of `equations` are the rest's, and just before them the tested ones.
 
     The statistic is a weighted sum of squared scores, over its mean under the null hypothesis.
-    Satterthwaite's approximation gives its degrees of freedom.
+    Satterthwaite's approximation gives its degrees of freedom. `marginals` are `marginal_errors`.
     """
     width, places = len(equations.moments), slices_of([test.features for test in tested])
     first = width - len(rest.penalties)
@@ -112,22 +139,24 @@ def score_tests(
         given, own = fits[left_out], np.r_[place] + first - places[-1].stop
         bias = noise * (rest.penalties * rest.design_effects)[given.present - first]
         at = terms.index(term)
-        scores[at, : len(own)], matched_df[at] = _test(
-            test, own, given, bias, equations, covariance
-        )
+        found = _scores(test, own, given, bias, equations, covariance, marginals.get(term))
+        if found is not None:
+            standard, matched_df[at] = _standardised(*found, equations.total, df)
+            scores[at, : len(own)] = standard
     statistic = np.where(np.isnan(matched_df), np.nan, np.sum(scores**2, axis=1))
     return FTests(statistic, matched_df, matched_df * df, scores)
 
 
-def _test(
+def _scores(
     test: Tested,
     own: Ints,
     given: Conditional,
     bias: Floats,
     equations: Equations,
     covariance: Floats,
-) -> tuple[Floats, float]:
-    """The scores, scaled so that their squares sum to the statistic, and its degrees of freedom.
+    marginal: Floats | None,
+) -> tuple[Floats, Floats] | None:
+    """The weighted scores and their covariance; None if the rest determine every feature.
 
     `bias` is the variance that the prior's pull on each of the rest adds to its score.
     """
@@ -138,20 +167,29 @@ def _test(
     information = gram[np.ix_(own, own)] - between.T @ slopes
     both, mapping = np.concatenate([own, rest]), np.vstack([np.eye(len(own)), -slopes])
     variance = mapping.T @ covariance[np.ix_(both, both)] @ mapping + (slopes.T * bias) @ slopes
+    if marginal is not None:
+        errors = information @ marginal
+        variance += errors @ errors.T / errors.shape[1]
     kept, factor = independent(information, gram.diagonal()[own])
-    scaled = np.zeros(len(own))
     if not len(kept):
-        return scaled, np.nan
-    whitening = linalg.solve_triangular(factor, np.eye(len(kept)), lower=True)
-    whitening *= np.sqrt(test.weights[kept])[:, None]
-    scores, variance = (
-        whitening @ scores[kept],
-        whitening @ variance[np.ix_(kept, kept)] @ whitening.T,
-    )
+        return None
+    whitening = np.zeros((len(own), len(own)))
+    inverse = linalg.solve_triangular(factor, np.eye(len(kept)), lower=True)
+    whitening[np.ix_(kept, kept)] = inverse * np.sqrt(test.weights[kept])[:, None]
+    return whitening @ scores, whitening @ variance @ whitening.T
+
+
+def _standardised(
+    scores: Floats, variance: Floats, total: float, df: float
+) -> tuple[Floats, float]:
+    """The scores, scaled so that their squares sum to an F statistic, and its df."""
     # Rounding error is no evidence, even where there is no noise.
-    mean = max(np.trace(variance), 1e-16 * equations.total)
-    scaled[kept] = scores / np.sqrt(mean)
-    return scaled, float(np.clip(mean**2 / max(np.sum(variance**2), 1e-300), 1, len(kept)))
+    mean = max(np.trace(variance), 1e-16 * total)
+    most = max(np.count_nonzero(variance.diagonal()), 1)
+    matched = float(np.clip(mean**2 / max(np.sum(variance**2), 1e-300), 1, most))
+    statistic, weights = scores @ scores / mean, np.linalg.eigvalsh(variance) / mean
+    lowered = equivalent_f(statistic, weights, matched, matched * df)
+    return scores * np.sqrt(lowered / max(statistic, 1e-300) / mean), matched
 
 
 def independent(information: Floats, sizes: Floats) -> tuple[Ints, Floats]:
