@@ -22,7 +22,7 @@ from benchmarks.harness import run_jobs, show
 from retrodoe.analysis.effects import _slope_weights
 from retrodoe.api.view import view_of
 
-PAPER = {"method": "paper", "completion": "main", "test_size": 0}
+PAPER = {"method": "paper", "completion": "idw", "test_size": 0}
 _JOB = 25  # samples
 
 
@@ -245,12 +245,12 @@ def measure(design, method, first):
 
 def summarise(jobs):
     hits, given = (pd.DataFrame(list(jobs[name])).sum() for name in ("hits", "given"))
-    row = {}
+    row = {"Samples": _JOB * len(jobs)}
     for kind in ("Slopes", "Coefficients", "Shares", "Size"):
         rates = (100 * hits / given).filter(regex=f"^{kind}").dropna()
         ends = dict.fromkeys(f"{rate:.1f}" for rate in (rates.min(), rates.max()))
         row[kind] = " to ".join(ends) if len(rates) else ""
-    return pd.Series(row | {"Withheld": 100 - 100 * given.mean() / (_JOB * len(jobs))})
+    return pd.Series(row | {"Withheld": 100 - 100 * given.mean() / row["Samples"]})
 
 
 def main():
