@@ -117,6 +117,15 @@ def test_a_badly_filled_corner_does_not_make_a_null_term_significant():
         assert (fitted.intervals()["low"] == 0).tolist() == [False, True, True]
 
 
+def test_a_lone_corner_rows_error_is_not_hidden_by_its_neighbours_bias():
+    frame = pd.DataFrame(np.random.default_rng(0).integers(6, size=(20_000, 2)), columns=["a", "b"])
+    frame = frame.query("a > 0 or b < 5").assign(y=lambda d: d.a + 0.01 * np.cos(d.index))
+    # Its error of 1 puts it about level with its neighbours' mean.
+    frame.loc[-1] = 0, 5, 1.0
+    fitted = fit("y ~ a + b", frame, levels=6, completion="idw", reference="uniform")
+    assert (fitted.tests()["p"] > 0.05).tolist() == [False, True, True]
+
+
 def test_a_share_that_an_unseen_term_inflates_is_still_covered():
     frame = pd.DataFrame(np.random.default_rng(0).normal(size=(600, 4)), columns=list("abce"))
     with pytest.warns(rod.RODWarning, match="lower limits are 0"):

@@ -8,12 +8,14 @@ from scipy import sparse
 
 from retrodoe import limits
 from retrodoe.arrays import Flags, Floats
+from retrodoe.completion.averaged.ridge import Ridge, broad_shapes
 from retrodoe.completion.neighbours import nearest_occupied
 from retrodoe.completion.rule import Inadmissible, Lattice, Rule
 from retrodoe.lattice.cells import Shape, every_cell, flat_positions
 from retrodoe.lattice.decompose import Completed
 
 NEIGHBOURS = 8
+_THIN, _FEW_THIN = 5, 0.2  # rows in a cell; the part of the cells that have fewer
 
 
 class InverseDistance(Rule):
@@ -64,4 +66,11 @@ class InverseDistance(Rule):
         return Completed({}, every_cell(self._cells.shape), values)
 
     def expect(self, means: Floats) -> Floats:
-        return np.asarray(self._from_others @ means)
+        """The neighbours' mean is biased at an edge, and a cell's error can cancel that bias.
+
+        Where a few thin cells make most of the noise, that would hide it. So there a smooth fit
+        is the reference instead.
+        """
+        if np.mean(self._cells.counts < _THIN) > _FEW_THIN:
+            return np.asarray(self._from_others @ means)
+        return Ridge(self._cells, broad_shapes(self.lattice)).expect(means)
