@@ -141,6 +141,7 @@ def _census(formula, population, basis, nulls, rows):
 def _small_population():
     """80 clusters, in twins that differ in the sign of `z` alone, which is thus exactly null."""
     half = _linear(*_clustered(np.random.default_rng(0), 40, 15)).frame
+    half["z"] = np.where(half["z"] > 0, 1, -1)  # with a third value, its curve would not be null
     population = pd.concat([half, half.assign(z=-half["z"], unit=half["unit"] + 40)])
     return population, _census("y ~ a + b + z", population, ["a", "b"], ["z"], 600)
 

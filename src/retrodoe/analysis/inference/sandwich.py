@@ -4,8 +4,9 @@ The likelihood takes the noise to be independent, with a variance that the model
 covariance of the scores that is found here assumes neither.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 from scipy import sparse
@@ -25,7 +26,7 @@ from retrodoe.threads import each
 _FITS = 64  # draws of the fitted values
 _LEAST_COLUMNS = 256  # a design with fewer replicates or clusters is repeated with other fits
 _SMALL = 150  # rows, at which the sandwich is so noisy that it counts no more than the model
-_SPAN = 4_096
+_SPAN, _RUNS = 4_096, 8  # rows in a piece; runs of pieces, which the threads share
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,8 @@ class _Pass:
 
     def __call__(self, sample: Sample) -> tuple[Floats, ...]:
         pieces = sample.pieces(_SPAN) or [sample]
-        return tuple(np.sum(same, axis=0) for same in zip(*each(self._sums, pieces), strict=True))
+        runs = [pieces[at::_RUNS] for at in range(min(_RUNS, len(pieces)))]
+        return _added(each(lambda run: _added(map(self._sums, run)), runs))
 
     def _sums(self, sample: Sample) -> tuple[Floats, Floats, Floats]:
         rows, every = self.binning(sample), self.every
@@ -89,6 +91,11 @@ class _Pass:
         places, k = (rows.codes.T + starts[:-1]).ravel(), len(rows.codes)
         entries = (np.repeat(weights, k), places, np.arange(len(rows) + 1) * k)
         return sparse.csr_array(entries, (len(rows), starts[-1]))
+
+
+def _added(sums: Iterable[tuple[Floats, ...]]) -> tuple[Floats, ...]:
+    """As they come, so that many pieces' Gram matrices are never held at once."""
+    return reduce(lambda total, more: tuple(map(np.add, total, more)), sums)
 
 
 def _fits(posterior: Posterior, random: np.random.Generator) -> Floats:
