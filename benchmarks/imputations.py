@@ -72,15 +72,16 @@ def draw_regression(columns, response, random):
 
 
 def conditioning(scenario, x):
-    """The columns of the imputation model: curves and products, and for a lattice its cells."""
+    """The columns of the imputation model: curves and products, and a lattice's steps."""
     products = [x[:, i] * x[:, j] for i, j in PAIRS]
     products += [
         product * x[:, at] for product, pair in zip(products, PAIRS, strict=True) for at in pair
     ]
     columns = [np.ones(len(x)), *x.T, *(x**2).T, *(x**3).T, *products]
     if scenario.method == "paper":
-        cell = np.digitize(x, QUARTILES) @ LEVELS ** np.arange(3)
-        columns.append(np.eye(LEVELS**3)[cell])
+        steps = x.T[:, None] > QUARTILES[:, None]
+        columns += [step for own in steps[:2] for step in own]
+        columns += [a & b for one, other in combinations(steps, 2) for a in one for b in other]
     return np.column_stack(columns)
 
 

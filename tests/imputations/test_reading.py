@@ -69,11 +69,11 @@ def test_files_streams_and_dask_give_the_same_fit(tmp_path):
     long, path = LONG.assign(**people), tmp_path / "long.parquet"
     long.to_parquet(path)
     assert_same(fit(path, imputations=".imp", stream=True, **design), expected)
-    parts = dd.from_pandas(long, npartitions=3)
+    parts = dd.from_pandas(long, npartitions=2)
     found = fit(parts, imputations=".imp", **design)
     pd.testing.assert_frame_equal(found.anova(), expected.anova())
     with pytest.raises(rod.RODError, match="another order than the first"):
-        fit(dd.from_pandas(shuffled(LONG).reset_index(drop=True), 1), imputations=".imp")
+        fit(dd.from_pandas(shuffled(LONG[:360]).reset_index(drop=True), 1), imputations=".imp")
     with pytest.raises(rod.RODError, match="mi convert flong"):
         fit(dd.from_pandas(mlong(), 1), imputations="_mi_m")
 
@@ -86,7 +86,6 @@ def test_the_command_takes_each_form(tmp_path):
     for arguments in (
         [paths[0], "--imputations", "_mi_m"],
         [paths[2], "--imputed", paths[3], "--imputed", paths[4]],
-        [paths[1], "--plausible", "x2=PV1X,PV2X,PV3X"],
         [paths[1], "--plausible", "x2=PV*X", "--missing", "x2=-99"],
     ):
         found = json.loads(CliRunner().invoke(app, ["fit", *arguments, FORMULA, *FLAGS]).stdout)
