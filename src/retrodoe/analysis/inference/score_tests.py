@@ -185,7 +185,7 @@ def _standardised(
     """The scores, scaled so that their squares sum to an F statistic, and its df."""
     # Rounding error is no evidence, even where there is no noise.
     mean = max(np.trace(variance), 1e-16 * total)
-    most = max(np.count_nonzero(variance.diagonal()), 1)
+    most = max(int(np.count_nonzero(variance.diagonal())), 1)
     matched = float(np.clip(mean**2 / max(np.sum(variance**2), 1e-300), 1, most))
     statistic, weights = scores @ scores / mean, np.linalg.eigvalsh(variance) / mean
     lowered = equivalent_f(statistic, weights, matched, matched * df)
