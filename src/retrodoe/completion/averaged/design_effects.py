@@ -7,23 +7,29 @@ their noise. So a model of the noise, which the fit cannot bend, sets the least 
 import numpy as np
 from scipy import sparse
 
-from retrodoe.arrays import Floats
+from retrodoe.arrays import Flags, Floats
 from retrodoe.completion.averaged.matrix import DesignMatrix
 from retrodoe.completion.averaged.observations import Observations
 from retrodoe.data.within import Within
 from retrodoe.lattice.tables import term_sums
 
 _MOST_SHARED = 0.75  # of the noise variance, by the rows of a cluster
+_SPECIMENS = 0.1  # that part, from which repeated rows are taken for one specimen's
 _TABLE_ROWS = 4_000  # from which sums by level are quicker than each row's features
 
 
 def design_effects(
-    design: DesignMatrix, rows: Observations, residuals: Floats, variances: Floats, thinning: float
+    design: DesignMatrix,
+    rough: Flags,
+    rows: Observations,
+    residuals: Floats,
+    variances: Floats,
+    thinning: float,
 ) -> Floats:
     """For each group, the variance of its scores over what even, independent noise would give.
 
-    `variances` are the noise model's, up to a factor. `thinning` is the number of fitted rows for
-    each of these: thinning hides the clusters' size.
+    `rough` marks the groups that roughen a main effect. `variances` are the noise model's, up to a
+    factor. `thinning` is the number of fitted rows for each of these: it hides the clusters' size.
     """
     scores, starts = rows.weights * residuals, design.starts
     if not scores.any():
@@ -50,8 +56,13 @@ def design_effects(
     least = np.maximum(modelled / even, 1) if np.ptp(variances) else np.ones(len(starts))
     if members is not None:
         # What varies inside clusters escapes the noise that their rows share.
-        inside = np.clip(thinning * (1 - modelled_together / modelled), 0, 1)
-        least *= 1 - inside * _shared(members, scores, spreads)
+        inside = thinning * (1 - modelled_together / modelled)
+        shared = _shared(members, scores, spreads)
+        factors = 1 - np.clip(inside, 0, 1) * shared
+        if rows.repeats and shared > _SPECIMENS:
+            # Rough curves absorb most of what a specimen's rows share, so they count it as one row.
+            factors = np.where(rough & (inside < 0), 1 - inside, factors)
+        least *= factors
     if multipliers is not None:
         seen = seen + thinning * (seen_together - seen)
     standard_error = np.sqrt(fourth) * (np.std(scores * residuals) if rows.link is None else 1)

@@ -99,4 +99,5 @@ def with_repeats_as_clusters(rows: Observations, shapes: AxisShapes, shape: Shap
         if by_chance < _CHANCE_REPEATS:
             found.append(number_cells(rows.codes[others], tuple(shape[at] for at in others)))
     clusters, count = min(found, key=lambda numbered: numbered[1], default=(None, len(rows)))
-    return replace(rows, clusters=clusters) if count < _MANY_REPEATS * len(rows) else rows
+    is_many = count < _MANY_REPEATS * len(rows)
+    return replace(rows, clusters=clusters, repeats=True) if is_many else rows

@@ -34,6 +34,7 @@ class Observations:
     link: LinkScale | None = None
     variances: Floats | None = None  # each row's, where a family gives it
     absorbed: Ints | None = None  # as in `Sample`
+    repeats: bool = False  # whether the clusters are rows that differ in one predictor alone
 
     def __len__(self) -> int:
         return len(self.weights)

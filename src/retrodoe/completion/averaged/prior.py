@@ -65,6 +65,12 @@ class Group:
     def key(self) -> tuple[Term, str]:
         return self.features.term, self.name
 
+    @property
+    def roughens_a_curve(self) -> bool:
+        """Whether it gives a main effect fine detail, as an uncentred local product does too."""
+        is_rough = self.kind == Kind.CURVE and self.name == "rough"
+        return is_rough or self.kind == Kind.LOCAL or self.name.startswith("raw")
+
 
 def unit_size(features: Features, shapes: AxisShapes, variances: Floats | float = 1.0) -> Features:
     """Scale features whose coefficients have these relative variances."""

@@ -70,7 +70,8 @@ class Search:
         fit, known = self.fit, {group.key for group in self.groups}
         passed_over = [group for group in self._candidates if group.key not in known]
         residuals, variances = self._drawn_residuals, self.precision.variances(fit.rows.codes)
-        effects = design_effects(design, fit.rows, residuals, variances, self._thinning)
+        rough = np.array([group.roughens_a_curve for group in self.groups])
+        effects = design_effects(design, rough, fit.rows, residuals, variances, self._thinning)
         return prior.hierarchy(self.groups, passed_over, fit.context, effects)
 
     def _add(self, groups: Iterable[Group]) -> None:
