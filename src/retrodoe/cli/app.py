@@ -14,7 +14,7 @@ from retrodoe.cli.output import complain, forget_warnings, show_warning
 from retrodoe.errors import RODError, RODWarning
 from retrodoe.version import __version__
 
-_OBJECTS_A_COLLECTION = 100_000
+_OBJECTS_A_COLLECTION = 1_000_000  # more than the imports make
 
 app = typer.Typer(
     add_completion=False,

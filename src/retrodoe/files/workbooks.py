@@ -1,6 +1,7 @@
 """Open an Excel or OpenDocument workbook, and give the cells of its sheets."""
 
 import contextlib
+import html
 import shutil
 import tempfile
 import zipfile
@@ -8,7 +9,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-from xml.sax.saxutils import quoteattr
 
 from retrodoe import limits
 from retrodoe.errors import RODError
@@ -136,6 +136,6 @@ def _repack(path: Path, copy: Path, emptied: dict[str, Outline]) -> None:
         for member in old.namelist():
             data = old.read(member)
             for title, outline in reversed(emptied.items()) if member == "content.xml" else ():
-                opening = f"<table:table table:name={quoteattr(title)}>".encode()
+                opening = f'<table:table table:name="{html.escape(title)}">'.encode()
                 data = data[: outline.stretch.start] + opening + data[outline.stretch.stop :]
             new.writestr(member, data)

@@ -68,8 +68,10 @@ def averaged_inference(
     # Groups of `fit_by` differ in their rows, and so get different streams for all but the design.
     random = np.random.default_rng([seed, 3, pipeline.cells.fitted_rows, len(posterior.chain.mean)])
     tested, rest = tested_features(tested_like or posterior, pipeline.terms), Rest.of(posterior)
-    further = [*(test.features for test in tested), *rest.parts]
-    found = sandwich(posterior, further, rows, multipliers, _category_rows(pipeline), random)
+    own = [test.features for test in tested]
+    found = sandwich(
+        posterior, own, rest.parts, rows, multipliers, _category_rows(pipeline), random
+    )
     residual_df = max(posterior.regression.equations.df - posterior.effective_df, 1.0)
     df = min(max(multipliers.df, 1.0), residual_df)
     score_errors, mixture, tails = _errors(posterior, found, df, seed, random, count)

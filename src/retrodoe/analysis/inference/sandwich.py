@@ -35,7 +35,7 @@ _SPAN, _RUNS = 4_096, 8  # rows in a piece; runs of pieces, which the threads sh
 
 @dataclass(frozen=True)
 class Sandwich:
-    """Columns are the model's features, then the further ones, then the constant and blocks."""
+    """Columns are the model's features, the tested, the rest's, and the constant and blocks."""
 
     regression: Regression  # of all those features
     covariance: Floats  # of the columns' scores, the features' being net of the blocks
@@ -168,13 +168,17 @@ def covariance_root(matrix: Floats) -> Floats:
 
 def sandwich(
     posterior: Posterior,
-    further: Sequence[Features],
+    tested: Sequence[Features],
+    rest: Sequence[Features],
     rows: Rows,
     multipliers: Multipliers,
     category_rows: Mapping[int, Floats],
     random: np.random.Generator,
 ) -> Sandwich:
-    model, every = DesignMatrix(posterior.parts), DesignMatrix([*posterior.parts, *further])
+    model = DesignMatrix(posterior.parts)
+    # No test needs another's features, and the products among them would be most of the work.
+    apart = range(model.width, model.width + sum(map(len, tested)))
+    every = DesignMatrix([*posterior.parts, *tested, *rest], apart)
     fits = _fits(posterior, random)
     noise, df = posterior.chain.noise, posterior.regression.equations.df
     if isinstance(multipliers, IndependentRows) and df > _MANY:

@@ -77,9 +77,13 @@ class _Plan:
 
     def read(self, estimate: Estimate) -> Floats:
         """For each square: the two simple effects, their difference and their sum."""
-        table = _table(estimate, *self.roles)
-        grid = np.tensordot(self.sides[0].weights, table, 1)
-        grid = np.einsum("jb,ibr->ijr", self.sides[1].weights, grid)
+        tables, (down, across) = estimate.surface.tables, (side.weights for side in self.sides)
+        pair = tables[tuple(sorted(self.roles))]
+        first, second = (down, across) if self.roles[0] < self.roles[1] else (across, down)
+        grid = second @ np.tensordot(first, pair, 1)
+        if self.roles[0] > self.roles[1]:
+            grid = grid.transpose(1, 0, 2)
+        grid += (down @ tables[self.roles[:1]])[:, None]
         rows = []
         for (start, end), columns in self.squares:
             first, second = (grid[end, at] - grid[start, at] for at in columns)

@@ -67,6 +67,11 @@ class Features:
             products = np.einsum("...lf,lf->...f", products, factor)
         return np.asarray(products)
 
+    def products(self, weights: Floats) -> Floats:
+        """Their Gram matrix under a table of weights."""
+        pairs = (np.einsum("li,lj->lij", f, f).reshape(len(f), -1) for f in self.factors)
+        return Features(self.term, tuple(pairs)).inner(weights).reshape(len(self), -1)
+
     def table(self, coefficients: Floats) -> Floats:
         """The term's table, from coefficients that are features by columns."""
         for factor in self.factors[:0:-1]:

@@ -3,6 +3,7 @@
 Features of one axis are worked with through tables by level, so only products cost a column.
 """
 
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
@@ -17,13 +18,14 @@ from retrodoe.threads import each, spans
 _BATCH, _BATCH_VALUES = 1_024, 65_536  # rows whose features stay in the cache, or more if narrow
 _SPAN, _MOST_SPANS = 8_192, 4  # rows for a thread; pairs of spans, whose sums are all held
 _BLOCK = 64  # rows or columns, which stay in the fastest cache
-_TABLE_VALUES = 200_000  # of the sums by level, which stay in the second cache
+_MOST_APART = 16  # features of a term, whose own products then come from its table
 _FEW_COLUMNS = 8  # below which a loop over them costs more than its work
 
 
 class DesignMatrix:
-    def __init__(self, parts: Sequence[Features]) -> None:
-        self.parts, self.width = parts, sum(map(len, parts))
+    def __init__(self, parts: Sequence[Features], apart: range = range(0)) -> None:
+        """Among the columns `apart`, products of two different interactions' may be left NaN."""
+        self.parts, self.width, self._apart = parts, sum(map(len, parts)), apart
         self.starts = [place.start for place in slices_of(parts)]
 
     @cached_property
@@ -44,13 +46,19 @@ class DesignMatrix:
         """Each axis's own features with their places, and the products with theirs."""
         terms = by_term(self.parts)
         mains = {t: (f.factors[0], places) for t, (f, places) in terms.items() if not t[1:]}
-        others = [found for term, found in terms.items() if len(term) > 1]
-        places = np.concatenate([np.zeros(0, int), *(places for _, places in others)])
-        return mains, DesignMatrix([features for features, _ in others]), places
+        apart, others = [], []
+        for features, own in (found for term, found in terms.items() if term[1:]):
+            is_apart = (self._apart.start <= own) & (own < self._apart.stop)
+            is_apart &= is_apart.sum() <= _MOST_APART
+            apart += [(features.subset(is_apart), own[is_apart])] * bool(is_apart.any())
+            others += [(features.subset(~is_apart), own[~is_apart])] * (not is_apart.all())
+        places = np.concatenate([np.zeros(0, int), *(own for _, own in apart + others)])
+        first = range(sum(len(own) for _, own in apart))
+        return mains, DesignMatrix([features for features, _ in apart + others], first), places
 
     def shape(self, codes: Codes) -> tuple[int, ...]:
-        mains = self._split[0]
-        return tuple(len(mains[at,][0]) if (at,) in mains else 1 for at in range(len(codes)))
+        sizes = {at: len(f) for p in self.parts for at, f in zip(p.term, p.factors, strict=True)}
+        return tuple(sizes.get(at, 1) for at in range(len(codes)))
 
     def batches(
         self, codes: Codes, span: slice | None = None, extra: Floats | None = None
@@ -92,7 +100,7 @@ class DesignMatrix:
         mains, products, places = self._split
         shape, size = self.shape(codes), self.width + extra.shape[1]
         if codes.shape[1] < sum(shape):  # the tables would be larger than the rows
-            return self._by_rows(codes, weights, extra, [], shape)[0]
+            return DesignMatrix(self.parts)._by_rows(codes, weights, extra, [], shape)[0]
         among, by_level = products._by_rows(codes, weights, extra, [at for (at,) in mains], shape)
         by_axis = np.split(by_level, np.cumsum([shape[at] for (at,) in mains]))
         # Each axis's features come together at first, then the products, so that blocks are slices.
@@ -117,29 +125,47 @@ class DesignMatrix:
     def _by_rows(
         self, codes: Codes, weights: Floats, extra: Floats, axes: list[int], shape: tuple[int, ...]
     ) -> tuple[Floats, Floats]:
-        """The Gram matrix, and the weighted sums of its columns by the levels of some axes."""
+        """The Gram matrix, and the weighted sums of its columns by the levels of some axes.
+
+        Any columns that are apart come first, and a part holds all those of its term.
+        """
+        apart = len(self._apart)
         width, roots = self.width + extra.shape[1], np.sqrt(weights)
         offsets, chosen = np.cumsum([0, *(shape[at] for at in axes)]), np.array(axes, np.int64)
 
         def over(span: slice) -> tuple[Floats, Floats]:
-            gram, by_level = np.zeros((width, width)), np.zeros((offsets[-1], width))
+            gram, by_level = np.zeros((width, width - apart)), np.zeros((offsets[-1], width))
             for batch, values in self.batches(codes, span, extra):
                 _weigh(codes, batch.start, chosen, offsets, roots, values, by_level)
-                gram += values.T @ values
+                gram[:apart] += values[:, :apart].T @ values[:, apart:]
+                gram[apart:] += values[:, apart:].T @ values[:, apart:]
             return gram, by_level
 
         cells = codes.shape[1]
         count = min(max(2 * (cells // _SPAN), 1), 2 * _MOST_SPANS)
         pieces = spans(cells, max(-(-cells // count), 1)) or [slice(0, 0)]
         grams, sums = zip(*each(over, pieces, rows=cells * width), strict=True)
-        return sum(grams[1:], grams[0]), sum(sums[1:], sums[0])
+        gram = np.full((width, width), np.nan)
+        gram[:, apart:] = sum(grams[1:], grams[0])
+        gram[apart:, :apart] = gram[:apart, apart:].T
+
+        def own_block(at: int) -> None:
+            part, own = (
+                self.parts[at],
+                slice(self.starts[at], self.starts[at] + len(self.parts[at])),
+            )
+            (table,) = term_sums([part.term], shape, codes, weights[:, None])
+            gram[own, own] = part.products(table[..., 0])
+
+        each(own_block, range(bisect_left(self.starts, apart)), rows=cells)
+        return gram, sum(sums[1:], sums[0])
 
 
 @kernel
 def _fill(codes: Codes, start: int, sides: Ints, values: Floats, out: Floats) -> None:
     """A row of `sides` is an axis, a first column, a count, a place in the term, and an offset."""
     for top in range(0, len(out), _BLOCK):
-        cells = range(np.uint64(top), np.uint64(min(top + _BLOCK, len(out))))
+        cells = range(np.uint64(top), np.uint64(top + len(out[top : top + _BLOCK])))
         for side in range(len(sides)):
             count, first = np.uint64(sides[side, 2]), np.uint64(sides[side, 1])
             levels, offset = codes[sides[side, 0], start:], np.uint64(sides[side, 4])
@@ -162,13 +188,14 @@ def _weigh(
     codes: Codes, start: int, axes: Ints, offsets: Ints, roots: Floats, values: Floats, sums: Floats
 ) -> None:
     """Multiply `values` by the roots of the weights, and add their weighted sums by level."""
-    block = max(_TABLE_VALUES // max(len(sums), 1), _BLOCK)
-    for first in range(0, values.shape[1], block):
+    width = np.uint64(values.shape[1])
+    for cell in range(len(values)):
+        root = roots[start + cell]
+        for column in range(width):
+            values[cell, column] *= root
+    for at in range(len(axes)):  # one axis's sums stay in the cache
+        levels = codes[axes[at], start:]
         for cell in range(len(values)):
-            row, root = values[cell, first : first + block], roots[start + cell]
-            for column in range(len(row)):
-                row[column] *= root
-            for at in range(len(axes)):
-                level = sums[offsets[at] + codes[axes[at], start + cell], first:]
-                for column in range(len(row)):
-                    level[column] += root * row[column]
+            level, root = np.uint64(offsets[at] + levels[cell]), roots[start + cell]
+            for column in range(width):
+                sums[level, column] += root * values[cell, column]

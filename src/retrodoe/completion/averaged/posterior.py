@@ -201,7 +201,7 @@ def _fit(
     thinning = lattice.cells.fitted_rows / len(pilot) if all_rows else 1.0
     random = np.random.default_rng(STREAM)
     pilot = with_repeats_as_clusters(pilot, shapes, lattice.cells.shape)
-    search = Search(shapes, pilot, thinning, random)
+    search = Search(shapes, pilot, thinning, random, quick)
     # The model always has pairs, so that a main effect does not depend on their being retained.
     search.run(lattice.cells.shape, max(lattice.order, 2))
     parts = tuple(group.features.in_order() for group in search.groups)

@@ -22,15 +22,22 @@ from retrodoe.lattice.cells import Shape
 
 _ROUNDS = 5
 _UNSCREENED = 200  # features
+_QUICK_EFFORT = 1 / 3  # of the chains' length, where only predictions are wanted
 _LOCAL = (Kind.LOCAL, Kind.LOCAL_PRODUCT)
 
 
 class Search:
     def __init__(
-        self, shapes: AxisShapes, pilot: Observations, thinning: float, random: np.random.Generator
+        self,
+        shapes: AxisShapes,
+        pilot: Observations,
+        thinning: float,
+        random: np.random.Generator,
+        quick: bool,
     ) -> None:
         """`thinning` is the number of fitted rows for each of the pilot's."""
         self._shapes, self._pilot, self._thinning, self._random = shapes, pilot, thinning, random
+        self._effort = _QUICK_EFFORT if quick else 1.0
         self._size = float(pilot.weights.sum())
         self._candidates: list[Group] = []  # that are screened, but for local shapes
         self.groups: list[Group] = []
@@ -90,6 +97,7 @@ class Search:
         regression = Regression.of(products, design.width, size, rows.link)
         equations = regression.equations
         sampler = Sampler(equations, self.hierarchy(design), self.states, self._random)
+        length *= self._effort
         sampler.run(int(length * sampler.batch / 4) + 1)
         chain = sampler.run(int(length * sampler.batch) + 1)
         self.states = sampler.states
