@@ -211,14 +211,17 @@ def start_up():
     with tempfile.TemporaryDirectory() as folder:
         frame, path = sample(1_000, 4), os.path.join(folder, "rows.csv")
         frame.to_csv(path, index=False)
-        command = partial(
-            python, "-m", "retrodoe", "fit", path, "y ~ .", "--intervals", NUMBA_CACHE_DIR=folder
-        )
-        first, ours = once(command), seconds(command)
+        command = partial(python, "-m", "retrodoe", "fit", path, "y ~ .", "--intervals")
         script = ANOVA_SCRIPT.format(path=path, formula=quadratic(list(frame.columns.drop("y"))))
-        theirs = seconds(partial(python, "-c", script))
-    yield row("rod fit --intervals on 1,000 rows", ours, "a statsmodels script", theirs)
-    yield row("The same, first after installing", first, "later runs", ours)
+        works = {"rod fit --intervals on 1,000 rows": partial(command, NUMBA_CACHE_DIR=folder)}
+        yield from in_turn(works, "a statsmodels script", partial(python, "-c", script), 7)
+
+        def first():
+            command(NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=folder))
+
+        yield from in_turn(
+            {"The same, first after installing": first}, "later runs", *works.values()
+        )
 
 
 if __name__ == "__main__":
