@@ -200,6 +200,7 @@ class Draws:
             scores = scores[:, : scorer.ends[1]]
             self._absorbed = AbsorbedErrors(absorption, multipliers, row_noise, scores, levels)
         self.by_signs = not (self._by_root or multipliers.exact)
+        self.shortfall = multipliers.shortfall
         self.count = size if self._by_root else multipliers.count
         self.design_df = float(max(min(multipliers.df, residual_df), 1))
         simulated = self.by_signs / self.count

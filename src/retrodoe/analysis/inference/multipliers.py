@@ -42,6 +42,7 @@ class IndependentRows:
     count: int
     seed: int
     df = np.inf
+    shortfall = 0.0
     exact = False
     clustered = False
 
@@ -57,6 +58,7 @@ class IndependentRows:
 class Replicates:
     scales: Floats
     df: float
+    shortfall = 0.0
     exact = True
     clustered = True
 
@@ -116,6 +118,8 @@ class StratifiedUnits:
     corrections: Floats  # the part of each stratum's population that was not sampled
     df: float = np.nan
     unevenness: float = 0.0  # what very unequal clusters add to 1 / df
+    # Residuals sum to 0 over a subpopulation's own clusters, and so lack this part of the variance.
+    shortfall: float = 0.0
 
     @classmethod
     def of(
@@ -152,7 +156,8 @@ class StratifiedUnits:
             return design
         squares = (weights / weights.max()) ** 2
         unevenness = squares @ squares / squares.sum() ** 2 - _ORDINARY_UNEVENNESS / count
-        return replace(design, unevenness=max(unevenness, 0))
+        shortfall = 1 / max(count, 2) - 1 / max(sizes[np.isin(pools, pools[strata])].sum(), 2)
+        return replace(design, unevenness=max(unevenness, 0), shortfall=shortfall)
 
     def allowing_for_sizes(self) -> "StratifiedUnits":
         """With fewer df where a few clusters hold most of the weight, and so make the variance.

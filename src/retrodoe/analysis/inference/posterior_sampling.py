@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from retrodoe.analysis.anova import shares_of
+from retrodoe.analysis.inference.absent_trends import AbsentTrends
 from retrodoe.analysis.inference.averaged import AveragedInference
 from retrodoe.analysis.inference.category_draws import unshrunk_categories
 from retrodoe.analysis.inference.gaps import (
@@ -29,20 +30,18 @@ from retrodoe.analysis.inference.score_tests import (
     score_tests,
     tested_features,
 )
-from retrodoe.arrays import Floats, Ints
-from retrodoe.completion.averaged import prior
-from retrodoe.completion.averaged.features import Features, slices_of
+from retrodoe.arrays import Floats
+from retrodoe.completion.averaged.features import slices_of
 from retrodoe.completion.averaged.pooling import Pooling
 from retrodoe.completion.averaged.posterior import Posterior
 from retrodoe.completion.averaged.rules import Pooled
-from retrodoe.completion.averaged.sampler import ABSENT, Conditional
+from retrodoe.completion.averaged.sampler import Conditional
 from retrodoe.data.sample import Rows
 from retrodoe.fitting.pipeline import Pipeline
 from retrodoe.lattice.axis import Axis
 
 DRAWS, _LEAST_DRAWS = 1_000, 40
 _DRAWS_A_STATE = 5
-_SIZES = np.exp(np.linspace(-2, 2, 9))  # of an absent trend, as multiples of the typical size
 
 
 def draws_for_one_of(imputations: int) -> int:
@@ -75,7 +74,7 @@ def averaged_inference(
     residual_df = max(posterior.regression.equations.df - posterior.effective_df, 1.0)
     df = min(max(multipliers.df, 1.0), residual_df)
     score_errors, mixture, tails = _errors(posterior, found, df, seed, random, count)
-    draws, with_tails = _coefficient_draws(
+    draws, for_shares = _coefficient_draws(
         posterior, found, tested, score_errors, tails, average.pooling, random
     )
     unshrunk = unshrunk_categories(
@@ -95,7 +94,7 @@ def averaged_inference(
         seed,
         replace(draws, unshrunk=unshrunk),
         shares_of(centre.mean_squares()[:, 0]),
-        *SurfaceDraws(pipeline, with_tails, seed).mean_squares(centre, masses),
+        *SurfaceDraws(pipeline, for_shares, seed).mean_squares(centre, masses),
         tests,
         df,
         average.has_signal,
@@ -169,13 +168,17 @@ def _coefficient_draws(
     pooling: Pooling | None,
     random: np.random.Generator,
 ) -> tuple[CoefficientDraws, CoefficientDraws]:
-    """Without and with the tails. A band takes them from its t quantile instead."""
+    """For the bands, which take their tails from a t quantile; and for the shares.
+
+    An interaction that is too slight to show can still move correlated main effects' shares far. So
+    each draw for the shares has one more interaction than its state.
+    """
     chain, hierarchy, regression = posterior.chain, posterior.prior, posterior.regression
     width, scales, count = len(chain.mean), posterior.binning.scales, len(tails)
     noises = chain.noise * np.repeat(hierarchy.design_effects, hierarchy.sizes)
-    absent = _AbsentTrends(posterior, found, tested)
-    from_prior, from_noise = np.zeros((2, width, count))
-    if_present = np.zeros((absent.width, count))
+    absent = AbsentTrends(posterior, found, tested)
+    from_prior, from_noise, moved = np.zeros((3, width, count))
+    if_present, added = np.zeros((2, absent.width, count))
     for states, draws in chain.spread_over(count, count // _DRAWS_A_STATE):
         penalties = hierarchy.penalties(states)
         given = Conditional(regression.equations, penalties)
@@ -184,13 +187,14 @@ def _coefficient_draws(
         own = np.ix_(present, draws)
         from_prior[own] = given.mean[:, None] + given.solve(pulls)
         from_noise[own] = given.solve(errors[own])
-        if_present[:, draws] = absent.draw(given, states, len(draws), random)
+        trends = absent.draw(given, states, len(draws), random)
+        if_present[:, draws], added[:, draws], moved[own] = trends.each, trends.added, trends.moved
     places = slices_of(posterior.parts)
     ever = [at for at, place in enumerate(places) if from_prior[place].any()]
     means = np.concatenate([part.means(posterior.binning.axes) for part in posterior.parts])
 
-    def in_units(stretch: Floats | float) -> CoefficientDraws:
-        coefficients = from_prior + from_noise * stretch
+    def in_units(coefficients: Floats, stretch: Floats | float) -> CoefficientDraws:
+        coefficients = coefficients + from_noise * stretch
         blocks = regression.block_coefficients(coefficients)
         blocks += regression.block_inverse @ errors[width:] * stretch
         return CoefficientDraws(
@@ -203,45 +207,12 @@ def _coefficient_draws(
             intercepts=blocks[0] + means @ coefficients if posterior.binning.link else None,
         )
 
-    return in_units(1.0), in_units(tails)
-
-
-class _AbsentTrends:
-    """The posterior that each interaction's trend would have, were it added to a state."""
-
-    def __init__(self, posterior: Posterior, found: Sandwich, tested: Sequence[Tested]) -> None:
-        parts: list[Features] = []
-        columns: list[int] = []
-        for test, place in zip(tested, slices_of([t.features for t in tested]), strict=True):
-            if test.features.term[1:]:
-                parts.append(test.features.subset(np.arange(test.trend)))
-                columns += range(place.start, place.start + test.trend)
-        self.parts, self.width = tuple(parts), len(columns)
-        width, equations = len(posterior.chain.mean), found.regression.equations
-        own = width + np.array(columns, int)
-        self._between, self._moments = equations.gram[:width, own], equations.moments[own]
-        self._sizes = equations.gram.diagonal()[own]
-        sandwiched = found.covariance.diagonal()[own] / np.maximum(self._sizes, 1e-300)
-        self._noises = np.maximum(sandwiched, posterior.chain.noise)
-        self._variances = _SIZES * prior.SIZES[prior.Kind.TREND_PRODUCT] * posterior.context.unit
-        self._owners = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
-        terms = {part.term: at for at, part in enumerate(parts)}
-        self._of_groups = np.array([terms.get(part.term, -1) for part in posterior.parts])
-
-    def draw(
-        self, given: Conditional, states: Ints, count: int, random: np.random.Generator
-    ) -> Floats:
-        if not self.width:
-            return np.zeros((0, count))
-        between = self._between[given.present]
-        left = np.maximum(self._sizes - np.sum(given.whitened(between) ** 2, axis=0), 0)
-        scores = (self._moments - given.mean @ between) / self._noises
-        sizes = self._variances[random.integers(len(_SIZES), size=(len(self.parts), count))]
-        variances = 1 / ((left / self._noises)[:, None] + 1 / sizes[self._owners])
-        drawn = scores[:, None] * variances + np.sqrt(variances) * random.standard_normal(
-            variances.shape
-        )
-        is_present = np.zeros(len(self.parts) + 1, bool)  # the last stands for main effects
-        is_present[self._of_groups[states != ABSENT]] = True
-        drawn[is_present[self._owners]] = 0
-        return np.asarray(drawn)
+    wider = in_units(from_prior + moved, tails)
+    of_blocks = absent.on_blocks[1:] @ added * scales[-1] / scales[:-1, None]
+    return in_units(from_prior, 1.0), replace(
+        wider,
+        parts=wider.parts + absent.parts,
+        coefficients=np.vstack([wider.coefficients, added * scales[-1]]),
+        if_present=(if_present - added) * scales[-1],
+        block_coefficients=wider.block_coefficients - of_blocks,
+    )

@@ -89,7 +89,7 @@ def study_squares(draws: Draws, surface: Surface, *, own_marginals: bool) -> Squ
     shared = max(1 - 2 * (sum(shape) - len(shape) + 1) / len(draws.pipeline.cells), 0)
     return Squares(
         surface.mean_squares()[:, 0],
-        energies.mean(axis=1),
+        energies.mean(axis=1) / (1 - draws.shortfall),
         normal_df / (1 - shared * crowding),
         crowding / normal_df,
         np.hstack(from_noise),
