@@ -45,6 +45,14 @@ def lopsided(random, *, rows):
     return rod.fit("y ~ a + b", frame, levels=2, completion="main")
 
 
+def panel(random, *, shared):
+    """60 people with 5 rows each. `shared` is the part of the noise's variance that is theirs."""
+    parts = np.array([0.8, 0.8, shared])
+    values = parts**0.5 * random.normal(size=(60, 3)).repeat(5, axis=0)
+    a, b, noise = (values + (1 - parts) ** 0.5 * random.normal(size=values.shape)).T
+    return rod.fit("y ~ a + b", pd.DataFrame({"a": a, "b": b, "y": a + 0.5 * a * b + noise}))
+
+
 # By a phrase of the warning: a sample with its cause, and one without.
 CASES = {
     "cannot be told from noise": (
@@ -52,6 +60,7 @@ CASES = {
         partial(sample, n=100, signal=0.5),
     ),
     "cannot be told from noise|linear": (linear(3, n=100, signal=0), linear(3, n=100, signal=0.5)),
+    "do not look independent": (partial(panel, shared=0.5), partial(panel, shared=0)),
     "lean on extrapolation": (linear(3, rho=0.9), linear(3, rho=0.3)),
     "almost a sum": (linear(3, "idw", leftover=0.1), linear(3, "idw", leftover=1)),
     "of the lattice was filled": (linear(6, rho=0.8), linear(6)),

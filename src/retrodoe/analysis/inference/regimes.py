@@ -17,13 +17,20 @@ NO_SIGNAL = (
     "The surface cannot be told from noise, so any division of the shares is possible. Do not rank "
     "the predictors by them."
 )
+_DEPENDENT = (
+    "The rows do not look independent: neighbouring or repeated rows have like residuals. So the "
+    "intervals may be too short, and interactions spurious. If rows share a person, place or "
+    "batch, name its column in Survey(clusters=) or --clusters."
+)
 
 
-def signal_warnings(outcome: Outcome) -> list[str]:
-    """Where the rule's model can tell, without draws."""
+def model_warnings(outcome: Outcome) -> list[str]:
+    """What the rule's model can tell, without draws."""
     rules = [pipeline.rule for pipeline in imputations_of(outcome.pipeline)]
-    found = [r.average.has_signal for r in rules if isinstance(r, Pooled) and r.average]
-    return [] if most_have_signal(found) else [NO_SIGNAL]
+    found = [rule.average for rule in rules if isinstance(rule, Pooled) and rule.average]
+    has_signal = most_have_signal([average.has_signal for average in found])
+    is_dependent = 2 * sum(average.seem_dependent for average in found) > len(found)
+    return [NO_SIGNAL] * (not has_signal) + [_DEPENDENT] * is_dependent
 
 
 def regime_warnings(outcome: Outcome, squares: Squares | None, design_df: float) -> list[str]:

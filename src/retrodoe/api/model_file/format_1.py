@@ -29,4 +29,4 @@ def read_rule(field: Field, schema: Schema, lattice: Lattice, blocks: BlockEstim
     except ValueError:
         field["prior"].require(False, "gives no model")
     variances = np.concatenate([[], *(component.variances for component in prior)])
-    return Pairwise(lattice, Average(parts, solved[1:, 0], variances, None, None, True))
+    return Pairwise(lattice, Average(parts, solved[1:, 0], variances, None, None, True, False))

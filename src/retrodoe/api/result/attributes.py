@@ -6,7 +6,7 @@ import numpy as np
 
 from retrodoe.analysis import support
 from retrodoe.analysis.inference import experiments
-from retrodoe.analysis.inference.regimes import signal_warnings
+from retrodoe.analysis.inference.regimes import model_warnings
 from retrodoe.api.result.state import State
 from retrodoe.api.working import working
 from retrodoe.completion.averaged.rules import Pooled
@@ -131,5 +131,5 @@ class Attributes(State):
         if self._model.breaks_design:  # any other would describe the split, and not the data
             return self._model.warnings
         outcome = self._model.outcome
-        found = [*signal_warnings(outcome), *support.extrapolation_warnings(outcome)]
+        found = [*model_warnings(outcome), *support.extrapolation_warnings(outcome)]
         return (*self._model.warnings, *found)

@@ -1,4 +1,4 @@
-"""How the noise departs from being even and independent, judged from residuals."""
+"""How the noise's variance depends on the predictors, judged from residuals."""
 
 from dataclasses import dataclass, replace
 
@@ -10,7 +10,6 @@ from retrodoe.completion.averaged.matrix import DesignMatrix
 from retrodoe.completion.averaged.observations import Observations
 from retrodoe.completion.averaged.prior import AxisShapes
 from retrodoe.data.within import Within
-from retrodoe.lattice.cells import Shape, number_cells
 
 _SLOPE_SD = 0.3  # the prior's, for the log variance against a standardised shape
 _LOG_RANGE = 2.0  # no row's precision is further than this from the middle, on the log scale
@@ -19,7 +18,6 @@ _LARGEST_SQUARE = 20.0  # an outlier counts as a residual of this many times the
 _CHANCE_F = 2.0  # an F statistic up to this is put down to chance
 _HALF_WEIGHTED = 5_000  # rows
 _STEPS, _DAMPING = 8, 0.7
-_CHANCE_REPEATS, _MANY_REPEATS = 0.01, 0.7  # matches expected for a row; specimens for each row
 
 
 @dataclass(frozen=True)
@@ -83,21 +81,3 @@ def fit_precision(
     logs = {at: table - shares @ table[rows.codes[at]] for (at,), table in tables.items()}
     precision = Precision(logs, 1 / (1 + size / _HALF_WEIGHTED))
     return replace(precision, factor=1 / (shares @ precision(rows.codes)))
-
-
-def with_repeats_as_clusters(rows: Observations, shapes: AxisShapes, shape: Shape) -> Observations:
-    """Rows that differ in one predictor alone, far more often than by chance, are one specimen's.
-
-    They share whatever the model misses of the other predictors, which would pass for rough shapes.
-    """
-    if rows.clusters is not None or rows.replicates is not None:
-        return rows
-    found = []
-    for free in shapes:
-        others = [at for at in shapes if at != free]
-        by_chance = len(rows) * np.prod([shapes[at].masses @ shapes[at].masses for at in others])
-        if by_chance < _CHANCE_REPEATS:
-            found.append(number_cells(rows.codes[others], tuple(shape[at] for at in others)))
-    clusters, count = min(found, key=lambda numbered: numbered[1], default=(None, len(rows)))
-    is_many = count < _MANY_REPEATS * len(rows)
-    return replace(rows, clusters=clusters, repeats=True) if is_many else rows

@@ -8,9 +8,10 @@ import numpy as np
 from scipy import special
 
 from retrodoe.arrays import Floats
+from retrodoe.completion.averaged.dependence import seem_dependent, with_repeats_as_clusters
 from retrodoe.completion.averaged.features import Features, components_by_term, slices_of
 from retrodoe.completion.averaged.matrix import DesignMatrix
-from retrodoe.completion.averaged.noise import Precision, with_repeats_as_clusters
+from retrodoe.completion.averaged.noise import Precision
 from retrodoe.completion.averaged.observations import Binning, Observations, Regression
 from retrodoe.completion.averaged.prior import AxisShapes, Context, Kind
 from retrodoe.completion.averaged.sampler import (
@@ -51,6 +52,7 @@ class Posterior:
     regression: Regression
     prior: Hierarchy
     chain: Chain
+    seem_dependent: bool  # the rows, of which no clusters were declared
 
     @property
     def variances(self) -> Floats:
@@ -214,7 +216,10 @@ def _fit(
     sampler.run(sampler.batch // 4)
     chain = sampler.run(sampler.batch) if quick else _converged(sampler, parts, lattice.axes)
     context = search.fit.context
-    return Posterior(shapes, binning, search.precision, context, parts, regression, prior, chain)
+    is_alike = seem_dependent(rows, search.fit.residuals, search.additive_residuals)
+    return Posterior(
+        shapes, binning, search.precision, context, parts, regression, prior, chain, is_alike
+    )
 
 
 def _converged(sampler: Sampler, parts: Sequence[Features], axes: Sequence[Axis]) -> Chain:

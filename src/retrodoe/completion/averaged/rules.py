@@ -32,13 +32,15 @@ class Average:
     blocks: BlockEstimate | None
     pooling: Pooling | None
     has_signal: bool
+    seem_dependent: bool
     link: LinkFit | None = None
 
     @classmethod
     def of(cls, posterior: Posterior) -> "Average":
         coefficients = posterior.chain.mean * posterior.binning.scales[-1]
         variances, blocks = posterior.variances, posterior.block_estimate
-        return cls(posterior.parts, coefficients, variances, blocks, None, posterior.has_signal)
+        verdicts = posterior.has_signal, posterior.seem_dependent
+        return cls(posterior.parts, coefficients, variances, blocks, None, *verdicts)
 
     def smooth(self, lattice: Lattice, means: Floats) -> tuple[Tables, Floats]:
         """The model's tables, and what they leave of the observed means."""
@@ -109,6 +111,7 @@ class Pooled(Rule):
             "variances": arrays.add(average.variances),
             "pooling": stored.write_pooling(average.pooling, arrays),
             "has_signal": average.has_signal,
+            "seem_dependent": average.seem_dependent,
             "link": average.link
             and {"intercept": average.link.intercept, "dispersion": real(average.link.dispersion)},
         }
@@ -127,6 +130,7 @@ class Pooled(Rule):
             None,
             stored.read_pooling(saved["pooling"], len(lattice.cells)),
             saved["has_signal"].flag(),
+            saved["seem_dependent"].flag(),
             LinkFit(saved["link"]["intercept"].finite(), saved["link"]["dispersion"].real())
             if lattice.family.has_link
             else None,

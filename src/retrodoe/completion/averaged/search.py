@@ -41,6 +41,7 @@ class Search:
         self._size = float(pilot.weights.sum())
         self._candidates: list[Group] = []  # that are screened, but for local shapes
         self.groups: list[Group] = []
+        self.additive_residuals = np.zeros(len(pilot))  # before any interaction is fitted
         self.states = np.zeros(0, np.int64)
         self.precision, self._drawn_residuals = Precision({}), np.zeros(len(pilot))
         context = Context(1.0, 1.0, dict.fromkeys(shapes, 1.0))
@@ -52,6 +53,7 @@ class Search:
         rows = self._size * self._thinning
         self._add(group for at in self._shapes for group in prior.curves(at, self._shapes, rows))
         self._refit(1.5)
+        self.additive_residuals = self.fit.residuals
         self._reweigh()
         proposals = Proposals(self._shapes, shape, order)
         self._candidates = [g for groups in proposals.interactions.values() for g in groups]

@@ -1,0 +1,71 @@
+"""Signs that rows for which no clusters were declared are not independent."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from retrodoe.arrays import Flags, Floats
+from retrodoe.completion.averaged.observations import Observations
+from retrodoe.completion.averaged.prior import AxisShapes
+from retrodoe.lattice.cells import Shape, number_cells
+
+_MANY_REPEATS = 0.7  # specimens for each row
+_BY_CHANCE = 0.03  # the part of the repeats that independent predictors would give
+_ALIKE, _STANDARD_ERRORS = 0.2, 3.5  # a correlation of residuals, and its distance from 0
+_SORTED = 0.05  # the part of the steps from row to row that go against the rest
+_LARGEST = 2.0  # residual, in standard deviations
+
+
+def with_repeats_as_clusters(rows: Observations, shapes: AxisShapes, shape: Shape) -> Observations:
+    """Rows that differ in one predictor alone, far more often than by chance, are one specimen's.
+
+    They share whatever the model misses of the other predictors, which would pass for rough shapes.
+    """
+    if rows.clusters is not None or rows.replicates is not None:
+        return rows
+    found, fewest = rows, _MANY_REPEATS * len(rows)
+    for free in shapes:
+        others = [at for at in shapes if at != free]
+        matches = len(rows) * np.prod([shapes[at].masses @ shapes[at].masses for at in others])
+        if matches < 1:
+            clusters, count = number_cells(rows.codes[others], tuple(shape[at] for at in others))
+            if count < fewest and matches < _BY_CHANCE * (len(rows) / count - 1):
+                found, fewest = replace(rows, clusters=clusters, repeats=True), count
+    return found
+
+
+def seem_dependent(rows: Observations, residuals: Floats, of_main_effects: Floats) -> bool:
+    """Whether residuals are alike in a specimen's rows, or in rows that follow each other.
+
+    Interactions can learn a panel's units by heart, so the residuals `of_main_effects` count too;
+    but not in a sorted grid, where a real interaction would make neighbours alike.
+    """
+    if rows.replicates is not None or (rows.clusters is not None and not rows.repeats):
+        return False
+    roots = np.sqrt(rows.weights)
+    if rows.clusters is not None:
+        order = np.argsort(rows.clusters, kind="stable")
+        if _follow((residuals * roots)[order], np.diff(rows.clusters[order]) == 0):
+            return True
+    # A working response would not show that the rows are sorted by the response.
+    if rows.link is not None or _is_sorted(rows.columns[:, -1]):
+        return False
+    is_grid = any(np.ptp(codes) and _is_sorted(codes) for codes in rows.codes)
+    return _follow((residuals if is_grid else of_main_effects) * roots)
+
+
+def _is_sorted(values: Floats) -> bool:
+    """As a whole, or within a few groups."""
+    return bool(min(np.mean(values[1:] < values[:-1]), np.mean(values[1:] > values[:-1])) < _SORTED)
+
+
+def _follow(scores: Floats, counted: Flags | slice = slice(None)) -> bool:
+    """Whether each score is clearly correlated with the next, in the pairs that are `counted`."""
+    bound = _LARGEST * scores.std()
+    scores = np.clip(scores, -bound, bound)
+    scores -= scores.mean()
+    first, second = scores[:-1][counted], scores[1:][counted]
+    least = _ALIKE * (first @ first + second @ second) / 2
+    return bool(
+        first @ second > max(least, _STANDARD_ERRORS * float(np.linalg.norm(first * second)))
+    )

@@ -1,0 +1,48 @@
+"""Rows that are not independent, and for which no clusters are declared."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import retrodoe as rod
+
+
+def people(shared, *, moving=0.2, count=60):
+    """Five rows each. `shared` and 1 - `moving` are a person's parts of the variances."""
+    random, parts = np.random.default_rng(0), np.array([1 - moving, 1 - moving, shared])
+    values = parts**0.5 * random.normal(size=(count, 3)).repeat(5, axis=0)
+    a, b, noise = (values + (1 - parts) ** 0.5 * random.normal(size=values.shape)).T
+    frame = pd.DataFrame({"a": a, "b": b, "t": random.normal(size=len(a)), "y": a + noise})
+    return frame.assign(person=frame.index // 5)
+
+
+def warns(frame, formula="y ~ a + b + t", **options):
+    fit = rod.fit(formula, frame, **options)
+    return any("do not look independent" in warning for warning in fit.warnings)
+
+
+def test_a_panel_is_warned_of_until_its_people_are_declared():
+    assert warns(people(0.6))
+    assert not warns(people(0.6), design=rod.Survey(clusters="person"))
+    assert not warns(people(0.6), "y ~ a + b + t | C(person)")
+
+
+@pytest.mark.parametrize("shared", [0, 0.6])
+def test_repeated_specimens_are_found_in_any_order(shared):
+    assert warns(people(shared, moving=0).sample(frac=1, random_state=0)) == (shared > 0)
+
+
+def test_the_order_of_independent_rows_sets_off_nothing():
+    assert not warns(people(0).sort_values("y"))
+    grid = people(0).round({"a": 0}).sort_values(["a", "b"])
+    assert not warns(grid.assign(y=grid["y"] + 3 * grid["a"] * grid["b"]))
+
+
+def test_what_specimens_share_is_not_taken_for_interactions():
+    shares = rod.fit("y ~ a + b + t", people(0.8, moving=0, count=90)).anova()["share"]
+    assert shares["a"] > 0.9
+
+
+def test_a_model_file_keeps_the_warning(tmp_path):
+    fit = rod.fit("y ~ a + b", people(0.6))
+    assert "do not look independent" in " ".join(rod.load(fit.save(tmp_path / "m.rod")).warnings)
