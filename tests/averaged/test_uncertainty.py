@@ -49,6 +49,18 @@ def test_slopes_errors_and_tests_match_the_sandwich(sampling):
     np.testing.assert_allclose(fit.tests()["statistic"][:3] ** 0.5, (coef / se)[:3], rtol=0.15)
 
 
+def test_a_shrunken_effect_has_nearly_the_limits_of_regression():
+    random = np.random.default_rng(4)
+    frame = pd.DataFrame(1 * (random.random((150, 6)) < 0.15), columns=list("abcdef"))
+    frame["y"] = 0.6 * frame["a"] + random.normal(size=150)
+    formula = "y ~ a + b + c + d + e + f"
+    regression = smf.ols(formula, frame).fit(cov_type="HC2")
+    found, se = rod.fit(formula, frame).slopes(level=0.95).loc["a"], regression.bse["a"]
+    assert found["slope"] < regression.params["a"] - 0.5 * se
+    limits = found[["low", "high"]].to_numpy()
+    assert limits == pytest.approx(regression.conf_int().loc["a"].to_numpy(), abs=0.45 * se)
+
+
 def test_without_noise_the_intervals_are_those_of_the_marginals():
     random = np.random.default_rng(1)
     frame = pd.DataFrame(random.normal(size=(2000, 2)), columns=["a", "b"])

@@ -1,6 +1,6 @@
 """Intervals, bands and tests under the averaged model, read off one set of draws."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from retrodoe.arrays import Floats
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 
 _DRAWS_FOR_TABLES = 250  # of interactions, whose tables are large
+_UNDONE = 0.75  # of a category's shrinkage; the rest keeps the estimate well inside its limits
 
 
 def angle(shares: Floats) -> Floats:
@@ -79,6 +80,15 @@ class AveragedInference:
     def share_errors(self) -> Floats:
         shares = self.mean_squares / self._totals
         return np.asarray(shares - shares.mean(axis=1, keepdims=True))
+
+    def centre(self, linear: Linear, estimate: Estimate) -> Estimate:
+        """About which limits lie. Those of categories follow the data, as their tests do."""
+        if linear.on_link is not None:
+            return estimate
+        tables = dict(estimate.surface.tables)
+        for term, drawn in self.draws.unshrunk.items():
+            tables[term] = _UNDONE * drawn.mean(axis=1)[:, None] + (1 - _UNDONE) * tables[term]
+        return replace(estimate, surface=replace(estimate.surface, tables=tables))
 
     def standard_errors(self, linear: Linear, estimate: Estimate) -> tuple[Floats, Floats]:
         """The draws' spread about the estimate, and its degrees of freedom."""

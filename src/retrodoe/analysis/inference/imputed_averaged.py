@@ -73,10 +73,17 @@ class ImputedAveraged(AveragedInference):
         low, high = np.sin(np.clip([centre - below, centre + above], 0, np.pi / 2)) ** 2
         return np.minimum(low, limits[0]), np.maximum(high, limits[1])
 
+    def _centres(self, linear: Linear) -> list[Estimate]:
+        pairs = zip(self.imputations, self.estimates, strict=True)
+        return [one.centre(linear, own) for one, own in pairs]
+
+    def centre(self, linear: Linear, estimate: Estimate) -> Estimate:
+        return mean_estimate(self._centres(linear))
+
     def standard_errors(self, linear: Linear, estimate: Estimate) -> tuple[Floats, Floats]:
         with each_warning_once():
             each = [replace(one, category_counts=self.category_counts) for one in self.imputations]
-            return pooled_errors(linear, each, self.estimates)
+            return pooled_errors(linear, each, self._centres(linear))
 
 
 def _pooled_estimate(pipeline: Pipeline) -> Estimate:

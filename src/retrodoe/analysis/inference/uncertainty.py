@@ -238,9 +238,14 @@ class Uncertainty:
         if self.unavailable:
             warn(self.unavailable)
             return table.assign(se=np.nan, low=np.nan, high=np.nan)
-        se, df = self._inference.standard_errors(linear, self._outcome.estimate)
+        found, centre = self._inference, self._outcome.estimate
+        if isinstance(found, AveragedInference):
+            centre = found.centre(linear, centre)
+        se, df = found.standard_errors(linear, centre)
         margin, shown = shares.t_quantile(level, df) * se, table[linear.column].to_numpy()
-        return table.assign(se=se, low=shown - margin, high=shown + margin)
+        middle = linear.read(centre)[:, 0]
+        low, high = np.minimum(middle - margin, shown), np.maximum(middle + margin, shown)
+        return table.assign(se=se, low=low, high=high)
 
 
 def subtract(two: pd.DataFrame, correlation: float) -> dict[str, float]:

@@ -96,6 +96,7 @@ class Contrasts:
 
     estimates: Floats
     errors: Floats
+    middles: Floats  # of the intervals
     margins: Floats
     level: float
 
@@ -103,11 +104,13 @@ class Contrasts:
     def of(cls, linear: Linear, with_errors: WithErrors, level: float) -> "Contrasts":
         with collected_warnings():  # they would name rows that the user never sees
             table = with_errors(linear, level)
-        margins = (table["high"] - table["low"]).to_numpy() / 2
-        return cls(table[linear.column].to_numpy(), table["se"].to_numpy(), margins, level)
+        estimates, errors, low, high = table[[linear.column, "se", "low", "high"]].to_numpy().T
+        return cls(estimates, errors, (low + high) / 2, (high - low) / 2, level)
 
     def __getitem__(self, rows: slice) -> "Contrasts":
-        return Contrasts(self.estimates[rows], self.errors[rows], self.margins[rows], self.level)
+        by_row = (self.estimates, self.errors, self.middles, self.margins)
+        estimates, errors, middles, margins = (values[rows] for values in by_row)
+        return Contrasts(estimates, errors, middles, margins, self.level)
 
     def signs(self, among: int = 1) -> Floats:
         """1 or -1 where the interval excludes 0, by Bonferroni's bound for one `among` so many."""
@@ -122,8 +125,9 @@ class Contrasts:
             margins = self.errors * special.stdtrit(df, 1 - (1 - self.level) / (2 * among))
         # Without any noise, what rounding leaves is not a difference.
         dust = 1e-9 * np.abs(self.estimates).max(initial=0)
-        return np.where(np.abs(self.estimates) > margins + dust, np.sign(self.estimates), 0)
+        return np.where(np.abs(self.middles) > margins + dust, np.sign(self.estimates), 0)
 
     def change(self, row: int, start: float, end: float) -> Change:
-        estimate, margin = float(self.estimates[row]), float(self.margins[row])
-        return Change(float(start), float(end), estimate, estimate - margin, estimate + margin)
+        middle, margin = float(self.middles[row]), float(self.margins[row])
+        estimate = float(self.estimates[row])
+        return Change(float(start), float(end), estimate, middle - margin, middle + margin)
