@@ -52,13 +52,25 @@ def test_slopes_errors_and_tests_match_the_sandwich(sampling):
 def test_a_shrunken_effect_has_nearly_the_limits_of_regression():
     random = np.random.default_rng(4)
     frame = pd.DataFrame(1 * (random.random((150, 6)) < 0.15), columns=list("abcdef"))
-    frame["y"] = 0.6 * frame["a"] + random.normal(size=150)
+    frame["y"] = 0.25 * frame["a"] + random.normal(size=150)
     formula = "y ~ a + b + c + d + e + f"
     regression = smf.ols(formula, frame).fit(cov_type="HC2")
     found, se = rod.fit(formula, frame).slopes(level=0.95).loc["a"], regression.bse["a"]
-    assert found["slope"] < regression.params["a"] - 0.5 * se
+    assert found["slope"] < regression.params["a"] - 0.3 * se
     limits = found[["low", "high"]].to_numpy()
-    assert limits == pytest.approx(regression.conf_int().loc["a"].to_numpy(), abs=0.45 * se)
+    assert limits == pytest.approx(regression.conf_int().loc["a"].to_numpy(), abs=0.4 * se)
+
+
+def test_the_shares_draws_are_refitted_to_an_interaction_that_is_too_slight_to_show():
+    """So a main effect is as uncertain as in a regression that has the product."""
+    random = np.random.default_rng(3)
+    a = random.exponential(size=3_000)
+    frame = pd.DataFrame({"a": a, "b": a * random.random(3_000)})
+    frame["y"] = frame.a + frame.b + random.normal(size=3_000)
+    regression = smf.ols("y ~ a * b", frame - frame.mean()).fit(cov_type="HC2")
+    squares = rod.fit("y ~ a + b", frame)._uncertainty(None)._inference.mean_squares
+    assert (squares[2] > 0).all()
+    assert np.std(np.sqrt(squares[1])) > 0.9 * regression.bse["b"] * frame.b.std()
 
 
 def test_without_noise_the_intervals_are_those_of_the_marginals():

@@ -194,3 +194,14 @@ def test_a_few_heavy_clusters_leave_the_default_model_few_degrees_of_freedom():
     expected = 1 / (1 / (count - 1) + 1 / satterthwaite - 4 / count)
     assert tests.loc["a", "error_df"] == pytest.approx(expected)
     assert expected < 10
+
+
+@pytest.mark.filterwarnings("ignore:The variances have only")
+def test_f_in_a_few_of_the_clusters_is_that_of_those_clusters_alone():
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame(random.integers(2, size=(900, 2)), columns=["a", "b"])
+    frame = frame.assign(unit=frame.index // 30, y=0.3 * frame["a"] + random.normal(size=900))
+    options = {"design": rod.Survey(clusters="unit"), "levels": 2, "completion": "main"}
+    subpopulation = rod.fit("y ~ a + b", frame, where="unit < 6", **options).tests()
+    alone = rod.fit("y ~ a + b", frame.query("unit < 6"), **options).tests()
+    np.testing.assert_allclose(subpopulation["statistic"], alone["statistic"], rtol=0.01)

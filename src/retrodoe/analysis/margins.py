@@ -18,6 +18,7 @@ from retrodoe.analysis.shapley.excerpt import excerpt_of
 from retrodoe.arrays import Codes, Floats
 from retrodoe.data.families import Family
 from retrodoe.data.sample import Rows
+from retrodoe.data.within import members
 from retrodoe.fitting.blocks import block_slices
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.lattice.cells import every_cell
@@ -168,7 +169,7 @@ def _onto_table(
         np.zeros(count, int),
     )
     distinct, places = np.unique(of_points, return_inverse=True)
-    summed = weights @ sparse.csr_array((np.ones(count), places, np.arange(count + 1)))
+    summed = weights @ members(places, len(distinct)).T
     entries = (
         summed.ravel(),
         np.add.outer(of_cells, distinct).ravel(),

@@ -11,6 +11,12 @@ from scipy import sparse
 from retrodoe.arrays import Floats, Ints
 
 
+def members(groups: Ints, count: int) -> sparse.csr_array:
+    """Groups by their members, from each member's group."""
+    entries = (np.ones(len(groups)), groups, np.arange(len(groups) + 1))
+    return sparse.csc_array(entries, (count, len(groups))).tocsr()
+
+
 class Within:
     def __init__(self, codes: Ints, weights: Floats) -> None:
         is_first = np.diff(codes, prepend=-1) != 0
@@ -30,8 +36,7 @@ class Within:
     @property
     def members(self) -> sparse.csr_array:
         """Categories by rows."""
-        averaging = self._averaging
-        return sparse.csr_array((np.ones(averaging.nnz), averaging.indices, averaging.indptr))
+        return members(self.run, len(self.sizes))
 
     def means(self, values: Floats) -> Floats:
         return np.asarray(self._averaging @ values)

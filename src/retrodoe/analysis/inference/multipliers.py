@@ -14,6 +14,7 @@ from scipy import sparse
 from retrodoe.arrays import Floats, Ints
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.data.survey import Survey, Units, replicate_scales
+from retrodoe.data.within import members
 from retrodoe.errors import RODError, listing
 from retrodoe.fitting.splits import mix
 from retrodoe.threads import spans
@@ -215,7 +216,7 @@ class StratifiedUnits:
         for span in spans(self.units, _SPAN):
             units = np.arange(span.start, span.stop)
             pools, places = np.unique(self.pools[self._strata(units)], return_inverse=True)
-            sums[pools] += _members(places, len(pools)) @ self._uncentred(units, _EVERY)
+            sums[pools] += members(places, len(pools)) @ self._uncentred(units, _EVERY)
         return np.asarray(sums[self.pools] * self._factors[1][:, None])
 
     def _by_unit(self, sample: Sample, draws: slice) -> tuple[Floats, Ints]:
@@ -228,14 +229,14 @@ class StratifiedUnits:
 
     def totals(self, sample: Sample, scores: sparse.csr_array, draws: slice) -> Floats:
         multipliers, places = self._by_unit(sample, draws)
-        return np.asarray((_members(places, len(multipliers)) @ scores).T @ multipliers)
+        return np.asarray((members(places, len(multipliers)) @ scores).T @ multipliers)
 
     def of_rows(self, sample: Sample, draws: slice = _EVERY) -> Floats:
         multipliers, places = self._by_unit(sample, draws)
         return multipliers[places]
 
     def cluster_scores(self, sample: Sample, scores: sparse.csr_array) -> sparse.csr_array:
-        return _members(_units_of(sample), self.units) @ scores
+        return members(_units_of(sample), self.units) @ scores
 
     def summary(self, sample: Sample, scores: sparse.csr_array) -> sparse.csr_array:
         """Sums that add: the clusters' scores, or else the strata's above the rows' products."""
@@ -243,7 +244,7 @@ class StratifiedUnits:
             return self.cluster_scores(sample, scores)
         strata = self._strata(_units_of(sample))
         scaled = sparse.diags_array(self._factors[0][strata]) @ scores
-        return sparse.vstack([_members(strata, len(self.sizes)) @ scaled, scaled.T @ scaled], "csr")
+        return sparse.vstack([members(strata, len(self.sizes)) @ scaled, scaled.T @ scaled], "csr")
 
     def covariance(self, *summaries: sparse.csr_array) -> Floats:
         """Of all their totals together. Each summary is of a different group of the rows."""
@@ -251,23 +252,17 @@ class StratifiedUnits:
         if self.clustered:
             strata = self._strata(np.arange(self.units))
             scaled = sparse.diags_array(roots[strata]) @ sparse.hstack(summaries, "csr")
-            totals, products = _members(strata, count) @ scaled, scaled.T @ scaled
+            totals, products = members(strata, count) @ scaled, scaled.T @ scaled
         else:
             totals = sparse.hstack([summary[:count] for summary in summaries], "csr")
             products = sparse.block_diag([summary[count:] for summary in summaries])
-        pooled = _members(self.pools, count) @ (sparse.diags_array(np.sqrt(shares)) @ totals)
+        pooled = members(self.pools, count) @ (sparse.diags_array(np.sqrt(shares)) @ totals)
         return np.asarray((products - pooled.T @ pooled).toarray())
 
 
 def _units_of(sample: Sample) -> Ints:
     assert sample.unit is not None
     return sample.pick(sample.unit)
-
-
-def _members(groups: Ints, count: int) -> sparse.csr_array:
-    """Groups by their members."""
-    members = np.arange(len(groups))
-    return sparse.csr_array((np.ones(len(groups)), (groups, members)), (count, len(groups)))
 
 
 def _merge_lonely(sizes: Ints, labels: list[str]) -> Ints:

@@ -10,7 +10,7 @@ from scipy import sparse
 from retrodoe.arrays import Flags, Floats
 from retrodoe.completion.averaged.matrix import DesignMatrix
 from retrodoe.completion.averaged.observations import Observations
-from retrodoe.data.within import Within
+from retrodoe.data.within import Within, members
 from retrodoe.lattice.tables import term_sums
 
 _MOST_SHARED = 0.75  # of the noise variance, by the rows of a cluster
@@ -36,14 +36,14 @@ def design_effects(
         return np.ones(len(starts))
     spreads = rows.weights * np.sqrt(variances)  # of the scores, as the noise model has them
     spreads *= np.sqrt(scores @ scores / (spreads @ spreads))
-    members = _members(rows)
-    multipliers = members if rows.replicates is None else rows.replicates
+    clusters = _in_clusters(rows)
+    multipliers = clusters if rows.replicates is None else rows.replicates
     # Working residuals have no common spread: a rare event's is as large as it is rare.
     kurtoses = rows.weights**2 if rows.link is None else scores**4
     *sums, fourth = _square_sums(design, rows, [rows.weights, scores**2, spreads**2, kurtoses])
     totals = np.zeros((2, 0 if multipliers is None else multipliers.shape[1], design.width))
     for batch, values in () if multipliers is None else rows.batches(design):
-        for total, by, each in zip(totals, (multipliers, members), (scores, spreads), strict=True):
+        for total, by, each in zip(totals, (multipliers, clusters), (scores, spreads), strict=True):
             if by is not None:
                 total += by[batch].T @ (values * each[batch, None])
     even, seen, modelled = np.maximum(sums, 1e-300)
@@ -54,10 +54,10 @@ def design_effects(
         even *= rows.weights.sum() / (Within(rows.absorbed, rows.weights).free_weight + 1)
     even *= scores @ residuals / rows.weights.sum() if rows.link is None else rows.link.noise
     least = np.maximum(modelled / even, 1) if np.ptp(variances) else np.ones(len(starts))
-    if members is not None:
+    if clusters is not None:
         # What varies inside clusters escapes the noise that their rows share.
         inside = thinning * (1 - modelled_together / modelled)
-        shared = _shared(members, scores, spreads)
+        shared = _shared(clusters, scores, spreads)
         factors = 1 - np.clip(inside, 0, 1) * shared
         if rows.repeats and shared > _SPECIMENS:
             # Rough curves absorb most of what a specimen's rows share, so they count it as one row.
@@ -87,15 +87,15 @@ def _square_sums(design: DesignMatrix, rows: Observations, by_row: list[Floats])
     return sums
 
 
-def _members(rows: Observations) -> sparse.csr_array | None:
+def _in_clusters(rows: Observations) -> sparse.csr_array | None:
     """Rows by clusters."""
     if rows.clusters is None:
         return None
-    clusters = np.unique(rows.clusters, return_inverse=True)[1]
-    return sparse.csr_array((np.ones(len(rows)), clusters, np.arange(len(rows) + 1)))
+    names, clusters = np.unique(rows.clusters, return_inverse=True)
+    return members(clusters, len(names)).T.tocsr()
 
 
-def _shared(members: sparse.csr_array, scores: Floats, spreads: Floats) -> float:
+def _shared(clusters: sparse.csr_array, scores: Floats, spreads: Floats) -> float:
     """The intraclass correlation, from the products of different rows of one cluster."""
-    seen, most = (np.sum((members.T @ each) ** 2) - each @ each for each in (scores, spreads))
+    seen, most = (np.sum((clusters.T @ each) ** 2) - each @ each for each in (scores, spreads))
     return float(np.clip(seen / most, 0, _MOST_SHARED)) if most > 1e-9 * scores @ scores else 0.0
