@@ -79,10 +79,10 @@ class _Plan:
         """For each square: the two simple effects, their difference and their sum."""
         tables, (down, across) = estimate.surface.tables, (side.weights for side in self.sides)
         pair = tables[tuple(sorted(self.roles))]
-        first, second = (down, across) if self.roles[0] < self.roles[1] else (across, down)
-        grid = second @ np.tensordot(first, pair, 1)
-        if self.roles[0] > self.roles[1]:
-            grid = grid.transpose(1, 0, 2)
+        if self.roles[0] < self.roles[1]:
+            grid = across @ np.tensordot(down, pair, 1)
+        else:
+            grid = (down @ np.tensordot(across, pair, 1)).transpose(1, 0, 2)
         grid += (down @ tables[self.roles[:1]])[:, None]
         rows = []
         for (start, end), columns in self.squares:
