@@ -97,6 +97,6 @@ def test_simple_effects_are_not_read_where_there_are_no_rows():
 def test_a_searched_difference_must_pass_bonferronis_bound(df):
     bound = stats.t.isf(0.025 / 10, df)
     estimates, errors = np.array([1.001, 0.999, -1.001, 9]) * bound, np.array([1, 1, 1, np.nan])
-    found = Contrasts(estimates, errors, stats.t.isf(0.025, df) * errors, 0.95)
+    found = Contrasts(estimates, errors, estimates, stats.t.isf(0.025, df) * errors, 0.95)
     assert found.signs(10).tolist() == [1, 0, -1, 0]
     assert found.signs().tolist() == [1, 1, -1, 0]

@@ -42,7 +42,9 @@ def test_a_term_without_evidence_may_be_zero_or_sizeable(fit):
 
 def test_slopes_lie_in_the_middle_of_their_bands_and_categories_differ(fit):
     slopes = fit.slopes(level=0.95)
-    assert_allclose(slopes["slope"], (slopes["low"] + slopes["high"]) / 2)
+    off_centre = (slopes["slope"] - (slopes["low"] + slopes["high"]) / 2).abs() / slopes["se"]
+    assert (off_centre[["a", "b", "rating"]] < 1e-9).all()
+    assert (off_centre < 0.2).all()  # a category's band follows its unshrunk effect
     assert fit.effect("group")["effect"].nunique() == 3
     for term, truth in {"a": 1.18, "rating": 0, "group[v]": 0.6, "group[w]": 0}.items():
         assert slopes["low"][term] < truth < slopes["high"][term]
