@@ -48,21 +48,15 @@ def roles(pipeline: Pipeline, estimate: Estimate, pair: Term) -> tuple[int, int]
     return focal, moderator
 
 
-def _table(estimate: Estimate, focal: int, moderator: int) -> Floats:
-    """The focal predictor's effect by the moderator's levels, and by responses."""
-    tables = estimate.surface.tables
-    pair = tables[min(focal, moderator), max(focal, moderator)]
-    return tables[focal,][:, None] + (pair if focal < moderator else pair.transpose(1, 0, 2))
-
-
 def profiles(pipeline: Pipeline, focal: int, moderator: int) -> Linear:
     """The surface over two predictors, averaged over the others, in the rows of their effect."""
     names = pipeline.schema.names
     pair = effects.effect(pipeline, [names[focal], names[moderator]])
 
     def read(estimate: Estimate) -> Floats:
-        whole = _table(estimate, focal, moderator) + estimate.surface.tables[moderator,]
-        return whole.reshape(len(pair.frame), -1)
+        tables = estimate.surface.tables
+        mains = tables[focal,][:, None] + tables[moderator,]
+        return pair.read(estimate) + mains.reshape(len(pair.frame), -1)
 
     return Linear(pair.frame, "effect", read, [(focal,), (moderator,), *pair.terms])
 

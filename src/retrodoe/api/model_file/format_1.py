@@ -29,4 +29,7 @@ def read_rule(field: Field, schema: Schema, lattice: Lattice, blocks: BlockEstim
     except ValueError:
         field["prior"].require(False, "gives no model")
     variances = np.concatenate([[], *(component.variances for component in prior)])
-    return Pairwise(lattice, Average(parts, solved[1:, 0], variances, None, None, True, False))
+    average = Average(
+        parts, solved[1:, 0], variances, None, None, has_signal=True, seem_dependent=False
+    )
+    return Pairwise(lattice, average)

@@ -46,12 +46,14 @@ class DesignMatrix:
         """Each axis's own features with their places, and the products with theirs."""
         terms = by_term(self.parts)
         mains = {t: (f.factors[0], places) for t, (f, places) in terms.items() if not t[1:]}
-        apart, others = [], []
+        apart: list[tuple[Features, Ints]] = []
+        others: list[tuple[Features, Ints]] = []
         for features, own in (found for term, found in terms.items() if term[1:]):
             is_apart = (self._apart.start <= own) & (own < self._apart.stop)
             is_apart &= is_apart.sum() <= _MOST_APART
-            apart += [(features.subset(is_apart), own[is_apart])] * bool(is_apart.any())
-            others += [(features.subset(~is_apart), own[~is_apart])] * (not is_apart.all())
+            for chosen, side in ((is_apart, apart), (~is_apart, others)):
+                if chosen.any():
+                    side.append((features.subset(chosen), own[chosen]))
         places = np.concatenate([np.zeros(0, int), *(own for _, own in apart + others)])
         first = range(sum(len(own) for _, own in apart))
         return mains, DesignMatrix([features for features, _ in apart + others], first), places
@@ -165,6 +167,7 @@ class DesignMatrix:
 def _fill(codes: Codes, start: int, sides: Ints, values: Floats, out: Floats) -> None:
     """A row of `sides` is an axis, a first column, a count, a place in the term, and an offset."""
     for top in range(0, len(out), _BLOCK):
+        # Not min(), which Numba would compile apart, on the first run.
         cells = range(np.uint64(top), np.uint64(top + len(out[top : top + _BLOCK])))
         for side in range(len(sides)):
             count, first = np.uint64(sides[side, 2]), np.uint64(sides[side, 1])

@@ -204,7 +204,7 @@ def _pick(logs: Floats, uniform: float) -> int:
     """A place, with a chance proportional to exp(logs), which are overwritten."""
     top, total = -np.inf, 0.0
     for value in logs:
-        top = value if value > top else top
+        top = value if value > top else top  # Numba would compile max() apart
     for at in range(len(logs)):
         if logs[at] > top - 20:
             total += np.exp(logs[at] - top)
