@@ -1,7 +1,6 @@
 """Effect tables, slopes and contrasts: quantities that are linear in an estimate."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -17,9 +16,10 @@ from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.lattice import contrasts as contrast
 from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.tables import Term, term_masses, term_sums, terms_through
+from retrodoe.value_objects import value_object
 
 
-@dataclass(frozen=True)
+@value_object
 class Linear:
     """Rows of a table, and how to read their values (rows by responses) off any estimate."""
 

@@ -1,7 +1,7 @@
 """Logistic and Poisson regression on given columns, in passes over the rows."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from retrodoe.arrays import Floats
 from retrodoe.data.families import Family
 from retrodoe.data.partitions import InMemory
 from retrodoe.data.sample import Rows, Sample
+from retrodoe.value_objects import value_object
 
 _SPAN = 8_192
 TOLERANCE = 1e-9  # of the null deviance
@@ -32,7 +33,7 @@ def pieces(sample: Sample) -> list[Sample]:
     return sample.pieces(_SPAN) or [sample]
 
 
-@dataclass(frozen=True)
+@value_object
 class GLM:
     """Under separation it adds half an event, spread over all the rows, to stay finite."""
 

@@ -5,7 +5,7 @@ than a projection of the log odds would give. About the basis's own regression t
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -17,9 +17,10 @@ from retrodoe.completion.averaged.rules import Pooled
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.fitting.passes import sum_into_cells
 from retrodoe.fitting.pipeline import Pipeline
+from retrodoe.value_objects import value_object
 
 
-@dataclass(frozen=True)
+@value_object
 class Linearisation:
     regression: GLM
     pipeline: Pipeline  # its cells hold the working response and weights

@@ -6,7 +6,7 @@ and linearised about the estimate, so that its error is read off the draws like 
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ from retrodoe.fitting.blocks import block_slices
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.lattice.cells import every_cell
 from retrodoe.lattice.tables import Term, values_at
+from retrodoe.value_objects import value_object
 
 _FEWEST_POINTS, _MOST_POINTS = 8, 14  # powers of two
 _ENTRIES = 2**22  # of a table's cells times the points
@@ -31,7 +32,7 @@ _STEP = 1e-4  # on the link scale, for a numeric block's derivative
 Reader = Callable[[Estimate], Floats]  # margins by responses
 
 
-@dataclass(frozen=True)
+@value_object
 class _Points:
     codes: Codes
     blocks: Floats

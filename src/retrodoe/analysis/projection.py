@@ -4,7 +4,7 @@ The basis is first made orthonormal over the fitted rows. That changes no coeffi
 the condition number of C a property of the reconstruction rather than of the terms' units.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -24,13 +24,14 @@ from retrodoe.formula.expression import column
 from retrodoe.lattice.surface import Surface, coordinates
 from retrodoe.lattice.tables import Term
 from retrodoe.threads import each, spans
+from retrodoe.value_objects import value_object
 
 POINTS = ("rows", "centroids")
 _SINGULAR, _BADLY_CONDITIONED = 1e8, 1e2
 _SPAN = 4_096
 
 
-@dataclass(frozen=True)
+@value_object
 class Frame:
     """The basis with an intercept, and the change of coordinates that makes it orthonormal."""
 
@@ -60,7 +61,7 @@ class Frame:
         return listing(np.array(self.labels[1:])[parts >= 0.05 * parts.max()])
 
 
-@dataclass(frozen=True)
+@value_object
 class _Factorised:
     labels: list[str]
     undefined: Floats
@@ -132,7 +133,7 @@ def _pairs_in(basis: Basis, rows: Rows) -> set[Term]:
     return {pair for flags in involved for pair in combinations(np.flatnonzero(flags).tolist(), 2)}
 
 
-@dataclass(frozen=True)
+@value_object
 class Points:
     """A few projection points held in memory, for projecting many surfaces."""
 
@@ -162,7 +163,7 @@ def points_at_rows(pipeline: Pipeline, frame: Frame, sample: Sample) -> Points:
     return Points(coordinates(pipeline.axes, sample.predictors()), recovery)
 
 
-@dataclass(frozen=True)
+@value_object
 class Calibration:
     """A projection in orthonormal coordinates, with what its uncertainty needs."""
 

@@ -1,6 +1,5 @@
 """What a fit consists of: the part that a model file keeps, and the rows that it does not."""
 
-from dataclasses import dataclass
 from functools import cached_property, partial
 
 from retrodoe.analysis.inference.experiments import BROKEN_DESIGN
@@ -13,9 +12,10 @@ from retrodoe.fitting.procedure import Outcome
 from retrodoe.fitting.settings import Settings
 from retrodoe.fitting.splits import Subset, only
 from retrodoe.lattice.cells import Cells
+from retrodoe.value_objects import value_object
 
 
-@dataclass(frozen=True)
+@value_object
 class FittedModel:
     request: Request
     settings: Settings
@@ -34,7 +34,7 @@ class FittedModel:
         return BROKEN_DESIGN in self.warnings
 
 
-@dataclass(frozen=True)
+@value_object
 class Attached:
     prepared: Prepared  # its rows are dealt into parts
     fitted_parts: Subset

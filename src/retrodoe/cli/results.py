@@ -19,10 +19,11 @@ from retrodoe.present.sections import GROUP_SECTIONS, SECTIONS, Section, TableOp
 from retrodoe.present.summary import summarise, summarise_groups
 from retrodoe.present.tables import Table, records
 from retrodoe.present.text import paragraph, table_with_notes
+from retrodoe.value_objects import value_object
 from retrodoe.version import __version__
 
 
-@dataclass(frozen=True)
+@value_object
 class Outputs:
     report: Path | None
     save: Path | None

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,6 +16,7 @@ from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.cells import Cells, Shape
 from retrodoe.lattice.decompose import Completed
 from retrodoe.lattice.tables import Term
+from retrodoe.value_objects import value_object
 
 RULES: dict[str, type["Rule"]] = {}
 
@@ -29,7 +29,7 @@ class NoEvents(Inadmissible):
     """Some part of the rows lacks one of the outcomes, so its link has no finite value."""
 
 
-@dataclass(frozen=True)
+@value_object
 class Lattice:
     """What is to be filled. The cells' columns are the response, and then the blocks'."""
 
@@ -51,7 +51,7 @@ class Lattice:
         return bool(cells.is_full and even and designed and not self.family.has_link)
 
 
-@dataclass(frozen=True)
+@value_object
 class Training:
     """The rows behind a lattice, for a rule that is tuned on them."""
 
@@ -60,7 +60,7 @@ class Training:
     quick: bool  # whether the fit is one fold's, which is only scored
 
 
-@dataclass(frozen=True)
+@value_object
 class BlockEstimate:
     coefficients: Floats  # block columns by one
     covariance: Floats  # for a noise variance of 1 at a weight of 1

@@ -1,7 +1,7 @@
 """A declared basis: functions of the predictors, given as a right-hand side or as callables."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import combinations, product
 from typing import Any
 
@@ -19,6 +19,7 @@ from retrodoe.formula.evaluate import Scope, States, Value
 from retrodoe.formula.expression import Node, column
 from retrodoe.formula.grammar import Factor, Product, parse_basis
 from retrodoe.names import find_column, matching_columns
+from retrodoe.value_objects import value_object
 
 Known = Mapping[Node, Value]
 
@@ -38,7 +39,7 @@ def known_in(schema: Schema, sample: Sample) -> dict[Node, Value]:
     return known_at(schema, sample.predictors(), sources)
 
 
-@dataclass(frozen=True)
+@value_object
 class Basis:
     schema: Schema
     terms: tuple[Product, ...] = ()

@@ -4,7 +4,6 @@ With an exposure, a row's response is its rate or proportion, and its weight is 
 exposure. That leaves the likelihood as it is, and a weighted mean is then a pooled rate.
 """
 
-from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -12,11 +11,12 @@ from scipy import special
 
 from retrodoe.arrays import Floats
 from retrodoe.errors import RODError, unknown
+from retrodoe.value_objects import value_object
 
 _LARGEST_LOGIT, _LARGEST_LOG = 35.0, 200.0  # beyond these, 1 - p or a square is lost
 
 
-@dataclass(frozen=True)
+@value_object
 class Family:
     """The default: any number, on its own scale. The others have their canonical link."""
 

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,6 +14,7 @@ from retrodoe.data import steadiness
 from retrodoe.data.partitions import Partitions
 from retrodoe.data.sources import ForWorkers
 from retrodoe.errors import RODError
+from retrodoe.value_objects import value_object
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -22,7 +23,7 @@ Prints = dict[int, tuple[int, int]]  # the fingerprints of partitions, by their 
 _FAN_IN = 8
 
 
-@dataclass(frozen=True)
+@value_object
 class _Task:
     """Hides a function's contents from Dask, which would search dataclasses for collections."""
 
@@ -60,7 +61,7 @@ def read_lazily(path: Path, reading: Mapping[str, Any]) -> ForWorkers:
     return ForWorkers(path)
 
 
-@dataclass(frozen=True)
+@value_object
 class OnDask(Partitions[T]):
     parts: list[Any]
     load: Callable[[Any], Any] | None = None  # gives a part's rows, the same on every pass

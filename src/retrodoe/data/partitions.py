@@ -2,11 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, Generic, TypeVar
 
 from retrodoe import progress
+from retrodoe.value_objects import value_object
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -55,7 +55,7 @@ def _add(summaries: list[Any]) -> Any:
     return sum(summaries[1:], summaries[0])
 
 
-@dataclass(frozen=True)
+@value_object
 class InMemory(Partitions[T]):
     whole: T
 
@@ -66,7 +66,7 @@ class InMemory(Partitions[T]):
         return summarise(self.whole)
 
 
-@dataclass(frozen=True)
+@value_object
 class Streamed(Partitions[T]):
     """Parts that are read again, one at a time, for every pass."""
 
@@ -88,7 +88,7 @@ class Streamed(Partitions[T]):
         return merge(held)
 
 
-@dataclass(frozen=True)
+@value_object
 class Stacked(Partitions[T]):
     """Imputations of the same people. Each numbers its own parts and rows from the start."""
 

@@ -1,7 +1,7 @@
 """From a request and the user's data to a schema and checked rows, in a few passes."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -30,11 +30,12 @@ from retrodoe.formula.conversion import to_floats
 from retrodoe.formula.expression import Node, column
 from retrodoe.formula.grammar import Factor
 from retrodoe.threads import each
+from retrodoe.value_objects import value_object
 
 _LIGHTEST = 1e-30  # of the heaviest weight; lighter ones count for nothing, and would underflow
 
 
-@dataclass(frozen=True)
+@value_object
 class Prepared:
     schema: Schema
     rows: Rows

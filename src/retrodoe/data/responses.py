@@ -1,6 +1,6 @@
 """Check that a response suits its family, and settle which of two labels is the event."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,13 +15,14 @@ from retrodoe.errors import RODError, counted, listing
 from retrodoe.formula.columns import CATEGORY, DATE, Kind, label_of
 from retrodoe.formula.tokens import as_typed
 from retrodoe.names import fold
+from retrodoe.value_objects import value_object
 
 _AFFIRMATIVE = {"yes", "y", "true", "t", "1"}
 _FEW_EVENTS = 10
 _MOST_VALUES = 5  # that are told apart, for an error message
 
 
-@dataclass(frozen=True)
+@value_object
 class Found:
     """Some rows of one description: how many, and the first with its value."""
 
@@ -34,7 +35,7 @@ class Found:
         return f"{counted(self.count, 'row')}, first in row {self.row:,} ({value})"
 
 
-@dataclass(frozen=True)
+@value_object
 class Tally:
     kind: Kind
     rows: dict[str | float, Found]  # by description, and by value for the first few values

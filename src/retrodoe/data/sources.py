@@ -4,7 +4,7 @@ import fnmatch
 import os
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +16,13 @@ from retrodoe.data.steadiness import SHUFFLED_NOTE
 from retrodoe.errors import RODError, unknown
 from retrodoe.files import READ_OPTIONS
 from retrodoe.names import matching_columns
+from retrodoe.value_objects import value_object
 
 _EXAMPLES = Path(__file__).with_name("examples")
 _PREFIX = "example:"
 
 
-@dataclass(frozen=True)
+@value_object
 class Source:
     header: Sequence[object]
     frames: Partitions[pd.DataFrame]
@@ -35,7 +36,7 @@ class Source:
         return first.whole.index if isinstance(first, InMemory) else None
 
 
-@dataclass(frozen=True)
+@value_object
 class ForWorkers:
     """A Parquet file or folder that a cluster's workers read, each its own pieces."""
 

@@ -4,7 +4,7 @@ import contextlib
 import copy
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from retrodoe.errors import RODError
 from retrodoe.files import folders, layout, text, typed
 from retrodoe.files.options import Options
 from retrodoe.files.source import InputFile
+from retrodoe.value_objects import value_object
 
 
 class Columnar:
@@ -37,7 +38,7 @@ class Columnar:
         return text.frame_of(self.names, values, [])
 
 
-@dataclass(frozen=True)
+@value_object
 class Part:
     file: Path
     keys: dict[str, pa.Array]  # the one value of each column that its folders' names hold

@@ -3,7 +3,6 @@
 import itertools
 import re
 from collections import Counter
-from dataclasses import dataclass
 
 from retrodoe.errors import RODError
 from retrodoe.files import layout
@@ -13,12 +12,13 @@ from retrodoe.files.heading import holds_row_names, read_heading
 from retrodoe.files.numerals import has_fractions
 from retrodoe.files.options import Options, option
 from retrodoe.files.records import Record, records
+from retrodoe.value_objects import value_object
 
 # In order of preference: a comma is the likeliest to stand inside a cell.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 
 
-@dataclass(frozen=True)
+@value_object
 class Dialect:
     sep: str
     names: list[str]

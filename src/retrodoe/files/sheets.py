@@ -3,7 +3,6 @@
 import contextlib
 import datetime
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -19,9 +18,10 @@ from retrodoe.files.outlines import cell_name
 from retrodoe.files.source import InputFile
 from retrodoe.files.totals import find_totals
 from retrodoe.files.workbooks import Grid, TooLarge, Workbook
+from retrodoe.value_objects import value_object
 
 
-@dataclass(frozen=True)
+@value_object
 class Sheet:
     title: str
     grid: Grid

@@ -6,7 +6,7 @@ is linear in the response, and what it leaves goes through the pipeline like any
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -27,6 +27,7 @@ from retrodoe.lattice.axis import Axis, mass_axis
 from retrodoe.lattice.cells import assign_levels
 from retrodoe.lattice.marginal import Marginal
 from retrodoe.lattice.tables import terms_through
+from retrodoe.value_objects import value_object
 
 Columns = Callable[[Sample], Floats]
 
@@ -260,7 +261,7 @@ class Absorption:
         return np.asarray(np.array(found) / weights.mean())
 
 
-@dataclass(frozen=True)
+@value_object
 class Absorbed:
     """What a fit keeps of its absorbed block."""
 

@@ -1,7 +1,7 @@
 """R² on all the rows, each scored by a fit that was made without its fold."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,11 +17,12 @@ from retrodoe.fitting.risks import Risks, held_out_risks
 from retrodoe.fitting.scoring import score
 from retrodoe.fitting.settings import Settings
 from retrodoe.fitting.splits import Subset
+from retrodoe.value_objects import value_object
 
 FOLDS = 5
 
 
-@dataclass(frozen=True)
+@value_object
 class HeldOut:
     r2: float = np.nan
     risks: Risks | None = None  # of a binomial response

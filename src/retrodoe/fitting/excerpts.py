@@ -5,7 +5,7 @@ passes, is done on the excerpt: the pilot, held-out scores, and a fine lattice's
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
@@ -16,6 +16,7 @@ from retrodoe.data.sample import Rows, Sample
 from retrodoe.fitting.sketches import Sketch
 from retrodoe.lattice.marginal import Marginal
 from retrodoe.threads import each
+from retrodoe.value_objects import value_object
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -23,7 +24,7 @@ _SKETCHED = 4  # times the excerpt's rows
 Summary = tuple[list[Sample], list[Sketch]]  # pieces of the excerpt; a sketch for each predictor
 
 
-@dataclass(frozen=True)
+@value_object
 class Excerpted(Partitions[T]):
     whole: Partitions[T]
     held: Partitions[T]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from operator import call
 
@@ -24,9 +24,10 @@ from retrodoe.lattice.axis import mass_axis
 from retrodoe.lattice.cells import Cells, Thinning, shape_of
 from retrodoe.lattice.overlap import OVERLAP_LEVELS
 from retrodoe.threads import each
+from retrodoe.value_objects import value_object
 
 
-@dataclass(frozen=True)
+@value_object
 class Borrowed:
     """Another fit's axes, to be used as they are."""
 

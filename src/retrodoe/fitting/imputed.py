@@ -1,7 +1,7 @@
 """One pipeline for each imputation, all on the same lattice, and the mean of their surfaces."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,11 +9,12 @@ import numpy as np
 from retrodoe.completion.averaged.rules import Pooled
 from retrodoe.completion.rule import Training
 from retrodoe.fitting.pipeline import Estimate, Pipeline
+from retrodoe.value_objects import value_object
 
 FOR_A_FOLD = 5  # imputations behind a fit that is only scored; it is scored on all of them
 
 
-@dataclass(frozen=True)
+@value_object
 class ImputedPipeline(Pipeline):
     """Its estimate is that of all the imputations. Its rule and cells are the first's."""
 

@@ -1,7 +1,7 @@
 """Cuts, completion rule and its tuning, frozen into one map that is linear in the response."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -18,11 +18,12 @@ from retrodoe.lattice.contrasts import contrast_basis
 from retrodoe.lattice.decompose import Completed, decompose
 from retrodoe.lattice.surface import Surface
 from retrodoe.lattice.tables import Term, terms_through, values_at
+from retrodoe.value_objects import value_object
 
 _ROUNDING = 1e-14  # of the response's spread inside the cells
 
 
-@dataclass(frozen=True)
+@value_object
 class Estimate:
     """A surface at the average of the blocks, and the blocks' coefficients."""
 
@@ -40,7 +41,7 @@ def lattice_of(schema: Schema, axes: Axes, cells: Cells, order: int) -> Lattice:
     return Lattice(tuple(schema.names), axes, cells, order, block_columns, schema.family)
 
 
-@dataclass(frozen=True)
+@value_object
 class Pipeline:
     schema: Schema
     rule: Rule

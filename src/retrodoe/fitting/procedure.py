@@ -1,7 +1,7 @@
 """A whole fit: split, select, refit, and score once on the test rows."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,11 +24,12 @@ from retrodoe.fitting.selection import Candidate, select_candidate
 from retrodoe.fitting.settings import Settings
 from retrodoe.fitting.splits import TEST, Split, Subset
 from retrodoe.lattice.overlap import Overlap
+from retrodoe.value_objects import value_object
 
 _VALIDATION_SIZE = 0.25  # of the rows outside the test part: the paper's 60/20/20
 
 
-@dataclass(frozen=True)
+@value_object
 class PendingTest:
     """How to make the estimate that the test rows score, where that is put off until wanted."""
 
@@ -36,7 +37,7 @@ class PendingTest:
     borrowed: Borrowed | None
 
 
-@dataclass(frozen=True)
+@value_object
 class Outcome:
     pipeline: Pipeline
     estimate: Estimate

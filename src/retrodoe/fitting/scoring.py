@@ -1,7 +1,6 @@
 """The pass that scores estimates on held-out rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,9 +12,10 @@ from retrodoe.fitting.splits import Subset, select
 from retrodoe.lattice.cells import assign_levels, shape_of
 from retrodoe.lattice.surface import coordinates
 from retrodoe.lattice.tables import values_at
+from retrodoe.value_objects import value_object
 
 
-@dataclass(frozen=True)
+@value_object
 class Scores:
     """Weighted deviances, or sums of squares, over the held-out rows, for each estimate."""
 

@@ -1,7 +1,7 @@
 """Choose the lattice and the completion rule together, on rows that did not fit them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,9 +13,10 @@ from retrodoe.fitting.scoring import score
 from retrodoe.fitting.sizes import Levels, check_size
 from retrodoe.fitting.splits import Split, Subset
 from retrodoe.lattice.cells import Shape, shape_of
+from retrodoe.value_objects import value_object
 
 
-@dataclass(frozen=True)
+@value_object
 class Candidate:
     levels: Levels
     completion: str

@@ -1,7 +1,6 @@
 """The options that shape a fit, checked against the formula's predictors."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -13,9 +12,10 @@ from retrodoe.data.schema import Schema
 from retrodoe.errors import RODError, listing, unknown, whole_number
 from retrodoe.fitting.methods import METHODS, Method
 from retrodoe.fitting.sizes import Levels
+from retrodoe.value_objects import value_object
 
 
-@dataclass(frozen=True)
+@value_object
 class Settings:
     method: str
     levels: tuple[Levels, ...] | None  # the candidates; None leaves them to the method

@@ -4,7 +4,7 @@ import datetime
 import numbers
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from decimal import Decimal
 from functools import cached_property
 
@@ -13,13 +13,14 @@ import pandas as pd
 
 from retrodoe.arrays import Floats, Ints
 from retrodoe.errors import RODError, listing
+from retrodoe.value_objects import value_object
 
 NUMBER, DATE, CATEGORY = "number", "date", "category"
 
 _BLANKS = {"", ".", "na", "n/a", "#n/a", "null", "nan", "<na>"}
 
 
-@dataclass(frozen=True)
+@value_object
 class Kind:
     """How float values are to be read. A category's value is its place in `labels`."""
 

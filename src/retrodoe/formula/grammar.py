@@ -1,20 +1,21 @@
 """The formula's outer grammar: `response ~ predictors | blocks`, and the terms of a basis."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import reduce
 
 from retrodoe import limits
 from retrodoe.errors import RODError, listing, shorten
 from retrodoe.formula.expression import COMPARISONS, Node, column, parse_expression
 from retrodoe.formula.tokens import Token, leading_group, outer_positions, split, tokenize, typed
+from retrodoe.value_objects import value_object
 
 Resolve = Callable[[str], str]
 
 _OPERATORS = {"/", "&", "&&", "|", "||", "!", *COMPARISONS.values()}  # of values, never of terms
 
 
-@dataclass(frozen=True)
+@value_object
 class Factor:
     """One expression of a formula, with the label under which it is shown."""
 
@@ -25,7 +26,7 @@ class Factor:
 Product = tuple[Factor, ...]
 
 
-@dataclass(frozen=True)
+@value_object
 class Formula:
     response: Factor
     predictors: tuple[Factor, ...]
@@ -130,7 +131,7 @@ def _factor(tokens: list[Token], resolve: Resolve) -> Factor:
     return Factor(node, typed(tokens).strip("`") if len(tokens) == 1 else typed(tokens))
 
 
-@dataclass(frozen=True)
+@value_object
 class _Terms:
     """Expands `+`, `-`, `*` and `:` as R does."""
 

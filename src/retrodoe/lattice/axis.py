@@ -1,12 +1,13 @@
 """One predictor's levels: where they are cut, where their knots stand, and what they weigh."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from retrodoe.arrays import Flags, Floats, Ints
 from retrodoe.lattice.marginal import TAIL_RANKS, Marginal, cut_ranks
+from retrodoe.value_objects import value_object
 
 # A tail continues the slope over the outer part of the data that holds this much of its weight.
 _TAIL_WEIGHT = 0.025
@@ -15,7 +16,7 @@ _TAIL_WEIGHT = 0.025
 _HIDDEN_VARIANCE, _HIDDEN_ROWS = 0.002, 12
 
 
-@dataclass(frozen=True)
+@value_object
 class RankMap:
     """The paper's probability scale: linear between the fitted values, constant outside them."""
 
@@ -23,7 +24,7 @@ class RankMap:
     ranks: Floats
 
 
-@dataclass(frozen=True)
+@value_object
 class Axis:
     cuts: Floats  # a value's level is the number of cuts at or below it
     knots: Floats  # where the surface has its vertices, in the predictor's units

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from operator import call
 from typing import Any
 
@@ -14,6 +14,7 @@ from retrodoe.compiled import kernel
 from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.sorting import sort_with
 from retrodoe.threads import each, spans
+from retrodoe.value_objects import value_object
 
 Shape = tuple[int, ...]
 
@@ -130,7 +131,7 @@ def _first_rows(cell: Ints) -> Ints:
     return np.flatnonzero(np.concatenate([cell[:1] == 0, highest[1:] > highest[:-1]]))
 
 
-@dataclass(frozen=True)
+@value_object
 class Thinning:
     """How the rows in some cells were taken from more."""
 
@@ -138,7 +139,7 @@ class Thinning:
     of_rows: int
 
 
-@dataclass(frozen=True)
+@value_object
 class Cells:
     """The occupied cells, with the weighted means of some columns in each.
 

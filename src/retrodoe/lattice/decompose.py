@@ -1,7 +1,6 @@
 """The orthogonal decomposition of a completed lattice, without building the lattice."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,9 +18,10 @@ from retrodoe.lattice.tables import (
     term_sums,
     values_at,
 )
+from retrodoe.value_objects import value_object
 
 
-@dataclass(frozen=True)
+@value_object
 class Completed:
     """A value in every cell: a model's tables, plus a residual in the listed cells alone."""
 

@@ -1,7 +1,6 @@
 """A predictor's weighted distribution, and its mid-ranks (step 2 of the paper)."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import cached_property, reduce
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from retrodoe.arrays import Floats, Ints
 from retrodoe.compiled import kernel
 from retrodoe.lattice.sorting import sort_with
+from retrodoe.value_objects import value_object
 
 # Without it, a rank that is exactly on a cut would fall either way with the rounding of a sum.
 CUT_TOLERANCE = 1e-9
@@ -29,7 +29,7 @@ def possible_cuts(level_counts: Iterable[int]) -> Floats:
     return np.sort(np.concatenate([*ranks, TAIL_RANKS, 1 - TAIL_RANKS]))
 
 
-@dataclass(frozen=True)
+@value_object
 class Marginal:
     """Distinct values in rising order, each with its total weight."""
 

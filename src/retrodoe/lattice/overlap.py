@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,12 +9,13 @@ from retrodoe.arrays import Flags, Floats
 from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.cells import assign_levels
 from retrodoe.lattice.tables import Term
+from retrodoe.value_objects import value_object
 
 OVERLAP_LEVELS = 32
 _FALSE_ALARM = 1e-3
 
 
-@dataclass(frozen=True)
+@value_object
 class Overlap:
     """Row counts of every pair of predictors, on axes that are fine whatever lattice was chosen."""
 

@@ -5,7 +5,6 @@ triangle for a pair, a simplex beyond.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +16,7 @@ from retrodoe.lattice.cells import count_at_or_below
 from retrodoe.lattice.sorting import sort_with
 from retrodoe.lattice.tables import Tables, mean_product
 from retrodoe.threads import each, spans
+from retrodoe.value_objects import value_object
 
 _SPAN = 32_768
 # How far past an outer knot a table is continued, in lengths of the stretch that gave its slope.
@@ -24,7 +24,7 @@ _SPAN = 32_768
 MAIN_REACH, PAIR_REACH = 1.0, 0.5
 
 
-@dataclass(frozen=True)
+@value_object
 class Positions:
     """Where rows lie on each axis: a lower vertex, the way to the next, and any way past the end.
 
@@ -98,7 +98,7 @@ def _locate(
             beyond[row] = 0.0
 
 
-@dataclass(frozen=True)
+@value_object
 class Surface:
     """An intercept and one orthogonal table for each retained term."""
 

@@ -2,14 +2,15 @@
 
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+
+from retrodoe.value_objects import value_object
 
 _NARROWEST_TEXT = 10.0  # a column of text wraps at no less
 _SYMBOLS = dict.fromkeys("iljI.,:;!'| ", 0.29) | dict.fromkeys("ftr()[]-/", 0.37)
 _SYMBOLS |= dict.fromkeys("mw%&@+<>=", 0.82) | dict.fromkeys("MW", 0.97)
 
 
-@dataclass(frozen=True)
+@value_object
 class Extent:
     least: float  # with its text wrapped
     natural: float  # on one line

@@ -19,6 +19,7 @@ from retrodoe.present.formats import confidence
 from retrodoe.present.shapley import ShapleyOptions
 from retrodoe.present.tables import Table, modelled, ranked, records, with_small_terms_summed
 from retrodoe.present.view import FitView, GroupsView
+from retrodoe.value_objects import value_object
 
 V = TypeVar("V", FitView, GroupsView)
 
@@ -43,14 +44,14 @@ class TableOptions:
         return f"with {confidence(self.level)} intervals"
 
 
-@dataclass(frozen=True)
+@value_object
 class Content:
     tables: list[Table]
     json: dict[str, Any] | None = None  # by default, each table's rows under its key
     text: str | None = None  # for the terminal; by default, each table under its title
 
 
-@dataclass(frozen=True)
+@value_object
 class Section(Generic[V]):
     name: str  # as in "The ... could not be computed"
     compute: Callable[[V, TableOptions], Content]

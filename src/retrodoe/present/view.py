@@ -18,6 +18,7 @@ from retrodoe.lattice.cells import Cells
 from retrodoe.lattice.overlap import Overlap
 from retrodoe.lattice.tables import Term
 from retrodoe.present.naming import Names
+from retrodoe.value_objects import value_object
 
 
 class ProjectionTables(Protocol):
@@ -169,7 +170,7 @@ class FitView:
         return self.fit.anova().iloc[: len(self.terms)][["share"]]
 
 
-@dataclass(frozen=True)
+@value_object
 class GroupsView:
     groups: GroupTables
     pooled: FitView

@@ -1,7 +1,6 @@
 """What an interaction's trend would be, were it added to a state of the model that lacks it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,11 +11,12 @@ from retrodoe.completion.averaged import prior
 from retrodoe.completion.averaged.features import Features, slices_of
 from retrodoe.completion.averaged.posterior import Posterior
 from retrodoe.completion.averaged.sampler import ABSENT, Conditional
+from retrodoe.value_objects import value_object
 
 _SIZES = np.exp(np.linspace(-2, 2, 9))  # as multiples of the typical size
 
 
-@dataclass(frozen=True)
+@value_object
 class TrendDraws:
     """Coefficients by draws."""
 

@@ -1,7 +1,5 @@
 """What an absorbed block does to the residuals, and to the draws of their error."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import sparse
 
@@ -14,6 +12,7 @@ from retrodoe.analysis.inference.multipliers import (
 from retrodoe.arrays import Floats
 from retrodoe.data.sample import Sample
 from retrodoe.fitting.absorption import Absorption
+from retrodoe.value_objects import value_object
 
 
 def inflation(sample: Sample, multipliers: Multipliers) -> Floats:
@@ -35,7 +34,7 @@ def category_signs(sample: Sample, design: IndependentRows, draws: slice) -> Flo
     return random_signs(sample.within.categories, design.seed, draws)
 
 
-@dataclass(frozen=True)
+@value_object
 class AbsorbedErrors:
     """The noise that the categories' effects take, and that so never reaches the cells."""
 

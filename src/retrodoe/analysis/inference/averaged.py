@@ -1,6 +1,6 @@
 """Intervals, bands and tests under the averaged model, read off one set of draws."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from retrodoe.analysis.inference.posterior_draws import CoefficientDraws, Surfac
 from retrodoe.analysis.inference.testing import FTests
 from retrodoe.arrays import Floats
 from retrodoe.fitting.pipeline import Estimate, Pipeline
+from retrodoe.value_objects import value_object
 
 _DRAWS_FOR_TABLES = 250  # of interactions, whose tables are large
 _UNDONE = 0.75  # of a category's shrinkage; the rest keeps the estimate well inside its limits
@@ -20,7 +21,7 @@ def angle(shares: Floats) -> Floats:
     return np.asarray(np.arcsin(np.sqrt(np.clip(shares, 0, 1))))
 
 
-@dataclass(frozen=True)
+@value_object
 class AveragedInference:
     pipeline: Pipeline
     seed: int

@@ -1,7 +1,7 @@
 """Draws of the sampling error in everything that the pipeline takes from the rows."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -26,6 +26,7 @@ from retrodoe.fitting.passes import Axes, Responses, place_rows
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.lattice.cells import Cells, cell_masses
 from retrodoe.threads import each, spans
+from retrodoe.value_objects import value_object
 
 T = TypeVar("T")
 
@@ -36,7 +37,7 @@ _PASS_ENTRIES = 16_000_000  # of the sums that one pass over the rows may make
 _PUSH_ENTRIES = 400_000
 
 
-@dataclass(frozen=True)
+@value_object
 class Batch:
     """Some draws. The mean over all draws of an outer product estimates its covariance."""
 
@@ -45,7 +46,7 @@ class Batch:
     extras: Floats
 
 
-@dataclass(frozen=True)
+@value_object
 class Target:
     """The response whose error is drawn: its cell sums, and its value in each row."""
 
@@ -62,7 +63,7 @@ class Target:
         return cls(pipeline.response, lambda sample: sample.response - origin)
 
 
-@dataclass(frozen=True)
+@value_object
 class _Scorer:
     """Each row's contribution to the cell sums, covariate products, level weights and extras.
 

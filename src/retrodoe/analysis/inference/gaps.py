@@ -1,7 +1,6 @@
 """What can get no interval: rare categories, and terms that a linear rule cannot see."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property, reduce
 
 import numpy as np
@@ -20,6 +19,7 @@ from retrodoe.lattice.decompose import decompose
 from retrodoe.lattice.surface import Surface
 from retrodoe.lattice.tables import Term
 from retrodoe.threads import spans
+from retrodoe.value_objects import value_object
 
 RARE = 3  # rows or clusters, which cannot give a category a variance of its own
 FEW = 15  # below which they, and not the whole sample, set the degrees of freedom
@@ -85,7 +85,7 @@ def count_categories(pipeline: Pipeline, rows: Rows, multipliers: Multipliers) -
     return np.asarray((total > 0).sum(axis=0) if is_clustered else total, float)
 
 
-@dataclass(frozen=True)
+@value_object
 class Gaps:
     pipeline: Pipeline
     counts: Floats  # from `count_categories`

@@ -1,7 +1,7 @@
 """The averaged model's intervals, bands and tests, pooled over imputations."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -15,9 +15,10 @@ from retrodoe.completion.averaged.rules import Pooled
 from retrodoe.errors import each_warning_once
 from retrodoe.fitting.imputed import ImputedPipeline, mean_estimate, most_have_signal
 from retrodoe.fitting.pipeline import Estimate, Pipeline
+from retrodoe.value_objects import value_object
 
 
-@dataclass(frozen=True)
+@value_object
 class ImputedAveraged(AveragedInference):
     """Its draws of the mean squares are those of all the imputations, one after another."""
 

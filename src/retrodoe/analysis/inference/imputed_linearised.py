@@ -5,7 +5,7 @@ that surface serve as further draws of its error.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,9 +21,10 @@ from retrodoe.errors import each_warning_once
 from retrodoe.fitting.imputed import ImputedPipeline
 from retrodoe.fitting.pipeline import Estimate
 from retrodoe.lattice.tables import term_masses
+from retrodoe.value_objects import value_object
 
 
-@dataclass(frozen=True)
+@value_object
 class ImputedLinearised(LinearisedInference):
     """The last draws in `squares` are between the imputations, one for each."""
 

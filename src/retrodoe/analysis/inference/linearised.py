@@ -1,7 +1,7 @@
 """Intervals, bands and tests for a fit that is linear in the response, from draws of its error."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -17,9 +17,10 @@ from retrodoe.arrays import Floats
 from retrodoe.fitting.pipeline import Estimate
 from retrodoe.lattice.surface import Surface
 from retrodoe.lattice.tables import terms_through
+from retrodoe.value_objects import value_object
 
 
-@dataclass(frozen=True)
+@value_object
 class LinearisedInference:
     squares: Squares
     gaps: Gaps

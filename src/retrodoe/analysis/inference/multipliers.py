@@ -5,7 +5,7 @@ variance of their total. It is exact for replicate weights and for a few hundred
 a Monte Carlo estimate from random signs otherwise.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,7 @@ from retrodoe.data.within import members
 from retrodoe.errors import RODError, listing
 from retrodoe.fitting.splits import mix
 from retrodoe.threads import spans
+from retrodoe.value_objects import value_object
 
 _EVERY = slice(None)
 _SPAN = 4_096  # units
@@ -38,7 +39,7 @@ def random_signs(units: Ints, seed: int, draws: slice) -> Floats:
     return np.asarray((2 * bits.view(np.int8) - 1).astype(float))
 
 
-@dataclass(frozen=True)
+@value_object
 class IndependentRows:
     count: int
     seed: int
@@ -55,7 +56,7 @@ class IndependentRows:
         return random_signs(sample.positions, self.seed, slice(*draws.indices(self.count)))
 
 
-@dataclass(frozen=True)
+@value_object
 class Replicates:
     scales: Floats
     df: float
@@ -106,7 +107,7 @@ class Replicates:
         return np.asarray(departures * np.sqrt(self.scales[draws] * self.count))
 
 
-@dataclass(frozen=True)
+@value_object
 class StratifiedUnits:
     """First-stage units drawn within strata. Nothing is kept for a unit, which may be a row."""
 

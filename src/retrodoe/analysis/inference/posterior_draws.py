@@ -1,7 +1,7 @@
 """Draws of the averaged model's surface, from which its intervals and bands all come."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from itertools import compress
 
@@ -16,11 +16,12 @@ from retrodoe.lattice.decompose import Completed, decompose
 from retrodoe.lattice.surface import Surface
 from retrodoe.lattice.tables import Term, term_masses
 from retrodoe.threads import spans
+from retrodoe.value_objects import value_object
 
 _TABLE_ENTRIES = 4_000_000  # in one batch of draws
 
 
-@dataclass(frozen=True)
+@value_object
 class CoefficientDraws:
     """In the response's units. Arrays have a column for each draw.
 

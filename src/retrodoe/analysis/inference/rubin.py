@@ -1,7 +1,6 @@
 """Rubin's rules: an estimate's variance is the mean of its imputations' own, plus that between."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -12,6 +11,7 @@ from retrodoe.analysis.effects import Linear
 from retrodoe.arrays import Floats
 from retrodoe.fitting.pipeline import Estimate
 from retrodoe.lattice.surface import Surface
+from retrodoe.value_objects import value_object
 
 _NOTHING = 1e-12  # of a variance: what rounding leaves between imputations that agree
 
@@ -33,7 +33,7 @@ def between_surfaces(estimates: Sequence[Estimate]) -> Surface:
     return Surface(first.axes, np.zeros(len(estimates)), tables)
 
 
-@dataclass(frozen=True)
+@value_object
 class Variance:
     within: Floats
     between: Floats  # with the factor 1 + 1/m

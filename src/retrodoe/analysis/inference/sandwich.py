@@ -6,7 +6,7 @@ covariance of the scores that is found here assumes neither.
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -23,6 +23,7 @@ from retrodoe.completion.averaged.posterior import Posterior
 from retrodoe.completion.averaged.sampler import Conditional
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.threads import each
+from retrodoe.value_objects import value_object
 
 _FITS, _FITS_FOR_MANY = 64, 8  # draws of the fitted values
 _MANY = 100_000  # independent rows, among which the fits differ for a rare category alone
@@ -33,7 +34,7 @@ _LARGE_MATRIX = 400
 _SPAN, _RUNS = 4_096, 8  # rows in a piece; runs of pieces, which the threads share
 
 
-@dataclass(frozen=True)
+@value_object
 class Sandwich:
     """Columns are the model's features, the tested, the rest's, and the constant and blocks."""
 
@@ -43,7 +44,7 @@ class Sandwich:
     level_errors: Floats  # in the weight of every level of every axis, by the same draws
 
 
-@dataclass(frozen=True)
+@value_object
 class _Pass:
     """It holds no rows, since it is sent to wherever they are."""
 

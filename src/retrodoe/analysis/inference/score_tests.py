@@ -5,7 +5,6 @@ fitted with their variances frozen, and their trends unshrunk.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
@@ -19,6 +18,7 @@ from retrodoe.completion.averaged.posterior import Posterior
 from retrodoe.completion.averaged.sampler import Conditional, Equations
 from retrodoe.lattice.surface import Surface
 from retrodoe.lattice.tables import Term, term_masses
+from retrodoe.value_objects import value_object
 
 _MAIN_SHAPES, _PRODUCT_LIMIT = 6, 2
 _INTERACTION_FEATURES = 2_000  # for all interactions together, but one at least for each
@@ -28,7 +28,7 @@ _NEGLIGIBLE = 1e-4  # a share
 _DETERMINED = 1e-7  # the part of a feature that the others leave, below which it is dropped
 
 
-@dataclass(frozen=True)
+@value_object
 class Tested:
     """A term's features, the trend first. Later ones weigh less, as they are less often needed."""
 
@@ -65,7 +65,7 @@ def tested_features(posterior: Posterior, terms: Sequence[Term]) -> list[Tested]
     return found
 
 
-@dataclass(frozen=True)
+@value_object
 class Rest:
     """The frozen model, as orthogonal components, so that a test can leave out one term."""
 

@@ -5,13 +5,13 @@ test has the right mean, variance and skewness at that value, so one constructio
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from retrodoe.analysis.inference.squares import Squares
 from retrodoe.arrays import Flags, Floats
+from retrodoe.value_objects import value_object
 
 _BISECTIONS = 30
 
@@ -31,7 +31,7 @@ def adjusted_shares(squares: Squares) -> Floats:
     return squares.corrected / squares.corrected.sum()
 
 
-@dataclass(frozen=True)
+@value_object
 class _Side:
     """A sum of terms, or all the others together."""
 

@@ -4,8 +4,6 @@ With error e in a term's table f, the mean square gains 2<f, e>, which has mean 
 which is a bias. The error in the marginals adds a third part.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import sparse
 
@@ -14,11 +12,12 @@ from retrodoe.arrays import Floats
 from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.surface import Surface
 from retrodoe.lattice.tables import Term, degrees_of_freedom, term_masses
+from retrodoe.value_objects import value_object
 
 _SKETCH = 256  # a larger table is hashed to this many numbers, which keeps its inner products
 
 
-@dataclass(frozen=True)
+@value_object
 class Squares:
     """Arrays have a row for each term, and where they have columns, one for each draw."""
 

@@ -1,7 +1,6 @@
 """A test for each term, and false-discovery control in stages."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from retrodoe.errors import RODError, warn
 from retrodoe.fitting.imputed import estimates_of, imputations_of
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.lattice.tables import degrees_of_freedom
+from retrodoe.value_objects import value_object
 
 
 def benjamini_hochberg(p: Floats) -> Floats:
@@ -24,7 +24,7 @@ def benjamini_hochberg(p: Floats) -> Floats:
     return q
 
 
-@dataclass(frozen=True)
+@value_object
 class FTests:
     """One for each term."""
 

@@ -1,7 +1,6 @@
 """The tables of intervals and tests, for one fit."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias
 
@@ -30,12 +29,13 @@ from retrodoe.errors import warn
 from retrodoe.fitting.pipeline import Estimate
 from retrodoe.fitting.procedure import Outcome
 from retrodoe.fitting.settings import Settings
+from retrodoe.value_objects import value_object
 
 DRAWS, DRAWS_FOR_LARGE = 400, 128
 _LARGE = 200_000
 
 
-@dataclass(frozen=True)
+@value_object
 class Sampled:
     """The rows behind a fit, and how they were drawn."""
 
@@ -44,7 +44,7 @@ class Sampled:
     units: Units | None
 
 
-@dataclass(frozen=True)
+@value_object
 class StoredErrors:
     """What a model file keeps of a linear fit's draws."""
 
@@ -53,7 +53,7 @@ class StoredErrors:
     category_counts: Floats
 
 
-@dataclass(frozen=True)
+@value_object
 class StoredImputations:
     each: "tuple[Stored, ...]"
 

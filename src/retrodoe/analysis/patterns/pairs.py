@@ -1,7 +1,6 @@
 """An interaction as simple effects: one predictor's effect at two values of the other."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import combinations, product
 
 import numpy as np
@@ -15,13 +14,14 @@ from retrodoe.arrays import Floats
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.lattice.overlap import Overlap
 from retrodoe.lattice.tables import Term
+from retrodoe.value_objects import value_object
 
 _TAIL = 0.2  # nearer the middle than for a main effect, since corners have few rows
 _COMMONEST = 6  # categories that are compared
 FEW_VALUES = 5
 
 
-@dataclass(frozen=True)
+@value_object
 class Moderation:
     """Two simple effects of the focal predictor that differ. The second is the larger in size."""
 
@@ -61,7 +61,7 @@ def profiles(pipeline: Pipeline, focal: int, moderator: int) -> Linear:
     return Linear(pair.frame, "effect", read, [(focal,), (moderator,), *pair.terms])
 
 
-@dataclass(frozen=True)
+@value_object
 class _Plan:
     """The two-by-two tables of a pair's values whose four corners the data have."""
 

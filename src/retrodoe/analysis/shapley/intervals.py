@@ -1,14 +1,13 @@
 """Intervals from estimates and their covariance, and from nothing else."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.special import stdtrit
 
 from retrodoe.arrays import Floats, Ints
+from retrodoe.value_objects import value_object
 
 
-@dataclass(frozen=True)
+@value_object
 class Estimates:
     shown: Floats  # what the table reports, which its interval must hold
     adjusted: Floats  # unbiased, and so at times negative

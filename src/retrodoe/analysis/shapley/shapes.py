@@ -1,6 +1,6 @@
 """The functions of one predictor that a regression may use, smoothest first."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from retrodoe.arrays import Floats, Ints
 from retrodoe.lattice.axis import mass_axis
 from retrodoe.lattice.contrasts import helmert, polynomials
 from retrodoe.lattice.marginal import Marginal
+from retrodoe.value_objects import value_object
 
 _LEVELS = 256  # of the rank, so that the roughest polynomial still looks smooth
 _DEGREE = 14
@@ -16,7 +17,7 @@ _SQUARED_WITHIN = 4.0  # standard deviations; a far outlier's square would fit t
 _NEW = 0.005  # a shape with less of its variance left after the earlier ones is their echo
 
 
-@dataclass(frozen=True)
+@value_object
 class Line:
     """A number, standardised."""
 
@@ -41,7 +42,7 @@ class Line:
         return ((values - self.centre) / self.scale)[None]
 
 
-@dataclass(frozen=True)
+@value_object
 class Contrasts:
     """A factor's contrasts, which all count as its line."""
 
@@ -61,7 +62,7 @@ class Contrasts:
         return self.table.take(codes.astype(int), axis=1)
 
 
-@dataclass(frozen=True)
+@value_object
 class Curves:
     """A number's line, its steps, its square, and polynomials in its rank, made orthonormal."""
 

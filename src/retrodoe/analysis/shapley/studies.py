@@ -1,7 +1,7 @@
 """The studies of a fit's imputations, as one. Data without imputations have a single study."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,9 +13,10 @@ from retrodoe.analysis.shapley.study import Study
 from retrodoe.arrays import Floats, Ints
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.survey import Survey
+from retrodoe.value_objects import value_object
 
 
-@dataclass(frozen=True)
+@value_object
 class Studies:
     each: tuple[Study, ...]
 

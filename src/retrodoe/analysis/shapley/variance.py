@@ -1,6 +1,6 @@
 """The sampling design's covariance of totals of scores, from summaries that merge by addition."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,10 @@ from retrodoe.arrays import Floats
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.sample import Sample
 from retrodoe.data.survey import Survey
+from retrodoe.value_objects import value_object
 
 
-@dataclass(frozen=True)
+@value_object
 class Design:
     multipliers: Multipliers
 

@@ -1,7 +1,6 @@
 """Features: functions of one axis, or products of one function of each of several."""
 
 from collections.abc import Iterator, Sequence, Sized
-from dataclasses import dataclass
 from itertools import accumulate, combinations, pairwise, starmap
 
 import numpy as np
@@ -9,9 +8,10 @@ import numpy as np
 from retrodoe.arrays import Flags, Floats, Ints
 from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.tables import Term
+from retrodoe.value_objects import value_object
 
 
-@dataclass(frozen=True)
+@value_object
 class Features:
     term: Term
     factors: tuple[Floats, ...]  # for each axis of the term, levels by features

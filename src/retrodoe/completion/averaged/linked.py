@@ -6,7 +6,7 @@ approximation holds where the fit ends up. docs/families.md derives the weights 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -21,6 +21,7 @@ from retrodoe.completion.averaged.shapes import Shapes
 from retrodoe.completion.rule import Lattice, NoEvents, Training
 from retrodoe.data.families import Family
 from retrodoe.data.sample import Sample
+from retrodoe.value_objects import value_object
 
 _MOST_ROUNDS = 8
 _OVERSHOT = 1.5  # a fit's deviance, over that of the surface about which it was made
@@ -33,13 +34,13 @@ _START_VARIANCES = np.array([0.1, 0.02, 0.005])  # of an axis's first curved sha
 _NEGLIGIBLE = 0.05  # a group is left out of the steps if its variance is below so many rows' worth
 
 
-@dataclass(frozen=True)
+@value_object
 class LinkFit:
     intercept: float  # beside the features, at the centre of the blocks
     dispersion: float  # Pearson's; NaN for a binary response
 
 
-@dataclass(frozen=True)
+@value_object
 class _Rows:
     """A partition with the response on its own scale, drawn slightly toward its mean."""
 
@@ -53,7 +54,7 @@ class _Rows:
         return np.asarray(features + rows.columns[:, :-1] @ coefficients[width:])
 
 
-@dataclass(frozen=True)
+@value_object
 class _Reader:
     """It holds no rows, since it is sent to wherever they are."""
 
@@ -68,7 +69,7 @@ class _Reader:
         return _Rows(rows, sample.exposures)
 
 
-@dataclass(frozen=True)
+@value_object
 class _Point:
     """A surface, with what its residuals say of the noise."""
 
@@ -83,7 +84,7 @@ class _Point:
     shortfall: float  # what the constant needs for the means to add up to the responses
 
 
-@dataclass(frozen=True)
+@value_object
 class Working(Binning):
     """Turns a partition into observations of the working response about a point."""
 

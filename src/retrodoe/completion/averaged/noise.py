@@ -1,6 +1,6 @@
 """How the noise's variance depends on the predictors, judged from residuals."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from retrodoe.completion.averaged.matrix import DesignMatrix
 from retrodoe.completion.averaged.observations import Observations
 from retrodoe.completion.averaged.prior import AxisShapes
 from retrodoe.data.within import Within
+from retrodoe.value_objects import value_object
 
 _SLOPE_SD = 0.3  # the prior's, for the log variance against a standardised shape
 _LOG_RANGE = 2.0  # no row's precision is further than this from the middle, on the log scale
@@ -20,7 +21,7 @@ _HALF_WEIGHTED = 5_000  # rows
 _STEPS, _DAMPING = 8, 0.7
 
 
-@dataclass(frozen=True)
+@value_object
 class Precision:
     """A weight for each cell: a power of its inverse noise variance, whose log is additive."""
 

@@ -1,7 +1,6 @@
 """Rows as the model sees them, and the sums that it takes from them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,11 +11,12 @@ from retrodoe.data.sample import Sample
 from retrodoe.data.within import Within, whole_spans
 from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.cells import Cells, assign_levels
+from retrodoe.value_objects import value_object
 
 _BATCH = 1_024  # rows
 
 
-@dataclass(frozen=True)
+@value_object
 class LinkScale:
     """Two variances that a working response's own spread does not give."""
 
@@ -24,7 +24,7 @@ class LinkScale:
     variance: float  # which the prior's sizes are multiples of
 
 
-@dataclass(frozen=True)
+@value_object
 class Observations:
     codes: Codes
     weights: Floats
@@ -87,7 +87,7 @@ class Observations:
         return products
 
 
-@dataclass(frozen=True)
+@value_object
 class Binning:
     """Turns a partition into observations. The blocks and the response are standardised."""
 
@@ -120,7 +120,7 @@ class Binning:
         return Observations(codes, sample.weights * self.weight_scale, columns, absorbed=absorbed)
 
 
-@dataclass(frozen=True)
+@value_object
 class Regression:
     """The features and the response, each regressed on the constant and the blocks."""
 

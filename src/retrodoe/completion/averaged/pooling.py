@@ -1,7 +1,5 @@
 """How much of each occupied cell's departure from the model is kept."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import special
 
@@ -10,12 +8,13 @@ from retrodoe.completion.averaged.posterior import Posterior
 from retrodoe.completion.averaged.prior import Kind
 from retrodoe.completion.rule import Lattice
 from retrodoe.lattice.cells import cell_masses
+from retrodoe.value_objects import value_object
 
 _LACK_OF_FIT_P = 0.01
 _LEAST_MASS = 0.01  # of the reference measure, times what is kept; less could change no share
 
 
-@dataclass(frozen=True)
+@value_object
 class Pooling:
     kept: Floats  # tau^2 / (tau^2 + the sampling variance of the cell's mean)
     errors: Floats  # the posterior standard deviation of what is kept

@@ -1,7 +1,7 @@
 """Fit the model to all the rows, and average over its states."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -30,6 +30,7 @@ from retrodoe.data.survey import Survey, replicate_scales
 from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.cells import Cells
 from retrodoe.lattice.tables import term_sums
+from retrodoe.value_objects import value_object
 
 PILOT_ROWS = 25_000
 # The chain's random numbers are fixed, so that the estimate is a function of the data alone.
@@ -40,7 +41,7 @@ _FEW_STATES = 8
 _SIGNAL_P, _SIGNAL_CHI_SQUARE = 0.03, 12.0
 
 
-@dataclass(frozen=True)
+@value_object
 class Posterior:
     """All is in units of the standardised response."""
 

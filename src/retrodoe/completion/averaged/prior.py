@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from enum import IntEnum
 from functools import reduce
 
@@ -13,6 +12,7 @@ from retrodoe.completion.averaged.features import Features
 from retrodoe.completion.averaged.sampler import Hierarchy
 from retrodoe.completion.averaged.shapes import Shapes
 from retrodoe.lattice.tables import Term
+from retrodoe.value_objects import value_object
 
 AxisShapes = Mapping[int, Shapes]  # of the axes that vary
 
@@ -49,7 +49,7 @@ TYPICAL = 11  # a place in the grid, from which a chain starts
 _SHIFTS = np.linspace(-6, 4, 21)  # of a kind's log size and log odds
 
 
-@dataclass(frozen=True)
+@value_object
 class Group:
     """Features that are present or absent together.
 
@@ -139,7 +139,7 @@ def interactions(term: Term, shapes: AxisShapes) -> list[Group]:
     return groups
 
 
-@dataclass(frozen=True)
+@value_object
 class Context:
     """What the prior takes from a pilot fit."""
 

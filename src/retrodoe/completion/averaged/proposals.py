@@ -1,7 +1,6 @@
 """One round of screening: the groups that a pilot fit's residuals speak for."""
 
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -14,6 +13,7 @@ from retrodoe.completion.averaged.prior import AxisShapes, Context, Group
 from retrodoe.completion.averaged.screening import Dictionary, Residuals
 from retrodoe.lattice.cells import Shape
 from retrodoe.lattice.tables import Term, term_sums
+from retrodoe.value_objects import value_object
 
 _LEAST_ODDS = 0.005  # times the root of a group's size, to be worth its columns
 _NEW_FEATURES = 300  # of interactions, in one round
@@ -22,7 +22,7 @@ _WORTH_ANOTHER_LOOK = 0.03  # the odds of a term's best group
 _MUCH_LESS_NOISE = 0.8  # once the noise falls by this factor, every term is screened again
 
 
-@dataclass(frozen=True)
+@value_object
 class PilotFit:
     rows: Observations
     residuals: Floats

@@ -1,7 +1,6 @@
 """The model with its variances frozen: a ridge regression, linear in the cell means."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
 
@@ -16,13 +15,14 @@ from retrodoe.completion.averaged.shapes import Shapes
 from retrodoe.completion.rule import Lattice
 from retrodoe.lattice.cells import Cells
 from retrodoe.lattice.tables import Tables, Term
+from retrodoe.value_objects import value_object
 
 # Prior variances of a term's straight part, as multiples of its sampling variance. They shrink
 # nothing that matters. Block estimates of released fits depend on every number in this file.
 _FLAT_MAIN, _FLAT_PAIR = 1e4, 1e3
 
 
-@dataclass(frozen=True)
+@value_object
 class Component:
     """Features with prior variances, as multiples of the noise variance of one row."""
 

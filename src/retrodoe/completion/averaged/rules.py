@@ -1,7 +1,7 @@
 """The "pooled" and "pairwise" rules: one model, trusted differently where there are rows."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -18,11 +18,12 @@ from retrodoe.completion.rule import BlockEstimate, Lattice, Rule, Training
 from retrodoe.fields import Arrays, Field, real
 from retrodoe.lattice.decompose import Completed
 from retrodoe.lattice.tables import Tables, Term, values_at
+from retrodoe.value_objects import value_object
 
 _NEGLIGIBLE = 0.05  # a frozen group is left out if its variance is below this many rows' worth
 
 
-@dataclass(frozen=True)
+@value_object
 class Average:
     """The posterior mean, in the response's units. It is all that a model file needs."""
 

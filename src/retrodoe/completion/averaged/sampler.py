@@ -6,13 +6,13 @@ together, which moves freely between correlated groups.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack
 
 from retrodoe.arrays import Floats, Ints
 from retrodoe.compiled import kernel
+from retrodoe.value_objects import value_object
 
 ABSENT = -1
 _SWEEPS = 2  # over the groups, for each joint draw
@@ -20,7 +20,7 @@ _BATCH, _SHORT_BATCH = 50, 15  # draws
 _CHEAP = 200  # features present, past which a batch is shortened to keep its cost
 
 
-@dataclass(frozen=True)
+@value_object
 class Equations:
     """Sums of products of the features and the response, with the blocks partialled out."""
 
@@ -32,7 +32,7 @@ class Equations:
     variance: float | None = None  # the prior's unit, where that is not the response's
 
 
-@dataclass(frozen=True)
+@value_object
 class Hierarchy:
     """The prior. Each kind has a typical size and a rate, which are drawn from grids."""
 
@@ -52,7 +52,7 @@ class Hierarchy:
         return np.repeat(np.where(states == ABSENT, np.inf, of_groups), self.sizes)
 
 
-@dataclass(frozen=True)
+@value_object
 class Chain:
     states: Ints  # draws by groups: a place in the grid of variances, or ABSENT
     mean: Floats  # of the coefficients

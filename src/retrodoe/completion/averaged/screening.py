@@ -5,7 +5,7 @@ odds times the family's mean Bayes factor over its own, which leaves the posteri
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,13 +14,14 @@ from retrodoe.completion.averaged.features import Features
 from retrodoe.completion.averaged.prior import SIZES, AxisShapes, Context, Group, Kind, unit_size
 from retrodoe.completion.averaged.shapes import Shapes
 from retrodoe.lattice.tables import Term
+from retrodoe.value_objects import value_object
 
 _COARSE = {"step": 8, "bump": 20}  # about so many shapes of a family are tried in every product
 _PROMISING = 10.0  # a squared t among those, from which the search is refined
 _SIZES = np.exp(np.arange(-6, 2.0))  # multiples of a kind's typical size
 
 
-@dataclass(frozen=True)
+@value_object
 class Residuals:
     """Tables of one term: the weighted residuals' sum, and its variance."""
 

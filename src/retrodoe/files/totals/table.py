@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from retrodoe.arrays import Flags, Floats, Ints
 from retrodoe.files import numerals, text
 from retrodoe.files.layout import Row
 from retrodoe.files.options import Codes
+from retrodoe.value_objects import value_object
 
 _NUMBER_COLUMNS, _LABEL_COLUMNS = 12, 6
 
@@ -35,7 +36,7 @@ _ANY_WORD = re.compile(
 )
 
 
-@dataclass(frozen=True)
+@value_object
 class Table:
     values: Floats  # rows by number columns
     codes: Ints  # rows by columns of labels: places in `texts`, where 0 is a blank
@@ -93,7 +94,7 @@ class Table:
         return self.texts[self.claims[row] or min(codes, key=self.uses.__getitem__, default=0)]
 
 
-@dataclass(frozen=True)
+@value_object
 class Reading:
     """Which columns are looked at."""
 
