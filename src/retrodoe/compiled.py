@@ -34,8 +34,15 @@ def _compiled(function: F, **options: bool) -> F:
     return cast(F, compiled)
 
 
+def leave_to_another_process() -> None:
+    """The cache and the notice, where that process is compiling the same kernels."""
+    _ForgivingCache.saves, _notice.said = False, True
+
+
 class _ForgivingCache(FunctionCache):
     """The cache only saves time, so a damaged entry or a full disk must not stop the work."""
+
+    saves = True
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -49,7 +56,8 @@ class _ForgivingCache(FunctionCache):
 
     def save_overload(self, sig: Any, data: Any) -> None:
         try:
-            super().save_overload(sig, data)
+            if self.saves:
+                super().save_overload(sig, data)
         except Exception:  # saving reads the index too
             # The index is written first, and may now point to an older version's code.
             with contextlib.suppress(OSError):

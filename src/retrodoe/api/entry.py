@@ -24,6 +24,7 @@ from retrodoe.data.sources import Source, locate
 from retrodoe.data.survey import Survey
 from retrodoe.errors import RODError, unknown, warn
 from retrodoe.fitting import procedure
+from retrodoe.fitting.cross_validation import start_early
 from retrodoe.fitting.excerpts import with_excerpt
 from retrodoe.fitting.fitter import Borrowed
 from retrodoe.fitting.settings import check_settings
@@ -223,6 +224,7 @@ def fit_source(request: Request, source: Source, *, reference: str | Fit, **opti
         prepared = with_excerpt(prepared)
     split = procedure.make_split(prepared, settings, borrowed=borrowed is not None)
     prepared = replace(prepared, rows=split.deal(prepared.rows, prepared.cluster_ranks))
+    validation = start_early(prepared, request.design, settings)
     outcome = procedure.run(prepared, request.design, settings, split, borrowed)
     notes = (*prepared.notes, *outcome.notes)
     separated = separation_warnings(outcome.pipeline, outcome.estimate, prepared.rows)
@@ -238,7 +240,7 @@ def fit_source(request: Request, source: Source, *, reference: str | Fit, **opti
         (*prepared.warnings, *separated, *design_warnings(prepared, settings, outcome)),
         __version__,
     )
-    return Fit(model, Attached(prepared, outcome.fitted))
+    return Fit(model, Attached(prepared, outcome.fitted, validation))
 
 
 @working

@@ -16,7 +16,6 @@ from retrodoe.analysis.inference.uncertainty import Uncertainty, subtract
 from retrodoe.api.entry import REQUEST_OPTIONS, fit, fit_source, refuse_misspelt
 from retrodoe.api.frozen import Frozen
 from retrodoe.api.result import Fit
-from retrodoe.api.shapley import of_groups
 from retrodoe.api.view import view_of_groups
 from retrodoe.api.working import working
 from retrodoe.data.prepare import open_data
@@ -248,6 +247,8 @@ class Groups(Frozen, Mapping[str, Fit]):
         0          0.02  0.09
         1          0.08  0.15
         """
+        from retrodoe.api.shapley import of_groups
+
         groups = {group: fit._shapley for group, fit in self.items()}
         return of_groups(groups, table, level, sets, linear)
 

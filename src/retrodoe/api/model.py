@@ -1,5 +1,6 @@
 """What a fit consists of: the part that a model file keeps, and the rows that it does not."""
 
+from collections.abc import Callable
 from functools import cached_property, partial
 
 from retrodoe.analysis.inference.experiments import BROKEN_DESIGN
@@ -38,6 +39,7 @@ class FittedModel:
 class Attached:
     prepared: Prepared  # its rows are dealt into parts
     fitted_parts: Subset
+    validation: Callable[[], HeldOut] | None = None  # where it was started before the fit
 
     @cached_property
     def fitted(self) -> Rows:

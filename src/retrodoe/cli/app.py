@@ -1,7 +1,6 @@
 """The commands, and how the program ends."""
 
 import errno
-import gc
 import os
 import sys
 import warnings
@@ -9,12 +8,10 @@ from typing import Annotated
 
 import typer
 
-from retrodoe.cli import columns, demo, fit, plan, predict
+from retrodoe.cli import columns, demo, fit, plan, predict, start_up
 from retrodoe.cli.output import complain, forget_warnings, show_warning
 from retrodoe.errors import RODError, RODWarning
 from retrodoe.version import __version__
-
-_OBJECTS_A_COLLECTION = 1_000_000  # more than the imports make
 
 app = typer.Typer(
     add_completion=False,
@@ -46,12 +43,9 @@ def _options(
 
 
 def program() -> None:
-    """`main` in a process of its own, where nothing that the libraries define is ever garbage."""
-    gc.set_threshold(_OBJECTS_A_COLLECTION)
-    try:
+    """`main` in a process of its own."""
+    with start_up.own_process():
         main()
-    finally:
-        gc.freeze()  # or Python would search them all at exit
 
 
 def main() -> None:

@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 import retrodoe as rod
 from retrodoe.cli import options as shared
+from retrodoe.cli import start_up
 from retrodoe.cli.cluster import on_cluster
 from retrodoe.cli.options import given, items
 from retrodoe.errors import RODError
@@ -111,6 +112,7 @@ def fit(
     threads: shared.Threads = None,
 ) -> None:
     """Fit a file, and print each term's share."""
+    start_up.before_fitting(may_fork=not scheduler)  # Dask's client has threads at work
     from retrodoe.cli.results import Outputs, deliver
     from retrodoe.present.sections import TableOptions
     from retrodoe.present.shapley import ShapleyOptions

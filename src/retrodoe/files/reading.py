@@ -18,7 +18,6 @@ from retrodoe.files.folders import parts_of
 from retrodoe.files.options import Options
 from retrodoe.files.r_data import read_r
 from retrodoe.files.replace import PathLike
-from retrodoe.files.sheets import read_workbook
 from retrodoe.files.source import InputFile, explained, locate
 from retrodoe.files.statistical import read_statistical
 from retrodoe.threads import ahead
@@ -138,6 +137,8 @@ def _format(source: InputFile, options: Options) -> str:
 
 def _read_other(source: InputFile, kind: str, options: Options) -> pd.DataFrame:
     if kind == "spreadsheet":
+        from retrodoe.files.sheets import read_workbook
+
         return read_workbook(source, options)
     if kind == "R":
         return read_r(source, options)

@@ -94,7 +94,7 @@ def _locate(
         elif value >= knots[last]:
             fraction[row], beyond[row] = 1.0, (value - knots[last]) / high_span
         else:
-            fraction[row] = (value - knots[at]) / (knots[min(at + 1, last)] - knots[at])
+            fraction[row] = (value - knots[at]) / (knots[at + (at < last)] - knots[at])
             beyond[row] = 0.0
 
 
@@ -157,6 +157,12 @@ class Surface:
 
 
 @kernel
+def _within(value: float, reach: float) -> float:
+    """Numba would compile min() and max() apart, on the first run."""
+    return reach if value > reach else -reach if value < -reach else value
+
+
+@kernel
 def _add_line(
     table: Floats,
     axis: int,
@@ -173,7 +179,7 @@ def _add_line(
             sums[row] += table[at] + fraction[axis, row] * (table[at + 1] - table[at])
             if past != 0:
                 rise = high_rise if past > 0 else low_rise
-                sums[row] += min(max(past, -MAIN_REACH), MAIN_REACH) * rise
+                sums[row] += _within(past, MAIN_REACH) * rise
 
 
 @kernel
@@ -193,20 +199,20 @@ def _add_triangle(
         i, j = np.uint64(lower[first, row]), np.uint64(lower[second, row])
         a, b, one = fraction[first, row], fraction[second, row], np.uint64(1)
         corner = table[i + np.uint64(a >= b), j + np.uint64(a < b)]
-        value = table[i, j] + max(a, b) * (corner - table[i, j])
-        value += min(a, b) * (table[i + one, j + one] - corner)
+        value = table[i, j] + (a if a >= b else b) * (corner - table[i, j])
+        value += (b if a >= b else a) * (table[i + one, j + one] - corner)
         past = beyond[first, row]
         if past != 0:
             start, end = (anchors[0, 1], -1) if past > 0 else (0, anchors[0, 0])
             rise = (1 - b) * (table[end, j] - table[start, j])
             rise += b * (table[end, j + one] - table[start, j + one])
-            value += min(max(past, -PAIR_REACH), PAIR_REACH) * rise
+            value += _within(past, PAIR_REACH) * rise
         past = beyond[second, row]
         if past != 0:
             start, end = (anchors[1, 1], -1) if past > 0 else (0, anchors[1, 0])
             rise = (1 - a) * (table[i, end] - table[i, start])
             rise += a * (table[i + one, end] - table[i + one, start])
-            value += min(max(past, -PAIR_REACH), PAIR_REACH) * rise
+            value += _within(past, PAIR_REACH) * rise
         sums[row] += value
 
 

@@ -77,16 +77,16 @@ def _rows(overview: Overview) -> dict[str, list[int]]:
 
 def _summary(overview: Overview, options: TableOptions) -> Summary:
     view, fit = overview.view, overview.view.fit
-    facts = [("Rows", rows_line(view)), *_scores(view)]
     tables = []
-    if overview.is_flat:
-        facts.append(("Shares", "none, since the surface is flat"))
-    else:
+    if not overview.is_flat:
         notes = (_MEANING,) * (len(view.axes) > 1 and not view.is_experiment)
         rows = _rows(overview)
         numbers = _NUMBERS_WIDE + len("  adjusted") * (not view.settings.has_one_share)
         room = max(WIDTH - numbers - max(map(len, rows)), _NARROWEST_WORDS)
         tables.append(Table("overview", "Shares", overview.table(rows, room), notes=notes))
+    facts = [("Rows", rows_line(view)), *_scores(view)]  # late, as other cores may be on them
+    if overview.is_flat:
+        facts.append(("Shares", "none, since the surface is flat"))
     # The lattice is the point of the paper's procedure, and an experiment's table is expected.
     is_paper = not view.settings.policy.refits_on_test_rows
     if options.details or view.is_experiment or is_paper:

@@ -118,6 +118,8 @@ class Attributes(State):
         if model.n * model.settings.test_size >= _ENOUGH_TEST_ROWS:
             tested, rows = self._tested.tested, model.outcome.split.only(TEST)
             return HeldOut() if tested is None else HeldOut.of(prepared, [(rows, [tested])])
+        if self._attached.validation is not None:
+            return self._attached.validation()
         return cross_validate(prepared, model.request.design, model.settings, model.outcome)
 
     @property

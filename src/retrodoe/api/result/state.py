@@ -1,7 +1,7 @@
 """What every part of a Fit shares: the model, the rows, and what is cached from them."""
 
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from retrodoe.analysis.inference import experiments
 from retrodoe.analysis.inference.imputed import ImputedUncertainty
@@ -10,11 +10,13 @@ from retrodoe.analysis.prediction import Predictor
 from retrodoe.api.attach import attach
 from retrodoe.api.frozen import Frozen
 from retrodoe.api.model import Attached, FittedModel
-from retrodoe.api.shapley import Shapley
 from retrodoe.api.working import working
 from retrodoe.errors import RODError
 from retrodoe.fitting.imputed import ImputedPipeline
 from retrodoe.fitting.procedure import Outcome, with_test
+
+if TYPE_CHECKING:
+    from retrodoe.api.shapley import Shapley
 
 
 class State(Frozen):
@@ -57,7 +59,9 @@ class State(Frozen):
         return Sampled(attached.fitted, self._model.request.design, attached.prepared.units)
 
     @cached_property
-    def _shapley(self) -> Shapley:
+    def _shapley(self) -> "Shapley":
+        from retrodoe.api.shapley import Shapley
+
         model = self._model
         return Shapley(self._rows(None).prepared, model.request.design, model.settings.seed)
 

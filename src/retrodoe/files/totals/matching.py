@@ -62,6 +62,12 @@ class Matcher:
         rounded = (self.steps < np.abs(mean) / 100) | (marked[:, None] & (self.steps < 1))
         slack = rounded * self.steps / np.sqrt(count)
 
+        spreads = [sd, sd * np.sqrt(1 - 1 / count), sd / np.sqrt(count), variance]
+        near = self._is_close(rows, np.array([mean, *spreads]), slack).any(axis=0)
+        near |= self._is_close(rows, mean * count, slack * count)
+        if (2 * near.sum(axis=1) < self.filled[rows].sum(axis=1)).all():  # as in most tables
+            return np.full(len(rows), NEVER)
+
         # Where one part is most of the sum, a row like that part comes close in every column.
         rest = np.abs(size - np.sqrt(count * mean**2 + variance * (count - 1)))
         as_sum = self._close(rows, mean * count, slack * count, 3 * rest)
@@ -80,12 +86,7 @@ class Matcher:
         of_sums = self._over_columns(rows, mixed, "sum", np.where(marked, 1 / 2, 1 / 3))
         of_sums[np.nan_to_num(as_sum).max(axis=1) == 0] = NEVER
         found = [self._over_columns(rows, as_mean, "mean", marked / 3)]
-        for name, spread in [
-            ("sd", sd),
-            ("sd", sd * np.sqrt(1 - 1 / count)),
-            ("se", sd / np.sqrt(count)),
-            ("variance", variance),
-        ]:
+        for name, spread in zip(["sd", "sd", "se", "variance"], spreads, strict=True):
             close = self._close(rows, spread, slack / 2, _BELL * np.maximum(sd, size))
             found.append(self._over_columns(rows, np.where(size == 0, 0 * close, close), name, 0))
         # An ordinary row can be average, or have been filled in with the means.
@@ -109,14 +110,17 @@ class Matcher:
         alike = self._is_one_of(np.full(len(rows), start), np.full(len(rows), stop), rows)
         return np.where(alike, NEVER, np.max(found, axis=0))
 
-    def _close(self, rows: Ints, statistic: Floats, slack: object, scale: object) -> Floats:
-        """The surprise of each cell, or NaN where it is not the statistic to its last digit."""
+    def _is_close(self, rows: Ints, statistic: Floats, slack: object) -> Flags:
+        """Whether each cell is the statistic to its last digit."""
         values, units = self.values[rows], self.units[rows]
-        gap = np.abs(values - statistic)
         rounding = np.minimum(units, np.maximum(self.steps, 1)) / 2 + 1e-9 * np.abs(values)
-        chance = np.fmax(np.maximum(units, 2 * gap) / np.asarray(scale), self.ties[rows])
-        surprise = np.clip(-np.log(chance), 0, _MOST)
-        return np.where(gap <= rounding + np.asarray(slack), surprise, np.nan)
+        return np.asarray(np.abs(values - statistic) <= rounding + np.asarray(slack))
+
+    def _close(self, rows: Ints, statistic: Floats, slack: object, scale: object) -> Floats:
+        """The surprise of each cell, or NaN where it is not the statistic."""
+        width = np.maximum(self.units[rows], 2 * np.abs(self.values[rows] - statistic))
+        surprise = np.clip(-np.log(np.fmax(width / np.asarray(scale), self.ties[rows])), 0, _MOST)
+        return np.where(self._is_close(rows, statistic, slack), surprise, np.nan)
 
     def _over_columns(self, rows: Ints, cells: Floats, name: str, spare: object) -> Floats:
         """`spare` is the share of a row's numbers that need not match."""
