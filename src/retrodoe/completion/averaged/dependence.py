@@ -10,6 +10,7 @@ from retrodoe.completion.averaged.prior import AxisShapes
 from retrodoe.lattice.cells import Shape, number_cells
 
 _MANY_REPEATS = 0.7  # specimens for each row
+_MOST_MATCHES = 1  # other rows that a row would match by chance, past which none are sought
 _BY_CHANCE = 0.03  # the part of the repeats that independent predictors would give
 _ALIKE, _STANDARD_ERRORS = 0.2, 3.5  # a correlation of residuals, and its distance from 0
 _SORTED = 0.05  # the part of the steps from row to row that go against the rest
@@ -27,17 +28,17 @@ def with_repeats_as_clusters(rows: Observations, shapes: AxisShapes, shape: Shap
     for free in shapes:
         others = [at for at in shapes if at != free]
         matches = len(rows) * np.prod([shapes[at].masses @ shapes[at].masses for at in others])
-        if matches < 1:
+        if matches < _MOST_MATCHES:
             clusters, count = number_cells(rows.codes[others], tuple(shape[at] for at in others))
             if count < fewest and matches < _BY_CHANCE * (len(rows) / count - 1):
                 found, fewest = replace(rows, clusters=clusters, repeats=True), count
     return found
 
 
-def seem_dependent(rows: Observations, residuals: Floats, of_main_effects: Floats) -> bool:
+def seem_dependent(rows: Observations, residuals: Floats, plain: Floats) -> bool:
     """Whether residuals are alike in a specimen's rows, or in rows that follow each other.
 
-    Interactions can learn a panel's units by heart, so the residuals `of_main_effects` count too;
+    Interactions can learn a panel's units by heart, so the residuals of a `plain` fit count too;
     but not in a sorted grid, where a real interaction would make neighbours alike.
     """
     if rows.replicates is not None or (rows.clusters is not None and not rows.repeats):
@@ -51,7 +52,7 @@ def seem_dependent(rows: Observations, residuals: Floats, of_main_effects: Float
     if rows.link is not None or _is_sorted(rows.columns[:, -1]):
         return False
     is_grid = any(np.ptp(codes) and _is_sorted(codes) for codes in rows.codes)
-    return _follow((residuals if is_grid else of_main_effects) * roots)
+    return _follow((residuals if is_grid else plain) * roots)
 
 
 def _is_sorted(values: Floats) -> bool:

@@ -217,7 +217,7 @@ def _fit(
     sampler.run(sampler.batch // 4)
     chain = sampler.run(sampler.batch) if quick else _converged(sampler, parts, lattice.axes)
     context = search.fit.context
-    is_alike = seem_dependent(rows, search.fit.residuals, search.additive_residuals)
+    is_alike = seem_dependent(rows, search.fit.residuals, search.unscreened_residuals)
     return Posterior(
         shapes, binning, search.precision, context, parts, regression, prior, chain, is_alike
     )

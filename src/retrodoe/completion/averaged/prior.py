@@ -10,7 +10,7 @@ import numpy as np
 from retrodoe.arrays import Floats
 from retrodoe.completion.averaged.features import Features
 from retrodoe.completion.averaged.sampler import Hierarchy
-from retrodoe.completion.averaged.shapes import Shapes
+from retrodoe.completion.averaged.shapes import SMOOTH_FUNCTIONS, Shapes
 from retrodoe.lattice.tables import Term
 from retrodoe.value_objects import value_object
 
@@ -86,7 +86,7 @@ def trend(at: int, shapes: AxisShapes) -> Group:
 
 
 def curve_orders(rows: float) -> float:
-    return float(1.8 * rows ** (1 / 3))
+    return min(float(1.8 * rows ** (1 / 3)), SMOOTH_FUNCTIONS)
 
 
 def curves(at: int, shapes: AxisShapes, rows: float) -> list[Group]:

@@ -21,6 +21,7 @@ from retrodoe.completion.averaged.sampler import ABSENT, Chain, Hierarchy, Sampl
 from retrodoe.lattice.cells import Shape
 
 _ROUNDS = 5
+_LEAST_GAIN = 4.0  # a chi-square, short of which a round has only swapped a group for its rival
 _UNSCREENED = 200  # features
 _QUICK_EFFORT = 1 / 3  # of the chains' length, where only predictions are wanted
 _LOCAL = (Kind.LOCAL, Kind.LOCAL_PRODUCT)
@@ -38,10 +39,12 @@ class Search:
         """`thinning` is the number of fitted rows for each of the pilot's."""
         self._shapes, self._pilot, self._thinning, self._random = shapes, pilot, thinning, random
         self._effort = _QUICK_EFFORT if quick else 1.0
+        # Fitting the simplest products first, and ending once nothing is gained, saves a round.
+        self._is_brief = quick or thinning > 1
         self._size = float(pilot.weights.sum())
         self._candidates: list[Group] = []  # that are screened, but for local shapes
         self.groups: list[Group] = []
-        self.additive_residuals = np.zeros(len(pilot))  # before any interaction is fitted
+        self.unscreened_residuals = np.zeros(len(pilot))  # before any screened group is fitted
         self.states = np.zeros(0, np.int64)
         self.precision, self._drawn_residuals = Precision({}), np.zeros(len(pilot))
         context = Context(1.0, 1.0, dict.fromkeys(shapes, 1.0))
@@ -52,27 +55,30 @@ class Search:
         self._refit(0.5)
         rows = self._size * self._thinning
         self._add(group for at in self._shapes for group in prior.curves(at, self._shapes, rows))
-        self._refit(1.5)
-        self.additive_residuals = self.fit.residuals
-        self._reweigh()
-        proposals = Proposals(self._shapes, shape, order)
+        proposals, lasting = Proposals(self._shapes, shape, order), len(self.groups)
         self._candidates = [g for groups in proposals.interactions.values() for g in groups]
         # A rival of a group that is present leaves no trace in the residuals. So where there is
         # room, the simplest products are all taken unscreened.
         simplest = [group for group in self._candidates if group.name in ("trend", "bent")]
-        if self._thinning == 1 and sum(len(group.features) for group in simplest) <= _UNSCREENED:
-            self._add(simplest)
-        lasting = len(self.groups)
+        simplest *= sum(len(group.features) for group in simplest) <= _UNSCREENED
+        early, late = (simplest, []) if self._is_brief else ([], simplest)
+        self._add(early)
+        self._refit(1.5)
+        self.unscreened_residuals = self.fit.residuals
+        self._reweigh()
+        self._add(late)
+        lasting += len(simplest) * (self._thinning == 1)
         for _ in range(_ROUNDS):
-            known = len(self.groups)
+            known, noise = len(self.groups), self.fit.context.noise
             self._add(proposals.next_round(self.fit, {group.key for group in self.groups}))
-            presence = self._refit(1.5).presence
+            chain = self._refit(1.5)
+            presence, gain = chain.presence, (noise / chain.noise - 1) * self._size
             self._reweigh()
             # What did not hold its place is proposed again if the new residuals speak for it.
             kept = (presence > 0) | (np.arange(len(presence)) < lasting)
             self.groups = [group for group, keep in zip(self.groups, kept, strict=True) if keep]
             self.states = self.states[kept]
-            if presence[known:].max(initial=0) < 0.5:
+            if presence[known:].max(initial=0) < 0.5 or (self._is_brief and gain < _LEAST_GAIN):
                 break
 
     def hierarchy(self, design: DesignMatrix) -> Hierarchy:
