@@ -205,3 +205,15 @@ def test_the_notes_name_lone_rows_clusters_and_a_forgotten_c(fit):
 def test_what_cannot_be_absorbed_is_refused_with_the_reason(formula, options, message):
     with pytest.raises(rod.RODError, match=message):
         rod.fit(formula, DATA, **options)
+
+
+def test_a_block_with_columns_is_scored_within_too_if_clusters_hold_its_categories(tmp_path):
+    frame = panel(120)
+    fit = rod.fit(FORMULA, frame, design=rod.Survey(clusters="id"))
+    within = frame[["y", "mean"]] - frame.groupby("id")[["y", "mean"]].transform("mean")
+    true_r2 = 1 - ((within["y"] - within["mean"]) ** 2).sum() / (within["y"] ** 2).sum()
+    assert fit.r2 == pytest.approx(true_r2, abs=0.03)
+    assert "R-squared within C(id): " in str(rod.load(fit.save(tmp_path / "m.rod")))
+    across = rod.Survey(clusters="batch")
+    frame["batch"] = np.arange(len(frame)) % 30
+    assert "R-squared within" not in str(rod.fit(FORMULA, frame, design=across))

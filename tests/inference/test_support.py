@@ -60,3 +60,10 @@ def test_a_predictor_that_is_the_sum_of_others_is_pointed_out():
     frame = pd.DataFrame(random.normal(size=(2_000, 4)), columns=list("abcy")).eval("d = a + b + c")
     fit = rod.fit("I(y + d) ~ a + b + c + d", frame, levels=8, test_size=0)
     assert any("almost a sum" in warning for warning in fit.warnings)
+
+
+@pytest.mark.parametrize(("apart", "warned"), [(0.05, True), (1, False)])
+def test_near_copies_are_pointed_out_in_a_sample_too_small_to_show_gaps(apart, warned):
+    frame = pd.DataFrame(np.random.default_rng(1).normal(size=(40, 4)), columns=list("abcy"))
+    fit = rod.fit("I(y + 2 * a) ~ a + b + c", frame.eval(f"b = a + {apart} * b"))
+    assert any("a and b are almost the same" in warning for warning in fit.warnings) == warned

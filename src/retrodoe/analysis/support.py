@@ -149,11 +149,14 @@ def extrapolation_warnings(outcome: Outcome) -> list[str]:
         "pair."
     ] * bool(heavy)
     bound = _determined(outcome.overlap)
-    if (
-        len(bound) > 2
-        and _stake(outcome, bound) >= _MATERIAL
-        and not set(combinations(bound, 2)) <= set(heavy)
-    ):
+    is_new = not set(combinations(bound, 2)) <= set(heavy) and _stake(outcome, bound) >= _MATERIAL
+    if is_new and len(bound) == 2:  # in a sample too small for their gaps to show
+        found.append(
+            f"The predictors {names[bound[0]]} and {names[bound[1]]} are almost the same, so the "
+            "data say little about how their shares divide, and the two understate what they "
+            "explain together. Keep one."
+        )
+    elif is_new:
         found.append(
             f"Each of {listing(names[at] for at in bound)} is almost a sum of the other "
             "predictors, so the data say little about how their shares divide. Leave one out."
@@ -172,7 +175,7 @@ def _determined(overlap: Overlap) -> tuple[int, ...]:
             sides.append(centred / (np.sqrt(margin @ centred**2) or np.inf))
         correlations[i, j] = correlations[j, i] = sides[0] @ joint @ sides[1]
     ordered = np.flatnonzero([axis.ordered or axis.size == 2 for axis in overlap.axes])
-    if len(ordered) < 3:
+    if len(ordered) < 2:
         return ()
     values, vectors = np.linalg.eigh(correlations[np.ix_(ordered, ordered)])
     return tuple(ordered[np.abs(vectors[:, 0]) > 0.2].tolist()) if values[0] < _DEGENERATE else ()

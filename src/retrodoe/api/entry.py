@@ -27,6 +27,7 @@ from retrodoe.fitting import procedure
 from retrodoe.fitting.cross_validation import start_early
 from retrodoe.fitting.excerpts import with_excerpt
 from retrodoe.fitting.fitter import Borrowed
+from retrodoe.fitting.nested import notes_on_nested
 from retrodoe.fitting.settings import check_settings
 from retrodoe.version import __version__
 
@@ -226,7 +227,7 @@ def fit_source(request: Request, source: Source, *, reference: str | Fit, **opti
     prepared = replace(prepared, rows=split.deal(prepared.rows, prepared.cluster_ranks))
     validation = start_early(prepared, request.design, settings)
     outcome = procedure.run(prepared, request.design, settings, split, borrowed)
-    notes = (*prepared.notes, *outcome.notes)
+    notes = (*prepared.notes, *outcome.notes, *notes_on_nested(prepared))
     separated = separation_warnings(outcome.pipeline, outcome.estimate, prepared.rows)
     for message in separated:
         warn(message)

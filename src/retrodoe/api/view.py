@@ -45,6 +45,7 @@ def view_of(fit: "Fit") -> FitView:
         has_intervals=attached is not None or model.inference is not None,
         some_rows=partial(_some_rows, attached, pipeline.cells.fitted_rows) if attached else None,
         calibration=partial(_calibration, fit),
+        nested_block=lambda: fit._held_out.within,
     )
 
 

@@ -12,6 +12,7 @@ from retrodoe.data.survey import Survey
 from retrodoe.errors import RODError
 from retrodoe.fitting.excerpts import only_excerpt
 from retrodoe.fitting.fitter import Borrowed, Fitter
+from retrodoe.fitting.nested import as_if_absorbed, nested_block
 from retrodoe.fitting.pipeline import Estimate
 from retrodoe.fitting.procedure import Outcome, split_of
 from retrodoe.fitting.risks import Risks, held_out_risks
@@ -29,15 +30,17 @@ _FORKED_BELOW = 30_000  # rows; from there on the threads are busy, and a copy w
 class HeldOut:
     r2: float = np.nan
     risks: Risks | None = None  # of a binomial response
+    within: int | None = None  # a nested block, about whose categories' means the rows are scored
 
     @classmethod
     def of(
         cls, prepared: Prepared, folds: Sequence[tuple[Subset, Sequence[Estimate]]]
     ) -> "HeldOut":
         rows, family = prepared.rows, prepared.schema.family
-        scores = score(rows, folds, family)
+        within = None if family.has_link else nested_block(prepared)
+        scores = score(rows if within is None else as_if_absorbed(prepared, within), folds, family)
         risks = held_out_risks(rows, family, folds) if family.name == "binomial" else None
-        return cls(float(scores.as_r2(scores.errors)[0]), risks)
+        return cls(float(scores.as_r2(scores.errors)[0]), risks, within)
 
 
 def cross_validate(

@@ -124,9 +124,11 @@ def _scores(view: FitView) -> list[tuple[str, str]]:
     found = [("Scale", view.names.surface)] if view.scale_name else []
     if not np.isnan(view.dispersion):
         found = [("Scale", f"{view.names.surface}; dispersion {view.dispersion:.2f}")]
+    if block := view.scored_within:
+        name += f" within {block.label}"
     if view.is_cross_validated:
         auc = "" if np.isnan(view.auc) else f"; AUC {view.auc:.3f}"
         found.append((f"Cross-validated {name}", f"{fit.r2:z.3f}{auc}"))
     elif not np.isnan(fit.test_r2):
-        found.append((f"{name.capitalize()} on held-out rows", f"{fit.test_r2:z.3f}"))
+        found.append((f"{name[0].upper()}{name[1:]} on held-out rows", f"{fit.test_r2:z.3f}"))
     return found

@@ -11,7 +11,7 @@ import pandas as pd
 from retrodoe.analysis.patterns import Patterns
 from retrodoe.arrays import Floats
 from retrodoe.data.request import Request
-from retrodoe.data.schema import Schema
+from retrodoe.data.schema import Schema, Variable
 from retrodoe.fitting.settings import Settings
 from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.cells import Cells
@@ -127,6 +127,7 @@ class FitView:
     some_rows: Callable[[int], Floats] | None
     # By tenth of the held-out risk: `predicted`, `observed` and `rows`; None unless binomial.
     calibration: Callable[[], pd.DataFrame | None]
+    nested_block: Callable[[], int | None]  # within whose categories `r2` is scored
 
     @property
     def family(self) -> str:
@@ -161,6 +162,12 @@ class FitView:
     def is_cross_validated(self) -> bool:
         """Whether `r2` is shown. The paper's procedure is known by the R² of its test rows."""
         return self.settings.policy.refits_on_test_rows and not math.isnan(self.fit.r2)
+
+    @property
+    def scored_within(self) -> Variable | None:
+        """The block about whose categories' means the shown score is taken."""
+        block = self.nested_block() if self.is_cross_validated else None
+        return self.schema.absorbed if block is None else self.schema.blocks[block]
 
     @property
     def order(self) -> int:

@@ -44,6 +44,7 @@ def save(model: FittedModel, path: PathLike, *, inputs: Iterable[PathLike] = ())
         "schema": write_schema(model.outcome.pipeline.schema, arrays),
         "outcome": write_outcome(model.outcome, arrays),
         "r2": held_out and real(held_out.r2),
+        "r2_within": held_out and held_out.within,
         "risks": risks and {"auc": real(risks.auc), "groups": arrays.add(risks.groups)},
         "inference": model.inference and write_inference(model.inference, arrays),
     }
@@ -80,5 +81,6 @@ def _model(root: Field, version: int) -> FittedModel:
         lambda entry: read_inference(entry, outcome.pipeline, settings.seed)
     )
     risks = root["risks"].optional(lambda r: Risks(r["auc"].real(), r["groups"].array(None, 3)))
-    held_out = root["r2"].optional(lambda r2: HeldOut(r2.real(), risks))
+    within = root["r2_within"].optional(lambda block: block.whole(0, len(schema.blocks) - 1))
+    held_out = root["r2"].optional(lambda r2: HeldOut(r2.real(), risks, within))
     return replace(model, held_out=held_out, inference=inference)

@@ -81,8 +81,8 @@ def _prediction(view: FitView) -> list[str]:
     where = "Under cross-validation"
     if not view.is_cross_validated:
         where = f"On {counted(fit.n - view.cells.fitted_rows, 'further observation')}"
-    if view.schema.absorbed:
-        where += f" and within {view.names.variable(view.schema.absorbed)}"
+    if block := view.scored_within:
+        where += f" and within {view.names.variable(block)}"
     if score <= 0:
         return [f"{where}, the model predicted no better than a constant."]
     if view.scale_name is None:

@@ -1,0 +1,62 @@
+"""A block whose categories each lie in one cluster, as the states of a panel do.
+
+Holding out a cluster hides its categories' effects, so a score across them would say little.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from retrodoe.arrays import Ints
+from retrodoe.data.prepare import Prepared
+from retrodoe.data.sample import Rows, Sample
+from retrodoe.fitting.blocks import block_slices
+
+
+def _categories(columns: slice, sample: Sample) -> Ints:
+    coded = sample.block_values[:, columns]  # the last category is -1 in every column
+    return np.where(coded[:, 0] < 0, coded.shape[1], coded.argmax(axis=1))
+
+
+def _is_nested(columns: slice, sample: Sample) -> bool:
+    assert sample.unit is not None
+    pairs = np.unique([_categories(columns, sample), sample.unit], axis=1)
+    return len(np.unique(pairs[0])) == pairs.shape[1]
+
+
+def nested_block(prepared: Prepared) -> int | None:
+    """Its place among the blocks; the finest, if there are several."""
+    blocks, rows = prepared.schema.blocks, prepared.rows.excerpt.imputations[0]
+    if prepared.cluster_ranks is None or prepared.schema.absorbed or not rows.in_memory:
+        return None
+    nested = [
+        at
+        for at, columns in enumerate(block_slices(blocks))
+        if blocks[at].is_category and blocks[at].width
+        if rows.total(partial(_is_nested, columns))
+    ]
+    return max(nested, key=lambda at: blocks[at].width, default=None)
+
+
+def notes_on_nested(prepared: Prepared) -> list[str]:
+    if not prepared.schema.family.has_link or (block := nested_block(prepared)) is None:
+        return []
+    return [
+        f"Each category of the block '{prepared.schema.blocks[block].label}' lies in one cluster. "
+        "Clusters are held out whole, so the deviance explained is that for categories whose "
+        "effects are unknown, and can be far below 0."
+    ]
+
+
+def as_if_absorbed(prepared: Prepared, block: int) -> Rows:
+    """The rows in memory, for scoring within that block's categories."""
+    columns = block_slices(prepared.schema.blocks)[block]
+
+    def sorted_by_it(sample: Sample, _: int) -> Sample:
+        categories = _categories(columns, sample)
+        order = np.argsort(categories, kind="stable")
+        copy, parts = replace(sample, absorbed=categories).narrowed(order).copied(), sample.part
+        return replace(copy, dealt=lambda: parts[order])
+
+    return prepared.rows.excerpt.map(sorted_by_it)
