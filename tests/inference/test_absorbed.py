@@ -34,7 +34,7 @@ DATA = panel()
 
 
 def with_dummies(frame, columns=("a", "b", "z"), weights=1.0, **options):
-    design = frame[list(columns)].join(pd.get_dummies(frame["id"], dtype=float))
+    design = pd.concat([*map(frame.get, columns), pd.get_dummies(frame["id"], dtype=float)], axis=1)
     return sm.WLS(frame["y"], design, weights).fit(**options)
 
 
