@@ -27,6 +27,7 @@ POPULATIONS = {
     "Ecdat/VietNamI": ("pharvis", "lnhhexp age educ illness"),
     "ggplot2/diamonds": ("log(price)", "carat depth table"),
     "nycflights13/weather": ("humid", "temp pressure hour"),
+    "stevedata/gss_wages": ("realrinc", "age prestg10 year childs"),
 }
 SIZES = (200, 1_000)
 _JOB = 10  # samples

@@ -74,7 +74,9 @@ class _Pass:
             return np.asarray(np.einsum("rd,rd->r", residuals, residuals) / residuals.shape[1])
 
         own = np.concatenate(each(lambda pair: mean_squares(*pair), placed))
-        modelled = self.noise / precision if rows.variances is None else rows.variances
+        modelled = rows.variances
+        if modelled is None:
+            modelled = self.noise * self.precision.variances(rows.codes)
         reliance: Floats | float = self.reliance
         for at, factors in self.by_category.items():
             reliance = np.minimum(reliance, self.reliance * factors.take(rows.codes[at]))

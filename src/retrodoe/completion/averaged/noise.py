@@ -18,6 +18,8 @@ _LOG_VARIANCE_RANGE = 4.0
 _LARGEST_SQUARE = 20.0  # an outlier counts as a residual of this many times the variance
 _CHANCE_F = 2.0  # an F statistic up to this is put down to chance
 _HALF_WEIGHTED = 5_000  # rows
+_MULTIPLICATIVE = (0.25, 0.75)  # the range of `_growth` over which the weights fade out
+_FARTHEST = 6.0  # residual, in standard deviations, that counts toward a skewness
 _STEPS, _DAMPING = 8, 0.7
 
 
@@ -28,6 +30,7 @@ class Precision:
     log_variances: dict[int, Floats]  # by axis, then level
     power: float = 1.0
     factor: float = 1.0
+    unit: float = 1.0  # a factor on the variances
 
     def __call__(self, codes: Codes) -> Floats:
         if not self.log_variances:
@@ -36,8 +39,9 @@ class Precision:
         return self.factor * np.exp(-np.clip(logs, -_LOG_RANGE, _LOG_RANGE))
 
     def variances(self, codes: Codes) -> Floats:
-        """Up to a factor."""
-        return np.exp(np.clip(self._logs(codes), -_LOG_VARIANCE_RANGE, _LOG_VARIANCE_RANGE))
+        """As multiples of the fit's noise, which is the mean of the weights times them."""
+        logs = np.clip(self._logs(codes), -_LOG_VARIANCE_RANGE, _LOG_VARIANCE_RANGE)
+        return np.asarray(self.unit * np.exp(logs))
 
     def _logs(self, codes: Codes) -> Floats:
         logs = np.zeros(codes.shape[1])
@@ -58,6 +62,7 @@ def fit_precision(
         Features((at,), (side.smooth[:, :2] if side.ordered else side.trend,))
         for at, side in shapes.items()
     ]
+    fitted = rows.demeaned(rows.columns[:, -1]) - residuals
     if rows.absorbed is not None:  # a row keeps only part of its noise, and a lone one none
         free = np.maximum(1 - Within(rows.absorbed, rows.weights).leverages, 1e-12)
         rows, residuals = replace(rows, weights=rows.weights * free), residuals / np.sqrt(free)
@@ -80,5 +85,25 @@ def fit_precision(
         return Precision({})
     tables = tables_of(parts, slopes * (1 - _CHANCE_F / f_statistic))
     logs = {at: table - shares @ table[rows.codes[at]] for (at,), table in tables.items()}
-    precision = Precision(logs, 1 / (1 + size / _HALF_WEIGHTED))
-    return replace(precision, factor=1 / (shares @ precision(rows.codes)))
+    variances = Precision(logs).variances(rows.codes)
+    fade = np.interp(_growth(shares, fitted, residuals, variances), _MULTIPLICATIVE, (1, 0))
+    precision = Precision(logs, float(fade) / (1 + size / _HALF_WEIGHTED))
+    weights = shares * precision(rows.codes)
+    return replace(precision, factor=1 / weights.sum(), unit=weights.sum() / (weights @ variances))
+
+
+def _growth(shares: Floats, fitted: Floats, residuals: Floats, variances: Floats) -> float:
+    """How far the noise looks like a factor on the mean, as that of incomes, counts and prices is.
+
+    Their effects are largest where the noise is, and a stretch that happens to lack a large value
+    looks both low and precise. So weights would mislead. One sign is noise that is skewed the way
+    in which it grows. The other is a variance that follows the fitted values over a wide range.
+    """
+
+    def standard(values: Floats) -> Floats:
+        centred = values - shares @ values
+        return np.asarray(centred / (np.sqrt(shares @ centred**2) or 1))
+
+    noise = np.clip(standard(residuals / np.sqrt(variances)), -_FARTHEST, _FARTHEST)
+    logs, by_fit = np.log(variances), shares * standard(fitted)
+    return float(max(shares @ noise**3 * (by_fit @ standard(logs)), (by_fit @ logs) ** 2 / 2))
