@@ -63,7 +63,7 @@ CASES = {
     "do not look independent": (partial(panel, shared=0.5), partial(panel, shared=0)),
     "lean on extrapolation": (linear(3, rho=0.9), linear(3, rho=0.3)),
     "almost a sum": (linear(3, "idw", leftover=0.1), linear(3, "idw", leftover=1)),
-    "almost the same": (linear(2, n=40, rho=0.995), linear(2, n=40, rho=0.7)),
+    "almost the same": (partial(sample, n=40, rho=0.995), partial(sample, n=40, rho=0.7)),
     "of the lattice was filled": (linear(6, rho=0.8), linear(6)),
     "far too small": (linear(10, n=100), linear(4, n=100)),
     "comes from how": (partial(corner, slope=2), partial(corner, slope=0)),
