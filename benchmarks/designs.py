@@ -3,7 +3,6 @@
 The California schools need R with its survey package, whose `apipop` is their whole population.
 """
 
-import argparse
 import functools
 import io
 import subprocess
@@ -18,7 +17,7 @@ import statsmodels.formula.api as smf
 from scipy.linalg import hadamard
 
 import retrodoe as rod
-from benchmarks.harness import run_jobs, show
+from benchmarks.harness import run_jobs, sampling_parser, show
 from retrodoe.analysis.effects import _slope_weights
 from retrodoe.api.view import view_of
 
@@ -255,10 +254,8 @@ def summarise(jobs):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=500)
+    parser = sampling_parser(__doc__)
     parser.add_argument("--only", nargs="+", help="designs with one of these words in their names")
-    parser.add_argument("--workers", type=int)
     options = parser.parse_args()
     cases = [(design, "default") for design in DESIGNS] + [(design, "paper") for design in SAMPLES]
     jobs = [

@@ -57,12 +57,18 @@ def run_jobs(work, jobs, name, workers=None, *, peer=False):
     return pd.DataFrame([job | done[json.dumps(job)] for job in jobs]).drop(columns="job")
 
 
+def sampling_parser(description, samples=500):
+    """The options of every command that repeats its work on many samples."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--samples", type=int, default=samples)
+    parser.add_argument("--workers", type=int)
+    return parser
+
+
 def scenario_means(measure, scenarios, name, description, batch=25):
     """A command that runs `measure(scenario, seed)` on many samples, and averages its results."""
-    parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--samples", type=int, default=500)
+    parser = sampling_parser(description)
     parser.add_argument("--only", type=int, nargs="+", help="scenarios, by position from 0")
-    parser.add_argument("--workers", type=int)
     options = parser.parse_args()
     jobs = [
         {"scenario": vars(scenarios[at]), "first": first, "count": batch}

@@ -3,7 +3,6 @@
 The truth is the default fit to the whole of it, or for a coefficient, least squares on the whole.
 """
 
-import argparse
 import functools
 import warnings
 import zlib
@@ -13,7 +12,7 @@ import pandas as pd
 import statsmodels.formula.api as smf
 
 import retrodoe as rod
-from benchmarks.harness import run_jobs, show
+from benchmarks.harness import run_jobs, sampling_parser, show
 from retrodoe.analysis.effects import _slope_weights
 from retrodoe.api.view import view_of
 
@@ -79,10 +78,7 @@ def measure(name, n, first):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=50)
-    parser.add_argument("--workers", type=int)
-    options = parser.parse_args()
+    options = sampling_parser(__doc__, 50).parse_args()
     jobs = [
         {"name": name, "n": n, "first": first}
         for name in POPULATIONS

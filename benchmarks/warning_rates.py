@@ -1,6 +1,5 @@
 """How often each warning that rests on a statistic fires, with its cause and without."""
 
-import argparse
 import warnings
 import zlib
 from functools import partial
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import retrodoe as rod
-from benchmarks.harness import run_jobs, show
+from benchmarks.harness import run_jobs, sampling_parser, show
 
 _JOB = 25  # samples
 
@@ -86,10 +85,7 @@ def measure(case, cause, first):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=500)
-    parser.add_argument("--workers", type=int)
-    options = parser.parse_args()
+    options = sampling_parser(__doc__).parse_args()
     jobs = [
         {"case": case, "cause": cause, "first": first}
         for first in range(0, options.samples, _JOB)

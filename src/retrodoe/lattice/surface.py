@@ -157,7 +157,7 @@ class Surface:
 
 
 @kernel
-def _within(value: float, reach: float) -> float:
+def _clipped(value: float, reach: float) -> float:
     """Numba would compile min() and max() apart, on the first run."""
     return reach if value > reach else -reach if value < -reach else value
 
@@ -179,7 +179,7 @@ def _add_line(
             sums[row] += table[at] + fraction[axis, row] * (table[at + 1] - table[at])
             if past != 0:
                 rise = high_rise if past > 0 else low_rise
-                sums[row] += _within(past, MAIN_REACH) * rise
+                sums[row] += _clipped(past, MAIN_REACH) * rise
 
 
 @kernel
@@ -206,13 +206,13 @@ def _add_triangle(
             start, end = (anchors[0, 1], -1) if past > 0 else (0, anchors[0, 0])
             rise = (1 - b) * (table[end, j] - table[start, j])
             rise += b * (table[end, j + one] - table[start, j + one])
-            value += _within(past, PAIR_REACH) * rise
+            value += _clipped(past, PAIR_REACH) * rise
         past = beyond[second, row]
         if past != 0:
             start, end = (anchors[1, 1], -1) if past > 0 else (0, anchors[1, 0])
             rise = (1 - a) * (table[i, end] - table[i, start])
             rise += a * (table[i + one, end] - table[i + one, start])
-            value += _within(past, PAIR_REACH) * rise
+            value += _clipped(past, PAIR_REACH) * rise
         sums[row] += value
 
 

@@ -60,14 +60,17 @@ class Search:
         # A rival of a group that is present leaves no trace in the residuals. So where there is
         # room, the simplest products are all taken unscreened.
         simplest = [group for group in self._candidates if group.name in ("trend", "bent")]
-        simplest *= sum(len(group.features) for group in simplest) <= _UNSCREENED
-        early, late = (simplest, []) if self._is_brief else ([], simplest)
-        self._add(early)
+        if sum(len(group.features) for group in simplest) > _UNSCREENED:
+            simplest = []
+        if self._thinning == 1:  # else each must hold its place, as it costs a column in every row
+            lasting += len(simplest)
+        if self._is_brief:
+            self._add(simplest)
         self._refit(1.5)
         self.unscreened_residuals = self.fit.residuals
         self._reweigh()
-        self._add(late)
-        lasting += len(simplest) * (self._thinning == 1)
+        if not self._is_brief:
+            self._add(simplest)
         for _ in range(_ROUNDS):
             known, noise = len(self.groups), self.fit.context.noise
             self._add(proposals.next_round(self.fit, {group.key for group in self.groups}))
