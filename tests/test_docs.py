@@ -8,8 +8,7 @@ from pathlib import Path
 
 import matplotlib
 import pytest
-import typer
-from typer.testing import CliRunner
+from click.testing import CliRunner
 
 import retrodoe as rod
 from docs.refresh import PAGES, refreshed
@@ -87,5 +86,5 @@ def test_the_reference_has_every_public_name_and_flag():
     public = [name for owner in (rod.Fit, rod.Projection) for name in dir(owner)] + dir(rod)
     names = [name for name in [*options, *public] if not name.startswith("_")]
     assert [name for name in names if not re.search(rf"`(rod\.)?{name}\b", text)] == []
-    flags = [f for p in typer.main.get_command(app).commands["fit"].params for f in p.opts]
+    flags = [f for p in app.commands["fit"].params for f in p.opts]
     assert [flag for flag in flags if flag.startswith("--") and f"`{flag}" not in text] == []

@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 from scipy import linalg
-from typer.testing import CliRunner
 
 import retrodoe as rod
 from retrodoe.cli.app import app

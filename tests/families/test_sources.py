@@ -7,9 +7,9 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 from families.made_up import RESPONSES, rows
 from sklearn.utils.estimator_checks import parametrize_with_checks
-from typer.testing import CliRunner
 
 import retrodoe as rod
 from retrodoe.cli.app import app

@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 from imputations.imputed_sample import imputed_sample, tables_of
-from typer.testing import CliRunner
 
 import retrodoe as rod
 from retrodoe.cli.app import app

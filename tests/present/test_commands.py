@@ -4,7 +4,7 @@ import tempfile
 import openpyxl
 import pandas as pd
 import pytest
-from typer.testing import CliRunner
+from click.testing import CliRunner
 
 import retrodoe as rod
 from retrodoe.cli.app import app

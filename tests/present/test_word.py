@@ -8,8 +8,8 @@ import docx
 import numpy as np
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 from docx.oxml.ns import qn
-from typer.testing import CliRunner
 
 import retrodoe as rod
 from retrodoe.cli.app import app

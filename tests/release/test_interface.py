@@ -6,7 +6,6 @@ import json
 from pathlib import Path
 
 import pytest
-import typer
 from inputs.common import table
 
 import retrodoe as rod
@@ -32,7 +31,7 @@ def arguments(function):
 def flags(command):
     def default(p):
         takes = "switch" if getattr(p, "is_flag", False) else "many" if p.multiple else "one"
-        return "required" if p.required else f"{takes}, {p.default!r}"
+        return "required" if p.required else f"{takes}, {p.to_info_dict()['default']!r}"
 
     return {
         "positional": [p.name for p in command.params if p.param_type_name == "argument"],
@@ -64,9 +63,8 @@ def interface():
     found |= {"Survey": arguments(rod.Survey), "RODRegressor": arguments(rod.RODRegressor)}
     for name in ("fit", "predict"):
         found[f"RODRegressor.{name}"] = arguments(getattr(rod.RODRegressor, name))
-    command = typer.main.get_command(app)
-    found["rod"] = flags(command)
-    return found | {f"rod {name}": flags(own) for name, own in command.commands.items()}
+    found["rod"] = flags(app)
+    return found | {f"rod {name}": flags(own) for name, own in app.commands.items()}
 
 
 @pytest.fixture(scope="module")

@@ -5,9 +5,9 @@ import json
 
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 from matplotlib.figure import Figure
 from shapley.refits import fit_to, normal
-from typer.testing import CliRunner
 
 import retrodoe as rod
 from retrodoe.cli.app import app

@@ -4,41 +4,35 @@ import errno
 import os
 import sys
 import warnings
-from typing import Annotated
 
-import typer
+import click
 
 from retrodoe.cli import columns, demo, fit, plan, predict, start_up
 from retrodoe.cli.output import complain, forget_warnings, show_warning
 from retrodoe.errors import RODError, RODWarning
 from retrodoe.version import __version__
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
+_INTERRUPTED = 130
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:
+            ctx.exit(_INTERRUPTED)  # Click's own status is that of any failure
+
+
+@click.group(
+    cls=_Commands,
+    commands=[demo.demo, fit.fit, predict.predict, columns.columns, plan.plan],
+    context_settings={"show_default": True},
 )
-app.command("demo")(demo.demo)
-app.command("fit")(fit.fit)
-app.command("predict")(predict.predict)
-app.command("columns")(columns.columns)
-app.command("plan")(plan.plan)
-
-
-def _print_version(asked: bool) -> None:
-    if asked:
-        print(f"retrodoe {__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
+@click.version_option(__version__, message="retrodoe %(version)s", help="Show the version.")
+def app() -> None:
     """Retrospective Orthogonal Design: which correlated predictor explains how much."""
 
 
@@ -64,7 +58,7 @@ def main() -> None:
         complain(f"Error: {error}")
         sys.exit(2)
     except KeyboardInterrupt:
-        sys.exit(130)
+        sys.exit(_INTERRUPTED)
     except MemoryError:
         complain("Error: There is too little memory. Try --stream, or fewer levels.")
         sys.exit(1)

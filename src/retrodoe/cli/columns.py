@@ -1,20 +1,21 @@
 """rod columns."""
 
+from collections.abc import Sequence
 from typing import Any
+
+from click import argument, command
 
 from retrodoe.cli import options as shared
 from retrodoe.cli.output import complain, print_json
 from retrodoe.errors import counted, warn
 
 
-@shared.reads_a_file
-def columns(
-    file: shared.File,
-    json: shared.Json = False,
-    missing: shared.Missing = None,
-    *,
-    reading: dict[str, Any],
-) -> None:
+@command(short_help="List a file's columns.", epilog=shared.FILE_HELP)
+@argument("file")
+@shared.json
+@shared.missing
+@shared.reading
+def columns(file: str, json: bool, missing: Sequence[str], reading: dict[str, Any]) -> None:
     """List a file's columns, spelt as a formula needs them, with their types and counts."""
     from retrodoe import files
     from retrodoe.data.codes import code_warnings

@@ -3,9 +3,9 @@
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-from typer import Option
+from click import command, option
 
 import retrodoe as rod
 
@@ -16,11 +16,9 @@ FORMULA = "log(wage) ~ education + experience + parttime + region"
 MINCER = "education + experience + experience^2"
 
 
-def demo(
-    report: Annotated[
-        Path | None, Option(help="Write the report here. Default: in a temporary folder.")
-    ] = None,
-) -> None:
+@command(short_help="Analyse an example, and write its report.")
+@option("--report", type=Path, help="Write the report here. Default: in a temporary folder.")
+def demo(report: Path | None) -> None:
     """Analyse the wages of 28,155 men in the March 1988 Current Population Survey."""
     from retrodoe.cli import results
     from retrodoe.cli.output import show_warning

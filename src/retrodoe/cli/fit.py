@@ -2,9 +2,10 @@
 
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Annotated, Any
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
 
-from typer import Argument, Option
+from click import argument, command, option
 
 import retrodoe as rod
 from retrodoe.cli import options as shared
@@ -13,179 +14,172 @@ from retrodoe.cli.cluster import on_cluster
 from retrodoe.cli.options import given, items
 from retrodoe.errors import RODError
 
-
-def _text(help: str) -> Any:
-    return Option(help=help, show_default=False)
-
-
-def _flag(name: str, help: str) -> Any:
-    return Option(name, help=help)
+if TYPE_CHECKING:
+    from retrodoe.data.survey import Survey
+    from retrodoe.present.sections import TableOptions
 
 
-@shared.reads_a_file
-def fit(
-    file: shared.File,
-    formula: Annotated[str, Argument(help='For example "log(wage) ~ educ + exper | region".')],
-    weights: Annotated[str | None, _text("The column of weights.")] = None,
-    family: Annotated[
-        str, Option(help="gaussian, binomial (yes or no) or poisson (counts).")
-    ] = "gaussian",
-    exposure: Annotated[str | None, _text("The column of times at risk, or of trials.")] = None,
-    method: Annotated[str, Option(help="adaptive or paper.")] = "adaptive",
-    levels: Annotated[str, Option(help="auto, 8, candidates 4,6,8, or a=4,b=8.")] = "auto",
-    completion: Annotated[
-        str, Option(help="auto, pooled, pairwise, main, idw or along:NAME; several, with commas.")
-    ] = "auto",
-    order: Annotated[int, Option(help="The highest order of interaction.")] = 2,
-    reference: Annotated[str, Option(help="marginal, uniform, or a model file.")] = "marginal",
-    test_size: Annotated[float, Option(help="The fraction of rows held out.")] = 0.2,
-    validation_size: Annotated[
-        float | None, _text("The fraction of the rest on which candidates are scored.")
-    ] = None,
-    seed: Annotated[int, Option(help="For the test rows and other random choices.")] = 0,
-    by: Annotated[str | None, _text("Fit each group of this column on one lattice.")] = None,
-    details: Annotated[
-        bool, _flag("--details", "Add the lattice and its analysis of variance.")
-    ] = False,
-    split: Annotated[
-        bool, _flag("--split", "Part main effects into linear and nonlinear.")
-    ] = False,
-    intervals: Annotated[bool, _flag("--intervals", "Add intervals on the shares.")] = False,
-    level: Annotated[float, Option(help="The confidence level.")] = 0.95,
-    importance: Annotated[bool, _flag("--importance", "Add the shares by predictor.")] = False,
-    tests: Annotated[bool, _flag("--tests", "Add a test of each term.")] = False,
-    support: Annotated[bool, _flag("--support", "Add what rests on filled cells.")] = False,
-    compare: Annotated[bool, _flag("--compare", "Add the comparison with regression.")] = False,
-    shapley: Annotated[bool, _flag("--shapley", "Add shares of the observed R².")] = False,
-    dominance: Annotated[
-        bool, _flag("--dominance", "Add those shares, their differences and dominance tables.")
-    ] = False,
-    linear: Annotated[bool, _flag("--linear", "Make those shares linear: LMG.")] = False,
-    sets: Annotated[
-        list[str] | None, _text("Predictors that count as one: NAME=A,B. Repeatable.")
-    ] = None,
-    basis: Annotated[list[str] | None, _text('Project on a basis, "x + x^2". Repeatable.')] = None,
-    points: Annotated[str, Option(help="Where to project: rows or centroids.")] = "rows",
-    json: shared.Json = False,
-    report: Annotated[Path | None, _text("Write a report: .html, or .docx for Word.")] = None,
-    save: Annotated[Path | None, _text("Write the model file here.")] = None,
-    export: Annotated[
-        Path | None, _text("Write the tables: .docx, .tex, .md, .csv or .xlsx.")
-    ] = None,
-    strata: Annotated[str | None, _text("The survey's column of strata.")] = None,
-    clusters: Annotated[str | None, _text("The survey's column of clusters.")] = None,
-    fpc: Annotated[
-        str | None, _text("Its column of population sizes, or sampled fractions.")
-    ] = None,
-    replicate_weights: Annotated[str | None, _text('Columns with commas, or "repwt*".')] = None,
-    replicate_method: Annotated[str | None, _text("jackknife, brr, sdr or bootstrap.")] = None,
-    fay: Annotated[float | None, _text("Fay's factor, for brr.")] = None,
-    replicate_scale: Annotated[
-        str | None, _text("One multiplier, or one each with commas.")
-    ] = None,
-    lonely: Annotated[
-        str | None, _text("For a stratum of one cluster: certainty, adjust or merge.")
-    ] = None,
-    where: Annotated[str | None, _text("A row filter: \"age >= 25 and sex == 'male'\".")] = None,
-    missing: shared.Missing = None,
-    labels: Annotated[
-        list[str] | None, _text('A display name: "educ=Years of schooling". Repeatable.')
-    ] = None,
-    categories: Annotated[
-        list[str] | None, _text("A column's categories in order: COLUMN=A,B,C. Repeatable.")
-    ] = None,
-    imputations: Annotated[
-        str | None, _text("The column that numbers the imputations, such as .imp or _mi_m.")
-    ] = None,
-    imputed: Annotated[
-        list[str] | None, _text("A file with another imputation of FILE. Repeatable.")
-    ] = None,
-    plausible: Annotated[
-        list[str] | None, _text('Plausible values: "NAME=PV*MATH" or NAME=A,B,C. Repeatable.')
-    ] = None,
-    *,
-    reading: dict[str, Any],
-    stream: Annotated[
-        bool | None, Option("--stream/--no-stream", help="Read in passes. Default: by size.")
-    ] = None,
-    scheduler: Annotated[str | None, _text("The address of a Dask cluster to fit on.")] = None,
-    threads: shared.Threads = None,
-) -> None:
-    """Fit a file, and print each term's share."""
+@command(epilog=shared.FILE_HELP)
+@argument("file")
+@argument("formula")
+@option("--weights", help="The column of weights.")
+@option("--family", default="gaussian", help="gaussian, binomial (yes or no) or poisson (counts).")
+@option("--exposure", help="The column of times at risk, or of trials.")
+@option("--method", default="adaptive", help="adaptive or paper.")
+@option("--levels", default="auto", help="auto, 8, candidates 4,6,8, or a=4,b=8.")
+@option(
+    "--completion",
+    default="auto",
+    help="auto, pooled, pairwise, main, idw or along:NAME; several, with commas.",
+)
+@option("--order", default=2, help="The highest order of interaction.")
+@option("--reference", default="marginal", help="marginal, uniform, or a model file.")
+@option("--test-size", default=0.2, help="The fraction of rows held out.")
+@option(
+    "--validation-size", type=float, help="The fraction of the rest on which candidates are scored."
+)
+@option("--seed", default=0, help="For the test rows and other random choices.")
+@option("--by", help="Fit each group of this column on one lattice.")
+@option("--details", is_flag=True, help="Add the lattice and its analysis of variance.")
+@option("--split", is_flag=True, help="Part main effects into linear and nonlinear.")
+@option("--intervals", is_flag=True, help="Add intervals on the shares.")
+@option("--level", default=0.95, help="The confidence level.")
+@option("--importance", is_flag=True, help="Add the shares by predictor.")
+@option("--tests", is_flag=True, help="Add a test of each term.")
+@option("--support", is_flag=True, help="Add what rests on filled cells.")
+@option("--compare", is_flag=True, help="Add the comparison with regression.")
+@option("--shapley", is_flag=True, help="Add shares of the observed R².")
+@option(
+    "--dominance", is_flag=True, help="Add those shares, their differences and dominance tables."
+)
+@option("--linear", is_flag=True, help="Make those shares linear: LMG.")
+@option("--sets", multiple=True, help="Predictors that count as one: NAME=A,B. Repeatable.")
+@option("--basis", multiple=True, help='Project on a basis, "x + x^2". Repeatable.')
+@option("--points", default="rows", help="Where to project: rows or centroids.")
+@shared.json
+@option("--report", type=Path, help="Write a report: .html, or .docx for Word.")
+@option("--save", type=Path, help="Write the model file here.")
+@option("--export", type=Path, help="Write the tables: .docx, .tex, .md, .csv or .xlsx.")
+@option("--strata", help="The survey's column of strata.")
+@option("--clusters", help="The survey's column of clusters.")
+@option("--fpc", help="Its column of population sizes, or sampled fractions.")
+@option("--replicate-weights", help='Columns with commas, or "repwt*".')
+@option("--replicate-method", help="jackknife, brr, sdr or bootstrap.")
+@option("--fay", type=float, help="Fay's factor, for brr.")
+@option("--replicate-scale", help="One multiplier, or one each with commas.")
+@option("--lonely", help="For a stratum of one cluster: certainty, adjust or merge.")
+@option("--where", help="A row filter: \"age >= 25 and sex == 'male'\".")
+@shared.missing
+@option("--labels", multiple=True, help='A display name: "educ=Years of schooling". Repeatable.')
+@option(
+    "--categories", multiple=True, help="A column's categories in order: COLUMN=A,B,C. Repeatable."
+)
+@option("--imputations", help="The column that numbers the imputations, such as .imp or _mi_m.")
+@option("--imputed", multiple=True, help="A file with another imputation of FILE. Repeatable.")
+@option(
+    "--plausible", multiple=True, help='Plausible values: "NAME=PV*MATH" or NAME=A,B,C. Repeatable.'
+)
+@shared.reading
+@option("--stream/--no-stream", default=None, help="Read in passes. Default: by size.")
+@option("--scheduler", help="The address of a Dask cluster to fit on.")
+@shared.threads
+def fit(file: str, formula: str, reading: dict[str, Any], **typed: Any) -> None:
+    """Fit a file, and print each term's share.
+
+    FORMULA is, for example, "log(wage) ~ educ + exper | region".
+    """
+    flags = SimpleNamespace(**typed)
+    scheduler, imputed, reference = flags.scheduler, flags.imputed, flags.reference
     start_up.before_fitting(may_fork=not scheduler)  # Dask's client has threads at work
     from retrodoe.cli.results import Outputs, deliver
-    from retrodoe.present.sections import TableOptions
-    from retrodoe.present.shapley import ShapleyOptions
 
-    rod.set_threads(threads)
+    rod.set_threads(flags.threads)
     is_model = reference not in ("marginal", "uniform") and Path(reference).is_file()
-    outputs = Outputs(
-        report, save, export, inputs=(file, *(imputed or ()), *[reference] * is_model)
-    )
-    flags = {
-        "intervals": intervals,
-        "tests": tests,
-        "support": support,
-        "compare": compare,
-        "importance": importance or sets,
-        "shapley": shapley or dominance or linear,
-        "dominance": dominance,
-        "basis": basis,
-    }
-    named_sets = shared.by_column("--sets", sets, "NAME=A,B")
-    shown = TableOptions(
-        details=details or split,
-        split=split,
-        level=level,
-        with_limits=intervals,
-        bases=tuple(basis or ()),
-        points=points,
-        sets=named_sets,
-        shapley=ShapleyOptions(named_sets, linear),
-    )
-    outputs.check(grouped=by is not None)
-    design = given(
-        strata=strata,
-        clusters=clusters,
-        replicate_weights=items(replicate_weights)
-        if replicate_weights and "," in replicate_weights
-        else replicate_weights,
-        replicate_method=replicate_method,
-        fay=fay,
-        scale=replicate_scale and items(replicate_scale),
-        lonely=lonely,
-        fpc=fpc,
-    )
-    if scheduler and stream is not None:
+    inputs = (file, *imputed, *[reference] * is_model)
+    outputs = Outputs(flags.report, flags.save, flags.export, inputs)
+    shown = _table_options(flags)
+    outputs.check(grouped=flags.by is not None)
+    if scheduler and flags.stream is not None:
         raise RODError("--scheduler and --stream are two ways to read a large file. Choose one.")
     if scheduler and imputed:
         raise RODError("A cluster reads one file. Stack the imputations, and give --imputations.")
-    options = given(
-        family=family,
-        exposure=exposure,
-        method=method,
-        levels=shared.level_counts(levels),
-        completion=completion if completion == "auto" else items(completion),
-        order=order,
-        weights=weights,
-        design=rod.Survey(**design) if design else None,
+    options = _fit_options(flags) | given(
         reference=rod.load(reference) if is_model else reference,
-        test_size=test_size,
-        validation_size=validation_size,
-        where=where,
-        missing=shared.missing_codes(missing),
-        labels=shared.display_names(labels),
-        categories=shared.by_column("--categories", categories),
-        imputations=imputations,
-        plausible=shared.plausible_values(plausible),
         read=None if scheduler else reading or None,
-        stream=stream,
-        seed=seed,
     )
     files = [file, *imputed] if imputed else file
     with on_cluster(scheduler, file, reading) if scheduler else nullcontext(files) as data:
-        if by is None:
+        if flags.by is None:
             result: rod.Fit | rod.Groups = rod.fit(formula, data, **options)
         else:
-            result = rod.fit_by(formula, data, by=by, **options)
-        deliver(result, {flag for flag in flags if flags[flag]}, shown, outputs, as_json=json)
+            result = rod.fit_by(formula, data, by=flags.by, **options)
+        deliver(result, _sections(flags), shown, outputs, as_json=flags.json)
+
+
+def _fit_options(flags: SimpleNamespace) -> dict[str, Any]:
+    return given(
+        family=flags.family,
+        exposure=flags.exposure,
+        method=flags.method,
+        levels=shared.level_counts(flags.levels),
+        completion="auto" if flags.completion == "auto" else items(flags.completion),
+        order=flags.order,
+        weights=flags.weights,
+        design=_design(flags),
+        test_size=flags.test_size,
+        validation_size=flags.validation_size,
+        where=flags.where,
+        missing=shared.missing_codes(flags.missing),
+        labels=shared.display_names(flags.labels),
+        categories=shared.by_column("--categories", flags.categories),
+        imputations=flags.imputations,
+        plausible=shared.plausible_values(flags.plausible),
+        stream=flags.stream,
+        seed=flags.seed,
+    )
+
+
+def _design(flags: SimpleNamespace) -> "Survey | None":
+    replicates = flags.replicate_weights
+    design = given(
+        strata=flags.strata,
+        clusters=flags.clusters,
+        replicate_weights=items(replicates) if replicates and "," in replicates else replicates,
+        replicate_method=flags.replicate_method,
+        fay=flags.fay,
+        scale=flags.replicate_scale and items(flags.replicate_scale),
+        lonely=flags.lonely,
+        fpc=flags.fpc,
+    )
+    return rod.Survey(**design) if design else None
+
+
+def _sections(flags: SimpleNamespace) -> set[str]:
+    asked = {
+        "intervals": flags.intervals,
+        "tests": flags.tests,
+        "support": flags.support,
+        "compare": flags.compare,
+        "importance": flags.importance or flags.sets,
+        "shapley": flags.shapley or flags.dominance or flags.linear,
+        "dominance": flags.dominance,
+        "basis": flags.basis,
+    }
+    return {name for name in asked if asked[name]}
+
+
+def _table_options(flags: SimpleNamespace) -> "TableOptions":
+    from retrodoe.present.sections import TableOptions
+    from retrodoe.present.shapley import ShapleyOptions
+
+    sets = shared.by_column("--sets", flags.sets, "NAME=A,B")
+    return TableOptions(
+        details=flags.details or flags.split,
+        split=flags.split,
+        level=flags.level,
+        with_limits=flags.intervals,
+        bases=flags.basis,
+        points=flags.points,
+        sets=sets,
+        shapley=ShapleyOptions(sets, flags.linear),
+    )

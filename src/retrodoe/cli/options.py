@@ -2,51 +2,45 @@
 
 import csv
 import functools
-import inspect
 import re
-from collections.abc import Callable
-from typing import Annotated, Any
+from collections.abc import Callable, Sequence
+from typing import Any
 
-from typer import Argument, Option
+from click import option
 
 from retrodoe.errors import RODError
 
-File = Annotated[str, Argument(help="A data file, - for standard input, or example:cps1988.")]
-Missing = Annotated[
-    list[str] | None,
-    Option(help="Codes that mean missing: COLUMN=CODE,CODE, or CODE for all columns. Repeatable."),
-]
-Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
-Threads = Annotated[int | None, Option(help="Use at most this many threads.")]
+FILE_HELP = "FILE is a data file, - for standard input, or example:cps1988."
 
+missing = option(
+    "--missing",
+    multiple=True,
+    help="Codes that mean missing: COLUMN=CODE,CODE, or CODE for all columns. Repeatable.",
+)
+json = option("--json", is_flag=True, help="Print one JSON object.")
+threads = option("--threads", type=int, help="Use at most this many threads.")
 
 _READING = {
-    "sep": Annotated[str | None, Option(help="The separator between cells.")],
-    "encoding": Annotated[str | None, Option(help="The file's text encoding, such as cp1252.")],
-    "decimal": Annotated[str | None, Option(help="The decimal mark: . or ,")],
-    "thousands": Annotated[str | None, Option(help="The thousands separator.")],
-    "header": Annotated[int | None, Option(help="The line that has the column names, from 1.")],
-    "sheet": Annotated[str | None, Option(help="A workbook's sheet, or an R file's data frame.")],
+    "sep": (str, "The separator between cells."),
+    "encoding": (str, "The file's text encoding, such as cp1252."),
+    "decimal": (str, "The decimal mark: . or ,"),
+    "thousands": (str, "The thousands separator."),
+    "header": (int, "The line that has the column names, from 1."),
+    "sheet": (str, "A workbook's sheet, or an R file's data frame."),
 }
 
 
-def reads_a_file(command: Callable[..., None]) -> Callable[..., None]:
-    """Put the reading flags in place of the parameter `reading`, which gets those that are set."""
+def reading(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the flags for reading a file. The parameter `reading` gets those that are set."""
 
     @functools.wraps(command)
     def run(**options: Any) -> None:
-        reading = given(**{name: options.pop(name) for name in _READING})
-        command(reading=reading, **options)
+        command(reading=given(**{name: options.pop(name) for name in _READING}), **options)
 
-    parameters = list(inspect.signature(command).parameters.values())
-    at = [parameter.name for parameter in parameters].index("reading")
-    parameters[at : at + 1] = [
-        parameters[at].replace(name=name, annotation=flag, default=None)
-        for name, flag in _READING.items()
-    ]
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return run
+    flagged: Callable[..., None] = run
+    for name, (kind, text) in reversed(_READING.items()):
+        flagged = option(f"--{name}", type=kind, help=text)(flagged)
+    return flagged
 
 
 def given(**options: Any) -> dict[str, Any]:
@@ -60,10 +54,10 @@ def items(text: str) -> list[str]:
 
 
 def by_column(
-    flag: str, entries: list[str] | None, form: str = "COLUMN=VALUE,VALUE"
+    flag: str, entries: Sequence[str], form: str = "COLUMN=VALUE,VALUE"
 ) -> dict[str, list[str]] | None:
     found: dict[str, list[str]] = {}
-    for entry in entries or ():
+    for entry in entries:
         name, equals, values = entry.partition("=")
         if not equals:
             raise RODError(f"Write {flag} as {form}, not '{entry}'.")
@@ -71,28 +65,28 @@ def by_column(
     return found or None
 
 
-def display_names(entries: list[str] | None) -> dict[str, str] | None:
+def display_names(entries: Sequence[str]) -> dict[str, str] | None:
     """A label may hold commas and equals signs, and a name may be a comparison like a >= 2."""
     found = {}
-    for entry in entries or ():
+    for entry in entries:
         if not (parts := re.fullmatch(r"(.+?)(?<![<>!=])=(?!=)(.*)", entry, re.DOTALL)):
             raise RODError(f"Write --labels as COLUMN=LABEL, not '{entry}'.")
         found[parts[1].strip()] = parts[2]
     return found or None
 
 
-def missing_codes(entries: list[str] | None) -> dict[str, list[str]] | list[str] | None:
-    if any("=" in entry for entry in entries or ()):
-        if bare := [entry for entry in entries or () if "=" not in entry]:
+def missing_codes(entries: Sequence[str]) -> dict[str, list[str]] | list[str] | None:
+    if any("=" in entry for entry in entries):
+        if bare := [entry for entry in entries if "=" not in entry]:
             raise RODError(
                 f"--missing takes codes by column or for all columns, not both. Write '{bare[0]}' "
                 f"as COLUMN={bare[0]}."
             )
         return by_column("--missing", entries)
-    return [code for entry in entries or () for code in items(entry)] or None
+    return [code for entry in entries for code in items(entry)] or None
 
 
-def plausible_values(entries: list[str] | None) -> dict[str, str | list[str]] | None:
+def plausible_values(entries: Sequence[str]) -> dict[str, str | list[str]] | None:
     """One item is a pattern."""
     found = by_column("--plausible", entries, "NAME=PATTERN or NAME=A,B,C") or {}
     return {name: given if given[1:] else given[0] for name, given in found.items()} or None

@@ -1,8 +1,8 @@
 """rod plan."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-from typer import Option
+from click import command, option
 
 import retrodoe as rod
 from retrodoe.cli import options as shared
@@ -12,23 +12,28 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@command(short_help="Give the rows that a lattice needs.")
+@option("--predictors", type=int, help="The number of predictors, k.")
+@option("--levels", type=int, help="The levels of each predictor, L.")
+@option("--rows", type=int, help="Instead of --levels: the rows in hand, to get the largest L.")
+@option("--rho", type=float, help="The predictors' mean correlation.")
+@option("--correlation", help="A file with their correlation matrix, under a line of names.")
+@option("--pilot", help="A file of pilot data.")
+@option("--columns", help="The pilot data's predictors, with commas. Default: all.")
+@option("--weights", help="The pilot data's column of weights.")
+@option("--resolution", default=5, help="5, or 4 for the smaller benchmark.")
+@shared.json
 def plan(
-    predictors: Annotated[int | None, Option(help="The number of predictors, k.")] = None,
-    levels: Annotated[int | None, Option(help="The levels of each predictor, L.")] = None,
-    rows: Annotated[
-        int | None, Option(help="Instead of --levels: the rows in hand, to get the largest L.")
-    ] = None,
-    rho: Annotated[float | None, Option(help="The predictors' mean correlation.")] = None,
-    correlation: Annotated[
-        str | None, Option(help="A file with their correlation matrix, under a line of names.")
-    ] = None,
-    pilot: Annotated[str | None, Option(help="A file of pilot data.")] = None,
-    columns: Annotated[
-        str | None, Option(help="The pilot data's predictors, with commas. Default: all.")
-    ] = None,
-    weights: Annotated[str | None, Option(help="The pilot data's column of weights.")] = None,
-    resolution: Annotated[int, Option(help="5, or 4 for the smaller benchmark.")] = 5,
-    json: shared.Json = False,
+    predictors: int | None,
+    levels: int | None,
+    rows: int | None,
+    rho: float | None,
+    correlation: str | None,
+    pilot: str | None,
+    columns: str | None,
+    weights: str | None,
+    resolution: int,
+    json: bool,
 ) -> None:
     """Give the rows that a lattice needs, or the finest lattice that some rows support."""
     result = rod.plan(

@@ -1,9 +1,10 @@
 """rod predict."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-from typer import Argument, Option
+from click import argument, command, option
 
 import retrodoe as rod
 from retrodoe.cli import options as shared
@@ -14,21 +15,27 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-@shared.reads_a_file
+@command(short_help="Add a saved model's predictions to a file.", epilog=shared.FILE_HELP)
+@argument("model", type=Path)
+@argument("file")
+@option("--output", "-o", default="-", help="A .csv, .tsv or .parquet file; - is standard output.")
+@option("--scale", default="response", help="response, or link for log odds or log rates.")
+@shared.missing
+@shared.reading
+@shared.threads
 def predict(
-    model: Annotated[Path, Argument(help="A model file, from rod fit --save.")],
-    file: shared.File,
-    output: Annotated[
-        str,
-        Option("--output", "-o", help="A .csv, .tsv or .parquet file. Default: standard output."),
-    ] = "-",
-    scale: Annotated[str, Option(help="response, or link for log odds or log rates.")] = "response",
-    missing: shared.Missing = None,
-    *,
+    model: Path,
+    file: str,
+    output: str,
+    scale: str,
+    missing: Sequence[str],
     reading: dict[str, Any],
-    threads: shared.Threads = None,
+    threads: int | None,
 ) -> None:
-    """Copy a file's rows, adding 'prediction' and 'outside' (beyond the data's support)."""
+    """Copy a file's rows, adding 'prediction' and 'outside' (beyond the data's support).
+
+    MODEL is a model file, from rod fit --save.
+    """
     from retrodoe import files
     from retrodoe.api.view import view_of
     from retrodoe.data.new_rows import read_new_rows
