@@ -191,3 +191,21 @@ def test_a_large_singular_covariance_has_a_root():
     factor = np.random.default_rng(0).normal(size=(450, 300))
     root = covariance_root(factor @ factor.T)
     np.testing.assert_allclose(root @ root.T, factor @ factor.T, atol=1e-6)
+
+
+def test_where_one_curve_bends_a_band_allows_for_a_ripple_that_does_not_show():
+    def ripple(b):
+        return 0.14 * np.sin(6 * np.pi * b)
+
+    covered, widths = [], {}
+    for seed in range(8):
+        random = np.random.default_rng([seed, 7])
+        frame = pd.DataFrame(random.random((400, 2)), columns=["a", "b"])
+        for bend in (0, 8):
+            y = bend * (frame.a - 0.5) ** 2 + frame.b + ripple(frame.b) + random.normal(size=400)
+            band = rod.fit("y ~ a + b", frame.assign(y=y)).effect("b", level=0.95)
+            widths.setdefault(bend, []).append((band["high"] - band["low"]).median())
+        truth = band.index - 0.5 + ripple(band.index)
+        covered.append(np.mean((band["low"] < truth) & (truth < band["high"])))
+    assert np.mean(covered) > 0.9
+    assert np.mean(widths[0]) < 0.6 * np.mean(widths[8])

@@ -30,6 +30,7 @@ from retrodoe.analysis.inference.score_tests import (
     score_tests,
     tested_features,
 )
+from retrodoe.analysis.inference.unseen_detail import unseen_detail
 from retrodoe.arrays import Floats
 from retrodoe.completion.averaged.features import slices_of
 from retrodoe.completion.averaged.pooling import Pooling
@@ -171,7 +172,8 @@ def _coefficient_draws(
     """For the bands, which take their tails from a t quantile; and for the shares.
 
     An interaction that is too slight to show can still move correlated main effects' shares far. So
-    each draw for the shares has one more interaction than its state.
+    each draw for the shares has one more interaction than its state. Each draw for the bands has
+    what its state would miss of some unseen detail.
     """
     chain, hierarchy, regression = posterior.chain, posterior.prior, posterior.regression
     width, scales, count = len(chain.mean), posterior.binning.scales, len(tails)
@@ -179,6 +181,9 @@ def _coefficient_draws(
     absent = AbsentTrends(posterior, found, tested)
     from_prior, from_noise, moved = np.zeros((3, width, count))
     if_present, added = np.zeros((2, absent.width, count))
+    missed = unseen_detail(posterior, count, random.spawn(1)[0])
+    detailed = missed.any(axis=1)
+    detail_scores = regression.equations.gram[:, detailed] @ missed[detailed]
     for states, draws in chain.spread_over(count, count // _DRAWS_A_STATE):
         penalties = hierarchy.penalties(states)
         given = Conditional(regression.equations, penalties)
@@ -187,13 +192,14 @@ def _coefficient_draws(
         own = np.ix_(present, draws)
         from_prior[own] = given.mean[:, None] + given.solve(pulls)
         from_noise[own] = given.solve(errors[own])
+        missed[own] -= given.solve(detail_scores[own])
         trends = absent.draw(given, states, len(draws), random)
         if_present[:, draws], added[:, draws], moved[own] = trends.each, trends.added, trends.moved
     places = slices_of(posterior.parts)
-    ever = [at for at, place in enumerate(places) if from_prior[place].any()]
     means = np.concatenate([part.means(posterior.binning.axes) for part in posterior.parts])
 
     def in_units(coefficients: Floats, stretch: Floats | float) -> CoefficientDraws:
+        ever = [at for at, place in enumerate(places) if coefficients[place].any()]
         coefficients = coefficients + from_noise * stretch
         blocks = regression.block_coefficients(coefficients)
         blocks += regression.block_inverse @ errors[width:] * stretch
@@ -209,7 +215,7 @@ def _coefficient_draws(
 
     wider = in_units(from_prior + moved, tails)
     of_blocks = absent.on_blocks[1:] @ added * scales[-1] / scales[:-1, None]
-    return in_units(from_prior, 1.0), replace(
+    return in_units(from_prior + missed, 1.0), replace(
         wider,
         parts=wider.parts + absent.parts,
         coefficients=np.vstack([wider.coefficients, added * scales[-1]]),
