@@ -214,13 +214,13 @@ def start_up():
         command = partial(python, "-m", "retrodoe", "fit", path, "y ~ .", "--intervals")
         script = ANOVA_SCRIPT.format(path=path, formula=quadratic(list(frame.columns.drop("y"))))
         works = {"rod fit --intervals on 1,000 rows": partial(command, NUMBA_CACHE_DIR=folder)}
-        yield from in_turn(works, "a statsmodels script", partial(python, "-c", script), 7)
+        yield from in_turn(works, "a statsmodels script", partial(python, "-c", script), 21)
 
         def first():
             command(NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=folder))
 
         yield from in_turn(
-            {"The same, first after installing": first}, "later runs", *works.values()
+            {"The same, first after installing": first}, "later runs", *works.values(), 7
         )
 
 

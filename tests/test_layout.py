@@ -120,3 +120,16 @@ def test_compiling_is_announced_and_paid_once_where_the_install_cannot_be_writte
     assert first.stdout == second.stdout == "[1. 2.]\n"
     assert "compiling" in first.stderr
     assert second.stderr == ""
+
+
+def test_no_index_of_kernels_ever_points_to_an_older_version_s_code(tmp_path):
+    """Numba writes the index before the code. Here the process dies between the two."""
+    source = "from retrodoe.compiled import kernel\n@kernel\ndef version(): return {}\n"
+    dies = "import os, numba.core.caching as c; c.IndexDataCacheFile._save_data = "
+    dies += "lambda *_: os._exit(0); "
+    code, where = "import made; print(made.version())", {"PYTHONPATH": str(tmp_path)}
+    (tmp_path / "made.py").write_text(source.format(1))
+    assert python(code, **where).stdout == "1\n"
+    (tmp_path / "made.py").write_text(source.format(22))
+    assert python(dies + code, **where).stdout == ""
+    assert python(code, **where).stdout == "22\n"

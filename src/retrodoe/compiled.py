@@ -3,16 +3,19 @@
 import contextlib
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import event, sigutils
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
 from retrodoe import progress
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+_late: list[tuple[Any, str]] = []
 
 
 def kernel(function: F) -> F:
@@ -22,6 +25,16 @@ def kernel(function: F) -> F:
 
 def allocating_kernel(function: F) -> F:
     return _compiled(function)
+
+
+def needed_late(types: str) -> Callable[[F], F]:
+    """Marks a kernel that another core can compile meanwhile, for the types of a default fit."""
+
+    def mark(compiled: F) -> F:
+        _late.append((compiled, f"({types})"))
+        return compiled
+
+    return mark
 
 
 def _compiled(function: F, **options: bool) -> F:
@@ -34,9 +47,14 @@ def _compiled(function: F, **options: bool) -> F:
     return cast(F, compiled)
 
 
-def leave_to_another_process() -> None:
-    """The cache and the notice, where that process is compiling the same kernels."""
-    _ForgivingCache.saves, _notice.said = False, True
+def assist_another_process(*, compiles_ahead: bool) -> None:
+    """That process gives the notice, and saves the kernels that it comes to first."""
+    _notice.said = True
+    for compiled, types in _late if compiles_ahead else ():
+        compiled.compile(sigutils.normalize_signature(types)[0])  # as a call would name them
+        if compiled.stats.cache_hits:  # not the first run
+            break
+    _ForgivingCache.saves = False
 
 
 class _ForgivingCache(FunctionCache):
@@ -57,11 +75,18 @@ class _ForgivingCache(FunctionCache):
     def save_overload(self, sig: Any, data: Any) -> None:
         try:
             if self.saves:
+                self._remove_older_code()
                 super().save_overload(sig, data)
         except Exception:  # saving reads the index too
-            # The index is written first, and may now point to an older version's code.
             with contextlib.suppress(OSError):
                 self.flush()
+
+    def _remove_older_code(self) -> None:
+        """The index is written first, and for that moment would point another process to it."""
+        current = self._cache_file._load_index().values()
+        for path in Path(self.cache_path).glob(f"{self._impl.filename_base}.*.nbc"):
+            if path.name not in current:
+                path.unlink(missing_ok=True)
 
 
 class _CompileNotice(event.Listener):

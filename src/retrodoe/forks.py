@@ -78,7 +78,7 @@ class Job(Generic[T, R]):
             receiver.close()  # or sending would wait for ever if the command were killed
             set_threads(1)
             progress.silence()
-            compiled.leave_to_another_process()
+            compiled.assist_another_process(compiles_ahead=not self._copies)  # the first copy
             sender.send({at: self._work(self._items[at]) for at in self._taken()})
         finally:
             os._exit(0)  # in silence, also after an error or Ctrl-C

@@ -53,3 +53,15 @@ def test_copies_do_the_work_and_what_they_fail_at_is_done_again():
 def test_the_command_s_r2_is_the_library_s(csv):
     printed = json.loads(python("-m", "retrodoe", "fit", csv, "y ~ a + g", "--json"))
     assert printed["r2"] == pytest.approx(rod.fit("y ~ a + g", csv).r2, abs=1e-9)
+
+
+def test_kernels_are_compiled_ahead_for_the_types_that_a_default_fit_uses():
+    code = """
+import retrodoe as rod
+from numba.core.sigutils import normalize_signature
+from retrodoe.compiled import _late
+
+rod.fit("wage ~ education + experience", rod.read("example:cps1988").head(300)).r2
+print(*(kernel.signatures == [normalize_signature(types)[0]] for kernel, types in _late))
+"""
+    assert set(python("-c", code).split()) == {"True"}

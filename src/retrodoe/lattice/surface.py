@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from retrodoe.arrays import Floats, Ints
-from retrodoe.compiled import allocating_kernel, kernel
+from retrodoe.compiled import allocating_kernel, kernel, needed_late
 from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.cells import count_at_or_below
 from retrodoe.lattice.sorting import sort_with
@@ -76,6 +76,7 @@ def _locate_all(axes: Sequence[Axis], predictors: Sequence[Floats]) -> Positions
     return found
 
 
+@needed_late("f8[::1], f8[::1], f8, f8, i2[::1], f8[::1], f8[::1]")
 @kernel
 def _locate(
     values: Floats,
@@ -162,6 +163,7 @@ def _clipped(value: float, reach: float) -> float:
     return reach if value > reach else -reach if value < -reach else value
 
 
+@needed_late("f8[::1], i8, i8[::1], i2[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1]")
 @kernel
 def _add_line(
     table: Floats,
@@ -182,6 +184,7 @@ def _add_line(
                 sums[row] += _clipped(past, MAIN_REACH) * rise
 
 
+@needed_late("f8[:, ::1], i8[::1], i8[:, ::1], i2[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1]")
 @kernel
 def _add_triangle(
     table: Floats,

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from retrodoe.arrays import Floats, Ints
-from retrodoe.compiled import kernel
+from retrodoe.compiled import kernel, needed_late
 from retrodoe.value_objects import value_object
 
 ABSENT = -1
@@ -239,6 +239,11 @@ def _draw_kinds(
         chosen[kind, 1] = _pick(of_rate, uniform[2 * kind + 1])
 
 
+@needed_late(
+    "f8[:, ::1], i8[::1], f8[:, ::1], f8[::1], f8[:, ::1], f8[:, ::1], i8[::1], f8[:, :, ::1], "
+    "f8[::1], f8[::1], f8[::1], i8[:, ::1], f8, f8[::1], f8[::1], i8[::1], f8[::1], f8[::1], "
+    "i8[::1], f8[::1], f8[::1], f8[::1]"
+)
 @kernel
 def _draw_groups(
     gram: Floats,
