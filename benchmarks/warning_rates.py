@@ -9,6 +9,8 @@ import pandas as pd
 
 import retrodoe as rod
 from benchmarks.harness import run_jobs, sampling_parser, show
+from retrodoe.api.view import view_of
+from retrodoe.present.summary import summarise
 
 _JOB = 25  # samples
 
@@ -52,6 +54,15 @@ def panel(random, *, shared):
     return rod.fit("y ~ a + b", pd.DataFrame({"a": a, "b": b, "y": a + 0.5 * a * b + noise}))
 
 
+def odd_cluster(random, *, spread):
+    """One of 10 clusters has a slope of its own, and `spread` times the others' range."""
+    a, b, noise = random.normal(size=(3, 300))
+    unit = np.arange(300) % 10
+    a = np.where(unit, a, spread * a)
+    frame = pd.DataFrame({"a": a, "b": b, "unit": unit, "y": np.where(unit, a, -a) + b + noise})
+    return rod.fit("y ~ a + b", frame, design=rod.Survey(clusters="unit"))
+
+
 # By a phrase of the warning: a sample with its cause, and one without.
 CASES = {
     "cannot be told from noise": (
@@ -60,6 +71,7 @@ CASES = {
     ),
     "cannot be told from noise|linear": (linear(3, n=100, signal=0), linear(3, n=100, signal=0.5)),
     "do not look independent": (partial(panel, shared=0.5), partial(panel, shared=0)),
+    "worse than their mean": (partial(odd_cluster, spread=5), partial(odd_cluster, spread=1)),
     "lean on extrapolation": (linear(3, rho=0.9), linear(3, rho=0.3)),
     "almost a sum": (linear(3, "idw", leftover=0.1), linear(3, "idw", leftover=1)),
     "almost the same": (partial(sample, n=40, rho=0.995), partial(sample, n=40, rho=0.7)),
@@ -80,6 +92,8 @@ def measure(case, cause, first):
             if fit.completion != "pooled":  # whose warning needs no draws
                 fit.intervals()
         said = [*fit.warnings, *(str(warning.message) for warning in caught)]
+        if case.startswith("worse"):  # only a summary waits for the cross-validation
+            said += summarise(view_of(fit)).warnings
         fired += any(case.partition("|")[0] in message for message in said)
     return {"fired": 100 * fired / _JOB}
 

@@ -20,7 +20,7 @@ from retrodoe.errors import RODError, whole_number
 T = TypeVar("T")
 R = TypeVar("R")
 
-_SMALL_JOB = 30_000  # below this many rows a hand-over to the pool costs more than it saves
+SMALL_JOB = 30_000  # below this many rows a hand-over to the pool costs more than it saves
 _ROOT = Path("/")
 _QUOTA_FILES = [("", ["cpu.max"])] + [  # version 2 of control groups, then version 1
     (mount, ["cpu.cfs_quota_us", "cpu.cfs_period_us"]) for mount in ("cpu", "cpu,cpuacct")
@@ -95,13 +95,13 @@ class _Sharing(threading.local):
 _sharing = _Sharing()
 
 
-def each(work: Callable[[T], R], items: Iterable[T], *, rows: int = _SMALL_JOB) -> list[R]:
+def each(work: Callable[[T], R], items: Iterable[T], *, rows: int = SMALL_JOB) -> list[R]:
     """Apply `work` to the items, giving results in order. `rows` is the size of the whole job.
 
     The caller works too, so a short job is not left waiting for a sleeping thread.
     """
     pieces, threads = list(items), thread_count()
-    if threads == 1 or len(pieces) < 2 or rows < _SMALL_JOB or _sharing.active:
+    if threads == 1 or len(pieces) < 2 or rows < SMALL_JOB or _sharing.active:
         return [work(piece) for piece in pieces]
     waiting = deque(enumerate(pieces))
     results: dict[int, R] = {}

@@ -123,7 +123,7 @@ def test_the_other_event_mirrors_the_fit(binary):
 
 
 def test_the_auc_and_the_calibration_are_those_of_the_held_out_rows(binary, monkeypatch):
-    monkeypatch.setattr("retrodoe.api.result.attributes._ENOUGH_TEST_ROWS", 1)
+    monkeypatch.setattr("retrodoe.fitting.settings._ENOUGH_TEST_ROWS", 1)
     fit = rod.Fit(binary._model, binary._attached)
     test = DATA[:1_500][fit.rows()["part"] == "test"]
     linear = fit._tested.tested.surface.evaluate(

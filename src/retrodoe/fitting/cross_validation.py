@@ -20,10 +20,10 @@ from retrodoe.fitting.scoring import score
 from retrodoe.fitting.settings import Settings
 from retrodoe.fitting.sizes import Levels
 from retrodoe.fitting.splits import Subset
+from retrodoe.threads import SMALL_JOB
 from retrodoe.value_objects import value_object
 
 FOLDS = 5
-_FORKED_BELOW = 30_000  # rows; from there on the threads are busy, and a copy would cost memory
 
 
 @value_object
@@ -69,7 +69,8 @@ def start_early(
 
 
 def _may_fork(prepared: Prepared) -> bool:
-    return forks.are_allowed() and prepared.rows.in_memory and prepared.n < _FORKED_BELOW
+    """On more rows the threads are busy, and a copy would cost memory."""
+    return forks.are_allowed() and prepared.rows.in_memory and prepared.n < SMALL_JOB
 
 
 def _started(

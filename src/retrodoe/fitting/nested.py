@@ -13,6 +13,11 @@ from retrodoe.data.prepare import Prepared
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.fitting.blocks import block_slices
 
+UNKNOWN_EFFECTS = (
+    "Clusters are held out whole, so the deviance explained is that for categories whose effects "
+    "are unknown, and can be far below 0."
+)
+
 
 def _categories(columns: slice, sample: Sample) -> Ints:
     coded = sample.block_values[:, columns]  # the last category is -1 in every column
@@ -44,8 +49,7 @@ def notes_on_nested(prepared: Prepared) -> list[str]:
         return []
     return [
         f"Each category of the block '{prepared.schema.blocks[block].label}' lies in one cluster. "
-        "Clusters are held out whole, so the deviance explained is that for categories whose "
-        "effects are unknown, and can be far below 0."
+        + UNKNOWN_EFFECTS
     ]
 
 

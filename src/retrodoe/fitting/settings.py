@@ -14,6 +14,8 @@ from retrodoe.fitting.methods import METHODS, Method
 from retrodoe.fitting.sizes import Levels
 from retrodoe.value_objects import value_object
 
+_ENOUGH_TEST_ROWS = 50_000  # their R² is then within about 0.004, and folds would add only time
+
 
 @value_object
 class Settings:
@@ -53,6 +55,9 @@ class Settings:
     def takes_excerpt(self) -> bool:
         """Whether the one candidate needs no cell's own mean, so that an excerpt's cells do."""
         return self.has_fine_lattice and self.has_one_share
+
+    def needs_folds(self, rows: int) -> bool:
+        return rows * self.test_size < _ENOUGH_TEST_ROWS
 
 
 def check_settings(

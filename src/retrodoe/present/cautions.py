@@ -2,8 +2,12 @@
 
 from collections.abc import Iterable
 
+from retrodoe.analysis.inference.regimes import NO_SIGNAL
 from retrodoe.errors import listing
+from retrodoe.fitting.nested import UNKNOWN_EFFECTS
 from retrodoe.present.view import FitView, GroupsView
+
+_FAR_BELOW_ZERO = -0.1
 
 
 def _kind(warning: str) -> str:
@@ -14,7 +18,20 @@ def _kind(warning: str) -> str:
 def fit_warnings(view: FitView, raised: Iterable[str]) -> list[str]:
     """The fit's own, then those `raised` on the way to its intervals that add something."""
     found = dict.fromkeys([*view.fit.warnings, *raised])
+    is_explained = NO_SIGNAL in found or any(UNKNOWN_EFFECTS in note for note in view.fit.notes)
+    if not is_explained and view.is_cross_validated and view.fit.r2 < _FAR_BELOW_ZERO:
+        found[_predicts_badly(view)] = None
     return [warning for warning in found if warning not in view.fit.notes]
+
+
+def _predicts_badly(view: FitView) -> str:
+    design = view.request.design
+    units = "clusters" if design and design.clusters else "rows"
+    return (
+        f"The surface predicts held-out {units} worse than their mean does, so the shares may rest "
+        f"on a few unusual {units}. Look for extreme values of the predictors, and see whether the "
+        "shares hold without them."
+    )
 
 
 def with_groups(view: GroupsView, pooled: list[str]) -> list[str]:

@@ -15,8 +15,6 @@ from retrodoe.fitting.cross_validation import HeldOut, cross_validate
 from retrodoe.fitting.imputed import ImputedPipeline, imputations_of
 from retrodoe.fitting.splits import TEST
 
-_ENOUGH_TEST_ROWS = 50_000  # their R² is then within about 0.004, and folds would add only time
-
 
 class Attributes(State):
     @property
@@ -115,7 +113,7 @@ class Attributes(State):
         if model.held_out is not None or self._attached is None:
             return model.held_out or HeldOut()
         prepared = self._attached.prepared
-        if model.n * model.settings.test_size >= _ENOUGH_TEST_ROWS:
+        if not model.settings.needs_folds(model.n):
             tested, rows = self._tested.tested, model.outcome.split.only(TEST)
             return HeldOut() if tested is None else HeldOut.of(prepared, [(rows, [tested])])
         if self._attached.validation is not None:

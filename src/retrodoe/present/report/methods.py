@@ -112,7 +112,7 @@ def _scores(view: FitView) -> list[str]:
     if view.is_cross_validated:
         design = view.request.design
         together = ", keeping each cluster in one fold" * bool(design and design.clusters)
-        if view.fit.r2 == view.fit.test_r2:  # the sample is too large to need folds
+        if not view.settings.needs_folds(view.fit.n):
             return [
                 f"{score} is that of a fit made without a random {view.settings.test_size:.0%}."
             ]
