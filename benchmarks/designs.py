@@ -18,7 +18,7 @@ from scipy.linalg import hadamard
 
 import retrodoe as rod
 from benchmarks.harness import run_jobs, sampling_parser, show
-from retrodoe.analysis.effects import _slope_weights
+from retrodoe.analysis.mean_slope import slope_weights
 from retrodoe.api.view import view_of
 
 PAPER = {"method": "paper", "completion": "idw", "test_size": 0}
@@ -125,7 +125,7 @@ def _census(formula, population, basis, nulls, rows):
     fit = rod.fit(formula, population)
     regression = smf.ols(f"{formula.split('~')[0]} ~ {' + '.join(basis)}", population).fit()
     weights = {
-        name: _slope_weights(axis, rows)
+        name: slope_weights(axis, rows)
         for name, axis in zip(basis, view_of(fit).axes, strict=False)
     }
     return {

@@ -13,7 +13,7 @@ import statsmodels.formula.api as smf
 
 import retrodoe as rod
 from benchmarks.harness import run_jobs, sampling_parser, show
-from retrodoe.analysis.effects import _slope_weights
+from retrodoe.analysis.mean_slope import slope_weights
 from retrodoe.api.view import view_of
 
 # Each has over 9,000 rows, so that its own noise is slight beside a sample's.
@@ -76,7 +76,7 @@ def one_sample(name, n, seed):
     robust = smf.ols(formula, sample).fit(cov_type="HC3", use_t=True).conf_int()
     slopes, curves = {}, []
     for predictor, axis, curve in _true_curves(whole, fit):
-        slopes[predictor] = _slope_weights(axis, fit.n) @ curve
+        slopes[predictor] = slope_weights(axis, fit.n) @ curve
         curves.append(_band_covers(fit.effect(predictor, level=0.95), axis, curve))
     return {
         "Shares": _covered(fit.intervals(), shares[shares > 0.02]),

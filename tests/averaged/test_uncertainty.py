@@ -209,3 +209,14 @@ def test_where_one_curve_bends_a_band_allows_for_a_ripple_that_does_not_show():
         covered.append(np.mean((band["low"] < truth) & (truth < band["high"])))
     assert np.mean(covered) > 0.9
     assert np.mean(widths[0]) < 0.6 * np.mean(widths[8])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_step_off_a_heap_does_not_swamp_the_slope(sign):
+    """As where missing values were given the mean, and those rows differ from the others."""
+    random = np.random.default_rng(5)
+    a = random.choice([0, 2, 4, 5.99, 6, 8, 10, 12], 2_000, p=[0.1] * 4 + [0.3] + [0.1] * 3)
+    frame = pd.DataFrame({"a": sign * a, "y": a + 1.5 * (a == 6) + random.normal(size=2_000)})
+    found = rod.fit("y ~ a", frame).slopes(level=0.95).loc["a"]
+    assert found["slope"] == pytest.approx(sign, abs=0.05)
+    assert found["se"] < 3 * smf.ols("y ~ a", frame).fit().bse["a"]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from retrodoe.analysis.anova import player_weights
+from retrodoe.analysis.mean_slope import slope_weights
 from retrodoe.analysis.sets import players_of
 from retrodoe.arrays import Floats, Ints
 from retrodoe.errors import RODError, listing, unknown
@@ -14,7 +15,6 @@ from retrodoe.fitting.blocks import block_slices
 from retrodoe.fitting.imputed import imputations_of
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.lattice import contrasts as contrast
-from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.tables import Term, term_masses, term_sums, terms_through
 from retrodoe.value_objects import value_object
 
@@ -110,30 +110,9 @@ def effect(pipeline: Pipeline, names: Sequence[object]) -> Linear:
     return Linear(frame, "effect", read, [term])
 
 
-def _slope_weights(axis: Axis, rows: int) -> Floats:
-    """Weights on an effect's levels that give its mean slope under the reference measure.
-
-    A level's value is a mean over its rows, so it is set against those rows' mean of the predictor.
-    Fine levels are pooled first: a noisy step over a chance-thin gap would swamp the average.
-    """
-    levels = np.flatnonzero(axis.populated)
-    weights = np.zeros(axis.size)
-    if len(levels) < 2:
-        return weights + np.nan
-    middles = (np.cumsum(axis.masses) - axis.masses / 2)[levels]
-    most = int(np.clip(rows // 40, 8, 32))
-    runs = np.arange(len(levels)) if len(levels) <= most else np.floor(middles * most)
-    pooling = (np.unique(runs)[:, None] == runs) * axis.masses[levels]
-    pooling /= pooling.sum(axis=1, keepdims=True)
-    widths = np.diff([0, *(pooling @ middles)[1:-1], 1])
-    gaps = np.diff(pooling @ (axis.means[levels] - axis.means[levels[0]]))
-    weights[levels] = (widths / gaps) @ np.diff(pooling, axis=0)
-    return weights
-
-
 def slopes(pipeline: Pipeline) -> Linear:
     names: list[str] = []
-    on_axes = []
+    on_axes, rows, merges_heaps = [], pipeline.cells.fitted_rows, not pipeline.rule.keeps_means
     for predictor, axis in zip(pipeline.schema.predictors, pipeline.axes, strict=True):
         if predictor.is_category:
             names += [
@@ -142,7 +121,7 @@ def slopes(pipeline: Pipeline) -> Linear:
             on_axes.append(np.eye(axis.size)[1:] - np.eye(axis.size)[0])
         else:
             names.append(predictor.label)
-            on_axes.append(_slope_weights(axis, pipeline.cells.fitted_rows)[None])
+            on_axes.append(slope_weights(axis, rows, merges_heaps=merges_heaps)[None])
     blocks, on_blocks = pipeline.schema.blocks, []
     for block in blocks:
         if block.is_category:
