@@ -34,6 +34,8 @@ def test_repeated_specimens_are_found_in_any_order(shared):
 
 def test_the_order_of_independent_rows_sets_off_nothing():
     assert not warns(people(0).sort_values("y"))
+    censored = people(0).eval("y = y * (y > 0)")
+    assert not warns(censored.sort_values("y", key=np.sign, kind="stable"))
     grid = people(0).round({"a": 0}).sort_values(["a", "b"])
     assert not warns(grid.assign(y=grid["y"] + 3 * grid["a"] * grid["b"]))
 

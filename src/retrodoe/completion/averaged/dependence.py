@@ -49,7 +49,8 @@ def seem_dependent(rows: Observations, residuals: Floats, plain: Floats) -> bool
         if _follow((residuals * roots)[order], np.diff(rows.clusters[order]) == 0):
             return True
     # A working response would not show that the rows are sorted by the response.
-    if rows.link is not None or _is_sorted(rows.columns[:, -1]):
+    response = rows.columns[:, -1]
+    if rows.link is not None or _is_sorted(response) or _has_heap_apart(response):
         return False
     is_grid = any(np.ptp(codes) and _is_sorted(codes) for codes in rows.codes)
     return _follow((residuals if is_grid else plain) * roots)
@@ -58,6 +59,12 @@ def seem_dependent(rows: Observations, residuals: Floats, plain: Floats) -> bool
 def _is_sorted(values: Floats) -> bool:
     """As a whole, or within a few groups."""
     return bool(min(np.mean(values[1:] < values[:-1]), np.mean(values[1:] > values[:-1])) < _SORTED)
+
+
+def _has_heap_apart(values: Floats) -> bool:
+    """Whether many share an extreme and all stand at one end, as the people who did no work may."""
+    heaps = (values == values.min(), values == values.max())
+    return any(heap.mean() > _SORTED and np.diff(heap).sum() == 1 for heap in heaps)
 
 
 def _follow(scores: Floats, counted: Flags | slice = slice(None)) -> bool:
