@@ -9,9 +9,9 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from itertools import islice
+from contextvars import copy_context
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -128,16 +128,25 @@ def each(work: Callable[[T], R], items: Iterable[T], *, rows: int = SMALL_JOB) -
     return [results[at] for at in range(len(pieces))]
 
 
-def ahead(items: Iterator[T]) -> Iterator[T]:
-    """The same items, each made in another thread while the one before it is used."""
-    if thread_count() == 1:
-        yield from items
+def in_twos(work: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+    """Results in order, while the caller fetches more. The items are large, so few are held."""
+    threads = thread_count()
+    if threads == 1:
+        yield from map(work, items)
         return
-    with ThreadPoolExecutor(1, thread_name_prefix="retrodoe") as reader:
-        coming = reader.submit(lambda: list(islice(items, 1)))
-        while found := coming.result():
-            coming = reader.submit(lambda: list(islice(items, 1)))
-            yield found.pop()
+
+    def alongside(item: T) -> R:
+        _sharing.active = threads == 2  # no core is left to share it with
+        return work(item)
+
+    with ThreadPoolExecutor(2, thread_name_prefix="retrodoe") as pool:
+        coming: deque[Future[R]] = deque()
+        for item in items:
+            coming.append(pool.submit(copy_context().run, alongside, item))
+            if len(coming) > 2:
+                yield coming.popleft().result()
+        while coming:
+            yield coming.popleft().result()
 
 
 def spans(length: int, size: int) -> list[slice]:

@@ -80,6 +80,14 @@ def test_five_passes_give_the_answer_that_memory_gives(formula, frame, path, pas
     assert pickle.loads(pickle.dumps(streamed)).intervals().equals(ours)
 
 
+def test_batches_side_by_side_give_what_they_give_in_turn(path, monkeypatch):
+    monkeypatch.setattr(reading, "BATCH_ROWS", 1_000)
+    monkeypatch.setenv("RETRODOE_THREADS", "1")
+    in_turn = rod.fit("y ~ a + b", path, stream=True).intervals()
+    monkeypatch.setenv("RETRODOE_THREADS", "4")
+    assert rod.fit("y ~ a + b", path, stream=True).intervals().equals(in_turn)
+
+
 def test_dask_gives_the_same_for_a_binary_response(frame):
     import dask.dataframe as dd
 

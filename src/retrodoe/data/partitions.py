@@ -2,10 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from functools import partial
 from typing import Any, Generic, TypeVar
 
 from retrodoe import progress
+from retrodoe.threads import in_twos
 from retrodoe.value_objects import value_object
 
 T = TypeVar("T")
@@ -68,21 +68,25 @@ class InMemory(Partitions[T]):
 
 @value_object
 class Streamed(Partitions[T]):
-    """Parts that are read again, one at a time, for every pass."""
+    """Parts that are read again, a few at a time, for every pass."""
 
-    read: Callable[[], Iterable[T]]
+    read: Callable[[], Iterable[Any]]
+    changes: tuple[Callable[[Any, int], Any], ...] = ()
 
     def map(self, change: Callable[[T, int], U]) -> "Streamed[U]":
-        return Streamed(partial(self._changed, change))  # unlike a closure, this can be pickled
-
-    def _changed(self, change: Callable[[T, int], U]) -> Iterable[U]:
-        return (change(part, at) for at, part in enumerate(self.read()))
+        return Streamed(self.read, (*self.changes, change))
 
     def reduce(self, summarise: Callable[[T], U], merge: Callable[[list[U]], U]) -> U:
+        def work(numbered: tuple[int, Any]) -> U:
+            at, part = numbered
+            for change in self.changes:
+                part = change(part, at)
+            return summarise(part)
+
         held: list[U] = []
-        for at, part in enumerate(self.read()):
-            progress.step(f"Reading the file: batch {at + 1:,}")
-            held.append(summarise(part))
+        for number, summary in enumerate(in_twos(work, enumerate(self.read())), 1):
+            progress.step(f"Reading the file: batch {number:,}")
+            held.append(summary)
             if len(held) > _MERGE_EVERY:
                 held = [merge(held)]
         return merge(held)

@@ -255,9 +255,10 @@ def _sample(
         else part.columns[column(name)].values[part.used]
         for name in source_columns(schema.predictors)
     }
-    weights, rows = part.kept(part.weights), np.flatnonzero(part.used)
-    rows_end = part.first_row + len(part.used)
-    alike = len(weights) and weights.min() == weights.max()  # then one number stands for all
+    weights, rows_end = part.kept(part.weights), part.first_row + len(part.used)
+    rows = np.arange(part.first_row, rows_end, dtype=np.int32 if rows_end < 2**31 else np.int64)
+    # Where the weights are alike, one number stands for all.
+    alike = len(weights) and (weights.strides == (0,) or weights.min() == weights.max())
     scaled = np.maximum((weights[:1] if alike else weights) * weight_scale, _LIGHTEST)
     unit = None
     if units is not None and part.units is not None:
@@ -268,7 +269,7 @@ def _sample(
         np.broadcast_to(scaled, len(y)) if alike else scaled,
         block_matrix(schema.blocks, rest[k : k + len(schema.blocks)], len(y)),
         sources,
-        (rows + part.first_row).astype(np.int32 if rows_end < 2**31 else np.int64),
+        part.kept(rows),
         int(starts[at]),
         unit,
         None if part.replicates is None else scale.ratios(part.kept(part.replicates), weights),

@@ -60,7 +60,7 @@ class Screened:
         return stored[self.used] if self.dropped else stored
 
     def without(self, reason: str, rows: Flags) -> "Screened":
-        count = int(np.count_nonzero(rows & self.used))
+        count = int(np.count_nonzero(rows & self.used)) if rows.any() else 0
         if not count:
             return self
         return replace(self, used=self.used & ~rows, dropped={**self.dropped, reason: count})
@@ -81,14 +81,12 @@ class Screen:
         roles, first_row = self.roles, int(self.first_rows[at])
         passes = self.row_filter.passes(frame) if self.row_filter else None
         columns = {column(name): self._value(frame, name, passes) for name in roles.row_columns}
-        weights = np.ones(len(frame)) if self.weight_array is None else self.weight_array
-        if roles.weights:
-            weights = self._numbers(frame, roles.weights)
+        weights = self._numbers(frame, roles.weights) if roles.weights else self.weight_array
         replicates = [self._numbers(frame, name) for name in roles.replicates]
         part = Screened(
             first_row,
             columns,
-            weights,
+            np.broadcast_to(1.0, len(frame)) if weights is None else weights,
             np.ones(len(frame), bool),
             {},
             {},
@@ -97,14 +95,18 @@ class Screen:
         )
         if passes is not None:
             part = part.without(f"not ({self.where})", ~passes)
-        weight_name = roles.weights or "weights"
-        named = {weight_name: weights, **dict(zip(roles.replicates, replicates, strict=True))}
+        named = dict(zip(roles.replicates, replicates, strict=True))
         # A replicate weight may be negative, as some in the American Community Survey are.
-        faulty = {n: np.isinf(w) for n, w in named.items()} | {weight_name: unusable(weights)}
+        faulty = {name: np.isinf(values) for name, values in named.items()}
+        if weights is not None:
+            name = roles.weights or "weights"
+            named, faulty = {name: weights} | named, {name: unusable(weights)} | faulty
         bad = {name: np.flatnonzero(rows & part.used) for name, rows in faulty.items()}
-        part = replace(part, bad_weights=bad).without(ZERO_WEIGHT, weights == 0)
-        # The checks refuse these, but center() and its like are learnt before them.
-        part = part.without("unusable weight", unusable(weights))
+        part = replace(part, bad_weights=bad)
+        if weights is not None:
+            # The checks refuse the second kind, but center() and its like are learnt before them.
+            part = part.without(ZERO_WEIGHT, weights == 0)
+            part = part.without("unusable weight", unusable(weights))
         if roles.by is not None:
             groups = Scope(columns, {}).evaluate(column(roles.by))
             part = part.without(f"missing {roles.by}", np.isnan(groups.values))

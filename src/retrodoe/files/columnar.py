@@ -18,6 +18,8 @@ from retrodoe.files.options import Options
 from retrodoe.files.source import InputFile
 from retrodoe.value_objects import value_object
 
+_BATCH_BYTES = 1 << 26
+
 
 class Columnar:
     """The columns of an Arrow schema, and those of them that are wanted."""
@@ -33,8 +35,12 @@ class Columnar:
         self.as_text = options.as_text
 
     def frame(self, columns: list[Any], gaps: list[bool] | None = None) -> pd.DataFrame:
+        """A batch comes with the whole table's `gaps`. It never reaches the user."""
         parts = zip(columns, self.codes, gaps or [False] * len(columns), strict=True)
-        values = [typed.converted(part, codes, self.as_text, gap) for part, codes, gap in parts]
+        values = [
+            typed.converted(part, codes, self.as_text, gap, editable=gaps is None)
+            for part, codes, gap in parts
+        ]
         return text.frame_of(self.names, values, [])
 
 
@@ -91,10 +97,13 @@ class Parquet(Columnar):
     def batches(self, rows: int, gaps: list[bool]) -> Iterator[pd.DataFrame]:
         held: list[list[pa.Array]] = []
         count = size = 0
-        for piece in self._pieces(max(rows // 8, 1), self.fields):
+        # Text can be of any size. Numbers are read a batch at once, and then need no joining.
+        is_plain = all(pa.types.is_primitive(item.type) for item in self.fields)
+        step = min(rows, -(-_BATCH_BYTES // (8 * len(self.fields)))) if is_plain else rows // 8
+        for piece in self._pieces(max(step, 1), self.fields):
             held.append(piece)
             count, size = count + len(piece[0]), size + sum(part.nbytes for part in piece)
-            if count >= rows or size > 1 << 26:
+            if count >= rows or size >= _BATCH_BYTES:
                 yield self.frame(self._joined(held), gaps)
                 held, count, size = [], 0, 0
         if count:

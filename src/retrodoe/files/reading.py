@@ -20,7 +20,6 @@ from retrodoe.files.r_data import read_r
 from retrodoe.files.replace import PathLike
 from retrodoe.files.source import InputFile, explained, locate
 from retrodoe.files.statistical import read_statistical
-from retrodoe.threads import ahead
 
 BATCH_ROWS = 500_000
 LARGE_BYTES = 1 << 30
@@ -66,14 +65,10 @@ def scan(path: PathLike, **given: Any) -> Callable[[], Iterator[pd.DataFrame]]:
             stream = functools.partial(table.batches, BATCH_ROWS)
         elif kind == "Parquet" and source.path and not source.packing:
             parquet = Parquet(source.path, source.name, options)
-            stream = functools.partial(_read_ahead, parquet, parquet.gaps())
+            stream = functools.partial(parquet.batches, BATCH_ROWS, parquet.gaps())
         else:
             stream = functools.partial(iter, [_read_other(source, kind, options)])
     return functools.partial(_unless_changed, path, source, stamp, stream)
-
-
-def _read_ahead(parquet: Parquet, gaps: list[bool]) -> Iterator[pd.DataFrame]:
-    return ahead(parquet.batches(BATCH_ROWS, gaps))
 
 
 def _unless_changed(

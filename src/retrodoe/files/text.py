@@ -72,7 +72,7 @@ def without_numbers(cells: Any, codes: Codes) -> Any:
     return only(cells, pc.invert(coded))
 
 
-def series(column: Any, gaps: bool = False) -> pd.Series:
+def series(column: Any, gaps: bool = False, *, editable: bool = True) -> pd.Series:
     """An Arrow column in pandas. `gaps` says that other batches have missing values."""
     gaps = gaps or column.null_count > 0
     if gaps and pa.types.is_boolean(column.type):
@@ -84,8 +84,8 @@ def series(column: Any, gaps: bool = False) -> pd.Series:
             exact = pd.UInt64Dtype() if column.type == pa.uint64() else pd.Int64Dtype()
             return column.to_pandas(types_mapper=lambda _: exact)
     values = column.to_pandas()
-    # What pandas shares with Arrow is read-only, and the caller may want to edit the frame.
-    if isinstance(values.dtype, np.dtype) and getattr(column, "num_chunks", 1) == 1:
+    # What pandas shares with Arrow is read-only.
+    if editable and isinstance(values.dtype, np.dtype) and getattr(column, "num_chunks", 1) == 1:
         return values.copy()
     return values
 

@@ -11,7 +11,9 @@ from retrodoe.files import text
 from retrodoe.files.options import Codes
 
 
-def converted(column: Any, codes: Codes, as_text: bool, gaps: bool = False) -> pd.Series:
+def converted(
+    column: Any, codes: Codes, as_text: bool, gaps: bool = False, *, editable: bool = True
+) -> pd.Series:
     """The column in pandas. With `as_text` no value changes, since it is only passed through."""
     if not isinstance(column, pa.ChunkedArray):
         column = pa.chunked_array([column])
@@ -34,7 +36,7 @@ def converted(column: Any, codes: Codes, as_text: bool, gaps: bool = False) -> p
             with contextlib.suppress(pa.ArrowInvalid):
                 code = pa.scalar(word).cast(column.type)
                 column = text.only(column, pc.not_equal(column, code))
-    return text.series(column, gaps)
+    return text.series(column, gaps, editable=editable)
 
 
 def _ordinary(column: pa.ChunkedArray) -> pa.ChunkedArray:
