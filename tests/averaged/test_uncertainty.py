@@ -220,3 +220,10 @@ def test_the_step_off_a_heap_does_not_swamp_the_slope(sign):
     found = rod.fit("y ~ a", frame).slopes(level=0.95).loc["a"]
     assert found["slope"] == pytest.approx(sign, abs=0.05)
     assert found["se"] < 3 * smf.ols("y ~ a", frame).fit().bse["a"]
+
+
+@pytest.mark.parametrize("body", ["normal", "poisson"])
+def test_a_few_far_values_do_not_make_heaps_of_the_rest(body):
+    a = np.append(getattr(np.random.default_rng(6), body)(0.2, size=2_000), [500, 600, 700])
+    fit = rod.fit("y ~ a", pd.DataFrame({"a": a, "y": np.minimum(a, 5)}))
+    assert fit.slopes()["slope"].item() == pytest.approx(1, abs=0.06)

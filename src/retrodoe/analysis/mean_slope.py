@@ -5,8 +5,9 @@ import numpy as np
 from retrodoe.arrays import Floats
 from retrodoe.lattice.axis import Axis
 
-_AROUND = 0.25  # of the mass, to each side of a step
-_HEAPED = 2.5  # times the density around it
+_BESIDE = 0.25  # of the mass, to each side of a step
+_HEAPED = 2.5  # times the density beside it
+_THIN = 0.9  # of the gaps on both sides
 
 
 def slope_weights(axis: Axis, rows: int, *, merges_heaps: bool = True) -> Floats:
@@ -28,8 +29,12 @@ def slope_weights(axis: Axis, rows: int, *, merges_heaps: bool = True) -> Floats
         pooling = (starts[:, None] == runs) * masses
         pooling /= pooling.sum(axis=1, keepdims=True)
         ranks, gaps = pooling @ middles, np.diff(pooling @ values)
-        excess = np.diff(ranks) / gaps / _density_around(ranks, middles, values)
-        if not merges_heaps or len(gaps) == 1 or excess.max() <= _HEAPED:
+        if not merges_heaps or len(gaps) == 1:
+            break
+        excess = np.diff(ranks) / gaps / _density_beside(ranks, pooling @ values)
+        next_gaps = np.minimum([np.inf, *gaps[:-1]], [*gaps[1:], np.inf])
+        excess[gaps > _THIN * next_gaps] = 0  # so the even steps of a count all stay
+        if excess.max() <= _HEAPED:
             break
         runs[runs == starts[excess.argmax() + 1]] = starts[excess.argmax()]
     widths = np.diff([0, *ranks[1:-1], 1])
@@ -37,9 +42,11 @@ def slope_weights(axis: Axis, rows: int, *, merges_heaps: bool = True) -> Floats
     return weights
 
 
-def _density_around(ranks: Floats, middles: Floats, values: Floats) -> Floats:
-    """Of each step between two `ranks`. The levels have those `middles` in rank, and `values`."""
-    steps = (ranks[:-1] + ranks[1:]) / 2
-    low, high = np.clip([steps - _AROUND, steps + _AROUND], middles[0], middles[-1])
-    length = np.interp(high, middles, values) - np.interp(low, middles, values)
-    return np.asarray((high - low) / length)
+def _density_beside(ranks: Floats, values: Floats) -> Floats:
+    """For each step, that on its denser side: the other may be a long tail."""
+    sides = []
+    for near, way in ((ranks[:-1], -1), (ranks[1:], 1)):
+        far = np.clip(near + way * _BESIDE, ranks[0], ranks[-1])
+        length = np.interp(far, ranks, values) - np.interp(near, ranks, values)
+        sides.append(np.divide(far - near, length, out=np.zeros(len(far)), where=length != 0))
+    return np.asarray(np.maximum(*sides))
