@@ -18,7 +18,7 @@ from retrodoe.files.options import Options
 from retrodoe.files.source import InputFile
 from retrodoe.value_objects import value_object
 
-_BATCH_BYTES = 1 << 26
+_BATCH_BYTES = 1 << 25  # up to three are worked on, or wait, at once
 
 
 class Columnar:
