@@ -28,10 +28,11 @@ def slope_weights(axis: Axis, rows: int, *, merges_heaps: bool = True) -> Floats
         starts = np.unique(runs)
         pooling = (starts[:, None] == runs) * masses
         pooling /= pooling.sum(axis=1, keepdims=True)
-        ranks, gaps = pooling @ middles, np.diff(pooling @ values)
+        ranks, means = pooling @ middles, pooling @ values
+        gaps = np.diff(means)
         if not merges_heaps or len(gaps) == 1:
             break
-        excess = np.diff(ranks) / gaps / _density_beside(ranks, pooling @ values)
+        excess = np.diff(ranks) / gaps / _density_beside(ranks, means)
         next_gaps = np.minimum([np.inf, *gaps[:-1]], [*gaps[1:], np.inf])
         excess[gaps > _THIN * next_gaps] = 0  # so the even steps of a count all stay
         if excess.max() <= _HEAPED:

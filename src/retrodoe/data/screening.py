@@ -98,15 +98,16 @@ class Screen:
         named = dict(zip(roles.replicates, replicates, strict=True))
         # A replicate weight may be negative, as some in the American Community Survey are.
         faulty = {name: np.isinf(values) for name, values in named.items()}
+        weight_name = roles.weights or "weights"
         if weights is not None:
-            name = roles.weights or "weights"
-            named, faulty = {name: weights} | named, {name: unusable(weights)} | faulty
+            named = {weight_name: weights} | named
+            faulty = {weight_name: unusable(weights)} | faulty
         bad = {name: np.flatnonzero(rows & part.used) for name, rows in faulty.items()}
         part = replace(part, bad_weights=bad)
         if weights is not None:
             # The checks refuse the second kind, but center() and its like are learnt before them.
             part = part.without(ZERO_WEIGHT, weights == 0)
-            part = part.without("unusable weight", unusable(weights))
+            part = part.without("unusable weight", faulty[weight_name])
         if roles.by is not None:
             groups = Scope(columns, {}).evaluate(column(roles.by))
             part = part.without(f"missing {roles.by}", np.isnan(groups.values))

@@ -48,8 +48,8 @@ def seem_dependent(rows: Observations, residuals: Floats, plain: Floats) -> bool
         order = np.argsort(rows.clusters, kind="stable")
         if _follow((residuals * roots)[order], np.diff(rows.clusters[order]) == 0):
             return True
-    # A working response would not show that the rows are sorted by the response.
     response = rows.columns[:, -1]
+    # A working response would not show that the rows are sorted by the response.
     if rows.link is not None or _is_sorted(response) or _has_heap_apart(response):
         return False
     is_grid = any(np.ptp(codes) and _is_sorted(codes) for codes in rows.codes)
