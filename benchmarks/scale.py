@@ -2,7 +2,9 @@
 
 import argparse
 import multiprocessing
+import os
 import resource
+import statistics
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -67,14 +69,22 @@ def write_parquet(path, rows):
             writer.write_table(pa.Table.from_pandas(piece, schema))
 
 
-def streamed(path):
+def streamed(path, rounds=3):
+    """The fit's median time is set against the plain pass's best, which varies far more."""
+
     def plain_pass():
         for _ in pq.ParquetFile(path).iter_batches():
             pass
 
+    os.sync()  # or the file's writing would slow the first fit
     rod.fit("y ~ .", _piece(0, 50_000))  # loads the kernels
-    found = _measured(path, stream=True)
-    return found | {"pyarrow passes": found["seconds"] / seconds(plain_pass, 3)}
+    fits, passes = [], []
+    for _ in range(rounds):
+        fits.append(_measured(path, stream=True))
+        passes.append(seconds(plain_pass, 1))
+    median = statistics.median(fit["seconds"] for fit in fits)
+    # Only the first peak is the fit's own: the plain pass reads the whole file ahead.
+    return fits[0] | {"seconds": median, "pyarrow passes": median / min(passes)}
 
 
 def on_workers(rows):

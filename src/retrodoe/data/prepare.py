@@ -1,6 +1,7 @@
 """From a request and the user's data to a schema and checked rows, in a few passes."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -147,7 +148,10 @@ def prepare(
     # A power of two, so that the scaling rounds nothing.
     weight_scale = math.ldexp(1.0, min(1 - math.frexp(summary.heaviest)[1], 1023))
     starts = np.cumsum([0, *summary.sizes])
-    rows = parts.map(partial(_sample, schema, roles.nodes, units, scale, weight_scale, starts))
+    # What is held is copied, so that a later change to the user's arrays cannot reach the fit.
+    take = np.array if parts.in_memory else np.ascontiguousarray
+    sample = partial(_sample, schema, roles.nodes, units, scale, weight_scale, starts, take)
+    rows = parts.map(sample)
     if schema.absorbed and not is_stacked:
         held, rows = rows.in_memory, gathered(rows, schema.absorbed, n)
         notes += notes_on_absorbed(schema.absorbed, rows, roles, held=held)
@@ -241,13 +245,13 @@ def _sample(
     scale: ReplicateScale,
     weight_scale: float,
     starts: Ints,
+    take: Callable[[Floats], Floats],
     part: Screened,
     at: int,
 ) -> Sample:
     variables = (schema.response, *schema.predictors, *schema.all_blocks)
     k, values = len(schema.predictors), dict(zip(nodes, part.values, strict=True))
-    # Copies, so that a later change to the user's arrays cannot reach the fit.
-    y, *rest = each(lambda v: np.array(v.recode(values[v.node])), variables, rows=len(part.used))
+    y, *rest = each(lambda v: take(v.recode(values[v.node])), variables, rows=len(part.used))
     plain = {v.node: x for v, x in zip(variables[1:], rest, strict=True) if not v.is_category}
     sources = {
         name: plain[column(name)]

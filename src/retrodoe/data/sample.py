@@ -14,6 +14,7 @@ from retrodoe.threads import spans
 from retrodoe.value_objects import value_object
 
 _KEPT_TOGETHER = 10  # rows of an absorbed category, since one alone says nothing
+_CACHED = 32_768  # rows whose numbers stay in the cache
 _BY_ROW = (
     *("y", "w", "block_values", "row", "unit"),
     *("replicate_ratios", "exposure", "absorbed", "places"),
@@ -100,7 +101,9 @@ class Sample:
     def thinned(self, fraction: float) -> "Sample":
         """An even sample of the rows, which is the same whatever the partitions."""
         if self.absorbed is None:
-            return self.narrowed(np.flatnonzero(_golden(self.positions) < fraction * self.fraction))
+            runs = self.pieces(_CACHED) or [self]
+            kept = [_golden(run.positions) < fraction * self.fraction for run in runs]
+            return self.narrowed(np.flatnonzero(np.concatenate(kept)))
         within = self.within
         inside = np.maximum(np.minimum(_KEPT_TOGETHER / within.sizes, 1), fraction)
         is_kept = _golden(within.categories) * inside < fraction

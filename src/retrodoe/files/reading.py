@@ -65,7 +65,7 @@ def scan(path: PathLike, **given: Any) -> Callable[[], Iterator[pd.DataFrame]]:
             stream = functools.partial(table.batches, BATCH_ROWS)
         elif kind == "Parquet" and source.path and not source.packing:
             parquet = Parquet(source.path, source.name, options)
-            stream = functools.partial(parquet.batches, BATCH_ROWS, parquet.gaps())
+            stream = functools.partial(parquet.batches, 2 * BATCH_ROWS, parquet.gaps())
         else:
             stream = functools.partial(iter, [_read_other(source, kind, options)])
     return functools.partial(_unless_changed, path, source, stamp, stream)

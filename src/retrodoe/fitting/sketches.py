@@ -43,9 +43,10 @@ class Sketch:
         low, high = np.quantile(seen, [_TAIL, 1 - _TAIL])
         is_tail = (values < low) | (values > high)
         tails, middle = np.flatnonzero(is_tail), some[~is_tail[some]]
-        stretch = (weights.sum() - weights[tails].sum()) / weights[middle].sum()
-        kept = np.concatenate([weights[tails], weights[middle] * stretch])
-        return cls.of(Marginal.of(np.concatenate([values[tails], values[middle]]), kept), False)
+        rows = np.concatenate([tails, middle])
+        kept, count = weights.take(rows), len(tails)
+        kept[count:] *= (weights.sum() - kept[:count].sum()) / kept[count:].sum()
+        return cls(Marginal.of(values.take(rows), kept), False)
 
     @classmethod
     def merged(cls, parts: "list[Sketch]") -> "Sketch":

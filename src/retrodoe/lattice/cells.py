@@ -51,24 +51,30 @@ def count_at_or_below(edges: Floats, values: Floats, counts: Codes) -> None:
         low = finite[0] - 2 / scale
         slots = np.clip((edges - low) * scale, 0, _SLOTS - 1).astype(np.intp)
     before = np.cumsum(np.bincount(slots + 1, minlength=_SLOTS + 1), dtype=np.uint16)
-    _count_by_slot(edges, before, low, scale, np.require(values, requirements=["C", "W"]), counts)
+    values = np.ascontiguousarray(values).view()
+    values.flags.writeable = False  # as a stream's are, so that one compiled form serves all
+    _count_by_slot(np.append(edges, np.nan), before, low, scale, values, counts)
 
 
 @kernel
 def _count_by_slot(
     edges: Floats, before: Ints, low: float, scale: float, values: Floats, counts: Codes
 ) -> None:
+    """The edges end in a NaN, which no value reaches."""
+    one = np.uint64(1)
     for row in range(len(values)):
-        place = (values[row] - low) * scale
-        slot = int(min(place, _SLOTS - 1.0)) if place > 0 else 0
-        first, last = np.int64(before[slot]), np.int64(before[slot + 1])
-        while first < last:
-            middle = (first + last) >> 1
-            if edges[middle] <= values[row]:
-                first = middle + 1
+        value = values[row]
+        place = (value - low) * scale
+        place = place if place > 0 else 0.0
+        slot = np.uint64(np.int32(place if place < _SLOTS - 1 else _SLOTS - 1.0))
+        first, last = np.uint64(before[slot]), np.uint64(before[slot + one])
+        while last - first > one:
+            middle = (first + last) >> one
+            if edges[middle] <= value:
+                first = middle
             else:
                 last = middle
-        counts[row] = first
+        counts[row] = first + np.uint64(edges[first] <= value)
 
 
 def number_cells(codes: Codes, shape: Shape) -> tuple[Ints, int]:

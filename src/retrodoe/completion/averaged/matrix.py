@@ -73,7 +73,10 @@ class DesignMatrix:
             batch = slice(start, min(start + rows, span.stop))
             values = np.empty((batch.stop - start, width))
             _fill(codes, start, *self._layout, values)
-            if extra is not None:
+            if extra is not None and extra.shape[1] < _FEW_COLUMNS:
+                for at, column in enumerate(extra[batch].T, self.width):
+                    values[:, at] = column
+            elif extra is not None:
                 values[:, self.width :] = extra[batch]
             yield batch, values
 
@@ -131,13 +134,13 @@ class DesignMatrix:
 
         Any columns that are apart come first, and a part holds all those of its term.
         """
-        apart = len(self._apart)
-        width, roots = self.width + extra.shape[1], np.sqrt(weights)
+        apart, width = len(self._apart), self.width + extra.shape[1]
         offsets, chosen = np.cumsum([0, *(shape[at] for at in axes)]), np.array(axes, np.int64)
 
         def over(span: slice) -> tuple[Floats, Floats]:
             gram, by_level = np.zeros((width, width - apart)), np.zeros((offsets[-1], width))
             for batch, values in self.batches(codes, span, extra):
+                roots = np.sqrt(weights[batch])
                 _weigh(codes, batch.start, chosen, offsets, roots, values, by_level)
                 gram[:apart] += values[:, :apart].T @ values[:, apart:]
                 gram[apart:] += values[:, apart:].T @ values[:, apart:]
@@ -191,14 +194,14 @@ def _weigh(
     codes: Codes, start: int, axes: Ints, offsets: Ints, roots: Floats, values: Floats, sums: Floats
 ) -> None:
     """Multiply `values` by the roots of the weights, and add their weighted sums by level."""
-    width = np.uint64(values.shape[1])
-    for cell in range(len(values)):
-        root = roots[start + cell]
+    cells, width = np.uint64(len(values)), np.uint64(values.shape[1])
+    for cell in range(cells):
+        root = roots[cell]
         for column in range(width):
             values[cell, column] *= root
     for at in range(len(axes)):  # one axis's sums stay in the cache
-        levels = codes[axes[at], start:]
-        for cell in range(len(values)):
-            level, root = np.uint64(offsets[at] + levels[cell]), roots[start + cell]
+        levels, own = codes[axes[at], start:], sums[offsets[at] :]
+        for cell in range(cells):
+            level, root = levels[cell], roots[cell]
             for column in range(width):
-                sums[level, column] += root * values[cell, column]
+                own[level, column] += root * values[cell, column]

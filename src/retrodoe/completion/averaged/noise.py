@@ -18,6 +18,7 @@ _LOG_VARIANCE_RANGE = 4.0
 _LARGEST_SQUARE = 20.0  # an outlier counts as a residual of this many times the variance
 _CHANCE_F = 2.0  # an F statistic up to this is put down to chance
 _HALF_WEIGHTED = 5_000  # rows
+_LEAST_POWER = 1e-3  # below which the weights differ by too little to be worth finding
 _MULTIPLICATIVE = (0.25, 0.75)  # the range of `_growth` over which the weights fade out
 _FARTHEST = 6.0  # residual, in standard deviations, that counts toward a skewness
 _STEPS, _DAMPING = 8, 0.7
@@ -33,8 +34,8 @@ class Precision:
     unit: float = 1.0  # a factor on the variances
 
     def __call__(self, codes: Codes) -> Floats:
-        if not self.log_variances:
-            return np.full(codes.shape[1], self.factor)
+        if not self.log_variances or self.power < _LEAST_POWER:
+            return np.broadcast_to(self.factor, codes.shape[1])
         logs = self.power * self._logs(codes)
         return self.factor * np.exp(-np.clip(logs, -_LOG_RANGE, _LOG_RANGE))
 

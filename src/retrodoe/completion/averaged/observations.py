@@ -113,8 +113,8 @@ class Binning:
 
     def __call__(self, sample: Sample) -> Observations:
         columns = np.ones((len(sample), 1 + len(self.centres)))
-        columns[:, 1:-1], columns[:, -1] = sample.blocks, sample.response
-        columns[:, 1:] = (columns[:, 1:] - self.centres) / self.scales
+        columns[:, 1:-1] = (sample.blocks - self.centres[:-1]) / self.scales[:-1]
+        np.divide(sample.response - self.centres[-1], self.scales[-1], out=columns[:, -1])
         codes = assign_levels(self.axes, sample.predictor, len(sample))
         absorbed = None if sample.absorbed is None else sample.pick(sample.absorbed)
         return Observations(codes, sample.weights * self.weight_scale, columns, absorbed=absorbed)

@@ -156,7 +156,8 @@ def _products(
     binning: Binning, design: DesignMatrix, precision: Precision, sample: Sample
 ) -> Floats:
     rows = binning(sample)
-    return replace(rows, weights=rows.weights * precision(rows.codes)).cross_products(design)
+    rows.weights[:] *= precision(rows.codes)
+    return rows.cross_products(design)
 
 
 def _products_of_cells(
