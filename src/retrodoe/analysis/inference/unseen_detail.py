@@ -11,13 +11,15 @@ from retrodoe.completion.averaged.features import components_by_term, slices_of
 from retrodoe.completion.averaged.posterior import Posterior
 from retrodoe.completion.averaged.prior import Kind
 
-_CHANCE = 4.0  # a chi-square that a bend in a straight line seldom passes
+# A bend's size, as a chi-square, and the detail's that goes with it. A straight line's seldom
+# passes the first, since it is shrunk; and a strong bend is no sign of detail as strong.
+_BENDS, _DETAIL = (1.5, 9.5), (0.0, 16.0)
 
 
 def unseen_detail(posterior: Posterior, count: int, random: np.random.Generator) -> Floats:
     """Coefficients by draws, in each curve's roughest group.
 
-    Their size is that of the largest bend found, but none much exceeds its own standard error.
+    Their size grows with the largest bend found, but none much exceeds its own standard error.
     """
     chain, prior, equations = posterior.chain, posterior.prior, posterior.regression.equations
     roughest = {
@@ -36,12 +38,12 @@ def unseen_detail(posterior: Posterior, count: int, random: np.random.Generator)
         (features, places), side = components[term], posterior.shapes[term[0]]
         curve = features.table(chain.mean[places])
         bend = side.masses @ curve**2 - (side.masses @ (curve * side.line)) ** 2
-        largest = max(largest, bend * equations.df / noise - _CHANCE)
+        largest = max(largest, bend * equations.df / noise)
     detail = np.zeros((len(chain.mean), count))
-    if largest > 0:
+    if size := np.interp(largest, _BENDS, _DETAIL):
         for place, noise in roughest.values():
             information = np.maximum(equations.gram.diagonal()[place], 0)
-            variances = noise / (information + equations.df / largest)
+            variances = noise / (information + equations.df / size)
             normal = random.standard_normal((len(variances), count))
             detail[place] = np.sqrt(variances)[:, None] * normal
     return detail
