@@ -24,6 +24,7 @@ _EVERY = slice(None)
 _SPAN = 4_096  # units
 _ORDINARY_UNEVENNESS = 4  # the clusters over Satterthwaite's df, up to which R's df cover well
 _LEAST_DF = 3  # that unequal clusters leave
+_LEAST_SHORTFALL = 0.001  # so at most a thousand clusters are averaged
 _STEADY_TOTAL = 0.05  # totals that all stay this close to the full weight's are taken to equal it
 _LEAST_TOTAL = 0.25  # of the full weight; a replicate may hold none of a subpopulation
 
@@ -60,6 +61,7 @@ class IndependentRows:
 class Replicates:
     scales: Floats
     df: float
+    means: Floats  # by draw, of the multipliers over the used rows
     shortfall = 0.0
     exact = True
     clustered = True
@@ -87,10 +89,9 @@ class Replicates:
         rank = np.clip(np.count_nonzero(values > 1e-6 * largest), 1, len(values) - 1)
         # A replicate's estimate is a mean over its own total weight. In a subpopulation of a few
         # clusters that is not the full sample's, as a linearisation would have it.
-        totals = np.maximum(1 + gained / weight, _LEAST_TOTAL)
-        if np.abs(totals - 1).max() < _STEADY_TOTAL:
-            totals = np.ones(len(totals))
-        return cls(replicate_scales(survey, len(values)) / totals**2, int(rank))
+        gains = gained / weight * (np.abs(gained / weight).max() >= _STEADY_TOTAL)
+        scales = replicate_scales(survey, len(values)) / np.maximum(1 + gains, _LEAST_TOTAL) ** 2
+        return cls(scales, int(rank), gains * np.sqrt(scales * len(scales)))
 
     @property
     def count(self) -> int:
@@ -122,6 +123,7 @@ class StratifiedUnits:
     unevenness: float = 0.0  # what very unequal clusters add to 1 / df
     # Residuals sum to 0 over a subpopulation's own clusters, and so lack this part of the variance.
     shortfall: float = 0.0
+    means: Floats | float = 0.0  # by draw, of the multipliers over those clusters
 
     @classmethod
     def of(
@@ -159,7 +161,10 @@ class StratifiedUnits:
         squares = (weights / weights.max()) ** 2
         unevenness = squares @ squares / squares.sum() ** 2 - _ORDINARY_UNEVENNESS / count
         shortfall = 1 / max(count, 2) - 1 / max(sizes[np.isin(pools, pools[strata])].sum(), 2)
-        return replace(design, unevenness=max(unevenness, 0), shortfall=shortfall)
+        design = replace(design, unevenness=max(unevenness, 0), shortfall=shortfall)
+        if shortfall < _LEAST_SHORTFALL:
+            return design
+        return replace(design, means=design._of_units(np.flatnonzero(held), _EVERY).mean(axis=0))
 
     def allowing_for_sizes(self) -> "StratifiedUnits":
         """With fewer df where a few clusters hold most of the weight, and so make the variance.
@@ -223,10 +228,13 @@ class StratifiedUnits:
     def _by_unit(self, sample: Sample, draws: slice) -> tuple[Floats, Ints]:
         """The multipliers of the sample's own units, and each row's place among them."""
         units, places = np.unique(_units_of(sample), return_inverse=True)
+        return self._of_units(units, draws), places
+
+    def _of_units(self, units: Ints, draws: slice) -> Floats:
         strata, multipliers = self._strata(units), self._uncentred(units, draws)
         multipliers -= self._centres[strata, draws]
         multipliers *= self._factors[0][strata, None]
-        return multipliers, places
+        return multipliers
 
     def totals(self, sample: Sample, scores: sparse.csr_array, draws: slice) -> Floats:
         multipliers, places = self._by_unit(sample, draws)
@@ -281,6 +289,17 @@ def _merge_lonely(sizes: Ints, labels: list[str]) -> Ints:
 
 
 Multipliers = IndependentRows | Replicates | StratifiedUnits
+
+
+def centred_on_used_rows(design: Replicates | StratifiedUnits, sample: Sample) -> Floats:
+    """Rows by draws, for scores that need not sum to 0, as those of an absent term do not.
+
+    In a subpopulation their sum would otherwise pass for noise, and so hide the term.
+    """
+    multipliers = design.of_rows(sample)
+    multipliers -= design.means
+    multipliers /= np.sqrt(1 - design.shortfall)
+    return multipliers
 
 
 def multipliers_for(

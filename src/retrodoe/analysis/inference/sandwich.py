@@ -13,7 +13,12 @@ import numpy as np
 from scipy import sparse
 
 from retrodoe.analysis.inference.absorbed import inflation
-from retrodoe.analysis.inference.multipliers import IndependentRows, Multipliers, random_signs
+from retrodoe.analysis.inference.multipliers import (
+    IndependentRows,
+    Multipliers,
+    centred_on_used_rows,
+    random_signs,
+)
 from retrodoe.arrays import Floats
 from retrodoe.completion.averaged.features import Features, slices_of
 from retrodoe.completion.averaged.matrix import DesignMatrix
@@ -114,7 +119,8 @@ class _Pass:
 
     def _by_design(self, sample: Sample, rows: Observations) -> tuple[Floats, Floats]:
         """The scores and the levels' weights, each under every one of the design's multipliers."""
-        multipliers = self.multipliers.of_rows(sample)
+        assert not isinstance(self.multipliers, IndependentRows)
+        multipliers = centred_on_used_rows(self.multipliers, sample)
         multipliers = np.tile(multipliers, -(-_LEAST_COLUMNS // multipliers.shape[1]))
         scores = self._residuals(sample, rows)[:, np.arange(multipliers.shape[1]) % _FITS]
         scores *= multipliers
