@@ -11,9 +11,8 @@ from retrodoe.completion.averaged.features import components_by_term, slices_of
 from retrodoe.completion.averaged.posterior import Posterior
 from retrodoe.completion.averaged.prior import Kind
 
-# A bend's size, as a chi-square, and the detail's that goes with it. A straight line's seldom
-# passes the first, since it is shrunk; and a strong bend is no sign of detail as strong.
-_BENDS, _DETAIL = (1.5, 9.5), (0.0, 16.0)
+_CHANCE = 1.5  # a chi-square that a straight line's bend, being shrunk, seldom passes
+_UNSHRUNK = 2.0  # the detail's size over what a bend has beyond that
 
 
 def unseen_detail(posterior: Posterior, count: int, random: np.random.Generator) -> Floats:
@@ -38,9 +37,9 @@ def unseen_detail(posterior: Posterior, count: int, random: np.random.Generator)
         (features, places), side = components[term], posterior.shapes[term[0]]
         curve = features.table(chain.mean[places])
         bend = side.masses @ curve**2 - (side.masses @ (curve * side.line)) ** 2
-        largest = max(largest, bend * equations.df / noise)
+        largest = max(largest, bend * equations.df / noise - _CHANCE)
     detail = np.zeros((len(chain.mean), count))
-    if size := np.interp(largest, _BENDS, _DETAIL):
+    if size := _UNSHRUNK * largest:
         for place, noise in roughest.values():
             information = np.maximum(equations.gram.diagonal()[place], 0)
             variances = noise / (information + equations.df / size)
