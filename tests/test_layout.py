@@ -122,6 +122,19 @@ def test_compiling_is_announced_and_paid_once_where_the_install_cannot_be_writte
     assert second.stderr == ""
 
 
+def test_cached_kernels_with_and_without_arrays_of_their_own_load_in_one_process(tmp_path):
+    (tmp_path / "made.py").write_text(
+        "import numpy as np\nfrom retrodoe.compiled import allocating_kernel, kernel\n"
+        "@kernel\ndef last(values): return values[1:][-1]\n"
+        "@allocating_kernel\ndef ones(count): return np.ones(count)\n"
+    )
+    start = "from made import *; from numba.core.runtime import rtsys; "
+    code = start + "print(last(np.arange(3)), rtsys._init, ones(2), last(ones(2)[::-1]))"
+    where = {"PYTHONPATH": str(tmp_path)}
+    assert python(code, **where).stdout == "2 True [1. 1.] 1.0\n"
+    assert python(code, **where).stdout == "2 False [1. 1.] 1.0\n"
+
+
 def test_no_index_of_kernels_ever_points_to_an_older_version_s_code(tmp_path):
     """Numba writes the index before the code. Here the process dies between the two."""
     source = "from retrodoe.compiled import kernel\n@kernel\ndef version(): return {}\n"

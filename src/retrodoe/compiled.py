@@ -2,7 +2,7 @@
 
 import contextlib
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -41,7 +41,8 @@ def _compiled(function: F, **options: bool) -> F:
     options |= {"nogil": True, "no_cfunc_wrapper": True}
     compiled = numba.njit(error_model="numpy", **options)(function)
     try:
-        compiled._cache = _ForgivingCache(function)  # cache=True does the same with Numba's own
+        # cache=True does the same with Numba's own.
+        compiled._cache = _ForgivingCache(function, allocates=options.get("_nrt", True))
     except (RuntimeError, OSError):  # neither the install nor the user's cache can be written
         _notice.cached = False
     return cast(F, compiled)
@@ -62,15 +63,28 @@ class _ForgivingCache(FunctionCache):
 
     saves = True
 
+    def __init__(self, function: Callable[..., Any], *, allocates: bool) -> None:
+        super().__init__(function)
+        self._allocates = allocates
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
             # Numba's own first imports its whole compiler, which takes longer than a small fit.
-            rtsys.initialize(target_context)
+            if self._may_need_runtime():
+                rtsys.initialize(target_context)
             return self._load_overload(sig, target_context)
         except Exception:  # unpickling a damaged file can raise anything
             with contextlib.suppress(OSError):
                 self.flush()  # an empty index, so that the kernel is saved afresh
             return None
+
+    def _may_need_runtime(self) -> bool:
+        """Numba compiles its memory manager anew in every process, and most kernels use none."""
+        code = [path.read_bytes() for path in self._code_files()]
+        return self._allocates or not code or any(b"NRT_" in each for each in code)
+
+    def _code_files(self) -> Iterable[Path]:
+        return Path(self.cache_path).glob(f"{self._impl.filename_base}.*.nbc")
 
     def save_overload(self, sig: Any, data: Any) -> None:
         try:
@@ -84,7 +98,7 @@ class _ForgivingCache(FunctionCache):
     def _remove_older_code(self) -> None:
         """The index is written first, and for that moment would point another process to it."""
         current = self._cache_file._load_index().values()
-        for path in Path(self.cache_path).glob(f"{self._impl.filename_base}.*.nbc"):
+        for path in self._code_files():
             if path.name not in current:
                 path.unlink(missing_ok=True)
 
