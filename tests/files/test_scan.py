@@ -15,6 +15,7 @@ N = 20_000
 def small_batches(monkeypatch):
     monkeypatch.setattr(delimited, "SCAN_BYTES", 50_000)
     monkeypatch.setattr(reading, "BATCH_ROWS", 2_000)
+    monkeypatch.setattr(reading, "PARQUET_BATCH_ROWS", 2_000)
 
 
 def check(path, **options):

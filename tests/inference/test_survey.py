@@ -176,7 +176,7 @@ def test_a_faulty_design_is_explained(design, message):
 
 
 def test_strata_without_clusters_keep_nothing_for_a_row(tmp_path, monkeypatch):
-    monkeypatch.setattr(reading, "BATCH_ROWS", 100)  # and twice that for Parquet
+    monkeypatch.setattr(reading, "PARQUET_BATCH_ROWS", 200)
     DATA.to_parquet(path := tmp_path / "rows.parquet")
     held, streamed = fit(DESIGNS["strata"]), fit(DESIGNS["strata"], data=path, stream=True)
     strata, batches = DATA["stratum"].nunique(), -(-len(DATA) // 200)

@@ -22,7 +22,7 @@ ROWS, FINE, COARSE = 12_000, "y ~ a + b + c + kind | site", "y ~ steps + kind | 
 def small_excerpt(monkeypatch):
     monkeypatch.setattr(limits, "EXCERPT_ROWS", 6_000)
     monkeypatch.setattr(posterior, "PILOT_ROWS", 2_000)
-    monkeypatch.setattr(reading, "BATCH_ROWS", 5_000)
+    monkeypatch.setattr(reading, "PARQUET_BATCH_ROWS", 5_000)
 
 
 @pytest.fixture(scope="module")
@@ -81,7 +81,7 @@ def test_five_passes_give_the_answer_that_memory_gives(formula, frame, path, pas
 
 
 def test_batches_side_by_side_give_what_they_give_in_turn(path, monkeypatch):
-    monkeypatch.setattr(reading, "BATCH_ROWS", 1_000)
+    monkeypatch.setattr(reading, "PARQUET_BATCH_ROWS", 1_000)
     monkeypatch.setenv("RETRODOE_THREADS", "1")
     in_turn = rod.fit("y ~ a + b", path, stream=True).intervals()
     monkeypatch.setenv("RETRODOE_THREADS", "4")

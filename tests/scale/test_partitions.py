@@ -22,6 +22,7 @@ SETTINGS = {
 @pytest.fixture(autouse=True)
 def small_batches(monkeypatch):
     monkeypatch.setattr(reading, "BATCH_ROWS", 14_000)
+    monkeypatch.setattr(reading, "PARQUET_BATCH_ROWS", 14_000)
     with dask.config.set(scheduler="synchronous"):
         yield
 

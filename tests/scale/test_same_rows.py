@@ -53,7 +53,7 @@ def test_rows_that_change_for_another_reason_are_refused(change):
 
 
 def test_workers_read_the_folder_that_a_local_fit_reads(tmp_path, monkeypatch):
-    monkeypatch.setattr(reading, "BATCH_ROWS", 20)
+    monkeypatch.setattr(reading, "PARQUET_BATCH_ROWS", 40)
     keys = [(1998, "1.1"), (2000, "1.10"), (2011, "1.1"), (2011, "1.2")]
     parts = [DATA[at * 150 : at * 150 + 150] for at in range(4)]
     for (year, version), part, name in zip(keys, parts, ["a.parquet", "0_0"] * 2, strict=True):

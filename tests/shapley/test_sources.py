@@ -31,7 +31,7 @@ def frame(monkeypatch):
 
 @pytest.mark.parametrize("design", [None, rod.Survey(clusters="psu")])
 def test_partitions_agree_with_memory(frame, design, tmp_path, monkeypatch):
-    monkeypatch.setattr(reading, "BATCH_ROWS", 1_800)
+    monkeypatch.setattr(reading, "PARQUET_BATCH_ROWS", 1_800)
     options = {"weights": "w", "design": design, "where": "a > -0.5"}  # empties a partition
     expected = fit_to(FORMULA, frame, **options).shapley()
     assert "'a:b'" in expected.attrs["notes"][0]

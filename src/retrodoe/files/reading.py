@@ -22,6 +22,7 @@ from retrodoe.files.source import InputFile, explained, locate
 from retrodoe.files.statistical import read_statistical
 
 BATCH_ROWS = 500_000
+PARQUET_BATCH_ROWS = 1_000_000
 LARGE_BYTES = 1 << 30
 
 
@@ -65,7 +66,7 @@ def scan(path: PathLike, **given: Any) -> Callable[[], Iterator[pd.DataFrame]]:
             stream = functools.partial(table.batches, BATCH_ROWS)
         elif kind == "Parquet" and source.path and not source.packing:
             parquet = Parquet(source.path, source.name, options)
-            stream = functools.partial(parquet.batches, 2 * BATCH_ROWS, parquet.gaps())
+            stream = functools.partial(parquet.batches, PARQUET_BATCH_ROWS, parquet.gaps())
         else:
             stream = functools.partial(iter, [_read_other(source, kind, options)])
     return functools.partial(_unless_changed, path, source, stamp, stream)
@@ -96,7 +97,7 @@ def pieces(path: PathLike, **given: Any) -> tuple[list[str], list[Callable[[], p
         parquet = Parquet(Path(path), f"'{path}'", Options.checked(**given))
     if not parquet.rows:
         raise RODError(f"'{path}' has no rows.")
-    return parquet.names, [piece.read for piece in parquet.divided(2 * BATCH_ROWS)]
+    return parquet.names, [piece.read for piece in parquet.divided(PARQUET_BATCH_ROWS)]
 
 
 def is_large(path: PathLike) -> bool:
