@@ -80,8 +80,8 @@ class _ForgivingCache(FunctionCache):
 
     def _may_need_runtime(self) -> bool:
         """Numba compiles its memory manager anew in every process, and most kernels use none."""
-        code = [path.read_bytes() for path in self._code_files()]
-        return self._allocates or not code or any(b"NRT_" in each for each in code)
+        files = list(self._code_files())
+        return self._allocates or not files or any(b"NRT_" in path.read_bytes() for path in files)
 
     def _code_files(self) -> Iterable[Path]:
         return Path(self.cache_path).glob(f"{self._impl.filename_base}.*.nbc")
