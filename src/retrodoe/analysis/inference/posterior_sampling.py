@@ -69,8 +69,9 @@ def averaged_inference(
     random = np.random.default_rng([seed, 3, pipeline.cells.fitted_rows, len(posterior.chain.mean)])
     tested, rest = tested_features(tested_like or posterior, pipeline.terms), Rest.of(posterior)
     own = [test.features for test in tested]
+    centre = Pipeline(pipeline.schema, Pooled(rule.lattice, average)).estimate().surface
     found = sandwich(
-        posterior, own, rest.parts, rows, multipliers, _category_rows(pipeline), random
+        posterior, own, rest.parts, centre, rows, multipliers, _category_rows(pipeline), random
     )
     residual_df = max(posterior.regression.equations.df - posterior.effective_df, 1.0)
     df = min(max(multipliers.df, 1.0), residual_df)
@@ -82,7 +83,6 @@ def averaged_inference(
         posterior, found, tested, category_terms(pipeline), mixture, random
     )
 
-    centre = Pipeline(pipeline.schema, Pooled(rule.lattice, average)).estimate().surface
     total = pipeline.cells.fitted_weight * posterior.binning.weight_scale
     masses = _masses(pipeline.axes, found.level_errors @ mixture * tails / total * own_axes)
     equations, noise = found.regression.equations, posterior.chain.noise
@@ -175,8 +175,9 @@ def _coefficient_draws(
     each draw for the shares has one more interaction than its state. Each draw for the bands has
     what its state would miss of some unseen detail.
     """
-    chain, hierarchy, regression = posterior.chain, posterior.prior, posterior.regression
+    chain, hierarchy = posterior.chain, posterior.prior
     width, scales, count = len(chain.mean), posterior.binning.scales, len(tails)
+    regression = found.regression.on_first(width)
     noises = chain.noise * np.repeat(hierarchy.design_effects, hierarchy.sizes)
     absent = AbsentTrends(posterior, found, tested)
     from_prior, from_noise, moved = np.zeros((3, width, count))

@@ -19,6 +19,7 @@ from retrodoe.analysis.inference.multipliers import (
     centred_on_used_rows,
     random_signs,
 )
+from retrodoe.analysis.inference.within_levels import WithinLevels
 from retrodoe.arrays import Floats
 from retrodoe.completion.averaged.features import Features, slices_of
 from retrodoe.completion.averaged.matrix import DesignMatrix
@@ -27,6 +28,7 @@ from retrodoe.completion.averaged.observations import Binning, Observations, Reg
 from retrodoe.completion.averaged.posterior import Posterior
 from retrodoe.completion.averaged.sampler import Conditional
 from retrodoe.data.sample import Rows, Sample
+from retrodoe.lattice.surface import Surface
 from retrodoe.threads import each
 from retrodoe.value_objects import value_object
 
@@ -43,7 +45,7 @@ _SPAN, _RUNS = 4_096, 8  # rows in a piece; runs of pieces, which the threads sh
 class Sandwich:
     """Columns are the model's features, the tested, the rest's, and the constant and blocks."""
 
-    regression: Regression  # of all those features
+    regression: Regression  # of the response less its rise inside the levels
     covariance: Floats  # of the columns' scores, the features' being net of the blocks
     score_errors: Floats | None  # columns by draws; None where the rows are independent
     level_errors: Floats  # in the weight of every level of every axis, by the same draws
@@ -58,6 +60,7 @@ class _Pass:
     multipliers: Multipliers
     model: DesignMatrix
     every: DesignMatrix
+    within_levels: WithinLevels
     fits: Floats  # the model's columns by draws
     noise: float
     reliance: float  # on a row's own residual, against the model's variance for it
@@ -65,6 +68,7 @@ class _Pass:
 
     def __call__(self, sample: Sample) -> tuple[Floats, ...]:
         rows = self.binning(sample)
+        rows.columns[:, -1] -= self.within_levels(sample, rows.codes)
         precision = self.precision(rows.codes)
         rows = replace(rows, weights=rows.weights * precision)
         pieces = sample.pieces(_SPAN * _FITS // self.fits.shape[1]) or [sample]
@@ -179,6 +183,7 @@ def sandwich(
     posterior: Posterior,
     tested: Sequence[Features],
     rest: Sequence[Features],
+    surface: Surface,
     rows: Rows,
     multipliers: Multipliers,
     category_rows: Mapping[int, Floats],
@@ -194,9 +199,9 @@ def sandwich(
         fits = fits[:, :_FITS_FOR_MANY]
     own_df = {at: np.maximum(counts - 1, 0) for at, counts in category_rows.items()}
     reliance = df / (df + _SMALL), {at: own / (own + _BORROWED_DF) for at, own in own_df.items()}
-    over = _Pass(
-        posterior.binning, posterior.precision, multipliers, model, every, fits, noise, *reliance
-    )
+    binning, precision = posterior.binning, posterior.precision
+    within = WithinLevels.of(surface, binning.scales[-1])
+    over = _Pass(binning, precision, multipliers, model, every, within, fits, noise, *reliance)
     products, meat, levels = rows.total(over)
     width = every.width
     regression = Regression.of(products, width, products[width, width])

@@ -1,6 +1,7 @@
 """Rows as the model sees them, and the sums that it takes from them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -149,6 +150,12 @@ class Regression:
         df = max(rows - varying.sum(), 1)
         known = () if link is None else (link.noise, link.variance)
         return cls(Equations(gram, moments, total, df, *known), on_blocks, inverse)
+
+    def on_first(self, width: int) -> "Regression":
+        """Without the later features."""
+        gram, moments = self.equations.gram[:width, :width].copy(), self.equations.moments[:width]
+        equations = replace(self.equations, gram=gram, moments=moments)
+        return Regression(equations, self.on_blocks[:, np.r_[:width, -1]], self.block_inverse)
 
     @property
     def block_ranks(self) -> Ints:

@@ -1,0 +1,52 @@
+"""What the surface does inside a level, which must not be credited to another predictor.
+
+Among the rows of one level, a correlated predictor tells which lie higher. With many rows or little
+noise, that would be evidence for a term that does nothing.
+"""
+
+import numpy as np
+
+from retrodoe.arrays import Codes, Floats
+from retrodoe.data.sample import Sample
+from retrodoe.lattice.axis import Axis
+from retrodoe.lattice.surface import Surface
+from retrodoe.lattice.tables import Term, values_at
+from retrodoe.value_objects import value_object
+
+_FINE = 16  # levels; with fewer, their means say too little of the slope inside one
+_NEGLIGIBLE = 1e-4  # a share
+
+
+@value_object
+class WithinLevels:
+    axes: tuple[Axis, ...]
+    slopes: dict[int, dict[Term, Floats]]  # the surface's, along each axis
+
+    @classmethod
+    def of(cls, surface: Surface, scale: float) -> "WithinLevels":
+        """In units of `scale`."""
+        axes, squares = tuple(surface.axes), surface.mean_squares()[:, 0]
+        slopes: dict[int, dict[Term, Floats]] = {}
+        for (term, table), square in zip(surface.tables.items(), squares, strict=True):
+            for side, at in enumerate(term if square > _NEGLIGIBLE * squares.sum() else ()):
+                if not axes[at].exact and axes[at].size >= _FINE:
+                    slopes.setdefault(at, {})[term] = _slopes(table / scale, side, axes[at].means)
+        return cls(axes, slopes)
+
+    def __call__(self, sample: Sample, codes: Codes) -> Floats:
+        """For each row, how far the surface there is from its cell's value, to first order."""
+        shape, rises = tuple(axis.size for axis in self.axes), np.zeros(codes.shape[1])
+        for at, tables in self.slopes.items():
+            offsets = sample.predictor(at) - self.axes[at].means.take(codes[at])
+            rises += offsets * values_at(tables, shape, codes, 1)[:, 0]
+        return rises
+
+
+def _slopes(table: Floats, side: int, means: Floats) -> Floats:
+    """The harmonic mean of those to each side, as in a monotone spline: a jump is no slope."""
+    steps = np.diff(np.moveaxis(table, side, -1)) / np.diff(means)
+    steps = np.concatenate([steps[..., :1], steps, steps[..., -1:]], axis=-1)
+    before, after = steps[..., :-1], steps[..., 1:]
+    agree = np.sign(before) * np.sign(after) > 0
+    ratios = np.divide(2 * after, before + after, out=np.zeros(after.shape), where=agree)
+    return np.ascontiguousarray(np.moveaxis(before * ratios, -1, side))
