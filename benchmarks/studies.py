@@ -27,7 +27,7 @@ TABLES = {
     "S.F.Ratio perc.alumni Expend Grad.Rate P.Undergrad",
 }
 SIZES = (100, 400, 1_500, 5_000)
-SAMPLINGS = ("plain", "uneven noise", "weights", "clusters")
+SAMPLINGS = ("plain", "uneven noise", "weights", "clusters", "lognormal noise", "one far row")
 CLUSTERS = 30
 
 # Of a standardised predictor z and its rank r. None is among the model's own features.
@@ -141,6 +141,11 @@ def study(table, n, curved, r2, rep, sampling="plain"):
     if sampling == "uneven noise":
         spread = np.exp(0.5 * lead)
         noise *= spread[rows] / np.sqrt(np.mean(spread**2))
+    elif sampling == "lognormal noise":
+        skewed = stats.lognorm(1.5)
+        noise = (skewed.rvs(n, random_state=random) - skewed.mean()) / skewed.std()
+    elif sampling == "one far row":  # its square is from a half to four times all the others'
+        noise[random.integers(n)] += np.sqrt(n) * random.uniform(0.7, 2)
     elif sampling == "weights":
         chances = np.exp(0.5 * lead + 0.5 * random.standard_normal(len(frame)))
         rows = random.choice(len(frame), n, p=chances / chances.sum())

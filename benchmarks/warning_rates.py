@@ -63,6 +63,13 @@ def odd_cluster(random, *, spread):
     return rod.fit("y ~ a + b", frame, design=rod.Survey(clusters="unit"))
 
 
+def far_row(random, *, distance):
+    """The noise is Student's t with 5 df, and one row is moved by so many standard deviations."""
+    frame = pd.DataFrame(random.normal(size=(300, 2)), columns=["a", "b"])
+    noise = random.standard_t(5, 300) * 0.6**0.5 + distance * (frame.index == 0)
+    return rod.fit("y ~ a + b", frame.assign(y=frame["a"] + 0.6 * frame["b"] + noise))
+
+
 # By a phrase of the warning: a sample with its cause, and one without.
 CASES = {
     "cannot be told from noise": (
@@ -71,6 +78,7 @@ CASES = {
     ),
     "cannot be told from noise|linear": (linear(3, n=100, signal=0), linear(3, n=100, signal=0.5)),
     "do not look independent": (partial(panel, shared=0.5), partial(panel, shared=0)),
+    "holds over a third": (partial(far_row, distance=20), partial(far_row, distance=0)),
     "worse than their mean": (partial(odd_cluster, spread=5), partial(odd_cluster, spread=1)),
     "lean on extrapolation": (linear(3, rho=0.9), linear(3, rho=0.3)),
     "almost a sum": (linear(3, "idw", leftover=0.1), linear(3, "idw", leftover=1)),

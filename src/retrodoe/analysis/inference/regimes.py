@@ -30,7 +30,15 @@ def model_warnings(outcome: Outcome) -> list[str]:
     found = [rule.average for rule in rules if isinstance(rule, Pooled) and rule.average]
     has_signal = most_have_signal([average.has_signal for average in found])
     is_dependent = 2 * sum(average.seem_dependent for average in found) > len(found)
-    return [NO_SIGNAL] * (not has_signal) + [_DEPENDENT] * is_dependent
+    said = [NO_SIGNAL] * (not has_signal) + [_DEPENDENT] * is_dependent
+    outliers = [average.outlier for average in found if average.outlier is not None]
+    if 2 * len(outliers) > len(found):
+        said.append(
+            f"One row, in which '{outcome.pipeline.schema.response.label}' is {outliers[0]:.7g}, "
+            "holds over a third of what the surface leaves unexplained. If it is a mistake, "
+            "correct it or leave it out; if the response is skewed, try its logarithm."
+        )
+    return said
 
 
 def regime_warnings(outcome: Outcome, squares: Squares | None, design_df: float) -> list[str]:

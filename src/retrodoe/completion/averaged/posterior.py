@@ -13,6 +13,7 @@ from retrodoe.completion.averaged.features import Features, components_by_term, 
 from retrodoe.completion.averaged.matrix import DesignMatrix
 from retrodoe.completion.averaged.noise import Precision
 from retrodoe.completion.averaged.observations import Binning, Observations, Regression
+from retrodoe.completion.averaged.outliers import lone_outlier, untempered
 from retrodoe.completion.averaged.prior import AxisShapes, Context, Kind
 from retrodoe.completion.averaged.sampler import (
     ABSENT,
@@ -43,7 +44,7 @@ _SIGNAL_P, _SIGNAL_CHI_SQUARE = 0.03, 12.0
 
 @value_object
 class Posterior:
-    """All is in units of the standardised response."""
+    """All but `outlier` is in units of the standardised response."""
 
     shapes: AxisShapes  # in an order taken from the data
     binning: Binning
@@ -54,6 +55,7 @@ class Posterior:
     prior: Hierarchy
     chain: Chain
     seem_dependent: bool  # the rows, of which no clusters were declared
+    outlier: float | None  # the response of a row that holds much of the residuals
 
     @property
     def variances(self) -> Floats:
@@ -209,18 +211,28 @@ def _fit(
     # The model always has pairs, so that a main effect does not depend on their being retained.
     search.run(lattice.cells.shape, max(lattice.order, 2))
     parts = tuple(group.features.in_order() for group in search.groups)
-    design, rows = DesignMatrix(parts), search.fit.rows
-    prior = search.hierarchy(design)
-    products = all_rows(design, search.precision) if all_rows else rows.cross_products(design)
-    size = products[design.width, design.width]
-    regression = Regression.of(products, design.width, size, binning.link)
+    design = DesignMatrix(parts)
+
+    def weighed(*, tempers: bool) -> tuple[Regression, Hierarchy]:
+        search.weigh(tempers=tempers)
+        rows = search.fit.rows
+        products = all_rows(design, search.precision) if all_rows else rows.cross_products(design)
+        size = products[design.width, design.width]
+        return Regression.of(products, design.width, size, binning.link), search.hierarchy(design)
+
+    regression, prior = weighed(tempers=all_rows is None)
     sampler = Sampler(regression.equations, prior, search.states, random)
     sampler.run(sampler.batch // 4)
     chain = sampler.run(sampler.batch) if quick else _converged(sampler, parts, lattice.axes)
-    context = search.fit.context
-    is_alike = seem_dependent(rows, search.fit.residuals, search.unscreened_residuals)
+    if search.is_tempered:
+        tempered = regression.equations, prior
+        regression, prior = weighed(tempers=False)
+        chain = untempered(chain, tempered, (regression.equations, prior))
+    fit = search.fit
+    is_alike = seem_dependent(fit.rows, fit.residuals, search.unscreened_residuals)
+    verdicts = is_alike, None if all_rows else lone_outlier(binning, pilot, fit.residuals)
     return Posterior(
-        shapes, binning, search.precision, context, parts, regression, prior, chain, is_alike
+        shapes, binning, search.precision, fit.context, parts, regression, prior, chain, *verdicts
     )
 
 

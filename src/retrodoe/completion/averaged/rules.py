@@ -34,13 +34,14 @@ class Average:
     pooling: Pooling | None
     has_signal: bool
     seem_dependent: bool
+    outlier: float | None = None
     link: LinkFit | None = None
 
     @classmethod
     def of(cls, posterior: Posterior) -> "Average":
         coefficients = posterior.chain.mean * posterior.binning.scales[-1]
         variances, blocks = posterior.variances, posterior.block_estimate
-        verdicts = posterior.has_signal, posterior.seem_dependent
+        verdicts = posterior.has_signal, posterior.seem_dependent, posterior.outlier
         return cls(posterior.parts, coefficients, variances, blocks, None, *verdicts)
 
     def smooth(self, lattice: Lattice, means: Floats) -> tuple[Tables, Floats]:
@@ -113,6 +114,7 @@ class Pooled(Rule):
             "pooling": stored.write_pooling(average.pooling, arrays),
             "has_signal": average.has_signal,
             "seem_dependent": average.seem_dependent,
+            "outlier": average.outlier,
             "link": average.link
             and {"intercept": average.link.intercept, "dispersion": real(average.link.dispersion)},
         }
@@ -132,6 +134,7 @@ class Pooled(Rule):
             stored.read_pooling(saved["pooling"], len(lattice.cells)),
             saved["has_signal"].flag(),
             saved["seem_dependent"].flag(),
+            None if saved["outlier"].value is None else saved["outlier"].finite(),
             LinkFit(saved["link"]["intercept"].finite(), saved["link"]["dispersion"].real())
             if lattice.family.has_link
             else None,

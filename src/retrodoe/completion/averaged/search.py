@@ -15,6 +15,7 @@ from retrodoe.completion.averaged.features import slices_of, tables_of
 from retrodoe.completion.averaged.matrix import DesignMatrix
 from retrodoe.completion.averaged.noise import Precision, fit_precision
 from retrodoe.completion.averaged.observations import Observations, Regression
+from retrodoe.completion.averaged.outliers import tempering
 from retrodoe.completion.averaged.prior import AxisShapes, Context, Group, Kind
 from retrodoe.completion.averaged.proposals import PilotFit, Proposals
 from retrodoe.completion.averaged.sampler import ABSENT, Chain, Hierarchy, Sampler
@@ -47,12 +48,14 @@ class Search:
         self.unscreened_residuals = np.zeros(len(pilot))  # before any screened group is fitted
         self.states = np.zeros(0, np.int64)
         self.precision, self._drawn_residuals = Precision({}), np.zeros(len(pilot))
+        self.is_tempered, self._df = False, self._size
         context = Context(1.0, 1.0, dict.fromkeys(shapes, 1.0))
         self.fit = PilotFit(pilot, np.zeros(len(pilot)), context, {}, {}, set())
 
     def run(self, shape: Shape, order: int) -> None:
         self._add(prior.trend(at, self._shapes) for at in self._shapes)
         self._refit(0.5)
+        self.weigh()
         rows = self._size * self._thinning
         self._add(group for at in self._shapes for group in prior.curves(at, self._shapes, rows))
         proposals, lasting = Proposals(self._shapes, shape, order), len(self.groups)
@@ -111,7 +114,7 @@ class Search:
         length *= self._effort
         sampler.run(int(length * sampler.batch / 4) + 1)
         chain = sampler.run(int(length * sampler.batch) + 1)
-        self.states = sampler.states
+        self.states, self._df = sampler.states, equations.df
 
         # The mean has absorbed some of each cluster's noise, and a draw gives that back.
         both = np.column_stack([chain.mean, sampler.coefficients])
@@ -134,12 +137,19 @@ class Search:
         return chain
 
     def _reweigh(self) -> None:
-        """Weigh the rows by their precision too."""
+        size = self._size * self._thinning
+        self.precision = fit_precision(self._shapes, self._pilot, self.fit.residuals, size)
+        self.weigh()
+
+    def weigh(self, *, tempers: bool = True) -> None:
+        """Weigh the rows by their precision too, and unless told not to, temper a few far ones."""
         pilot, fit = self._pilot, self.fit
-        self.precision = fit_precision(
-            self._shapes, pilot, fit.residuals, self._size * self._thinning
-        )
-        rows = replace(pilot, weights=pilot.weights * self.precision(pilot.codes))
-        before, after = (r.weights @ fit.residuals**2 for r in (fit.rows, rows))
-        noise = fit.context.noise * (after / before if before > 0 else 1)
-        self.fit = replace(fit, rows=rows, context=replace(fit.context, noise=noise))
+        weights, squares = pilot.weights * self.precision(pilot.codes), fit.residuals**2
+        factors = tempering(weights * squares) if tempers else None
+        self.is_tempered = factors is not None
+        rows = replace(pilot, weights=weights if factors is None else weights * factors)
+        before, after = (r.weights @ squares / self._df for r in (fit.rows, rows))
+        # The noise is the residuals' part, which follows the weights, and the prior's.
+        noise = fit.context.noise + max(after - before, -fit.context.noise * (1 - 1e-12))
+        context = fit.context if pilot.link else replace(fit.context, noise=noise)
+        self.fit = replace(fit, rows=rows, context=context)
