@@ -1,4 +1,4 @@
-"""Names for the array types used throughout, and a factorisation that passes can merge."""
+"""Names for the array types used throughout, and what several packages do with arrays."""
 
 from typing import Any, TypeAlias
 
@@ -10,6 +10,11 @@ Floats: TypeAlias = NDArray[Any]  # float64
 Ints: TypeAlias = NDArray[Any]  # int64
 Flags: TypeAlias = NDArray[Any]  # bool
 Codes: TypeAlias = NDArray[Any]  # uint8 levels: a row for each axis, a column for each row or cell
+
+
+def is_one_number(values: Floats) -> bool:
+    """Whether they are a single number broadcast, as equal weights are stored."""
+    return len(values) > 0 and values.strides == (0,)
 
 
 def triangle_of(blocks: list[Floats]) -> Floats:

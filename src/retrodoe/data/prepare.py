@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from retrodoe import limits
-from retrodoe.arrays import Floats, Ints
+from retrodoe.arrays import Floats, Ints, is_one_number
 from retrodoe.data import checks, inspection, responses
 from retrodoe.data.absorbed import absorbed_among, gathered, notes_on_absorbed
 from retrodoe.data.block_codes import notes_on_codes
@@ -262,7 +262,7 @@ def _sample(
     weights, rows_end = part.kept(part.weights), part.first_row + len(part.used)
     rows = np.arange(part.first_row, rows_end, dtype=np.int32 if rows_end < 2**31 else np.int64)
     # Where the weights are alike, one number stands for all.
-    alike = len(weights) and (weights.strides == (0,) or weights.min() == weights.max())
+    alike = len(weights) and (is_one_number(weights) or weights.min() == weights.max())
     scaled = np.maximum((weights[:1] if alike else weights) * weight_scale, _LIGHTEST)
     unit = None
     if units is not None and part.units is not None:

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from retrodoe.arrays import Floats, Ints
+from retrodoe.arrays import Floats, Ints, is_one_number
 from retrodoe.data.partitions import Partitions
 from retrodoe.data.within import Within, whole_spans
 from retrodoe.threads import spans
@@ -58,7 +58,7 @@ class Sample:
 
     @cached_property
     def weights(self) -> Floats:
-        if self.w.strides == (0,) and len(self.w):  # equal weights, stored as one number
+        if is_one_number(self.w):
             return np.full(len(self), self.w[0])
         return self.pick(self.w)
 

@@ -5,7 +5,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from retrodoe.arrays import Floats, Ints
+from retrodoe.arrays import Floats, Ints, is_one_number
 from retrodoe.compiled import kernel
 from retrodoe.lattice.sorting import sort_with
 from retrodoe.value_objects import value_object
@@ -75,7 +75,7 @@ class Marginal:
     @property
     def _is_even(self) -> bool:
         """Whether one stored weight stands for all."""
-        return len(self.weights) > 0 and self.weights.strides == (0,)
+        return is_one_number(self.weights)
 
     @cached_property
     def ranks(self) -> Floats:
