@@ -213,20 +213,21 @@ def _fit(
     parts = tuple(group.features.in_order() for group in search.groups)
     design = DesignMatrix(parts)
 
-    def weighed(*, tempers: bool) -> tuple[Regression, Hierarchy]:
-        search.weigh(tempers=tempers)
+    def model() -> tuple[Regression, Hierarchy]:
         rows = search.fit.rows
         products = all_rows(design, search.precision) if all_rows else rows.cross_products(design)
         size = products[design.width, design.width]
         return Regression.of(products, design.width, size, binning.link), search.hierarchy(design)
 
-    regression, prior = weighed(tempers=all_rows is None)
+    if all_rows:  # their sums are of whole weights
+        search.untemper()
+    regression, prior = model()
     sampler = Sampler(regression.equations, prior, search.states, random)
     sampler.run(sampler.batch // 4)
     chain = sampler.run(sampler.batch) if quick else _converged(sampler, parts, lattice.axes)
-    if search.is_tempered:
+    if search.untemper():
         tempered = regression.equations, prior
-        regression, prior = weighed(tempers=False)
+        regression, prior = model()
         chain = untempered(chain, tempered, (regression.equations, prior))
     fit = search.fit
     is_alike = seem_dependent(fit.rows, fit.residuals, search.unscreened_residuals)

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from retrodoe.arrays import Floats
 from retrodoe.completion.averaged import prior
 from retrodoe.completion.averaged.design_effects import design_effects
 from retrodoe.completion.averaged.features import slices_of, tables_of
@@ -48,14 +49,15 @@ class Search:
         self.unscreened_residuals = np.zeros(len(pilot))  # before any screened group is fitted
         self.states = np.zeros(0, np.int64)
         self.precision, self._drawn_residuals = Precision({}), np.zeros(len(pilot))
-        self.is_tempered, self._df = False, self._size
+        self._df = self._size  # of the noise
+        self._whole_weights: Floats | None = None  # while the fit's are tempered
         context = Context(1.0, 1.0, dict.fromkeys(shapes, 1.0))
         self.fit = PilotFit(pilot, np.zeros(len(pilot)), context, {}, {}, set())
 
     def run(self, shape: Shape, order: int) -> None:
         self._add(prior.trend(at, self._shapes) for at in self._shapes)
         self._refit(0.5)
-        self.weigh()
+        self._temper()
         rows = self._size * self._thinning
         self._add(group for at in self._shapes for group in prior.curves(at, self._shapes, rows))
         proposals, lasting = Proposals(self._shapes, shape, order), len(self.groups)
@@ -137,19 +139,36 @@ class Search:
         return chain
 
     def _reweigh(self) -> None:
-        size = self._size * self._thinning
-        self.precision = fit_precision(self._shapes, self._pilot, self.fit.residuals, size)
-        self.weigh()
-
-    def weigh(self, *, tempers: bool = True) -> None:
-        """Weigh the rows by their precision too, and unless told not to, temper a few far ones."""
+        """Weigh the rows by their precision too."""
+        self.untemper()
         pilot, fit = self._pilot, self.fit
-        weights, squares = pilot.weights * self.precision(pilot.codes), fit.residuals**2
-        factors = tempering(weights * squares) if tempers else None
-        self.is_tempered = factors is not None
-        rows = replace(pilot, weights=weights if factors is None else weights * factors)
-        before, after = (r.weights @ squares / self._df for r in (fit.rows, rows))
-        # The noise is the residuals' part, which follows the weights, and the prior's.
-        noise = fit.context.noise + max(after - before, -fit.context.noise * (1 - 1e-12))
-        context = fit.context if pilot.link else replace(fit.context, noise=noise)
+        self.precision = fit_precision(
+            self._shapes, pilot, fit.residuals, self._size * self._thinning
+        )
+        rows = replace(pilot, weights=pilot.weights * self.precision(pilot.codes))
+        before, after = (r.weights @ fit.residuals**2 for r in (fit.rows, rows))
+        noise = fit.context.noise * (after / before if before > 0 else 1)
+        self.fit = replace(fit, rows=rows, context=replace(fit.context, noise=noise))
+        self._temper()
+
+    def _temper(self) -> None:
+        weights = self.fit.rows.weights
+        if (factors := tempering(weights * self.fit.residuals**2)) is not None:
+            self._whole_weights = weights
+            self._change_weights(weights * factors)
+
+    def untemper(self) -> bool:
+        """Give a few far rows their whole weight again. False if none had lost any."""
+        weights, self._whole_weights = self._whole_weights, None
+        if weights is not None:
+            self._change_weights(weights)
+        return weights is not None
+
+    def _change_weights(self, weights: Floats) -> None:
+        """The noise moves by a sum, not a factor: without those rows the fit may be exact."""
+        fit, noise = self.fit, self.fit.context.noise
+        if fit.rows.link is None:
+            added = (weights - fit.rows.weights) @ fit.residuals**2 / self._df
+            noise = max(noise + added, 1e-12 * noise)
+        rows, context = replace(fit.rows, weights=weights), replace(fit.context, noise=noise)
         self.fit = replace(fit, rows=rows, context=context)
