@@ -38,3 +38,10 @@ def test_the_slopes_of_a_plane_are_exact_and_a_jump_has_none():
     np.testing.assert_allclose(np.delete(slopes[0][0,], [7, 8]), 1.5)
     assert slopes[0][0,].max() < 3
     assert not slopes[1][1,].any()
+
+
+def test_levels_that_ties_leave_empty_are_passed_over():
+    frame = quiet_study("b", 2_000).assign(a=lambda d: d["a"].clip(-2), y=lambda d: d["y"] + d["a"])
+    fit = rod.fit("y ~ a + c", frame, method="paper", levels=32, completion="pooled")
+    assert not view_of(fit).axes[0].populated.all()
+    assert fit.tests().loc["a", "p"] < 1e-6

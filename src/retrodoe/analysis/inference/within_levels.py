@@ -29,24 +29,27 @@ class WithinLevels:
         slopes: dict[int, dict[Term, Floats]] = {}
         for (term, table), square in zip(surface.tables.items(), squares, strict=True):
             for side, at in enumerate(term if square > _NEGLIGIBLE * squares.sum() else ()):
-                if not axes[at].exact and axes[at].size >= _FINE:
-                    slopes.setdefault(at, {})[term] = _slopes(table / scale, side, axes[at].means)
+                if not axes[at].exact and np.count_nonzero(axes[at].populated) >= _FINE:
+                    slopes.setdefault(at, {})[term] = _slopes(table / scale, side, axes[at])
         return cls(axes, slopes)
 
     def __call__(self, sample: Sample, codes: Codes) -> Floats:
         """For each row, how far the surface there is from its cell's value, to first order."""
         shape, rises = tuple(axis.size for axis in self.axes), np.zeros(codes.shape[1])
         for at, tables in self.slopes.items():
-            offsets = sample.predictor(at) - self.axes[at].means.take(codes[at])
+            offsets = sample.predictor(at) - np.nan_to_num(self.axes[at].means).take(codes[at])
             rises += offsets * values_at(tables, shape, codes, 1)[:, 0]
         return rises
 
 
-def _slopes(table: Floats, side: int, means: Floats) -> Floats:
+def _slopes(table: Floats, side: int, axis: Axis) -> Floats:
     """The harmonic mean of those to each side, as in a monotone spline: a jump is no slope."""
-    steps = np.diff(np.moveaxis(table, side, -1)) / np.diff(means)
+    table, has_rows = np.moveaxis(table, side, -1), axis.populated
+    steps = np.diff(table[..., has_rows]) / np.diff(axis.means[has_rows])
     steps = np.concatenate([steps[..., :1], steps, steps[..., -1:]], axis=-1)
     before, after = steps[..., :-1], steps[..., 1:]
     agree = np.sign(before) * np.sign(after) > 0
     ratios = np.divide(2 * after, before + after, out=np.zeros(after.shape), where=agree)
-    return np.ascontiguousarray(np.moveaxis(before * ratios, -1, side))
+    slopes = np.zeros(table.shape)
+    slopes[..., has_rows] = before * ratios
+    return np.ascontiguousarray(np.moveaxis(slopes, -1, side))
