@@ -13,6 +13,7 @@ import pandas as pd
 import retrodoe as rod
 from benchmarks.harness import run_jobs, show
 from benchmarks.small_samples import MATERIAL
+from retrodoe.analysis.inference.shares import difference_interval
 
 ROWS, PREDICTORS = (100, 5_000), (3, 6)
 _RESPONSE_VALUES, _SAME = 15, 0.97  # distinct values; a rank correlation
@@ -48,10 +49,9 @@ def random_study(name, random):
 
 def _disagree(first, second):
     """Whether a 95% interval for each share's difference, made from their limits, lacks 0."""
-    gap = first["share"] - second["share"]
-    below = [table["share"] - table["low"] for table in (first, second)]
-    above = [table["high"] - table["share"] for table in (first, second)]
-    return (gap > np.hypot(below[0], above[1])) | (-gap > np.hypot(above[0], below[1]))
+    both = np.stack([table[["share", "low", "high"]] for table in (first, second)], axis=-1)
+    low, high = np.transpose([difference_interval(*term, 0.0) for term in both])
+    return pd.Series((low > 0) | (high < 0), first.index)
 
 
 def measure(name):

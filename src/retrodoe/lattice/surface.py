@@ -14,11 +14,12 @@ from retrodoe.compiled import allocating_kernel, kernel, needed_late
 from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.cells import count_at_or_below
 from retrodoe.lattice.sorting import sort_with
-from retrodoe.lattice.tables import Tables, mean_product
+from retrodoe.lattice.tables import Tables, Term, mean_product
 from retrodoe.threads import each, spans
 from retrodoe.value_objects import value_object
 
 _SPAN = 32_768
+_NEGLIGIBLE = 1e-4  # a share
 # How far past an outer knot a table is continued, in lengths of the stretch that gave its slope.
 # Pairs stop sooner: their corners rest on few rows.
 MAIN_REACH, PAIR_REACH = 1.0, 0.5
@@ -114,6 +115,12 @@ class Surface:
     def mean_squares(self) -> Floats:
         """Of each term under the reference measure; terms by response columns."""
         return self._mean_squares.copy()
+
+    def material_tables(self) -> dict[Term, Floats]:
+        """Those of the terms whose share of the first response column is not negligible."""
+        squares = self._mean_squares[:, 0]
+        sized = zip(self.tables.items(), squares > _NEGLIGIBLE * squares.sum(), strict=True)
+        return {term: table for (term, table), is_material in sized if is_material}
 
     @cached_property
     def _mean_squares(self) -> Floats:

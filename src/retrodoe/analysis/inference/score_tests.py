@@ -24,7 +24,6 @@ _MAIN_SHAPES, _PRODUCT_LIMIT = 6, 2
 _INTERACTION_FEATURES = 2_000  # for all interactions together, but one at least for each
 _FLAT = 1e3  # a trend's variance, as a multiple of the response's
 _LEAST_PRESENCE = 0.1
-_NEGLIGIBLE = 1e-4  # a share
 _DETERMINED = 1e-7  # the part of a feature that the others leave, below which it is dropped
 
 
@@ -94,11 +93,11 @@ def marginal_errors(
     A term is an average of its interactions over the other axes. So one that is zero in the
     population is not quite zero under a sample's masses, of which `masses` are draws.
     """
-    axes, squares = surface.axes, surface.mean_squares()[:, 0]
+    axes = surface.axes
     features = {test.features.term: test.features for test in tested}
     moments: dict[Term, Floats] = {}
-    for (term, table), square in zip(surface.tables.items(), squares, strict=True):
-        for side, at in enumerate(term if square > _NEGLIGIBLE * squares.sum() else ()):
+    for term, table in surface.material_tables().items():
+        for side, at in enumerate(term):
             if (rest := term[:side] + term[side + 1 :]) in features:
                 by_level = np.moveaxis(table[..., 0], side, 0) * term_masses(rest, axes)
                 errors = masses[at] - axes[at].masses[:, None]

@@ -14,7 +14,6 @@ from retrodoe.lattice.tables import Term, values_at
 from retrodoe.value_objects import value_object
 
 _FINE = 16  # levels; with fewer, their means say too little of the slope inside one
-_NEGLIGIBLE = 1e-4  # a share
 
 
 @value_object
@@ -25,10 +24,10 @@ class WithinLevels:
     @classmethod
     def of(cls, surface: Surface, scale: float) -> "WithinLevels":
         """In units of `scale`."""
-        axes, squares = tuple(surface.axes), surface.mean_squares()[:, 0]
+        axes = tuple(surface.axes)
         slopes: dict[int, dict[Term, Floats]] = {}
-        for (term, table), square in zip(surface.tables.items(), squares, strict=True):
-            for side, at in enumerate(term if square > _NEGLIGIBLE * squares.sum() else ()):
+        for term, table in surface.material_tables().items():
+            for side, at in enumerate(term):
                 if not axes[at].exact and np.count_nonzero(axes[at].populated) >= _FINE:
                     slopes.setdefault(at, {})[term] = _slopes(table / scale, side, axes[at])
         return cls(axes, slopes)
