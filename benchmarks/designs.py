@@ -89,6 +89,40 @@ def panel(people, random, *, persistent=False):
     return _linear(frame, noise.ravel() + 2 * means.sum(axis=1), " | C(unit)", **options)
 
 
+def split_plot(random):
+    """Three varieties on the whole plots of six blocks, each split in four. They do not differ."""
+    frame = pd.DataFrame(product(range(6), range(3), range(4)), columns=["k", "v", "t"])
+    noise = random.normal(size=(6, 3))[frame["k"], frame["v"]] + random.normal(size=72)
+    frame["y"] = frame["t"] + frame["k"] + noise
+    slopes = {"C(v)[1]": 0, "C(t)[1]": 1}
+    options = {"design": rod.Survey(clusters="k")}
+    return Study("y ~ C(v) + C(t) | C(k)", frame, slopes, ["C(v)", "C(v):C(t)"], options=options)
+
+
+def trial(strata, arms, random):
+    """Clusters of 5 to 15 rows. `b` and `z` are dealt to them by lot, evenly in each stratum."""
+    clusters = strata * arms
+    unit = np.repeat(np.arange(clusters), random.integers(5, 16, clusters))
+    places = random.permuted(np.tile(np.arange(arms), (2, strata, 1)), axis=2).reshape(2, -1)
+    b, z = 2 * (places[:, unit] % 2) - 1
+    frame = pd.DataFrame({"a": random.normal(size=len(unit)), "b": b, "z": z, "unit": unit})
+    frame["k"] = unit // arms
+    noise = 0.6 * random.normal(size=clusters)[unit] + random.normal(size=len(unit))
+    noise += 0.5 * random.normal(size=strata)[frame["k"]]
+    return _linear(frame, noise, " | C(k)" * (strata > 1), design=rod.Survey(clusters="unit"))
+
+
+def law(states, random):
+    """So many of 30 states have it in the last 5 of 10 years. It does nothing."""
+    frame = pd.DataFrame(product(range(30), range(10)), columns=["unit", "year"])
+    frame["a"] = random.normal(size=300)
+    frame["z"] = 1 * ((frame["unit"] < states) & (frame["year"] >= 5))
+    drift = random.normal(size=(30, 10)).cumsum(axis=1).ravel()
+    frame["y"] = frame["a"] + 0.5 * (drift + random.normal(size=300))
+    truth, options = {"a": 1, "z": 0}, {"design": rod.Survey(clusters="unit")}
+    return Study("y ~ a + z | C(unit) + C(year)", frame, truth, ["z"], {}, truth, options)
+
+
 def thin(rows, categories, random):
     others = np.resize(np.arange(1, categories), 300 - rows)
     frame = pd.DataFrame({"k": np.append(others, [99] * rows)})
@@ -186,6 +220,7 @@ EXPERIMENTS = {
     "4 treatments in 6 blocks": functools.partial(in_blocks, 4, 6),
     "5 x 5 Latin square": latin_square,
     "Unreplicated 2^4": factorial,
+    "Split plot in 6 blocks": split_plot,
 }
 THIN = {
     f"{rows} of 300 rows, {count} categories": functools.partial(thin, rows, count)
@@ -195,6 +230,10 @@ SAMPLES = {
     "Panel of 50": functools.partial(panel, 50),
     "Panel of 300, absorbed": functools.partial(panel, 300),
     "Panel of 300, persistent noise": functools.partial(panel, 300, persistent=True),
+    "A law in 5 of 30 states": functools.partial(law, 5),
+    "Trial of 15 pairs of clusters": functools.partial(trial, 15, 2),
+    "Trial of 6 strata of 4 clusters": functools.partial(trial, 6, 4),
+    "Trial of 16 clusters": functools.partial(trial, 1, 16),
     "Fay's replicates, 15 strata": functools.partial(replicates, "brr"),
     "Jackknife, 30 clusters": functools.partial(replicates, "jackknife"),
     "9 of 30 clusters": functools.partial(replicates, None, held=9),

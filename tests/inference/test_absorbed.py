@@ -80,12 +80,20 @@ def test_weights_and_clusters_give_the_cluster_sandwich(options):
 
 
 @pytest.mark.parametrize("options", RULES[:3:2])
+def test_a_lone_row_is_no_cluster(options):
+    design, options = rod.Survey(clusters="id"), options | {"levels": 2}
+    fitted = rod.fit("y ~ b | C(id)", DATA, design=design, **options)
+    assert fitted.tests()["error_df"].item() == pytest.approx(300 - 60 - 1)
+
+
+@pytest.mark.parametrize("options", RULES[:3:2])
 def test_only_the_people_who_change_count_as_clusters(options):
     frame = DATA.assign(b=DATA["b"].where(DATA["id"].isin([1003, 1004, 1008]), DATA["id"] % 2))
     fitted = rod.fit(
         "y ~ b | C(id)", frame, design=rod.Survey(clusters="id"), **options | {"levels": 2}
     )
-    assert fitted.tests()["error_df"].item() == pytest.approx(300 - 60 - 1)
+    with pytest.warns(rod.RODWarning, match="'b' rests on so few clusters"):
+        assert 1 <= fitted.tests()["error_df"].item() <= 2
     with pytest.warns(rod.RODWarning, match="no interval for 'b'"):
         assert fitted.slopes(level=0.95)["se"].isna().all()
 

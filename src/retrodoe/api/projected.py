@@ -58,7 +58,7 @@ class Projection(Frozen):
         return max(one.condition_number for one in self._calibrations)
 
     @cached_property
-    def _errors(self) -> list[tuple[Floats, float]]:
+    def _errors(self) -> list[tuple[Floats, Floats]]:
         uncertainty = self._fit._own_uncertainty
         rows = self._fit._rows(None).in_cells(self._fit._pipeline.cells)
         multipliers = [one.multipliers for one in uncertainty.imputations]

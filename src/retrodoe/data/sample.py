@@ -71,6 +71,11 @@ class Sample:
         return self.pick(self.block_values)
 
     @property
+    def units(self) -> Ints:
+        assert self.unit is not None
+        return self.pick(self.unit)
+
+    @property
     def positions(self) -> Ints:
         """Each row's place among all used rows, whatever the partitioning."""
         if self.places is not None:

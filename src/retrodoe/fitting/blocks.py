@@ -9,8 +9,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import linalg
 
-from retrodoe.arrays import Floats
+from retrodoe.arrays import Floats, Ints
 from retrodoe.completion.rule import Inadmissible
+from retrodoe.data.sample import Sample
 from retrodoe.data.schema import Variable
 from retrodoe.errors import listing
 from retrodoe.fitting.passes import Responses
@@ -34,6 +35,12 @@ def partial_out(gram: Floats, kept: slice, removed: slice) -> Floats:
 def block_slices(blocks: Sequence[Variable]) -> list[slice]:
     ends = np.cumsum([block.width for block in blocks]).tolist()
     return [slice(end - block.width, end) for block, end in zip(blocks, ends, strict=True)]
+
+
+def block_categories(columns: slice, sample: Sample) -> Ints:
+    """Of all the stored rows, from a categorical block's columns."""
+    coded = sample.block_values[:, columns]  # the last category is -1 in every column
+    return np.where(coded[:, 0] < 0, coded.shape[1], coded.argmax(axis=1))
 
 
 def absent_directions(cells: Cells, blocks: Sequence[Variable]) -> Floats:

@@ -8,10 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from retrodoe.arrays import Ints
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.sample import Rows, Sample
-from retrodoe.fitting.blocks import block_slices
+from retrodoe.fitting.blocks import block_categories, block_slices
 
 UNKNOWN_EFFECTS = (
     "Clusters are held out whole, so the deviance explained is that for categories whose effects "
@@ -19,14 +18,9 @@ UNKNOWN_EFFECTS = (
 )
 
 
-def _categories(columns: slice, sample: Sample) -> Ints:
-    coded = sample.block_values[:, columns]  # the last category is -1 in every column
-    return np.where(coded[:, 0] < 0, coded.shape[1], coded.argmax(axis=1))
-
-
 def _is_nested(columns: slice, sample: Sample) -> bool:
     assert sample.unit is not None
-    pairs = np.unique([_categories(columns, sample), sample.unit], axis=1)
+    pairs = np.unique([block_categories(columns, sample), sample.unit], axis=1)
     return len(np.unique(pairs[0])) == pairs.shape[1]
 
 
@@ -58,7 +52,7 @@ def as_if_absorbed(prepared: Prepared, block: int) -> Rows:
     columns = block_slices(prepared.schema.blocks)[block]
 
     def sorted_by_it(sample: Sample, _: int) -> Sample:
-        categories = _categories(columns, sample)
+        categories = block_categories(columns, sample)
         order = np.argsort(categories, kind="stable")
         copy, parts = replace(sample, absorbed=categories).narrowed(order).copied(), sample.part
         return replace(copy, dealt=lambda: parts[order])

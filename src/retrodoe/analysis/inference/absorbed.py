@@ -21,7 +21,7 @@ def inflation(sample: Sample, multipliers: Multipliers) -> Floats:
     within = sample.within
     pull = within.leverages
     if isinstance(multipliers, StratifiedUnits) and sample.unit is not None:
-        pairs = within.run * multipliers.units + sample.pick(sample.unit)
+        pairs = within.run * multipliers.units + sample.units
         places = np.unique(pairs, return_inverse=True)[1]
         pull = np.bincount(places, pull)[places]
     elif multipliers.clustered:

@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from retrodoe.analysis.inference.draws import Batch, Draws, Target
-from retrodoe.analysis.inference.multipliers import IndependentRows, Multipliers
+from retrodoe.analysis.inference.few_clusters import Allowance, concentration
+from retrodoe.analysis.inference.multipliers import IndependentRows, Multipliers, StratifiedUnits
 from retrodoe.analysis.projection import Calibration, points_at_rows
 from retrodoe.arrays import Floats, Ints
 from retrodoe.data.partitions import InMemory
 from retrodoe.data.sample import Rows, Sample
+from retrodoe.data.within import members
 from retrodoe.fitting.imputed import has_model
 from retrodoe.fitting.passes import Responses
 from retrodoe.lattice.surface import Surface
@@ -22,7 +24,7 @@ _LEAST_FREE = 0.2  # of a row's error, that its residual is taken to keep
 
 def coefficient_errors(
     calibration: Calibration, rows: Rows, multipliers: Multipliers, imputations: int = 1
-) -> tuple[Floats, float]:
+) -> tuple[Floats, Floats]:
     """Their standard errors, and the degrees of freedom of those.
 
     By Proposition 3 the error is C^-1 R e, where e is what the basis leaves of the response.
@@ -112,7 +114,32 @@ def coefficient_errors(
     if linearisation is not None and (linearisation.unbounded.any() or residual_df < _FEW_DF):
         errors = np.maximum(errors, _modelled_errors(calibration, rows))
     simulated = draws.by_signs / (draws.count * imputations)
-    return errors, 1 / (1 / draws.design_df + simulated)
+    allowance = _allowance(calibration, rows, multipliers)
+    df = np.minimum(draws.design_df, allowance.most_df)
+    return errors / np.sqrt(allowance.shown), 1 / (1 / df + simulated)
+
+
+def _allowance(calibration: Calibration, rows: Rows, design: Multipliers) -> Allowance:
+    if not (isinstance(design, StratifiedUnits) and design.clustered):
+        return Allowance.none(len(calibration.solution))
+    frame = calibration.frame
+
+    def by_cluster(sample: Sample) -> Floats:
+        influences = np.vstack(
+            [frame.coefficients(frame.of_sample(sample).T), np.ones(len(sample))]
+        )
+        return np.asarray(
+            members(sample.units, design.units) @ ((influences * sample.weights) ** 2).T
+        )
+
+    *variances, squares = rows.total(by_cluster).T
+    is_trial = design.between is not None and design.between.spent > 0
+    found = Allowance.of(variances, squares, corrected=is_trial)
+    if not is_trial:
+        return found
+    # A difference of two arms has their part of the degrees of freedom alone.
+    parts = concentration(squares) / np.array(list(map(concentration, variances)))
+    return replace(found, most_df=np.clip(design.df * parts, 1, found.most_df))
 
 
 def _modelled_errors(calibration: Calibration, rows: Rows) -> Floats:

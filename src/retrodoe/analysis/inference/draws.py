@@ -11,6 +11,7 @@ from scipy import sparse
 from retrodoe import progress
 from retrodoe.analysis.inference import experiments
 from retrodoe.analysis.inference.absorbed import AbsorbedErrors, inflation
+from retrodoe.analysis.inference.few_clusters import Allowance, allowance_for_tests
 from retrodoe.analysis.inference.gaps import RARE, categorical_axes
 from retrodoe.analysis.inference.multipliers import (
     IndependentRows,
@@ -81,6 +82,7 @@ class _Scorer:
     leverage: tuple[Floats, Floats] | None = None
     noise: float | None = None  # an experiment's standard deviation, in place of every residual
     rare: tuple[Flags, float] | None = None  # the cells of rare categories, and a typical residual
+    shifts: Floats | None = None  # of each cluster's residuals
 
     @cached_property
     def ends(self) -> Ints:
@@ -94,11 +96,15 @@ class _Scorer:
             whitened = deviations @ self.leverage[0] + self.leverage[1][cell]
             free = free - sample.weights * np.einsum("rc,rc->r", whitened, whitened)
         residuals = self.target.of_rows(sample) - blocks - self.centres[cell]
-        return np.asarray(residuals / np.sqrt(np.maximum(free, _LEAST_FREE)))
+        residuals /= np.sqrt(np.maximum(free, _LEAST_FREE))
+        return residuals if self.shifts is None else residuals + self.shifts[sample.units]
+
+    def weighted_residuals(self, sample: Sample) -> tuple[Floats, Floats]:
+        residuals = self.residuals(sample, *place_rows(sample, self.axes, self.cells))
+        return sample.weights, residuals[:, None]
 
     def square_sum(self, sample: Sample) -> float:
-        residuals = self.residuals(sample, *place_rows(sample, self.axes, self.cells))
-        return float(residuals @ residuals)
+        return float(np.sum(self.weighted_residuals(sample)[1] ** 2))
 
     def __call__(self, sample: Sample) -> sparse.csr_array:
         cells, ends = self.cells, self.ends
@@ -155,7 +161,7 @@ class Draws:
                 centres = experiments.retained_fit(pipeline, means)
         else:
             residual_df = effective.sum() - np.count_nonzero(~thin)
-            free = np.where(thin, 1, 1 - 1 / effective)
+            free = np.where(thin, 1, self._left_by_cells(effective))
             if thin.any():  # their own means would hide their rows' errors
                 centres = np.where(thin[:, None], pipeline.rule.expect(means), means)
             # Blocks that lie inside clusters take nothing from the variance between clusters.
@@ -180,6 +186,11 @@ class Draws:
             leverage,
         )
 
+        if (between := multipliers.between) is not None:
+            of_cells = target.regression is None
+            shifts = between.shifts(rows, self._scorer.weighted_residuals, of_cells=of_cells)
+            self._scorer = replace(self._scorer, shifts=shifts[:, 0])
+
         size = int(self._scorer.ends[-1])
         if self.one_variance:
             noise = np.sqrt(rows.total(self._scorer.square_sum) / self.residual_df)
@@ -201,11 +212,18 @@ class Draws:
             scores = scores[:, : scorer.ends[1]]
             self._absorbed = AbsorbedErrors(absorption, multipliers, row_noise, scores, levels)
         self.by_signs = not (self._by_root or multipliers.exact)
-        self.shortfall = multipliers.shortfall
         self.count = size if self._by_root else multipliers.count
         self.design_df = float(max(min(multipliers.df, residual_df), 1))
         simulated = self.by_signs / self.count
         self.df = 1 / (1 / self.design_df + simulated)
+
+    @property
+    def allowance(self) -> Allowance:
+        """For the terms' tests."""
+        found = allowance_for_tests(self.pipeline, self._rows, self._multipliers, self.df)
+        most = self.residual_df if self.one_variance or self.pipeline.schema.all_blocks else np.inf
+        shown = found.shown * (1 - self._multipliers.shortfall)
+        return Allowance(shown, np.minimum(found.most_df, most))
 
     def _within(self, absorption: Absorption, target: Target) -> tuple[Target, Floats]:
         """The target less the absorbed effects, and the part of each row that is noise.
@@ -226,21 +244,38 @@ class Draws:
             rare |= np.bincount(codes, cells.counts)[codes] <= RARE
         return rare
 
+    @cached_property
+    def _clusters(self) -> tuple[Floats, int] | None:
+        """Their effective number in each cell, and how many have rows."""
+        cells, axes, design = self.pipeline.cells, self.pipeline.axes, self._multipliers
+        if not (isinstance(design, StratifiedUnits) and design.clustered):
+            return None
+
+        def by_unit(sample: Sample) -> sparse.csr_array:
+            cell = place_rows(sample, axes, cells)[0]
+            entries = (sample.weights, cell, np.arange(len(cell) + 1))
+            return design.cluster_scores(sample, sparse.csr_array(entries, (len(cell), len(cells))))
+
+        weights = self._rows.total(by_unit)
+        held = int(np.count_nonzero(weights.sum(axis=1)))
+        return cells.weights**2 / weights.power(2).sum(axis=0), held
+
+    def _left_by_cells(self, effective: Floats) -> Floats:
+        """Of a row's variance. In a trial it is the cell's clusters that pull on its mean."""
+        between = self._multipliers.between
+        is_trial = experiments.is_designed(self.pipeline) or (between and between.spent)
+        if self._clusters is None or not is_trial:
+            return 1 - 1 / effective
+        in_cells, held = self._clusters
+        return (1 - 1 / in_cells) / (1 - 1 / max(held, 2))  # the multipliers allow for one mean
+
     def _thin_cells(self, effective: Floats) -> Flags:
         """Cells of about one row or one cluster, or with few rows for the mass that they carry."""
-        cells, axes, design = self.pipeline.cells, self.pipeline.axes, self._multipliers
-        deserved = cells.rows * cell_masses(axes, cells.codes)
+        cells = self.pipeline.cells
+        deserved = cells.rows * cell_masses(self.pipeline.axes, cells.codes)
         thin = (effective < 1.3) | (cells.counts < np.minimum(_THIN, deserved / 2))
-        if isinstance(design, StratifiedUnits) and design.clustered:
-
-            def by_unit(sample: Sample) -> sparse.csr_array:
-                cell = place_rows(sample, axes, cells)[0]
-                entries = (sample.weights, cell, np.arange(len(cell) + 1))
-                return design.cluster_scores(
-                    sample, sparse.csr_array(entries, (len(cell), len(cells)))
-                )
-
-            thin |= cells.weights**2 < 1.3 * self._rows.total(by_unit).power(2).sum(axis=0)
+        if self._clusters is not None:
+            thin |= self._clusters[0] < 1.3
         return np.asarray(thin)
 
     def _totals(self) -> Iterator[Floats]:

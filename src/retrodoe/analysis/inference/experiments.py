@@ -30,14 +30,14 @@ def is_unreplicated(pipeline: Pipeline) -> bool:
     return cells.is_full and cells.rows == len(cells) and not pipeline.schema.family.has_link
 
 
-def _is_designed(pipeline: Pipeline) -> bool:
+def is_designed(pipeline: Pipeline) -> bool:
     """Balanced on the predictors' own values, and not by the chance of where they were cut."""
     return pipeline.rule.lattice.is_balanced and all(axis.exact for axis in pipeline.axes)
 
 
 def is_small_experiment(pipeline: Pipeline, rows: int) -> bool:
     """Whether to hold out some of all the `rows` would break a design, and so say little of it."""
-    return _is_designed(pipeline) and pipeline.cells.rows == rows <= _SMALL
+    return is_designed(pipeline) and pipeline.cells.rows == rows <= _SMALL
 
 
 def design_warnings(prepared: Prepared, settings: Settings, outcome: Outcome) -> list[str]:
@@ -62,7 +62,7 @@ def has_one_variance(pipeline: Pipeline) -> bool:
     sizes = [cells.absorbed, *(block.width + 1 for block in blocks)]
     most = max(_FEW_IN_BLOCKS, *sizes) if any(sizes) else _FEW_REPLICATES
     unweighted = np.allclose(cells.square_weights * cells.counts, cells.weights**2, 1e-9, 0)
-    return bool(_is_designed(pipeline) and unweighted and cells.counts[0] <= most)
+    return bool(is_designed(pipeline) and unweighted and cells.counts[0] <= most)
 
 
 def error_df(pipeline: Pipeline) -> int:

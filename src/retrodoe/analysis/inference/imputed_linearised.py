@@ -59,12 +59,12 @@ class ImputedLinearised(LinearisedInference):
             own[0],
             bias=np.mean([s.bias for s in own], axis=0) + bias_between,
             noise_df=np.mean([s.noise_df for s in own], axis=0),
+            error_df=np.mean([s.error_df for s in own], axis=0),
             rarity=np.mean([s.rarity for s in own], axis=0),
             from_noise=joined([s.from_noise for s in own], np.array(from_noise)),
             from_marginals=joined([s.from_marginals for s in own], deviations(from_marginals)),
             df=float(np.mean([s.df for s in own])),
             design_df=min(s.design_df for s in own),
-            most_error_df=min(s.most_error_df for s in own),
             one_variance=all(s.one_variance for s in own),
         )
         first, counts = each[0], np.mean([one.gaps.counts for one in each], axis=0)

@@ -73,8 +73,7 @@ class LinearisedInference:
         squares = self.squares
         floor = 1e-24 * squares.observed.sum()  # rounding error is no evidence, even without noise
         statistic = mean_squares / np.maximum(squares.bias, floor)
-        error_df = np.minimum(squares.noise_df * squares.df, squares.most_error_df)
-        return FTests(statistic, squares.noise_df, error_df)
+        return FTests(statistic, squares.noise_df, squares.error_df)
 
     def standard_errors(self, linear: Linear, estimate: Estimate) -> tuple[Floats, Floats]:
         if max(map(len, linear.terms)) > 1:

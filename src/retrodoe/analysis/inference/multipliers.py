@@ -11,11 +11,13 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from retrodoe.analysis.inference.between_clusters import BetweenClusters
 from retrodoe.arrays import Floats, Ints
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.data.survey import Survey, Units, replicate_scales
 from retrodoe.data.within import members
 from retrodoe.errors import RODError, listing
+from retrodoe.fitting.pipeline import Pipeline
 from retrodoe.fitting.splits import mix
 from retrodoe.threads import spans
 from retrodoe.value_objects import value_object
@@ -48,6 +50,7 @@ class IndependentRows:
     shortfall = 0.0
     exact = False
     clustered = False
+    between = None
 
     def totals(self, sample: Sample, scores: sparse.csr_array, draws: slice) -> Floats:
         return np.asarray(scores.T @ random_signs(sample.positions, self.seed, draws))
@@ -65,6 +68,7 @@ class Replicates:
     shortfall = 0.0
     exact = True
     clustered = True
+    between = None
 
     @classmethod
     def of(cls, survey: Survey, rows: Rows) -> "Replicates":
@@ -124,6 +128,7 @@ class StratifiedUnits:
     # Residuals sum to 0 over a subpopulation's own clusters, and so lack this part of the variance.
     shortfall: float = 0.0
     means: Floats | float = 0.0  # by draw, of the multipliers over those clusters
+    between: BetweenClusters | None = None
 
     @classmethod
     def of(
@@ -166,6 +171,16 @@ class StratifiedUnits:
             return design
         return replace(design, means=design._of_units(np.flatnonzero(held), _EVERY).mean(axis=0))
 
+    def allowing_for_fit(self, pipeline: Pipeline, rows: Rows) -> "StratifiedUnits":
+        """For the residuals of a fit that has predictors or blocks at the level of the clusters."""
+        if not self.clustered:
+            return self
+        strata = self.pools[self._strata(np.arange(self.units))]
+        if (between := BetweenClusters.of(pipeline, rows, strata, self.df)) is None:
+            return self
+        pools = 0 * self.pools if between.fits_the_strata else self.pools
+        return replace(self, pools=pools, df=max(self.df - between.spent, 1), between=between)
+
     def allowing_for_sizes(self) -> "StratifiedUnits":
         """With fewer df where a few clusters hold most of the weight, and so make the variance.
 
@@ -194,9 +209,9 @@ class StratifiedUnits:
         assert sample.unit is not None
         units = sample.unit  # the test rows' too
         if sample.absorbed is not None:  # a category's only row says nothing
-            units = _units_of(sample)[sample.within.leverages < 1]
+            units = sample.units[sample.within.leverages < 1]
         if self.clustered:
-            weights = np.bincount(_units_of(sample), sample.weights, self.units)
+            weights = np.bincount(sample.units, sample.weights, self.units)
             return np.bincount(units, minlength=self.units), weights
         return np.bincount(self._strata(units), minlength=len(self.sizes)), np.zeros(0)
 
@@ -227,7 +242,7 @@ class StratifiedUnits:
 
     def _by_unit(self, sample: Sample, draws: slice) -> tuple[Floats, Ints]:
         """The multipliers of the sample's own units, and each row's place among them."""
-        units, places = np.unique(_units_of(sample), return_inverse=True)
+        units, places = np.unique(sample.units, return_inverse=True)
         return self._of_units(units, draws), places
 
     def _of_units(self, units: Ints, draws: slice) -> Floats:
@@ -245,13 +260,13 @@ class StratifiedUnits:
         return multipliers[places]
 
     def cluster_scores(self, sample: Sample, scores: sparse.csr_array) -> sparse.csr_array:
-        return members(_units_of(sample), self.units) @ scores
+        return members(sample.units, self.units) @ scores
 
     def summary(self, sample: Sample, scores: sparse.csr_array) -> sparse.csr_array:
         """Sums that add: the clusters' scores, or else the strata's above the rows' products."""
         if self.clustered:
             return self.cluster_scores(sample, scores)
-        strata = self._strata(_units_of(sample))
+        strata = self._strata(sample.units)
         scaled = sparse.diags_array(self._factors[0][strata]) @ scores
         return sparse.vstack([members(strata, len(self.sizes)) @ scaled, scaled.T @ scaled], "csr")
 
@@ -267,11 +282,6 @@ class StratifiedUnits:
             products = sparse.block_diag([summary[count:] for summary in summaries])
         pooled = members(self.pools, count) @ (sparse.diags_array(np.sqrt(shares)) @ totals)
         return np.asarray((products - pooled.T @ pooled).toarray())
-
-
-def _units_of(sample: Sample) -> Ints:
-    assert sample.unit is not None
-    return sample.pick(sample.unit)
 
 
 def _merge_lonely(sizes: Ints, labels: list[str]) -> Ints:

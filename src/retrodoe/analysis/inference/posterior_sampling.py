@@ -13,6 +13,7 @@ from retrodoe.analysis.anova import shares_of
 from retrodoe.analysis.inference.absent_trends import AbsentTrends
 from retrodoe.analysis.inference.averaged import AveragedInference
 from retrodoe.analysis.inference.category_draws import unshrunk_categories
+from retrodoe.analysis.inference.few_clusters import allowance_for_tests
 from retrodoe.analysis.inference.gaps import (
     FEW,
     categorical_axes,
@@ -87,8 +88,10 @@ def averaged_inference(
     masses = _masses(pipeline.axes, found.level_errors @ mixture * tails / total * own_axes)
     equations, noise = found.regression.equations, posterior.chain.noise
     marginals = marginal_errors(tested, centre, masses, posterior.binning.scales[-1])
+    allowance = allowance_for_tests(pipeline, rows, multipliers, df)
+    allowance = replace(allowance, most_df=np.minimum(allowance.most_df, residual_df))
     tests = score_tests(
-        pipeline.terms, tested, rest, equations, found.covariance, marginals, noise, df, residual_df
+        pipeline.terms, tested, rest, equations, found.covariance, marginals, noise, df, allowance
     )
     return AveragedInference(
         pipeline,

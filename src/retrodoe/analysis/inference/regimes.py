@@ -3,12 +3,13 @@
 from retrodoe.analysis.inference.experiments import pooling_notes
 from retrodoe.analysis.inference.squares import Squares
 from retrodoe.analysis.support import leaning_pairs, observed_mass
+from retrodoe.arrays import Floats
 from retrodoe.completion.averaged.rules import Pooled
 from retrodoe.errors import listing
 from retrodoe.fitting.imputed import imputations_of, most_have_signal
 from retrodoe.fitting.procedure import Outcome
 
-_FEW_DF, _FEW_ROWS = 10, 20
+_FEW_DF, _FEW_ROWS, _FEW_DF_OF_A_TERM = 10, 20, 4
 _MUCH_FILLED = 0.02  # of the reference measure
 _MUCH_UNSEEN = 0.2  # of a pair's reference measure
 _MUCH_NOISE = 0.08  # of the total sum of squares
@@ -41,13 +42,23 @@ def model_warnings(outcome: Outcome) -> list[str]:
     return said
 
 
-def regime_warnings(outcome: Outcome, squares: Squares | None, design_df: float) -> list[str]:
-    """There are `squares` where the fit is linear in the response."""
+def regime_warnings(
+    outcome: Outcome, squares: Squares | None, design_df: float, error_df: Floats
+) -> list[str]:
+    """There are `squares` where the fit is linear in the response. `error_df` are by term."""
     found = [] if squares is None else _of_linear_fit(outcome, squares)
     if design_df < _FEW_DF and not (squares and squares.one_variance):
         found.append(
             f"The variances have only {design_df:.0f} df, too few for the "
             "intervals and tests to be more than a rough guide. Report that number with them."
+        )
+    by_predictor = zip(outcome.pipeline.schema.names, error_df, strict=False)
+    few = [name for name, df in by_predictor if df < _FEW_DF_OF_A_TERM]
+    if few and design_df >= _FEW_DF:
+        found.append(
+            f"The effect of {listing(few)} rests on so few clusters that its noise can hardly be "
+            "measured. Its test has little power, and the limits of its share may be too narrow. "
+            "Say so when you quote them."
         )
     return found
 

@@ -65,12 +65,19 @@ class _Pass:
     noise: float
     reliance: float  # on a row's own residual, against the model's variance for it
     by_category: Mapping[int, Floats]  # factors on that
+    shifts: Floats | None = None  # of each cluster's residuals, by draw
 
-    def __call__(self, sample: Sample) -> tuple[Floats, ...]:
+    def _rows(self, sample: Sample) -> Observations:
         rows = self.binning(sample)
         rows.columns[:, -1] -= self.within_levels(sample, rows.codes)
-        precision = self.precision(rows.codes)
-        rows = replace(rows, weights=rows.weights * precision)
+        return replace(rows, weights=rows.weights * self.precision(rows.codes))
+
+    def weighted_residuals(self, sample: Sample) -> tuple[Floats, Floats]:
+        rows = self._rows(sample)
+        return rows.weights, self._residuals(sample, rows)
+
+    def __call__(self, sample: Sample) -> tuple[Floats, ...]:
+        rows = self._rows(sample)
         pieces = sample.pieces(_SPAN * _FITS // self.fits.shape[1]) or [sample]
         placed = list(zip(pieces, slices_of(pieces), strict=True))
         if not isinstance(self.multipliers, IndependentRows):
@@ -99,6 +106,8 @@ class _Pass:
         features, blocks = np.split(self.fits, [self.model.width])
         residuals = rows.columns @ np.vstack([-blocks, np.ones(blocks.shape[1])])
         residuals -= self.model.times(rows.codes, features)
+        if self.shifts is not None:
+            residuals += self.shifts[sample.units]
         if sample.absorbed is None:
             return residuals
         return rows.demeaned(residuals) * inflation(sample, self.multipliers)[:, None]
@@ -202,6 +211,8 @@ def sandwich(
     binning, precision = posterior.binning, posterior.precision
     within = WithinLevels.of(surface, binning.scales[-1])
     over = _Pass(binning, precision, multipliers, model, every, within, fits, noise, *reliance)
+    if (between := multipliers.between) is not None:
+        over = replace(over, shifts=between.shifts_of_draws(rows, over.weighted_residuals))
     products, meat, levels = rows.total(over)
     width = every.width
     regression = Regression.of(products, width, products[width, width])

@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import linalg
 
+from retrodoe.analysis.inference.few_clusters import Allowance
 from retrodoe.analysis.inference.quadratic_forms import equivalent_f
 from retrodoe.analysis.inference.testing import FTests
 from retrodoe.arrays import Floats, Ints
@@ -117,13 +118,13 @@ def score_tests(
     marginals: Mapping[Term, Floats],
     noise: float,
     df: float,
-    residual_df: float,
+    allowance: Allowance,
 ) -> FTests:
     """The last features of `equations` are the rest's, and just before them the tested ones.
 
     The statistic is a weighted sum of squared scores, over its mean under the null hypothesis.
     Satterthwaite's approximation gives its degrees of freedom, and each of those has the design's
-    `df` for its error, up to the rows' `residual_df`. `marginals` are `marginal_errors`.
+    `df` for its error, up to the term's `allowance`. `marginals` are `marginal_errors`.
     """
     width, places = len(equations.moments), slices_of([test.features for test in tested])
     first = width - len(rest.penalties)
@@ -144,10 +145,13 @@ def score_tests(
         at = terms.index(term)
         found = _scores(test, own, *fits[left_out], equations, covariance, marginals.get(term))
         if found is not None:
-            standard, matched_df[at] = _standardised(*found, equations.total, df, residual_df)
+            variance, most_df = found[1] / allowance.shown[at], allowance.most_df[at]
+            standard, matched_df[at] = _standardised(
+                found[0], variance, equations.total, df, most_df
+            )
             scores[at, : len(own)] = standard
     statistic = np.where(np.isnan(matched_df), np.nan, np.sum(scores**2, axis=1))
-    return FTests(statistic, matched_df, np.minimum(matched_df * df, residual_df), scores)
+    return FTests(statistic, matched_df, np.minimum(matched_df * df, allowance.most_df), scores)
 
 
 def _scores(
@@ -183,7 +187,7 @@ def _scores(
 
 
 def _standardised(
-    scores: Floats, variance: Floats, total: float, df: float, residual_df: float
+    scores: Floats, variance: Floats, total: float, df: float, most_df: float
 ) -> tuple[Floats, float]:
     """The scores, scaled so that their squares sum to an F statistic, and its df."""
     # Rounding error is no evidence, even where there is no noise.
@@ -191,7 +195,7 @@ def _standardised(
     most = max(int(np.count_nonzero(variance.diagonal())), 1)
     matched = float(np.clip(mean**2 / max(np.sum(variance**2), 1e-300), 1, most))
     statistic, weights = scores @ scores / mean, np.linalg.eigvalsh(variance) / mean
-    lowered = equivalent_f(statistic, weights, matched, min(matched * df, residual_df))
+    lowered = equivalent_f(statistic, weights, matched, min(matched * df, most_df))
     return scores * np.sqrt(lowered / max(statistic, 1e-300) / mean), matched
 
 

@@ -70,7 +70,8 @@ def share_intervals(squares: Squares, weights: Floats, level: float) -> tuple[Fl
     parts = np.array([w @ errors for w in sides for errors in (noise, marginal)])
     covariance = np.einsum("atd,btd->tab", parts, parts) / noise.shape[1]
 
-    noise_df = weights @ squares.noise_df / weights.sum(axis=1)
+    noise_df, error_df = [squares.noise_df, squares.error_df] @ weights.T / weights.sum(axis=1)
+    linear_df, quadratic_df = (np.minimum(each * squares.df, error_df) for each in (1, noise_df))
     rarity = squares.rarity @ squares.bias / max(squares.bias.sum(), 1e-300)
 
     def upper_tail(share: Floats) -> Floats:
@@ -90,7 +91,7 @@ def share_intervals(squares: Squares, weights: Floats, level: float) -> tuple[Fl
         # Satterthwaite (1946): df = variance^2 / sum(part^2 / its df). The last part counts that
         # a few rows may supply the estimate of the noise.
         of_noise = np.einsum("at,tab,bt->t", slopes[::2], covariance[:, ::2, ::2], slopes[::2])
-        parts = (linear**2 + quadratic**2 / noise_df) / squares.df + of_noise**2 * rarity
+        parts = linear**2 / linear_df + quadratic**2 / quadratic_df + of_noise**2 * rarity
         df = np.maximum(variance**2 / np.maximum(parts, 1e-300), 1)
         return _upper_tail(estimate - share, variance, third, df)
 

@@ -24,12 +24,12 @@ class Squares:
     observed: Floats
     bias: Floats  # the trace of the term's error covariance
     noise_df: Floats  # of the chi-squared distribution that matches <e, e>
+    error_df: Floats  # of its test
     rarity: Floats  # one over the number of rows that make most of that noise; 0 if they are many
     from_noise: Floats
     from_marginals: Floats
     df: float  # of the variance estimates
     design_df: float
-    most_error_df: float  # of a test: the residual df, in an experiment or with blocks
     one_variance: bool  # whether the noise is an experiment's residual mean square
 
     @property
@@ -86,16 +86,17 @@ def study_squares(draws: Draws, surface: Surface, *, own_marginals: bool) -> Squ
     # difference varies less than normal theory says (Chen and Qin, 2010). That fails as far as the
     # row's residual is not its error, which is about twice a cell's leverage on the main effects.
     shared = max(1 - 2 * (sum(shape) - len(shape) + 1) / len(draws.pipeline.cells), 0)
+    matched_df, allowance = normal_df / (1 - shared * crowding), draws.allowance
     return Squares(
         surface.mean_squares()[:, 0],
-        energies.mean(axis=1) / (1 - draws.shortfall),
-        normal_df / (1 - shared * crowding),
+        energies.mean(axis=1) / allowance.shown,
+        matched_df,
+        np.minimum(matched_df * draws.df, allowance.most_df),
         crowding / normal_df,
-        np.hstack(from_noise),
+        np.hstack(from_noise) / np.sqrt(allowance.shown)[:, None],
         np.hstack(from_marginals),
         draws.df,
         draws.design_df,
-        draws.residual_df if draws.one_variance or draws.pipeline.schema.all_blocks else np.inf,
         draws.one_variance,
     )
 

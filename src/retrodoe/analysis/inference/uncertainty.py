@@ -116,9 +116,10 @@ class Uncertainty:
         count = DRAWS_FOR_LARGE if large and not self._shared and cells.rows > _LARGE else DRAWS
         seed = self._settings.seed
         found = multipliers_for(sampled.design, sampled.units, sampled.rows, count, seed)
-        if self._model is not None and isinstance(found, StratifiedUnits):
-            return found.allowing_for_sizes()
-        return found
+        if not isinstance(found, StratifiedUnits):
+            return found
+        found = found.allowing_for_fit(self._pipeline, sampled.rows)
+        return found if self._model is None else found.allowing_for_sizes()
 
     @cached_property
     def _draws(self) -> Draws:
@@ -184,7 +185,9 @@ class Uncertainty:
             warn(experiments.BROKEN_DESIGN)
             return found
         squares = found.squares if isinstance(found, LinearisedInference) else None
-        for message in regime_warnings(self._outcome, squares, found.design_df):
+        one = self.imputations[0]._inference  # pooling can take degrees of freedom too
+        error_df = (one.squares if isinstance(one, LinearisedInference) else one.tests).error_df
+        for message in regime_warnings(self._outcome, squares, found.design_df, error_df):
             warn(message)
         return found
 

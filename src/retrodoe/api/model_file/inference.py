@@ -18,7 +18,7 @@ from retrodoe.fitting.imputed import ImputedPipeline
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.lattice.surface import Surface
 
-_BY_TERM = ("observed", "bias", "noise_df", "rarity")
+_BY_TERM = ("observed", "bias", "noise_df", "error_df", "rarity")
 _BY_DRAW = ("from_noise", "from_marginals")
 _TESTS = ("statistic", "df", "error_df")
 
@@ -33,7 +33,6 @@ def write_inference(found: Stored, arrays: Arrays) -> dict[str, Any]:
             **{name: arrays.add(getattr(squares, name)) for name in _BY_TERM + _BY_DRAW},
             "df": real(squares.df),
             "design_df": real(squares.design_df),
-            "most_error_df": real(squares.most_error_df),
             "one_variance": squares.one_variance,
             "category_counts": arrays.add(found.category_counts),
             "main_effects": list(map(arrays.add, errors.surface.tables.values())),
@@ -92,14 +91,12 @@ def read_inference(field: Field, pipeline: Pipeline, seed: int) -> Stored:
     if field["kind"].choice(("linearised", "averaged")) == "averaged":
         return _read_averaged(field, pipeline, seed, blocks)
     terms, count, axes = len(pipeline.terms), blocks.shape[1], pipeline.axes
-    for name in ("df", "most_error_df"):
-        field[name].require(field[name].real() > 0, "must be positive")
+    field["df"].require(field["df"].real() > 0, "must be positive")
     squares = Squares(
-        **{name: field[name].positive(terms, or_zero=name != "noise_df") for name in _BY_TERM},
+        **{name: field[name].positive(terms, or_zero="_df" not in name) for name in _BY_TERM},
         **{name: field[name].array(terms, count) for name in _BY_DRAW},
         df=field["df"].real(),
         design_df=field["design_df"].real(),
-        most_error_df=field["most_error_df"].real(),
         one_variance=field["one_variance"].flag(),
     )
     entries = enumerate(field["main_effects"].items(len(axes)))

@@ -150,7 +150,7 @@ def _pilot_rows(
         scales = replicate_scales(design, departures.shape[1])
         return replace(rows, replicates=departures * np.sqrt(scales))
     if design is not None and design.clusters and sample.unit is not None:
-        return replace(rows, clusters=sample.pick(sample.unit))
+        return replace(rows, clusters=sample.units)
     return replace(rows, clusters=rows.absorbed)
 
 
