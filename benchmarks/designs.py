@@ -100,11 +100,12 @@ def split_plot(random):
 
 
 def trial(strata, arms, random):
-    """Clusters of 5 to 15 rows. `b` and `z` are dealt to them by lot, evenly in each stratum."""
+    """Clusters of 5 to 15 rows. In each stratum they make a factorial in `b` and `z`."""
     clusters = strata * arms
     unit = np.repeat(np.arange(clusters), random.integers(5, 16, clusters))
-    places = random.permuted(np.tile(np.arange(arms), (2, strata, 1)), axis=2).reshape(2, -1)
-    b, z = 2 * (places[:, unit] % 2) - 1
+    z = unit % 2
+    # A pair has room for one treatment, so there `b` goes to single rows.
+    b = 2 * (unit // 2 % 2 if arms > 2 else random.integers(2, size=len(unit))) - 1
     frame = pd.DataFrame({"a": random.normal(size=len(unit)), "b": b, "z": z, "unit": unit})
     frame["k"] = unit // arms
     noise = 0.6 * random.normal(size=clusters)[unit] + random.normal(size=len(unit))
