@@ -110,3 +110,27 @@ def test_a_value_that_one_person_alone_has_does_not_stop_the_default():
     assert fit.slopes()["slope"]["steps"] == pytest.approx(0.5, abs=0.06)
     with pytest.raises(rod.RODError, match="cannot be told apart"):
         rod.fit("y ~ steps + x | C(id)", frame, completion="main", levels={"steps": 6, "x": 2})
+
+
+def states():
+    """Each of 50 has its own income and funding, and lies in one of four regions."""
+    random, state = np.random.default_rng(0), np.repeat(np.arange(50), 20)
+    frame = pd.DataFrame(random.normal(size=(50, 2))[state], columns=["income", "funding"])
+    frame = frame.assign(state=state, region=state % 4, age=random.normal(size=1_000))
+    frame = frame.eval("income = income + region / 2\nfunding = funding + income")
+    mean = frame.eval("age + income + region % 2 + funding / 2")
+    return frame.assign(y=mean + random.normal(size=1_000))
+
+
+def test_a_number_of_many_values_need_only_vary_within_its_blocks():
+    frame = states()
+    fit = rod.fit("y ~ income + age | C(region) + funding", frame)
+    peer = ols("y ~ income + age + C(region) + funding", frame).fit()
+    for found in (fit.slopes()["slope"], fit.project("income + age").coef):
+        assert found["income"] == pytest.approx(peer.params["income"], abs=peer.bse["income"])
+
+
+@pytest.mark.parametrize("block", ["C(state)", "I(2 * income)", "I(income + region)"])
+def test_but_its_trend_must_not_be_the_blocks(block):
+    with pytest.raises(rod.RODError, match="cannot be told apart"):
+        rod.fit(f"y ~ income + age + region | {block}", states())

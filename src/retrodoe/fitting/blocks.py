@@ -10,6 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from retrodoe.arrays import Floats, Ints
+from retrodoe.completion.averaged.shapes import Shapes
 from retrodoe.completion.rule import Inadmissible
 from retrodoe.data.sample import Sample
 from retrodoe.data.schema import Variable
@@ -20,6 +21,8 @@ from retrodoe.lattice.cells import Cells
 from retrodoe.lattice.tables import Term, term_sums
 
 _COLLINEAR = 1e-9  # of a column's variance
+_SAME = 1e-6  # of a trend's variance, that a block leaves
+_MANY_VALUES = 8
 _ABSENT, _RARE = 1e-12, 0.1  # of the weight
 
 
@@ -70,14 +73,26 @@ def absence_notes(absent: Floats, blocks: Sequence[Variable]) -> list[str]:
     ]
 
 
-def _part_concerned(sums: Floats, directions: Floats) -> float:
-    """About the part of the weight at which some combinations of the block columns stand out.
-
-    `sums` are by level: of the centred columns, and last of the weight.
-    """
-    shares = sums[:, -1] / sums[:, -1].sum()
-    squares = np.sum((sums[:, :-1] / sums[:, -1:] @ directions) ** 2, axis=1)
+def _part_concerned(weights: Floats, means: Floats) -> float:
+    """About the part of the weight at which some centred columns stand out. Both are by level."""
+    shares, squares = weights / weights.sum(), np.sum(means**2, axis=1)
     return float((shares @ squares) ** 2 / (shares @ squares**2))
+
+
+def _trends(axes: Sequence[Axis], term: Term, places: Ints) -> Floats:
+    """At these places in a term's table: each axis's line or indicators, and their products."""
+    columns = np.ones((len(places), 1))
+    levels = np.unravel_index(places, [axes[at].size for at in term])
+    for at, own in zip(term, levels, strict=True):
+        side = np.insert(Shapes(axes[at]).trend[own], 0, 1, axis=1)
+        columns = (columns[:, :, None] * side[:, None]).reshape(len(places), -1)
+    return columns
+
+
+def _are_apart(first: Floats, second: Floats) -> bool:
+    """Whether no combination of the first columns is one of the second."""
+    overlap = linalg.orth(first, _COLLINEAR).T @ linalg.orth(second, _COLLINEAR)
+    return bool(np.linalg.norm(overlap, 2) ** 2 < 1 - _SAME)
 
 
 class BlockAdjustment:
@@ -127,7 +142,8 @@ class BlockAdjustment:
 
         A rule that fills cells imperfectly leaves a remainder even of such a block, and that
         remainder would pass for information. But a model that `smooths` needs no rows of its own
-        for a number's rare value, such as one that a single person of a panel has.
+        for a number's rare value, such as one that a single person of a panel has. Nor need a
+        number of many values, such as a state's income, do more than vary within the regions.
         """
         cells, own = self._cells, slice(1, 1 + self.width)
         weighted = np.column_stack([self.cell_means, np.ones(len(cells))]) * cells.weights[:, None]
@@ -139,7 +155,8 @@ class BlockAdjustment:
             sums = term_sums([term], cells.shape, cells.codes, weighted)[0].reshape(
                 -1, self.width + 1
             )
-            sums = sums[sums[:, -1] > 0]
+            occupied = np.flatnonzero(sums[:, -1] > 0)
+            sums = sums[occupied]
             if cells.rows < 2 * len(sums):
                 continue  # rows are mostly alone in these levels, so anything would look nested
             inside = (total - (sums[:, :-1] / sums[:, -1:]).T @ sums[:, :-1]) / np.outer(
@@ -148,9 +165,13 @@ class BlockAdjustment:
             lost = self._lost(inside, scale)
             if len(term) == 2:  # a rare category alone in a cell of the pair is not nesting
                 lost = np.eye(self.width)[:, varies & (inside.diagonal() <= _COLLINEAR)]
-            is_smoothed = smooths and any(axes[at].ordered and axes[at].size > 2 for at in term)
-            if is_smoothed and lost.size and _part_concerned(sums, lost / scale[:, None]) < _RARE:
-                continue
+            values = max(axes[at].size * axes[at].ordered for at in term)
+            if smooths and values > 2 and lost.size:
+                means = sums[:, :-1] / sums[:, -1:] @ (lost / scale[:, None])
+                if _part_concerned(sums[:, -1], means) < _RARE or (
+                    values >= _MANY_VALUES and _are_apart(means, _trends(axes, term, occupied))
+                ):
+                    continue
             if nested := self._involved(lost):
                 return nested
         return []

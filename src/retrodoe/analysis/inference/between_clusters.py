@@ -14,6 +14,7 @@ from scipy import linalg, sparse
 from retrodoe.analysis.inference.experiments import is_designed
 from retrodoe.arrays import Floats, Ints
 from retrodoe.data.sample import Rows, Sample
+from retrodoe.data.schema import Schema
 from retrodoe.data.within import members
 from retrodoe.fitting.blocks import block_slices
 from retrodoe.fitting.imputed import has_model
@@ -32,6 +33,52 @@ _SPAN = 32_768  # rows whose residuals are held at once
 Residuals = Callable[[Sample], tuple[Floats, Floats]]  # the rows' weights, and rows by columns
 
 
+def fitted_by_level(pipeline: Pipeline) -> list[bool]:
+    """For each axis, whether every level has an effect of its own, and not a place on a trend."""
+    return [not (has_model(pipeline) and axis.ordered) for axis in pipeline.axes]
+
+
+@value_object
+class Variables:
+    """The columns that a fit has for each predictor and block."""
+
+    schema: Schema
+    sizes: Sequence[int]  # each predictor's levels, or 0 if it has a line
+    centres: Sequence[float]  # of the lines
+    block_centre: Floats
+    axes: tuple[Axis, ...] | None = None  # that give the levels; else they are the categories
+    arms: int = 0  # the cells of a designed experiment
+
+    @classmethod
+    def of_fit(cls, pipeline: Pipeline) -> "Variables":
+        axes, arms = pipeline.axes, len(pipeline.cells) * is_designed(pipeline)
+        sizes = np.multiply(pipeline.cells.shape, fitted_by_level(pipeline)).tolist()
+        centres = [float(axis.masses @ axis.knots) for axis in axes]
+        return cls(pipeline.schema, sizes, centres, pipeline.block_centre, axes, arms)
+
+    @classmethod
+    def of_regression(cls, schema: Schema, sample: Sample) -> "Variables":
+        sizes = [(own.width + 1) * own.is_category for own in schema.predictors]
+        return cls(
+            schema, sizes, np.mean(sample.predictors(), axis=1).tolist(), sample.blocks.mean(0)
+        )
+
+    @property
+    def width(self) -> int:
+        return sum(size or 1 for size in self.sizes) + len(self.block_centre)
+
+    def __call__(self, sample: Sample) -> list[sparse.csr_array | Floats]:
+        """Rows by columns, for each predictor and then each block."""
+        values, blocks = sample.predictors(), sample.blocks - self.block_centre
+        codes = (
+            values if self.axes is None else assign_levels(self.axes, sample.predictor, len(sample))
+        )
+        return [
+            members(codes[at].astype(int), size).T if size else (values[at] - centre)[:, None]
+            for at, (size, centre) in enumerate(zip(self.sizes, self.centres, strict=True))
+        ] + [blocks[:, place] for place in block_slices(self.schema.blocks)]
+
+
 @value_object
 class BetweenClusters:
     """Arrays are by the design's units, whether or not they have rows."""
@@ -44,28 +91,24 @@ class BetweenClusters:
     # Factors on a mean residual, as in the CR2 of Bell and McCaffrey (2002).
     for_all: Floats
     for_blocks: Floats
+    typical: float  # of the first
 
     @classmethod
     def of(
-        cls, pipeline: Pipeline, rows: Rows, strata: Ints, design_df: float
+        cls, variables: Variables, rows: Rows, strata: Ints, design_df: float
     ) -> "BetweenClusters | None":
         """None if there are none, or if they leave nothing of the means, as a panel's units do."""
-        by_level = fitted_by_level(pipeline)
-        widths = [a.size if wide else 1 for a, wide in zip(pipeline.axes, by_level, strict=True)]
-        widths += [block.width for block in pipeline.schema.blocks]
-        if pipeline.cells.absorbed or sum(widths) < _NEGLIGIBLE * design_df:
+        if variables.schema.absorbed or variables.width < _NEGLIGIBLE * design_df:
             return None
-        places = block_slices(pipeline.schema.blocks)
-        variables = partial(_variables, pipeline.axes, by_level, places, pipeline.block_centre)
         weights, means = _constant_in_clusters(rows, variables, len(strata))
         if not means:
             return None
-        axes = frozenset(at for at in means if at < len(pipeline.axes))
+        axes = frozenset(at for at in means if at < len(variables.sizes))
         constant = np.ones((len(strata), 1))
         predictors = np.hstack([constant, *(means[at] for at in means if at in axes)])
-        if is_designed(pipeline):  # whose interactions are all fitted
+        if variables.arms:  # whose interactions are all fitted
             arms = np.unique(predictors.round(9), axis=0, return_inverse=True)[1]
-            if arms.max() <= len(pipeline.cells):
+            if arms.max() <= variables.arms:
                 predictors = np.eye(arms.max() + 1)[arms]
         columns = np.hstack([predictors, *(means[at] for at in means if at not in axes)])
 
@@ -74,14 +117,15 @@ class BetweenClusters:
 
         within, pooled = leverages(strata), leverages(0 * strata)
         of_strata, with_predictors, rank = (round(each.sum()) for each in within)
-        negligible = 0 if is_designed(pipeline) else _NEGLIGIBLE * design_df
-        if rank == np.count_nonzero(weights) or rank - of_strata <= negligible:
-            return None
         spent = (rank - of_strata) * (with_predictors > of_strata)
         fits_the_strata = spent > 0 and rank == round(pooled[-1].sum())
+        negligible = 0 if variables.arms or fits_the_strata else _NEGLIGIBLE * design_df
+        if rank == np.count_nonzero(weights) or rank - of_strata <= negligible:
+            return None
         least, of_predictors, most = pooled if fits_the_strata else within
         factors = _factors(least, most), _factors(of_predictors, most)
-        return cls(columns, axes, spent, fits_the_strata, *factors)
+        typical = float(np.average(factors[0] ** 2, weights=weights) ** 0.5)
+        return cls(columns, axes, spent, fits_the_strata, *factors, typical)
 
     def _means(self, rows: Rows, residuals: Residuals) -> tuple[Floats, Floats]:
         weights, sums = rows.total(partial(_unit_sums, residuals, len(self.columns)))
@@ -104,32 +148,16 @@ class BetweenClusters:
         return math.prod(max(shape[at] - 1, 1) for at in term if at not in self.axes)
 
 
-def fitted_by_level(pipeline: Pipeline) -> list[bool]:
-    """For each axis, whether every level has an effect of its own, and not a place on a trend."""
-    return [not (has_model(pipeline) and axis.ordered) for axis in pipeline.axes]
-
-
-def _variables(
-    axes: tuple[Axis, ...],
-    by_level: Sequence[bool],
-    blocks: Sequence[slice],
-    block_centre: Floats,
-    sample: Sample,
-) -> list[sparse.csr_array | Floats]:
-    """Rows by columns, for each predictor and then each block."""
-    codes, centred = (
-        assign_levels(axes, sample.predictor, len(sample)),
-        sample.blocks - block_centre,
-    )
-    found = [
-        members(own, axis.size).T if wide else (axis.knots - axis.masses @ axis.knots)[own, None]
-        for axis, own, wide in zip(axes, codes, by_level, strict=True)
-    ]
-    return found + [centred[:, place] for place in blocks]
+def absorbs_the_strata(sample: Sample, strata: Ints) -> bool:
+    """Whether an absorbed block's categories are strata, or parts of them that join clusters."""
+    if sample.absorbed is None:
+        return False
+    units, in_category = sample.units, np.diff(sample.within.run) == 0
+    return bool(np.diff(units)[in_category].any() and not np.diff(strata[units])[in_category].any())
 
 
 def _constant_in_clusters(
-    rows: Rows, variables: Callable[[Sample], list[sparse.csr_array | Floats]], units: int
+    rows: Rows, variables: Variables, units: int
 ) -> tuple[Floats, dict[int, Floats]]:
     """Each unit's weight, and the standardised means of those variables, by their places."""
 

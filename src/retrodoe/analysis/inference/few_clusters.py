@@ -22,7 +22,7 @@ from retrodoe.value_objects import value_object
 
 _ORDINARY = 2.0  # an effect's concentration over that of the weights, up to which nothing is done
 _ENOUGH = 10  # effective clusters, from which a 5% test rejects about 8% at worst
-_CORRECTED = 0.5  # a concentration, up to which `BetweenClusters` makes up for the pull
+_CORRECTED = 0.5  # a concentration, up to which the model's draws, or CR2, make up for the pull
 _LEAST_SHOWN = 1e-4
 
 
@@ -97,7 +97,9 @@ def _of_axes(
         weights, squares = tables[2 * at : 2 * at + 2]
         contrasts, parts = _contrasts(axis, by_level)
         each = (_variances(weights, squares, one, within=max(sizes) >= held) for one in contrasts)
-        corrected = design.between is not None and at in design.between.axes
+        corrected = has_model(pipeline) or (
+            design.between is not None and at in design.between.axes
+        )
         found = Allowance.of(each, squares.sum(axis=1), corrected=corrected)
         yield float(parts @ found.shown), 1 / max(parts**2 @ (1 / found.most_df), 1e-300)
 

@@ -11,13 +11,16 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from retrodoe.analysis.inference.between_clusters import BetweenClusters
+from retrodoe.analysis.inference.between_clusters import (
+    BetweenClusters,
+    Variables,
+    absorbs_the_strata,
+)
 from retrodoe.arrays import Floats, Ints
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.data.survey import Survey, Units, replicate_scales
 from retrodoe.data.within import members
 from retrodoe.errors import RODError, listing
-from retrodoe.fitting.pipeline import Pipeline
 from retrodoe.fitting.splits import mix
 from retrodoe.threads import spans
 from retrodoe.value_objects import value_object
@@ -171,12 +174,16 @@ class StratifiedUnits:
             return design
         return replace(design, means=design._of_units(np.flatnonzero(held), _EVERY).mean(axis=0))
 
-    def allowing_for_fit(self, pipeline: Pipeline, rows: Rows) -> "StratifiedUnits":
+    def allowing_for(self, variables: Variables, rows: Rows) -> "StratifiedUnits":
         """For the residuals of a fit that has predictors or blocks at the level of the clusters."""
         if not self.clustered:
             return self
         strata = self.pools[self._strata(np.arange(self.units))]
-        if (between := BetweenClusters.of(pipeline, rows, strata, self.df)) is None:
+        if variables.schema.absorbed and rows.total(
+            lambda sample: absorbs_the_strata(sample, strata)
+        ):
+            return replace(self, pools=0 * self.pools)  # as for `fits_the_strata`
+        if (between := BetweenClusters.of(variables, rows, strata, self.df)) is None:
             return self
         pools = 0 * self.pools if between.fits_the_strata else self.pools
         return replace(self, pools=pools, df=max(self.df - between.spent, 1), between=between)

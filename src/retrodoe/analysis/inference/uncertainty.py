@@ -11,6 +11,7 @@ from retrodoe.analysis.anova import player_weights, shares_of
 from retrodoe.analysis.effects import Linear
 from retrodoe.analysis.inference import experiments, shares, testing
 from retrodoe.analysis.inference.averaged import AveragedInference
+from retrodoe.analysis.inference.between_clusters import Variables
 from retrodoe.analysis.inference.draws import Draws, Target
 from retrodoe.analysis.inference.gaps import Gaps, count_categories
 from retrodoe.analysis.inference.linearised import LinearisedInference, main_errors
@@ -118,7 +119,7 @@ class Uncertainty:
         found = multipliers_for(sampled.design, sampled.units, sampled.rows, count, seed)
         if not isinstance(found, StratifiedUnits):
             return found
-        found = found.allowing_for_fit(self._pipeline, sampled.rows)
+        found = found.allowing_for(Variables.of_fit(self._pipeline), sampled.rows)
         return found if self._model is None else found.allowing_for_sizes()
 
     @cached_property

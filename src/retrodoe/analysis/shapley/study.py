@@ -108,7 +108,7 @@ class Study:
 
     @cached_property
     def design(self) -> Design:
-        return Design.of(self.survey, self.prepared)
+        return Design.of(self.survey, self.prepared).allowing_for_fit(self.prepared)
 
     @cached_property
     def influence(self) -> tuple[Any, Floats]:
@@ -124,6 +124,8 @@ class Study:
         unexplained, optimism = game.whole_fit()
         covariance = self.design.covariance(summary)[np.ix_(places, places)]
         covariance *= game.restoring**2 * (1 + optimism)  # residuals are smaller than errors
+        stretch = [self.design.stretch(members) for members in self.players.values()]
+        covariance *= np.outer(stretch, stretch)
         # The choice of terms balances what it misses against the noise that it fits, so the noise
         # in a player's curves and interactions also measures how much may be missing from them.
         owned = (game.needs & game.singles[places, None] > 0) / np.bitwise_count(game.needs)

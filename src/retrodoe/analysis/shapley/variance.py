@@ -1,11 +1,13 @@
 """The sampling design's covariance of totals of scores, from summaries that merge by addition."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 
+from retrodoe.analysis.inference.between_clusters import Variables
 from retrodoe.analysis.inference.multipliers import (
     IndependentRows,
     Multipliers,
@@ -13,6 +15,7 @@ from retrodoe.analysis.inference.multipliers import (
     StratifiedUnits,
     multipliers_for,
 )
+from retrodoe.analysis.shapley.excerpt import excerpt_of
 from retrodoe.arrays import Floats
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.sample import Sample
@@ -35,6 +38,18 @@ class Design:
         if survey is None or not (survey.clusters or survey.replicate_weights):
             return cls.of(None, prepared)
         return cls.of(replace(survey, lonely="adjust"), prepared)
+
+    def allowing_for_fit(self, prepared: Prepared) -> "Design":
+        """For predictors and blocks at the level of the clusters."""
+        if not (isinstance(self.multipliers, StratifiedUnits) and self.multipliers.clustered):
+            return self
+        variables = Variables.of_regression(prepared.schema, excerpt_of(prepared.rows, prepared.n))
+        return Design(self.multipliers.allowing_for(variables, prepared.rows))
+
+    def stretch(self, predictors: Iterable[int]) -> float:
+        """The factor on a player's standard error, for what its clusters' residuals lack."""
+        between = self.multipliers.between
+        return 1.0 if between is None or between.axes.isdisjoint(predictors) else between.typical
 
     @property
     def df(self) -> float:
