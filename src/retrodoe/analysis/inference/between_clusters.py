@@ -59,9 +59,8 @@ class Variables:
     @classmethod
     def of_regression(cls, schema: Schema, sample: Sample) -> "Variables":
         sizes = [(own.width + 1) * own.is_category for own in schema.predictors]
-        return cls(
-            schema, sizes, np.mean(sample.predictors(), axis=1).tolist(), sample.blocks.mean(0)
-        )
+        centres = np.mean(sample.predictors(), axis=1).tolist()
+        return cls(schema, sizes, centres, sample.blocks.mean(axis=0))
 
     @property
     def width(self) -> int:
@@ -69,10 +68,8 @@ class Variables:
 
     def __call__(self, sample: Sample) -> list[sparse.csr_array | Floats]:
         """Rows by columns, for each predictor and then each block."""
-        values, blocks = sample.predictors(), sample.blocks - self.block_centre
-        codes = (
-            values if self.axes is None else assign_levels(self.axes, sample.predictor, len(sample))
-        )
+        values, blocks, axes = sample.predictors(), sample.blocks - self.block_centre, self.axes
+        codes = values if axes is None else assign_levels(axes, sample.predictor, len(sample))
         return [
             members(codes[at].astype(int), size).T if size else (values[at] - centre)[:, None]
             for at, (size, centre) in enumerate(zip(self.sizes, self.centres, strict=True))
@@ -173,9 +170,8 @@ def _constant_in_clusters(
         means = own.toarray() / np.maximum(weights, 1e-300)[:, None]
         centre = weights @ means / total
         between = weights @ np.sum((means - centre) ** 2, axis=1)
-        if between > max(
-            _BETWEEN * (squares[at] - total * centre @ centre), _ROUNDING * squares[at]
-        ):
+        whole = squares[at] - total * centre @ centre
+        if between > max(_BETWEEN * whole, _ROUNDING * squares[at]):
             found[at] = (means - centre) * np.sqrt(total / between)
     return weights, found
 

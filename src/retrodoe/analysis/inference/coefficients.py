@@ -1,23 +1,23 @@
 """Standard errors of calibrated coefficients."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from retrodoe.analysis.inference.draws import Batch, Draws, Target
-from retrodoe.analysis.inference.few_clusters import Allowance, concentration
+from retrodoe.analysis.inference.few_clusters import Allowance, allowance_for_coefficients
 from retrodoe.analysis.inference.multipliers import IndependentRows, Multipliers, StratifiedUnits
 from retrodoe.analysis.projection import Calibration, points_at_rows
 from retrodoe.arrays import Floats, Ints
 from retrodoe.data.partitions import InMemory
 from retrodoe.data.sample import Rows, Sample
-from retrodoe.data.within import members
 from retrodoe.fitting.imputed import has_model
-from retrodoe.fitting.passes import Responses
+from retrodoe.fitting.passes import Responses, place_rows
 from retrodoe.lattice.surface import Surface
 from retrodoe.lattice.tables import values_at
 
-_MOST_POINTS = 5_000
+_MOST_POINTS, _MOST_CELLS = 5_000, 400
 _FEW_DF = 30
 _LEAST_FREE = 0.2  # of a row's error, that its residual is taken to keep
 
@@ -114,32 +114,23 @@ def coefficient_errors(
     if linearisation is not None and (linearisation.unbounded.any() or residual_df < _FEW_DF):
         errors = np.maximum(errors, _modelled_errors(calibration, rows))
     simulated = draws.by_signs / (draws.count * imputations)
-    allowance = _allowance(calibration, rows, multipliers)
+    allowance = Allowance.none(width)
+    if isinstance(multipliers, StratifiedUnits) and multipliers.clustered:
+        allowance = allowance_for_coefficients(rows, multipliers, _influences(calibration, read))
     df = np.minimum(draws.design_df, allowance.most_df)
     return errors / np.sqrt(allowance.shown), 1 / (1 / df + simulated)
 
 
-def _allowance(calibration: Calibration, rows: Rows, design: Multipliers) -> Allowance:
-    if not (isinstance(design, StratifiedUnits) and design.clustered):
-        return Allowance.none(len(calibration.solution))
-    frame = calibration.frame
-
-    def by_cluster(sample: Sample) -> Floats:
-        influences = np.vstack(
-            [frame.coefficients(frame.of_sample(sample).T), np.ones(len(sample))]
-        )
-        return np.asarray(
-            members(sample.units, design.units) @ ((influences * sample.weights) ** 2).T
-        )
-
-    *variances, squares = rows.total(by_cluster).T
-    is_trial = design.between is not None and design.between.spent > 0
-    found = Allowance.of(variances, squares, corrected=is_trial)
-    if not is_trial:
-        return found
-    # A difference of two arms has their part of the degrees of freedom alone.
-    parts = concentration(squares) / np.array(list(map(concentration, variances)))
-    return replace(found, most_df=np.clip(design.df * parts, 1, found.most_df))
+def _influences(
+    calibration: Calibration, read: Callable[[Batch], Floats]
+) -> Callable[[Sample], Floats]:
+    """Coefficients by rows, for a unit of weight. A coarse lattice's are not a regression's."""
+    pipeline, frame, cells = calibration.pipeline, calibration.frame, calibration.pipeline.cells
+    if has_model(pipeline) or len(cells) > _MOST_CELLS:
+        return lambda sample: frame.coefficients(frame.of_sample(sample).T)
+    each = Responses(np.diag(1 / cells.weights), np.zeros((len(cells.within) - 1, len(cells))))
+    by_cell = read(Batch(pipeline.push(each), [], np.zeros((len(calibration.solution), 1))))
+    return lambda sample: by_cell[:, place_rows(sample, pipeline.axes, cells)[0]]
 
 
 def _modelled_errors(calibration: Calibration, rows: Rows) -> Floats:

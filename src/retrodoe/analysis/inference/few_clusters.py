@@ -5,7 +5,7 @@ they alone supply its degrees of freedom. The measure is each cluster's part of 
 variance, were the rows independent.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +14,7 @@ from retrodoe.analysis.inference.between_clusters import fitted_by_level
 from retrodoe.analysis.inference.multipliers import Multipliers, StratifiedUnits
 from retrodoe.arrays import Floats
 from retrodoe.data.sample import Rows, Sample
+from retrodoe.data.within import members
 from retrodoe.fitting.imputed import has_model
 from retrodoe.fitting.pipeline import Pipeline
 from retrodoe.lattice.axis import Axis
@@ -40,21 +41,34 @@ class Allowance:
     @classmethod
     def of(cls, variances: Iterable[Floats], squares: Floats, *, corrected: bool) -> "Allowance":
         """From each effect's variances by cluster, and the clusters' sums of squared weights."""
-        own, usual = (
-            np.array(list(map(concentration, variances))),
-            _ORDINARY * concentration(squares),
-        )
+        own = np.array(list(map(_concentration, variances)))
+        usual = _ORDINARY * _concentration(squares)
         is_few = own > max(usual, 1 / _ENOUGH)
         shown = (1 - own) / (1 - (_CORRECTED if corrected else min(usual, _CORRECTED)))
         df = np.maximum(1 / np.maximum(own, 1e-300) - 1, 1)
-        return cls(
-            np.where(is_few, np.clip(shown, _LEAST_SHOWN, 1), 1), np.where(is_few, df, np.inf)
-        )
+        return cls(np.where(is_few, shown.clip(_LEAST_SHOWN, 1), 1), np.where(is_few, df, np.inf))
 
 
-def concentration(variances: Floats) -> float:
+def _concentration(variances: Floats) -> float:
     """One over the effective number of clusters."""
     return float(np.sum((variances / (variances.sum() or 1)) ** 2))
+
+
+def allowance_for_coefficients(
+    rows: Rows, design: StratifiedUnits, influences: Callable[[Sample], Floats]
+) -> Allowance:
+    def by_cluster(sample: Sample) -> Floats:
+        weighted = np.vstack([influences(sample), np.ones(len(sample))]) * sample.weights
+        return np.asarray(members(sample.units, design.units) @ weighted.T**2)
+
+    *variances, squares = rows.total(by_cluster).T
+    is_trial = design.between is not None and design.between.spent > 0
+    found = Allowance.of(variances, squares, corrected=is_trial)
+    if not is_trial:
+        return found
+    # A difference of two arms has their part of the degrees of freedom alone.
+    parts = _concentration(squares) / np.maximum(list(map(_concentration, variances)), 1e-300)
+    return Allowance(found.shown, np.clip(design.df * parts, 1, found.most_df))
 
 
 def allowance_for_tests(
@@ -66,15 +80,11 @@ def allowance_for_tests(
         return Allowance.none(len(terms))
     by_axis = np.array(list(_of_axes(pipeline, rows, design)))
     # The model lacks an interaction that is null, so no cluster pulls on that.
-    shown, most_df = np.transpose(
-        [
-            (1, np.inf) if t[1:] and has_model(pipeline) else by_axis[list(t)].min(axis=0)
-            for t in terms
-        ]
-    )
+    parents = [[] if term[1:] and has_model(pipeline) else list(term) for term in terms]
+    shown, most_df = np.transpose([by_axis[own].min(axis=0, initial=np.inf) for own in parents])
     if (between := design.between) is not None:
         most_df = np.minimum(most_df, [df * between.variances_of(term, shape) for term in terms])
-    return Allowance(shown, most_df)
+    return Allowance(np.minimum(shown, 1), most_df)
 
 
 def _of_axes(
@@ -97,9 +107,7 @@ def _of_axes(
         weights, squares = tables[2 * at : 2 * at + 2]
         contrasts, parts = _contrasts(axis, by_level)
         each = (_variances(weights, squares, one, within=max(sizes) >= held) for one in contrasts)
-        corrected = has_model(pipeline) or (
-            design.between is not None and at in design.between.axes
-        )
+        corrected = has_model(pipeline) or bool(design.between and at in design.between.axes)
         found = Allowance.of(each, squares.sum(axis=1), corrected=corrected)
         yield float(parts @ found.shown), 1 / max(parts**2 @ (1 / found.most_df), 1e-300)
 
