@@ -3,6 +3,7 @@
 import warnings
 import zlib
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -54,6 +55,27 @@ def panel(random, *, shared):
     return rod.fit("y ~ a + b", pd.DataFrame({"a": a, "b": b, "y": a + 0.5 * a * b + noise}))
 
 
+def split_plot(random, *, whole):
+    """Six blocks of three whole plots, whose noise has this SD. Each is split in four."""
+    frame = pd.DataFrame(product(range(6), range(3), range(4)), columns=["k", "v", "t"])
+    noise = whole * random.normal(size=(6, 3))[frame["k"], frame["v"]] + random.normal(size=72)
+    return rod.fit("y ~ C(v) + t | C(k)", frame.assign(y=frame["t"] + noise))
+
+
+def own_slopes(random, *, spread):
+    """40 people with 10 rows each. Their slopes in `a` have this SD."""
+    (a, b, noise), k = random.normal(size=(3, 400)), np.arange(400) % 40
+    y = random.normal(0, spread, 40)[k] * a + b + noise
+    return rod.fit("y ~ a + b | C(k)", pd.DataFrame({"a": a, "b": b, "k": k, "y": y}))
+
+
+def subjects(random, *, shared):
+    """Two groups of 20, each measured four times. `shared` is the subject's part of the noise."""
+    frame = pd.DataFrame(product(range(2), range(20), range(4)), columns=["group", "k", "time"])
+    noise = random.normal(0, shared**0.5, 40).repeat(4) + random.normal(0, (1 - shared) ** 0.5, 160)
+    return rod.fit("y ~ group + time", frame.assign(y=frame["time"] + noise))
+
+
 def odd_cluster(random, *, spread):
     """One of 10 clusters has a slope of its own, and `spread` times the others' range."""
     a, b, noise = random.normal(size=(3, 300))
@@ -78,6 +100,9 @@ CASES = {
     ),
     "cannot be told from noise|linear": (linear(3, n=100, signal=0), linear(3, n=100, signal=0.5)),
     "do not look independent": (partial(panel, shared=0.5), partial(panel, shared=0)),
+    "do not look independent|design": (partial(subjects, shared=0.6), partial(subjects, shared=0)),
+    "varies between": (partial(own_slopes, spread=0.6), partial(own_slopes, spread=0)),
+    "varies between|design": (partial(split_plot, whole=1), partial(split_plot, whole=0)),
     "holds over a third": (partial(far_row, distance=20), partial(far_row, distance=0)),
     "worse than their mean": (partial(odd_cluster, spread=5), partial(odd_cluster, spread=1)),
     "lean on extrapolation": (linear(3, rho=0.9), linear(3, rho=0.3)),

@@ -10,6 +10,7 @@ import pandas as pd
 
 from retrodoe import files
 from retrodoe.analysis.inference.experiments import design_warnings
+from retrodoe.analysis.inference.regimes import replicate_warnings
 from retrodoe.analysis.inference.varying_effects import varying_effect_warnings
 from retrodoe.analysis.separation import separation_warnings
 from retrodoe.api.attach import attach
@@ -232,7 +233,8 @@ def fit_source(request: Request, source: Source, *, reference: str | Fit, **opti
     separated = separation_warnings(outcome.pipeline, outcome.estimate, prepared.rows)
     for message in separated:
         warn(message)
-    varying = varying_effect_warnings(prepared, request.design, outcome.pipeline, outcome.estimate)
+    alike = varying_effect_warnings(prepared, request.design, outcome.pipeline, outcome.estimate)
+    alike += replicate_warnings(prepared, request.design, outcome)
     model = FittedModel(
         request,
         settings,
@@ -240,7 +242,7 @@ def fit_source(request: Request, source: Source, *, reference: str | Fit, **opti
         prepared.n,
         prepared.dropped,
         notes,
-        (*prepared.warnings, *separated, *varying, *design_warnings(prepared, settings, outcome)),
+        (*prepared.warnings, *separated, *alike, *design_warnings(prepared, settings, outcome)),
         __version__,
     )
     return Fit(model, Attached(prepared, outcome.fitted, validation))

@@ -106,6 +106,11 @@ def _checked_scale(scale: float | Sequence[float]) -> tuple[float, ...]:
     return values
 
 
+def has_clusters(survey: Survey | None) -> bool:
+    """By name, or as replicate weights imply them."""
+    return survey is not None and bool(survey.clusters or survey.replicate_weights)
+
+
 def replicate_scales(survey: Survey, count: int) -> Floats:
     """The variance is the sum of scale x (replicate's estimate - full estimate)^2."""
     if survey.scale is not None:

@@ -35,7 +35,7 @@ class AveragedInference:
     category_counts: Floats
 
     @cached_property
-    def _gaps(self) -> Gaps:
+    def gaps(self) -> Gaps:
         return Gaps(self.pipeline, self.category_counts, one_variance=False)
 
     @cached_property
@@ -75,7 +75,7 @@ class AveragedInference:
         )
         significant = involved & (self.tests.p * rivals[orders - 1].T < 1 - level)
         low = np.where(significant.any(axis=1) | involved.all(axis=1), low, 0)
-        return self._gaps.of_shares(weights, np.minimum(low, estimate), np.maximum(high, estimate))
+        return self.gaps.of_shares(weights, np.minimum(low, estimate), np.maximum(high, estimate))
 
     @property
     def share_errors(self) -> Floats:
@@ -101,4 +101,4 @@ class AveragedInference:
             np.sum((linear.read(surfaces.estimate(linear.terms, batch)) - shown) ** 2, axis=1)
             for batch in batches
         )
-        return self._gaps.of_errors(linear, np.sqrt(squares / batches[-1].stop), self.design_df)
+        return self.gaps.of_errors(linear, np.sqrt(squares / batches[-1].stop), self.design_df)

@@ -24,7 +24,6 @@ from retrodoe.value_objects import value_object
 _ORDINARY = 2.0  # an effect's concentration over that of the weights, up to which nothing is done
 _ENOUGH = 10  # effective clusters, from which a 5% test rejects about 8% at worst
 _CORRECTED = 0.5  # a concentration, up to which the model's draws, or CR2, make up for the pull
-_LEAST_SHOWN = 1e-4
 
 
 @value_object
@@ -42,11 +41,13 @@ class Allowance:
     def of(cls, variances: Iterable[Floats], squares: Floats, *, corrected: bool) -> "Allowance":
         """From each effect's variances by cluster, and the clusters' sums of squared weights."""
         own = np.array(list(map(_concentration, variances)))
-        usual = _ORDINARY * _concentration(squares)
+        even = _concentration(squares)
+        usual = _ORDINARY * even
         is_few = own > max(usual, 1 / _ENOUGH)
+        # The other clusters show about one cluster's part, however few the effect rests on.
         shown = (1 - own) / (1 - (_CORRECTED if corrected else min(usual, _CORRECTED)))
         df = np.maximum(1 / np.maximum(own, 1e-300) - 1, 1)
-        return cls(np.where(is_few, shown.clip(_LEAST_SHOWN, 1), 1), np.where(is_few, df, np.inf))
+        return cls(np.where(is_few, shown.clip(even, 1), 1), np.where(is_few, df, np.inf))
 
 
 def _concentration(variances: Floats) -> float:

@@ -145,11 +145,27 @@ class Gaps:
                 "limits are 0. Use fewer levels, or the 'pooled' completion."
             )
 
+    def has_noise(self) -> bool:
+        """False, with a warning, if a predictor is the clusters: its terms fit their noise."""
+        counted = (n[np.isfinite(n) & (n > 0)] for n in self._counts[0])
+        pairs = zip(self.pipeline.schema.names, counted, strict=True)
+        names = [name for name, n in pairs if len(n) > 1 and n.max() == 1]
+        if not names or self.pipeline.cells.absorbed:  # where only those who change are counted
+            return True
+        warn(
+            f"Each category of {listing(names)} is one cluster or row, so nothing is left to "
+            "measure the noise by, and there are no intervals or tests. Make it a block, or "
+            "name other clusters."
+        )
+        return False
+
     def of_shares(self, weights: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """What stands of the limits of sums of the shares, after a warning of what does not.
 
         An unseen term may hold any part of the total, so the others keep only an upper limit.
         """
+        if not self.has_noise():
+            return low + np.nan, high + np.nan
         terms = self.pipeline.terms
         lost = np.array([bool(self._lacking) or term in self._unseen for term in terms])
         if not lost.any():
@@ -162,6 +178,8 @@ class Gaps:
 
     def of_errors(self, linear: Linear, se: Floats, df: float) -> tuple[Floats, Floats]:
         """What stands of a table's standard errors, and each row's degrees of freedom."""
+        if not self.has_noise():
+            return se + np.nan, np.full(len(se), df)
         linear = linear.on_link or linear
         lost = [t for t in linear.terms if t in self._unseen or set(t) & set(self._lacking)]
         fewest = np.full(len(linear.frame), np.inf)

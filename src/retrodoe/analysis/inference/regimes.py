@@ -1,12 +1,18 @@
 """Warnings for the regimes in which the coverage benchmark shows intervals and tests to miss."""
 
-from retrodoe.analysis.inference.experiments import pooling_notes
+import numpy as np
+
+from retrodoe.analysis.inference.experiments import is_designed, pooling_notes
 from retrodoe.analysis.inference.squares import Squares
 from retrodoe.analysis.support import leaning_pairs, observed_mass
 from retrodoe.arrays import Floats
+from retrodoe.completion.averaged.dependence import follow_each_other
 from retrodoe.completion.averaged.rules import Pooled
+from retrodoe.data.prepare import Prepared
+from retrodoe.data.survey import Survey, has_clusters
 from retrodoe.errors import listing
 from retrodoe.fitting.imputed import imputations_of, most_have_signal
+from retrodoe.fitting.passes import place_rows
 from retrodoe.fitting.procedure import Outcome
 
 _FEW_DF, _FEW_ROWS, _FEW_DF_OF_A_TERM = 10, 20, 4
@@ -40,6 +46,22 @@ def model_warnings(outcome: Outcome) -> list[str]:
             "correct it or leave it out; if the response is skewed, try its logarithm."
         )
     return said
+
+
+def replicate_warnings(prepared: Prepared, design: Survey | None, outcome: Outcome) -> list[str]:
+    """A designed experiment has no model to notice that its replicates are one subject's rows."""
+    pipeline, rows = imputations_of(outcome.pipeline)[0], prepared.rows.imputations[0]
+    cells = pipeline.cells
+    is_plain = not has_clusters(design) and not pipeline.schema.all_blocks
+    if not (is_plain and is_designed(pipeline) and rows.in_memory and cells.rows == prepared.n):
+        return []
+    (sample,) = rows.collect(lambda whole: whole)
+    cell = place_rows(sample, pipeline.axes, cells)[0]
+    residuals = sample.response - cells.origin[0] - cells.means[cell, 0]
+    order = np.argsort(cell, kind="stable")
+    steps = np.diff(residuals[order])[np.diff(cell[order]) == 0]
+    is_sorted = (steps >= 0).all() or (steps <= 0).all()
+    return [_DEPENDENT] * (not is_sorted and follow_each_other(residuals))
 
 
 def regime_warnings(

@@ -233,7 +233,9 @@ class Uncertainty:
 
     def tests(self, fdr: float) -> pd.DataFrame:
         found, unknown = self._checked(), np.full(len(self._shares), np.nan)
-        tests = testing.FTests(unknown, unknown, unknown) if found is None else found.tests
+        tests = testing.FTests(unknown, unknown, unknown)
+        if found is not None and found.gaps.has_noise():
+            tests = found.tests
         return testing.staged(self._pipeline, tests, fdr)
 
     def with_errors(self, linear: Linear, level: float) -> pd.DataFrame:

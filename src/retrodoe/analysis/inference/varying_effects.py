@@ -13,7 +13,7 @@ from retrodoe.arrays import Floats, Ints
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.sample import Sample
 from retrodoe.data.schema import Variable
-from retrodoe.data.survey import Survey
+from retrodoe.data.survey import Survey, has_clusters
 from retrodoe.data.within import Within
 from retrodoe.errors import listing
 from retrodoe.fitting.blocks import block_categories, block_slices
@@ -30,8 +30,7 @@ def varying_effect_warnings(
     prepared: Prepared, design: Survey | None, pipeline: Pipeline, estimate: Estimate
 ) -> list[str]:
     rows, schema = prepared.rows.excerpt.imputations[0], prepared.schema
-    has_clusters = design is not None and (design.clusters or design.replicate_weights)
-    if has_clusters or not any(block.is_category for block in schema.all_blocks):
+    if has_clusters(design) or not any(block.is_category for block in schema.all_blocks):
         return []
     fraction = min(_MOST_ROWS / prepared.n, 1)
     sample = Sample.joined(rows.collect(lambda part: part.thinned(fraction).copied()))

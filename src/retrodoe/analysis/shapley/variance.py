@@ -19,7 +19,7 @@ from retrodoe.analysis.shapley.excerpt import excerpt_of
 from retrodoe.arrays import Floats
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.sample import Sample
-from retrodoe.data.survey import Survey
+from retrodoe.data.survey import Survey, has_clusters
 from retrodoe.value_objects import value_object
 
 
@@ -35,7 +35,7 @@ class Design:
     @classmethod
     def of_clustering(cls, survey: Survey | None, prepared: Prepared) -> "Design":
         """Enough for design effects, which should not fail for want of a second cluster."""
-        if survey is None or not (survey.clusters or survey.replicate_weights):
+        if survey is None or not has_clusters(survey):
             return cls.of(None, prepared)
         return cls.of(replace(survey, lonely="adjust"), prepared)
 

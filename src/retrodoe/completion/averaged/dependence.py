@@ -46,14 +46,14 @@ def seem_dependent(rows: Observations, residuals: Floats, plain: Floats) -> bool
     roots = np.sqrt(rows.weights)
     if rows.clusters is not None:
         order = np.argsort(rows.clusters, kind="stable")
-        if _follow((residuals * roots)[order], np.diff(rows.clusters[order]) == 0):
+        if follow_each_other((residuals * roots)[order], np.diff(rows.clusters[order]) == 0):
             return True
     response = rows.columns[:, -1]
     # A working response would not show that the rows are sorted by the response.
     if rows.link is not None or _is_sorted(response) or _has_heap_apart(response):
         return False
     is_grid = any(np.ptp(codes) and _is_sorted(codes) for codes in rows.codes)
-    return _follow((residuals if is_grid else plain) * roots)
+    return follow_each_other((residuals if is_grid else plain) * roots)
 
 
 def _is_sorted(values: Floats) -> bool:
@@ -67,7 +67,7 @@ def _has_heap_apart(values: Floats) -> bool:
     return any(heap.mean() > _SORTED and np.diff(heap).sum() == 1 for heap in heaps)
 
 
-def _follow(scores: Floats, counted: Flags | slice = slice(None)) -> bool:
+def follow_each_other(scores: Floats, counted: Flags | slice = slice(None)) -> bool:
     """Whether each score is clearly correlated with the next, in the pairs that are `counted`."""
     bound = _LARGEST * scores.std()
     scores = np.clip(scores, -bound, bound)
