@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from retrodoe.analysis.inference.draws import Batch, Draws, Target
+from retrodoe.analysis.inference.draws import Batch, Draws
 from retrodoe.analysis.inference.few_clusters import Allowance, allowance_for_coefficients
 from retrodoe.analysis.inference.multipliers import IndependentRows, Multipliers, StratifiedUnits
+from retrodoe.analysis.inference.row_scores import Target
 from retrodoe.analysis.projection import Calibration, points_at_rows
 from retrodoe.arrays import Floats, Ints
 from retrodoe.data.partitions import InMemory

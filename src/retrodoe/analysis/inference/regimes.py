@@ -7,6 +7,7 @@ from retrodoe.analysis.inference.squares import Squares
 from retrodoe.analysis.support import leaning_pairs, observed_mass
 from retrodoe.arrays import Floats
 from retrodoe.completion.averaged.dependence import follow_each_other
+from retrodoe.completion.averaged.posterior import PILOT_ROWS
 from retrodoe.completion.averaged.rules import Pooled
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.survey import Survey, has_clusters
@@ -53,7 +54,8 @@ def replicate_warnings(prepared: Prepared, design: Survey | None, outcome: Outco
     pipeline, rows = imputations_of(outcome.pipeline)[0], prepared.rows.imputations[0]
     cells = pipeline.cells
     is_plain = not has_clusters(design) and not pipeline.schema.all_blocks
-    if not (is_plain and is_designed(pipeline) and rows.in_memory and cells.rows == prepared.n):
+    is_whole = cells.rows == prepared.n <= PILOT_ROWS
+    if not (is_plain and is_designed(pipeline) and rows.in_memory and is_whole):
         return []
     (sample,) = rows.collect(lambda whole: whole)
     cell = place_rows(sample, pipeline.axes, cells)[0]

@@ -12,12 +12,13 @@ from retrodoe.analysis.effects import Linear
 from retrodoe.analysis.inference import experiments, shares, testing
 from retrodoe.analysis.inference.averaged import AveragedInference
 from retrodoe.analysis.inference.between_clusters import Variables
-from retrodoe.analysis.inference.draws import Draws, Target
+from retrodoe.analysis.inference.draws import Draws
 from retrodoe.analysis.inference.gaps import Gaps, count_categories
 from retrodoe.analysis.inference.linearised import LinearisedInference, main_errors
 from retrodoe.analysis.inference.multipliers import Multipliers, StratifiedUnits, multipliers_for
 from retrodoe.analysis.inference.posterior_sampling import averaged_inference, draws_for_one_of
 from retrodoe.analysis.inference.regimes import NO_SIGNAL, regime_warnings
+from retrodoe.analysis.inference.row_scores import Target
 from retrodoe.analysis.inference.squares import Squares, study_squares
 from retrodoe.analysis.sets import Players
 from retrodoe.arrays import Floats

@@ -10,6 +10,7 @@ from scipy import special
 
 from retrodoe.analysis.inference import experiments
 from retrodoe.arrays import Floats, Ints
+from retrodoe.completion.averaged.posterior import PILOT_ROWS
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.sample import Sample
 from retrodoe.data.schema import Variable
@@ -21,7 +22,7 @@ from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.lattice.cells import assign_levels
 
 _FEWEST, _FEWEST_DESIGNED = 10, 3  # categories, from which they may be a sample of others
-_MOST_ROWS, _MOST_LEVELS = 200_000, 8
+_MOST_LEVELS = 8  # of a factor, the heaviest
 _MATERIAL = 1.3  # times the variance, at which a 5% test rejects 9%
 _CHANCE = 0.02  # for all the predictors together
 
@@ -32,7 +33,7 @@ def varying_effect_warnings(
     rows, schema = prepared.rows.excerpt.imputations[0], prepared.schema
     if has_clusters(design) or not any(block.is_category for block in schema.all_blocks):
         return []
-    fraction = min(_MOST_ROWS / prepared.n, 1)
+    fraction = min(PILOT_ROWS / (rows.total(len) if rows.in_memory else prepared.n), 1)
     sample = Sample.joined(rows.collect(lambda part: part.thinned(fraction).copied()))
     found = []
     for block, categories in _sampled_blocks(pipeline, sample):
