@@ -67,7 +67,11 @@ def _linear_truth(fit, study, p):
 
 def measure(**case):
     warnings.simplefilter("ignore")
-    study = studies.study(**case)
+    is_linear = not case["curved"] and case["sampling"] == "plain"
+    return assess(studies.study(**case), is_linear=is_linear)
+
+
+def assess(study, *, is_linear):
     fit = default_fit(study.sample)
     table, p = fit.intervals(), fit.tests()["p"]
     truth = study.shares.reindex(table.index, fill_value=0)
@@ -83,7 +87,7 @@ def measure(**case):
         null = null[truth[null.index] < 1e-12].dropna()
         found |= {name: len(null), f"{name} rejected": int((null < 0.05).sum())}
     found["no signal"] = any("noise" in warning for warning in fit.warnings)
-    if not case["curved"] and case["sampling"] == "plain":
+    if is_linear:
         found |= _linear_truth(fit, study, p)
     return found
 
