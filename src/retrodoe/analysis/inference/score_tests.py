@@ -50,7 +50,7 @@ def tested_features(posterior: Posterior, terms: Sequence[Term]) -> list[Tested]
             trend = Features(term, (side.trend,))
             count = min(_MAIN_SHAPES, side.size - 1) * side.ordered
             rest = Features(term, (side.smooth[:, 1 - side.is_skewed : count],))
-            weights = 1 / np.arange(2, 2 + len(rest))
+            weights = 2 / np.arange(2, 2 + len(rest)) ** 2  # together about as much as the trend
         else:
             trend = prior.trend_product(term, shapes).features
             bases = [shapes[at].smooth for at in term]
@@ -79,11 +79,13 @@ class Rest:
         flat = _FLAT * posterior.context.variance / posterior.chain.noise
         variances = posterior.variances[np.cumsum(hierarchy.sizes) - 1]
         variances = np.where(hierarchy.kinds == prior.Kind.TREND, flat, variances)
-        used = np.flatnonzero(posterior.chain.presence >= _LEAST_PRESENCE)
+        presence = posterior.chain.presence
+        used = np.flatnonzero(presence >= _LEAST_PRESENCE)
         pieces = [(at, part) for at in used for part in posterior.parts[at].components(axes)]
         groups = np.repeat([at for at, _ in pieces], [len(part) for _, part in pieces])
-        pulls = (hierarchy.kinds != prior.Kind.TREND)[groups] * hierarchy.design_effects[groups]
-        return cls([p for _, p in pieces], 1 / variances[groups], pulls / variances[groups])
+        # Shrinkage biases a score only if the group is real, and in a small sample most are not.
+        pulls = (hierarchy.kinds != prior.Kind.TREND) * presence * hierarchy.design_effects
+        return cls([p for _, p in pieces], 1 / variances[groups], pulls[groups] / variances[groups])
 
 
 def marginal_errors(
