@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from retrodoe.analysis.anova import shares_of
 from retrodoe.analysis.effects import Linear
 from retrodoe.analysis.inference.gaps import Gaps
 from retrodoe.analysis.inference.posterior_draws import CoefficientDraws, SurfaceDraws
@@ -17,8 +18,15 @@ _DRAWS_FOR_TABLES = 250  # of interactions, whose tables are large
 _UNDONE = 0.75  # of a category's shrinkage; the rest keeps the estimate well inside its limits
 
 
-def angle(shares: Floats) -> Floats:
-    return np.asarray(np.arcsin(np.sqrt(np.clip(shares, 0, 1))))
+def _without_excess(squares: Floats, estimates: Floats) -> Floats:
+    """Sums by draws. Their roots' median is moved down to the estimate's, by at most their SD."""
+    roots = np.sqrt(squares)
+    excess = np.clip(np.median(roots, axis=1) - np.sqrt(estimates), 0, roots.std(axis=1))
+    return np.asarray(np.maximum(roots - excess[:, None], 0) ** 2)
+
+
+def _share(own: Floats, others: Floats) -> Floats:
+    return np.asarray(own / np.maximum(own + others, 1e-300))
 
 
 @value_object
@@ -26,7 +34,7 @@ class AveragedInference:
     pipeline: Pipeline
     seed: int
     draws: CoefficientDraws
-    adjusted: Floats  # the shares of the pooled surface
+    estimated_squares: Floats  # by term, the mean squares of the pooled surface
     mean_squares: Floats  # terms by draws
     if_present: Floats  # what an absent interaction would add to them
     tests: FTests
@@ -39,24 +47,26 @@ class AveragedInference:
         return Gaps(self.pipeline, self.category_counts, one_variance=False)
 
     @cached_property
+    def adjusted(self) -> Floats:
+        return shares_of(self.estimated_squares)
+
+    @cached_property
     def _totals(self) -> Floats:
         return np.asarray(np.maximum(self.mean_squares.sum(axis=0), 1e-300))
 
     def _quantiles(self, weights: Floats, level: float) -> tuple[Floats, Floats]:
-        """Every draw has some of every term, which holds a large share's draws down.
+        """A share is its own terms' squares against the others', and errors add to both.
 
-        So the limit on the estimate's side of their median is moved out by that gap, on the arcsine
-        scale.
+        Each limit takes that excess off the side where it would make the interval too short.
         """
-        sums, tail, estimate = weights @ self.mean_squares, (1 - level) / 2, weights @ self.adjusted
+        sides, tail = (weights, 1 - weights), (1 - level) / 2
+        own, others = (side @ self.mean_squares for side in sides)
+        own_estimate, others_estimate = (side @ self.estimated_squares for side in sides)
         alone = np.count_nonzero(weights, axis=1) == 1
-        added = (weights * alone[:, None]) @ self.if_present
-        low, median = angle(np.quantile(sums / self._totals, [tail, 0.5], axis=1))
-        high = angle(np.quantile((sums + added) / (self._totals + added), 1 - tail, axis=1))
-        gap = angle(estimate) - median
-        limits = np.clip([low + np.minimum(gap, 0), high + np.maximum(gap, 0)], 0, np.pi / 2)
-        low, high = np.sin(limits) ** 2
-        return low, high
+        most = own + (weights * alone[:, None]) @ self.if_present
+        low = _share(_without_excess(own, own_estimate), others)
+        high = _share(most, _without_excess(others, others_estimate))
+        return np.quantile(low, tail, axis=1), np.quantile(high, 1 - tail, axis=1)
 
     def limits(self, weights: Floats, level: float) -> tuple[Floats, Floats]:
         """Quantiles of the draws. The lower limit is 0 if the tests do not rule that out."""

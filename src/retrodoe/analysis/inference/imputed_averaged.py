@@ -5,9 +5,8 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from retrodoe.analysis.anova import shares_of
 from retrodoe.analysis.effects import Linear
-from retrodoe.analysis.inference.averaged import AveragedInference, angle
+from retrodoe.analysis.inference.averaged import AveragedInference
 from retrodoe.analysis.inference.rubin import Variance, deviations, pooled_errors
 from retrodoe.analysis.inference.testing import FTests
 from retrodoe.arrays import Floats
@@ -45,7 +44,7 @@ class ImputedAveraged(AveragedInference):
             mean = mean_estimate(list(map(_pooled_estimate, pipeline.imputations)))
         pooled = replace(
             each[0],
-            adjusted=shares_of(mean.surface.mean_squares()[:, 0]),
+            estimated_squares=mean.surface.mean_squares()[:, 0],
             mean_squares=np.hstack(squares),
             if_present=np.hstack([one.if_present for one in each]),
             tests=_pooled_tests([one.tests for one in each]),
@@ -62,15 +61,15 @@ class ImputedAveraged(AveragedInference):
 
     def variance(self, weights: Floats) -> Variance:
         """Of sums of the shares, on the arcsine scale."""
-        draws = angle(weights @ self.mean_squares / self._totals)
+        draws = _angle(weights @ self.mean_squares / self._totals)
         within = draws.reshape(len(weights), len(self.imputations), -1).var(axis=2, ddof=1)
-        return Variance.of(angle(weights @ self.own_shares), within.mean(axis=1), self.design_df)
+        return Variance.of(_angle(weights @ self.own_shares), within.mean(axis=1), self.design_df)
 
     def limits(self, weights: Floats, level: float) -> tuple[Floats, Floats]:
         """The mixed draws spread by W + (1 - 1/m) B. Rubin's rules add 2B/m, and t tails."""
         limits, variance = np.array(super().limits(weights, level)), self.variance(weights)
-        centre, added = angle(weights @ self.adjusted), 2 / (len(self.imputations) + 1)
-        below, above = variance.widened(angle(limits) - centre, added * variance.between, level)
+        centre, added = _angle(weights @ self.adjusted), 2 / (len(self.imputations) + 1)
+        below, above = variance.widened(_angle(limits) - centre, added * variance.between, level)
         low, high = np.sin(np.clip([centre - below, centre + above], 0, np.pi / 2)) ** 2
         return np.minimum(low, limits[0]), np.maximum(high, limits[1])
 
@@ -85,6 +84,10 @@ class ImputedAveraged(AveragedInference):
         with each_warning_once():
             each = [replace(one, category_counts=self.category_counts) for one in self.imputations]
             return pooled_errors(linear, each, self._centres(linear))
+
+
+def _angle(shares: Floats) -> Floats:
+    return np.asarray(np.arcsin(np.sqrt(np.clip(shares, 0, 1))))
 
 
 def _pooled_estimate(pipeline: Pipeline) -> Estimate:

@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from retrodoe.analysis.anova import shares_of
 from retrodoe.analysis.inference.absent_trends import AbsentTrends
 from retrodoe.analysis.inference.averaged import AveragedInference
 from retrodoe.analysis.inference.category_draws import unshrunk_categories
@@ -97,7 +96,7 @@ def averaged_inference(
         pipeline,
         seed,
         replace(draws, unshrunk=unshrunk),
-        shares_of(centre.mean_squares()[:, 0]),
+        centre.mean_squares()[:, 0],
         *SurfaceDraws(pipeline, for_shares, seed).mean_squares(centre, masses),
         tests,
         df,
