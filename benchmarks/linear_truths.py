@@ -50,7 +50,7 @@ def measure(name, n):
 
 
 def rates(results):
-    found = small_samples.rates(results).drop("pairs")
+    found = small_samples.rates(results)
     typical = (results["slopes width"] / results["slopes"]).median()
     return pd.Series({"studies": len(results), **found, "median slope width": typical})
 

@@ -108,7 +108,9 @@ def cases_for_peers():
 
 def rates(results):
     total = results.sum(numeric_only=True)
-    found = {n: total[f"{n} covered"] / total[n] for n in ("terms", "pairs", "predictors")}
+    found = {
+        n: total[f"{n} covered"] / total[n] for n in ("terms", "pairs", "predictors") if total[n]
+    }
     found["width"] = total["terms width"] / total["terms"]
     found |= {n: total[f"{n} rejected"] / total[n] for n in ("null mains", "null pairs")}
     found["no signal"] = results["no signal"].mean()

@@ -227,3 +227,21 @@ def test_a_few_far_values_do_not_make_heaps_of_the_rest(body):
     a = np.append(getattr(np.random.default_rng(6), body)(0.2, size=2_000), [500, 600, 700])
     fit = rod.fit("y ~ a", pd.DataFrame({"a": a, "y": np.minimum(a, 5)}))
     assert fit.slopes()["slope"].item() == pytest.approx(1, abs=0.06)
+
+
+def test_a_dominant_share_is_covered_in_a_small_sample():
+    """The weak predictors' squares are mostly error, which must not hold its upper limit down."""
+    slopes, highs = np.array([1, 0.3, 0.15, 0, 0, 0, 0, 0]), []
+    for seed in range(24):
+        x = np.random.default_rng([seed, 9]).normal(size=(50, 9))
+        frame = pd.DataFrame(x[:, :8], columns=list("abcdefgh"))
+        fit = rod.fit("y ~ .", frame.assign(y=frame @ slopes + x[:, 8]))
+        highs.append(fit.intervals().loc["a", "high"])
+    assert np.mean(np.array(highs) > 1 / (slopes @ slopes)) > 0.9
+
+
+def test_the_limits_of_two_parts_of_the_whole_mirror_each_other():
+    fit = rod.fit("y ~ a + b", study(1, 80))
+    both = fit._uncertainty(None).sums(np.array([[1.0, 0, 0.5], [0, 1, 0.5]]), 0.95)
+    assert both["low"].min() > 0
+    np.testing.assert_allclose(both["low"], 1 - both["high"][::-1], atol=1e-12)

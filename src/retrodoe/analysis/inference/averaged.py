@@ -18,13 +18,6 @@ _DRAWS_FOR_TABLES = 250  # of interactions, whose tables are large
 _UNDONE = 0.75  # of a category's shrinkage; the rest keeps the estimate well inside its limits
 
 
-def _without_excess(squares: Floats, estimates: Floats) -> Floats:
-    """Sums by draws. Their roots' median is moved down to the estimate's, by at most their SD."""
-    roots = np.sqrt(squares)
-    excess = np.clip(np.median(roots, axis=1) - np.sqrt(estimates), 0, roots.std(axis=1))
-    return np.asarray(np.maximum(roots - excess[:, None], 0) ** 2)
-
-
 def _share(own: Floats, others: Floats) -> Floats:
     return np.asarray(own / np.maximum(own + others, 1e-300))
 
@@ -59,14 +52,22 @@ class AveragedInference:
 
         Each limit takes that excess off the side where it would make the interval too short.
         """
-        sides, tail = (weights, 1 - weights), (1 - level) / 2
-        own, others = (side @ self.mean_squares for side in sides)
-        own_estimate, others_estimate = (side @ self.estimated_squares for side in sides)
-        alone = np.count_nonzero(weights, axis=1) == 1
+        own, others = (side @ self.mean_squares for side in (weights, 1 - weights))
+        alone, tail = np.count_nonzero(weights, axis=1) == 1, (1 - level) / 2
         most = own + (weights * alone[:, None]) @ self.if_present
-        low = _share(_without_excess(own, own_estimate), others)
-        high = _share(most, _without_excess(others, others_estimate))
+        low = _share(self._without_excess(own, weights), others)
+        high = _share(most, self._without_excess(others, 1 - weights))
         return np.quantile(low, tail, axis=1), np.quantile(high, 1 - tail, axis=1)
+
+    def _without_excess(self, sums: Floats, weights: Floats) -> Floats:
+        """Their roots are lowered by how far their median passes the estimate's, up to their SD.
+
+        The estimate of a small part is itself mostly error, so there that counts up to twice.
+        """
+        roots, estimate = np.sqrt(sums), np.sqrt(weights @ self.estimated_squares)
+        excess = np.clip(np.median(roots, axis=1) - estimate, 0, roots.std(axis=1))
+        excess *= 1 + (1 - weights @ self.adjusted) ** 2
+        return np.asarray(np.maximum(roots - excess[:, None], 0) ** 2)
 
     def limits(self, weights: Floats, level: float) -> tuple[Floats, Floats]:
         """Quantiles of the draws. The lower limit is 0 if the tests do not rule that out."""
