@@ -92,6 +92,13 @@ def far_row(random, *, distance):
     return rod.fit("y ~ a + b", frame.assign(y=frame["a"] + 0.6 * frame["b"] + noise))
 
 
+def dummies(random, *, exclusive):
+    """Two indicators that are 1 in a quarter of the rows: of one variable, or of two."""
+    kinds = random.integers(4, size=(2, 300))
+    frame = pd.DataFrame({"a": 1 * (kinds[0] == 0), "b": 1 * (kinds[1 - exclusive] == 1)})
+    return rod.fit("y ~ a + b", frame.assign(y=frame["a"] + random.normal(size=300)))
+
+
 # By a phrase of the warning: a sample with its cause, and one without.
 CASES = {
     "cannot be told from noise": (
@@ -108,6 +115,7 @@ CASES = {
     "lean on extrapolation": (linear(3, rho=0.9), linear(3, rho=0.3)),
     "almost a sum": (linear(3, "idw", leftover=0.1), linear(3, "idw", leftover=1)),
     "almost the same": (partial(sample, n=40, rho=0.995), partial(sample, n=40, rho=0.7)),
+    "never 1 together": (partial(dummies, exclusive=True), partial(dummies, exclusive=False)),
     "of the lattice was filled": (linear(6, rho=0.8), linear(6)),
     "far too small": (linear(10, n=100), linear(4, n=100)),
     "comes from how": (partial(corner, slope=2), partial(corner, slope=0)),

@@ -139,7 +139,9 @@ def leaning_pairs(outcome: Outcome, least: float) -> dict[Term, float]:
 def extrapolation_warnings(outcome: Outcome) -> list[str]:
     """Plain warnings for the shares that lean heavily on extrapolation."""
     names, unseen = outcome.pipeline.schema.names, leaning_pairs(outcome, _HEAVY)
-    heavy = list(unseen)
+    dummy_sets = _dummy_sets(outcome.overlap)
+    exclusive = {pair for own in dummy_sets for pair in combinations(own, 2)}
+    heavy = [pair for pair in unseen if pair not in exclusive]
     pairs = [f"{names[i]} and {names[j]} ({unseen[i, j]:.0%})" for i, j in heavy[:_MOST_NAMED]]
     if rest := len(heavy) - len(pairs):
         pairs.append(f"and {counted(rest, 'more pair')}")
@@ -148,8 +150,16 @@ def extrapolation_warnings(outcome: Outcome) -> list[str]:
         f"{'; '.join(pairs)}. Say so when you quote them, or keep one predictor of such a "
         "pair."
     ] * bool(heavy)
+    if dummy_sets:
+        sets = "; ".join(listing(names[at] for at in own) for own in dummy_sets)
+        found.append(
+            "Some indicators are never 1 together, as if they were categories of one variable: "
+            f"{sets}. Shares take them as independent, which counts combinations that cannot occur "
+            "and widens the intervals. Give one categorical column in their place."
+        )
     bound = _determined(outcome.overlap)
-    is_new = not set(combinations(bound, 2)) <= set(heavy) and _stake(outcome, bound) >= _MATERIAL
+    is_said = set(combinations(bound, 2)) <= {*heavy, *exclusive}
+    is_new = not is_said and _stake(outcome, bound) >= _MATERIAL
     if is_new and len(bound) == 2:  # in a sample too small for their gaps to show
         found.append(
             f"The predictors {names[bound[0]]} and {names[bound[1]]} are almost the same, so the "
@@ -161,6 +171,22 @@ def extrapolation_warnings(outcome: Outcome) -> list[str]:
             f"Each of {listing(names[at] for at in bound)} is almost a sum of the other "
             "predictors, so the data say little about how their shares divide. Leave one out."
         )
+    return found
+
+
+def _dummy_sets(overlap: Overlap) -> list[list[int]]:
+    """0/1 predictors of which no two are ever both 1. For some two, that is not by chance."""
+    axes = enumerate(overlap.axes)
+    dummies = [at for at, axis in axes if axis.ordered and axis.means.tolist() == [0, 1]]
+    apart = {pair for pair in combinations(dummies, 2) if not overlap.counts[pair][1, 1]}
+    found: list[list[int]] = []
+    for pair in sorted(apart):
+        if not any(set(pair) <= set(own) for own in found) and overlap.excluded(pair)[1, 1]:
+            members = list(pair)
+            for at in dummies:
+                if all((min(at, other), max(at, other)) in apart for other in members):
+                    members.append(at)
+            found.append(sorted(members))
     return found
 
 

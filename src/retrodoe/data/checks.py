@@ -185,8 +185,8 @@ def refuse_unusable(summary: RowSummary, roles: Roles) -> None:
     for i, j in sorted(summary.copies):
         raise RODError(
             f"'{formula.predictors[i].label}' and '{formula.predictors[j].label}' are copies: each "
-            "is a rescaling or relabelling of the other, so their shares cannot be told apart. "
-            "Keep one of them."
+            "is a rescaling, power or relabelling of the other, so their shares cannot be told "
+            "apart. Keep one of them: its curve is found without a square or a logarithm."
         )
 
 
