@@ -67,3 +67,28 @@ def test_near_copies_are_pointed_out_in_a_sample_too_small_to_show_gaps(apart, w
     frame = pd.DataFrame(np.random.default_rng(1).normal(size=(40, 4)), columns=list("abcy"))
     fit = rod.fit("I(y + 2 * a) ~ a + b + c", frame.eval(f"b = a + {apart} * b"))
     assert any("a and b are almost the same" in warning for warning in fit.warnings) == warned
+
+
+def with_dummies():
+    random = np.random.default_rng(2)
+    region = random.choice(4, 600, p=[0.35, 0.3, 0.33, 0.02])
+    frame = pd.DataFrame(
+        {name: 1 * (region == at) for at, name in [(1, "south"), (2, "west"), (3, "isles")]}
+    )
+    frame["union"] = random.integers(2, size=600)
+    return frame.assign(y=frame.south + 0.5 * frame.west + frame.union + random.normal(size=600))
+
+
+def test_the_dummies_of_one_variable_are_named_together():
+    (warning,) = rod.fit("y ~ .", with_dummies()).warnings
+    assert "one variable: 'south', 'west', 'isles'. " in warning
+
+
+def test_rare_indicators_that_miss_each_other_by_chance_get_no_warning():
+    assert not rod.fit("y ~ south + isles + union", with_dummies()).warnings
+
+
+def test_a_pair_that_the_main_effects_determine_has_no_test():
+    """Regression drops such a product as collinear."""
+    p = rod.fit("y ~ .", with_dummies()).tests()["p"]
+    assert p.index[p.isna()].tolist() == ["south:west", "south:isles", "west:isles"]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from retrodoe.analysis.inference.experiments import has_one_variance
+from retrodoe.analysis.inference.experiments import has_one_variance, is_designed
 from retrodoe.analysis.patterns import Patterns
 from retrodoe.analysis.thinning import thinned
 from retrodoe.api.model import Attached
@@ -36,7 +36,7 @@ def view_of(fit: "Fit") -> FitView:
         rule_description=pipeline.rule.description.format(pipeline.rule.predictor),
         rule_smooths=pipeline.rule.smooths,
         keeps_means=pipeline.rule.keeps_means,
-        is_experiment=pipeline.rule.lattice.is_balanced and all(a.exact for a in pipeline.axes),
+        is_experiment=is_designed(pipeline),
         has_one_variance=model.request.design is None and has_one_variance(pipeline),
         patterns=Patterns(
             pipeline, outcome.estimate, outcome.overlap, partial(fit._linear, data=None)

@@ -36,7 +36,7 @@ def scores_table(
 ) -> pd.DataFrame:
     table = pd.DataFrame(np.nan, pd.Index(["ROD", *terms.models], name="model"), list(_SCORES))
     if is_small_experiment(outcome.pipeline, prepared.n):
-        notes.append("A small balanced design is judged by its tests, so there are no scores.")
+        notes.append("A small designed experiment is judged by its tests, so there are no scores.")
         return table
     if outcome.tested is None:
         notes.append("No rows were held out, so there are no scores. Fit with test_size above 0.")

@@ -1,6 +1,7 @@
 """Designed experiments, whose noise is one variance with the textbook's degrees of freedom."""
 
 import math
+from itertools import combinations
 
 import numpy as np
 
@@ -37,7 +38,28 @@ def is_designed(pipeline: Pipeline) -> bool:
 
 def is_small_experiment(pipeline: Pipeline, rows: int) -> bool:
     """Whether to hold out some of all the `rows` would break a design, and so say little of it."""
-    return is_designed(pipeline) and pipeline.cells.rows == rows <= _SMALL
+    is_small = pipeline.cells.rows == rows <= _SMALL
+    return is_small and (is_designed(pipeline) or _is_orthogonal(pipeline))
+
+
+def _is_orthogonal(pipeline: Pipeline) -> bool:
+    """As fractional factorials, Latin squares and composite designs are, and no sample by chance.
+
+    Each predictor is spread symmetrically over a few values, and no two main effects correlate.
+    """
+    cells, columns = pipeline.cells, []
+    if len(pipeline.axes) < 2 or pipeline.schema.family.has_link:
+        return False
+    for axis, codes in zip(pipeline.axes, cells.codes, strict=True):
+        spread = np.bincount(codes, cells.weights, axis.size)
+        is_even = np.allclose(spread, spread[::-1] if axis.ordered else spread[0], 1e-9, 0)
+        if not (axis.exact and is_even and len(codes) > axis.size):
+            return False
+        own = axis.means[codes, None] if axis.ordered else np.eye(axis.size)[codes]
+        own = own - np.average(own, axis=0, weights=cells.weights)
+        columns.append(own / (np.sqrt(cells.weights @ own**2) + 1e-300))
+    pairs = combinations(columns, 2)
+    return all(np.abs((one.T * cells.weights) @ other).max() < 1e-6 for one, other in pairs)
 
 
 def design_warnings(prepared: Prepared, settings: Settings, outcome: Outcome) -> list[str]:

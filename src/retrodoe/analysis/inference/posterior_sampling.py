@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from retrodoe.analysis.aliasing import alias_sets
 from retrodoe.analysis.inference.absent_trends import AbsentTrends
 from retrodoe.analysis.inference.averaged import AveragedInference
 from retrodoe.analysis.inference.category_draws import unshrunk_categories
@@ -89,8 +90,9 @@ def averaged_inference(
     marginals = marginal_errors(tested, centre, masses, posterior.binning.scales[-1])
     allowance = allowance_for_tests(pipeline, rows, multipliers, df)
     allowance = replace(allowance, most_df=np.minimum(allowance.most_df, residual_df))
+    terms, aliases = pipeline.terms, alias_sets(pipeline)
     tests = score_tests(
-        pipeline.terms, tested, rest, equations, found.covariance, marginals, noise, df, allowance
+        terms, aliases, tested, rest, equations, found.covariance, marginals, noise, df, allowance
     )
     return AveragedInference(
         pipeline,

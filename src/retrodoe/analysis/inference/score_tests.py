@@ -72,20 +72,30 @@ class Rest:
     parts: list[Features]
     penalties: Floats
     pulls: Floats  # the variance that the prior's pull adds to each score, over the noise's
+    flat: Floats  # the trends' penalties, which only keep the fit defined; 0 for the others
 
     @classmethod
     def of(cls, posterior: Posterior) -> "Rest":
         hierarchy, axes = posterior.prior, posterior.binning.axes
         flat = _FLAT * posterior.context.variance / posterior.chain.noise
         variances = posterior.variances[np.cumsum(hierarchy.sizes) - 1]
-        variances = np.where(hierarchy.kinds == prior.Kind.TREND, flat, variances)
+        is_trend = hierarchy.kinds == prior.Kind.TREND
+        variances = np.where(is_trend, flat, variances)
         presence = posterior.chain.presence
         used = np.flatnonzero(presence >= _LEAST_PRESENCE)
         pieces = [(at, part) for at in used for part in posterior.parts[at].components(axes)]
         groups = np.repeat([at for at, _ in pieces], [len(part) for _, part in pieces])
         # Shrinkage biases a score only if the group is real, and in a small sample most are not.
-        pulls = (hierarchy.kinds != prior.Kind.TREND) * presence * hierarchy.design_effects
-        return cls([p for _, p in pieces], 1 / variances[groups], pulls[groups] / variances[groups])
+        pulls = ~is_trend * presence * hierarchy.design_effects
+        parts, penalties = [part for _, part in pieces], 1 / variances[groups]
+        return cls(parts, penalties, pulls[groups] * penalties, is_trend[groups] * penalties)
+
+
+@value_object
+class _RestFit:
+    given: Conditional
+    covariance: Floats  # of its scores, with what the prior's pull adds
+    flat: Floats
 
 
 def marginal_errors(
@@ -113,6 +123,7 @@ def marginal_errors(
 
 def score_tests(
     terms: Sequence[Term],
+    aliases: Sequence[Sequence[Term]],
     tested: Sequence[Tested],
     rest: Rest,
     equations: Equations,
@@ -131,21 +142,28 @@ def score_tests(
     width, places = len(equations.moments), slices_of([test.features for test in tested])
     first = width - len(rest.penalties)
     owners = [part.term for part in rest.parts for _ in range(len(part))]
-    fits: dict[Term, tuple[Conditional, Floats]] = {}
+    fits: dict[frozenset[Term], _RestFit] = {}
+    # Aliases would hide each other's evidence. One that has an alias of lower order gets no test.
+    together = {term: own for own in aliases for term in own if len(term) == len(own[0])}
+    hidden = {term for own in aliases for term in own} - together.keys()
     scores = np.zeros((len(terms), max(len(test.features) for test in tested)))
     matched_df = np.full(len(terms), np.nan)
     for test, place in zip(tested, places, strict=True):
         term = test.features.term
-        left_out = term if term in owners else ()
+        if term in hidden:
+            continue
+        left_out = frozenset(together.get(term, [term])).intersection(owners)
         if left_out not in fits:
             penalties = np.full(width, np.inf)
-            penalties[first:] = np.where([o == term for o in owners], np.inf, rest.penalties)
+            penalties[first:] = np.where([o in left_out for o in owners], np.inf, rest.penalties)
             given = Conditional(equations, penalties)
-            pulls = np.diag(noise * rest.pulls[given.present - first])
-            fits[left_out] = given, covariance[np.ix_(given.present, given.present)] + pulls
+            used = given.present - first
+            of_rest = covariance[np.ix_(given.present, given.present)]
+            of_rest += np.diag(noise * rest.pulls[used])
+            fits[left_out] = _RestFit(given, of_rest, rest.flat[used])
         own = np.r_[place] + first - places[-1].stop
         at = terms.index(term)
-        found = _scores(test, own, *fits[left_out], equations, covariance, marginals.get(term))
+        found = _scores(test, own, fits[left_out], equations, covariance, marginals.get(term))
         if found is not None:
             variance, most_df = found[1] / allowance.shown[at], allowance.most_df[at]
             standard, matched_df[at] = _standardised(
@@ -159,17 +177,14 @@ def score_tests(
 def _scores(
     test: Tested,
     own: Ints,
-    given: Conditional,
-    of_rest: Floats,
+    fit: _RestFit,
     equations: Equations,
     covariance: Floats,
     marginal: Floats | None,
 ) -> tuple[Floats, Floats] | None:
-    """The weighted scores and their covariance; None if the rest determine every feature.
-
-    `of_rest` is the covariance of the rest's scores, with what the prior's pull adds to it.
-    """
-    gram, rest = equations.gram, given.present
+    """The weighted scores and their covariance; None if the rest determine every feature."""
+    gram, given, of_rest = equations.gram, fit.given, fit.covariance
+    rest = given.present
     between = gram[np.ix_(rest, own)]
     slopes = given.solve(between)
     scores = equations.moments[own] - slopes.T @ equations.moments[rest]
@@ -179,7 +194,8 @@ def _scores(
     if marginal is not None:
         errors = information @ marginal
         variance += errors @ errors.T / errors.shape[1]
-    kept, factor = independent(information, gram.diagonal()[own])
+    # Of a feature that the trends determine, their penalty leaves a trace that has their effects.
+    kept, factor = independent(information - (slopes.T * fit.flat) @ slopes, gram.diagonal()[own])
     if not len(kept):
         return None
     whitening = np.zeros((len(own), len(own)))

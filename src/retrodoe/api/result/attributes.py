@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from retrodoe.analysis import support
+from retrodoe.analysis.aliasing import aliasing_warnings
 from retrodoe.analysis.inference import experiments
 from retrodoe.analysis.inference.regimes import model_warnings
 from retrodoe.api.result.state import State
@@ -84,7 +85,7 @@ class Attributes(State):
     def test_r2(self) -> float:
         """Weighted R² on the held-out rows, of a fit made without them.
 
-        It is NaN if there are none, and for a balanced design of up to 100 rows.
+        It is NaN if there are none, and for an orthogonal design of up to 100 rows.
         """
         return np.nan if self._is_small_experiment else self._tested.test_r2
 
@@ -92,8 +93,8 @@ class Attributes(State):
     def r2(self) -> float:
         """Weighted R² on all rows, by five-fold cross-validation that keeps clusters together.
 
-        It is computed when first read. From 50,000 test rows up it is `test_r2`. It is NaN for a
-        balanced design of up to 100 rows, which is judged by its tests. For a binary or count
+        It is computed when first read. From 50,000 test rows up it is `test_r2`. It is NaN for an
+        orthogonal design of up to 100 rows, which is judged by its tests. For a binary or count
         response, every R² is the part of the deviance that is explained.
         """
         return self._held_out.r2
@@ -132,4 +133,4 @@ class Attributes(State):
             return self._model.warnings
         outcome = self._model.outcome
         found = [*model_warnings(outcome), *support.extrapolation_warnings(outcome)]
-        return (*self._model.warnings, *found)
+        return (*self._model.warnings, *found, *aliasing_warnings(outcome))
