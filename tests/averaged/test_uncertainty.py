@@ -222,6 +222,18 @@ def test_the_step_off_a_heap_does_not_swamp_the_slope(sign):
     assert found["se"] < 3 * smf.ols("y ~ a", frame).fit().bse["a"]
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_slope_at_a_heap_does_not_rest_on_a_few_rows_beside_it(sign):
+    """As with cigarettes a day, where most have none and hardly anyone has one."""
+    random = np.random.default_rng(7)
+    a = sign * np.repeat([0, 1, 2, 10, 20, 30], [1_200, 2, 2, 100, 70, 26])
+    frame = pd.DataFrame({"a": a, "y": 0.1 * a + 2 * (a != 0) + random.normal(size=len(a))})
+    found = rod.fit("y ~ a", frame).slopes(level=0.95).loc["a"]
+    chords = [0.1 + sign * 2 / 10, 0.1]  # from 0 to 10, which nine rows in ten are on; past 10
+    assert found["slope"] == pytest.approx(np.dot([0.9, 0.1], chords), abs=0.03)
+    assert found["se"] < 0.03
+
+
 @pytest.mark.parametrize("body", ["normal", "poisson"])
 def test_a_few_far_values_do_not_make_heaps_of_the_rest(body):
     a = np.append(getattr(np.random.default_rng(6), body)(0.2, size=2_000), [500, 600, 700])

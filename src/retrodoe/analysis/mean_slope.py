@@ -2,19 +2,23 @@
 
 import numpy as np
 
-from retrodoe.arrays import Floats
+from retrodoe.arrays import Flags, Floats
 from retrodoe.lattice.axis import Axis
 
 _BESIDE = 0.25  # of the mass, to each side of a step
 _HEAPED = 2.5  # times the density beside it
 _THIN = 0.9  # of the gaps on both sides
+_RARE_ROWS, _RARE = 20, 1 / 16  # a rare level has fewer rows, and less mass
+_COMMON = 0.1
+_FAR = 10  # times the gap before
 
 
 def slope_weights(axis: Axis, rows: int, *, merges_heaps: bool = True) -> Floats:
     """A level's value is a mean over its rows, so it is set against their mean of the predictor.
 
     Fine levels are pooled first: a noisy step over a chance-thin gap would swamp the average. So
-    would the step from a heap, such as zero income or an imputed mean, to a value just beside it.
+    would the step from a heap, such as zero income or an imputed mean, to a value just beside it
+    or to a rare one.
     """
     levels = np.flatnonzero(axis.populated)
     weights = np.zeros(axis.size)
@@ -27,7 +31,8 @@ def slope_weights(axis: Axis, rows: int, *, merges_heaps: bool = True) -> Floats
     while True:
         starts = np.unique(runs)
         pooling = (starts[:, None] == runs) * masses
-        pooling /= pooling.sum(axis=1, keepdims=True)
+        held = pooling.sum(axis=1)
+        pooling /= held[:, None]
         ranks, means = pooling @ middles, pooling @ values
         gaps = np.diff(means)
         if not merges_heaps or len(gaps) == 1:
@@ -35,12 +40,24 @@ def slope_weights(axis: Axis, rows: int, *, merges_heaps: bool = True) -> Floats
         excess = np.diff(ranks) / gaps / _density_beside(ranks, means)
         next_gaps = np.minimum([np.inf, *gaps[:-1]], [*gaps[1:], np.inf])
         excess[gaps > _THIN * next_gaps] = 0  # so the even steps of a count all stay
-        if excess.max() <= _HEAPED:
+        if excess.max() > _HEAPED:
+            step = excess.argmax()
+        elif (is_past := _past_a_rare_level(held, gaps, rows)).any():
+            step = is_past.argmax()
+        else:
             break
-        runs[runs == starts[excess.argmax() + 1]] = starts[excess.argmax()]
+        runs[runs == starts[step + 1]] = starts[step]
     widths = np.diff([0, *ranks[1:-1], 1])
     weights[levels] = (widths / gaps) @ np.diff(pooling, axis=0)
     return weights
+
+
+def _past_a_rare_level(masses: Floats, gaps: Floats, rows: int) -> Flags:
+    """The steps that follow one from a common level to a rare one, up or down, unless far."""
+    is_rare, is_common = masses[1:-1] < min(_RARE_ROWS / rows, _RARE), masses > _COMMON
+    up = is_rare & is_common[:-2] & (gaps[1:] < _FAR * gaps[:-1])
+    down = is_rare & is_common[2:] & (gaps[:-1] < _FAR * gaps[1:])
+    return np.append(False, up) | np.append(down, False)
 
 
 def _density_beside(ranks: Floats, values: Floats) -> Floats:
