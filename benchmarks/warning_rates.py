@@ -99,6 +99,14 @@ def dummies(random, *, exclusive):
     return rod.fit("y ~ a + b", frame.assign(y=frame["a"] + random.normal(size=300)))
 
 
+def product_of(random, *, skewed):
+    """Independent predictors interact. They are lognormal, or normal."""
+    a, b, noise = random.normal(size=(3, 300))
+    frame = pd.DataFrame({"a": a, "b": b}).map(np.exp if skewed else float)
+    frame = (frame - frame.mean()) / frame.std()
+    return rod.fit("y ~ a + b", frame.assign(y=frame.eval("a + b + a * b") + noise))
+
+
 # By a phrase of the warning: a sample with its cause, and one without.
 CASES = {
     "cannot be told from noise": (
@@ -113,6 +121,7 @@ CASES = {
     "holds over a third": (partial(far_row, distance=20), partial(far_row, distance=0)),
     "worse than their mean": (partial(odd_cluster, spread=5), partial(odd_cluster, spread=1)),
     "lean on extrapolation": (linear(3, rho=0.9), linear(3, rho=0.3)),
+    "more extreme than": (partial(product_of, skewed=True), partial(product_of, skewed=False)),
     "almost a sum": (linear(3, "idw", leftover=0.1), linear(3, "idw", leftover=1)),
     "almost the same": (partial(sample, n=40, rho=0.995), partial(sample, n=40, rho=0.7)),
     "never 1 together": (partial(dummies, exclusive=True), partial(dummies, exclusive=False)),

@@ -1,7 +1,6 @@
 """How much of each share rests on combinations of the predictors that the data do not have."""
 
 from contextlib import suppress
-from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,6 @@ from retrodoe.completion.averaged.rules import Pairwise
 from retrodoe.completion.inverse_distance import InverseDistance
 from retrodoe.completion.main_effects import MainEffects
 from retrodoe.completion.rule import Inadmissible
-from retrodoe.errors import counted, listing
 from retrodoe.fitting.imputed import imputations_of, mean_estimate
 from retrodoe.fitting.passes import Axes
 from retrodoe.fitting.pipeline import Estimate, Pipeline
@@ -22,10 +20,6 @@ from retrodoe.lattice.overlap import Overlap
 from retrodoe.lattice.tables import Term, term_masses, term_sums
 
 LATTICE = "(lattice)"
-_HEAVY = 0.15  # of a pair's reference measure
-_MATERIAL = 0.05  # of the shares
-_DEGENERATE = 0.025  # the variance of a combination of standardised predictors
-_MOST_NAMED = 3  # pairs, in the warning
 
 
 def observed_mass(pipeline: Pipeline) -> float:
@@ -33,7 +27,7 @@ def observed_mass(pipeline: Pipeline) -> float:
     return min(float(np.mean(each)), 1.0)
 
 
-def _unseen(overlap: Overlap) -> dict[Term, Floats]:
+def unseen_masses(overlap: Overlap) -> dict[Term, Floats]:
     """For each pair, the reference mass of every cell that the data exclude."""
     return {p: overlap.excluded(p) * term_masses(p, overlap.axes) for p in overlap.counts}
 
@@ -103,7 +97,7 @@ def _observed_by_term(pipeline: Pipeline) -> list[float]:
 
 def support(outcome: Outcome) -> pd.DataFrame:
     pipeline = outcome.pipeline
-    terms, unseen = pipeline.terms, _unseen(outcome.overlap)
+    terms, unseen = pipeline.terms, unseen_masses(outcome.overlap)
     observed = np.mean([_observed_by_term(one) for one in imputations_of(pipeline)], axis=0)
     shares = _shares_by_rule(outcome)
     gaps = np.array([_unseen_by_term(outcome, unseen, term) for term in terms])
@@ -120,88 +114,3 @@ def support(outcome: Outcome) -> pd.DataFrame:
     )
     table.loc[LATTICE, "observed"] = observed_mass(pipeline)
     return table
-
-
-def _stake(outcome: Outcome, axes: tuple[int, ...]) -> float:
-    """The summed shares of the terms in which these predictors take part."""
-    shares = shares_of(outcome.estimate.surface.mean_squares()[:, 0])
-    return float(shares @ [bool(set(term) & set(axes)) for term in outcome.pipeline.terms])
-
-
-def leaning_pairs(outcome: Outcome, least: float) -> dict[Term, float]:
-    """Pairs that matter to the shares and have at least this much unseen mass, worst first."""
-    unseen = {pair: float(masses.sum()) for pair, masses in _unseen(outcome.overlap).items()}
-    stakes = {pair: _stake(outcome, pair) for pair, mass in unseen.items() if mass >= least}
-    worst = sorted(stakes, key=lambda pair: -unseen[pair] * stakes[pair])
-    return {pair: unseen[pair] for pair in worst if stakes[pair] >= _MATERIAL}
-
-
-def extrapolation_warnings(outcome: Outcome) -> list[str]:
-    """Plain warnings for the shares that lean heavily on extrapolation."""
-    names, unseen = outcome.pipeline.schema.names, leaning_pairs(outcome, _HEAVY)
-    dummy_sets = _dummy_sets(outcome.overlap)
-    exclusive = {pair for own in dummy_sets for pair in combinations(own, 2)}
-    heavy = [pair for pair in unseen if pair not in exclusive]
-    pairs = [f"{names[i]} and {names[j]} ({unseen[i, j]:.0%})" for i, j in heavy[:_MOST_NAMED]]
-    if rest := len(heavy) - len(pairs):
-        pairs.append(f"and {counted(rest, 'more pair')}")
-    found = [
-        f"Shares lean on extrapolation, since the data lack many combinations of "
-        f"{'; '.join(pairs)}. Say so when you quote them, or keep one predictor of such a "
-        "pair."
-    ] * bool(heavy)
-    if dummy_sets:
-        sets = "; ".join(listing(names[at] for at in own) for own in dummy_sets)
-        found.append(
-            "Some indicators are never 1 together, as if they were categories of one variable: "
-            f"{sets}. Shares take them as independent, which counts combinations that cannot occur "
-            "and widens the intervals. Give one categorical column in their place."
-        )
-    bound = _determined(outcome.overlap)
-    is_said = set(combinations(bound, 2)) <= {*heavy, *exclusive}
-    is_new = not is_said and _stake(outcome, bound) >= _MATERIAL
-    if is_new and len(bound) == 2:  # in a sample too small for their gaps to show
-        found.append(
-            f"The predictors {names[bound[0]]} and {names[bound[1]]} are almost the same, so the "
-            "data say little about how their shares divide, and the two understate what they "
-            "explain together. Keep one."
-        )
-    elif is_new:
-        found.append(
-            f"Each of {listing(names[at] for at in bound)} is almost a sum of the other "
-            "predictors, so the data say little about how their shares divide. Leave one out."
-        )
-    return found
-
-
-def _dummy_sets(overlap: Overlap) -> list[list[int]]:
-    """0/1 predictors of which no two are ever both 1. For some two, that is not by chance."""
-    axes = enumerate(overlap.axes)
-    dummies = [at for at, axis in axes if axis.ordered and axis.means.tolist() == [0, 1]]
-    apart = {pair for pair in combinations(dummies, 2) if not overlap.counts[pair][1, 1]}
-    found: list[list[int]] = []
-    for pair in sorted(apart):
-        if not any(set(pair) <= set(own) for own in found) and overlap.excluded(pair)[1, 1]:
-            members = list(pair)
-            for at in dummies:
-                if all((min(at, other), max(at, other)) in apart for other in members):
-                    members.append(at)
-            found.append(sorted(members))
-    return found
-
-
-def _determined(overlap: Overlap) -> tuple[int, ...]:
-    """The predictors in a linear combination that hardly varies, if there is one."""
-    correlations = np.eye(len(overlap.axes))
-    for (i, j), counts in overlap.counts.items():
-        joint = counts / counts.sum()
-        sides = []
-        for at, margin in ((i, joint.sum(axis=1)), (j, joint.sum(axis=0))):
-            centred = overlap.axes[at].knots - margin @ overlap.axes[at].knots
-            sides.append(centred / (np.sqrt(margin @ centred**2) or np.inf))
-        correlations[i, j] = correlations[j, i] = sides[0] @ joint @ sides[1]
-    ordered = np.flatnonzero([axis.ordered or axis.size == 2 for axis in overlap.axes])
-    if len(ordered) < 2:
-        return ()
-    values, vectors = np.linalg.eigh(correlations[np.ix_(ordered, ordered)])
-    return tuple(ordered[np.abs(vectors[:, 0]) > 0.2].tolist()) if values[0] < _DEGENERATE else ()

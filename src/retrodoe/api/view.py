@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from retrodoe.analysis.extrapolation import outlying_pairs
 from retrodoe.analysis.inference.experiments import has_one_variance, is_designed
 from retrodoe.analysis.patterns import Patterns
 from retrodoe.analysis.thinning import thinned
@@ -31,6 +32,7 @@ def view_of(fit: "Fit") -> FitView:
         axes=pipeline.axes,
         cells=pipeline.cells,
         overlap=outcome.overlap,
+        outlying_pairs=partial(outlying_pairs, outcome),
         terms=tuple(pipeline.terms),
         intercept=float(outcome.estimate.surface.intercept[0]),
         rule_description=pipeline.rule.description.format(pipeline.rule.predictor),

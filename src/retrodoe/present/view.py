@@ -112,6 +112,7 @@ class FitView:
     axes: tuple[Axis, ...]
     cells: Cells  # the occupied ones
     overlap: Overlap
+    outlying_pairs: Callable[[], list[Term]]  # large interactions that lie mostly beyond the rows
     terms: tuple[Term, ...]
     intercept: float
     rule_description: str  # ends the sentence "Empty cells were filled ..."

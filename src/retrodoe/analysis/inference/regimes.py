@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from retrodoe.analysis.extrapolation import leaning_pairs
 from retrodoe.analysis.inference.experiments import is_designed, pooling_notes
 from retrodoe.analysis.inference.squares import Squares
-from retrodoe.analysis.support import leaning_pairs, observed_mass
+from retrodoe.analysis.support import observed_mass
 from retrodoe.arrays import Floats
 from retrodoe.completion.averaged.dependence import follow_each_other
 from retrodoe.completion.averaged.posterior import PILOT_ROWS

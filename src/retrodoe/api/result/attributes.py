@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from retrodoe.analysis import support
 from retrodoe.analysis.aliasing import aliasing_warnings
+from retrodoe.analysis.extrapolation import extrapolation_warnings
 from retrodoe.analysis.inference import experiments
 from retrodoe.analysis.inference.regimes import model_warnings
 from retrodoe.api.result.state import State
@@ -132,5 +132,5 @@ class Attributes(State):
         if self._model.breaks_design:  # any other would describe the split, and not the data
             return self._model.warnings
         outcome = self._model.outcome
-        found = [*model_warnings(outcome), *support.extrapolation_warnings(outcome)]
+        found = [*model_warnings(outcome), *extrapolation_warnings(outcome)]
         return (*self._model.warnings, *found, *aliasing_warnings(outcome))

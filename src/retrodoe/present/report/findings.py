@@ -262,6 +262,9 @@ def _extrapolation(view: FitView, support: pd.DataFrame) -> str:
     stakes = [shares @ [bool({*view.terms[at]} & {*t}) for t in view.terms] for at in places]
     material = gaps.where(np.array(stakes) >= _SLIGHT)
     worst = [at for at in largest(material, 2) if material.iloc[at] >= _SLIGHT]
+    if not worst and (outlying := view.outlying_pairs()):
+        names = joined([view.names.term(pair) for pair in outlying])
+        return f"Most of the share of {names} was extrapolated to combinations beyond the data."
     if not worst:
         found = "No pair of predictors left a gap in the data beyond what chance would explain"
         if gaps.max() > 0:
