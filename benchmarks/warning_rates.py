@@ -121,7 +121,7 @@ CASES = {
     "holds over a third": (partial(far_row, distance=20), partial(far_row, distance=0)),
     "worse than their mean": (partial(odd_cluster, spread=5), partial(odd_cluster, spread=1)),
     "lean on extrapolation": (linear(3, rho=0.9), linear(3, rho=0.3)),
-    "more extreme than": (partial(product_of, skewed=True), partial(product_of, skewed=False)),
+    "beyond the data": (partial(product_of, skewed=True), partial(product_of, skewed=False)),
     "almost a sum": (linear(3, "idw", leftover=0.1), linear(3, "idw", leftover=1)),
     "almost the same": (partial(sample, n=40, rho=0.995), partial(sample, n=40, rho=0.7)),
     "never 1 together": (partial(dummies, exclusive=True), partial(dummies, exclusive=False)),

@@ -52,8 +52,8 @@ def extrapolation_warnings(outcome: Outcome) -> list[str]:
     if outlying := [pair for pair in outlying_pairs(outcome) if pair not in {*heavy, *exclusive}]:
         found.append(
             f"Most of the share of {listing(map(outcome.pipeline.name_of, outlying))} is "
-            "extrapolated to combinations more extreme than any row's, so another sample may not "
-            "show it. Look at its figure before you quote it, and compare the fit with order=1."
+            "extrapolated to combinations beyond the data, so another sample may not show it. "
+            "Look at its figure before you quote it, and compare the fit with order=1."
         )
     if dummy_sets:
         sets = "; ".join(listing(names[at] for at in own) for own in dummy_sets)

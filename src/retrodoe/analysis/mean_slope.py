@@ -9,7 +9,7 @@ _BESIDE = 0.25  # of the mass, to each side of a step
 _HEAPED = 2.5  # times the density beside it
 _THIN = 0.9  # of the gaps on both sides
 _RARE_ROWS, _RARE = 20, 1 / 16  # a rare level has fewer rows, and less mass
-_COMMON = 0.1
+_COMMON = 0.1  # of the mass
 _FAR = 10  # times the gap before
 
 
