@@ -145,6 +145,21 @@ def slopes(pipeline: Pipeline) -> Linear:
     return Linear(frame, "slope", read, terms_through(1, len(on_axes)))
 
 
+def straight_slopes(pipeline: Pipeline) -> Linear:
+    """Those of the line nearest to each number's curve, under the reference measure."""
+    predictors, on_axes = pipeline.schema.predictors, {}
+    for at, axis in enumerate(pipeline.axes):
+        if not predictors[at].is_category and axis.populated.sum() > 2:
+            centred = axis.knots - axis.masses @ axis.knots
+            on_axes[at] = axis.masses * centred / (axis.masses @ centred**2)
+
+    def read(estimate: Estimate) -> Floats:
+        return np.array([w @ estimate.surface.tables[at,] for at, w in on_axes.items()])
+
+    frame = pd.DataFrame(index=pd.Index([predictors[at].label for at in on_axes], name="term"))
+    return Linear(frame, "slope", read, [(at,) for at in on_axes])
+
+
 def contrasts(pipeline: Pipeline, terms: Sequence[Term]) -> Linear:
     """A contrast is labelled by its degree on each axis: "1:2" is linear by quadratic."""
     axes = pipeline.axes
