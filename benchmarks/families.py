@@ -224,7 +224,8 @@ def counts(options):
 
 
 def surveys(options):
-    cases = binary_cases([0]) + [case for case in count_cases([0]) if case["overdispersed"]]
+    reps = range(options.replications)
+    cases = binary_cases(reps) + [case for case in count_cases(reps) if case["overdispersed"]]
     jobs = [case | {"survey": True} for case in cases]
     results = run_jobs(measure, jobs, "families", options.workers)
     show("Weights and clusters", results.groupby(["family", "n"]).apply(rates))
