@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from retrodoe.analysis.anova import shares_of
+from retrodoe.analysis.anova import term_shares
 from retrodoe.errors import counted
 from retrodoe.fitting.imputed import imputations_of
 from retrodoe.fitting.pipeline import Pipeline
@@ -37,7 +37,7 @@ def aliasing_warnings(outcome: Outcome) -> list[str]:
     pipeline = imputations_of(outcome.pipeline)[0]
     if not (found := alias_sets(pipeline)):
         return []
-    shares = shares_of(outcome.estimate.surface.mean_squares()[:, 0])
+    shares = term_shares(outcome.estimate)
     by_term = dict(zip(pipeline.terms, shares, strict=True))
     found.sort(key=lambda terms: -sum(by_term.get(term, 0) for term in terms))
     named = []

@@ -24,6 +24,10 @@ def shares_of(squares: Floats) -> Floats:
     return squares / total if total > 0 else np.full(len(squares), np.nan)
 
 
+def term_shares(estimate: Estimate) -> Floats:
+    return shares_of(estimate.surface.mean_squares()[:, 0])
+
+
 def anova(pipeline: Pipeline, estimate: Estimate, *, split: bool) -> pd.DataFrame:
     lattice = list(_lattice_rows(pipeline, estimate, split))
     each = zip(imputations_of(pipeline), estimates_of(pipeline, estimate), strict=True)
@@ -136,6 +140,6 @@ def player_weights(terms: Sequence[Term], players: Players) -> dict[str, Floats]
 
 
 def importance(pipeline: Pipeline, estimate: Estimate, players: Players) -> pd.DataFrame:
-    shares = shares_of(estimate.surface.mean_squares()[:, 0])
+    shares = term_shares(estimate)
     columns = {n: w @ shares for n, w in player_weights(pipeline.terms, players).items()}
     return pd.DataFrame(columns, pd.Index(list(players), name="predictor"))

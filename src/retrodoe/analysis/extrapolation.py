@@ -4,7 +4,7 @@ from itertools import combinations, product
 
 import numpy as np
 
-from retrodoe.analysis.anova import shares_of
+from retrodoe.analysis.anova import term_shares
 from retrodoe.analysis.inference.experiments import is_small_experiment
 from retrodoe.analysis.support import unseen_masses
 from retrodoe.arrays import Flags
@@ -23,7 +23,7 @@ _MOST_NAMED = 3  # pairs, in the warning
 
 def _stake(outcome: Outcome, axes: tuple[int, ...]) -> float:
     """The summed shares of the terms in which these predictors take part."""
-    shares = shares_of(outcome.estimate.surface.mean_squares()[:, 0])
+    shares = term_shares(outcome.estimate)
     return float(shares @ [bool(set(term) & set(axes)) for term in outcome.pipeline.terms])
 
 
@@ -85,7 +85,7 @@ def outlying_pairs(outcome: Outcome) -> list[Term]:
     # A small sample surrounds little of any product. This is about 2/3 of a normal one's part.
     least = min(pipeline.cells.fitted_rows**0.5 / 45, 0.5)
     found: list[Term] = []
-    for term, share in zip(pipeline.terms, shares_of(surface.mean_squares()[:, 0]), strict=True):
+    for term, share in zip(pipeline.terms, term_shares(outcome.estimate), strict=True):
         if len(term) == 2 and share >= _LARGE:
             squares = surface.tables[term][..., 0] ** 2 * term_masses(term, pipeline.axes)
             if squares[_surrounded(pipeline, term)].sum() < least * squares.sum():

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from retrodoe.analysis.anova import shares_of
+from retrodoe.analysis.anova import term_shares
 from retrodoe.arrays import Floats
 from retrodoe.completion.averaged.rules import Pairwise
 from retrodoe.completion.inverse_distance import InverseDistance
@@ -78,14 +78,14 @@ def _shares_by_rule(outcome: Outcome) -> Floats:
         return Pipeline(schema, smooth, one.block_estimate).estimate()
 
     if schema.family.has_link:  # no other rule can serve one
-        return shares_of(outcome.estimate.surface.mean_squares()[:, 0]) * np.array([[1], [np.nan]])
+        return term_shares(outcome.estimate) * np.array([[1], [np.nan]])
     for rule in {MainEffects, InverseDistance} - {type(pipeline.rule)}:
         with suppress(Inadmissible):
             filled = [Pipeline(schema, rule(one.rule.lattice)).estimate() for one in each]
             estimates.append(mean_estimate(filled))
     if not pipeline.rule.smooths:
         estimates.append(mean_estimate(list(map(smoothed, each))))
-    return np.array([shares_of(estimate.surface.mean_squares()[:, 0]) for estimate in estimates])
+    return np.array([term_shares(estimate) for estimate in estimates])
 
 
 def _observed_by_term(pipeline: Pipeline) -> list[float]:

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from retrodoe.analysis.anova import player_weights, shares_of
+from retrodoe.analysis.anova import player_weights, term_shares
 from retrodoe.analysis.effects import Linear
 from retrodoe.analysis.inference import experiments, shares, testing
 from retrodoe.analysis.inference.averaged import AveragedInference
@@ -82,7 +82,7 @@ class Uncertainty:
         self._pipeline, self._stored, self._shared = outcome.pipeline, stored, shared
         self._breaks_design, self._tested_like = breaks_design, tested_like
         self._count = draws_for_one_of(imputations)
-        self._shares = shares_of(outcome.estimate.surface.mean_squares()[:, 0])
+        self._shares = term_shares(outcome.estimate)
 
     @property
     def imputations(self) -> "Sequence[Uncertainty]":
