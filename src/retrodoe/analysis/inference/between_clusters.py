@@ -104,7 +104,7 @@ class BetweenClusters:
         constant = np.ones((len(strata), 1))
         predictors = np.hstack([constant, *(means[at] for at in means if at in axes)])
         if variables.arms:  # whose interactions are all fitted
-            arms = np.unique(predictors.round(9), axis=0, return_inverse=True)[1]
+            arms = np.unique(predictors.round(9), axis=0, return_inverse=True)[1].ravel()
             if arms.max() <= variables.arms:
                 predictors = np.eye(arms.max() + 1)[arms]
         columns = np.hstack([predictors, *(means[at] for at in means if at not in axes)])
