@@ -75,6 +75,17 @@ def test_a_small_noncentral_chi_square_is_covered(df, signal):
     assert 0.94 <= np.mean((low <= signal / n) & (signal / n <= high)) <= 0.975
 
 
+def test_an_estimate_far_below_chance_has_the_upper_limit_of_one_at_chance():
+    n, df, same = 100, 7, np.ones(2)
+    raw = np.array([0.1, df]) / n
+    covariance = np.diag(4 * raw * (1 - raw) / n)
+    estimates = Estimates(0 * same, raw - df / n, same * df / n, 0 * same, covariance, same * n)
+    high = estimates.limits(0.95)[1]
+    assert high[0] == pytest.approx(high[1])
+    # Such a value would give no more than chance's sum of squares this seldom.
+    assert stats.ncx2.cdf(df, df, n * high[0]) == pytest.approx(0.025, abs=0.015)
+
+
 def test_a_curve_too_weak_for_its_test_raises_only_the_upper_limit():
     frame = normal(400, "ab").eval("y = a + b + e").eval("square = a**2")
     frame["y"] -= smf.ols("y ~ a + b + square", frame).fit().params["square"] * frame["square"]

@@ -25,9 +25,11 @@ class Estimates:
         unadjusted = np.clip(self.adjusted + self.chance, 1e-12, 1 - 1e-12)
         variances = self.covariance.diagonal() / (4 * unadjusted * (1 - unadjusted))
         offsets = np.maximum(self.chance - variances, 0) / 2
-        angles = np.arcsin(np.sqrt(np.maximum(unadjusted - offsets, 0)))
+        # An estimate below 0 is chance, and must not shrink the interval to a point.
+        centres = np.array([unadjusted, np.clip(self.chance, unadjusted, 1)])
+        lower, upper = np.arcsin(np.sqrt(np.maximum(centres - offsets, 0)))
         margins = stdtrit(self.df, (1 + level) / 2) * np.sqrt(variances)
-        ends = np.clip([angles - margins, angles + margins], 0, np.pi / 2)
+        ends = np.clip([lower - margins, upper + margins], 0, np.pi / 2)
         low, high = np.maximum(np.sin(ends) ** 2 - offsets, 0)
         return np.minimum(low, self.shown), np.maximum(
             np.minimum(high + self.missed, 1), self.shown
