@@ -57,11 +57,23 @@ def latin_square(random):
     return _blocked(random, frame, "y ~ C(t) | C(i) + C(j)", ["i", "j"])
 
 
-def factorial(random):
-    frame = pd.DataFrame(product([-1, 1], repeat=4), columns=list("abcd"))
-    frame["y"] = frame.eval("2 * a + b + a * b") + random.normal(size=16)
+def square_of_predictors(random):
+    frame = latin_square(random).frame
+    frame["y"] = frame["t"] + frame["i"] / 2 + random.normal(size=25)
+    slopes, shares = {"C(t)[1]": 1, "C(i)[4]": 2}, {"C(t)": 0.8, "C(i)": 0.2}
+    return Study("y ~ C(t) + C(i) + C(j)", frame, slopes, ["C(j)"], shares)
+
+
+def factorial(factors, random, *, halved=False, blocked=False):
+    """A half's last factor is the product of the others. Blocks are confounded with b:c."""
+    names = list("abcdef"[:factors])
+    frame = pd.DataFrame(product([-1, 1], repeat=factors), columns=names)
+    frame = frame[(frame.prod(axis=1) > 0) | (not halved)].assign(k=lambda d: d["b"] * d["c"])
+    mean = frame.eval("2 * a + b + a * b") + 3 * blocked * frame["k"]
+    frame = frame.assign(y=mean + random.normal(size=len(frame)))
+    formula = f"y ~ {' + '.join(names)}" + " | C(k)" * blocked
     shares = {"a": 4 / 6, "b": 1 / 6, "a:b": 1 / 6}
-    return Study("y ~ a + b + c + d", frame, {"a": 2, "b": 1}, ["c", "d", "c:d"], shares)
+    return Study(formula, frame, {"a": 2, "b": 1}, ["c", "d", "c:d"], shares)
 
 
 def _linear(frame, noise, blocks="", **options):
@@ -220,7 +232,10 @@ EXPERIMENTS = {
     "10 pairs": functools.partial(in_blocks, 2, 10),
     "4 treatments in 6 blocks": functools.partial(in_blocks, 4, 6),
     "5 x 5 Latin square": latin_square,
-    "Unreplicated 2^4": factorial,
+    "The same, as three predictors": square_of_predictors,
+    "Unreplicated 2^4": functools.partial(factorial, 4),
+    "Half of a 2^5": functools.partial(factorial, 5, halved=True),
+    "Half of a 2^6, in 2 blocks": functools.partial(factorial, 6, halved=True, blocked=True),
     "Split plot in 6 blocks": split_plot,
 }
 THIN = {

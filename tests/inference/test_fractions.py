@@ -6,14 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from inference.two_level import fraction
 
 import retrodoe as rod
 from retrodoe.analysis.aliasing import alias_sets
-
-
-def fraction(base, replicates=1, **generators):
-    frame = pd.DataFrame(list(product([-1, 1], repeat=len(base))) * replicates, columns=list(base))
-    return frame.assign(**{name: frame[list(of)].prod(axis=1) for name, of in generators.items()})
 
 
 def with_response(frame, mean="2 * a + b + 1.5 * a * b"):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from retrodoe.analysis.anova import term_shares
-from retrodoe.errors import counted
+from retrodoe.errors import counted, listing
 from retrodoe.fitting.imputed import imputations_of
 from retrodoe.fitting.pipeline import Pipeline
 from retrodoe.fitting.procedure import Outcome
@@ -33,8 +33,21 @@ def alias_sets(pipeline: Pipeline) -> list[list[Term]]:
     return [terms for terms in found.values() if terms[1:] and terms[0] in pipeline.terms]
 
 
+def _confounding_warning(pipeline: Pipeline) -> str:
+    names = listing(map(pipeline.name_of, pipeline.rule.confounded), _MOST_NAMED)
+    rivals = "the main effects" + " or the blocks" * bool(pipeline.schema.blocks)
+    if pipeline.cells.is_full or pipeline.estimable[-1][1:]:
+        rivals = "the blocks"
+    return (
+        f"The design confounds {names} with {rivals}. Such a term is taken as 0, and has no "
+        "interval or test. Only further runs could show whether it is real."
+    )
+
+
 def aliasing_warnings(outcome: Outcome) -> list[str]:
     pipeline = imputations_of(outcome.pipeline)[0]
+    if pipeline.rule.confounded:
+        return [_confounding_warning(pipeline)]
     if not (found := alias_sets(pipeline)):
         return []
     shares = term_shares(outcome.estimate)
@@ -46,8 +59,9 @@ def aliasing_warnings(outcome: Outcome) -> list[str]:
         named.append(" = ".join(names + ["..."] * (len(terms) > len(names))))
     if rest := len(found) - len(named):
         named.append(f"and {counted(rest, 'more set')}")
+    divided = ", whose effect is divided among its shares by assumption" * (pipeline.order > 1)
     return [
         f"Some terms are aliased, as in a fractional factorial: {'; '.join(named)}. The rows "
-        "cannot tell them apart, so a test is of the whole set, whose effect is divided among its "
-        "shares by assumption. Further runs would separate them."
+        f"cannot tell them apart, so a test is of the whole set{divided}. Further runs would "
+        "separate them."
     ]

@@ -7,6 +7,7 @@ import pandas as pd
 
 from retrodoe.analysis.sets import Players
 from retrodoe.arrays import Floats
+from retrodoe.completion.orthogonal_array import OrthogonalArray
 from retrodoe.fitting.blocks import block_slices
 from retrodoe.fitting.imputed import estimates_of, imputations_of
 from retrodoe.fitting.pipeline import Estimate, Pipeline
@@ -66,6 +67,7 @@ def _lattice_rows(pipeline: Pipeline, estimate: Estimate, split: bool) -> Iterat
     n, surface = pipeline.cells.fitted_rows, estimate.surface
     for term, mean_square in zip(surface.tables, surface.mean_squares()[:, 0], strict=True):
         name, df = pipeline.name_of(term), degrees_of_freedom(term, pipeline.cells.shape)
+        df *= term not in pipeline.rule.confounded
         axis = pipeline.axes[term[0]]
         if split and len(term) == 1 and axis.ordered and df:
             line = polynomials(axis.nodes, axis.masses, 2)[:, 1]
@@ -100,6 +102,10 @@ def _block_rows(pipeline: Pipeline, estimate: Estimate) -> Iterator[Row]:
 
 
 def _higher_order(pipeline: Pipeline, retained: list[Row]) -> Row:
+    if isinstance(rule := pipeline.rule, OrthogonalArray):  # the lack of fit, which is not kept
+        df, means = rule.residual_df - pure_error(pipeline)[1], pipeline.observed_means
+        left = pipeline.cells.rows * float(np.mean((means - rule.fitted(means)) ** 2))
+        return HIGHER_ORDER, df, left if df else 0.0
     df = pipeline.cells.lattice_size - 1 - sum(df for _, df, _ in retained)
     if not df:
         return HIGHER_ORDER, 0, 0.0

@@ -34,6 +34,7 @@ def view_of(fit: "Fit") -> FitView:
         overlap=outcome.overlap,
         outlying_pairs=partial(outlying_pairs, outcome),
         terms=tuple(pipeline.terms),
+        confounded=pipeline.rule.confounded,
         intercept=float(outcome.estimate.surface.intercept[0]),
         rule_description=pipeline.rule.description.format(pipeline.rule.predictor),
         rule_smooths=pipeline.rule.smooths,

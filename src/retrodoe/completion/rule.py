@@ -44,11 +44,10 @@ class Lattice:
     def is_balanced(self) -> bool:
         """Whether it is a factorial design, with the same rows and weight in every cell."""
         cells = self.cells
-        even = not np.ptp(cells.counts) and np.ptp(cells.weights) <= 1e-9 * cells.weights[0]
         # One predictor is "balanced" whenever its values are distinct, or are cut evenly.
         designed = len(self.axes) > 1 or (self.axes[0].exact and cells.counts[0] > 1)
         # On a link scale a row's weight depends on its mean, so no design is balanced.
-        return bool(cells.is_full and even and designed and not self.family.has_link)
+        return bool(cells.is_full and cells.is_even and designed and not self.family.has_link)
 
 
 @value_object
@@ -77,6 +76,7 @@ class Rule(ABC):
     names_a_predictor: ClassVar[bool] = False  # as in "along:age"
     smooths: ClassVar[bool] = False  # whether it is made for fine lattices, nearly all empty
     keeps_means: ClassVar[bool] = True  # such a rule cannot serve a link: a mean of 0 has no log
+    confounded: tuple[Term, ...] = ()  # retained terms that the design cannot estimate, taken as 0
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
@@ -105,6 +105,11 @@ class Rule(ABC):
     @property
     def spelling(self) -> str:
         return f"{self.name}:{self.predictor}" if self.names_a_predictor else self.name
+
+    @property
+    def is_least_squares(self) -> bool:
+        """Whether no term's table depends on a guess at empty cells, or is shrunk."""
+        return self.lattice.cells.is_full and self.keeps_means
 
     @property
     def kept(self) -> Floats:

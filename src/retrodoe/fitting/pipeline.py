@@ -72,6 +72,10 @@ class Pipeline:
     def terms(self) -> list[Term]:
         return terms_through(self.order, len(self.axes))
 
+    @property
+    def estimable(self) -> list[Term]:
+        return [term for term in self.terms if term not in self.rule.confounded]
+
     def name_of(self, term: Term) -> str:
         return ":".join(self.schema.names[at] for at in term)
 
@@ -106,8 +110,7 @@ class Pipeline:
         On a sparse lattice a rule can flatten or shrink away a predictor's effect, which a block
         would then absorb. So the broad shape of every term is taken out first.
         """
-        saturated = self.cells.is_full and self.rule.keeps_means
-        broad = 0 if saturated else self._broad_shapes.fitted(means)
+        broad = 0 if self.rule.is_least_squares else self._broad_shapes.fitted(means)
         surface = decompose(self.rule.complete(means - broad), self.axes, self.terms)
         shape, codes = self.cells.shape, self.cells.codes
         return broad + values_at(surface.vertex_tables, shape, codes, means.shape[1])

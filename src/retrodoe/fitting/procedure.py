@@ -135,7 +135,7 @@ def _refit(
     pipeline = fitter.fit(final, levels, completion, quick=False)
     for one in imputations_of(pipeline):
         if one.blocks is not None:
-            one.blocks.require_identified(one.axes, one.terms, not one.rule.keeps_means)
+            one.blocks.require_identified(one.axes, one.estimable, not one.rule.keeps_means)
     estimate = pipeline.estimate()
     return pipeline, estimate, tested or estimate
 

@@ -171,6 +171,11 @@ class Cells:
         return math.prod(self.shape)
 
     @property
+    def is_even(self) -> bool:
+        """Whether the occupied cells all have the same rows and weight."""
+        return bool(not np.ptp(self.counts) and np.ptp(self.weights) <= 1e-9 * self.weights[0])
+
+    @property
     def is_full(self) -> bool:
         return len(self) == self.lattice_size
 

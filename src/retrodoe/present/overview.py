@@ -47,6 +47,10 @@ class Overview:
         self.interactions = [at for at in ranked if not is_main[at]]
 
     @property
+    def estimable_interactions(self) -> list[int]:
+        return [at for at in self.interactions if self.view.terms[at] not in self.view.confounded]
+
+    @property
     def is_flat(self) -> bool:
         return bool(self.terms["share"].isna().all())
 
@@ -116,6 +120,8 @@ class Overview:
 
     def _direction(self, places: list[int], pairs: dict[Term, Moderation]) -> list[str]:
         evident, at = int(self.is_evident[places].sum()), places[0]
+        if all(self.view.terms[at] in self.view.confounded for at in places):
+            return ["not estimable"]
         if not evident:
             return ["no clear effect" if self.terms["p"].iloc[places].notna().any() else ""]
         if places[1:]:

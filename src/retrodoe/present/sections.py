@@ -210,7 +210,7 @@ def _has_interactions(view: FitView) -> bool:
 
 
 def _has_empty_cells(view: FitView) -> bool:
-    return not view.cells.is_full
+    return not (view.cells.is_full or view.is_experiment)
 
 
 def _was_validated(view: FitView) -> bool:

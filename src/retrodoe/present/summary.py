@@ -115,8 +115,11 @@ def _levels_line(view: FitView) -> str:
         line = f"{span} for each of {len(levels)} predictors"
     else:
         line = ", ".join(f"{name} {count}" for name, count in levels.items())
+    if view.is_experiment and not view.cells.is_full:
+        return f"{line}; an orthogonal fraction"
     filled = f"{'empty cells' if view.keeps_means else 'cells'} filled by '{view.fit.completion}'"
-    return f"{line}; {'no empty cells' if view.cells.is_full and view.keeps_means else filled}"
+    is_unfilled = view.cells.is_full and (view.keeps_means or view.is_experiment)
+    return f"{line}; {'no empty cells' if is_unfilled else filled}"
 
 
 def _scores(view: FitView) -> list[tuple[str, str]]:

@@ -114,6 +114,7 @@ class FitView:
     overlap: Overlap
     outlying_pairs: Callable[[], list[Term]]  # large interactions that lie mostly beyond the rows
     terms: tuple[Term, ...]
+    confounded: tuple[Term, ...]  # those that the design cannot estimate
     intercept: float
     rule_description: str  # ends the sentence "Empty cells were filled ..."
     rule_smooths: bool  # whether the rule is made for lattices that are mostly empty

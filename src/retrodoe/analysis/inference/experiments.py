@@ -7,11 +7,11 @@ import numpy as np
 
 from retrodoe.analysis.anova import pure_error
 from retrodoe.arrays import Floats
+from retrodoe.completion.orthogonal_array import OrthogonalArray, least_squares
 from retrodoe.data.prepare import Prepared
 from retrodoe.fitting.pipeline import Pipeline
 from retrodoe.fitting.procedure import Outcome
 from retrodoe.fitting.settings import Settings
-from retrodoe.lattice.decompose import Completed, decompose
 from retrodoe.lattice.tables import degrees_of_freedom, values_at
 
 _FEW_REPLICATES = 5  # too few rows for a cell to have a variance of its own
@@ -28,12 +28,17 @@ BROKEN_DESIGN = (
 def is_unreplicated(pipeline: Pipeline) -> bool:
     """Under a link there is always a model, whose residuals measure the noise."""
     cells = pipeline.cells
-    return cells.is_full and cells.rows == len(cells) and not pipeline.schema.family.has_link
+    is_whole = cells.is_full or pipeline.rule.is_least_squares
+    return is_whole and cells.rows == len(cells) and not pipeline.schema.family.has_link
+
+
+def _is_balanced(pipeline: Pipeline) -> bool:
+    return pipeline.rule.lattice.is_balanced or isinstance(pipeline.rule, OrthogonalArray)
 
 
 def is_designed(pipeline: Pipeline) -> bool:
     """Balanced on the predictors' own values, and not by the chance of where they were cut."""
-    return pipeline.rule.lattice.is_balanced and all(axis.exact for axis in pipeline.axes)
+    return _is_balanced(pipeline) and all(axis.exact for axis in pipeline.axes)
 
 
 def is_small_experiment(pipeline: Pipeline, rows: int) -> bool:
@@ -80,7 +85,7 @@ def has_one_variance(pipeline: Pipeline) -> bool:
     """Whether independent rows are given the residual mean square, and not their own residuals."""
     cells, blocks = pipeline.cells, pipeline.schema.blocks
     if is_unreplicated(pipeline):
-        return pipeline.rule.lattice.is_balanced
+        return _is_balanced(pipeline)
     sizes = [cells.absorbed, *(block.width + 1 for block in blocks)]
     most = max(_FEW_IN_BLOCKS, *sizes) if any(sizes) else _FEW_REPLICATES
     unweighted = np.allclose(cells.square_weights * cells.counts, cells.weights**2, 1e-9, 0)
@@ -92,16 +97,15 @@ def error_df(pipeline: Pipeline) -> int:
     if not is_unreplicated(pipeline):
         return pure_error(pipeline)[1]
     lattice = pipeline.rule.lattice
-    retained = sum(degrees_of_freedom(term, lattice.cells.shape) for term in pipeline.terms)
+    retained = sum(degrees_of_freedom(term, lattice.cells.shape) for term in pipeline.estimable)
     spent = max(lattice.cells.absorbed, 1) + retained + lattice.block_columns
-    return max(len(lattice.cells) - spent, 0) * lattice.is_balanced
+    return max(len(lattice.cells) - spent, 0) * _is_balanced(pipeline)
 
 
 def retained_fit(pipeline: Pipeline, means: Floats) -> Floats:
-    """Least squares of a balanced lattice's means on the retained terms, whatever the reference."""
-    cells, axes = pipeline.cells, tuple(axis.uniform() for axis in pipeline.axes)
-    surface = decompose(Completed({}, cells.codes, means), axes, pipeline.terms)
-    return values_at(surface.vertex_tables, cells.shape, cells.codes, means.shape[1])
+    """Of a balanced design's means."""
+    cells, tables = pipeline.cells, least_squares(pipeline.rule.lattice, pipeline.estimable, means)
+    return values_at(tables, cells.shape, cells.codes, means.shape[1])
 
 
 def error_square(pipeline: Pipeline) -> float:
@@ -117,5 +121,6 @@ def pooling_notes(pipeline: Pipeline) -> list[str]:
         return []
     return [
         f"No cell has two rows, so intervals and tests pool the interactions above order "
-        f"{pipeline.order} as error, on {df:,} df. If those are real, the tests are conservative."
+        f"{len(pipeline.estimable[-1])} as error, on {df:,} df. If those are real, the tests are "
+        f"{'conservative' if pipeline.cells.is_full else 'conservative or biased'}."
     ]

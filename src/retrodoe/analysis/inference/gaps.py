@@ -112,7 +112,7 @@ class Gaps:
     def _unseen(self) -> list[Term]:
         """The terms whose trend, were it the whole truth, would come out too small."""
         pipeline, cells = self.pipeline, self.pipeline.cells
-        if cells.is_full or pipeline.rule.smooths:
+        if pipeline.rule.is_least_squares or pipeline.rule.smooths:
             return []
         axes, terms = (
             pipeline.axes,
@@ -166,7 +166,10 @@ class Gaps:
         """
         if not self.has_noise():
             return low + np.nan, high + np.nan
-        terms = self.pipeline.terms
+        terms, confounded = self.pipeline.terms, self.pipeline.rule.confounded
+        if confounded:
+            is_known = weights[:, [term not in confounded for term in terms]].any(axis=1)
+            low, high = np.where(is_known, [low, high], np.nan)
         lost = np.array([bool(self._lacking) or term in self._unseen for term in terms])
         if not lost.any():
             return low, high
@@ -181,7 +184,8 @@ class Gaps:
         if not self.has_noise():
             return se + np.nan, np.full(len(se), df)
         linear = linear.on_link or linear
-        lost = [t for t in linear.terms if t in self._unseen or set(t) & set(self._lacking)]
+        unknown = [*self._unseen, *self.pipeline.rule.confounded]
+        lost = [t for t in linear.terms if t in unknown or set(t) & set(self._lacking)]
         fewest = np.full(len(linear.frame), np.inf)
         counts = np.concatenate([*self._counts[0], *self._counts[1]])
         for count in np.unique(counts[counts < FEW])[::-1]:

@@ -13,6 +13,7 @@ from retrodoe.analysis.aliasing import alias_sets
 from retrodoe.analysis.inference.absent_trends import AbsentTrends
 from retrodoe.analysis.inference.averaged import AveragedInference
 from retrodoe.analysis.inference.category_draws import unshrunk_categories
+from retrodoe.analysis.inference.experiments import is_small_experiment
 from retrodoe.analysis.inference.few_clusters import allowance_for_tests
 from retrodoe.analysis.inference.gaps import (
     FEW,
@@ -85,7 +86,8 @@ def averaged_inference(
     )
 
     total = pipeline.cells.fitted_weight * posterior.binning.weight_scale
-    masses = _masses(pipeline.axes, found.level_errors @ mixture * tails / total * own_axes)
+    are_sampled = own_axes and not is_small_experiment(pipeline, pipeline.cells.rows)
+    masses = _masses(pipeline.axes, found.level_errors @ mixture * tails / total * are_sampled)
     equations, noise = found.regression.equations, posterior.chain.noise
     marginals = marginal_errors(tested, centre, masses, posterior.binning.scales[-1])
     allowance = allowance_for_tests(pipeline, rows, multipliers, df)

@@ -20,7 +20,7 @@ WORTH_CHECKING = 0.1  # a p-value
 def agreed_squares(pipeline: Pipeline, observed: Floats, checked: Flags) -> Floats:
     """The terms' mean squares: a smooth fill's, for those checked that it makes much smaller."""
     each = imputations_of(pipeline)
-    if all(one.cells.is_full for one in each) or not checked.any():
+    if all(one.rule.is_least_squares for one in each) or not checked.any():
         return observed
     refilled = mean_estimate(list(map(_refilled, each))).surface.mean_squares()[:, 0]
     return np.where(checked & (refilled < _MOSTLY * observed), refilled, observed)

@@ -90,7 +90,7 @@ def regime_warnings(
 
 def _of_linear_fit(outcome: Outcome, squares: Squares) -> list[str]:
     pipeline, found = outcome.pipeline, pooling_notes(outcome.pipeline)
-    filled = 1 - observed_mass(pipeline)
+    filled = 0 if pipeline.rule.is_least_squares else 1 - observed_mass(pipeline)
     if filled > _MUCH_FILLED:
         found.append(
             f"{filled:.0%} of the lattice was filled by '{pipeline.rule.spelling}'. Intervals and "

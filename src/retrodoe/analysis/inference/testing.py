@@ -41,6 +41,8 @@ class FTests:
 
 def staged(pipeline: Pipeline, tests: FTests, fdr: float) -> pd.DataFrame:
     """Each order of term is a stage, with its own control of the false discovery rate."""
+    untested = np.array([term in pipeline.rule.confounded for term in pipeline.terms])
+    tests = FTests(*np.where(untested, np.nan, [tests.statistic, tests.df, tests.error_df]))
     p = tests.p
     stages = np.array([len(term) for term in pipeline.terms])
     q = np.empty(len(p))
@@ -69,7 +71,7 @@ def classical_tests(pipeline: Pipeline, estimate: Estimate, fdr: float) -> pd.Da
     if not error_df:
         warn("The classical F is unavailable: no cell has two rows, so there is no pure error.")
     elif (
-        not cells.is_full
+        not (cells.is_full or pipeline.rule.is_least_squares)
         or np.ptp(cells.counts)
         or np.ptp(cells.square_weights) > 1e-9 * cells.square_weights[0]
     ):

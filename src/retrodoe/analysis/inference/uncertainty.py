@@ -96,7 +96,8 @@ class Uncertainty:
     @cached_property
     def unavailable(self) -> str | None:
         pipeline = self._pipeline
-        if self._model is not None or not pipeline.cells.is_full or experiments.error_df(pipeline):
+        is_whole = pipeline.cells.is_full or pipeline.rule.is_least_squares
+        if self._model is not None or not is_whole or experiments.error_df(pipeline):
             return None
         if not experiments.is_unreplicated(pipeline):
             return (

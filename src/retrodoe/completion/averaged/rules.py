@@ -14,6 +14,7 @@ from retrodoe.completion.averaged.linked import LinkFit, fit_linked
 from retrodoe.completion.averaged.pooling import Pooling, pool
 from retrodoe.completion.averaged.posterior import Posterior, fit_means, fit_rows
 from retrodoe.completion.averaged.ridge import Component, Ridge, broad_shapes, trend_products
+from retrodoe.completion.orthogonal_array import OrthogonalArray
 from retrodoe.completion.rule import BlockEstimate, Lattice, Rule, Training
 from retrodoe.fields import Arrays, Field, real
 from retrodoe.lattice.decompose import Completed
@@ -81,6 +82,8 @@ class Pooled(Rule):
         if lattice.family.has_link:
             posterior, link = fit_linked(lattice, training)
             return cls(lattice, replace(Average.of(posterior), link=link), posterior)
+        if not cls.keeps_means and (array := OrthogonalArray.of(lattice)):
+            return array
         if (
             lattice.is_balanced
             or (lattice.cells.is_full and cls.keeps_means)
@@ -124,6 +127,8 @@ class Pooled(Rule):
         if saved.value is None:
             saved.require(lattice.cells.is_full and cls.keeps_means, "lacks the rule's model")
             return cls(lattice, None)
+        if isinstance(saved.value, dict) and "confounded" in saved.value:
+            return OrthogonalArray.restore(lattice, predictor, saved)
         parts = stored.read_parts(saved["parts"], lattice.axes)
         width = sum(map(len, parts))
         average = Average(

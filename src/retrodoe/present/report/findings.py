@@ -15,6 +15,7 @@ from retrodoe.present.tables import largest
 from retrodoe.present.view import FitView
 from retrodoe.present.wording import joined, spelt
 
+_NAMED_CONFOUNDED = 3
 _DESCRIBED, _DESCRIBED_PAIRS = 3, 2
 _TINY = 0.01  # an interaction's share, which is then left to the table
 _LONG_LABEL = 32
@@ -195,7 +196,7 @@ def _unclear(overview: Overview, places: list[int]) -> str:
 
 
 def _interactions(overview: Overview) -> list[str]:
-    view, every = overview.view, overview.interactions
+    view, every = overview.view, overview.estimable_interactions
     if not every:
         return []
     shares = overview.terms["share"].to_numpy()
@@ -230,7 +231,8 @@ def _interactions(overview: Overview) -> list[str]:
 
 
 def _evidence(overview: Overview) -> list[str]:
-    count, every = int(overview.is_evident[overview.interactions].sum()), overview.interactions
+    every = overview.estimable_interactions
+    count = int(overview.is_evident[every].sum())
     first, largest_of = next((at for at in every if overview.is_evident[at]), None), ""
     if first is not None and (share := overview.terms["share"].iloc[first]) < _TINY:
         name = overview.view.names.term(overview.view.terms[first])
@@ -244,6 +246,16 @@ def _evidence(overview: Overview) -> list[str]:
 
 def _limits(view: FitView, support: pd.DataFrame | None) -> str:
     """What rests on extrapolation, and what the results are not."""
+    if view.confounded:
+        names = joined([view.names.term(term) for term in view.confounded[:_NAMED_CONFOUNDED]])
+        if view.confounded[_NAMED_CONFOUNDED:]:
+            names = f"{spelt(len(view.confounded))} interactions"
+        return f"The design could not estimate {names}, which the results take to be absent."
+    if view.is_experiment and not view.cells.is_full:
+        return (
+            "The design was a fraction of the full factorial, so the results take interactions "
+            f"above order {view.order} to be absent."
+        )
     if view.is_experiment:
         return "The design was balanced and complete, so no result rests on extrapolation."
     said = "The results describe associations, and are not causal."

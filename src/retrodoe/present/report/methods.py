@@ -55,6 +55,8 @@ def _surface(view: FitView) -> list[str]:
     blocks = [view.names.variable(block) for block in view.schema.all_blocks]
     adjusted = f", adjusted for {joined(blocks)}" if blocks else ""
     if view.is_experiment and view.scale_name is None:
+        if not view.keeps_means:
+            return [f"The design was orthogonal, and was fitted by least squares{adjusted}."]
         return [f"The design was balanced, so each cell was estimated by its mean{adjusted}."]
     lattice = "a lattice of the predictors' values"
     if view.settings.reference == "fit":
@@ -141,9 +143,8 @@ def _inference(overview: Overview) -> list[str]:
             "intervals also derive."
         ]
         if view.cells.fitted_rows == len(view.cells):
-            said.append(
-                f"With no replicates, interactions above order {view.order} served as error."
-            )
+            order = max(len(term) for term in view.terms if term not in view.confounded)
+            said.append(f"With no replicates, interactions above order {order} served as error.")
     else:
         if view.rule_smooths and not (view.keeps_means and view.cells.is_full):
             source, tests = "posterior draws, whose spread was set by", "a score test"
@@ -154,7 +155,7 @@ def _inference(overview: Overview) -> list[str]:
             f"Each term was tested, given the others, by {tests} with approximate degrees of "
             "freedom (Satterthwaite, 1946).",
         ]
-    if overview.interactions[1:]:
+    if overview.estimable_interactions[1:]:
         said.append(
             "Among interactions the false discovery rate was held at "
             f"{confidence(round(1 - level, 9))} (Benjamini & Hochberg, 1995); the p-values shown "
@@ -176,6 +177,6 @@ def _inference(overview: Overview) -> list[str]:
             "An odds ratio holds the other predictors fixed and is averaged over them on the log "
             "scale, so it differs from the one that the average probabilities would give."
         )
-    if not view.cells.is_full:
+    if not (view.cells.is_full or view.is_experiment):
         said.append("No interval allows for error in extrapolating to regions without data.")
     return said
