@@ -102,6 +102,32 @@ def test_a_confounded_term_has_no_inference_and_the_reader_is_told(case, rival, 
     assert "The design could not estimate a \N{MULTIPLICATION SIGN} b" in page
 
 
+def counterbalanced(levels):
+    """Each of 300 or more people has the cells of one diagonal of a by b."""
+    frame = pd.DataFrame([*product(range(levels), range(levels), range(2))] * 150, columns=[*"abc"])
+    person = frame.index // (2 * levels**2) * levels + (frame.a + frame.b) % levels
+    return noisy(frame.assign(person=person), "a + a * b + b * c + person % 7")
+
+
+def test_an_absorbed_block_confounds_an_interaction_as_a_small_one_does():
+    frame = counterbalanced(2)
+    fit = rod.fit("y ~ a + b + c | C(person)", frame)
+    assert fit.intervals().loc["a:b", ["low", "high"]].isna().all()
+    coded = frame.assign(**{name: 2 * frame[name] - 1 for name in "abc"})
+    regression = smf.ols("y ~ (a + b) * c + a:b:c + C(person)", coded).fit()
+    tests = fit.tests().dropna()
+    assert tests["error_df"].to_numpy() == pytest.approx(regression.df_resid)
+    assert tests["p"].to_numpy() == pytest.approx(regression.pvalues[tests.index].to_numpy())
+
+
+@pytest.mark.parametrize("rows", [90, 2700], ids=["small", "absorbed"])
+def test_blocks_that_take_part_of_an_interaction_are_refused_with_a_remedy(rows):
+    frame, formula = counterbalanced(3)[:rows], "y ~ C(a) + C(b) + c | C(person)"
+    with pytest.raises(rod.RODError, match="a lower order"):
+        rod.fit(formula, frame)
+    assert rod.fit(formula, frame, order=1).tests()["p"].notna().all()
+
+
 def test_a_main_effect_that_is_confounded_with_blocks_is_refused():
     with pytest.raises(rod.RODError, match="cannot be told apart"):
         rod.fit("y ~ a + b + c + d | C(k)", FOUR.assign(k=FOUR.a))

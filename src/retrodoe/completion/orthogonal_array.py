@@ -6,6 +6,7 @@ Latin squares, fractions of a factorial and factorials in confounded blocks are 
 
 import math
 from collections.abc import Collection, Sequence
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -14,7 +15,9 @@ from scipy import linalg
 
 from retrodoe.arrays import Floats
 from retrodoe.completion.rule import Lattice, Rule
+from retrodoe.data.sample import Rows, Sample
 from retrodoe.fields import Arrays, Field
+from retrodoe.lattice.cells import assign_levels
 from retrodoe.lattice.decompose import Completed, decompose
 from retrodoe.lattice.tables import (
     Tables,
@@ -47,16 +50,21 @@ class OrthogonalArray(Rule):
         self._terms = [term for term in retained if term not in confounded]
 
     @classmethod
-    def of(cls, lattice: Lattice) -> "OrthogonalArray | None":
+    def of(cls, lattice: Lattice, rows: Rows) -> "OrthogonalArray | None":
         """None for any other lattice, and for a design that leaves nothing for the error."""
         cells, order = lattice.cells, lattice.order
-        is_plain = not (cells.absorbed or cells.thinning or lattice.family.has_link)
-        if not (is_plain and cells.is_even and all(axis.exact for axis in lattice.axes)):
+        is_designed = cells.is_even and all(axis.exact for axis in lattice.axes)
+        if not is_designed or cells.thinning or lattice.family.has_link:
             return None
+        if cells.absorbed and not cells.is_full:  # its within regression would fit the aliases too
+            return None
+        interactions = [term for term in terms_through(order, len(lattice.axes)) if term[1:]]
         if _has_strength(lattice, 2 * order):
-            confounded = _confounded_with_blocks(lattice)
+            confounded = _confounded_with_blocks(lattice, interactions)
+            if cells.absorbed:
+                confounded += rows.total(partial(_constant_in_categories, lattice, interactions))
         elif _has_strength(lattice, 2) and not _has_room_for_a_pair(lattice):
-            confounded = [term for term in terms_through(order, len(lattice.axes)) if term[1:]]
+            confounded = interactions
         else:
             return None
         rule = cls(lattice, confounded)
@@ -66,7 +74,7 @@ class OrthogonalArray(Rule):
     def residual_df(self) -> int:
         cells = self.lattice.cells
         spent = sum(degrees_of_freedom(term, cells.shape) for term in self._terms)
-        return cells.rows - 1 - spent - self.lattice.block_columns
+        return cells.rows - max(cells.absorbed, 1) - spent - self.lattice.block_columns
 
     @property
     def spelling(self) -> str:
@@ -118,7 +126,7 @@ def _has_room_for_a_pair(lattice: Lattice) -> bool:
     return first * second < len(lattice.cells) - sum(axis.size - 1 for axis in lattice.axes)
 
 
-def _confounded_with_blocks(lattice: Lattice) -> list[Term]:
+def _confounded_with_blocks(lattice: Lattice, interactions: Sequence[Term]) -> list[Term]:
     """The interactions whose every contrast is one between blocks."""
     cells, blocks = lattice.cells, slice(1, 1 + lattice.block_columns)
     if not lattice.block_columns:
@@ -130,7 +138,6 @@ def _confounded_with_blocks(lattice: Lattice) -> list[Term]:
     between = means / scale @ vectors[:, values < _ROUNDING]
     if not between.any():
         return []
-    interactions = [term for term in terms_through(lattice.order, len(lattice.axes)) if term[1:]]
     tables = least_squares(lattice, interactions, linalg.orth(between, _ROUNDING))
     return [
         term
@@ -138,3 +145,18 @@ def _confounded_with_blocks(lattice: Lattice) -> list[Term]:
         if (df := degrees_of_freedom(term, cells.shape))
         and len(cells) * np.sum(tables[term] ** 2) / tables[term][..., 0].size > df - _ROUNDING
     ]
+
+
+def _constant_in_categories(
+    lattice: Lattice, interactions: Sequence[Term], sample: Sample
+) -> list[Term]:
+    """The same for an absorbed block. One contrast, drawn at random, stands for all of a term's."""
+    cells, found = lattice.cells, []
+    codes = assign_levels(lattice.axes, sample.predictor, len(sample))
+    noise = np.random.default_rng(0).standard_normal((len(cells), 1))
+    tables = least_squares(lattice, interactions, noise)
+    for term in interactions:
+        contrast = values_at({term: tables[term]}, cells.shape, codes, 1)
+        if np.abs(sample.within(contrast)).max() < _ROUNDING * np.abs(contrast).max():
+            found.append(term)
+    return found

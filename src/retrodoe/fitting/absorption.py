@@ -5,7 +5,7 @@ is not credited with its rows' place on the surface. A category's effect is its 
 is linear in the response, and what it leaves goes through the pipeline like any response.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from functools import reduce
 
@@ -183,12 +183,13 @@ class Absorption:
             "those categories, drop that block and give Survey(clusters=...)."
         )
 
-    def require_terms(self) -> None:
+    def require_terms(self, retained: Collection[str], remedy: str) -> None:
         """For a rule that would pass off what the block took of a term as a measured zero."""
-        if lost := self._lost(self._ranks < _ROUGH):
+        is_needed = (self._ranks == _LINES) | np.isin(self._names, [*retained])
+        if lost := self._lost(is_needed & (self._ranks < _ROUGH)):
             raise Inadmissible(
                 f"some values of {listing(lost)} occur only in categories of the block "
-                f"'{self._block.label}' that have no others; use the 'pooled' completion"
+                f"'{self._block.label}' that have no others; {remedy}"
             )
 
     def _slopes(self, values_of: Columns) -> tuple[Floats, Floats]:

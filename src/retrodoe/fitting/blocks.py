@@ -180,9 +180,10 @@ class BlockAdjustment:
         self, axes: Sequence[Axis], terms: Sequence[Term], smooths: bool
     ) -> None:
         if confounded := self._collinear or self._nested(axes, terms, smooths):
+            remedy = "fewer levels" + " or a lower order" * (len(terms) > len(axes))
             raise Inadmissible(
                 f"the block {listing(confounded)} cannot be told apart from the grid "
-                "predictors or the other blocks; leave it out, or use fewer levels"
+                f"predictors or the other blocks; leave it out, or use {remedy}"
             )
 
     def coefficients(self, responses: Responses) -> Floats:

@@ -16,7 +16,7 @@ from retrodoe.fitting.absorption import Absorbed, Absorption, identified_absorpt
 from retrodoe.fitting.blocks import absence_notes
 from retrodoe.fitting.excerpts import Excerpted, only_excerpt
 from retrodoe.fitting.fitter import Borrowed, Fitter
-from retrodoe.fitting.imputed import imputations_of
+from retrodoe.fitting.imputed import has_model, imputations_of
 from retrodoe.fitting.passes import count_pairs
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.fitting.scoring import score
@@ -92,9 +92,8 @@ def run(
     for place in ranking:
         candidate = candidates[place]
         try:
-            for one in () if rule_named(candidate.completion)[0].smooths else absorptions:
-                one.require_terms()
             pipeline, estimate, tested = _refit(fitter, candidate, scored, final)
+            _require_terms(pipeline, absorptions)
         except Inadmissible as error:
             candidates[place] = replace(candidate, reason=str(error))
             continue
@@ -138,6 +137,15 @@ def _refit(
             one.blocks.require_identified(one.axes, one.estimable, not one.rule.keeps_means)
     estimate = pipeline.estimate()
     return pipeline, estimate, tested or estimate
+
+
+def _require_terms(pipeline: Pipeline, absorptions: list[Absorption]) -> None:
+    """The model's intervals show what an absorbed block took of a term. No other rule's do."""
+    if not has_model(pipeline):
+        is_balanced = pipeline.rule.lattice.is_balanced
+        remedy = "use a lower order" if is_balanced else "use the 'pooled' completion"
+        for one in absorptions:
+            one.require_terms([*map(pipeline.name_of, pipeline.estimable)], remedy)
 
 
 def _with_absorbed(

@@ -82,7 +82,7 @@ class Pooled(Rule):
         if lattice.family.has_link:
             posterior, link = fit_linked(lattice, training)
             return cls(lattice, replace(Average.of(posterior), link=link), posterior)
-        if not cls.keeps_means and (array := OrthogonalArray.of(lattice)):
+        if not cls.keeps_means and (array := OrthogonalArray.of(lattice, training.rows)):
             return array
         if (
             lattice.is_balanced
