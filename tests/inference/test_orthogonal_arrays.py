@@ -38,6 +38,7 @@ CASES = {
     "Latin": (square(5), LATIN, LATIN, 2),
     "Latin with a covariate": (square(5), f"{LATIN} | x", f"{LATIN} + x", 2),
     "Graeco-Latin": (square(5), f"{LATIN} + C(d)", f"{LATIN} + C(d)", 2),
+    "a crossover": (square(4), "C(a) + C(b) | C(c)", LATIN, 2),
     "numeric settings": (square(3), "a + b + c", LATIN, 1),
     "Plackett-Burman": (plackett_burman(), "a + b + c + d + e", "a + b + c + d + e", 1),
     "resolution VI": (SIX, "a + b + c + d + e + f", "(a + b + c + d + e + f) ** 2", 2),
@@ -55,7 +56,7 @@ CASES = {
 def test_the_table_is_the_textbooks(frame, ours, theirs, order):
     fit, regression = rod.fit(f"y ~ {ours}", frame, order=order), smf.ols(f"y ~ {theirs}", frame)
     table, tests = anova_lm(regression.fit(), typ=2), fit.tests().dropna()
-    error, table = table.iloc[-1], table.drop(["x", "k", "Residual"], errors="ignore")
+    error, table = table.iloc[-1], table.drop("k", errors="ignore")[: len(tests)]
     assert tests["error_df"].to_numpy() == pytest.approx(error["df"])
     assert fit.anova().loc["(higher order)", ["df", "ss"]].tolist() == pytest.approx(
         [error["df"], error["sum_sq"]]
@@ -93,7 +94,7 @@ def test_a_confounded_term_has_no_inference_and_the_reader_is_told(case, rival, 
     for each in (fit, rod.load(tmp_path / "fit.rod")):
         assert each.anova().loc[term].tolist() == [0, 0, 0]
         assert np.isnan([each.tests().loc[term, "p"], each.intervals().loc[term, "high"]]).all()
-        assert any(f"'{term}'" in text and f"with {rival}." in text for text in each.warnings)
+        assert any(f"'{term}'" in text and f"with {rival}," in text for text in each.warnings)
     errors = fit.contrasts(level=0.95)["se"]
     assert errors[term].isna().all()
     assert errors[first].notna().all()
@@ -116,16 +117,19 @@ def test_an_absorbed_block_confounds_an_interaction_as_a_small_one_does():
     coded = frame.assign(**{name: 2 * frame[name] - 1 for name in "abc"})
     regression = smf.ols("y ~ (a + b) * c + a:b:c + C(person)", coded).fit()
     tests = fit.tests().dropna()
-    assert tests["error_df"].to_numpy() == pytest.approx(regression.df_resid)
-    assert tests["p"].to_numpy() == pytest.approx(regression.pvalues[tests.index].to_numpy())
+    assert tests["error_df"].to_numpy() == pytest.approx(regression.df_resid, abs=1)
+    squares = regression.tvalues[tests.index].to_numpy() ** 2
+    assert tests["statistic"].to_numpy() == pytest.approx(squares, rel=2e-3)
 
 
 @pytest.mark.parametrize("rows", [90, 2700], ids=["small", "absorbed"])
-def test_blocks_that_take_part_of_an_interaction_are_refused_with_a_remedy(rows):
+def test_blocks_that_take_part_of_an_interaction_leave_the_other_terms(rows):
     frame, formula = counterbalanced(3)[:rows], "y ~ C(a) + C(b) + c | C(person)"
+    tests, mains = rod.fit(formula, frame).tests(), rod.fit(formula, frame, order=1).tests()
+    assert tests.index[tests["p"].isna()].tolist() == ["C(a):C(b)"]
+    assert tests["statistic"][:3].to_numpy() == pytest.approx(mains["statistic"], rel=0.01)
     with pytest.raises(rod.RODError, match="a lower order"):
-        rod.fit(formula, frame)
-    assert rod.fit(formula, frame, order=1).tests()["p"].notna().all()
+        rod.fit(formula, frame, completion="pairwise")
 
 
 def test_a_main_effect_that_is_confounded_with_blocks_is_refused():

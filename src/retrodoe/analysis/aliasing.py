@@ -39,8 +39,8 @@ def _confounding_warning(pipeline: Pipeline) -> str:
     if pipeline.cells.is_full or pipeline.estimable[-1][1:]:
         rivals = "the blocks"
     return (
-        f"The design confounds {names} with {rivals}. Such a term is taken as 0, and has no "
-        "interval or test. Only further runs could show whether it is real."
+        f"The design confounds {names} with {rivals}, wholly or in part. Such a term is taken as "
+        "0, and has no interval or test. Only further runs could show whether it is real."
     )
 
 

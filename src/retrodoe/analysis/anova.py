@@ -133,8 +133,7 @@ def pure_error(pipeline: Pipeline) -> Row:
         # Where the cells are many, the categories' means take from between them too.
         is_saturated = cells.is_full and all(axis.exact for axis in pipeline.axes)
         spent = cells.absorbed - 1 if is_saturated else round(df * cells.absorbed / cells.rows)
-        between = sum(degrees_of_freedom(term, cells.shape) for term in pipeline.rule.confounded)
-        df = max(df - spent + between, 0)
+        df = max(df - spent, 0)
     return PURE_ERROR, df, max(square, 0.0) * _to_mean_one(pipeline) if df else 0.0
 
 

@@ -11,13 +11,15 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+import scipy  # which imports its slow `csgraph` only when that is used
 from scipy import linalg
 
 from retrodoe.arrays import Floats
 from retrodoe.completion.rule import Lattice, Rule
 from retrodoe.data.sample import Rows, Sample
+from retrodoe.data.within import members
 from retrodoe.fields import Arrays, Field
-from retrodoe.lattice.cells import assign_levels
+from retrodoe.lattice.cells import assign_levels, flat_positions
 from retrodoe.lattice.decompose import Completed, decompose
 from retrodoe.lattice.tables import (
     Tables,
@@ -60,9 +62,10 @@ class OrthogonalArray(Rule):
             return None
         interactions = [term for term in terms_through(order, len(lattice.axes)) if term[1:]]
         if _has_strength(lattice, 2 * order):
-            confounded = _confounded_with_blocks(lattice, interactions)
+            between = _between_blocks(lattice)
             if cells.absorbed:
-                confounded += rows.total(partial(_constant_in_categories, lattice, interactions))
+                between = np.hstack([between, rows.total(partial(_between_absorbed, lattice))])
+            confounded = _confounded(lattice, interactions, between)
         elif _has_strength(lattice, 2) and not _has_room_for_a_pair(lattice):
             confounded = interactions
         else:
@@ -126,37 +129,34 @@ def _has_room_for_a_pair(lattice: Lattice) -> bool:
     return first * second < len(lattice.cells) - sum(axis.size - 1 for axis in lattice.axes)
 
 
-def _confounded_with_blocks(lattice: Lattice, interactions: Sequence[Term]) -> list[Term]:
-    """The interactions whose every contrast is one between blocks."""
-    cells, blocks = lattice.cells, slice(1, 1 + lattice.block_columns)
-    if not lattice.block_columns:
+def _confounded(lattice: Lattice, interactions: Sequence[Term], between: Floats) -> list[Term]:
+    """Those that have part in some interaction contrast which is also one `between` blocks."""
+    cells, between = lattice.cells, between - between.mean(axis=0)
+    if not (interactions and between.any()):
         return []
+    basis = linalg.orth(between, _ROUNDING)
+    tables = least_squares(lattice, interactions, basis)
+    values, vectors = np.linalg.eigh(
+        basis.T @ values_at(tables, cells.shape, cells.codes, basis.shape[1])
+    )
+    lost = vectors[:, values > 1 - _ROUNDING]
+    return [term for term in interactions if np.sum((tables[term] @ lost) ** 2) > _ROUNDING]
+
+
+def _between_blocks(lattice: Lattice) -> Floats:
+    """Cells by the combinations of the block columns that are constant in every cell."""
+    cells, blocks = lattice.cells, slice(1, 1 + lattice.block_columns)
     means = cells.means[:, blocks] - cells.means[:, blocks].mean(axis=0)
     within = cells.within[blocks, blocks]
     scale = np.sqrt(within.diagonal() + cells.weights @ means**2) + 1e-300
     values, vectors = np.linalg.eigh(within / scale / scale[:, None])
-    between = means / scale @ vectors[:, values < _ROUNDING]
-    if not between.any():
-        return []
-    tables = least_squares(lattice, interactions, linalg.orth(between, _ROUNDING))
-    return [
-        term
-        for term in interactions
-        if (df := degrees_of_freedom(term, cells.shape))
-        and len(cells) * np.sum(tables[term] ** 2) / tables[term][..., 0].size > df - _ROUNDING
-    ]
+    return np.asarray(means / scale @ vectors[:, values < _ROUNDING])
 
 
-def _constant_in_categories(
-    lattice: Lattice, interactions: Sequence[Term], sample: Sample
-) -> list[Term]:
-    """The same for an absorbed block. One contrast, drawn at random, stands for all of a term's."""
-    cells, found = lattice.cells, []
+def _between_absorbed(lattice: Lattice, sample: Sample) -> Floats:
+    """The same for an absorbed block: indicators of the sets of cells that its categories join."""
+    cells = lattice.cells
     codes = assign_levels(lattice.axes, sample.predictor, len(sample))
-    noise = np.random.default_rng(0).standard_normal((len(cells), 1))
-    tables = least_squares(lattice, interactions, noise)
-    for term in interactions:
-        contrast = values_at({term: tables[term]}, cells.shape, codes, 1)
-        if np.abs(sample.within(contrast)).max() < _ROUNDING * np.abs(contrast).max():
-            found.append(term)
-    return found
+    in_cells = members(flat_positions(cells.shape, codes), len(cells)) @ sample.within.members.T
+    count, labels = scipy.sparse.csgraph.connected_components(in_cells @ in_cells.T)
+    return np.asarray(np.eye(count)[labels[flat_positions(cells.shape, cells.codes)]])
