@@ -4,7 +4,7 @@ The lattice fit is taken out of both the response and the block columns, and one
 regressed on the other. That is linear in the response.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from scipy import linalg
@@ -137,8 +137,10 @@ class BlockAdjustment:
         places = block_slices(self._blocks)
         return [b.label for b, at in zip(self._blocks, places, strict=True) if lost[at].any()]
 
-    def _nested(self, axes: Sequence[Axis], terms: Sequence[Term], smooths: bool) -> list[str]:
-        """Blocks that are a function of one discrete predictor, or of two.
+    def _nested(
+        self, axes: Sequence[Axis], terms: Sequence[Term], smooths: bool
+    ) -> tuple[list[str], Term]:
+        """Blocks that are a function of one discrete predictor, or of two; and that term.
 
         A rule that fills cells imperfectly leaves a remainder even of such a block, and that
         remainder would pass for information. But a model that `smooths` needs no rows of its own
@@ -173,17 +175,22 @@ class BlockAdjustment:
                 ):
                     continue
             if nested := self._involved(lost):
-                return nested
-        return []
+                return nested, term
+        return [], ()
 
     def require_identified(
-        self, axes: Sequence[Axis], terms: Sequence[Term], smooths: bool
+        self, axes: Sequence[Axis], names: Mapping[Term, str], smooths: bool
     ) -> None:
-        if confounded := self._collinear or self._nested(axes, terms, smooths):
-            remedy = "fewer levels" + " or a lower order" * (len(terms) > len(axes))
+        """`names` are those of the terms that must be estimable."""
+        confounded, term = self._nested(axes, list(names), smooths)
+        rival, remedy = "the grid predictors or the other blocks", "it out, or use fewer levels"
+        remedy += " or a lower order" * (len(names) > len(axes))
+        if confounded:
+            rival = f"'{names[term]}'"
+            remedy = "it out, or use a lower order" if term[1:] else "one of them out"
+        if confounded := confounded or self._collinear:
             raise Inadmissible(
-                f"the block {listing(confounded)} cannot be told apart from the grid "
-                f"predictors or the other blocks; leave it out, or use {remedy}"
+                f"the block {listing(confounded)} cannot be told apart from {rival}; leave {remedy}"
             )
 
     def coefficients(self, responses: Responses) -> Floats:

@@ -94,6 +94,16 @@ class Pipeline:
             return None
         return BlockAdjustment(self.cells, self.schema.blocks, self._lattice_fit)
 
+    def require_identified_blocks(self) -> None:
+        """The model's intervals show what the blocks take of an interaction, so it may lose one."""
+        if not self.schema.blocks:
+            return
+        is_model = self.rule.smooths and not self.rule.keeps_means
+        fit = Ridge(self.cells, broad_shapes(self.rule.lattice, ())).fitted if is_model else None
+        blocks = BlockAdjustment(self.cells, self.schema.blocks, fit) if fit else self.blocks
+        assert blocks is not None
+        blocks.require_identified(self.axes, {t: self.name_of(t) for t in self.estimable}, is_model)
+
     @property
     def absent_blocks(self) -> Floats:
         """As `absent_directions` gives them. What an excerpt lacks was fitted all the same."""

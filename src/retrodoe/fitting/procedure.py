@@ -133,8 +133,7 @@ def _refit(
         tested = fitter.fit(scored, levels, completion, quick=False).estimate()
     pipeline = fitter.fit(final, levels, completion, quick=False)
     for one in imputations_of(pipeline):
-        if one.blocks is not None:
-            one.blocks.require_identified(one.axes, one.estimable, not one.rule.keeps_means)
+        one.require_identified_blocks()
     estimate = pipeline.estimate()
     return pipeline, estimate, tested or estimate
 

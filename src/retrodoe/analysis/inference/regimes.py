@@ -15,6 +15,7 @@ from retrodoe.data.survey import Survey, has_clusters
 from retrodoe.errors import listing
 from retrodoe.fitting.imputed import imputations_of, most_have_signal
 from retrodoe.fitting.passes import place_rows
+from retrodoe.fitting.pipeline import Pipeline
 from retrodoe.fitting.procedure import Outcome
 
 _FEW_DF, _FEW_ROWS, _FEW_DF_OF_A_TERM = 10, 20, 4
@@ -77,6 +78,7 @@ def regime_warnings(
             f"The variances have only {design_df:.0f} df, too few for the "
             "intervals and tests to be more than a rough guide. Report that number with them."
         )
+    found += _untested_warnings(outcome.pipeline, error_df) if squares is None else []
     by_predictor = zip(outcome.pipeline.schema.names, error_df, strict=False)
     few = [name for name, df in by_predictor if df < _FEW_DF_OF_A_TERM]
     if few and design_df >= _FEW_DF:
@@ -86,6 +88,19 @@ def regime_warnings(
             "Say so when you quote them."
         )
     return found
+
+
+def _untested_warnings(pipeline: Pipeline, error_df: Floats) -> list[str]:
+    """Without blocks, the fit's own warnings name the aliases or the exclusive indicators."""
+    terms = zip(pipeline.terms, error_df, strict=True)
+    names = [pipeline.name_of(term) for term, df in terms if term[1:] and np.isnan(df)]
+    if not (names and pipeline.schema.all_blocks):
+        return []
+    return [
+        f"There is no test for {listing(names, 3)}, which the blocks and the other terms "
+        "determine. The intervals allow for such an interaction being large. If it can be taken "
+        "as absent, use order=1."
+    ]
 
 
 def _of_linear_fit(outcome: Outcome, squares: Squares) -> list[str]:

@@ -26,6 +26,7 @@ _INTERACTION_FEATURES = 2_000  # for all interactions together, but one at least
 _FLAT = 1e3  # a trend's variance, as a multiple of the response's
 _LEAST_PRESENCE = 0.1
 _DETERMINED = 1e-7  # the part of a feature that the others leave, below which it is dropped
+_LEAST_SIZE = 1e-3  # a mean square; of a feature that the blocks determine, only rounding is left
 
 
 @value_object
@@ -195,7 +196,8 @@ def _scores(
         errors = information @ marginal
         variance += errors @ errors.T / errors.shape[1]
     # Of a feature that the trends determine, their penalty leaves a trace that has their effects.
-    kept, factor = independent(information - (slopes.T * fit.flat) @ slopes, gram.diagonal()[own])
+    sizes = np.maximum(gram.diagonal()[own], _LEAST_SIZE * equations.df)
+    kept, factor = independent(information - (slopes.T * fit.flat) @ slopes, sizes)
     if not len(kept):
         return None
     whitening = np.zeros((len(own), len(own)))
