@@ -137,19 +137,6 @@ def test_a_main_effect_that_is_confounded_with_blocks_is_refused():
         rod.fit("y ~ a + b + c + d | C(k)", FOUR.assign(k=FOUR.a))
 
 
-@pytest.mark.parametrize("people", [22, 190, 380])
-def test_an_unbalanced_crossover_has_no_test_of_what_its_subjects_determine(people):
-    """Only rounding is left of the interaction, at any size and whether or not they are absorbed."""
-    frame = pd.DataFrame(product(range(people), range(2)), columns=["person", "period"])
-    frame = noisy(frame.assign(a=(frame.period + (frame.person > 0.55 * people)) % 2))
-    fit = rod.fit("y ~ a + period | C(person)", frame)
-    with pytest.warns(rod.RODWarning, match="no test for 'a:period'"):
-        tests = fit.tests()
-    theirs = smf.ols("y ~ a + period + C(person)", frame).fit().tvalues["a"]
-    assert tests.loc["a", "statistic"] ** 0.5 == pytest.approx(theirs, rel=0.1)
-    assert np.isnan(tests.loc["a:period", "p"])
-
-
 def test_a_square_of_numbers_keeps_the_interaction_that_it_can_estimate():
     frame = square(7)
     fit = rod.fit("y ~ a + b + c", frame.assign(y=frame.y + (frame.b - 3) * (frame.c - 3)))

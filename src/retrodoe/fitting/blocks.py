@@ -182,16 +182,23 @@ class BlockAdjustment:
         self, axes: Sequence[Axis], names: Mapping[Term, str], smooths: bool
     ) -> None:
         """`names` are those of the terms that must be estimable."""
-        confounded, term = self._nested(axes, list(names), smooths)
-        rival, remedy = "the grid predictors or the other blocks", "it out, or use fewer levels"
-        remedy += " or a lower order" * (len(names) > len(axes))
-        if confounded:
-            rival = f"'{names[term]}'"
-            remedy = "it out, or use a lower order" if term[1:] else "one of them out"
-        if confounded := confounded or self._collinear:
-            raise Inadmissible(
-                f"the block {listing(confounded)} cannot be told apart from {rival}; leave {remedy}"
+        nested, term = self._nested(axes, list(names), smooths)
+        if len(term) == 1:
+            blocks, rival = nested, f"'{names[term]}'; leave one of them out"
+        elif self._collinear and smooths:
+            blocks = self._collinear
+            rival = (
+                "a sum of the predictors or other blocks, as a year of birth is the year less the "
+                "age; leave one of them out"
             )
+        elif nested:
+            blocks, rival = nested, f"'{names[term]}'; leave it out, or use a lower order"
+        elif blocks := self._collinear:
+            rival = "the grid predictors or the other blocks; leave it out, or use fewer levels"
+            rival += " or a lower order" * (len(names) > len(axes))
+        else:
+            return
+        raise Inadmissible(f"the block {listing(blocks)} cannot be told apart from {rival}")
 
     def coefficients(self, responses: Responses) -> Floats:
         """Block columns by response columns."""

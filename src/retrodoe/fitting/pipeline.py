@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from retrodoe.arrays import Floats
-from retrodoe.completion.averaged.ridge import Ridge, broad_shapes
+from retrodoe.completion.averaged.ridge import Ridge, broad_shapes, free_trends
 from retrodoe.completion.rule import BlockEstimate, Lattice, Rule, Training, rule_named
 from retrodoe.data.schema import Schema
 from retrodoe.fitting.absorption import Absorbed
@@ -96,13 +96,14 @@ class Pipeline:
 
     def require_identified_blocks(self) -> None:
         """The model's intervals show what the blocks take of an interaction, so it may lose one."""
-        if not self.schema.blocks:
-            return
         is_model = self.rule.smooths and not self.rule.keeps_means
-        fit = Ridge(self.cells, broad_shapes(self.rule.lattice, ())).fitted if is_model else None
-        blocks = BlockAdjustment(self.cells, self.schema.blocks, fit) if fit else self.blocks
-        assert blocks is not None
-        blocks.require_identified(self.axes, {t: self.name_of(t) for t in self.estimable}, is_model)
+        names = {term: self.name_of(term) for term in self.estimable}
+        if is_model and self.schema.blocks:
+            trends = Ridge(self.cells, free_trends(self.rule.lattice))
+            blocks = BlockAdjustment(self.cells, self.schema.blocks, trends.fitted)
+            blocks.require_identified(self.axes, names, smooths=True)
+        elif self.blocks is not None:
+            self.blocks.require_identified(self.axes, names, smooths=False)
 
     @property
     def absent_blocks(self) -> Floats:

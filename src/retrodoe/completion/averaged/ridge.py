@@ -19,7 +19,7 @@ from retrodoe.value_objects import value_object
 
 # Prior variances of a term's straight part, as multiples of its sampling variance. They shrink
 # nothing that matters. Block estimates of released fits depend on every number in this file.
-_FLAT_MAIN, _FLAT_PAIR = 1e4, 1e3
+_FLAT_MAIN, _FLAT_PAIR, _FREE = 1e4, 1e3, 1e9
 
 
 @value_object
@@ -68,6 +68,13 @@ def trend_products(lattice: Lattice, pairs: Collection[Term]) -> list[Component]
     parts = [trend_product(t, shapes).features for t in terms if {*combinations(t, 2)} <= {*pairs}]
     flat = _FLAT_MAIN / _effective_rows(lattice.cells)
     return [Component(part, np.full(len(part), flat * len(part))) for part in parts]
+
+
+def free_trends(lattice: Lattice) -> list[Component]:
+    """Each axis's line or indicators, so nearly unshrunk that they leave only rounding."""
+    parts = (Features((at,), (Shapes(a).trend,)) for at, a in enumerate(lattice.axes) if a.size > 1)
+    free = _FREE / _effective_rows(lattice.cells)
+    return [Component(part, np.full(len(part), free)) for part in parts]
 
 
 class Ridge:
