@@ -47,6 +47,16 @@ def test_where_the_model_fits_nothing_is_kept():
     assert cells["observed"].all()
 
 
+@pytest.mark.parametrize("noise", ["uneven", "skewed"])
+def test_noise_that_is_largest_in_thin_cells_is_no_lack_of_fit(noise):
+    for seed in range(6):
+        random = np.random.default_rng(seed)
+        x, b = random.negative_binomial(2, 0.25, 800), random.integers(2, size=800)
+        mean, normal = 1 + 0.3 * x + b, random.normal(size=800)
+        y = mean + normal * (0.3 + x / 4) if noise == "uneven" else mean * np.exp(normal)
+        assert not rod.fit("y ~ x + b", {"x": x, "b": b, "y": y}).cells()["kept"].any()
+
+
 @pytest.mark.parametrize("completion", ["auto", "pooled"])
 def test_a_balanced_design_keeps_its_textbook_table(completion):
     frame = factorial(3, 3, a=list("pqr"), b=list("stuv"))

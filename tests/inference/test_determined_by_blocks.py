@@ -35,5 +35,5 @@ def test_an_unbalanced_crossover_has_no_test_of_what_its_subjects_determine(peop
 def test_age_period_and_cohort_are_refused_together(terms, people):
     frame = pd.DataFrame(product(range(people), range(3)), columns=["person", "year"])
     frame = noisy(frame.eval("born = -(20 + person * 7 % 31)").eval("age = year - born"), "age")
-    with pytest.raises(rod.RODError, match="told apart from .*; leave one of them out"):
+    with pytest.raises(rod.RODError, match=r"told apart from .*; leave one of them out"):
         rod.fit(f"y ~ {terms}", frame)

@@ -12,6 +12,7 @@ from retrodoe import files
 from retrodoe.analysis.inference.experiments import design_warnings
 from retrodoe.analysis.inference.regimes import replicate_warnings
 from retrodoe.analysis.inference.varying_effects import varying_effect_warnings
+from retrodoe.analysis.matched_sets import matched_set_warnings
 from retrodoe.analysis.separation import separation_warnings
 from retrodoe.api.attach import attach
 from retrodoe.api.model import Attached, FittedModel
@@ -230,8 +231,9 @@ def fit_source(request: Request, source: Source, *, reference: str | Fit, **opti
     validation = start_early(prepared, request.design, settings)
     outcome = procedure.run(prepared, request.design, settings, split, borrowed)
     notes = (*prepared.notes, *outcome.notes, *notes_on_nested(prepared))
-    separated = separation_warnings(outcome.pipeline, outcome.estimate, prepared.rows)
-    for message in separated:
+    of_link = matched_set_warnings(prepared.schema, prepared.rows.imputations[0])
+    of_link += separation_warnings(outcome.pipeline, outcome.estimate, prepared.rows)
+    for message in of_link:
         warn(message)
     alike = varying_effect_warnings(prepared, request.design, outcome.pipeline, outcome.estimate)
     alike += replicate_warnings(prepared, request.design, outcome)
@@ -242,7 +244,7 @@ def fit_source(request: Request, source: Source, *, reference: str | Fit, **opti
         prepared.n,
         prepared.dropped,
         notes,
-        (*prepared.warnings, *separated, *alike, *design_warnings(prepared, settings, outcome)),
+        (*prepared.warnings, *of_link, *alike, *design_warnings(prepared, settings, outcome)),
         __version__,
     )
     return Fit(model, Attached(prepared, outcome.fitted, validation))

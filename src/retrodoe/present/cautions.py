@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from retrodoe.analysis.inference.regimes import NO_SIGNAL
+from retrodoe.analysis.matched_sets import TOO_FAR_FROM_ZERO
 from retrodoe.errors import listing
 from retrodoe.fitting.nested import UNKNOWN_EFFECTS
 from retrodoe.present.view import FitView, GroupsView
@@ -19,6 +20,7 @@ def fit_warnings(view: FitView, raised: Iterable[str]) -> list[str]:
     """The fit's own, then those `raised` on the way to its intervals that add something."""
     found = dict.fromkeys([*view.fit.warnings, *raised])
     is_explained = NO_SIGNAL in found or any(UNKNOWN_EFFECTS in note for note in view.fit.notes)
+    is_explained |= any(TOO_FAR_FROM_ZERO in warning for warning in found)
     if not is_explained and view.is_cross_validated and view.fit.r2 < _FAR_BELOW_ZERO:
         found[_predicts_badly(view)] = None
     return [warning for warning in found if warning not in view.fit.notes]

@@ -23,11 +23,12 @@ from retrodoe.analysis.inference.squares import Squares, study_squares
 from retrodoe.analysis.sets import Players
 from retrodoe.arrays import Floats
 from retrodoe.completion.averaged.rules import Pooled
+from retrodoe.completion.pseudoreplication import unreplicated_numbers
 from retrodoe.completion.rule import Training
 from retrodoe.data.partitions import InMemory
 from retrodoe.data.sample import Rows
 from retrodoe.data.survey import Survey, Units
-from retrodoe.errors import warn
+from retrodoe.errors import listing, warn
 from retrodoe.fitting.pipeline import Estimate
 from retrodoe.fitting.procedure import Outcome
 from retrodoe.fitting.settings import Settings
@@ -97,8 +98,10 @@ class Uncertainty:
     def unavailable(self) -> str | None:
         pipeline = self._pipeline
         is_whole = pipeline.cells.is_full or pipeline.rule.is_least_squares
-        if self._model is not None or not is_whole or experiments.error_df(pipeline):
+        if self._model is not None:
             return None
+        if not is_whole or experiments.error_df(pipeline):
+            return self._without_replicates() if self._stored is None else None
         if not experiments.is_unreplicated(pipeline):
             return (
                 "Intervals and tests are unavailable: the blocks leave no pure error to measure "
@@ -110,6 +113,18 @@ class Uncertainty:
             "error to measure the noise by. Use fewer levels, or replicate some cells."
             + " With a lower order, the other interactions serve as error."
             * can_pool
+        )
+
+    def _without_replicates(self) -> str | None:
+        sampled, lattice = self._sampled(), self._pipeline.rule.lattice
+        if self.multipliers.df > max(lattice.cells.shape):  # too many clusters: save the pass
+            return None
+        if not (names := unreplicated_numbers(lattice, sampled.rows, sampled.design)):
+            return None
+        return (
+            f"Intervals and tests are unavailable: each level of {listing(names)} is one cluster, "
+            "so nothing is left to measure the noise by. Use fewer levels, or the 'pooled' "
+            "completion."
         )
 
     @cached_property

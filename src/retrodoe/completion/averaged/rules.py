@@ -15,7 +15,9 @@ from retrodoe.completion.averaged.pooling import Pooling, pool
 from retrodoe.completion.averaged.posterior import Posterior, fit_means, fit_rows
 from retrodoe.completion.averaged.ridge import Component, Ridge, broad_shapes, trend_products
 from retrodoe.completion.orthogonal_array import OrthogonalArray
+from retrodoe.completion.pseudoreplication import unreplicated_numbers
 from retrodoe.completion.rule import BlockEstimate, Lattice, Rule, Training
+from retrodoe.data.survey import has_clusters
 from retrodoe.fields import Arrays, Field, real
 from retrodoe.lattice.decompose import Completed
 from retrodoe.lattice.tables import Tables, Term, values_at
@@ -82,14 +84,12 @@ class Pooled(Rule):
         if lattice.family.has_link:
             posterior, link = fit_linked(lattice, training)
             return cls(lattice, replace(Average.of(posterior), link=link), posterior)
-        if not cls.keeps_means and (array := OrthogonalArray.of(lattice, training.rows)):
-            return array
-        if (
-            lattice.is_balanced
-            or (lattice.cells.is_full and cls.keeps_means)
-            or len(lattice.cells) < 2
-        ):
+        if len(lattice.cells) < 2 or (lattice.cells.is_full and cls.keeps_means):
             return Pairwise(lattice, None)
+        textbook = None if cls.keeps_means else OrthogonalArray.of(lattice, training.rows)
+        is_designed = textbook is not None or lattice.is_balanced
+        if is_designed and not unreplicated_numbers(lattice, training.rows, training.design):
+            return textbook or Pairwise(lattice, None)
         return cls.with_model(lattice, training)
 
     @classmethod
@@ -99,7 +99,8 @@ class Pooled(Rule):
         mixture = np.zeros(len(cells.within))
         mixture[: 1 + lattice.block_columns] = 1, *-posterior.block_estimate.coefficients[:, 0]
         residuals = average.smooth(lattice, cells.means @ mixture[:, None])[1][:, 0]
-        pooling = pool(lattice, posterior, residuals, float(mixture @ cells.within @ mixture))
+        within, clustered = float(mixture @ cells.within @ mixture), has_clusters(training.design)
+        pooling = pool(lattice, posterior, residuals, within, clustered=clustered)
         return cls(lattice, replace(average, pooling=pooling), posterior)
 
     @classmethod

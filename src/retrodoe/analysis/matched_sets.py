@@ -1,0 +1,29 @@
+"""A warning for logistic fits with so many block effects that the others are biased.
+
+This is Neyman and Scott's problem of incidental parameters. Poisson fits are free of it.
+"""
+
+import numpy as np
+
+from retrodoe.data.sample import Rows
+from retrodoe.data.schema import Schema
+
+_MANY = 2.0  # effects over the root of the trials, past which a usual slope's interval misses
+
+TOO_FAR_FROM_ZERO = "log odds too far from 0"
+
+
+def matched_set_warnings(schema: Schema, rows: Rows) -> list[str]:
+    if schema.family.name != "binomial" or not schema.blocks:
+        return []
+    effects = sum(block.width for block in schema.blocks) + 1
+    trials = rows.total(lambda sample: np.broadcast_to(sample.exposures, len(sample)).sum())
+    if effects <= _MANY * trials**0.5:
+        return []
+    widest = max(schema.blocks, key=lambda block: block.width)
+    return [
+        f"The blocks, such as '{widest.label}', have an effect for every {trials / effects:.2g} "
+        f"observations. That puts the {TOO_FAR_FROM_ZERO}, by a factor of roughly "
+        f"{trials / max(trials - effects, 1):.2f}, and makes p too small. For the odds ratios of "
+        "matched sets or a panel, use conditional logistic regression."
+    ]
