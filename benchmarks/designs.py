@@ -111,6 +111,17 @@ def split_plot(random):
     return Study("y ~ C(v) + C(t) | C(k)", frame, slopes, ["C(v)", "C(v):C(t)"], options=options)
 
 
+def number_of_clusters(clusters, random):
+    """`a` is constant in each cluster of 20 rows, and half the noise is the cluster's."""
+    unit = np.repeat(np.arange(clusters), 20)
+    a, shared = random.normal(size=(2, clusters))[:, unit]
+    b, z = 2 * random.integers(2, size=(2, len(unit))) - 1
+    frame = pd.DataFrame({"a": a, "b": b, "z": z, "unit": unit})
+    return _linear(
+        frame, shared + random.normal(size=len(unit)), design=rod.Survey(clusters="unit")
+    )
+
+
 def trial(strata, arms, random):
     """Clusters of 5 to 15 rows. In each stratum they make a factorial in `b` and `z`."""
     clusters = strata * arms
@@ -250,6 +261,7 @@ SAMPLES = {
     "Trial of 15 pairs of clusters": functools.partial(trial, 15, 2),
     "Trial of 6 strata of 4 clusters": functools.partial(trial, 6, 4),
     "Trial of 16 clusters": functools.partial(trial, 1, 16),
+    "A number for each of 40 clusters": functools.partial(number_of_clusters, 40),
     "Fay's replicates, 15 strata": functools.partial(replicates, "brr"),
     "Jackknife, 30 clusters": functools.partial(replicates, "jackknife"),
     "9 of 30 clusters": functools.partial(replicates, None, held=9),

@@ -215,6 +215,7 @@ def test_a_dose_for_each_cluster_is_fitted_like_the_clusters_means(rows):
     means = smf.ols("y ~ dose", frame.groupby("tank").mean()).fit()
     slope = fit.slopes(level=0.95).loc["dose"]
     assert not fit.cells()["kept"].any()
+    assert "(pure error)" not in str(fit)
     assert slope["se"] == pytest.approx(means.bse["dose"], rel=0.35)
     assert abs(slope["slope"] - means.params["dose"]) < means.bse["dose"]
 

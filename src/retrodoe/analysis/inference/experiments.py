@@ -33,7 +33,9 @@ def is_unreplicated(pipeline: Pipeline) -> bool:
 
 
 def _is_balanced(pipeline: Pipeline) -> bool:
-    return pipeline.rule.lattice.is_balanced or isinstance(pipeline.rule, OrthogonalArray)
+    """And fitted by least squares, as such a design is unless its levels are its clusters."""
+    rule = pipeline.rule
+    return isinstance(rule, OrthogonalArray) or (rule.lattice.is_balanced and rule.is_least_squares)
 
 
 def is_designed(pipeline: Pipeline) -> bool:
