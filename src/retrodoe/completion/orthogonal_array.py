@@ -41,6 +41,12 @@ def least_squares(lattice: Lattice, terms: Sequence[Term], means: Floats) -> Tab
     return {(): surface.intercept, **surface.tables}
 
 
+def least_squares_fit(lattice: Lattice, terms: Sequence[Term], means: Floats) -> Floats:
+    """At the occupied cells."""
+    cells = lattice.cells
+    return values_at(least_squares(lattice, terms, means), cells.shape, cells.codes, means.shape[1])
+
+
 class OrthogonalArray(Rule):
     description = "by least squares"
     keeps_means = False
@@ -57,6 +63,8 @@ class OrthogonalArray(Rule):
         cells, order = lattice.cells, lattice.order
         is_designed = cells.is_even and all(axis.exact for axis in lattice.axes)
         if not is_designed or cells.thinning or lattice.family.has_link:
+            return None
+        if cells.is_full and not (cells.absorbed or lattice.block_columns):  # nothing to confound
             return None
         if cells.absorbed and not cells.is_full:  # its within regression would fit the aliases too
             return None
@@ -104,8 +112,7 @@ class OrthogonalArray(Rule):
         return Completed(tables, self.lattice.cells.codes[:, :0].copy(), means[:0])
 
     def fitted(self, means: Floats) -> Floats:
-        cells = self.lattice.cells
-        return values_at(self.complete(means).model, cells.shape, cells.codes, means.shape[1])
+        return least_squares_fit(self.lattice, self._terms, means)
 
     def expect(self, means: Floats) -> Floats:
         free = self.residual_df / self.lattice.cells.rows

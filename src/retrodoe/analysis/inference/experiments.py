@@ -7,12 +7,12 @@ import numpy as np
 
 from retrodoe.analysis.anova import pure_error
 from retrodoe.arrays import Floats
-from retrodoe.completion.orthogonal_array import OrthogonalArray, least_squares
+from retrodoe.completion.orthogonal_array import OrthogonalArray, least_squares_fit
 from retrodoe.data.prepare import Prepared
 from retrodoe.fitting.pipeline import Pipeline
 from retrodoe.fitting.procedure import Outcome
 from retrodoe.fitting.settings import Settings
-from retrodoe.lattice.tables import degrees_of_freedom, values_at
+from retrodoe.lattice.tables import degrees_of_freedom
 
 _FEW_REPLICATES = 5  # too few rows for a cell to have a variance of its own
 _FEW_IN_BLOCKS = 30
@@ -106,8 +106,7 @@ def error_df(pipeline: Pipeline) -> int:
 
 def retained_fit(pipeline: Pipeline, means: Floats) -> Floats:
     """Of a balanced design's means."""
-    cells, tables = pipeline.cells, least_squares(pipeline.rule.lattice, pipeline.estimable, means)
-    return values_at(tables, cells.shape, cells.codes, means.shape[1])
+    return least_squares_fit(pipeline.rule.lattice, pipeline.estimable, means)
 
 
 def error_square(pipeline: Pipeline) -> float:
