@@ -27,6 +27,20 @@ def test_a_survey_agrees_with_svyglm(response):
     assert_agrees(fit.project("a + b + g").table(), theirs["coef"], theirs["se"])
 
 
+def test_errors_allow_for_the_leverage_of_a_few_large_exposures():
+    random, frame = np.random.default_rng(1), DATA[:60].copy()
+    frame["time"] = np.exp(random.normal(3, 1.5, 60))
+    frame["count"] = random.poisson(frame.time * np.exp(0.4 * frame.a) * random.gamma(8, 1 / 8, 60))
+    table = rod.fit("count ~ a + b", frame, **RESPONSES["count"]).project("a + b").table()
+    theirs = regression("count", "a + b", frame, cov_type="HC0")
+    columns, means = theirs.model.exog, theirs.fittedvalues.to_numpy()
+    influences = np.linalg.solve(columns.T * means @ columns, columns.T)
+    leverages = means * np.sum(influences * columns.T, axis=0)
+    hc3 = np.linalg.norm(influences * (frame["count"].to_numpy() - means) / (1 - leverages), axis=1)
+    assert (hc3 > 1.2 * theirs.bse).all()
+    assert_agrees(table, theirs.params, hc3)
+
+
 @pytest.mark.parametrize("response", RESPONSES)
 def test_a_basis_that_leaves_a_predictor_out_is_still_that_regression(response):
     frame = DATA[:3_000]

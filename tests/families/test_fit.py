@@ -149,6 +149,20 @@ def test_weights_that_depend_on_the_response_do_not_inflate_the_noise():
     assert abs(ours["slope"] - theirs["coef"]) < theirs["se"]
 
 
+@pytest.mark.parametrize("response", ["y", "y == 0"])
+def test_weighted_cases_and_controls_get_the_unweighted_slopes_and_the_population_s_risk(response):
+    """Prentice and Pyke (1979): to sample by the outcome changes the intercept alone."""
+    random, sign = np.random.default_rng(5), 1 if response == "y" else -1
+    people = pd.DataFrame(random.normal(size=(40_000, 2)), columns=["a", "b"])
+    people["y"] = 1 * (random.random(len(people)) < expit(1.5 * people.a + 0.6 * people.b - 6))
+    frame = people[(people.y == 1) | (people.index % 100 == 0)].assign(w=lambda d: 100 - 99 * d.y)
+    fit = rod.fit(f"{response} ~ a + b", frame, family="binomial", weights="w", levels=32)
+    theirs = regression("y", "a + b", frame.assign(time=1, trials=1))
+    risks = sign * fit.predict(frame, scale="link") + np.log(100)
+    assert np.mean(np.abs(risks - logit(theirs.fittedvalues))) < 0.1
+    assert fit.slopes(level=0.95).loc["b", "se"] == pytest.approx(theirs.bse["b"], rel=0.25)
+
+
 def test_a_table_of_proportions_gives_the_shares_of_its_trials():
     people = DATA.assign(a=DATA.a > 0, b=DATA.b > 0)
     table = people.groupby(["a", "b", "g"], as_index=False)["y"].agg(["sum", "size"])

@@ -68,7 +68,7 @@ def coefficient_errors(
     def left_in(sample: Sample) -> Floats:
         columns = frame.of_sample(sample)
         left = sample.response - origin - columns @ solution
-        if not follows_least_squares or linearisation is not None:
+        if not follows_least_squares:
             return left
         # HC3's correction for the basis, in place of its part in the degrees of freedom.
         leverage = sample.weights * np.sum(columns**2, axis=1) / cells.weights.sum()

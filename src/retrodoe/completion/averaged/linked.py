@@ -5,9 +5,9 @@ working response. So the model is fitted to that, and fitted again about a bette
 approximation holds where the fit ends up. docs/families.md derives the weights and the noise.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from retrodoe.completion.averaged.posterior import Posterior, fit_rows
 from retrodoe.completion.averaged.shapes import Shapes
 from retrodoe.completion.rule import Lattice, NoEvents, Training
 from retrodoe.data.families import Family
-from retrodoe.data.sample import Sample
+from retrodoe.data.sample import Rows, Sample
 from retrodoe.value_objects import value_object
 
 _MOST_ROUNDS = 8
@@ -31,6 +31,7 @@ _TOLERANCE = 0.5  # of Newton's steps, as a chi-square; the fit itself takes one
 _LARGEST_VARIANCE = 4.0  # the prior's unit: about that of a logistic variable and a usual signal
 _ADDED_EVENTS = 0.5  # spread over all rows, so that a block's category without any stays finite
 _START_VARIANCES = np.array([0.1, 0.02, 0.005])  # of an axis's first curved shapes
+_UNLIKE = 2.0  # a ratio of the two outcomes' mean weights, past which they are weighted alike
 _NEGLIGIBLE = 0.05  # a group is left out of the steps if its variance is below so many rows' worth
 
 
@@ -46,12 +47,13 @@ class _Rows:
 
     observed: Observations
     exposures: Floats | float
+    offset: float  # what the factor on the events' weights adds to the log odds
 
     def linear(self, design: DesignMatrix, coefficients: Floats) -> Floats:
         """`coefficients` are the features', the constant's and the blocks'."""
         rows, width = self.observed, design.width
         features = design.times(rows.codes, coefficients[:width, None])[:, 0]
-        return np.asarray(features + rows.columns[:, :-1] @ coefficients[width:])
+        return np.asarray(features + rows.columns[:, :-1] @ coefficients[width:] + self.offset)
 
 
 @value_object
@@ -62,11 +64,20 @@ class _Reader:
     family: Family
     mean: float
     pull: float
+    event_factor: float
 
     def __call__(self, sample: Sample, _: int = 0) -> _Rows:
         rows = self.plain(sample)
+        rows.weights[:] *= 1 + (self.event_factor - 1) * sample.response
         rows.columns[:, -1] += self.pull * (self.mean - rows.columns[:, -1])
-        return _Rows(rows, sample.exposures)
+        return _Rows(rows, sample.exposures, np.log(self.event_factor))
+
+    def flat(self, design: DesignMatrix) -> Floats:
+        """The coefficients of a surface without any effect."""
+        coefficients = np.zeros(design.width + len(self.plain.centres))
+        coefficients[design.width] = self.family.link(np.array(self.mean))
+        coefficients[design.width] -= np.log(self.event_factor)
+        return coefficients
 
 
 @value_object
@@ -101,7 +112,9 @@ class Working(Binning):
         rows, point, family = self.reader(sample), self.point, self.reader.family
         observed, linear = rows.observed, rows.linear(point.design, point.coefficients)
         variances, response = family.variance(linear), observed.columns[:, -1]
-        observed.columns[:, -1] = linear + (response - family.mean(linear)) / variances
+        observed.columns[:, -1] = (
+            linear - rows.offset + (response - family.mean(linear)) / variances
+        )
         weights = observed.weights * variances / point.mean_variance
         own = point.dispersion / (variances * rows.exposures)
         return replace(observed, weights=weights, link=self.link, variances=own)
@@ -144,9 +157,27 @@ def _missed(family: Family, before: _Point, after: _Point, rows: _Rows) -> Float
     return np.asarray(rows.observed.weights @ (missed**2 / variances))
 
 
-def _sizes(sample: Sample) -> Floats:
+def _event_factor(rows: Rows) -> float:
+    """It gives events the others' mean weight, where the two were sampled at very unlike rates.
+
+    A few heavy controls would otherwise decide the shapes. The factor changes a logistic model's
+    intercept alone (Scott and Wild, 1986).
+    """
+
+    def by_outcome(sample: Sample) -> Floats:
+        outcomes = np.array([sample.response, 1 - sample.response])
+        return np.array([outcomes @ sample.weights, outcomes.sum(axis=1)])
+
+    weights, counts = rows.total(by_outcome)
+    if not counts.all():
+        return 1.0
+    events, others = weights / counts
+    return float(others / events) if max(events / others, others / events) > _UNLIKE else 1.0
+
+
+def _sizes(event_factor: float, sample: Sample) -> Floats:
     """Sums of the sampling weights, their squares, the events and the rest; and the least count."""
-    sampling = sample.weights / sample.exposures
+    sampling = sample.weights / sample.exposures * (1 + (event_factor - 1) * sample.response)
     events, others = (sample.exposures * part for part in (sample.response, 1 - sample.response))
     least = events[events > 0].min(initial=1)
     return np.array([sampling.sum(), sampling @ sampling, events.sum(), others.sum(), least])
@@ -159,21 +190,25 @@ def _merged_sizes(parts: list[Floats]) -> Floats:
 class _Iteration:
     def __init__(self, lattice: Lattice, training: Training) -> None:
         cells, family = lattice.cells, lattice.family
+        factor = _event_factor(training.rows) if family.is_binary else 1.0
+        sizes = training.rows.reduce(partial(_sizes, factor), _merged_sizes)
         # A "count" may be in any units, as a cost is. Its unit is then taken as the least one seen.
-        weight, squares, events, others, self._unit = training.rows.reduce(_sizes, _merged_sizes)
+        weight, squares, events, others, self._unit = sizes
         rarer = min(events, others) if family.name == "binomial" else events
         if rarer <= 0 or len(cells) < 2:
             raise NoEvents("the rows that are fitted have no events, or nothing else")
         self._lattice, self._family, self._size = lattice, family, weight**2 / squares
         plain = Binning.of(lattice.axes, cells, lattice.block_columns)
+        gained = 1 + (factor - 1) * plain.centres[-1]  # by the total weight
         self.plain = Binning(
             lattice.axes,
             np.append(plain.centres[:-1], 0),
             np.append(plain.scales[:-1], 1),
-            self._size / cells.fitted_weight,
+            self._size / cells.fitted_weight / gained,
         )
         pull = _ADDED_EVENTS / (1 + rarer / self._unit)
-        self.reader = _Reader(self.plain, family, float(plain.centres[-1]), pull)
+        mean = float(plain.centres[-1] * factor / gained)
+        self.reader = _Reader(self.plain, family, mean, pull, factor)
         self._rows = training.rows.map(self.reader)
 
     def point(self, design: DesignMatrix, coefficients: Floats, df: float) -> _Point:
@@ -224,8 +259,7 @@ class _Iteration:
                 parts.append(Features((at,), (np.hstack([side.trend, curved]),)))
                 variances += [np.ones(side.trend.shape[1]), _START_VARIANCES[: curved.shape[1]]]
         design = DesignMatrix(parts)
-        flat = np.zeros(design.width + 1 + self._lattice.block_columns)
-        flat[design.width] = self._family.link(np.array(self.reader.mean))
+        flat = self.reader.flat(design)
         return self.mode(design, flat, np.concatenate(variances), self.point(design, flat, 1))
 
     def mean_of(self, posterior: Posterior) -> _Point:
@@ -245,17 +279,12 @@ class _Iteration:
         kept = [variances[place].max() * self._size > _NEGLIGIBLE for place in places]
         if not any(kept):
             return before
-        design = DesignMatrix(_chosen(posterior.parts, kept))
+        design = DesignMatrix(list(compress(posterior.parts, kept)))
         flags = np.repeat(kept, [len(part) for part in posterior.parts])
         start = np.append(after.coefficients[: len(flags)][flags], after.coefficients[len(flags) :])
         if after.deviance > _OVERSHOT * before.deviance:
-            start = np.zeros(len(start))
-            start[design.width] = self._family.link(np.array(self.reader.mean))
+            start = self.reader.flat(design)
         return self.mode(design, start, variances[flags] * posterior.chain.noise, before)
-
-
-def _chosen(parts: Sequence[Features], kept: Sequence[bool]) -> list[Features]:
-    return [part for part, keep in zip(parts, kept, strict=True) if keep]
 
 
 def fit_linked(lattice: Lattice, training: Training) -> tuple[Posterior, LinkFit]:
