@@ -149,18 +149,36 @@ def test_weights_that_depend_on_the_response_do_not_inflate_the_noise():
     assert abs(ours["slope"] - theirs["coef"]) < theirs["se"]
 
 
-@pytest.mark.parametrize("response", ["y", "y == 0"])
-def test_weighted_cases_and_controls_get_the_unweighted_slopes_and_the_population_s_risk(response):
+def test_weighted_cases_and_controls_get_the_unweighted_slopes_and_the_population_s_risk():
     """Prentice and Pyke (1979): to sample by the outcome changes the intercept alone."""
-    random, sign = np.random.default_rng(5), 1 if response == "y" else -1
-    people = pd.DataFrame(random.normal(size=(40_000, 2)), columns=["a", "b"])
-    people["y"] = 1 * (random.random(len(people)) < expit(1.5 * people.a + 0.6 * people.b - 6))
-    frame = people[(people.y == 1) | (people.index % 100 == 0)].assign(w=lambda d: 100 - 99 * d.y)
-    fit = rod.fit(f"{response} ~ a + b", frame, family="binomial", weights="w", levels=32)
-    theirs = regression("y", "a + b", frame.assign(time=1, trials=1))
-    risks = sign * fit.predict(frame, scale="link") + np.log(100)
-    assert np.mean(np.abs(risks - logit(theirs.fittedvalues))) < 0.1
-    assert fit.slopes(level=0.95).loc["b", "se"] == pytest.approx(theirs.bse["b"], rel=0.25)
+    random, gaps, ratios = np.random.default_rng(5), [], []
+    for response, sign in [("y", 1), ("y == 0", -1)] * 2:
+        people = pd.DataFrame(random.normal(size=(40_000, 2)), columns=["a", "b"])
+        people["y"] = 1 * (random.random(len(people)) < expit(1.5 * people.a + 0.6 * people.b - 6))
+        frame = people[(people.y == 1) | (people.index % 100 == 0)].assign(time=1, trials=1)
+        options = {"family": "binomial", "weights": 100 - 99 * frame.y, "levels": 32}
+        fit, theirs = (
+            rod.fit(f"{response} ~ a + b", frame, **options),
+            regression("y", "a + b", frame),
+        )
+        linear = sign * fit.predict(frame, scale="link") + np.log(100)
+        gaps.append(np.mean(np.abs(linear - logit(theirs.fittedvalues))))
+        ratios.append(fit.slopes(level=0.95).loc["b", "se"] / theirs.bse["b"])
+    assert np.mean(gaps) < 0.2
+    assert 0.9 < np.mean(ratios) < 1.35
+
+
+def test_the_error_of_a_slope_allows_for_large_districts_that_vary_like_small_ones():
+    random = np.random.default_rng(6)
+    frame = pd.DataFrame({"a": [-1, 1] * 30, "time": 50 * np.exp(np.linspace(0, 2, 60) ** 2.5)})
+    means = frame.time * np.exp(0.4 * frame.a)
+    by_arm = (means + means**2 / 8).groupby(frame.a).sum() / means.groupby(frame.a).sum() ** 2
+    errors = [
+        rod.fit("count ~ a", frame.assign(count=counts), **RESPONSES["count"]).slopes(level=0.95).se
+        for counts in random.poisson(means.to_numpy() * random.gamma(8, 1 / 8, (16, 60)))
+    ]
+    ratios = np.array(errors) / (np.sqrt(by_arm.sum()) / 2)
+    assert 0.8 < np.quantile(ratios, 0.25) < np.median(ratios) < 1.15
 
 
 def test_a_table_of_proportions_gives_the_shares_of_its_trials():

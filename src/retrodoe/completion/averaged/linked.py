@@ -13,6 +13,7 @@ import numpy as np
 
 from retrodoe import newton
 from retrodoe.arrays import Floats
+from retrodoe.completion.averaged import overdispersion
 from retrodoe.completion.averaged.features import Features, slices_of
 from retrodoe.completion.averaged.matrix import DesignMatrix
 from retrodoe.completion.averaged.observations import Binning, LinkScale, Observations
@@ -93,6 +94,8 @@ class _Point:
     pearson: float
     spread: float  # the surface's variance over the rows
     shortfall: float  # what the constant needs for the means to add up to the responses
+    saturation: float = np.inf  # the T of `overdispersion`
+    mean_growth: float = 1.0  # of 1 + t/T, which `dispersion` includes
 
 
 @value_object
@@ -116,8 +119,8 @@ class Working(Binning):
             linear - rows.offset + (response - family.mean(linear)) / variances
         )
         weights = observed.weights * variances / point.mean_variance
-        own = point.dispersion / (variances * rows.exposures)
-        return replace(observed, weights=weights, link=self.link, variances=own)
+        own = point.dispersion / point.mean_growth * (1 / rows.exposures + 1 / point.saturation)
+        return replace(observed, weights=weights, link=self.link, variances=own / variances)
 
 
 def _expansion(family: Family, design: DesignMatrix, coefficients: Floats, rows: _Rows) -> Floats:
@@ -147,6 +150,14 @@ def _moments(family: Family, design: DesignMatrix, coefficients: Floats, rows: _
             weights @ family.deviance(observed.columns[:, -1], linear),
         ]
     )
+
+
+def _growth(family: Family, point: _Point, mean_exposure: float, rows: _Rows) -> Floats:
+    observed, linear = rows.observed, rows.linear(point.design, point.coefficients)
+    variances, exposures = family.variance(linear), np.asarray(rows.exposures)
+    squares = (observed.columns[:, -1] - family.mean(linear)) ** 2 * exposures / variances
+    shares = observed.weights**2 * variances / exposures
+    return overdispersion.likelihood_sums(squares, exposures / mean_exposure, shares)
 
 
 def _missed(family: Family, before: _Point, after: _Point, rows: _Rows) -> Floats:
@@ -225,7 +236,7 @@ class _Iteration:
         if self._family.is_binary:
             dispersion, pearson = by_chance, np.nan
         spread = max(second / informed - (first / informed) ** 2, 0)
-        return _Point(
+        point = _Point(
             design,
             coefficients,
             informed / weight,
@@ -236,6 +247,15 @@ class _Iteration:
             spread,
             float(np.clip(left / informed, -1, 1)),
         )
+        if self._family.exposure is None:
+            return point
+        sums = self._rows.total(partial(_growth, self._family, point, weight / sampling))
+        saturation, own, growth = overdispersion.likeliest(sums, self._unit)
+        if np.isinf(saturation):
+            return point
+        dispersion = max(dispersion, own * growth * rows / max(rows - df, 1))
+        saturation *= weight / sampling
+        return replace(point, dispersion=dispersion, saturation=saturation, mean_growth=growth)
 
     def mode(self, design: DesignMatrix, start: Floats, variances: Floats, near: _Point) -> _Point:
         """Of the posterior, given the features' prior variances on the link scale."""
