@@ -93,6 +93,7 @@ class _Pass:
         modelled = rows.variances
         if modelled is None:
             modelled = self.noise * self.precision.variances(rows.codes)
+            modelled *= self.binning.relative_variances(sample.weights)
         reliance: Floats | float = self.reliance
         for at, factors in self.by_category.items():
             reliance = np.minimum(reliance, self.reliance * factors.take(rows.codes[at]))

@@ -52,7 +52,7 @@ class Precision:
 
 
 def fit_precision(
-    shapes: AxisShapes, rows: Observations, residuals: Floats, size: float
+    shapes: AxisShapes, rows: Observations, residuals: Floats, by_weight: Floats, size: float
 ) -> Precision:
     """A ridge gamma regression of the squared residuals, shrunk to zero as by James and Stein.
 
@@ -64,9 +64,10 @@ def fit_precision(
         for at, side in shapes.items()
     ]
     fitted = rows.demeaned(rows.columns[:, -1]) - residuals
+    known = by_weight  # of a residual's variance
     if rows.absorbed is not None:  # a row keeps only part of its noise, and a lone one none
-        free = np.maximum(1 - Within(rows.absorbed, rows.weights).leverages, 1e-12)
-        rows, residuals = replace(rows, weights=rows.weights * free), residuals / np.sqrt(free)
+        known = known * np.maximum(1 - Within(rows.absorbed, rows.weights).leverages, 1e-12)
+    rows, residuals = replace(rows, weights=rows.weights * known), residuals / np.sqrt(known)
     shares, squares = rows.weights / rows.weights.sum(), residuals**2
     if rows.link is not None or not shares @ squares > 1e-20:
         return Precision({})

@@ -1,7 +1,7 @@
 """Rows as the model sees them, and the sums that it takes from them."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import field, replace
 
 import numpy as np
 
@@ -95,7 +95,9 @@ class Binning:
     axes: tuple[Axis, ...]
     centres: Floats  # of the block columns, and last the response
     scales: Floats
-    weight_scale: float  # makes the weights sum to Kish's effective sample size
+    weight_scale: float  # makes the weights sum to the effective sample size: Kish's, if p is 0
+    precise_part: float = field(default=0.0, kw_only=True)  # the p of `precise_weights`
+    mean_weight: float = field(default=1.0, kw_only=True)
 
     @classmethod
     def of(cls, axes: tuple[Axis, ...], cells: Cells, block_columns: int) -> "Binning":
@@ -107,6 +109,15 @@ class Binning:
         return cls(
             axes, cells.origin[columns] + average, scales, total / cells.square_weights.sum()
         )
+
+    def with_precise_part(self, part: float, cells: Cells) -> "Binning":
+        mean_weight = float(cells.weights.sum() / cells.rows)
+        scale = 1 / ((1 - part) / self.weight_scale + part * mean_weight)
+        return replace(self, weight_scale=scale, precise_part=part, mean_weight=mean_weight)
+
+    def relative_variances(self, weights: Floats) -> Floats:
+        """Of rows with these weights as given. Their weighted mean is 1."""
+        return 1 - self.precise_part + self.precise_part * self.mean_weight / weights
 
     @property
     def link(self) -> LinkScale | None:

@@ -41,6 +41,7 @@ def pool(
         return None
     relative = posterior.precision.variances(cells.codes)
     own_weights = cells.square_weights / cells.weights
+    own_weights *= posterior.binning.relative_variances(own_weights)
     noise = max(
         pure_error / (relative @ (cells.weights - own_weights)),
         1e-14 * posterior.binning.scales[-1] ** 2,

@@ -14,6 +14,7 @@ from retrodoe.completion.averaged.matrix import DesignMatrix
 from retrodoe.completion.averaged.noise import Precision
 from retrodoe.completion.averaged.observations import Binning, Observations, Regression
 from retrodoe.completion.averaged.outliers import lone_outlier, untempered
+from retrodoe.completion.averaged.precise_weights import precise_part
 from retrodoe.completion.averaged.prior import AxisShapes, Context, Kind
 from retrodoe.completion.averaged.sampler import (
     ABSENT,
@@ -116,7 +117,10 @@ def fit_rows(lattice: Lattice, training: Training, binning: Binning | None = Non
     has_excerpt = rows.excerpt is not rows
     fraction = min(PILOT_ROWS / (rows.excerpt.total(len) if has_excerpt else cells.rows), 1)
     thin = partial(_pilot_rows, binning, training.design, fraction)
-    pilot = rows.excerpt.reduce(thin, Observations.merged)
+    pilot, shapes = rows.excerpt.reduce(thin, Observations.merged), _shapes_in_order(lattice)
+    if binning.link is None and (part := precise_part(pilot, shapes)):
+        as_given, binning = binning, binning.with_precise_part(part, cells)
+        pilot = replace(pilot, weights=pilot.weights * binning.weight_scale / as_given.weight_scale)
 
     def all_rows(design: DesignMatrix, precision: Precision) -> Floats:
         if has_excerpt and cells.thinning is None and binning.link is None:
@@ -124,7 +128,7 @@ def fit_rows(lattice: Lattice, training: Training, binning: Binning | None = Non
         return np.asarray(rows.total(partial(_products, binning, design, precision)))
 
     is_whole = len(pilot) == cells.fitted_rows
-    return _fit(lattice, binning, pilot, None if is_whole else all_rows, training.quick)
+    return _fit(lattice, shapes, binning, pilot, None if is_whole else all_rows, training.quick)
 
 
 def fit_means(lattice: Lattice, means: Floats) -> Posterior:
@@ -136,7 +140,7 @@ def fit_means(lattice: Lattice, means: Floats) -> Posterior:
     binning = Binning(lattice.axes, means[:1], scale, weights.sum() / (weights @ weights))
     columns = np.column_stack([np.ones(len(means)), (means - means.mean()) / scale])
     rows = Observations(cells.codes.take(kept, axis=1), weights * binning.weight_scale, columns)
-    return _fit(lattice, binning, rows, None, True)
+    return _fit(lattice, _shapes_in_order(lattice), binning, rows, None, True)
 
 
 def _pilot_rows(
@@ -197,17 +201,18 @@ def _shapes_in_order(lattice: Lattice) -> AxisShapes:
 
 def _fit(
     lattice: Lattice,
+    shapes: AxisShapes,
     binning: Binning,
     pilot: Observations,
     all_rows: Callable[[DesignMatrix, Precision], Floats] | None,
     quick: bool,
 ) -> Posterior:
     """`all_rows` sums the cross-products, where the pilot is only some of the rows."""
-    shapes = _shapes_in_order(lattice)
     thinning = lattice.cells.fitted_rows / len(pilot) if all_rows else 1.0
     random = np.random.default_rng(STREAM)
     pilot = with_repeats_as_clusters(pilot, shapes, lattice.cells.shape)
-    search = Search(shapes, pilot, thinning, random, quick)
+    by_weight = binning.relative_variances(pilot.weights / binning.weight_scale)
+    search = Search(shapes, pilot, by_weight, thinning, random, quick)
     # The model always has pairs, so that a main effect does not depend on their being retained.
     search.run(lattice.cells.shape, max(lattice.order, 2))
     parts = tuple(group.features.in_order() for group in search.groups)

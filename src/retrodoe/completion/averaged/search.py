@@ -34,11 +34,16 @@ class Search:
         self,
         shapes: AxisShapes,
         pilot: Observations,
+        by_weight: Floats,
         thinning: float,
         random: np.random.Generator,
         quick: bool,
     ) -> None:
-        """`thinning` is the number of fitted rows for each of the pilot's."""
+        """`thinning` is the number of fitted rows for each of the pilot's.
+
+        `by_weight` is the factor on each row's variance that its weight implies.
+        """
+        self._by_weight = by_weight
         self._shapes, self._pilot, self._thinning, self._random = shapes, pilot, thinning, random
         self._effort = _QUICK_EFFORT if quick else 1.0
         # Fitting the simplest products first, and ending once nothing is gained, saves a round.
@@ -92,7 +97,8 @@ class Search:
     def hierarchy(self, design: DesignMatrix) -> Hierarchy:
         fit, known = self.fit, {group.key for group in self.groups}
         passed_over = [group for group in self._candidates if group.key not in known]
-        residuals, variances = self._drawn_residuals, self.precision.variances(fit.rows.codes)
+        residuals = self._drawn_residuals
+        variances = self.precision.variances(fit.rows.codes) * self._by_weight
         rough = np.array([group.roughens_a_curve for group in self.groups])
         effects = design_effects(design, rough, fit.rows, residuals, variances, self._thinning)
         return prior.hierarchy(self.groups, passed_over, fit.context, effects)
@@ -143,7 +149,7 @@ class Search:
         self.untemper()
         pilot, fit = self._pilot, self.fit
         self.precision = fit_precision(
-            self._shapes, pilot, fit.residuals, self._size * self._thinning
+            self._shapes, pilot, fit.residuals, self._by_weight, self._size * self._thinning
         )
         rows = replace(pilot, weights=pilot.weights * self.precision(pilot.codes))
         before, after = (r.weights @ fit.residuals**2 for r in (fit.rows, rows))

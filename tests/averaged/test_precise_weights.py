@@ -1,0 +1,53 @@
+"""Rows that are averages of many, weighted by their size."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+
+import retrodoe as rod
+
+
+def districts(n, part, seed=0, rows_each=1):
+    """`part` of the weighted noise falls with the weight."""
+    random = np.random.default_rng(seed)
+    frame = pd.DataFrame(random.normal(size=(n, 2)), columns=["a", "b"])
+    frame["w"] = np.exp(1.5 * random.normal(size=n // rows_each)).repeat(rows_each)
+    noise = random.normal(size=n) * np.sqrt(1 - part + part * frame.w.mean() / frame.w)
+    return frame.assign(y=frame.a + 0.6 * frame.b + noise, k=np.arange(n) // rows_each)
+
+
+def part_found(formula, frame):
+    fit = rod.fit(formula, frame, weights="w", levels=16)
+    return fit._pipeline.rule.posterior.binning.precise_part
+
+
+def test_inverse_variances_give_the_errors_of_weighted_least_squares():
+    frame = districts(200, 1)
+    ours = rod.fit("y ~ a + b", frame, weights="w", levels=32).slopes(level=0.95)
+    theirs = smf.wls("y ~ a + b", frame, weights=frame.w).fit()
+    np.testing.assert_allclose(ours["se"], theirs.bse[["a", "b"]], rtol=0.25)
+
+
+@pytest.mark.parametrize("part", [0.3, 0.9])
+@pytest.mark.parametrize("blocks", ["", " | C(k)"])
+def test_the_part_that_falls_with_the_weight_is_found(part, blocks):
+    frame = districts(1_200, part, rows_each=4)
+    frame["y"] += 3 * np.sin(frame.k) * bool(blocks)
+    assert part_found("y ~ a + b" + blocks, frame) == pytest.approx(part, abs=0.1)
+
+
+def test_sampling_weights_stay_so_beside_an_outlier_or_a_row_without_weight():
+    frame = districts(100, 0)
+    assert part_found("y ~ a + b", frame) == 0
+    lightest = frame.w.idxmin()
+    frame.loc[lightest, "y"] += 8
+    assert part_found("y ~ a + b", frame) == 0
+    frame.loc[lightest, "w"] = 1e-200
+    assert part_found("y ~ a + b", frame) == 0
+
+
+def test_a_response_without_noise_is_fitted():
+    frame = districts(60, 1).round().assign(w=lambda d: d.w + 1, y=lambda d: d.a - d.b)
+    slopes = rod.fit("y ~ a + b", frame, weights="w").slopes()
+    np.testing.assert_allclose(slopes["slope"], [1, -1], atol=1e-3)
