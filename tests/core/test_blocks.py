@@ -134,3 +134,17 @@ def test_a_number_of_many_values_need_only_vary_within_its_blocks():
 def test_but_its_trend_must_not_be_the_blocks(block):
     with pytest.raises(rod.RODError, match="cannot be told apart"):
         rod.fit(f"y ~ income + age + region | {block}", states())
+
+
+@pytest.mark.parametrize("design", [None, rod.Survey(clusters="id")])
+def test_many_fixed_effects_leave_the_coefficients_those_of_a_within_regression(design):
+    """With two periods that is a regression of the differences, whose errors are also clustered."""
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame(random.normal(size=(160, 3)), columns=[*"abz"]).assign(
+        id=np.arange(160) // 2
+    )
+    frame["y"] = frame.a + 0.6 * frame.b + 3 * np.sin(frame["id"]) + random.normal(size=160)
+    table = rod.fit("y ~ a + b + z | C(id)", frame, design=design).project("a + b + z").table()[1:]
+    theirs = ols("y ~ 0 + a + b + z", frame.diff()[1::2]).fit(cov_type="HC1")
+    assert (np.abs(table["coef"] - theirs.params) < 0.4 * theirs.bse).all()
+    np.testing.assert_allclose(table["se"], theirs.bse, rtol=0.2)

@@ -3,6 +3,7 @@
 Holding out a cluster hides its categories' effects, so a score across them would say little.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.sample import Rows, Sample
+from retrodoe.data.schema import Variable
 from retrodoe.fitting.blocks import block_categories, block_slices
 
 UNKNOWN_EFFECTS = (
@@ -24,18 +26,22 @@ def _is_nested(columns: slice, sample: Sample) -> bool:
     return len(np.unique(pairs[0])) == pairs.shape[1]
 
 
+def nested_blocks(blocks: Sequence[Variable], rows: Rows) -> list[int]:
+    """Their places. The rows have clusters, and are looked at only if they are in memory."""
+    return [
+        at
+        for at, columns in enumerate(block_slices(blocks))
+        if rows.in_memory and blocks[at].is_category and blocks[at].width
+        if rows.total(partial(_is_nested, columns))
+    ]
+
+
 def nested_block(prepared: Prepared) -> int | None:
     """Its place among the blocks; the finest, if there are several."""
     blocks, rows = prepared.schema.blocks, prepared.rows.excerpt.imputations[0]
-    if prepared.cluster_ranks is None or prepared.schema.absorbed or not rows.in_memory:
+    if prepared.cluster_ranks is None or prepared.schema.absorbed:
         return None
-    nested = [
-        at
-        for at, columns in enumerate(block_slices(blocks))
-        if blocks[at].is_category and blocks[at].width
-        if rows.total(partial(_is_nested, columns))
-    ]
-    return max(nested, key=lambda at: blocks[at].width, default=None)
+    return max(nested_blocks(blocks, rows), key=lambda at: blocks[at].width, default=None)
 
 
 def notes_on_nested(prepared: Prepared) -> list[str]:

@@ -47,6 +47,7 @@ class Pipeline:
     rule: Rule
     # From a model file, whose numbers must stand even if a later release estimates them anew.
     stored_blocks: BlockEstimate | None = None
+    shrunk: Rule | None = None  # the model as it was fitted, if `rule` is its unshrunk copy
 
     @classmethod
     def fitted(
@@ -86,7 +87,9 @@ class Pipeline:
     def unshrunk(self, pairs: Collection[Term]) -> "Pipeline":
         """The same pipeline, but passing every main effect and these pairs."""
         rule = self.rule.unshrunk(pairs)
-        return self if rule is self.rule else Pipeline(self.schema, rule)
+        if rule is self.rule:
+            return self
+        return Pipeline(self.schema, rule, shrunk=None if rule.keeps_means else self.rule)
 
     @cached_property
     def blocks(self) -> BlockAdjustment | None:
@@ -113,6 +116,8 @@ class Pipeline:
 
     @cached_property
     def _broad_shapes(self) -> Ridge:
+        if self.shrunk is not None:  # it has the curves, and free ones would starve many blocks
+            return Ridge(self.cells, free_trends(self.rule.lattice))
         return Ridge(self.cells, broad_shapes(self.rule.lattice, None if self.order > 1 else ()))
 
     def _lattice_fit(self, means: Floats) -> Floats:
@@ -122,7 +127,9 @@ class Pipeline:
         would then absorb. So the broad shape of every term is taken out first.
         """
         broad = 0 if self.rule.is_least_squares else self._broad_shapes.fitted(means)
-        surface = decompose(self.rule.complete(means - broad), self.axes, self.terms)
+        surface = decompose(
+            (self.shrunk or self.rule).complete(means - broad), self.axes, self.terms
+        )
         shape, codes = self.cells.shape, self.cells.codes
         return broad + values_at(surface.vertex_tables, shape, codes, means.shape[1])
 

@@ -14,6 +14,7 @@ from retrodoe.arrays import Floats, Ints
 from retrodoe.data.partitions import InMemory
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.fitting.imputed import has_model
+from retrodoe.fitting.nested import nested_blocks
 from retrodoe.fitting.passes import Responses, place_rows
 from retrodoe.lattice.surface import Surface
 from retrodoe.lattice.tables import values_at
@@ -55,6 +56,10 @@ def coefficient_errors(
     origin = cells.origin[0]
     at_rows, width = calibration.centroids is None, len(solution)
     residual_df, regression = cells.rows - width - len(calibration.block_coefficients), None
+    is_clustered = isinstance(multipliers, StratifiedUnits) and multipliers.clustered
+    if is_clustered:  # an effect inside a cluster takes nothing from that cluster's scores
+        declared = pipeline.schema.blocks
+        residual_df += sum(declared[at].width for at in nested_blocks(declared, rows))
     follows_least_squares = has_model(pipeline) and at_rows and not cells.absorbed
     if follows_least_squares or (linearisation is not None and at_rows):
         # The coefficients are close to a regression's, and a cell's few rows say little of its
