@@ -225,3 +225,18 @@ def test_a_block_with_columns_is_scored_within_too_if_clusters_hold_its_categori
     across = rod.Survey(clusters="batch")
     frame["batch"] = np.arange(len(frame)) % 30
     assert "R-squared within" not in str(rod.fit(FORMULA, frame, design=across))
+
+
+@pytest.mark.parametrize("people", [40, 300])
+def test_a_predictor_that_moves_little_within_people_is_not_shrunk_away(people):
+    random, ratios = np.random.default_rng(0), []
+    for _ in range(3):
+        person = np.repeat(np.arange(people), 4)
+        a, b, z, noise = random.normal(size=(4, len(person)))
+        a = 0.1 * a + random.normal(size=people)[person]
+        y = a + 0.3 * b + np.sin(person) + noise * np.sqrt(people) / 25
+        frame = pd.DataFrame({"y": y, "a": a, "b": b, "z": z, "id": person})
+        within = frame - frame.groupby("id").transform("mean")
+        theirs = np.linalg.lstsq(within[[*"abz"]], within["y"])[0][0]
+        ratios.append(rod.fit("y ~ a + b + z | C(id)", frame).slopes().loc["a", "slope"] / theirs)
+    assert np.mean(ratios) == pytest.approx(1, abs=0.15)

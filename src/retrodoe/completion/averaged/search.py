@@ -26,6 +26,7 @@ _ROUNDS = 5
 _LEAST_GAIN = 4.0  # a chi-square, short of which a round has only swapped a group for its rival
 _UNSCREENED = 200  # features
 _QUICK_EFFORT = 1 / 3  # of the chains' length, where only predictions are wanted
+_MOST_GAIN = 1e3  # in a trend's size, for what the blocks take of it
 _LOCAL = (Kind.LOCAL, Kind.LOCAL_PRODUCT)
 
 
@@ -60,7 +61,7 @@ class Search:
         self.fit = PilotFit(pilot, np.zeros(len(pilot)), context, {}, {}, set())
 
     def run(self, shape: Shape, order: int) -> None:
-        self._add(prior.trend(at, self._shapes) for at in self._shapes)
+        self._add(self._trends())
         self._refit(0.5)
         self._temper()
         rows = self._size * self._thinning
@@ -103,6 +104,31 @@ class Search:
         effects = design_effects(design, rough, fit.rows, residuals, variances, self._thinning)
         return prior.hierarchy(self.groups, passed_over, fit.context, effects)
 
+    def _trends(self) -> list[Group]:
+        """Sizes are relative to the variance that the blocks leave of the response.
+
+        A predictor that moves little inside them may have made much of the rest too.
+        """
+        rows, groups = self._pilot, [prior.trend(at, self._shapes) for at in self._shapes]
+        if rows.absorbed is None and rows.columns.shape[1] == 2:
+            return groups
+        design = DesignMatrix([group.features for group in groups])
+        equations = self._regression(design).equations
+        left = np.add.reduceat(equations.gram.diagonal(), design.starts)
+        whole = [np.sum(self._shapes[p.term[0]].masses @ p.factors[0] ** 2) for p in design.parts]
+        most = np.cov(rows.columns[:, -1], aweights=rows.weights) / equations.total
+        gains = np.minimum(whole / np.maximum(left, 1e-300), most) * equations.df
+        return [
+            replace(group, features=group.features.scaled(np.sqrt(np.clip(gain, 1, _MOST_GAIN))))
+            for group, gain in zip(groups, gains, strict=True)
+        ]
+
+    def _regression(self, design: DesignMatrix) -> Regression:
+        rows = self.fit.rows
+        products = rows.cross_products(design)
+        size = self._size if rows.absorbed is None else products[design.width, design.width]
+        return Regression.of(products, design.width, size, rows.link)
+
     def _add(self, groups: Iterable[Group]) -> None:
         new = list({group.key: group for group in groups}.values())
         self.groups += new
@@ -114,9 +140,7 @@ class Search:
         """By a chain of so many batches."""
         rows, parts = self.fit.rows, [group.features for group in self.groups]
         design = DesignMatrix(parts)
-        products = rows.cross_products(design)
-        size = self._size if rows.absorbed is None else products[design.width, design.width]
-        regression = Regression.of(products, design.width, size, rows.link)
+        regression = self._regression(design)
         equations = regression.equations
         sampler = Sampler(equations, self.hierarchy(design), self.states, self._random)
         length *= self._effort
