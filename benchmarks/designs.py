@@ -8,13 +8,14 @@ import io
 import subprocess
 import warnings
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 import numpy as np
 import pandas as pd
 import statsmodels.formula.api as smf
 from scipy.linalg import hadamard
+from scipy.special import expit
 
 import retrodoe as rod
 from benchmarks.harness import run_jobs, sampling_parser, show
@@ -99,6 +100,42 @@ def panel(people, random, *, persistent=False):
         noise, options = noise.cumsum(axis=1), {"design": rod.Survey(clusters="unit")}
         frame["a"] = np.sort(frame["a"].to_numpy().reshape(-1, 4)).ravel()
     return _linear(frame, noise.ravel() + 2 * means.sum(axis=1), " | C(unit)", **options)
+
+
+def two_periods(random):
+    """Of 60 people. A twentieth of the predictors' variance is within them."""
+    frame, means = _grouped(random, np.repeat(np.arange(60), 2), 0.95)
+    frame["b"], noise = random.choice([-1, 1], 120), 0.5 * random.normal(size=120)
+    options = {"design": rod.Survey(clusters="unit")}
+    return _linear(frame, noise + means.sum(axis=1), " | C(unit)", **options)
+
+
+def _districts(random):
+    """Their sizes `w` are lognormal, and a few of the 100 hold most of the people."""
+    frame = _grouped(random, np.arange(100), 0)[0]
+    return frame.assign(w=np.exp(random.normal(3, 1.5, 100)))
+
+
+def district_means(random):
+    frame = _districts(random)
+    noise = random.normal(size=100) * np.sqrt(frame["w"].mean() / frame["w"])
+    return _linear(frame, noise, weights="w")
+
+
+def district_rates(random):
+    study = _linear(_districts(random), 0, family="poisson", exposure="w")
+    frame, slopes = study.frame, {name: 0.4 * slope for name, slope in study.slopes.items()}
+    counts = random.poisson(frame["w"] * np.exp(0.4 * frame["y"]) * random.gamma(8, 1 / 8, 100))
+    return replace(study, frame=frame.assign(y=counts), slopes=slopes, coefficients=slopes)
+
+
+def cases_and_controls(random):
+    """All of about 200 cases, and one in a hundred of the others."""
+    options = {"family": "binomial", "weights": "w", "design": rod.Survey(strata="y")}
+    study = _linear(_grouped(random, np.arange(25_000), 0)[0], 0, **options)
+    is_case = random.random(25_000) < expit(study.frame["y"] - 5.5)
+    frame = study.frame.assign(y=1 * is_case, w=np.where(is_case, 1, 100))
+    return replace(study, frame=frame[random.random(25_000) < 1 / frame["w"]])
 
 
 def split_plot(random):
@@ -270,7 +307,13 @@ SAMPLES = {
     "Schools, 200 in 3 strata": schools,
     "Schools, 40 districts": functools.partial(schools, districts=40),
 }
-DESIGNS = EXPERIMENTS | THIN | SAMPLES
+FOR_THE_MODEL = {
+    "Panel of 60, two periods": two_periods,
+    "Means of 100 districts": district_means,
+    "Rates of 100 districts": district_rates,
+    "Weighted cases and controls": cases_and_controls,
+}
+DESIGNS = EXPERIMENTS | THIN | SAMPLES | FOR_THE_MODEL
 
 
 def _covered(kind, table, truth):

@@ -265,3 +265,14 @@ def test_the_limits_of_two_parts_of_the_whole_mirror_each_other():
     both = fit._uncertainty(None).sums(np.array([[1.0, 0, 0.5], [0, 1, 0.5]]), 0.95)
     assert both["low"].min() > 0
     np.testing.assert_allclose(both["low"], 1 - both["high"][::-1], atol=1e-12)
+
+
+def test_the_only_clear_term_may_have_the_whole_share():
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame(random.integers(5, size=(300, 6)), columns=[*"abcdef"])
+    frame["y"] = 0.4 * frame.a + random.normal(size=300)
+    alone = rod.fit("y ~ .", frame)
+    assert alone.intervals().loc["a", "high"] == alone.importance(level=0.95).loc["a", "high"] == 1
+    assert (
+        rod.fit("y ~ .", frame.assign(y=frame.y + 0.2 * frame.b)).intervals().loc["a", "high"] < 1
+    )

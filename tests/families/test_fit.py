@@ -188,3 +188,14 @@ def test_a_table_of_proportions_gives_the_shares_of_its_trials():
     one_by_one = rod.fit("y ~ a + b + g", people, family="binomial")
     np.testing.assert_allclose(grouped.anova()["share"], one_by_one.anova()["share"], atol=0.02)
     assert grouped.project("a + b + g").table().notna().all(axis=None)
+
+
+def test_a_risk_ratio_is_not_given_the_variance_of_a_count():
+    """Zou's (2004) use of Poisson regression, for an outcome that is common."""
+    frame = DATA[:400].assign(
+        y=np.random.default_rng(7).random(400) < 0.6 + 0.1 * (DATA.b[:400] > 0)
+    )
+    frame = frame.assign(y=1 * frame.y, h=1 * (frame.b > 0))
+    ours = rod.fit("y ~ h", frame, family="poisson").slopes(level=0.95).loc["h", "se"]
+    risks = frame.groupby("h")["y"].agg(["mean", "sum"])
+    assert ours == pytest.approx(np.sqrt(np.sum((1 - risks["mean"]) / risks["sum"])), rel=0.12)

@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from retrodoe.arrays import Ints
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.data.schema import Variable
@@ -20,26 +21,28 @@ UNKNOWN_EFFECTS = (
 )
 
 
-def _is_nested(columns: slice, sample: Sample) -> bool:
+def _pairs(columns: slice, sample: Sample) -> Ints:
     assert sample.unit is not None
-    pairs = np.unique([block_categories(columns, sample), sample.unit], axis=1)
-    return len(np.unique(pairs[0])) == pairs.shape[1]
+    return np.unique([block_categories(columns, sample), sample.unit], axis=1)
 
 
 def nested_blocks(blocks: Sequence[Variable], rows: Rows) -> list[int]:
-    """Their places. The rows have clusters, and are looked at only if they are in memory."""
-    return [
-        at
-        for at, columns in enumerate(block_slices(blocks))
-        if rows.in_memory and blocks[at].is_category and blocks[at].width
-        if rows.total(partial(_is_nested, columns))
-    ]
+    """Their places, for rows that have clusters."""
+
+    def is_nested(columns: slice) -> bool:
+        pairs = rows.reduce(
+            partial(_pairs, columns), lambda some: np.unique(np.hstack(some), axis=1)
+        )
+        return len(np.unique(pairs[0])) == pairs.shape[1]
+
+    places = enumerate(zip(blocks, block_slices(blocks), strict=True))
+    return [at for at, (b, columns) in places if b.is_category and b.width and is_nested(columns)]
 
 
 def nested_block(prepared: Prepared) -> int | None:
     """Its place among the blocks; the finest, if there are several."""
     blocks, rows = prepared.schema.blocks, prepared.rows.excerpt.imputations[0]
-    if prepared.cluster_ranks is None or prepared.schema.absorbed:
+    if prepared.cluster_ranks is None or prepared.schema.absorbed or not rows.in_memory:
         return None
     return max(nested_blocks(blocks, rows), key=lambda at: blocks[at].width, default=None)
 

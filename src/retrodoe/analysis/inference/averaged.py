@@ -10,7 +10,7 @@ from retrodoe.analysis.effects import Linear
 from retrodoe.analysis.inference.gaps import Gaps
 from retrodoe.analysis.inference.posterior_draws import CoefficientDraws, SurfaceDraws
 from retrodoe.analysis.inference.testing import FTests
-from retrodoe.arrays import Floats
+from retrodoe.arrays import Flags, Floats, Ints
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.value_objects import value_object
 
@@ -57,7 +57,22 @@ class AveragedInference:
         most = own + (weights * alone[:, None]) @ self.if_present
         low = _share(self._without_excess(own, weights), others)
         high = _share(most, self._without_excess(others, 1 - weights))
-        return np.quantile(low, tail, axis=1), np.quantile(high, 1 - tail, axis=1)
+        may_be_all = (weights @ self.adjusted > 0.5) & ~self._is_clear(weights < 1, level)
+        return (
+            np.where(self._is_clear(weights > 0, level), np.quantile(low, tail, axis=1), 0),
+            np.where(may_be_all, 1, np.quantile(high, 1 - tail, axis=1)),
+        )
+
+    @cached_property
+    def _orders(self) -> Ints:
+        return np.array([len(term) for term in self.pipeline.terms])
+
+    def _is_clear(self, involved: Flags, level: float) -> Flags:
+        """Whether the tests rule out a sum of 0, with Bonferroni's correction in each order."""
+        orders = self._orders
+        rivals = np.array([involved[:, orders == order].sum(axis=1) for order in np.unique(orders)])
+        significant = involved & (self.tests.p * rivals[orders - 1].T < 1 - level)
+        return np.asarray(significant.any(axis=1) | involved.all(axis=1))
 
     def _without_excess(self, sums: Floats, weights: Floats) -> Floats:
         """Their roots are lowered by how far their median passes the estimate's, up to their SD.
@@ -70,22 +85,14 @@ class AveragedInference:
         return np.asarray(np.maximum(roots - excess[:, None], 0) ** 2)
 
     def limits(self, weights: Floats, level: float) -> tuple[Floats, Floats]:
-        """Quantiles of the draws. The lower limit is 0 if the tests do not rule that out."""
+        """Quantiles of the draws. A limit is 0, or 1, if the tests do not rule that out."""
         (low, high), estimate = self._quantiles(weights, level), weights @ self.adjusted
-        orders = np.array([len(term) for term in self.pipeline.terms])
         if (np.count_nonzero(weights, axis=1) > 1).any():
             # Whatever one of its terms could be, a sum could be too. Sums that split interactions
             # add up to 1, and a floor from a main effect would break their symmetry.
-            singly = self._quantiles(np.eye(len(orders)), level)[1]
-            counted = (orders > 1) | (weights % 1 == 0).all(axis=1, keepdims=True)
+            singly = self._quantiles(np.eye(len(self._orders)), level)[1]
+            counted = (self._orders > 1) | (weights % 1 == 0).all(axis=1, keepdims=True)
             high = np.maximum(high, np.max(weights * singly * counted, axis=1))
-        involved = weights > 0
-        # Bonferroni's correction, among a sum's terms of one order.
-        rivals = np.array(
-            [(involved & (orders == order)).sum(axis=1) for order in np.unique(orders)]
-        )
-        significant = involved & (self.tests.p * rivals[orders - 1].T < 1 - level)
-        low = np.where(significant.any(axis=1) | involved.all(axis=1), low, 0)
         return self.gaps.of_shares(weights, np.minimum(low, estimate), np.maximum(high, estimate))
 
     @property

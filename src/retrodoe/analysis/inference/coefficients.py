@@ -57,7 +57,7 @@ def coefficient_errors(
     at_rows, width = calibration.centroids is None, len(solution)
     residual_df, regression = cells.rows - width - len(calibration.block_coefficients), None
     is_clustered = isinstance(multipliers, StratifiedUnits) and multipliers.clustered
-    if is_clustered:  # an effect inside a cluster takes nothing from that cluster's scores
+    if is_clustered and has_model(pipeline):  # effects inside a cluster leave its scores whole
         declared = pipeline.schema.blocks
         residual_df += sum(declared[at].width for at in nested_blocks(declared, rows))
     follows_least_squares = has_model(pipeline) and at_rows and not cells.absorbed

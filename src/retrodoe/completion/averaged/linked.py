@@ -89,7 +89,7 @@ class _Point:
     coefficients: Floats
     mean_variance: float
     unit_noise: float  # for a dispersion of 1, at a weight of 1 times the variance function
-    dispersion: float  # as the scores have it, and at least that of pure chance
+    dispersion: float  # as the scores have it, but seldom below that of pure chance
     deviance: float
     pearson: float
     spread: float  # the surface's variance over the rows
@@ -217,7 +217,8 @@ class _Iteration:
             np.append(plain.scales[:-1], 1),
             self._size / cells.fitted_weight / gained,
         )
-        pull = _ADDED_EVENTS / (1 + rarer / self._unit)
+        self._events = rarer / self._unit
+        pull = _ADDED_EVENTS / (1 + self._events)
         mean = float(plain.centres[-1] * factor / gained)
         self.reader = _Reader(self.plain, family, mean, pull, factor)
         self._rows = training.rows.map(self.reader)
@@ -231,7 +232,10 @@ class _Iteration:
         # It is 1 unless the weights depend on the response, as those of cases and controls do.
         by_chance = found / expected / (in_population / informed) if in_population > 0 else 1.0
         dispersion = found / expected * self._size / max(self._size - df, 1)
-        dispersion = max(dispersion, self._unit * by_chance)
+        # Counts may vary less than by chance, as those of 0 and 1 do. Few events cannot show it.
+        error = np.sqrt(2 / max(self._size - df, 1) + 1 / self._events)
+        chance = self._unit * by_chance
+        dispersion = max(dispersion, np.clip(dispersion * (1 + 3 * error), chance / 4, chance))
         pearson *= rows / sampling / max(rows - df, 1)
         if self._family.is_binary:
             dispersion, pearson = by_chance, np.nan

@@ -26,7 +26,7 @@ _ROUNDS = 5
 _LEAST_GAIN = 4.0  # a chi-square, short of which a round has only swapped a group for its rival
 _UNSCREENED = 200  # features
 _QUICK_EFFORT = 1 / 3  # of the chains' length, where only predictions are wanted
-_MOST_GAIN = 1e3  # in a trend's size, for what the blocks take of it
+_LEAST_LEFT = 1e-4  # of a trend's variance, by the blocks
 _LOCAL = (Kind.LOCAL, Kind.LOCAL_PRODUCT)
 
 
@@ -116,11 +116,10 @@ class Search:
         equations = self._regression(design).equations
         left = np.add.reduceat(equations.gram.diagonal(), design.starts)
         whole = [np.sum(self._shapes[p.term[0]].masses @ p.factors[0] ** 2) for p in design.parts]
-        most = np.cov(rows.columns[:, -1], aweights=rows.weights) / equations.total
-        gains = np.minimum(whole / np.maximum(left, 1e-300), most) * equations.df
+        sizes = np.clip(left / equations.df / whole, _LEAST_LEFT, 1) ** -0.5
         return [
-            replace(group, features=group.features.scaled(np.sqrt(np.clip(gain, 1, _MOST_GAIN))))
-            for group, gain in zip(groups, gains, strict=True)
+            replace(group, features=group.features.scaled(np.sqrt(size)))
+            for group, size in zip(groups, sizes, strict=True)
         ]
 
     def _regression(self, design: DesignMatrix) -> Regression:
