@@ -148,3 +148,12 @@ def test_many_fixed_effects_leave_the_coefficients_those_of_a_within_regression(
     theirs = ols("y ~ 0 + a + b + z", frame.diff()[1::2]).fit(cov_type="HC1")
     assert (np.abs(table["coef"] - theirs.params) < 0.4 * theirs.bse).all()
     np.testing.assert_allclose(table["se"], theirs.bse, rtol=0.2)
+
+
+def test_a_rating_whose_middle_step_nobody_crosses_gets_the_within_slope():
+    random, person = np.random.default_rng(0), np.arange(160) // 4
+    frame = pd.DataFrame({"id": person, "a": 2 * (person % 2) + random.integers(2, size=160)})
+    frame["y"] = frame.a + np.sin(person) + 0.5 * random.normal(size=160)
+    ours = rod.fit("y ~ a | C(id)", frame).slopes(level=0.95).loc["a"]
+    theirs = ols("y ~ a + C(id)", frame).fit()
+    assert abs(ours["slope"] - theirs.params["a"]) < theirs.bse["a"] <= ours["se"]

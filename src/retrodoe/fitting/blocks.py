@@ -23,6 +23,7 @@ from retrodoe.lattice.tables import Term, term_sums
 _COLLINEAR = 1e-9  # of a column's variance
 _SAME = 1e-6  # of a trend's variance, that a block leaves
 _MANY_VALUES = 8
+_MANY_COLUMNS = 10  # of the blocks concerned, for each of their contrasts that a number determines
 _ABSENT, _RARE = 1e-12, 0.1  # of the weight
 
 
@@ -145,7 +146,8 @@ class BlockAdjustment:
         A rule that fills cells imperfectly leaves a remainder even of such a block, and that
         remainder would pass for information. But a model that `smooths` needs no rows of its own
         for a number's rare value, such as one that a single person of a panel has. Nor need a
-        number of many values, such as a state's income, do more than vary within the regions.
+        number of many values, such as a state's income, do more than vary within the regions;
+        nor a rating in a panel, where nobody happens to cross one of its steps.
         """
         cells, own = self._cells, slice(1, 1 + self.width)
         weighted = np.column_stack([self.cell_means, np.ones(len(cells))]) * cells.weights[:, None]
@@ -170,8 +172,10 @@ class BlockAdjustment:
             values = max(axes[at].size * axes[at].ordered for at in term)
             if smooths and values > 2 and lost.size:
                 means = sums[:, :-1] / sums[:, -1:] @ (lost / scale[:, None])
+                columns = sum(b.width for b in self._blocks if b.label in self._involved(lost))
+                is_partial = values >= _MANY_VALUES or columns >= _MANY_COLUMNS * lost.shape[1]
                 if _part_concerned(sums[:, -1], means) < _RARE or (
-                    values >= _MANY_VALUES and _are_apart(means, _trends(axes, term, occupied))
+                    is_partial and _are_apart(means, _trends(axes, term, occupied))
                 ):
                     continue
             if nested := self._involved(lost):
