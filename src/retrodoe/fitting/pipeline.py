@@ -127,9 +127,8 @@ class Pipeline:
         would then absorb. So the broad shape of every term is taken out first.
         """
         broad = 0 if self.rule.is_least_squares else self._broad_shapes.fitted(means)
-        surface = decompose(
-            (self.shrunk or self.rule).complete(means - broad), self.axes, self.terms
-        )
+        rule = self.shrunk or self.rule
+        surface = decompose(rule.complete(means - broad), self.axes, self.terms)
         shape, codes = self.cells.shape, self.cells.codes
         return broad + values_at(surface.vertex_tables, shape, codes, means.shape[1])
 
