@@ -21,6 +21,7 @@ from retrodoe.lattice.tables import values_at
 
 _MOST_POINTS, _MOST_CELLS = 5_000, 400
 _FEW_DF = 30
+_HALF_CORRECTED = 4_000  # rows; a link's errors tend to other programs' plain robust ones
 _LEAST_FREE = 0.2  # of a row's error, that its residual is taken to keep
 
 
@@ -77,11 +78,10 @@ def coefficient_errors(
             return left
         # HC3's correction for the basis, in place of its part in the degrees of freedom.
         leverage = sample.weights * np.sum(columns**2, axis=1) / cells.weights.sum()
-        blocks, undone = (
-            blocks_in(sample),
-            np.sqrt(max(residual_df, 1) / (max(residual_df, 1) + width)),
-        )
-        return np.asarray(blocks + (left - blocks) * undone / np.maximum(1 - leverage, _LEAST_FREE))
+        undone = np.sqrt(max(residual_df, 1) / (max(residual_df, 1) + width))
+        power = 1 if linearisation is None else 1 / (1 + cells.fitted_rows / _HALF_CORRECTED)
+        blocks, factors = blocks_in(sample), undone / np.maximum(1 - leverage, _LEAST_FREE)
+        return np.asarray(blocks + (left - blocks) * factors**power)
 
     def regression_scores(sample: Sample) -> Floats:
         return frame.of_sample(sample) * (left_in(sample) - blocks_in(sample))[:, None]
