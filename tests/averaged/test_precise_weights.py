@@ -8,9 +8,9 @@ import statsmodels.formula.api as smf
 import retrodoe as rod
 
 
-def districts(n, part, seed=0, rows_each=1):
+def districts(n, part, rows_each=1):
     """`part` of the weighted noise falls with the weight."""
-    random = np.random.default_rng(seed)
+    random = np.random.default_rng(0)
     frame = pd.DataFrame(random.normal(size=(n, 2)), columns=["a", "b"])
     frame["w"] = np.exp(1.5 * random.normal(size=n // rows_each)).repeat(rows_each)
     noise = random.normal(size=n) * np.sqrt(1 - part + part * frame.w.mean() / frame.w)

@@ -169,16 +169,17 @@ class BlockAdjustment:
             lost = self._lost(inside, scale)
             if len(term) == 2:  # a rare category alone in a cell of the pair is not nesting
                 lost = np.eye(self.width)[:, varies & (inside.diagonal() <= _COLLINEAR)]
+            nested = self._involved(lost)
             values = max(axes[at].size * axes[at].ordered for at in term)
             if smooths and values > 2 and lost.size:
                 means = sums[:, :-1] / sums[:, -1:] @ (lost / scale[:, None])
-                columns = sum(b.width for b in self._blocks if b.label in self._involved(lost))
+                columns = sum(b.width for b in self._blocks if b.label in nested)
                 is_partial = values >= _MANY_VALUES or columns >= _MANY_COLUMNS * lost.shape[1]
                 if _part_concerned(sums[:, -1], means) < _RARE or (
                     is_partial and _are_apart(means, _trends(axes, term, occupied))
                 ):
                     continue
-            if nested := self._involved(lost):
+            if nested:
                 return nested, term
         return [], ()
 

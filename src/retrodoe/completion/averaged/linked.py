@@ -57,6 +57,11 @@ class _Rows:
         return np.asarray(features + rows.columns[:, :-1] @ coefficients[width:] + self.offset)
 
 
+def _gain(event_factor: float, response: Floats) -> Floats:
+    """In a row's weight; or from the mean response, in the total."""
+    return 1 + (event_factor - 1) * response
+
+
 @value_object
 class _Reader:
     """It holds no rows, since it is sent to wherever they are."""
@@ -69,7 +74,7 @@ class _Reader:
 
     def __call__(self, sample: Sample, _: int = 0) -> _Rows:
         rows = self.plain(sample)
-        rows.weights[:] *= 1 + (self.event_factor - 1) * sample.response
+        rows.weights[:] *= _gain(self.event_factor, sample.response)
         rows.columns[:, -1] += self.pull * (self.mean - rows.columns[:, -1])
         return _Rows(rows, sample.exposures, np.log(self.event_factor))
 
@@ -188,7 +193,7 @@ def _event_factor(rows: Rows) -> float:
 
 def _sizes(event_factor: float, sample: Sample) -> Floats:
     """Sums of the sampling weights, their squares, the events and the rest; and the least count."""
-    sampling = sample.weights / sample.exposures * (1 + (event_factor - 1) * sample.response)
+    sampling = sample.weights / sample.exposures * _gain(event_factor, sample.response)
     events, others = (sample.exposures * part for part in (sample.response, 1 - sample.response))
     least = events[events > 0].min(initial=1)
     return np.array([sampling.sum(), sampling @ sampling, events.sum(), others.sum(), least])
@@ -210,7 +215,7 @@ class _Iteration:
             raise NoEvents("the rows that are fitted have no events, or nothing else")
         self._lattice, self._family, self._size = lattice, family, weight**2 / squares
         plain = Binning.of(lattice.axes, cells, lattice.block_columns)
-        gained = 1 + (factor - 1) * plain.centres[-1]  # by the total weight
+        gained = float(_gain(factor, plain.centres[-1]))
         self.plain = Binning(
             lattice.axes,
             np.append(plain.centres[:-1], 0),
