@@ -2,6 +2,7 @@ import datetime
 import decimal
 import gzip
 import json
+import warnings
 
 import numpy as np
 import openpyxl
@@ -154,7 +155,7 @@ def test_a_parquet_folder(tmp_path):
 
 
 def test_what_older_readers_got_wrong(tmp_path):
-    """These set the lower bounds on pyreadstat and python-calamine."""
+    """Old versions of pyreadstat and python-calamine fail these."""
     table = pd.DataFrame({"s": ["a", "b"]})
     table.to_stata(tmp_path / "t.dta", write_index=False, version=119, convert_strl=["s"])
     assert read(tmp_path / "t.dta")["s"].tolist() == ["a", "b"]
@@ -163,6 +164,16 @@ def test_what_older_readers_got_wrong(tmp_path):
     book.active["B3"].data_type = "e"
     book.save(tmp_path / "t.xlsx")
     assert read(tmp_path / "t.xlsx")["x"].isna().tolist() == [False, True]
+
+
+def test_a_library_s_warning_is_not_taken_for_damage(tmp_path, monkeypatch):
+    def deprecated(*_, **__):
+        warnings.warn("This will change.", DeprecationWarning, stacklevel=1)
+
+    path = workbook(tmp_path / "t.xlsx", data=[["y", "x"], [1, 2], [3, 4]])
+    monkeypatch.setattr("python_calamine.CalamineWorkbook.from_path", deprecated)
+    with pytest.raises(DeprecationWarning, match="This will change"):
+        read(path)
 
 
 def test_categories_from_polars(tmp_path):

@@ -36,7 +36,7 @@ def test_report_and_export_follow_the_options(file, tmp_path):
     options = ("--levels", 4, "--intervals", "--level", 0.8, "--basis", "a + a^2", "--json")
     result = run("fit", file, "y ~ a", *options, "--report", report, "--export", export)
     (projection,) = json.loads(result.stdout)["projections"]
-    sheets = pd.read_excel(export, sheet_name=None, engine="calamine")
+    sheets = pd.read_excel(export, sheet_name=None, engine="openpyxl")
     assert list(sheets) == ["anova", "intervals", "coefficients"]
     assert list(sheets["coefficients"].coef) == pytest.approx(
         [t["coef"] for t in projection["terms"]]

@@ -29,7 +29,7 @@ def named():
 
 
 @pytest.mark.parametrize(
-    ("suffix", "read"), [("csv", pd.read_csv), ("xlsx", partial(pd.read_excel, engine="calamine"))]
+    ("suffix", "read"), [("csv", pd.read_csv), ("xlsx", partial(pd.read_excel, engine="openpyxl"))]
 )
 def test_data_formats_keep_every_digit(fit, tmp_path, suffix, read):
     path = rod.export(fit.anova(), tmp_path / f"anova.{suffix}")

@@ -166,7 +166,7 @@ def commands():
         written = ("--save", model, "--export", tables)
         whole = run(*fixed, *TABLES, "--split", "--level", 0.9, *written).json
         predicted = run("predict", model, "-", stdin=NEW[["a", "b"]].to_csv(index=False).encode())
-        sheets = dict.fromkeys(pd.read_excel(tables, sheet_name=None, engine="calamine"))
+        sheets = dict.fromkeys(pd.read_excel(tables, sheet_name=None, engine="openpyxl"))
     return unworded(
         {
             "fit": whole,

@@ -46,6 +46,7 @@ class Workbook:
     name: str
     book: Any
     outlines: dict[str, Outline]
+    lists_merged: bool  # otherwise the outlines have the merged cells
 
     @property
     def titles(self) -> list[str]:
@@ -64,11 +65,11 @@ class Workbook:
                 f"{limits.SHEET_CELLS:,} cells, or {limits.SHEET_RATIO} for each filled one. "
                 "Delete the stray cells far from the table, or save the table as CSV."
             )
-        sheet = self.book.get_sheet_by_name(title)
+        sheet = self.book.get_sheet_by_name(title, load_merged_cells=self.lists_merged)
         if not sheet.start:
             return Grid([], 0, 0, [], {})
         rows, (above, before) = sheet.to_python(), sheet.start
-        ranges = sheet.merged_cell_ranges or ()
+        ranges = sheet.merged_cell_ranges if self.lists_merged else ()
         merged = outline.merged + [(range(top, end + 1), at) for (top, at), (end, _) in ranges]
         merged = [
             (range(span.start - above, span.stop - above), at - before)
@@ -105,7 +106,7 @@ def opened(source: InputFile) -> Iterator[Workbook]:
             _repack(path, copy, {})
             book = CalamineWorkbook.from_path(copy)
         with contextlib.closing(book):
-            yield Workbook(source.name, book, outlines)
+            yield Workbook(source.name, book, outlines, lists_merged=suffix in ("xlsx", "xls"))
 
 
 def _survey(path: Path, name: str) -> tuple[str, dict[str, Outline]]:
