@@ -267,6 +267,14 @@ def test_the_limits_of_two_parts_of_the_whole_mirror_each_other():
     np.testing.assert_allclose(both["low"], 1 - both["high"][::-1], atol=1e-12)
 
 
+def test_a_leading_term_may_have_the_whole_share_though_its_estimate_is_under_a_half():
+    random = np.random.default_rng(1)
+    frame = pd.DataFrame(random.integers(5, size=(60, 6)), columns=[*"abcdef"])
+    table = rod.fit("y ~ .", frame.assign(y=0.25 * frame.a + random.normal(size=60))).intervals()
+    assert table.loc["a", "share"] < 0.5
+    assert table.index[table["high"] == 1].tolist() == ["a"]
+
+
 def test_the_only_clear_term_may_have_the_whole_share():
     random = np.random.default_rng(0)
     frame = pd.DataFrame(random.integers(5, size=(300, 6)), columns=[*"abcdef"])

@@ -57,7 +57,8 @@ class AveragedInference:
         most = own + (weights * alone[:, None]) @ self.if_present
         low = _share(self._without_excess(own, weights), others)
         high = _share(most, self._without_excess(others, 1 - weights))
-        may_be_all = (weights @ self.adjusted > 0.5) & ~self._is_clear(weights < 1, level)
+        is_leading = weights @ self.adjusted >= np.max((1 - weights) * self.adjusted, axis=1)
+        may_be_all = is_leading & ~self._is_clear(weights < 1, 1 - tail)
         return (
             np.where(self._is_clear(weights > 0, level), np.quantile(low, tail, axis=1), 0),
             np.where(may_be_all, 1, np.quantile(high, 1 - tail, axis=1)),
