@@ -31,6 +31,7 @@ class Scenario:
     n: int
     m: int = 5
     survey: bool = False
+    by_cell: bool = False  # the imputation model has a mean for each of the lattice's cells
 
 
 SCENARIOS = [
@@ -39,6 +40,8 @@ SCENARIOS = [
     Scenario("plausible", "adaptive", 600, survey=True),
     Scenario("predictor", "paper", 1_000),
     Scenario("plausible", "paper", 1_200, survey=True),
+    Scenario("predictor", "paper", 4_000, by_cell=True),
+    Scenario("plausible", "paper", 4_800, survey=True, by_cell=True),
 ]
 
 
@@ -75,7 +78,10 @@ def conditioning(scenario, x):
         product * x[:, at] for product, pair in zip(products, PAIRS, strict=True) for at in pair
     ]
     columns = [np.ones(len(x)), *x.T, *(x**2).T, *(x**3).T, *products]
-    if scenario.method == "paper":
+    if scenario.by_cell:
+        cells = np.digitize(x, QUARTILES) @ LEVELS ** np.arange(3)
+        columns += [cells == cell for cell in range(1, LEVELS**3)]
+    elif scenario.method == "paper":
         steps = x.T[:, None] > QUARTILES[:, None]
         columns += [step for own in steps[:2] for step in own]
         columns += [a & b for one, other in combinations(steps, 2) for a in one for b in other]

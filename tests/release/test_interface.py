@@ -1,4 +1,4 @@
-"""Every name, argument and flag of commit 888f2e2, which interface.json lists. More may come."""
+"""Every released name, argument and flag. A file in interface/ lists what its release added."""
 
 import dataclasses
 import inspect
@@ -11,8 +11,7 @@ from inputs.common import table
 import retrodoe as rod
 from retrodoe.cli.app import app
 
-INTERFACE = Path(__file__).with_name("interface.json")
-RELEASED = json.loads(INTERFACE.read_text())
+RELEASES = sorted(Path(__file__).with_name("interface").glob("*.json"))
 
 
 def arguments(function):
@@ -72,13 +71,18 @@ def today():
     return interface()
 
 
-def test_no_name_has_gone(today):
-    assert RELEASED.keys() - today.keys() == set()
-    assert [name for name in RELEASED if RELEASED[name] is None and today[name]] == []
+@pytest.fixture(params=RELEASES, ids=lambda path: path.stem)
+def released(request):
+    return json.loads(request.param.read_text())
 
 
-def test_every_call_still_means_the_same(today):
-    for name, then in RELEASED.items():
+def test_no_name_has_gone(released, today):
+    assert released.keys() - today.keys() == set()
+    assert [name for name in released if released[name] is None and today[name]] == []
+
+
+def test_every_call_still_means_the_same(released, today):
+    for name, then in released.items():
         if then is not None:
             now = today[name]
             assert now["positional"][: len(then["positional"])] == then["positional"], name
