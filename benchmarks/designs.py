@@ -110,6 +110,15 @@ def two_periods(random):
     return _linear(frame, noise + means.sum(axis=1), " | C(unit)", **options)
 
 
+def uneven_panel(random):
+    """Of 20 states in 10 years. Where the noise is large, so is the spread of `a` and `z`."""
+    frame, means = _grouped(random, np.repeat(np.arange(20), 10), 0)
+    spread = np.exp(0.5 * random.normal(size=20) - 0.25)[frame["unit"]]  # its mean square is 1
+    frame[["a", "z"]] = spread[:, None] * random.normal(size=(200, 2))
+    study = _linear(frame, spread * random.normal(size=200) + means[:, 0], " | C(unit)")
+    return replace(study, nulls=["z", "a:z"], shares={})  # 20 states say little of a's variance
+
+
 def _districts(random):
     """Their sizes `w` are lognormal, and a few of the 100 hold most of the people."""
     frame = _grouped(random, np.arange(100), 0)[0]
@@ -309,6 +318,7 @@ SAMPLES = {
 }
 FOR_THE_MODEL = {
     "Panel of 60, two periods": two_periods,
+    "Panel of 20, uneven noise": uneven_panel,
     "Means of 100 districts": district_means,
     "Rates of 100 districts": district_rates,
     "Weighted cases and controls": cases_and_controls,

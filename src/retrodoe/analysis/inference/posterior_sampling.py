@@ -72,9 +72,8 @@ def averaged_inference(
     tested, rest = tested_features(tested_like or posterior, pipeline.terms), Rest.of(posterior)
     own = [test.features for test in tested]
     centre = Pipeline(pipeline.schema, Pooled(rule.lattice, average)).estimate().surface
-    found = sandwich(
-        posterior, own, rest.parts, centre, rows, multipliers, _category_rows(pipeline), random
-    )
+    schema, counts = pipeline.schema, _category_rows(pipeline)
+    found = sandwich(posterior, own, rest.parts, centre, schema, rows, multipliers, counts, random)
     residual_df = max(posterior.regression.equations.df - posterior.effective_df, 1.0)
     df = min(max(multipliers.df, 1.0), residual_df)
     score_errors, mixture, tails = _errors(posterior, found, df, seed, random, count)

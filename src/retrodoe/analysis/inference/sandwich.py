@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from retrodoe.analysis.inference.absorbed import inflation
+from retrodoe.analysis.inference.block_noise import BlockNoise
 from retrodoe.analysis.inference.multipliers import (
     IndependentRows,
     Multipliers,
@@ -28,6 +29,7 @@ from retrodoe.completion.averaged.observations import Binning, Observations, Reg
 from retrodoe.completion.averaged.posterior import Posterior
 from retrodoe.completion.averaged.sampler import Conditional
 from retrodoe.data.sample import Rows, Sample
+from retrodoe.data.schema import Schema
 from retrodoe.lattice.surface import Surface
 from retrodoe.threads import each
 from retrodoe.value_objects import value_object
@@ -36,6 +38,7 @@ _FITS, _FITS_FOR_MANY = 64, 8  # draws of the fitted values
 _MANY = 100_000  # independent rows, among which the fits differ for a rare category alone
 _LEAST_COLUMNS = 256  # a design with fewer replicates or clusters is repeated with other fits
 _SMALL = 150  # rows, at which the sandwich is so noisy that it counts no more than the model
+_FEW = 5_000  # rows, past which the model counts too little to be worth a pass for the blocks
 _BORROWED_DF = 4  # for which the model's variance counts among a category's own rows
 _LARGE_MATRIX = 400
 _SPAN, _RUNS = 4_096, 8  # rows in a piece; runs of pieces, which the threads share
@@ -66,6 +69,7 @@ class _Pass:
     reliance: float  # on a row's own residual, against the model's variance for it
     by_category: Mapping[int, Floats]  # factors on that
     shifts: Floats | None = None  # of each cluster's residuals, by draw
+    by_block: BlockNoise | None = None
 
     def _rows(self, sample: Sample) -> Observations:
         rows = self.binning(sample)
@@ -78,22 +82,13 @@ class _Pass:
 
     def __call__(self, sample: Sample) -> tuple[Floats, ...]:
         rows = self._rows(sample)
-        pieces = sample.pieces(_SPAN * _FITS // self.fits.shape[1]) or [sample]
-        placed = list(zip(pieces, slices_of(pieces), strict=True))
         if not isinstance(self.multipliers, IndependentRows):
+            placed = self._pieces(sample)
             runs = [placed[at::_RUNS] for at in range(min(_RUNS, len(placed)))]
             sums = each(lambda run: _added(self._by_design(p, rows.some(s)) for p, s in run), runs)
             return rows.cross_products(self.every), *_added(sums)
 
-        def mean_squares(piece: Sample, span: slice) -> Floats:
-            residuals = self._residuals(piece, rows.some(span))
-            return np.asarray(np.einsum("rd,rd->r", residuals, residuals) / residuals.shape[1])
-
-        own = np.concatenate(each(lambda pair: mean_squares(*pair), placed))
-        modelled = rows.variances
-        if modelled is None:
-            modelled = self.noise * self.precision.variances(rows.codes)
-            modelled *= self.binning.relative_variances(sample.weights)
+        own, modelled = self._variances(sample, rows)
         reliance: Floats | float = self.reliance
         for at, factors in self.by_category.items():
             reliance = np.minimum(reliance, self.reliance * factors.take(rows.codes[at]))
@@ -101,6 +96,28 @@ class _Pass:
         meat = rows.gram(self.every, rows.weights**2 * variances, rows.columns[:, :-1])
         levels = self._independent_levels(sample, rows, self.multipliers)
         return rows.cross_products(self.every), meat, levels
+
+    def variance_ratios(self, sample: Sample) -> Floats:
+        own, modelled = self._variances(sample, self._rows(sample))
+        return np.asarray(own / np.maximum(modelled, 1e-100))
+
+    def _pieces(self, sample: Sample) -> list[tuple[Sample, slice]]:
+        pieces = sample.pieces(_SPAN * _FITS // self.fits.shape[1]) or [sample]
+        return list(zip(pieces, slices_of(pieces), strict=True))
+
+    def _variances(self, sample: Sample, rows: Observations) -> tuple[Floats, Floats]:
+        """Each row's, by its own residuals and by the model."""
+
+        def mean_squares(piece: Sample, span: slice) -> Floats:
+            residuals = self._residuals(piece, rows.some(span))
+            return np.asarray(np.einsum("rd,rd->r", residuals, residuals) / residuals.shape[1])
+
+        own = np.concatenate(each(lambda pair: mean_squares(*pair), self._pieces(sample)))
+        modelled = rows.variances
+        if modelled is None:
+            modelled = self.noise * self.precision.variances(rows.codes)
+            modelled *= self.binning.relative_variances(sample.weights)
+        return own, modelled if self.by_block is None else modelled * self.by_block(sample)
 
     def _residuals(self, sample: Sample, rows: Observations) -> Floats:
         """A row pulls the fit toward itself. Residuals from draws of the fit make up for that."""
@@ -194,6 +211,7 @@ def sandwich(
     tested: Sequence[Features],
     rest: Sequence[Features],
     surface: Surface,
+    schema: Schema,
     rows: Rows,
     multipliers: Multipliers,
     category_rows: Mapping[int, Floats],
@@ -214,6 +232,8 @@ def sandwich(
     over = _Pass(binning, precision, multipliers, model, every, within, fits, noise, *reliance)
     if (between := multipliers.between) is not None:
         over = replace(over, shifts=between.shifts_of_draws(rows, over.weighted_residuals))
+    if isinstance(multipliers, IndependentRows) and df < _FEW:
+        over = replace(over, by_block=BlockNoise.of(schema, rows, over.variance_ratios))
     products, meat, levels = rows.total(over)
     width = every.width
     regression = Regression.of(products, width, products[width, width])
