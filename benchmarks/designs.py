@@ -157,6 +157,16 @@ def split_plot(random):
     return Study("y ~ C(v) + C(t) | C(k)", frame, slopes, ["C(v)", "C(v):C(t)"], options=options)
 
 
+def doses(random):
+    """Four, with three cages each. `b` goes to half of a cage's ten animals."""
+    frame = pd.DataFrame(product(range(12), [0, 1], range(5)), columns=["unit", "b", "animal"])
+    frame["a"], noise = frame["unit"] // 3, random.normal(size=12)[frame["unit"]]
+    noise += random.normal(size=120)
+    frame = frame.assign(y=frame["a"] + frame["b"] + noise, null=noise)
+    options = {"design": rod.Survey(clusters="unit")}
+    return Study("y ~ a + b", frame, {"a": 1, "b": 1}, [], options=options)
+
+
 def number_of_clusters(clusters, random):
     """`a` is constant in each cluster of 20 rows, and half the noise is the cluster's."""
     unit = np.repeat(np.arange(clusters), 20)
@@ -294,6 +304,7 @@ EXPERIMENTS = {
     "Half of a 2^5": functools.partial(factorial, 5, halved=True),
     "Half of a 2^6, in 2 blocks": functools.partial(factorial, 6, halved=True, blocked=True),
     "Split plot in 6 blocks": split_plot,
+    "4 doses in 12 clusters": doses,
 }
 THIN = {
     f"{rows} of 300 rows, {count} categories": functools.partial(thin, rows, count)

@@ -220,6 +220,21 @@ def test_a_dose_for_each_cluster_is_fitted_like_the_clusters_means(rows):
     assert abs(slope["slope"] - means.params["dose"]) < means.bse["dose"]
 
 
+def test_a_slope_over_three_doses_has_the_t_interval_of_the_outer_two(tmp_path):
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame(product(range(12), [0, 1], range(3)), columns=["unit", "b", "row"])
+    frame["dose"] = frame["unit"] // 4
+    frame["y"] = frame["dose"] + random.normal(size=12)[frame["unit"]] + random.normal(size=72)
+    means = frame.groupby("unit")["y"].mean() / 2
+    fit = rod.fit("y ~ dose + b", frame, design=BY_UNIT)
+    for one in (fit, rod.load(fit.save(tmp_path / "m.rod"))):
+        slopes = one.slopes(level=0.95)
+        limits = stats.ttest_ind(means[8:], means[:4]).confidence_interval()
+        assert_allclose(slopes.loc["dose", ["low", "high"]], limits)
+        margin = (slopes["high"] - slopes["slope"]) / slopes["se"]
+        assert margin["b"] == pytest.approx(stats.t.ppf(0.975, 9))
+
+
 def test_a_level_for_each_cluster_leaves_a_linear_fit_no_inference():
     options = {"method": "paper", "completion": "main", "test_size": 0}
     options["design"] = rod.Survey(clusters="tank")

@@ -100,7 +100,9 @@ class Draws:
             leverage,
         )
 
+        self.between_clusters: tuple[int, ...] = ()
         if (between := multipliers.between) is not None:
+            self.between_clusters = tuple(sorted(between.axes))
             of_cells = target.regression is None
             shifts = between.shifts(rows, self._scorer.weighted_residuals, of_cells=of_cells)
             self._scorer = replace(self._scorer, shifts=shifts[:, 0])

@@ -31,6 +31,7 @@ class Squares:
     df: float  # of the variance estimates
     design_df: float
     one_variance: bool  # whether the noise is an experiment's residual mean square
+    between_clusters: tuple[int, ...]  # the axes that are constant in a cluster
 
     @property
     def corrected(self) -> Floats:
@@ -98,6 +99,7 @@ def study_squares(draws: Draws, surface: Surface, *, own_marginals: bool) -> Squ
         draws.df,
         draws.design_df,
         draws.one_variance,
+        draws.between_clusters,
     )
 
 

@@ -34,6 +34,7 @@ def write_inference(found: Stored, arrays: Arrays) -> dict[str, Any]:
             "df": real(squares.df),
             "design_df": real(squares.design_df),
             "one_variance": squares.one_variance,
+            "between_clusters": list(squares.between_clusters),
             "category_counts": arrays.add(found.category_counts),
             "main_effects": list(map(arrays.add, errors.surface.tables.values())),
             "block_coefficients": arrays.add(errors.block_coefficients),
@@ -98,6 +99,7 @@ def read_inference(field: Field, pipeline: Pipeline, seed: int) -> Stored:
         df=field["df"].real(),
         design_df=field["design_df"].real(),
         one_variance=field["one_variance"].flag(),
+        between_clusters=field["between_clusters"].wholes(0, len(axes) - 1),
     )
     entries = enumerate(field["main_effects"].items(len(axes)))
     tables = {(at,): entry.array(axes[at].size, count) for at, entry in entries}
