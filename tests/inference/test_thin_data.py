@@ -57,6 +57,27 @@ def test_a_small_category_has_its_own_degrees_of_freedom():
     np.testing.assert_allclose(quantiles, stats.t.ppf(0.975, [117, 4]))
 
 
+def with_a_rare_value(rows):
+    a = np.append(np.resize([0, 1, 2], 120 - rows), [3] * rows)
+    return pd.DataFrame({"a": a, "y": a + np.random.default_rng(0).normal(size=120)})
+
+
+@pytest.mark.parametrize("rule", ["main", "idw"])
+@pytest.mark.parametrize("rows", [1, 3])
+def test_a_rare_value_of_a_number_borrows_the_others_noise(rows, rule):
+    frame = with_a_rare_value(rows)
+    table = fit("y ~ a", frame, levels=4, completion=rule).effect("a", level=0.95)
+    means = smf.ols("y ~ 0 + C(a)", frame).fit()
+    expected = means.t_test(np.eye(4)[3] - table["mass"].to_numpy()).sd.item()
+    assert table["se"].iloc[3] == pytest.approx(expected, rel=0.1)
+
+
+def test_with_more_rows_it_has_their_degrees_of_freedom():
+    table = fit("y ~ a", with_a_rare_value(5), levels=4).effect("a", level=0.95)
+    quantiles = (table["high"] - table["effect"]) / table["se"]
+    np.testing.assert_allclose(quantiles, stats.t.ppf(0.975, [116, 116, 116, 4]), rtol=0.035)
+
+
 def test_one_row_passes_its_noise_on_to_the_other_effects():
     frame = with_rare(1)
     with pytest.warns(rod.RODWarning, match="'z'"):

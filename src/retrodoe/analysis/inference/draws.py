@@ -12,7 +12,7 @@ from retrodoe import progress
 from retrodoe.analysis.inference import experiments
 from retrodoe.analysis.inference.absorbed import AbsorbedErrors, inflation
 from retrodoe.analysis.inference.few_clusters import Allowance, allowance_for_tests
-from retrodoe.analysis.inference.gaps import RARE, categorical_axes
+from retrodoe.analysis.inference.gaps import RARE, categorical_axes, rare_values
 from retrodoe.analysis.inference.multipliers import (
     IndependentRows,
     Multipliers,
@@ -154,10 +154,12 @@ class Draws:
         return replace(target, of_rows=lambda _: adjusted), noise
 
     def _rare_cells(self) -> Flags:
-        """Those of a category whose few rows are fitted too closely to show their noise."""
+        """Those of a category or value whose few rows are fitted too closely to show the noise."""
         cells, rare = self.pipeline.cells, np.zeros(len(self.pipeline.cells), bool)
         for codes in cells.codes[categorical_axes(self.pipeline)]:
             rare |= np.bincount(codes, cells.counts)[codes] <= RARE
+        for at, rows in rare_values(self.pipeline).items():
+            rare |= rows[cells.codes[at]] <= RARE
         return rare
 
     @cached_property

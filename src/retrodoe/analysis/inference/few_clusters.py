@@ -10,17 +10,15 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 from scipy import sparse
 
-from retrodoe.analysis.effects import Linear
 from retrodoe.analysis.inference.between_clusters import fitted_by_level
 from retrodoe.analysis.inference.multipliers import Multipliers, StratifiedUnits
 from retrodoe.arrays import Floats
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.data.within import members
 from retrodoe.fitting.imputed import has_model
-from retrodoe.fitting.pipeline import Estimate, Pipeline
+from retrodoe.fitting.pipeline import Pipeline
 from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.cells import assign_levels
-from retrodoe.lattice.surface import Surface
 from retrodoe.value_objects import value_object
 
 _ORDINARY = 2.0  # an effect's concentration over that of the weights, up to which nothing is done
@@ -72,28 +70,6 @@ def allowance_for_coefficients(
     # A difference of two arms has their part of the degrees of freedom alone.
     parts = _concentration(squares) / np.maximum(list(map(_concentration, variances)), 1e-300)
     return Allowance(found.shown, np.clip(design.df * parts, 1, found.most_df))
-
-
-def part_of_clusters(linear: Linear, pipeline: Pipeline, at: int) -> Floats:
-    """For each row of a table, its part of the degrees of freedom, as Satterthwaite counts them.
-
-    The axis is constant in a cluster, so a level's noise shows in its own clusters alone.
-    """
-    axes, random, tables = pipeline.axes, np.random.default_rng(0), {}
-    weights = axes[at].weights[axes[at].populated]
-    moves = (np.eye(axes[at].size) - axes[at].masses)[:, axes[at].populated]
-    for term in linear.terms:
-        # The other axes of an interaction get any pattern that no contrast of theirs misses.
-        pattern = 1 + random.random([1 if own == at else axes[own].size for own in term])
-        shape = [axes[at].size if own == at else 1 for own in term]
-        tables[term] = pattern[..., None] * (
-            moves.reshape(*shape, -1) if at in term else 0 * weights
-        )
-    blocks = np.zeros((len(pipeline.block_centre), len(weights)))
-    probe = Estimate(Surface(axes, 0 * weights, tables), blocks, pipeline.block_centre)
-    variances = linear.read(probe) ** 2 / weights
-    parts = variances / np.maximum(variances.sum(axis=1, keepdims=True), 1e-300)
-    return np.asarray(1 / np.fmax(parts**2 @ (1 / weights), 1))
 
 
 def allowance_for_tests(

@@ -13,6 +13,7 @@ from retrodoe.data.sample import Rows, Sample
 from retrodoe.data.schema import Variable
 from retrodoe.errors import listing, warn
 from retrodoe.fitting.blocks import block_slices
+from retrodoe.fitting.imputed import has_model
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.lattice.cells import assign_levels
 from retrodoe.lattice.decompose import decompose
@@ -32,6 +33,20 @@ def categorical_axes(pipeline: Pipeline) -> list[int]:
     """A number with two values is a category too."""
     pairs = enumerate(zip(pipeline.schema.predictors, pipeline.axes, strict=True))
     return [at for at, (p, a) in pairs if p.is_category or (a.exact and a.populated.sum() == 2)]
+
+
+def rare_values(pipeline: Pipeline) -> dict[int, Floats]:
+    """For the numbers that have any, each level's rows; infinite where those are not few.
+
+    A linear fit gives such a level an effect of its own, as it does a category; the model does not.
+    """
+    cells, categorical, found = pipeline.cells, categorical_axes(pipeline), {}
+    for at, codes in () if has_model(pipeline) else enumerate(cells.codes):
+        rows = np.bincount(codes, cells.counts, cells.shape[at])
+        is_rare = (rows > 0) & (rows < min(FEW, cells.rows / np.count_nonzero(rows) / 2))
+        if at not in categorical and is_rare.any():
+            found[at] = np.where(is_rare, rows, np.inf)
+    return found
 
 
 def category_terms(pipeline: Pipeline) -> list[Term]:

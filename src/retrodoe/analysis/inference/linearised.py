@@ -9,8 +9,8 @@ import numpy as np
 from retrodoe.analysis.effects import Linear
 from retrodoe.analysis.inference import shares
 from retrodoe.analysis.inference.draws import Batch, Draws
-from retrodoe.analysis.inference.few_clusters import part_of_clusters
 from retrodoe.analysis.inference.gaps import Gaps
+from retrodoe.analysis.inference.level_df import most_df
 from retrodoe.analysis.inference.refilled import WORTH_CHECKING, agreed_squares, warn_of_fill
 from retrodoe.analysis.inference.squares import Squares
 from retrodoe.analysis.inference.testing import FTests
@@ -82,10 +82,7 @@ class LinearisedInference:
         else:
             se = np.sqrt(np.mean(linear.read(self.main_errors()) ** 2, axis=1))
         se, df = self.gaps.of_errors(linear, se, self.squares.df)
-        for at in self.squares.between_clusters:
-            part = part_of_clusters(linear, self.gaps.pipeline, at)
-            df = np.clip(part * self.squares.df, 1, df)
-        return se, df
+        return se, np.clip(most_df(linear, self.gaps.pipeline, self.squares), 1, df)
 
 
 def main_errors(draws: Draws) -> Estimate:
