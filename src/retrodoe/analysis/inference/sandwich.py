@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from retrodoe.analysis.inference.absorbed import inflation
-from retrodoe.analysis.inference.block_noise import BlockNoise
+from retrodoe.analysis.inference.group_noise import GroupNoise
 from retrodoe.analysis.inference.multipliers import (
     IndependentRows,
     Multipliers,
@@ -38,7 +38,7 @@ _FITS, _FITS_FOR_MANY = 64, 8  # draws of the fitted values
 _MANY = 100_000  # independent rows, among which the fits differ for a rare category alone
 _LEAST_COLUMNS = 256  # a design with fewer replicates or clusters is repeated with other fits
 _SMALL = 150  # rows, at which the sandwich is so noisy that it counts no more than the model
-_FEW = 5_000  # rows, past which the model counts too little to be worth a pass for the blocks
+_FEW = 2_000  # rows, past which the model counts too little to be worth a pass to correct it
 _BORROWED_DF = 4  # for which the model's variance counts among a category's own rows
 _LARGE_MATRIX = 400
 _SPAN, _RUNS = 4_096, 8  # rows in a piece; runs of pieces, which the threads share
@@ -69,7 +69,7 @@ class _Pass:
     reliance: float  # on a row's own residual, against the model's variance for it
     by_category: Mapping[int, Floats]  # factors on that
     shifts: Floats | None = None  # of each cluster's residuals, by draw
-    by_block: BlockNoise | None = None
+    by_group: GroupNoise | None = None
 
     def _rows(self, sample: Sample) -> Observations:
         rows = self.binning(sample)
@@ -117,7 +117,7 @@ class _Pass:
         if modelled is None:
             modelled = self.noise * self.precision.variances(rows.codes)
             modelled *= self.binning.relative_variances(sample.weights)
-        return own, modelled if self.by_block is None else modelled * self.by_block(sample)
+        return own, modelled if self.by_group is None else modelled * self.by_group(sample)
 
     def _residuals(self, sample: Sample, rows: Observations) -> Floats:
         """A row pulls the fit toward itself. Residuals from draws of the fit make up for that."""
@@ -233,7 +233,8 @@ def sandwich(
     if (between := multipliers.between) is not None:
         over = replace(over, shifts=between.shifts_of_draws(rows, over.weighted_residuals))
     if isinstance(multipliers, IndependentRows) and df < _FEW:
-        over = replace(over, by_block=BlockNoise.of(schema, rows, over.variance_ratios))
+        by_group = GroupNoise.of(schema, binning.axes, rows, over.variance_ratios)
+        over = replace(over, by_group=by_group)
     products, meat, levels = rows.total(over)
     width = every.width
     regression = Regression.of(products, width, products[width, width])

@@ -1,4 +1,4 @@
-"""Noise that differs between a block's categories."""
+"""Noise that differs between the categories of a block, or of one predictor among many."""
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,16 @@ def test_an_effect_has_the_error_of_the_units_that_show_it(units, rows, noise, t
     alone = smf.ols("y ~ a + b + C(unit)", frame[frame["changes"]]).fit()
     found = rod.fit(FORMULA, frame).slopes(level=0.95).loc["a", "se"]
     assert found == pytest.approx(alone.bse["a"], rel=tolerance)
+
+
+def test_a_noisy_minority_among_many_predictors_has_the_robust_error():
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame(random.integers(5, size=(120, 8)), columns=[*"abcdefgh"])
+    frame["minor"] = 1 * (frame.index % 5 == 0)
+    frame["y"] = 3 * frame["minor"] + random.normal(size=120) * (1 + 1.5 * frame["minor"])
+    robust = smf.ols("y ~ " + " + ".join(frame.columns[:-1]), frame).fit(cov_type="HC2")
+    found = rod.fit("y ~ .", frame).slopes(level=0.95).loc["minor", "se"]
+    assert found == pytest.approx(robust.bse["minor"], rel=0.1)
 
 
 def test_a_streamed_file_gives_the_same_tests(tmp_path):
