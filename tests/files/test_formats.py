@@ -2,7 +2,6 @@ import datetime
 import decimal
 import gzip
 import json
-import warnings
 
 import numpy as np
 import openpyxl
@@ -168,7 +167,7 @@ def test_what_older_readers_got_wrong(tmp_path):
 
 def test_a_library_s_warning_is_not_taken_for_damage(tmp_path, monkeypatch):
     def deprecated(*_, **__):
-        warnings.warn("This will change.", DeprecationWarning, stacklevel=1)
+        raise DeprecationWarning("This will change.")  # as under -W error
 
     path = workbook(tmp_path / "t.xlsx", data=[["y", "x"], [1, 2], [3, 4]])
     monkeypatch.setattr("python_calamine.CalamineWorkbook.from_path", deprecated)

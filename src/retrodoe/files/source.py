@@ -161,7 +161,7 @@ def explained(path: object) -> Iterator[None]:
     name = "standard input" if path == "-" else f"'{path}'"
     try:
         yield
-    except (RODError, Warning):  # a warning that the caller made an error says nothing of the file
+    except (RODError, Warning):  # a warning, raised under -W error, is no sign of damage
         raise
     except MemoryError as error:
         raise RODError(f"There is too little memory to read {name}.") from error
