@@ -59,9 +59,11 @@ def interface():
         for name in module.__all__:
             value = getattr(module, name)
             found[prefix + name] = arguments(value) if inspect.isfunction(value) else None
-    found |= {"Survey": arguments(rod.Survey), "RODRegressor": arguments(rod.RODRegressor)}
-    for name in ("fit", "predict"):
-        found[f"RODRegressor.{name}"] = arguments(getattr(rod.RODRegressor, name))
+    found["Survey"] = arguments(rod.Survey)
+    for estimator in (rod.RODRegressor, rod.RODClassifier):
+        found[estimator.__name__] = arguments(estimator)
+        for name in ("fit", "predict"):
+            found[f"{estimator.__name__}.{name}"] = arguments(getattr(estimator, name))
     found["rod"] = flags(app)
     return found | {f"rod {name}": flags(own) for name, own in app.commands.items()}
 
