@@ -40,8 +40,10 @@ def rare_values(pipeline: Pipeline) -> dict[int, Floats]:
 
     A linear fit gives such a level an effect of its own, as it does a category; the model does not.
     """
+    if has_model(pipeline):
+        return {}
     cells, categorical, found = pipeline.cells, categorical_axes(pipeline), {}
-    for at, codes in () if has_model(pipeline) else enumerate(cells.codes):
+    for at, codes in enumerate(cells.codes):
         rows = np.bincount(codes, cells.counts, cells.shape[at])
         is_rare = (rows > 0) & (rows < min(FEW, cells.rows / np.count_nonzero(rows) / 2))
         if at not in categorical and is_rare.any():
