@@ -13,7 +13,7 @@ import pandas as pd
 import retrodoe as rod
 from benchmarks.harness import run_jobs, show
 from benchmarks.small_samples import MATERIAL
-from retrodoe.analysis.inference.shares import difference_interval
+from retrodoe.inference.linear.shares import difference_interval
 
 ROWS, PREDICTORS = (100, 5_000), (3, 6)
 _RESPONSE_VALUES, _SAME = 15, 0.97  # distinct values; a rank correlation

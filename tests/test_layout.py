@@ -14,8 +14,8 @@ import pytest
 import retrodoe
 
 PACKAGE = Path(retrodoe.__file__).parent
-LAYERS = ["formula", "files", "data", "lattice", "completion", "fitting"]
-LAYERS += ["analysis", "present", "api", "cli"]
+LAYERS = ["formula", "files", "families", "data", "lattice", "model", "completion", "fitting"]
+LAYERS += ["inference", "analysis", "present", "api", "cli"]
 
 
 def imports(tree, package):

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from retrodoe.errors import RODError, listing
-from retrodoe.value_objects import value_object
 
 T = TypeVar("T")
 
@@ -34,7 +34,7 @@ class Arrays:
         return self._places[id(array)]
 
 
-@value_object
+@dataclass(frozen=True)
 class Field:
     """A value in the document, and the way to it for error messages."""
 

@@ -1,12 +1,12 @@
 """Newton's method for a generalised linear model, with a ridge penalty."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack
 
 from retrodoe.arrays import Floats
-from retrodoe.value_objects import value_object
 
 _MOST_STEPS = 40
 _LEAST_RIDGE = 1e-11  # of a column's own information: it keeps copies of a column apart
@@ -15,7 +15,7 @@ _LEAST_RIDGE = 1e-11  # of a column's own information: it keeps copies of a colu
 Expansion = tuple[float, Floats, Floats]
 
 
-@value_object
+@dataclass(frozen=True)
 class Solution:
     coefficients: Floats
     deviance: float

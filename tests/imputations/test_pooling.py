@@ -11,7 +11,7 @@ from imputations.imputed_sample import imputed_sample, tables_of
 from scipy import stats
 
 import retrodoe as rod
-from retrodoe.analysis.inference.rubin import Variance
+from retrodoe.inference.imputed.rubin import Variance
 
 FROM_R = pd.read_csv(Path(__file__).with_name("r_mice.csv"), index_col=["case", "term"])
 SURVEY = {"weights": "w", "design": rod.Survey(strata="stratum", clusters="cluster")}

@@ -9,7 +9,7 @@ import statsmodels.formula.api as smf
 from inference.two_level import fraction
 
 import retrodoe as rod
-from retrodoe.analysis.aliasing import alias_sets
+from retrodoe.inference.aliasing import alias_sets
 
 
 def with_response(frame, mean="2 * a + b + 1.5 * a * b"):

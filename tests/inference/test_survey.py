@@ -8,8 +8,8 @@ import pytest
 from inference.survey_sample import survey_sample
 
 import retrodoe as rod
-from retrodoe.analysis.inference.multipliers import centred_on_used_rows
 from retrodoe.files import reading
+from retrodoe.inference.design.multipliers import centred_on_used_rows
 
 FROM_R = pd.read_csv(Path(__file__).with_name("r_survey.csv"), index_col=0)
 DATA = survey_sample()

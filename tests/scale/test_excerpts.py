@@ -8,11 +8,11 @@ import pytest
 
 import retrodoe as rod
 from retrodoe import limits
-from retrodoe.completion.averaged import posterior
 from retrodoe.data.partitions import Streamed
 from retrodoe.files import reading
 from retrodoe.fitting.sketches import Sketch
 from retrodoe.lattice.marginal import Marginal
+from retrodoe.model import posterior
 
 pytestmark = pytest.mark.filterwarnings("ignore::retrodoe.RODWarning")
 ROWS, FINE, COARSE = 12_000, "y ~ a + b + c + kind | site", "y ~ steps + kind | site + c"

@@ -11,22 +11,14 @@ from retrodoe.completion.orthogonal_array import OrthogonalArray
 from retrodoe.fitting.blocks import block_slices
 from retrodoe.fitting.imputed import estimates_of, imputations_of
 from retrodoe.fitting.pipeline import Estimate, Pipeline
+from retrodoe.fitting.pure_error import Row, pure_error, to_mean_one
+from retrodoe.inference.estimands import term_shares
 from retrodoe.lattice.contrasts import polynomials
 from retrodoe.lattice.decompose import lattice_variance
+from retrodoe.lattice.surface import shares_of
 from retrodoe.lattice.tables import Term, degrees_of_freedom
 
-HIGHER_ORDER, PURE_ERROR = "(higher order)", "(pure error)"
-
-Row = tuple[str, int, float]  # term, df, SS
-
-
-def shares_of(squares: Floats) -> Floats:
-    total = squares.sum()
-    return squares / total if total > 0 else np.full(len(squares), np.nan)
-
-
-def term_shares(estimate: Estimate) -> Floats:
-    return shares_of(estimate.surface.mean_squares()[:, 0])
+HIGHER_ORDER = "(higher order)"
 
 
 def anova(pipeline: Pipeline, estimate: Estimate, *, split: bool) -> pd.DataFrame:
@@ -80,11 +72,6 @@ def _lattice_rows(pipeline: Pipeline, estimate: Estimate, split: bool) -> Iterat
             yield name, df, n * mean_square
 
 
-def _to_mean_one(pipeline: Pipeline) -> float:
-    """The factor that gives the fitted rows' weights a mean of 1."""
-    return pipeline.cells.rows / float(pipeline.cells.weights.sum())
-
-
 def _block_rows(pipeline: Pipeline, estimate: Estimate) -> Iterator[Row]:
     """What each block explains beyond the lattice and the other blocks."""
     blocks = pipeline.schema.blocks
@@ -98,7 +85,7 @@ def _block_rows(pipeline: Pipeline, estimate: Estimate) -> Iterator[Row]:
             if lost
             else np.linalg.solve(spread, coefficients)
         )
-        yield block.label, block.width - lost, float(coefficients @ solved) * _to_mean_one(pipeline)
+        yield block.label, block.width - lost, float(coefficients @ solved) * to_mean_one(pipeline)
 
 
 def _higher_order(pipeline: Pipeline, retained: list[Row]) -> Row:
@@ -112,29 +99,6 @@ def _higher_order(pipeline: Pipeline, retained: list[Row]) -> Row:
     total = pipeline.cells.fitted_rows * lattice_variance(pipeline.completed(), pipeline.axes)[0]
     left = total - sum(square for _, _, square in retained)
     return HIGHER_ORDER, df, left if left > 1e-13 * total else 0.0  # less is rounding
-
-
-def pure_error(pipeline: Pipeline) -> Row:
-    """Proposition 2's sum of squares inside the cells, less what the blocks explain there."""
-    cells = pipeline.cells
-    df, square = cells.rows - len(cells), cells.within[0, 0]
-    if pipeline.schema.family.has_link:  # a single row has no value on the link scale
-        return PURE_ERROR, df, np.nan
-    if pipeline.schema.blocks and df:
-        blocks = slice(1, 1 + pipeline.rule.lattice.block_columns)
-        within = cells.within[blocks, blocks]
-        scale = np.sqrt(within.diagonal() + cells.weights @ pipeline.block_means**2)
-        scale[scale == 0] = 1
-        values, vectors = np.linalg.eigh(within / np.outer(scale, scale))
-        varying = values > 1e-10
-        explained = (cells.within[0, blocks] / scale) @ vectors[:, varying]
-        df, square = df - int(varying.sum()), square - explained**2 @ (1 / values[varying])
-    if cells.absorbed:
-        # Where the cells are many, the categories' means take from between them too.
-        is_saturated = cells.is_full and all(axis.exact for axis in pipeline.axes)
-        spent = cells.absorbed - 1 if is_saturated else round(df * cells.absorbed / cells.rows)
-        df = max(df - spent, 0)
-    return PURE_ERROR, df, max(square, 0.0) * _to_mean_one(pipeline) if df else 0.0
 
 
 def player_weights(terms: Sequence[Term], players: Players) -> dict[str, Floats]:

@@ -1,6 +1,6 @@
 """Effect tables, slopes and contrasts: quantities that are linear in an estimate."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
@@ -14,25 +14,9 @@ from retrodoe.errors import RODError, listing, unknown
 from retrodoe.fitting.blocks import block_slices
 from retrodoe.fitting.imputed import imputations_of
 from retrodoe.fitting.pipeline import Estimate, Pipeline
+from retrodoe.inference.estimands import Linear
 from retrodoe.lattice import contrasts as contrast
 from retrodoe.lattice.tables import Term, term_masses, term_sums, terms_through
-from retrodoe.value_objects import value_object
-
-
-@value_object
-class Linear:
-    """Rows of a table, and how to read their values (rows by responses) off any estimate."""
-
-    frame: pd.DataFrame  # the index, and columns that do not depend on the response
-    column: str
-    read: Callable[[Estimate], Floats]
-    terms: Sequence[Term]  # the tables that `read` needs
-    on_link: "Linear | None" = None  # if this is on the response's scale: the same on the link's
-
-    def table(self, estimate: Estimate) -> pd.DataFrame:
-        frame = self.frame.copy()
-        frame.insert(0, self.column, self.read(estimate)[:, 0])
-        return frame
 
 
 def retained_term(pipeline: Pipeline, names: Sequence[object]) -> tuple[Term, list[int]]:

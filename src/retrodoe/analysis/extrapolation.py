@@ -4,14 +4,14 @@ from itertools import combinations, product
 
 import numpy as np
 
-from retrodoe.analysis.anova import term_shares
-from retrodoe.analysis.inference.experiments import is_small_experiment
 from retrodoe.analysis.support import unseen_masses
 from retrodoe.arrays import Flags
 from retrodoe.errors import counted, listing
 from retrodoe.fitting.imputed import imputations_of
 from retrodoe.fitting.pipeline import Pipeline
 from retrodoe.fitting.procedure import Outcome
+from retrodoe.inference.estimands import term_shares
+from retrodoe.inference.experiments import is_small_experiment
 from retrodoe.lattice.overlap import Overlap
 from retrodoe.lattice.tables import Term, term_masses
 

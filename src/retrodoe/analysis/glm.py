@@ -1,16 +1,15 @@
 """Logistic and Poisson regression on given columns, in passes over the rows."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from retrodoe import newton
 from retrodoe.arrays import Floats
-from retrodoe.data.families import Family
 from retrodoe.data.partitions import InMemory
 from retrodoe.data.sample import Rows, Sample
-from retrodoe.value_objects import value_object
+from retrodoe.families.family import Family
 
 _SPAN = 8_192
 TOLERANCE = 1e-9  # of the null deviance
@@ -33,7 +32,7 @@ def pieces(sample: Sample) -> list[Sample]:
     return sample.pieces(_SPAN) or [sample]
 
 
-@value_object
+@dataclass(frozen=True)
 class GLM:
     """Under separation it adds half an event, spread over all the rows, to stay finite."""
 

@@ -5,22 +5,21 @@ than a projection of the log odds would give. About the basis's own regression t
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from retrodoe.analysis.glm import GLM
 from retrodoe.arrays import Floats
-from retrodoe.completion.averaged.observations import Binning
-from retrodoe.completion.averaged.rules import Pooled
+from retrodoe.completion.pooled import Pooled
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.fitting.passes import sum_into_cells
 from retrodoe.fitting.pipeline import Pipeline
-from retrodoe.value_objects import value_object
+from retrodoe.model.observations import Binning
 
 
-@value_object
+@dataclass(frozen=True)
 class Linearisation:
     regression: GLM
     pipeline: Pipeline  # its cells hold the working response and weights

@@ -6,24 +6,23 @@ and linearised about the estimate, so that its error is read off the draws like 
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from retrodoe.analysis import effects
-from retrodoe.analysis.effects import Linear
 from retrodoe.analysis.shapley.excerpt import excerpt_of
 from retrodoe.arrays import Codes, Floats
-from retrodoe.data.families import Family
 from retrodoe.data.sample import Rows
 from retrodoe.data.within import members
+from retrodoe.families.family import Family
 from retrodoe.fitting.blocks import block_slices
 from retrodoe.fitting.pipeline import Estimate, Pipeline
+from retrodoe.inference.estimands import Linear
 from retrodoe.lattice.cells import every_cell
 from retrodoe.lattice.tables import Term, values_at
-from retrodoe.value_objects import value_object
 
 _FEWEST_POINTS, _MOST_POINTS = 8, 14  # powers of two
 _ENTRIES = 2**22  # of a table's cells times the points
@@ -32,7 +31,7 @@ _STEP = 1e-4  # on the link scale, for a numeric block's derivative
 Reader = Callable[[Estimate], Floats]  # margins by responses
 
 
-@value_object
+@dataclass(frozen=True)
 class _Points:
     codes: Codes
     blocks: Floats

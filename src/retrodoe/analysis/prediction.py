@@ -1,6 +1,7 @@
 """Apply a surface, or its projection on a basis, to new rows."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -21,12 +22,11 @@ from retrodoe.formula.columns import Kind
 from retrodoe.formula.conversion import to_floats
 from retrodoe.lattice.overlap import Overlap
 from retrodoe.names import fold, matching_columns
-from retrodoe.value_objects import value_object
 
 _FAR = 0.5  # of a predictor's fitted range
 
 
-@value_object
+@dataclass(frozen=True)
 class Predictor:
     """No more of a fit than prediction needs, so that it is cheap to send to workers."""
 

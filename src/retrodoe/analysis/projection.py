@@ -4,7 +4,7 @@ The basis is first made orthonormal over the fitted rows. That changes no coeffi
 the condition number of C a property of the reconstruction rather than of the terms' units.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -24,14 +24,13 @@ from retrodoe.formula.expression import column
 from retrodoe.lattice.surface import Surface, coordinates
 from retrodoe.lattice.tables import Term
 from retrodoe.threads import each, spans
-from retrodoe.value_objects import value_object
 
 POINTS = ("rows", "centroids")
 _SINGULAR, _BADLY_CONDITIONED = 1e8, 1e2
 _SPAN = 4_096
 
 
-@value_object
+@dataclass(frozen=True)
 class Frame:
     """The basis with an intercept, and the change of coordinates that makes it orthonormal."""
 
@@ -61,7 +60,7 @@ class Frame:
         return listing(np.array(self.labels[1:])[parts >= 0.05 * parts.max()])
 
 
-@value_object
+@dataclass(frozen=True)
 class _Factorised:
     labels: list[str]
     undefined: Floats
@@ -133,7 +132,7 @@ def _pairs_in(basis: Basis, rows: Rows) -> set[Term]:
     return {pair for flags in involved for pair in combinations(np.flatnonzero(flags).tolist(), 2)}
 
 
-@value_object
+@dataclass(frozen=True)
 class Points:
     """A few projection points held in memory, for projecting many surfaces."""
 
@@ -163,7 +162,7 @@ def points_at_rows(pipeline: Pipeline, frame: Frame, sample: Sample) -> Points:
     return Points(coordinates(pipeline.axes, sample.predictors()), recovery)
 
 
-@value_object
+@dataclass(frozen=True)
 class Calibration:
     """A projection in orthonormal coordinates, with what its uncertainty needs."""
 

@@ -1,6 +1,6 @@
 """Logistic or Poisson regressions on many subsets of some columns, each started from a smaller."""
 
-from dataclasses import field
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
@@ -8,22 +8,21 @@ import numpy as np
 from retrodoe import newton, progress
 from retrodoe.analysis import glm
 from retrodoe.arrays import Floats, Ints
-from retrodoe.data.families import Family
 from retrodoe.data.sample import Sample
-from retrodoe.value_objects import value_object
+from retrodoe.families.family import Family
 
 _WORK = 1.5e10  # multiplications, in one step of all the subsets
 _ROW_WORK = 300  # a row's exponential and logarithms
 
 
-@value_object
+@dataclass(frozen=True)
 class Refit:
     coefficients: Floats  # of all the columns, 0 for those that are left out
     deviance: float
     chance: float  # what a column of noise takes off the deviance, in independent rows
 
 
-@value_object
+@dataclass(frozen=True)
 class Refits:
     family: Family
     excerpt: Sample

@@ -5,19 +5,19 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from retrodoe.analysis.anova import term_shares
 from retrodoe.arrays import Floats
-from retrodoe.completion.averaged.rules import Pairwise
 from retrodoe.completion.inverse_distance import InverseDistance
 from retrodoe.completion.main_effects import MainEffects
-from retrodoe.completion.rule import Inadmissible
+from retrodoe.completion.pooled import Pairwise
 from retrodoe.fitting.imputed import imputations_of, mean_estimate
 from retrodoe.fitting.passes import Axes
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.fitting.procedure import Outcome
+from retrodoe.inference.estimands import term_shares
 from retrodoe.lattice.cells import cell_masses
 from retrodoe.lattice.overlap import Overlap
 from retrodoe.lattice.tables import Term, term_masses, term_sums
+from retrodoe.model.inputs import Inadmissible
 
 LATTICE = "(lattice)"
 

@@ -9,11 +9,10 @@ from typing import Any
 import pandas as pd
 
 from retrodoe import files
-from retrodoe.analysis.inference.experiments import design_warnings
-from retrodoe.analysis.inference.regimes import replicate_warnings
-from retrodoe.analysis.inference.varying_effects import varying_effect_warnings
 from retrodoe.analysis.matched_sets import matched_set_warnings
+from retrodoe.analysis.regimes import replicate_warnings
 from retrodoe.analysis.separation import separation_warnings
+from retrodoe.analysis.varying_effects import varying_effect_warnings
 from retrodoe.api.attach import attach
 from retrodoe.api.model import Attached, FittedModel
 from retrodoe.api.result import Fit
@@ -27,11 +26,11 @@ from retrodoe.data.sources import Source, locate
 from retrodoe.data.survey import Survey
 from retrodoe.errors import RODError, unknown, warn
 from retrodoe.fitting import procedure
-from retrodoe.fitting.cross_validation import start_early
 from retrodoe.fitting.excerpts import with_excerpt
 from retrodoe.fitting.fitter import Borrowed
 from retrodoe.fitting.nested import notes_on_nested
 from retrodoe.fitting.settings import check_settings
+from retrodoe.inference.experiments import design_warnings
 from retrodoe.version import __version__
 
 REQUEST_OPTIONS = (
@@ -228,7 +227,6 @@ def fit_source(request: Request, source: Source, *, reference: str | Fit, **opti
         prepared = with_excerpt(prepared)
     split = procedure.make_split(prepared, settings, borrowed=borrowed is not None)
     prepared = replace(prepared, rows=split.deal(prepared.rows, prepared.cluster_ranks))
-    validation = start_early(prepared, request.design, settings)
     outcome = procedure.run(prepared, request.design, settings, split, borrowed)
     notes = (*prepared.notes, *outcome.notes, *notes_on_nested(prepared))
     of_link = matched_set_warnings(prepared.schema, prepared.rows.imputations[0])
@@ -247,7 +245,7 @@ def fit_source(request: Request, source: Source, *, reference: str | Fit, **opti
         (*prepared.warnings, *of_link, *alike, *design_warnings(prepared, settings, outcome)),
         __version__,
     )
-    return Fit(model, Attached(prepared, outcome.fitted, validation))
+    return Fit(model, Attached(prepared, outcome.fitted))
 
 
 @working

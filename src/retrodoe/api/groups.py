@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from retrodoe.analysis.inference.shares import correlation_of
-from retrodoe.analysis.inference.uncertainty import Uncertainty, subtract
+from retrodoe.analysis.uncertainty import Uncertainty, subtract
 from retrodoe.api.entry import REQUEST_OPTIONS, fit, fit_source, refuse_misspelt
 from retrodoe.api.frozen import Frozen
 from retrodoe.api.result import Fit
@@ -22,6 +21,7 @@ from retrodoe.data.prepare import open_data
 from retrodoe.data.request import Request
 from retrodoe.errors import RODError, counted, probability
 from retrodoe.formula.columns import label_of
+from retrodoe.inference.linear.shares import correlation_of
 from retrodoe.present.sections import TableOptions
 from retrodoe.present.summary import summarise_groups
 

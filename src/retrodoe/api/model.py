@@ -1,10 +1,9 @@
 """What a fit consists of: the part that a model file keeps, and the rows that it does not."""
 
-from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property, partial
 
-from retrodoe.analysis.inference.experiments import BROKEN_DESIGN
-from retrodoe.analysis.inference.uncertainty import Stored
+from retrodoe.analysis.uncertainty import Stored
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.request import Request
 from retrodoe.data.sample import Rows
@@ -12,11 +11,11 @@ from retrodoe.fitting.cross_validation import HeldOut
 from retrodoe.fitting.procedure import Outcome
 from retrodoe.fitting.settings import Settings
 from retrodoe.fitting.splits import Subset, only
+from retrodoe.inference.experiments import BROKEN_DESIGN
 from retrodoe.lattice.cells import Cells
-from retrodoe.value_objects import value_object
 
 
-@value_object
+@dataclass(frozen=True)
 class FittedModel:
     request: Request
     settings: Settings
@@ -35,11 +34,10 @@ class FittedModel:
         return BROKEN_DESIGN in self.warnings
 
 
-@value_object
+@dataclass(frozen=True)
 class Attached:
     prepared: Prepared  # its rows are dealt into parts
     fitted_parts: Subset
-    validation: Callable[[], HeldOut] | None = None  # where it was started before the fit
 
     @cached_property
     def fitted(self) -> Rows:

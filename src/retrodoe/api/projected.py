@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from retrodoe.analysis.inference.coefficients import coefficient_errors
-from retrodoe.analysis.inference.rubin import pooled_variance
-from retrodoe.analysis.inference.wald import wald_columns
+from retrodoe.analysis.coefficients import coefficient_errors
 from retrodoe.analysis.prediction import absorbed_about_basis, means_at, predict_from_basis
 from retrodoe.analysis.projection import Calibration
 from retrodoe.api.by_row import by_row
 from retrodoe.api.frozen import Frozen
 from retrodoe.api.working import working
 from retrodoe.arrays import Floats
-from retrodoe.data.families import on_response_scale
 from retrodoe.errors import probability, warn
+from retrodoe.families.family import on_response_scale
+from retrodoe.inference.imputed.rubin import pooled_variance
+from retrodoe.inference.wald import wald_columns
 
 if TYPE_CHECKING:
     from retrodoe.api.result.state import State

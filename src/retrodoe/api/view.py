@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from retrodoe.analysis.extrapolation import outlying_pairs
-from retrodoe.analysis.inference.experiments import has_one_variance, is_designed
 from retrodoe.analysis.patterns import Patterns
 from retrodoe.analysis.thinning import thinned
 from retrodoe.api.model import Attached
 from retrodoe.arrays import Floats
+from retrodoe.inference.experiments import has_one_variance, is_designed
 from retrodoe.present.view import FitView, GroupsView
 
 if TYPE_CHECKING:

@@ -19,11 +19,10 @@ from retrodoe.present.sections import GROUP_SECTIONS, SECTIONS, Section, TableOp
 from retrodoe.present.summary import summarise, summarise_groups
 from retrodoe.present.tables import Table, records
 from retrodoe.present.text import paragraph, table_with_notes
-from retrodoe.value_objects import value_object
 from retrodoe.version import __version__
 
 
-@value_object
+@dataclass(frozen=True)
 class Outputs:
     report: Path | None
     save: Path | None

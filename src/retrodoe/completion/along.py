@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from retrodoe.completion.inverse_distance import NEIGHBOURS, InverseDistance
-from retrodoe.completion.rule import Inadmissible, Lattice
+from retrodoe.model.inputs import Inadmissible, Lattice
 
 
 class AlongAxis(InverseDistance):

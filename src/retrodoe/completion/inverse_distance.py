@@ -8,11 +8,12 @@ from scipy import sparse
 
 from retrodoe import limits
 from retrodoe.arrays import Flags, Floats
-from retrodoe.completion.averaged.ridge import Ridge, broad_shapes
 from retrodoe.completion.neighbours import nearest_occupied
-from retrodoe.completion.rule import Inadmissible, Lattice, Rule
+from retrodoe.completion.rule import Rule
 from retrodoe.lattice.cells import Shape, every_cell, flat_positions
 from retrodoe.lattice.decompose import Completed
+from retrodoe.model.inputs import Inadmissible, Lattice
+from retrodoe.model.ridge import Ridge, broad_shapes
 
 NEIGHBOURS = 8
 _THIN, _FEW_THIN = 5, 0.2  # rows in a cell; the part of the cells that have fewer

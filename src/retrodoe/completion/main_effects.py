@@ -6,11 +6,12 @@ import numpy as np
 from scipy import linalg
 
 from retrodoe.arrays import Codes, Floats
-from retrodoe.completion.rule import Inadmissible, Lattice, Rule
+from retrodoe.completion.rule import Rule
 from retrodoe.errors import counted
 from retrodoe.lattice.cells import Shape
 from retrodoe.lattice.decompose import Completed
 from retrodoe.lattice.tables import Tables, term_sums, values_at
+from retrodoe.model.inputs import Inadmissible, Lattice
 
 
 def level_gram(shape: Shape, codes: Codes, weights: Floats) -> Floats:

@@ -7,6 +7,7 @@ occupied.
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,7 +15,6 @@ from retrodoe.arrays import Flags, Ints
 from retrodoe.compiled import allocating_kernel
 from retrodoe.lattice.axis import Axis
 from retrodoe.threads import each, spans
-from retrodoe.value_objects import value_object
 
 # A neighbour is one integer, squared distance above cell number, so that lists sort by distance.
 _SHIFT = 32
@@ -22,7 +22,7 @@ _FAR = 1 << 62
 _SPAN = 16_384
 
 
-@value_object
+@dataclass(frozen=True)
 class Neighbours:
     """Cell c of the lattice has the entries from starts[c] to starts[c + 1]."""
 

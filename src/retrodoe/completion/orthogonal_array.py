@@ -15,7 +15,7 @@ import scipy  # which imports its slow `csgraph` only when that is used
 from scipy import linalg
 
 from retrodoe.arrays import Floats
-from retrodoe.completion.rule import Lattice, Rule
+from retrodoe.completion.rule import Rule
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.data.within import members
 from retrodoe.fields import Arrays, Field
@@ -29,6 +29,7 @@ from retrodoe.lattice.tables import (
     terms_through,
     values_at,
 )
+from retrodoe.model.inputs import Lattice
 
 _ROUNDING = 1e-9
 

@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 
 from retrodoe.arrays import Floats
-from retrodoe.completion.rule import Lattice
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.data.survey import Survey
 from retrodoe.lattice.cells import assign_levels
+from retrodoe.model.inputs import Lattice
 
 
 def _spans(lattice: Lattice, sample: Sample) -> list[Floats]:

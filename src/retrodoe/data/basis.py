@@ -1,7 +1,7 @@
 """A declared basis: functions of the predictors, given as a right-hand side or as callables."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import combinations, product
 from typing import Any
 
@@ -19,7 +19,6 @@ from retrodoe.formula.evaluate import Scope, States, Value
 from retrodoe.formula.expression import Node, column
 from retrodoe.formula.grammar import Factor, Product, parse_basis
 from retrodoe.names import find_column, matching_columns
-from retrodoe.value_objects import value_object
 
 Known = Mapping[Node, Value]
 
@@ -39,7 +38,7 @@ def known_in(schema: Schema, sample: Sample) -> dict[Node, Value]:
     return known_at(schema, sample.predictors(), sources)
 
 
-@value_object
+@dataclass(frozen=True)
 class Basis:
     schema: Schema
     terms: tuple[Product, ...] = ()

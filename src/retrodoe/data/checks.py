@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -16,13 +17,12 @@ from retrodoe.data.screening import ZERO_WEIGHT, Screened, bad_weights_error, no
 from retrodoe.errors import RODError, counted
 from retrodoe.formula.columns import CATEGORY, NUMBER, Kind
 from retrodoe.formula.evaluate import Value
-from retrodoe.value_objects import value_object
 
 _GLANCE = 500  # rows that suffice to clear most pairs of being copies
 _ROUNDING = 1e-13  # of a column's size: a range below it is a few hundred last digits
 
 
-@value_object
+@dataclass(frozen=True)
 class RowSummary:
     sizes: list[int]  # used rows in each partition
     dropped: Counter[str]

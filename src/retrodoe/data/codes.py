@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,6 @@ from retrodoe.errors import counted
 from retrodoe.files import missing_option
 from retrodoe.formula.columns import CATEGORY, NUMBER, Kind, label_of
 from retrodoe.formula.conversion import to_floats
-from retrodoe.value_objects import value_object
 from retrodoe.vocabulary import FLAGGED, means_no_answer
 
 _NINES = re.compile(r"-?9+\.?9*[6-9]")
@@ -25,14 +25,14 @@ _MOST_SPIKES = 8
 _GLANCE = 200  # cells of a text column that show whether it may hold numbers
 
 
-@value_object
+@dataclass(frozen=True)
 class Finding:
     column: str
     text: str
     codes: list[object]
 
 
-@value_object
+@dataclass(frozen=True)
 class Suspects:
     """A column's rows by suspect value, and the range of all its other values."""
 

@@ -3,7 +3,7 @@
 import sys
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -19,12 +19,11 @@ from retrodoe.formula.evaluate import Scope
 from retrodoe.formula.expression import COMPARISONS, STATEFUL, Node, column
 from retrodoe.formula.tokens import as_typed
 from retrodoe.names import fold
-from retrodoe.value_objects import value_object
 
 Profiles = tuple[list[int], list[Profile]]  # with the length of every partition
 
 
-@value_object
+@dataclass(frozen=True)
 class RowFilter:
     """The filter reads its columns its own way, so it can remove the rows that would spoil them."""
 

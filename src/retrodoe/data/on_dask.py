@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,7 +14,6 @@ from retrodoe.data import steadiness
 from retrodoe.data.partitions import Partitions
 from retrodoe.data.sources import ForWorkers
 from retrodoe.errors import RODError
-from retrodoe.value_objects import value_object
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -23,7 +22,7 @@ Prints = dict[int, tuple[int, int]]  # the fingerprints of partitions, by their 
 _FAN_IN = 8
 
 
-@value_object
+@dataclass(frozen=True)
 class _Task:
     """Hides a function's contents from Dask, which would search dataclasses for collections."""
 
@@ -61,7 +60,7 @@ def read_lazily(path: Path, reading: Mapping[str, Any]) -> ForWorkers:
     return ForWorkers(path)
 
 
-@value_object
+@dataclass(frozen=True)
 class OnDask(Partitions[T]):
     parts: list[Any]
     load: Callable[[Any], Any] | None = None  # gives a part's rows, the same on every pass

@@ -2,11 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from retrodoe import progress
 from retrodoe.threads import in_twos
-from retrodoe.value_objects import value_object
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -55,7 +55,7 @@ def _add(summaries: list[Any]) -> Any:
     return sum(summaries[1:], summaries[0])
 
 
-@value_object
+@dataclass(frozen=True)
 class InMemory(Partitions[T]):
     whole: T
 
@@ -66,7 +66,7 @@ class InMemory(Partitions[T]):
         return summarise(self.whole)
 
 
-@value_object
+@dataclass(frozen=True)
 class Streamed(Partitions[T]):
     """Parts that are read again, a few at a time, for every pass."""
 
@@ -92,7 +92,7 @@ class Streamed(Partitions[T]):
         return merge(held)
 
 
-@value_object
+@dataclass(frozen=True)
 class Stacked(Partitions[T]):
     """Imputations of the same people. Each numbers its own parts and rows from the start."""
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -31,12 +31,11 @@ from retrodoe.formula.conversion import to_floats
 from retrodoe.formula.expression import Node, column
 from retrodoe.formula.grammar import Factor
 from retrodoe.threads import each
-from retrodoe.value_objects import value_object
 
 _LIGHTEST = 1e-30  # of the heaviest weight; lighter ones count for nothing, and would underflow
 
 
-@value_object
+@dataclass(frozen=True)
 class Prepared:
     schema: Schema
     rows: Rows

@@ -4,13 +4,13 @@ import fnmatch
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from retrodoe.arrays import Floats
 from retrodoe.data.survey import Survey
 from retrodoe.errors import RODError, listing
-from retrodoe.value_objects import value_object
 
 _SAME_SCALE = 0.02  # how far the replicates' mean total may be from the full weight's
 _FAR = 20  # a column's total against the typical one
@@ -52,7 +52,7 @@ def replicate_columns(
     )
 
 
-@value_object
+@dataclass(frozen=True)
 class ReplicateSums:
     """Over the rows of the whole design, since a subpopulation's totals vary more."""
 
@@ -74,7 +74,7 @@ class ReplicateSums:
         )
 
 
-@value_object
+@dataclass(frozen=True)
 class ReplicateScale:
     are_multipliers: bool = False
     factor: float = 1.0  # by which they exceed the full weight

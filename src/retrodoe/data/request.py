@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from retrodoe.data.families import FAMILIES, GAUSSIAN, Family, check_family
 from retrodoe.data.labels import checked_labels, spelt_as
 from retrodoe.data.replicates import replicate_columns
 from retrodoe.data.schema import Missing
 from retrodoe.data.survey import Survey
 from retrodoe.errors import RODError, shorten
+from retrodoe.families.family import FAMILIES, GAUSSIAN, Family, check_family
 from retrodoe.formula.columns import label_of
 from retrodoe.formula.expression import Node
 from retrodoe.formula.grammar import Formula, parse_condition, parse_formula

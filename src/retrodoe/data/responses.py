@@ -1,28 +1,27 @@
 """Check that a response suits its family, and settle which of two labels is the event."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from retrodoe.arrays import Flags, Floats
-from retrodoe.data.families import Family
 from retrodoe.data.partitions import Partitions
 from retrodoe.data.request import Roles
 from retrodoe.data.schema import Variable
 from retrodoe.data.screening import Screened
 from retrodoe.errors import RODError, counted, listing
+from retrodoe.families.family import Family
 from retrodoe.formula.columns import CATEGORY, DATE, Kind, label_of
 from retrodoe.formula.tokens import as_typed
 from retrodoe.names import fold
-from retrodoe.value_objects import value_object
 
 _AFFIRMATIVE = {"yes", "y", "true", "t", "1"}
 _FEW_EVENTS = 10
 _MOST_VALUES = 5  # that are told apart, for an error message
 
 
-@value_object
+@dataclass(frozen=True)
 class Found:
     """Some rows of one description: how many, and the first with its value."""
 
@@ -35,7 +34,7 @@ class Found:
         return f"{counted(self.count, 'row')}, first in row {self.row:,} ({value})"
 
 
-@value_object
+@dataclass(frozen=True)
 class Tally:
     kind: Kind
     rows: dict[str | float, Found]  # by description, and by value for the first few values

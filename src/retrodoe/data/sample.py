@@ -1,7 +1,7 @@
 """The checked rows of one partition, as float arrays."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -11,7 +11,6 @@ from retrodoe.arrays import Floats, Ints, is_one_number
 from retrodoe.data.partitions import Partitions
 from retrodoe.data.within import Within, whole_spans
 from retrodoe.threads import spans
-from retrodoe.value_objects import value_object
 
 _KEPT_TOGETHER = 10  # rows of an absorbed category, since one alone says nothing
 _CACHED = 32_768  # rows whose numbers stay in the cache
@@ -21,7 +20,7 @@ _BY_ROW = (
 )
 
 
-@value_object
+@dataclass(frozen=True)
 class Sample:
     """Stored arrays cover every used row. The accessors give the rows in `chosen` alone."""
 

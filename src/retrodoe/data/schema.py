@@ -1,24 +1,24 @@
 """Everything needed to turn a new table into the same float arrays as at the fit."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from retrodoe.arrays import Floats
-from retrodoe.data.families import GAUSSIAN, Family
 from retrodoe.errors import unknown
+from retrodoe.families.family import GAUSSIAN, Family
 from retrodoe.formula.columns import CATEGORY, Kind
 from retrodoe.formula.conversion import to_floats, unseen_categories
 from retrodoe.formula.evaluate import Scope, States, Value
 from retrodoe.formula.expression import Node, column
 from retrodoe.names import find_column, fold
-from retrodoe.value_objects import value_object
 
 Missing = Mapping[str, Sequence[object]]
 
 
-@value_object
+@dataclass(frozen=True)
 class Variable:
     """The response, a predictor or a block. Its categories are those that the fit's rows have."""
 
@@ -82,7 +82,7 @@ def source_columns(variables: Iterable[Variable]) -> list[str]:
     return list(dict.fromkeys(name for v in variables for name in v.node.columns))
 
 
-@value_object
+@dataclass(frozen=True)
 class Schema:
     formula: str
     response: Variable

@@ -1,7 +1,7 @@
 """Evaluate one partition, and decide with one mask which of its rows are used."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,6 @@ from retrodoe.formula.columns import Kind, distinct
 from retrodoe.formula.conversion import to_floats
 from retrodoe.formula.evaluate import Scope, States, Value
 from retrodoe.formula.expression import Node, column
-from retrodoe.value_objects import value_object
 
 ZERO_WEIGHT = "zero weight"
 OTHER_GROUP = "in another group"
@@ -40,7 +39,7 @@ def bad_weights_error(
     )
 
 
-@value_object
+@dataclass(frozen=True)
 class Screened:
     """A partition's rows, with the reasons for which some are left out. A row counts once."""
 
@@ -66,7 +65,7 @@ class Screened:
         return replace(self, used=self.used & ~rows, dropped={**self.dropped, reason: count})
 
 
-@value_object
+@dataclass(frozen=True)
 class Screen:
     roles: Roles
     kinds: Mapping[str, Kind]

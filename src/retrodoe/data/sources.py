@@ -4,7 +4,7 @@ import fnmatch
 import os
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +16,12 @@ from retrodoe.data.steadiness import SHUFFLED_NOTE
 from retrodoe.errors import RODError, unknown
 from retrodoe.files import READ_OPTIONS
 from retrodoe.names import matching_columns
-from retrodoe.value_objects import value_object
 
 _EXAMPLES = Path(__file__).with_name("examples")
 _PREFIX = "example:"
 
 
-@value_object
+@dataclass(frozen=True)
 class Source:
     header: Sequence[object]
     frames: Partitions[pd.DataFrame]
@@ -36,7 +35,7 @@ class Source:
         return first.whole.index if isinstance(first, InMemory) else None
 
 
-@value_object
+@dataclass(frozen=True)
 class ForWorkers:
     """A Parquet file or folder that a cluster's workers read, each its own pieces."""
 

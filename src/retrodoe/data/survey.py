@@ -11,7 +11,6 @@ import pandas as pd
 from retrodoe.arrays import Flags, Floats, Ints
 from retrodoe.errors import RODError, listing, unknown
 from retrodoe.formula.columns import label_of
-from retrodoe.value_objects import value_object
 
 REPLICATE_METHODS = ("jackknife", "brr", "sdr", "bootstrap")
 LONELY_REMEDIES = ("error", "certainty", "adjust", "merge")
@@ -127,7 +126,7 @@ def replicate_scales(survey: Survey, count: int) -> Floats:
     return np.full(count, by_method[str(survey.replicate_method)])
 
 
-@value_object
+@dataclass(frozen=True)
 class Units:
     """The first-stage units of the whole design, rows dropped from the fit included.
 

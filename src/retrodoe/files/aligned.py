@@ -3,9 +3,9 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from retrodoe.files import layout
-from retrodoe.value_objects import value_object
 
 _CELL = re.compile(r'"(?:[^"\\]|\\.|"")*"(?!\S)|\S+')
 _SINGLE = re.compile(rf"(?:^| )({_CELL.pattern}|)")
@@ -14,7 +14,7 @@ _NUMBER = re.compile(r"[-+]?[\d.,]*\d(?:[eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?\d{1,3}( \d{3})+([.,]\d+)?")  # one number: 1 234
 
 
-@value_object
+@dataclass(frozen=True)
 class Spacing:
     # Where each column stands, if cells are blank or hold spaces. Otherwise any gap parts two.
     spans: tuple[range, ...] = ()

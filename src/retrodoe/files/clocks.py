@@ -1,6 +1,7 @@
 """Dates and durations that a statistical package stores as numbers, known by their formats."""
 
 import re
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -8,7 +9,6 @@ import pyarrow as pa
 from retrodoe.arrays import Floats
 from retrodoe.errors import counted
 from retrodoe.files.options import missing_option
-from retrodoe.value_objects import value_object
 
 DAY = 86_400.0
 _FIRST, _END = np.array(["0001-01-01", "10000-01-01"], "M8[s]").astype(float)
@@ -23,7 +23,7 @@ _LEAPS = np.array(
 )
 
 
-@value_object
+@dataclass(frozen=True)
 class Clock:
     origin: str | None  # None for a duration
     seconds: float = 1.0  # in one unit

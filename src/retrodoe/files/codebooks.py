@@ -1,18 +1,18 @@
 """The DDI codebook of an IPUMS extract: where each variable stands, and what its codes mean."""
 
 import re
+from dataclasses import dataclass
 from typing import Any
 from xml.etree.ElementTree import Element
 
 from retrodoe.errors import RODError, listing
 from retrodoe.files.safe_xml import parse_xml
-from retrodoe.value_objects import value_object
 
 # Continuous variables have their codes in prose: "99999999 = N.I.U. (Not in Universe)".
 _CODE_LINE = re.compile(r"(?m)(?:^|Codes)\s*(-?\d[\d,]*(?:\.\d+)?)\s*=\s*(\S.*?)\s*$")
 
 
-@value_object
+@dataclass(frozen=True)
 class Field:
     name: str
     start: int  # from 0
@@ -25,7 +25,7 @@ class Field:
     records: tuple[str, ...]  # the types of record that have it
 
 
-@value_object
+@dataclass(frozen=True)
 class Codebook:
     name: str
     file: str  # the extract's name

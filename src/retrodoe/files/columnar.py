@@ -4,7 +4,7 @@ import contextlib
 import copy
 import re
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,6 @@ from retrodoe.errors import RODError
 from retrodoe.files import folders, layout, text, typed
 from retrodoe.files.options import Options
 from retrodoe.files.source import InputFile
-from retrodoe.value_objects import value_object
 
 _BATCH_BYTES = 1 << 25  # up to three are worked on, or wait, at once
 
@@ -44,7 +43,7 @@ class Columnar:
         return text.frame_of(self.names, values, [])
 
 
-@value_object
+@dataclass(frozen=True)
 class Part:
     file: Path
     keys: dict[str, pa.Array]  # the one value of each column that its folders' names hold

@@ -1,7 +1,7 @@
 """Decide from the evidence what a column is, and convert its cells."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import pandas as pd
@@ -12,12 +12,11 @@ from retrodoe.errors import RODError, shorten
 from retrodoe.files import dates, numerals, text
 from retrodoe.files.evidence import Evidence, kind_of
 from retrodoe.files.options import Codes, Options, option
-from retrodoe.value_objects import value_object
 
 _MARKS = {".": "point", ",": "comma"}
 
 
-@value_object
+@dataclass(frozen=True)
 class Custom:
     """How the table's first rows write their numbers, for the columns that leave it in doubt."""
 
@@ -50,7 +49,7 @@ class Custom:
         return next(iter(proven))
 
 
-@value_object
+@dataclass(frozen=True)
 class Conversion:
     kind: str  # "text", "ticks", "number", "mixed" (numbers and words), "boolean", or a date style
     codes: Codes

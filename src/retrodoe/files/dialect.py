@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections import Counter
+from dataclasses import dataclass
 
 from retrodoe.errors import RODError
 from retrodoe.files import layout
@@ -12,13 +13,12 @@ from retrodoe.files.heading import holds_row_names, read_heading
 from retrodoe.files.numerals import has_fractions
 from retrodoe.files.options import Options, option
 from retrodoe.files.records import Record, records
-from retrodoe.value_objects import value_object
 
 # In order of preference: a comma is the likeliest to stand inside a cell.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 
 
-@value_object
+@dataclass(frozen=True)
 class Dialect:
     sep: str
     names: list[str]

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 
 from retrodoe.errors import counted
 from retrodoe.files import layout
@@ -11,7 +11,6 @@ from retrodoe.files.layout import Row, Shape, is_value
 from retrodoe.files.options import Options
 from retrodoe.files.text import NOT_AVAILABLE
 from retrodoe.names import fold
-from retrodoe.value_objects import value_object
 from retrodoe.vocabulary import FLAGGED, means_no_answer
 
 _DEEPEST = 3  # rows of names
@@ -22,7 +21,7 @@ _DIGIT = re.compile(r"\d")
 _ROW_NAMES = re.compile(r"(?i)|row\.?names|unnamed: 0|\.\.\.1")
 
 
-@value_object
+@dataclass(frozen=True)
 class Heading:
     at: int  # its first row
     first: int  # the first row of data

@@ -6,12 +6,11 @@ import fnmatch
 import numbers
 import shlex
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from retrodoe.errors import RODError, unknown
 from retrodoe.names import find_column, matching_columns
-from retrodoe.value_objects import value_object
 
 _SPELLED = {"\\t": "\t", "tab": "\t", "comma": ",", "semicolon": ";", "space": " ", "bar": "|"}
 
@@ -41,7 +40,7 @@ def missing_option(codes: Mapping[str, Sequence[object]]) -> str:
     return f"missing={typed} ({' '.join(f'--missing {flag}' for flag in flags)})"
 
 
-@value_object
+@dataclass(frozen=True)
 class Codes:
     """What stands for a missing value in one column: as written, and by numeric value."""
 
@@ -49,7 +48,7 @@ class Codes:
     numbers: tuple[float, ...] = ()
 
 
-@value_object
+@dataclass(frozen=True)
 class Options:
     columns: tuple[str, ...] | None = None  # the only ones to convert; they also pick the sheet
     optional: tuple[str, ...] = ()  # patterns of further columns to convert, if there are any

@@ -3,6 +3,7 @@
 import contextlib
 import datetime
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -18,10 +19,9 @@ from retrodoe.files.outlines import cell_name
 from retrodoe.files.source import InputFile
 from retrodoe.files.totals import find_totals
 from retrodoe.files.workbooks import Grid, TooLarge, Workbook
-from retrodoe.value_objects import value_object
 
 
-@value_object
+@dataclass(frozen=True)
 class Sheet:
     title: str
     grid: Grid

@@ -12,7 +12,7 @@ import sys
 import tempfile
 import zipfile
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,6 @@ import pyarrow as pa
 from retrodoe.errors import RODError, shorten
 from retrodoe.files import archives
 from retrodoe.files.replace import PathLike
-from retrodoe.value_objects import value_object
 
 _PACKINGS = {
     "gzip": rb"\x1f\x8b",
@@ -56,7 +55,7 @@ _SMALL = 1 << 21
 _piped: dict[object, bytes] = {}
 
 
-@value_object
+@dataclass(frozen=True)
 class InputFile:
     name: str
     path: Path | None

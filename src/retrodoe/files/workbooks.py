@@ -6,6 +6,7 @@ import shutil
 import tempfile
 import zipfile
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,6 @@ from retrodoe.files.outlines import (
     outline_xlsx,
 )
 from retrodoe.files.source import InputFile
-from retrodoe.value_objects import value_object
 
 _ENCRYPTED = "EncryptedPackage".encode("utf-16-le")  # an xlsx with a password is an xls outside
 
@@ -30,7 +30,7 @@ class TooLarge(RODError):
     """A sheet that was never loaded, so nothing is known of its columns."""
 
 
-@value_object
+@dataclass(frozen=True)
 class Grid:
     """A sheet's cells from its first filled row and column. Places count from there."""
 
@@ -41,7 +41,7 @@ class Grid:
     uncalculated: dict[tuple[int, int], bool]
 
 
-@value_object
+@dataclass(frozen=True)
 class Workbook:
     name: str
     book: Any

@@ -6,17 +6,13 @@ is linear in the response, and what it leaves goes through the pipeline like any
 """
 
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
 from scipy import sparse
 
 from retrodoe.arrays import Flags, Floats
-from retrodoe.completion.averaged.features import Features
-from retrodoe.completion.averaged.matrix import DesignMatrix
-from retrodoe.completion.averaged.shapes import Shapes
-from retrodoe.completion.rule import Inadmissible
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.data.schema import Schema
 from retrodoe.errors import RODError, listing
@@ -27,7 +23,10 @@ from retrodoe.lattice.axis import Axis, mass_axis
 from retrodoe.lattice.cells import assign_levels
 from retrodoe.lattice.marginal import Marginal
 from retrodoe.lattice.tables import terms_through
-from retrodoe.value_objects import value_object
+from retrodoe.model.features import Features
+from retrodoe.model.inputs import Inadmissible
+from retrodoe.model.matrix import DesignMatrix
+from retrodoe.model.shapes import Shapes
 
 Columns = Callable[[Sample], Floats]
 
@@ -262,7 +261,7 @@ class Absorption:
         return np.asarray(np.array(found) / weights.mean())
 
 
-@value_object
+@dataclass(frozen=True)
 class Absorbed:
     """What a fit keeps of its absorbed block."""
 

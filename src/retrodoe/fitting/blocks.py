@@ -10,8 +10,6 @@ import numpy as np
 from scipy import linalg
 
 from retrodoe.arrays import Floats, Ints
-from retrodoe.completion.averaged.shapes import Shapes
-from retrodoe.completion.rule import Inadmissible
 from retrodoe.data.sample import Sample
 from retrodoe.data.schema import Variable
 from retrodoe.errors import listing
@@ -19,6 +17,8 @@ from retrodoe.fitting.passes import Responses
 from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.cells import Cells
 from retrodoe.lattice.tables import Term, term_sums
+from retrodoe.model.inputs import Inadmissible
+from retrodoe.model.shapes import Shapes
 
 _COLLINEAR = 1e-9  # of a column's variance
 _SAME = 1e-6  # of a trend's variance, that a block leaves

@@ -1,12 +1,11 @@
 """R² on all the rows, each scored by a fit that was made without its fold."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from functools import cache, partial
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from retrodoe import forks, progress
+from retrodoe import progress
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.survey import Survey
 from retrodoe.errors import RODError
@@ -18,15 +17,12 @@ from retrodoe.fitting.procedure import Outcome, split_of
 from retrodoe.fitting.risks import Risks, held_out_risks
 from retrodoe.fitting.scoring import score
 from retrodoe.fitting.settings import Settings
-from retrodoe.fitting.sizes import Levels
 from retrodoe.fitting.splits import Subset
-from retrodoe.threads import SMALL_JOB
-from retrodoe.value_objects import value_object
 
 FOLDS = 5
 
 
-@value_object
+@dataclass(frozen=True)
 class HeldOut:
     r2: float = np.nan
     risks: Risks | None = None  # of a binomial response
@@ -52,58 +48,15 @@ def cross_validate(
         borrowed = Borrowed(outcome.pipeline.axes, outcome.overlap.axes)
     # A balanced design is no longer balanced without a fold, so the rule is the one asked for.
     completion = settings.completions[0] if len(settings.completions) == 1 else candidate.completion
-    return _started(prepared, design, settings, candidate.levels, completion, borrowed)()
-
-
-def start_early(
-    prepared: Prepared, design: Survey | None, settings: Settings
-) -> Callable[[], HeldOut] | None:
-    """Where the folds owe nothing to the fit, other cores can work on them while it is made.
-
-    Calling the result finishes what `cross_validate` would do.
-    """
-    is_known = settings.has_fine_lattice and settings.reference != "fit"
-    if is_known and len(settings.completions) == 1 and _may_fork(prepared):
-        return _started(prepared, design, settings, (), settings.completions[0], None)
-    return None
-
-
-def _may_fork(prepared: Prepared) -> bool:
-    """On more rows the threads are busy, and a copy would cost memory."""
-    return forks.are_allowed() and prepared.rows.in_memory and prepared.n < SMALL_JOB
-
-
-def _started(
-    prepared: Prepared,
-    design: Survey | None,
-    settings: Settings,
-    levels: Levels,
-    completion: str,
-    borrowed: Borrowed | None,
-) -> Callable[[], HeldOut]:
-    prepared = only_excerpt(prepared)
+    prepared, folds = only_excerpt(prepared), []
     try:
         split = split_of(prepared, 0, FOLDS, None, settings.seed)
         prepared = replace(prepared, rows=split.deal(prepared.rows, prepared.cluster_ranks))
+        fitter = Fitter(prepared, design, settings, split.training, borrowed)
+        for fold, training in enumerate(split.training, 1):
+            progress.step(f"Cross-validating: fold {fold} of {split.folds}")
+            pipeline = fitter.fit(training, candidate.levels, completion, quick=True)
+            folds.append((split.only(fold), [pipeline.estimate()]))
     except RODError:
-        return HeldOut
-
-    fitter = cache(partial(Fitter, prepared, design, settings, split.training, borrowed))
-
-    def without(fold: int) -> tuple[Subset, list[Estimate]]:
-        progress.step(f"Cross-validating: fold {fold} of {split.folds}")
-        pipeline = fitter().fit(split.training[fold - 1], levels, completion, quick=True)
-        return split.only(fold), [pipeline.estimate()]
-
-    job = forks.Job(without, range(1, len(split.training) + 1))
-    if _may_fork(prepared):
-        job.share()
-
-    def finish() -> HeldOut:
-        try:
-            folds = job.results()
-        except RODError:
-            return HeldOut()
-        return HeldOut.of(prepared, folds)
-
-    return finish
+        return HeldOut()
+    return HeldOut.of(prepared, folds)

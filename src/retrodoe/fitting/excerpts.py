@@ -5,7 +5,7 @@ passes, is done on the excerpt: the pilot, held-out scores, and a fine lattice's
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
 
@@ -16,7 +16,6 @@ from retrodoe.data.sample import Rows, Sample
 from retrodoe.fitting.sketches import Sketch
 from retrodoe.lattice.marginal import Marginal
 from retrodoe.threads import each
-from retrodoe.value_objects import value_object
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -24,7 +23,7 @@ _SKETCHED = 4  # times the excerpt's rows
 Summary = tuple[list[Sample], list[Sketch]]  # pieces of the excerpt; a sketch for each predictor
 
 
-@value_object
+@dataclass(frozen=True)
 class Excerpted(Partitions[T]):
     whole: Partitions[T]
     held: Partitions[T]

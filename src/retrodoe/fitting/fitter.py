@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from operator import call
 
 from retrodoe import progress
-from retrodoe.completion.rule import Training, rule_named
+from retrodoe.completion.rule import rule_named
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.sample import Rows
 from retrodoe.data.survey import Survey
@@ -23,11 +23,11 @@ from retrodoe.fitting.splits import Subset, only
 from retrodoe.lattice.axis import mass_axis
 from retrodoe.lattice.cells import Cells, Thinning, shape_of
 from retrodoe.lattice.overlap import OVERLAP_LEVELS
+from retrodoe.model.inputs import Training
 from retrodoe.threads import each
-from retrodoe.value_objects import value_object
 
 
-@value_object
+@dataclass(frozen=True)
 class Borrowed:
     """Another fit's axes, to be used as they are."""
 

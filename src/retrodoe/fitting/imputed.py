@@ -1,20 +1,19 @@
 """One pipeline for each imputation, all on the same lattice, and the mean of their surfaces."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from retrodoe.completion.averaged.rules import Pooled
-from retrodoe.completion.rule import Training
+from retrodoe.completion.pooled import Pooled
 from retrodoe.fitting.pipeline import Estimate, Pipeline
-from retrodoe.value_objects import value_object
+from retrodoe.model.inputs import Training
 
 FOR_A_FOLD = 5  # imputations behind a fit that is only scored; it is scored on all of them
 
 
-@value_object
+@dataclass(frozen=True)
 class ImputedPipeline(Pipeline):
     """Its estimate is that of all the imputations. Its rule and cells are the first's."""
 

@@ -6,6 +6,7 @@ needs no exact cuts, and takes the sketch that came with its excerpt.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from operator import and_
 from typing import TypeVar
 
@@ -19,7 +20,6 @@ from retrodoe.fitting.sketches import Sketch
 from retrodoe.fitting.splits import Subset, select
 from retrodoe.lattice.marginal import Marginal, possible_cuts
 from retrodoe.threads import each, spans
-from retrodoe.value_objects import value_object
 
 T = TypeVar("T")
 Key = tuple[Subset, int]  # a subset of the rows, and a predictor
@@ -139,7 +139,7 @@ def _union(
     return known[parts]
 
 
-@value_object
+@dataclass(frozen=True)
 class _Buckets:
     """Bucket b holds the values from edges[b] up to edges[b + 1]; edges[0] is the least value."""
 

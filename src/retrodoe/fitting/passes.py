@@ -1,7 +1,7 @@
 """The passes that sum rows into cells. Their results merge, so any partitioning gives the same."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -14,7 +14,6 @@ from retrodoe.fitting.splits import Subset, select
 from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.cells import Cells, assign_levels, cell_sums, shape_of
 from retrodoe.lattice.tables import Term, term_sums
-from retrodoe.value_objects import value_object
 
 Axes = tuple[Axis, ...]
 
@@ -71,7 +70,7 @@ def count_pairs(rows: Rows, subset: Subset, axes: Axes) -> dict[Term, Floats]:
     return {pair: table[..., 0] / copies for pair, table in zip(pairs, tables, strict=True)}
 
 
-@value_object
+@dataclass(frozen=True)
 class Responses:
     """All that the frozen pipeline needs to know of some response columns."""
 

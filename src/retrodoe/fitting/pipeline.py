@@ -1,14 +1,13 @@
 """Cuts, completion rule and its tuning, frozen into one map that is linear in the response."""
 
 from collections.abc import Collection
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from retrodoe.arrays import Floats
-from retrodoe.completion.averaged.ridge import Ridge, broad_shapes, free_trends
-from retrodoe.completion.rule import BlockEstimate, Lattice, Rule, Training, rule_named
+from retrodoe.completion.rule import Rule, rule_named
 from retrodoe.data.schema import Schema
 from retrodoe.fitting.absorption import Absorbed
 from retrodoe.fitting.blocks import BlockAdjustment, absent_directions
@@ -18,12 +17,13 @@ from retrodoe.lattice.contrasts import contrast_basis
 from retrodoe.lattice.decompose import Completed, decompose
 from retrodoe.lattice.surface import Surface
 from retrodoe.lattice.tables import Term, terms_through, values_at
-from retrodoe.value_objects import value_object
+from retrodoe.model.inputs import BlockEstimate, Lattice, Training
+from retrodoe.model.ridge import Ridge, broad_shapes, free_trends
 
 _ROUNDING = 1e-14  # of the response's spread inside the cells
 
 
-@value_object
+@dataclass(frozen=True)
 class Estimate:
     """A surface at the average of the blocks, and the blocks' coefficients."""
 
@@ -41,7 +41,7 @@ def lattice_of(schema: Schema, axes: Axes, cells: Cells, order: int) -> Lattice:
     return Lattice(tuple(schema.names), axes, cells, order, block_columns, schema.family)
 
 
-@value_object
+@dataclass(frozen=True)
 class Pipeline:
     schema: Schema
     rule: Rule

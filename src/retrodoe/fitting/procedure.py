@@ -1,13 +1,13 @@
 """A whole fit: split, select, refit, and score once on the test rows."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from retrodoe import progress
 from retrodoe.arrays import Floats
-from retrodoe.completion.rule import Inadmissible, NoEvents, rule_named
+from retrodoe.completion.rule import rule_named
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.sample import Sample
 from retrodoe.data.survey import Survey
@@ -24,12 +24,12 @@ from retrodoe.fitting.selection import Candidate, select_candidate
 from retrodoe.fitting.settings import Settings
 from retrodoe.fitting.splits import TEST, Split, Subset
 from retrodoe.lattice.overlap import Overlap
-from retrodoe.value_objects import value_object
+from retrodoe.model.inputs import Inadmissible, NoEvents
 
 _VALIDATION_SIZE = 0.25  # of the rows outside the test part: the paper's 60/20/20
 
 
-@value_object
+@dataclass(frozen=True)
 class PendingTest:
     """How to make the estimate that the test rows score, where that is put off until wanted."""
 
@@ -37,7 +37,7 @@ class PendingTest:
     borrowed: Borrowed | None
 
 
-@value_object
+@dataclass(frozen=True)
 class Outcome:
     pipeline: Pipeline
     estimate: Estimate

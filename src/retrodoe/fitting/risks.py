@@ -1,22 +1,22 @@
 """How well held-out probabilities rank a binary response, and how well they match its rate."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from retrodoe.arrays import Floats
-from retrodoe.data.families import Family
 from retrodoe.data.sample import Rows, Sample
+from retrodoe.families.family import Family
 from retrodoe.fitting.pipeline import Estimate
 from retrodoe.fitting.splits import Subset, select
-from retrodoe.value_objects import value_object
 
 # Log odds are counted in bins, since counts merge by addition and ranks do not.
 _REACH, _BINS = 16.0, 16_384
 _GROUPS = 10
 
 
-@value_object
+@dataclass(frozen=True)
 class Risks:
     auc: float
     groups: Floats  # for each tenth of the weight, by risk: predicted, observed, and rows

@@ -1,21 +1,21 @@
 """The pass that scores estimates on held-out rows."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from retrodoe.arrays import Floats
-from retrodoe.data.families import Family
 from retrodoe.data.sample import Rows, Sample
+from retrodoe.families.family import Family
 from retrodoe.fitting.pipeline import Estimate
 from retrodoe.fitting.splits import Subset, select
 from retrodoe.lattice.cells import assign_levels, shape_of
 from retrodoe.lattice.surface import coordinates
 from retrodoe.lattice.tables import values_at
-from retrodoe.value_objects import value_object
 
 
-@value_object
+@dataclass(frozen=True)
 class Scores:
     """Weighted deviances, or sums of squares, over the held-out rows, for each estimate."""
 

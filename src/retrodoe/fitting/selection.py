@@ -1,22 +1,21 @@
 """Choose the lattice and the completion rule together, on rows that did not fit them."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from retrodoe import progress
-from retrodoe.completion.rule import Inadmissible
 from retrodoe.fitting.fitter import Fitter
 from retrodoe.fitting.pipeline import Estimate
 from retrodoe.fitting.scoring import score
 from retrodoe.fitting.sizes import Levels, check_size
 from retrodoe.fitting.splits import Split, Subset
 from retrodoe.lattice.cells import Shape, shape_of
-from retrodoe.value_objects import value_object
+from retrodoe.model.inputs import Inadmissible
 
 
-@value_object
+@dataclass(frozen=True)
 class Candidate:
     levels: Levels
     completion: str

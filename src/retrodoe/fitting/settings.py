@@ -1,6 +1,7 @@
 """The options that shape a fit, checked against the formula's predictors."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -12,12 +13,11 @@ from retrodoe.data.schema import Schema
 from retrodoe.errors import RODError, listing, unknown, whole_number
 from retrodoe.fitting.methods import METHODS, Method
 from retrodoe.fitting.sizes import Levels
-from retrodoe.value_objects import value_object
 
 _ENOUGH_TEST_ROWS = 50_000  # their R² is then within about 0.004, and folds would add only time
 
 
-@value_object
+@dataclass(frozen=True)
 class Settings:
     method: str
     levels: tuple[Levels, ...] | None  # the candidates; None leaves them to the method

@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 
 from retrodoe import limits
-from retrodoe.completion.rule import Inadmissible, rule_named
+from retrodoe.completion.rule import rule_named
 from retrodoe.lattice.cells import Shape
+from retrodoe.model.inputs import Inadmissible
 
 Levels = tuple[int, ...]  # the count asked for on each axis; ties may leave an axis with fewer
 

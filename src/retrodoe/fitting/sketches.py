@@ -1,17 +1,18 @@
 """A short stand-in for a predictor's distribution, which merges across partitions."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from retrodoe.arrays import Floats, Ints
 from retrodoe.lattice.marginal import Marginal
-from retrodoe.value_objects import value_object
 
 _RUNS = 16_384
 _TAIL_RUNS = 512
 _GLANCE, _TAIL = 4_096, 0.01
 
 
-@value_object
+@dataclass(frozen=True)
 class Sketch:
     """Runs of neighbouring values, each as its weight at its mean.
 

@@ -14,13 +14,12 @@ from retrodoe.arrays import Flags, Ints
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.errors import RODError, counted
 from retrodoe.threads import each, spans
-from retrodoe.value_objects import value_object
 
 TEST = 0
 Subset = tuple[bool, ...]  # which parts it has
 
 
-@value_object
+@dataclass(frozen=True)
 class Split:
     """Part 0 is the test rows, the next `folds` parts validate in turn, and any other trains."""
 

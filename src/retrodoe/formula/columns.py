@@ -4,7 +4,7 @@ import datetime
 import numbers
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
 
@@ -13,14 +13,13 @@ import pandas as pd
 
 from retrodoe.arrays import Floats, Ints
 from retrodoe.errors import RODError, listing
-from retrodoe.value_objects import value_object
 
 NUMBER, DATE, CATEGORY = "number", "date", "category"
 
 _BLANKS = {"", ".", "na", "n/a", "#n/a", "null", "nan", "<na>"}
 
 
-@value_object
+@dataclass(frozen=True)
 class Kind:
     """How float values are to be read. A category's value is its place in `labels`."""
 

@@ -1,6 +1,7 @@
 """Evaluate an expression tree on float arrays. A missing input gives a missing result."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,6 @@ from retrodoe.errors import RODError, listing, unknown
 from retrodoe.formula.columns import CATEGORY, DATE, Kind, label_of
 from retrodoe.formula.conversion import days_of, unseen_categories
 from retrodoe.formula.expression import COMPARISONS, ELEMENTWISE, Node
-from retrodoe.value_objects import value_object
 
 # What center(), scale(), poly() and C() froze at the fit, by the node's canonical spelling.
 States = Mapping[str, Floats]
@@ -34,7 +34,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {name: getattr(np, name) for name in
 _KEEPS_NAN = {*ELEMENTWISE, "+", "-", "*", "/", "pmin", "pmax"}
 
 
-@value_object
+@dataclass(frozen=True)
 class Value:
     """One number a row; poly() alone gives several, as a matrix with a column for each."""
 
@@ -42,7 +42,7 @@ class Value:
     kind: Kind
 
 
-@value_object
+@dataclass(frozen=True)
 class Scope:
     known: Mapping[Node, Value]
     states: States

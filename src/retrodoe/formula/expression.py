@@ -2,12 +2,12 @@
 
 import ast
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from itertools import pairwise
 
 from retrodoe import limits
 from retrodoe.errors import RODError, shorten, unknown
 from retrodoe.formula.tokens import KEYWORDS, TRUTH, Token, outer_positions, too_deep, typed
-from retrodoe.value_objects import value_object
 
 ELEMENTWISE = ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sign", "sin", "cos", "floor")
 STATEFUL = ("center", "scale", "poly", "C")
@@ -29,7 +29,7 @@ _SYNONYMS = {"factor": "C", "as.factor": "C", "ln": "log"}
 _PYTHON = {"^": "**", "&": "and", "&&": "and", "|": "or", "||": "or", "!": "not", "%in%": "in"}
 
 
-@value_object
+@dataclass(frozen=True)
 class Node:
     """An operation on its arguments, or a leaf: "column", "number" or "text" with its value."""
 
@@ -82,7 +82,7 @@ def parse_expression(tokens: list[Token], resolve: Callable[[str], str]) -> Node
     return _Builder(tokens, resolve).build(tree.body, 0)
 
 
-@value_object
+@dataclass(frozen=True)
 class _Builder:
     """Turns the allowed part of Python's syntax into nodes. Name `t3` stands for token 3."""
 

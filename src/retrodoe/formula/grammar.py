@@ -1,21 +1,20 @@
 """The formula's outer grammar: `response ~ predictors | blocks`, and the terms of a basis."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 from functools import reduce
 
 from retrodoe import limits
 from retrodoe.errors import RODError, listing, shorten
 from retrodoe.formula.expression import COMPARISONS, Node, column, parse_expression
 from retrodoe.formula.tokens import Token, leading_group, outer_positions, split, tokenize, typed
-from retrodoe.value_objects import value_object
 
 Resolve = Callable[[str], str]
 
 _OPERATORS = {"/", "&", "&&", "|", "||", "!", *COMPARISONS.values()}  # of values, never of terms
 
 
-@value_object
+@dataclass(frozen=True)
 class Factor:
     """One expression of a formula, with the label under which it is shown."""
 
@@ -26,7 +25,7 @@ class Factor:
 Product = tuple[Factor, ...]
 
 
-@value_object
+@dataclass(frozen=True)
 class Formula:
     response: Factor
     predictors: tuple[Factor, ...]
@@ -131,7 +130,7 @@ def _factor(tokens: list[Token], resolve: Resolve) -> Factor:
     return Factor(node, typed(tokens).strip("`") if len(tokens) == 1 else typed(tokens))
 
 
-@value_object
+@dataclass(frozen=True)
 class _Terms:
     """Expands `+`, `-`, `*` and `:` as R does."""
 

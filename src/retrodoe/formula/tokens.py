@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Collection
+from dataclasses import dataclass
 
 from retrodoe import limits
 from retrodoe.errors import RODError, shorten
-from retrodoe.value_objects import value_object
 
 _MARKS = "\u0300-\u036f\u0900-\u0dff\u0e31-\u0e4e"  # combining signs that \w leaves out
 _TOKEN = re.compile(
@@ -22,7 +22,7 @@ TRUTH = {"TRUE": 1.0, "True": 1.0, "FALSE": 0.0, "False": 0.0}
 _CLOSERS = {"(": ")", "[": "]"}
 
 
-@value_object
+@dataclass(frozen=True)
 class Token:
     kind: str
     text: str

@@ -1,13 +1,12 @@
 """One predictor's levels: where they are cut, where their knots stand, and what they weigh."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from retrodoe.arrays import Flags, Floats, Ints
 from retrodoe.lattice.marginal import TAIL_RANKS, Marginal, cut_ranks
-from retrodoe.value_objects import value_object
 
 # A tail continues the slope over the outer part of the data that holds this much of its weight.
 _TAIL_WEIGHT = 0.025
@@ -16,7 +15,7 @@ _TAIL_WEIGHT = 0.025
 _HIDDEN_VARIANCE, _HIDDEN_ROWS = 0.002, 12
 
 
-@value_object
+@dataclass(frozen=True)
 class RankMap:
     """The paper's probability scale: linear between the fitted values, constant outside them."""
 
@@ -24,7 +23,7 @@ class RankMap:
     ranks: Floats
 
 
-@value_object
+@dataclass(frozen=True)
 class Axis:
     cuts: Floats  # a value's level is the number of cuts at or below it
     knots: Floats  # where the surface has its vertices, in the predictor's units

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from operator import call
 from typing import Any
 
@@ -14,7 +14,6 @@ from retrodoe.compiled import kernel
 from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.sorting import sort_with
 from retrodoe.threads import each, spans
-from retrodoe.value_objects import value_object
 
 Shape = tuple[int, ...]
 
@@ -137,7 +136,7 @@ def _first_rows(cell: Ints) -> Ints:
     return np.flatnonzero(np.concatenate([cell[:1] == 0, highest[1:] > highest[:-1]]))
 
 
-@value_object
+@dataclass(frozen=True)
 class Thinning:
     """How the rows in some cells were taken from more."""
 
@@ -145,7 +144,7 @@ class Thinning:
     of_rows: int
 
 
-@value_object
+@dataclass(frozen=True)
 class Cells:
     """The occupied cells, with the weighted means of some columns in each.
 

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from retrodoe.arrays import Floats
 from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.tables import Term
-from retrodoe.value_objects import value_object
 
 
 def polynomials(nodes: Floats, masses: Floats, count: int) -> Floats:
@@ -65,7 +65,7 @@ def column_mean_square(axes: Sequence[Axis]) -> float:
     return 1 / sizes.pop() if on_ranks and len(sizes) == 1 else 1.0
 
 
-@value_object
+@dataclass(frozen=True)
 class GramSummary:
     condition_number: float
     largest_off_diagonal: float

@@ -1,6 +1,7 @@
 """The orthogonal decomposition of a completed lattice, without building the lattice."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,10 +19,9 @@ from retrodoe.lattice.tables import (
     term_sums,
     values_at,
 )
-from retrodoe.value_objects import value_object
 
 
-@value_object
+@dataclass(frozen=True)
 class Completed:
     """A value in every cell: a model's tables, plus a residual in the listed cells alone."""
 

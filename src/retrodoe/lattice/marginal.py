@@ -1,6 +1,7 @@
 """A predictor's weighted distribution, and its mid-ranks (step 2 of the paper)."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cached_property, reduce
 
 import numpy as np
@@ -8,7 +9,6 @@ import numpy as np
 from retrodoe.arrays import Floats, Ints, is_one_number
 from retrodoe.compiled import kernel
 from retrodoe.lattice.sorting import sort_with
-from retrodoe.value_objects import value_object
 
 # Without it, a rank that is exactly on a cut would fall either way with the rounding of a sum.
 CUT_TOLERANCE = 1e-9
@@ -29,7 +29,7 @@ def possible_cuts(level_counts: Iterable[int]) -> Floats:
     return np.sort(np.concatenate([*ranks, TAIL_RANKS, 1 - TAIL_RANKS]))
 
 
-@value_object
+@dataclass(frozen=True)
 class Marginal:
     """Distinct values in rising order, each with its total weight."""
 

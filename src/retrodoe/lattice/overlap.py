@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,13 +10,12 @@ from retrodoe.arrays import Flags, Floats
 from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.cells import assign_levels
 from retrodoe.lattice.tables import Term
-from retrodoe.value_objects import value_object
 
 OVERLAP_LEVELS = 32
 _FALSE_ALARM = 1e-3
 
 
-@value_object
+@dataclass(frozen=True)
 class Overlap:
     """Row counts of every pair of predictors, on axes that are fine whatever lattice was chosen."""
 

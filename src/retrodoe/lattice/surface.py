@@ -5,18 +5,18 @@ triangle for a pair, a simplex beyond.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from retrodoe.arrays import Floats, Ints
-from retrodoe.compiled import allocating_kernel, kernel, needed_late
+from retrodoe.compiled import allocating_kernel, kernel
 from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.cells import count_at_or_below
 from retrodoe.lattice.sorting import sort_with
 from retrodoe.lattice.tables import Tables, Term, mean_product
 from retrodoe.threads import each, spans
-from retrodoe.value_objects import value_object
 
 _SPAN = 32_768
 _NEGLIGIBLE = 1e-4  # a share
@@ -25,7 +25,7 @@ _NEGLIGIBLE = 1e-4  # a share
 MAIN_REACH, PAIR_REACH = 1.0, 0.5
 
 
-@value_object
+@dataclass(frozen=True)
 class Positions:
     """Where rows lie on each axis: a lower vertex, the way to the next, and any way past the end.
 
@@ -77,7 +77,6 @@ def _locate_all(axes: Sequence[Axis], predictors: Sequence[Floats]) -> Positions
     return found
 
 
-@needed_late("f8[::1], f8[::1], f8, f8, i2[::1], f8[::1], f8[::1]")
 @kernel
 def _locate(
     values: Floats,
@@ -100,7 +99,7 @@ def _locate(
             beyond[row] = 0.0
 
 
-@value_object
+@dataclass(frozen=True)
 class Surface:
     """An intercept and one orthogonal table for each retained term."""
 
@@ -170,7 +169,6 @@ def _clipped(value: float, reach: float) -> float:
     return reach if value > reach else -reach if value < -reach else value
 
 
-@needed_late("f8[::1], i8, i8[::1], i2[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1]")
 @kernel
 def _add_line(
     table: Floats,
@@ -191,7 +189,6 @@ def _add_line(
                 sums[row] += _clipped(past, MAIN_REACH) * rise
 
 
-@needed_late("f8[:, ::1], i8[::1], i8[:, ::1], i2[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1]")
 @kernel
 def _add_triangle(
     table: Floats,
@@ -252,3 +249,8 @@ def _add_simplex(
             sums[row] += ways[step] * (table[vertex + strides[step]] - table[vertex])
             vertex += strides[step]
             ways[step] = -1.0
+
+
+def shares_of(squares: Floats) -> Floats:
+    total = squares.sum()
+    return squares / total if total > 0 else np.full(len(squares), np.nan)

@@ -12,7 +12,7 @@ from typing import TypeAlias
 import numpy as np
 
 from retrodoe.arrays import Codes, Floats, Ints
-from retrodoe.compiled import kernel, needed_late
+from retrodoe.compiled import kernel
 from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.cells import Shape
 from retrodoe.threads import each, spans
@@ -83,7 +83,6 @@ def _scatter(codes: Codes, axes: Ints, strides: Ints, values: Floats, table: Flo
             table[at, column] += values[cell, column]
 
 
-@needed_late("u1[:, ::1], i8[::1], i8[::1], f8[:, ::1], i8, f8[:, ::1]")
 @kernel
 def _gather(
     codes: Codes, axes: Ints, strides: Ints, table: Floats, start: int, out: Floats

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from retrodoe.analysis.inference.regimes import NO_SIGNAL
 from retrodoe.analysis.matched_sets import TOO_FAR_FROM_ZERO
+from retrodoe.analysis.regimes import NO_SIGNAL
 from retrodoe.errors import listing
 from retrodoe.fitting.nested import UNKNOWN_EFFECTS
 from retrodoe.present.view import FitView, GroupsView

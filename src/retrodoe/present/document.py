@@ -1,18 +1,18 @@
 """A report as sections of text, tables and figures, ready for any format. All text is plain."""
 
+from dataclasses import dataclass
 from typing import TypeAlias
 
 from retrodoe.present.pictures import Picture
 from retrodoe.present.tables import Table
-from retrodoe.value_objects import value_object
 
 
-@value_object
+@dataclass(frozen=True)
 class Paragraph:
     text: str
 
 
-@value_object
+@dataclass(frozen=True)
 class Cautions:
     """Warnings, which stand out from the text."""
 
@@ -20,24 +20,24 @@ class Cautions:
     items: list[str]
 
 
-@value_object
+@dataclass(frozen=True)
 class Figure:
     title: str
     panels: list[Picture]  # side by side as far as they fit, aligned at the top
     note: str = ""
 
 
-@value_object
+@dataclass(frozen=True)
 class Facts:
     items: list[tuple[str, str]]  # names and values
 
 
-@value_object
+@dataclass(frozen=True)
 class Code:
     lines: list[str]
 
 
-@value_object
+@dataclass(frozen=True)
 class Reference:
     """In APA style, the three parts run together and the middle one is in italics."""
 
@@ -46,7 +46,7 @@ class Reference:
     after: str
 
 
-@value_object
+@dataclass(frozen=True)
 class References:
     items: list[Reference]
 
@@ -55,7 +55,7 @@ class References:
 Block: TypeAlias = Paragraph | Cautions | Table | Figure | Facts | Code | References
 
 
-@value_object
+@dataclass(frozen=True)
 class Chapter:
     key: str
     title: str
@@ -63,7 +63,7 @@ class Chapter:
     is_diagnostic: bool = False  # folded away on a page, and an appendix in print
 
 
-@value_object
+@dataclass(frozen=True)
 class Document:
     """The diagnostics come last. Tables and figures are each numbered from 1, in this order."""
 

@@ -3,13 +3,13 @@
 import math
 import re
 from collections.abc import Collection
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from retrodoe.arrays import Floats
-from retrodoe.value_objects import value_object
 
 # Control characters, overrides of the writing direction, and what XML or UTF-8 cannot hold.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -26,14 +26,14 @@ _ESTIMATES = ("coef", "raw", "slope", "effect", "se", "low", "high")
 _MOST_DECIMALS, _MOST_DIGITS = 6, 9
 
 
-@value_object
+@dataclass(frozen=True)
 class Column:
     heading: str
     cells: list[str]
     numeric: bool
 
 
-@value_object
+@dataclass(frozen=True)
 class Span:
     """The limits of a share, and perhaps the share, as one cell of a table."""
 

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from retrodoe.analysis.inference.regimes import NO_SIGNAL
 from retrodoe.analysis.patterns import Moderation, Pattern
+from retrodoe.analysis.regimes import NO_SIGNAL
 from retrodoe.errors import RODError, collected_warnings, counted
 from retrodoe.lattice.tables import Term
 from retrodoe.present import wording

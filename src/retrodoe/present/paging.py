@@ -2,15 +2,14 @@
 
 import unicodedata
 from collections.abc import Sequence
-
-from retrodoe.value_objects import value_object
+from dataclasses import dataclass
 
 _NARROWEST_TEXT = 10.0  # a column of text wraps at no less
 _SYMBOLS = dict.fromkeys("iljI.,:;!'| ", 0.29) | dict.fromkeys("ftr()[]-/", 0.37)
 _SYMBOLS |= dict.fromkeys("mw%&@+<>=", 0.82) | dict.fromkeys("MW", 0.97)
 
 
-@value_object
+@dataclass(frozen=True)
 class Extent:
     least: float  # with its text wrapped
     natural: float  # on one line

@@ -4,6 +4,7 @@ import io
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import matplotlib as mpl
@@ -12,7 +13,6 @@ from matplotlib.figure import Figure
 from retrodoe import progress
 from retrodoe.errors import collected_warnings
 from retrodoe.present.plots.style import Size
-from retrodoe.value_objects import value_object
 
 # Text is left to the browser, which has fonts for every script. The salt makes the ids repeatable.
 _SETTINGS = {
@@ -27,13 +27,13 @@ _DOTS_AN_INCH = {"svg": 160, "png": 220}
 _MARGIN = 0.06  # inches
 
 
-@value_object
+@dataclass(frozen=True)
 class Image:
     data: bytes
     size: Size  # in inches
 
 
-@value_object
+@dataclass(frozen=True)
 class Picture:
     description: str
     size: Size

@@ -19,7 +19,6 @@ from retrodoe.present.formats import confidence
 from retrodoe.present.shapley import ShapleyOptions
 from retrodoe.present.tables import Table, modelled, ranked, records, with_small_terms_summed
 from retrodoe.present.view import FitView, GroupsView
-from retrodoe.value_objects import value_object
 
 V = TypeVar("V", FitView, GroupsView)
 
@@ -44,14 +43,14 @@ class TableOptions:
         return f"with {confidence(self.level)} intervals"
 
 
-@value_object
+@dataclass(frozen=True)
 class Content:
     tables: list[Table]
     json: dict[str, Any] | None = None  # by default, each table's rows under its key
     text: str | None = None  # for the terminal; by default, each table under its title
 
 
-@value_object
+@dataclass(frozen=True)
 class Section(Generic[V]):
     name: str  # as in "The ... could not be computed"
     compute: Callable[[V, TableOptions], Content]

@@ -1,7 +1,7 @@
 """The tables of shares of the observed R², with their titles and guides."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -9,7 +9,6 @@ import pandas as pd
 from retrodoe.present.formats import confidence
 from retrodoe.present.tables import Table, ranked, records
 from retrodoe.present.view import FitTables, GroupTables
-from retrodoe.value_objects import value_object
 
 _DOMINANCE = {
     "conditional": "Conditional dominance: the mean R² added, by the number of others present",
@@ -17,7 +16,7 @@ _DOMINANCE = {
 }
 
 
-@value_object
+@dataclass(frozen=True)
 class ShapleyOptions:
     sets: Mapping[str, Sequence[str]] | None = None
     linear: bool = False

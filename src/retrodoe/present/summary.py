@@ -1,6 +1,6 @@
 """What print(fit), a notebook and the command show first."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,6 @@ from retrodoe.present.sections import SECTIONS, TableOptions
 from retrodoe.present.tables import Table
 from retrodoe.present.text import WIDTH, paragraph, table_with_notes
 from retrodoe.present.view import FitView, GroupsView
-from retrodoe.value_objects import value_object
 
 _MOST_NAMED = 8
 _MOST_PREDICTORS, _MOST_INTERACTIONS = 20, 4
@@ -20,7 +19,7 @@ _NARROWEST_WORDS = 17
 _MEANING = "Shares divide the modelled variation, as if the predictors were independent."
 
 
-@value_object
+@dataclass(frozen=True)
 class Summary:
     heading: str
     facts: list[tuple[str, str]]

@@ -1,7 +1,7 @@
 """Tables with their titles, and long ones cut down to their largest terms."""
 
 from collections.abc import Collection
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,13 @@ import pandas as pd
 
 from retrodoe.arrays import Ints
 from retrodoe.errors import counted
-from retrodoe.value_objects import value_object
 
 MOST_TERMS = 21  # every main effect and pair of six predictors
 _KEPT_TERMS = 15
 NEGLIGIBLE = 0.0005  # a share that prints as 0.0%
 
 
-@value_object
+@dataclass(frozen=True)
 class Table:
     key: str  # a short name: in the JSON, or of a sheet
     title: str

@@ -18,7 +18,6 @@ from retrodoe.lattice.cells import Cells
 from retrodoe.lattice.overlap import Overlap
 from retrodoe.lattice.tables import Term
 from retrodoe.present.naming import Names
-from retrodoe.value_objects import value_object
 
 
 class ProjectionTables(Protocol):
@@ -179,7 +178,7 @@ class FitView:
         return self.fit.anova().iloc[: len(self.terms)][["share"]]
 
 
-@value_object
+@dataclass(frozen=True)
 class GroupsView:
     groups: GroupTables
     pooled: FitView

@@ -1,5 +1,7 @@
 """Weighted R² of several models on the test rows, and its paired bootstrap."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from retrodoe.analysis.comparison.regression import SPAN, Terms
@@ -7,14 +9,13 @@ from retrodoe.arrays import Floats, Ints
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.fitting.pipeline import Estimate
 from retrodoe.fitting.splits import TEST, Split, mix, select
-from retrodoe.value_objects import value_object
 
 # More units than this are pooled at random. The pools are as independent as the units were, so
 # resampling them estimates the same variance at a cost that no longer grows.
 MOST_UNITS = 10_000
 
 
-@value_object
+@dataclass(frozen=True)
 class UnitSums:
     """For each unit: the three sums behind the null deviance, and each model's deviance."""
 

@@ -4,6 +4,7 @@ Products are formed from centred and scaled columns, which span the same model a
 lose no digits. `Terms.raw_columns` leads back to the raw terms.
 """
 
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
 
@@ -14,7 +15,6 @@ from retrodoe.data.sample import Rows, Sample
 from retrodoe.data.schema import Schema
 from retrodoe.fitting.splits import Subset, select
 from retrodoe.threads import each
-from retrodoe.value_objects import value_object
 
 MOST_COLUMNS = 1_000  # of one regression, blocks aside; 40 numeric predictors need 860
 ALIASED = 1e-7  # of a column's length, as in R's lm
@@ -43,7 +43,7 @@ def _plain(schema: Schema, sample: Sample) -> Floats:
     return np.column_stack([sample.blocks, *predictors, sample.response])
 
 
-@value_object
+@dataclass(frozen=True)
 class Terms:
     """Columns are the intercept, the blocks, the linear terms, the others, and the response."""
 

@@ -7,12 +7,12 @@ import pandas as pd
 
 from retrodoe.analysis.comparison import held_out
 from retrodoe.analysis.comparison.regression import Terms
-from retrodoe.analysis.inference.experiments import is_small_experiment
-from retrodoe.analysis.inference.rubin import Variance
 from retrodoe.arrays import Floats
 from retrodoe.data.prepare import Prepared
 from retrodoe.errors import counted
 from retrodoe.fitting.procedure import Outcome
+from retrodoe.inference.experiments import is_small_experiment
+from retrodoe.inference.imputed.rubin import Variance
 
 _SCORES = ("r2", "low", "high", "difference", "difference_low", "difference_high")
 _FEW_UNITS = 30

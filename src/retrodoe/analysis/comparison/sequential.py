@@ -4,13 +4,14 @@ A term's sequential SS depends only on the set of terms before it, so m terms ne
 than m! orders.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import linalg
 
 from retrodoe import progress
 from retrodoe.analysis.comparison.regression import Term, Terms, aliased_columns, lengths
 from retrodoe.arrays import Floats, Ints, triangle_of
-from retrodoe.value_objects import value_object
 
 EXACT_TERMS = 14  # the full quadratic in four predictors
 FARTHEST = 1e11  # from zero, in spreads: past it a raw square cannot be told from its base
@@ -18,7 +19,7 @@ _LEAST_ORDERS, _MOST_ORDERS = 32, 1_000
 _WORK = 10**10  # orders times the cube of the number of columns
 
 
-@value_object
+@dataclass(frozen=True)
 class Ranges:
     shares: dict[Term, tuple[float, float]]
     sampled: int  # the number of orders drawn; 0 where the ranges are exact

@@ -1,6 +1,7 @@
 """The direction or shape of each effect, as far as its intervals establish one."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import pandas as pd
 
@@ -11,12 +12,11 @@ from retrodoe.analysis.patterns.points import Change, WithErrors
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.lattice.overlap import Overlap
 from retrodoe.lattice.tables import Term
-from retrodoe.value_objects import value_object
 
 __all__ = ["Change", "Moderation", "Pattern", "Patterns", "Shape"]
 
 
-@value_object
+@dataclass(frozen=True)
 class Patterns:
     pipeline: Pipeline
     estimate: Estimate

@@ -1,5 +1,6 @@
 """The pattern of each main effect: the least that its differences between a few values support."""
 
+from dataclasses import dataclass
 from enum import Enum, auto
 from itertools import combinations
 from math import comb
@@ -7,13 +8,12 @@ from math import comb
 import numpy as np
 import pandas as pd
 
-from retrodoe.analysis.effects import Linear
 from retrodoe.analysis.patterns import points
 from retrodoe.analysis.patterns.points import Change, Contrasts, Points, WithErrors
 from retrodoe.arrays import Floats
 from retrodoe.fitting.pipeline import Estimate, Pipeline
+from retrodoe.inference.estimands import Linear
 from retrodoe.lattice.tables import terms_through
-from retrodoe.value_objects import value_object
 
 _TAIL = 0.1  # a rise or a fall is quoted between the quantiles that cut this off at each end
 _RANKS = (0.025, 0.1, 0.25, 0.375, 0.5, 0.625, 0.75, 0.9, 0.975)  # where turns are looked for
@@ -32,7 +32,7 @@ class Shape(Enum):
     WAVE = auto()  # both a peak and a dip
 
 
-@value_object
+@dataclass(frozen=True)
 class Pattern:
     shape: Shape
     # A turn has its two sides, and two values their gap even if it is unclear.
@@ -41,7 +41,7 @@ class Pattern:
     flat_half: str | None = None  # "lower" or "upper", in a rise or a fall
 
 
-@value_object
+@dataclass(frozen=True)
 class _Plan:
     """The contrasts wanted of one effect: each pair of points, then any that compare slopes."""
 

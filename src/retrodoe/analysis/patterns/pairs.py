@@ -1,27 +1,27 @@
 """An interaction as simple effects: one predictor's effect at two values of the other."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
 
 from retrodoe.analysis import effects
-from retrodoe.analysis.effects import Linear
 from retrodoe.analysis.patterns import points
 from retrodoe.analysis.patterns.points import Change, Contrasts, Points, WithErrors
 from retrodoe.arrays import Floats
 from retrodoe.fitting.pipeline import Estimate, Pipeline
+from retrodoe.inference.estimands import Linear
 from retrodoe.lattice.overlap import Overlap
 from retrodoe.lattice.tables import Term
-from retrodoe.value_objects import value_object
 
 _TAIL = 0.2  # nearer the middle than for a main effect, since corners have few rows
 _COMMONEST = 6  # categories that are compared
 FEW_VALUES = 5
 
 
-@value_object
+@dataclass(frozen=True)
 class Moderation:
     """Two simple effects of the focal predictor that differ. The second is the larger in size."""
 
@@ -61,7 +61,7 @@ def profiles(pipeline: Pipeline, focal: int, moderator: int) -> Linear:
     return Linear(pair.frame, "effect", read, [(focal,), (moderator,), *pair.terms])
 
 
-@value_object
+@dataclass(frozen=True)
 class _Plan:
     """The two-by-two tables of a pair's values whose four corners the data have."""
 

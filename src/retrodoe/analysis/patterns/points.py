@@ -1,17 +1,17 @@
 """The values at which a predictor's effect is read, and differences between them with intervals."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from retrodoe.analysis.effects import Linear
 from retrodoe.arrays import Floats
 from retrodoe.data.schema import Variable
 from retrodoe.errors import collected_warnings
+from retrodoe.inference.estimands import Linear
 from retrodoe.lattice.axis import Axis
-from retrodoe.value_objects import value_object
 
 _FEW = 12
 
@@ -19,7 +19,7 @@ _FEW = 12
 WithErrors = Callable[[Linear, float], pd.DataFrame]
 
 
-@value_object
+@dataclass(frozen=True)
 class Points:
     """Rising values of a predictor. A row of `weights` reads one of them off the axis's levels."""
 
@@ -76,7 +76,7 @@ def _rounded(values: Floats, means: Floats) -> Floats:
     return np.asarray(np.clip(np.round(values / steps), least, most) * steps)
 
 
-@value_object
+@dataclass(frozen=True)
 class Change:
     """The surface where a predictor is `end`, less where it is `start`."""
 
@@ -90,7 +90,7 @@ class Change:
         return Change(self.end, self.start, -self.estimate, -self.high, -self.low)
 
 
-@value_object
+@dataclass(frozen=True)
 class Contrasts:
     """Linear quantities, with what their intervals say. Those without one say nothing."""
 

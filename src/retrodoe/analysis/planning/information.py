@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from numbers import Real
 from typing import Any
@@ -17,7 +18,6 @@ from retrodoe.lattice.cells import shape_of
 from retrodoe.lattice.contrasts import contrast_basis
 from retrodoe.lattice.tables import degrees_of_freedom, terms_through
 from retrodoe.threads import spans
-from retrodoe.value_objects import value_object
 
 NO_INFORMATION = 1e-10
 MOST_CONTRASTS = 2_500  # in the information matrix of pilot data
@@ -41,7 +41,7 @@ def as_meant(value: float) -> Fraction:
     )
 
 
-@value_object
+@dataclass(frozen=True)
 class Information:
     """The least eigenvalue of the information relative to independence, and where it lies."""
 

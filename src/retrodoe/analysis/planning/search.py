@@ -1,13 +1,14 @@
 """The finest lattice that some rows support."""
 
+from dataclasses import dataclass
+
 from retrodoe import limits
 from retrodoe.analysis.planning.information import Information, benchmark
 from retrodoe.analysis.planning.pilot import Pilot, Unsupported
 from retrodoe.errors import RODError
-from retrodoe.value_objects import value_object
 
 
-@value_object
+@dataclass(frozen=True)
 class Stated:
     """Dependence that is the same at every number of levels."""
 

@@ -3,7 +3,7 @@
 No one matrix gives that, so every subset is a regression of its own, on the excerpt.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,9 @@ from retrodoe.analysis.shapley.game import Game
 from retrodoe.analysis.shapley.values import Values, exact_values, sampled_values
 from retrodoe.analysis.shapley.variance import Design
 from retrodoe.arrays import Floats, Ints
-from retrodoe.data.families import Family
 from retrodoe.data.sample import Sample
 from retrodoe.data.schema import Schema
-from retrodoe.value_objects import value_object
+from retrodoe.families.family import Family
 
 _ALWAYS_EXACT = 8  # players; a sample of orders would visit nearly as many subsets
 _FEWEST_ORDERS, _MOST_ORDERS = 8, 128  # each with its reverse
@@ -31,7 +30,7 @@ def working_excerpt(schema: Schema, excerpt: Sample, order: list[int]) -> Sample
     return replace(working, w=working.w / working.w.mean())
 
 
-@value_object
+@dataclass(frozen=True)
 class DevianceGame(Game):
     """Its Gram matrix serves to tell ranks, and its costs are multiples of `Refit.chance`."""
 

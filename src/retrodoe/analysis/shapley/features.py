@@ -1,7 +1,7 @@
 """The columns of the largest regression, and the pass that gives their Gram matrix."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +13,6 @@ from retrodoe.arrays import Flags, Floats, Ints
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.data.schema import Schema
 from retrodoe.threads import each, spans
-from retrodoe.value_objects import value_object
 
 _SPAN = 2_048  # rows whose columns are held at once
 _RUNS = 8
@@ -30,7 +29,7 @@ def _fixed_values(sample: Sample) -> Floats:
     return np.column_stack([within(sample.blocks), within.means(sample.response)[within.run]])
 
 
-@value_object
+@dataclass(frozen=True)
 class Fixed:
     """The intercept and the blocks, made near orthonormal: raw powers would spoil a Gram matrix."""
 
@@ -54,7 +53,7 @@ class Fixed:
         return self.transform @ np.vstack([np.ones(len(sample)), *blocks])
 
 
-@value_object
+@dataclass(frozen=True)
 class Features:
     fixed: Fixed
     response: Line

@@ -1,17 +1,18 @@
 """The worth of any subset of the players, from one Gram matrix."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from retrodoe.analysis.shapley.cholesky import ALIASED, orthonormaliser, regress_subsets
 from retrodoe.arrays import Floats, Ints
 from retrodoe.threads import each, spans
-from retrodoe.value_objects import value_object
 
 _SPAN = 16_384
 RAW, ADJUSTED = 0, 1
 
 
-@value_object
+@dataclass(frozen=True)
 class Game:
     """A subset is an integer with a bit for each player. Sums are over the response's total."""
 

@@ -1,13 +1,14 @@
 """Intervals from estimates and their covariance, and from nothing else."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.special import stdtrit
 
 from retrodoe.arrays import Floats, Ints
-from retrodoe.value_objects import value_object
 
 
-@value_object
+@dataclass(frozen=True)
 class Estimates:
     shown: Floats  # what the table reports, which its interval must hold
     adjusted: Floats  # unbiased, and so at times negative

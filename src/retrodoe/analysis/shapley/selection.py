@@ -4,7 +4,7 @@ A term that the whole regression does not need may matter to a smaller one: with
 stand-in for a needs its own square. So each is tried beside everything, and also alone.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -19,7 +19,6 @@ from retrodoe.analysis.shapley.trial import Candidate, Regression
 from retrodoe.analysis.shapley.variance import Design
 from retrodoe.arrays import Floats, Ints
 from retrodoe.data.sample import Sample
-from retrodoe.value_objects import value_object
 
 _ALPHA = 0.05  # for all the terms of one round together
 _MOST_COLUMNS = 300  # besides the lines; a term may take half of what is left
@@ -31,7 +30,7 @@ _FIRST_LOOK = 6  # a pair's rougher products are computed only if the smooth one
 Term = tuple[int, ...]  # one predictor, or two
 
 
-@value_object
+@dataclass(frozen=True)
 class Choice:
     features: Features
     # By predictor, the R² in terms that Akaike's criterion would take but the test did not admit.

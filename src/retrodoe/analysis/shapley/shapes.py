@@ -1,6 +1,6 @@
 """The functions of one predictor that a regression may use, smoothest first."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from retrodoe.arrays import Floats, Ints
 from retrodoe.lattice.axis import mass_axis
 from retrodoe.lattice.contrasts import helmert, polynomials
 from retrodoe.lattice.marginal import Marginal
-from retrodoe.value_objects import value_object
 
 _LEVELS = 256  # of the rank, so that the roughest polynomial still looks smooth
 _DEGREE = 14
@@ -17,7 +16,7 @@ _SQUARED_WITHIN = 4.0  # standard deviations; a far outlier's square would fit t
 _NEW = 0.005  # a shape with less of its variance left after the earlier ones is their echo
 
 
-@value_object
+@dataclass(frozen=True)
 class Line:
     """A number, standardised."""
 
@@ -42,7 +41,7 @@ class Line:
         return ((values - self.centre) / self.scale)[None]
 
 
-@value_object
+@dataclass(frozen=True)
 class Contrasts:
     """A factor's contrasts, which all count as its line."""
 
@@ -62,7 +61,7 @@ class Contrasts:
         return self.table.take(codes.astype(int), axis=1)
 
 
-@value_object
+@dataclass(frozen=True)
 class Curves:
     """A number's line, its steps, its square, and polynomials in its rank, made orthonormal."""
 

@@ -1,22 +1,21 @@
 """The studies of a fit's imputations, as one. Data without imputations have a single study."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from retrodoe import progress
-from retrodoe.analysis.inference.rubin import Variance, deviations
 from retrodoe.analysis.sets import Players
 from retrodoe.analysis.shapley.intervals import Estimates
 from retrodoe.analysis.shapley.study import Study
 from retrodoe.arrays import Floats, Ints
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.survey import Survey
-from retrodoe.value_objects import value_object
+from retrodoe.inference.imputed.rubin import Variance, deviations
 
 
-@value_object
+@dataclass(frozen=True)
 class Studies:
     each: tuple[Study, ...]
 

@@ -1,7 +1,7 @@
 """One set of rows and players, from the choice of features to estimates and their covariance."""
 
 from collections import defaultdict
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -24,12 +24,11 @@ from retrodoe.data.prepare import Prepared
 from retrodoe.data.sample import Sample
 from retrodoe.data.survey import Survey
 from retrodoe.errors import RODError, counted
-from retrodoe.value_objects import value_object
 
 MOST_COLUMNS = 1_000  # of the linear regression, blocks aside
 
 
-@value_object
+@dataclass(frozen=True)
 class Study:
     """Players are numbered by their predictors' names, so the formula's order cannot matter."""
 

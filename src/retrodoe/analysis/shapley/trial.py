@@ -1,6 +1,6 @@
 """What a curve or an interaction would add to a regression on the excerpt, at each size."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,13 +12,12 @@ from retrodoe.analysis.shapley.excerpt import free_rows, weighting_effect
 from retrodoe.analysis.shapley.variance import Design
 from retrodoe.arrays import Floats, Ints
 from retrodoe.data.sample import Sample
-from retrodoe.value_objects import value_object
 
 _LEAST_GAIN = 1e-4  # of R² a column, however many the rows
 _ALIASED = 1e-8
 
 
-@value_object
+@dataclass(frozen=True)
 class Candidate:
     """The sizes at which a term could enter, in order."""
 
@@ -35,7 +34,7 @@ class Candidate:
         return int(net.argmax()) if net.max() > 0 else None
 
 
-@value_object
+@dataclass(frozen=True)
 class Regression:
     """Of the response on some columns. All are by rows, and multiplied by the weights' roots."""
 

@@ -1,6 +1,7 @@
 """Shapley values of a game: from every subset, or from a sample of the orders of entry."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import comb
@@ -9,7 +10,6 @@ from retrodoe import progress
 from retrodoe.analysis.shapley.game import Game
 from retrodoe.arrays import Floats, Ints
 from retrodoe.threads import spans
-from retrodoe.value_objects import value_object
 
 MOST_EXACT = 20  # players
 _ALWAYS_EXACT = 10  # a sample of orders would visit more subsets than there are
@@ -20,7 +20,7 @@ _MOST_BATCHES = 200
 _SPAN = 8_192
 
 
-@value_object
+@dataclass(frozen=True)
 class Values:
     values: Floats  # raw and adjusted, by players
     errors: Floats  # the standard errors that sampling the orders adds

@@ -1,29 +1,28 @@
 """The sampling design's covariance of totals of scores, from summaries that merge by addition."""
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 
-from retrodoe.analysis.inference.between_clusters import Variables
-from retrodoe.analysis.inference.multipliers import (
+from retrodoe.analysis.shapley.excerpt import excerpt_of
+from retrodoe.arrays import Floats
+from retrodoe.data.prepare import Prepared
+from retrodoe.data.sample import Sample
+from retrodoe.data.survey import Survey, has_clusters
+from retrodoe.inference.design.between_clusters import Variables
+from retrodoe.inference.design.multipliers import (
     IndependentRows,
     Multipliers,
     Replicates,
     StratifiedUnits,
     multipliers_for,
 )
-from retrodoe.analysis.shapley.excerpt import excerpt_of
-from retrodoe.arrays import Floats
-from retrodoe.data.prepare import Prepared
-from retrodoe.data.sample import Sample
-from retrodoe.data.survey import Survey, has_clusters
-from retrodoe.value_objects import value_object
 
 
-@value_object
+@dataclass(frozen=True)
 class Design:
     multipliers: Multipliers
 

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from retrodoe.completion.averaged import stored
-from retrodoe.completion.averaged.ridge import Component, Ridge
-from retrodoe.completion.averaged.rules import Average, Pairwise
-from retrodoe.completion.rule import BlockEstimate, Lattice, Rule, rule_named
+from retrodoe.completion import stored
+from retrodoe.completion.pooled import Average, Pairwise
+from retrodoe.completion.rule import Rule, rule_named
 from retrodoe.data.schema import Schema
 from retrodoe.fields import Field
 from retrodoe.fitting.pipeline import Pipeline
+from retrodoe.model.inputs import BlockEstimate, Lattice
+from retrodoe.model.ridge import Component, Ridge
 
 
 def read_rule(field: Field, schema: Schema, lattice: Lattice, blocks: BlockEstimate | None) -> Rule:

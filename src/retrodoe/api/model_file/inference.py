@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from retrodoe.analysis.inference.averaged import AveragedInference
-from retrodoe.analysis.inference.gaps import category_sizes, category_terms
-from retrodoe.analysis.inference.posterior_draws import CoefficientDraws
-from retrodoe.analysis.inference.squares import Squares
-from retrodoe.analysis.inference.testing import FTests
-from retrodoe.analysis.inference.uncertainty import Stored, StoredErrors, StoredImputations
+from retrodoe.analysis.uncertainty import Stored, StoredErrors, StoredImputations
 from retrodoe.arrays import Floats
-from retrodoe.completion.averaged import stored
+from retrodoe.completion import stored
 from retrodoe.fields import Arrays, Field, real
 from retrodoe.fitting.imputed import ImputedPipeline
 from retrodoe.fitting.pipeline import Estimate, Pipeline
+from retrodoe.inference.gaps import category_sizes, category_terms
+from retrodoe.inference.linear.squares import Squares
+from retrodoe.inference.model.averaged import AveragedInference
+from retrodoe.inference.model.posterior_draws import CoefficientDraws
+from retrodoe.inference.testing import FTests
 from retrodoe.lattice.surface import Surface
 
 _BY_TERM = ("observed", "bias", "noise_df", "error_df", "rarity")

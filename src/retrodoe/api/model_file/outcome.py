@@ -8,7 +8,7 @@ import numpy as np
 
 from retrodoe.api.model_file import format_1, lattice
 from retrodoe.api.model_file.request import read_completion, read_levels
-from retrodoe.completion.rule import BlockEstimate, rule_named
+from retrodoe.completion.rule import rule_named
 from retrodoe.data.schema import Schema
 from retrodoe.fields import Arrays, Field, real
 from retrodoe.fitting.absorption import Absorbed
@@ -21,6 +21,7 @@ from retrodoe.fitting.sizes import check_size
 from retrodoe.fitting.splits import Split
 from retrodoe.lattice.cells import shape_of
 from retrodoe.lattice.surface import Surface
+from retrodoe.model.inputs import BlockEstimate
 
 
 def write_outcome(outcome: Outcome, arrays: Arrays) -> dict[str, Any]:

@@ -7,8 +7,8 @@ import numpy as np
 
 from retrodoe import limits
 from retrodoe.arrays import Floats
-from retrodoe.data.families import FAMILIES
 from retrodoe.data.schema import Schema, Variable
+from retrodoe.families.family import FAMILIES
 from retrodoe.fields import Arrays, Field, real
 from retrodoe.formula.columns import CATEGORY, DATE, NUMBER, Kind
 from retrodoe.formula.evaluate import Scope, Value

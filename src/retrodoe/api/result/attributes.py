@@ -4,17 +4,17 @@ from functools import cached_property
 
 import numpy as np
 
-from retrodoe.analysis.aliasing import aliasing_warnings
 from retrodoe.analysis.extrapolation import extrapolation_warnings
-from retrodoe.analysis.inference import experiments
-from retrodoe.analysis.inference.regimes import model_warnings
+from retrodoe.analysis.regimes import model_warnings
 from retrodoe.api.result.state import State
 from retrodoe.api.working import working
-from retrodoe.completion.averaged.rules import Pooled
+from retrodoe.completion.pooled import Pooled
 from retrodoe.data.responses import event_of
 from retrodoe.fitting.cross_validation import HeldOut, cross_validate
 from retrodoe.fitting.imputed import ImputedPipeline, imputations_of
 from retrodoe.fitting.splits import TEST
+from retrodoe.inference import experiments
+from retrodoe.inference.aliasing import aliasing_warnings
 
 
 class Attributes(State):
@@ -117,8 +117,6 @@ class Attributes(State):
         if not model.settings.needs_folds(model.n):
             tested, rows = self._tested.tested, model.outcome.split.only(TEST)
             return HeldOut() if tested is None else HeldOut.of(prepared, [(rows, [tested])])
-        if self._attached.validation is not None:
-            return self._attached.validation()
         return cross_validate(prepared, model.request.design, model.settings, model.outcome)
 
     @property

@@ -10,8 +10,8 @@ from retrodoe.analysis.projection import calibrate
 from retrodoe.api.projected import Projection
 from retrodoe.api.result.state import State
 from retrodoe.api.working import working
-from retrodoe.data.families import on_response_scale
 from retrodoe.errors import collected_warnings, listing, probability, warn
+from retrodoe.families.family import on_response_scale
 
 _VAGUE = 3  # times the standard error of a straight line's slope
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from retrodoe.analysis.inference import testing
 from retrodoe.api.result.effects import Effects
 from retrodoe.api.working import working
 from retrodoe.errors import RODError, probability
+from retrodoe.inference import testing
 
 
 class Hypotheses(Effects):

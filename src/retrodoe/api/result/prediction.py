@@ -6,8 +6,8 @@ from retrodoe.api.by_row import by_row
 from retrodoe.api.result.state import State
 from retrodoe.api.working import working
 from retrodoe.arrays import Flags, Floats
-from retrodoe.data.families import on_response_scale
 from retrodoe.data.new_rows import load_frame
+from retrodoe.families.family import on_response_scale
 
 
 class Prediction(State):

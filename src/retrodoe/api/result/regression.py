@@ -7,12 +7,12 @@ import pandas as pd
 
 from retrodoe.analysis.comparison.scores import Resampling
 from retrodoe.analysis.comparison.tables import compare
-from retrodoe.analysis.inference.experiments import BROKEN_DESIGN
 from retrodoe.api.compared import Comparison
 from retrodoe.api.result.shares import Shares
 from retrodoe.api.working import working
 from retrodoe.errors import probability, whole_number
 from retrodoe.fitting.excerpts import only_excerpt
+from retrodoe.inference.experiments import BROKEN_DESIGN
 
 
 class Regression(Shares):

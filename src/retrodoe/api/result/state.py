@@ -3,10 +3,9 @@
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
-from retrodoe.analysis.inference import experiments
-from retrodoe.analysis.inference.imputed import ImputedUncertainty
-from retrodoe.analysis.inference.uncertainty import Sampled, Uncertainty
+from retrodoe.analysis.imputed_uncertainty import ImputedUncertainty
 from retrodoe.analysis.prediction import Predictor
+from retrodoe.analysis.uncertainty import Sampled, Uncertainty
 from retrodoe.api.attach import attach
 from retrodoe.api.frozen import Frozen
 from retrodoe.api.model import Attached, FittedModel
@@ -14,6 +13,7 @@ from retrodoe.api.working import working
 from retrodoe.errors import RODError
 from retrodoe.fitting.imputed import ImputedPipeline
 from retrodoe.fitting.procedure import Outcome, with_test
+from retrodoe.inference import experiments
 
 if TYPE_CHECKING:
     from retrodoe.api.shapley import Shapley

@@ -4,6 +4,7 @@ A person's place decides their part in a split, so all their copies must have th
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -12,12 +13,11 @@ from numpy.typing import NDArray
 from retrodoe.arrays import Flags
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.errors import RODError
-from retrodoe.value_objects import value_object
 
 Hashes = NDArray[np.uint64]
 
 
-@value_object
+@dataclass(frozen=True)
 class Digest:
     """For each column, sums of its values' hashes: plain, and weighted by place. They wrap."""
 

@@ -4,7 +4,7 @@ Which rows they are never depends on the columns that are asked for.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
@@ -14,7 +14,6 @@ from retrodoe.errors import counted, listing
 from retrodoe.files.layout import Row
 from retrodoe.files.totals import search
 from retrodoe.files.totals.table import Reading
-from retrodoe.value_objects import value_object
 
 _SMALL = 100_000  # cells that are always searched; more only if the table's ends look suspect
 _MOST = 4_000_000  # cells that are ever held for the search
@@ -22,7 +21,7 @@ _MOST = 4_000_000  # cells that are ever held for the search
 Load = Callable[[Sequence[int]], Sequence[pa.ChunkedArray]]
 
 
-@value_object
+@dataclass(frozen=True)
 class Totals:
     rows: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # from 0, in order
     notes: list[str] = field(default_factory=list)

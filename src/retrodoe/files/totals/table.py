@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,6 @@ from retrodoe.arrays import Flags, Floats, Ints
 from retrodoe.files import numerals, text
 from retrodoe.files.layout import Row
 from retrodoe.files.options import Codes
-from retrodoe.value_objects import value_object
 
 _NUMBER_COLUMNS, _LABEL_COLUMNS = 12, 6
 
@@ -36,7 +35,7 @@ _ANY_WORD = re.compile(
 )
 
 
-@value_object
+@dataclass(frozen=True)
 class Table:
     values: Floats  # rows by number columns
     codes: Ints  # rows by columns of labels: places in `texts`, where 0 is a blank
@@ -94,7 +93,7 @@ class Table:
         return self.texts[self.claims[row] or min(codes, key=self.uses.__getitem__, default=0)]
 
 
-@value_object
+@dataclass(frozen=True)
 class Reading:
     """Which columns are looked at."""
 

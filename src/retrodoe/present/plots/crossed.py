@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 
 from retrodoe.analysis.patterns.pairs import FEW_VALUES
@@ -9,12 +10,11 @@ from retrodoe.errors import RODError
 from retrodoe.present.plots import curves, pairs, style
 from retrodoe.present.plots.scale import roomy
 from retrodoe.present.view import FitView
-from retrodoe.value_objects import value_object
 
 _MOST_BANDS = 3  # more would hide the lines
 
 
-@value_object
+@dataclass(frozen=True)
 class Crossed:
     draw: Callable[..., None]  # is called with ax=
     size: style.Size

@@ -1,5 +1,6 @@
 """Two predictors at a time: the surface as a map and in depth, and where the rows are."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import matplotlib as mpl
@@ -18,7 +19,6 @@ from retrodoe.present.plots import style
 from retrodoe.present.plots.curves import vertical_title
 from retrodoe.present.plots.scale import Scale
 from retrodoe.present.view import FitView
-from retrodoe.value_objects import value_object
 
 _FILLED, _EXCLUDED = "No rows: filled in", "No rows, beyond chance"
 _LEGIBLE_LEVELS, _FEW_EMPTY = 40, 0.1  # past both, marks on single cells would hide the surface
@@ -26,7 +26,7 @@ _COLOURED = 0.998  # of the reference measure, that a signed scale spans
 _MOST_VERTICES = 36  # along a side of the 3-D surface
 
 
-@value_object
+@dataclass(frozen=True)
 class Region:
     """Flagged cells of a grid, indexed by x and then y."""
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from retrodoe.errors import RODError
 from retrodoe.present.formats import confidence, percent
 from retrodoe.present.view import FitView
 from retrodoe.present.wording import has_two_values, spelt
-from retrodoe.value_objects import value_object
 
 _MOST_DIGITS = 4
 _LAST_YEAR = 2_200  # up to which four digits may be a year, and so take no comma
@@ -39,7 +39,7 @@ def capitalised(phrase: str) -> str:
     return phrase[0].upper() + phrase[1:]
 
 
-@value_object
+@dataclass(frozen=True)
 class Amounts:
     view: FitView
     level: float

@@ -1,0 +1,1 @@
+"""What kind of number the response is. One file a family."""

@@ -1,0 +1,1 @@
+"""From the rows' scores to a covariance and its degrees of freedom."""

@@ -1,0 +1,1 @@
+"""Draws and tests for a fit that is linear in the response."""

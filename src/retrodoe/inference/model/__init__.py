@@ -1,0 +1,1 @@
+"""Draws and tests under the default's model."""
