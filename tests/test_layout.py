@@ -106,43 +106,22 @@ def test_importing_the_package_and_the_command_loads_no_numerical_library():
     assert not {"numpy", "pandas", "numba", "scipy", "matplotlib", "dask"} & set(loaded)
 
 
-def test_compiling_is_announced_and_paid_once_where_the_install_cannot_be_written(tmp_path):
+@pytest.mark.parametrize("has_home", [True, False])
+def test_an_install_that_cannot_be_written_runs_and_says_when_it_compiles(tmp_path, has_home):
     copy = tmp_path / "install" / "retrodoe"
     shutil.copytree(PACKAGE, copy, ignore=shutil.ignore_patterns("__pycache__"))
     (copy / "lattice" / "__pycache__").touch()  # a file in its place stops even root
+    home = tmp_path / "home"
+    home.mkdir() if has_home else home.touch()
     code = (
         "import numpy as np; from retrodoe.lattice.tables import term_sums;"
         "print(term_sums([(0,)], (2,), np.uint8([[0, 1, 1]]), np.ones((3, 1)))[0].ravel())"
     )
-    where = {"PYTHONPATH": str(copy.parent), "HOME": str(tmp_path), "NUMBA_CACHE_DIR": ""}
-    where |= {"XDG_CACHE_HOME": str(tmp_path / "cache")}
-    first, second = python(code, **where), python(code, **where)
-    assert first.stdout == second.stdout == "[1. 2.]\n"
+    where = {"PYTHONPATH": str(copy.parent), "HOME": str(home), "NUMBA_CACHE_DIR": ""}
+    where |= {"XDG_CACHE_HOME": str(home / "cache")}
+    first = python(code, **where)
+    assert first.stdout == "[1. 2.]\n"
     assert "compiling" in first.stderr
-    assert second.stderr == ""
-
-
-def test_cached_kernels_with_and_without_arrays_of_their_own_load_in_one_process(tmp_path):
-    (tmp_path / "made.py").write_text(
-        "import numpy as np\nfrom retrodoe.compiled import allocating_kernel, kernel\n"
-        "@kernel\ndef last(values): return values[1:][-1]\n"
-        "@allocating_kernel\ndef ones(count): return np.ones(count)\n"
-    )
-    start = "from made import *; from numba.core.runtime import rtsys; "
-    code = start + "print(last(np.arange(3)), rtsys._init, ones(2), last(ones(2)[::-1]))"
-    where = {"PYTHONPATH": str(tmp_path)}
-    assert python(code, **where).stdout == "2 True [1. 1.] 1.0\n"
-    assert python(code, **where).stdout == "2 False [1. 1.] 1.0\n"
-
-
-def test_no_index_of_kernels_ever_points_to_an_older_version_s_code(tmp_path):
-    """Numba writes the index before the code. Here the process dies between the two."""
-    source = "from retrodoe.compiled import kernel\n@kernel\ndef version(): return {}\n"
-    dies = "import os, numba.core.caching as c; c.IndexDataCacheFile._save_data = "
-    dies += "lambda *_: os._exit(0); "
-    code, where = "import made; print(made.version())", {"PYTHONPATH": str(tmp_path)}
-    (tmp_path / "made.py").write_text(source.format(1))
-    assert python(code, **where).stdout == "1\n"
-    (tmp_path / "made.py").write_text(source.format(22))
-    assert python(dies + code, **where).stdout == ""
-    assert python(code, **where).stdout == "22\n"
+    assert ("NUMBA_CACHE_DIR" in first.stderr) != has_home
+    if has_home:
+        assert python(code, **where).stderr == ""

@@ -1,6 +1,5 @@
 """One line on standard error that says what long work is doing, on a terminal or in a notebook."""
 
-import math
 import sys
 import threading
 import time
@@ -30,11 +29,6 @@ def step(text: str) -> None:
         text = text[:_WIDTH]
         print("\r" + text.ljust(_line.shown), end="", file=sys.stderr, flush=True)
         _line.shown = len(text)
-
-
-def silence() -> None:
-    """For the rest of the present `reporting`."""
-    _line.started, _line.shown = math.inf, 0
 
 
 def clear() -> None:

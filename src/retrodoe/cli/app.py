@@ -2,12 +2,13 @@
 
 import errno
 import os
+import signal
 import sys
 import warnings
 
 import click
 
-from retrodoe.cli import columns, demo, fit, plan, predict, start_up
+from retrodoe.cli import columns, demo, fit, plan, predict
 from retrodoe.cli.output import complain, forget_warnings, show_warning
 from retrodoe.errors import RODError, RODWarning
 from retrodoe.version import __version__
@@ -37,9 +38,9 @@ def app() -> None:
 
 
 def program() -> None:
-    """`main` in a process of its own."""
-    with start_up.own_process():
-        main()
+    """`main` in a process of its own. SIGTERM unwinds it, so that no partial file is left."""
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    main()
 
 
 def main() -> None:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from retrodoe.arrays import Flags, Ints
-from retrodoe.compiled import allocating_kernel
+from retrodoe.compiled import kernel
 from retrodoe.lattice.axis import Axis
 from retrodoe.threads import each, spans
 
@@ -71,7 +71,7 @@ def _widen_all(
     return np.cumsum(widened, out=widened), np.concatenate(pieces)
 
 
-@allocating_kernel
+@kernel
 def _widen(
     starts: Ints,
     entries: Ints,

@@ -7,7 +7,7 @@ than this radix sort on some common processors.
 import numpy as np
 
 from retrodoe.arrays import Floats, Ints
-from retrodoe.compiled import allocating_kernel, kernel
+from retrodoe.compiled import kernel
 
 _BITS, _PASSES = 11, 3
 _SHORT_RUN = 48
@@ -39,7 +39,7 @@ def _key(bits: np.int64) -> np.uint64:
     return np.uint64(bits) ^ (np.uint64(bits >> 63) | np.uint64(1 << 63))
 
 
-@allocating_kernel
+@kernel
 def _radix_sort(values: Floats, payload: Floats, out: Floats, out_payload: Floats) -> Ints:
     """Sort into `out` by the leading bits that vary. Gives the long runs that those left open."""
     source, target = values.view(np.int64), out.view(np.int64)

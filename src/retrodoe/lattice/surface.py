@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from retrodoe.arrays import Floats, Ints
-from retrodoe.compiled import allocating_kernel, kernel
+from retrodoe.compiled import kernel
 from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.cells import count_at_or_below
 from retrodoe.lattice.sorting import sort_with
@@ -223,7 +223,7 @@ def _add_triangle(
         sums[row] += value
 
 
-@allocating_kernel
+@kernel
 def _add_simplex(
     table: Floats, axes: Ints, sizes: Ints, lower: Ints, fraction: Floats, sums: Floats
 ) -> None:
