@@ -1,7 +1,7 @@
-"""A user's program, written against commit 888f2e2. Each case gives results by name.
+"""A user's program, written against the releases. Each case gives results by name.
 
-The files in results/ are what that commit gave. To add a case, put that commit's `src` and this
-`tests` on the path, and run `python -m release.program`.
+The files in results/ are what commit 888f2e2 gave, or a18eb74 for the cases of `SECOND_RELEASE`. To
+add a case, put a release's `src` and this `tests` on the path, and run `python -m release.program`.
 """
 
 import io
@@ -214,6 +214,81 @@ def default():
     )
 
 
+FIXED = {"levels": 3, "completion": "main"}
+SETS = {"both": ["a", "b"]}
+MORE = DATA.assign(
+    person=DATA.index % 280,
+    case=(DATA["y"] > 5).map({True: "yes", False: "no"}),
+    count=DATA["y"].abs().round(),
+    pv1=DATA["y"] + DATA.index % 3 / 2,
+    pv2=DATA["y"] + DATA.index % 4 / 3,
+)
+
+
+def observed_shares():
+    fit = rod.fit("y ~ a + b + g | z", DATA, weights="w", **FIXED)
+    by_site = rod.fit_by("y ~ a + b", DATA, by="site", **FIXED)
+    return {
+        "lmg": fit.shapley(None, linear=True),
+        "lmg of sets": fit.shapley(None, SETS, linear=True),
+        **{t: fit.shapley(None, linear=True, table=t) for t in ("conditional", "complete")},
+        "by group": by_site.shapley(None, linear=True),
+        "importance of sets": fit.importance(sets=SETS),
+        "with limits": outline(
+            {
+                "shapley": fit.shapley(),
+                "differences": fit.shapley(table="differences"),
+                "importance": fit.importance(0.9, SETS),
+                "difference": fit.difference("both", "g", sets=SETS),
+                "beside": fit.compare(resamples=20).shapley,
+            }
+        ),
+    }
+
+
+def panel():
+    return without_rows(rod.fit("y ~ a + b | z + C(person)", MORE, **FIXED), MORE.head(12))
+
+
+def imputed():
+    copies = [DATA.assign(a=DATA["a"] + m * (DATA.index % 9 == 0)) for m in (1, 2, 3)]
+    long = pd.concat(copy.assign(m=m) for m, copy in enumerate(copies))
+    listed = rod.fit("y ~ a + b", copies, **FIXED)
+    return without_rows(listed, NEW) | {
+        "long": rod.fit("y ~ a + b", long, imputations="m", **FIXED).anova(),
+        "plausible": rod.fit("pv ~ a + b", MORE, plausible={"pv": "pv*"}, **FIXED).anova(),
+        "intervals": outline(listed.intervals()),
+    }
+
+
+def families():
+    binary = rod.fit("case ~ a + g", MORE, family="binomial", levels=3)
+    rate = rod.fit("count ~ a + g", MORE, family="poisson", exposure="w", levels=3)
+    return {
+        fit.family: {"event": fit.event}
+        | outline(
+            {name: getattr(fit, name) for name in ("auc", "dispersion", "r2")}
+            | {"predict": fit.predict(NEW, scale="link"), "score": fit.score(MORE)}
+            | {"effect": fit.effect("a", level=0.9, scale="response")}
+            | {"slopes": fit.slopes(level=0.9, scale="response")}
+            | {"scores": fit.compare(resamples=20).scores}
+        )
+        for fit in (binary, rate)
+    }
+
+
+def flags():
+    fixed = ("fit", SURVEY, "y ~ a + b + g", "--levels", 2, "--completion", "main", "--json")
+    tables = ("--intervals", "--importance", "--dominance", "--linear", "--sets", "both=a,b")
+    return outline(
+        {
+            "tables": run(*fixed, *tables, "--labels", "a=Age").json,
+            "groups": run(*fixed, "--by", "site", "--shapley", "--linear").json,
+        }
+    )
+
+
+SECOND_RELEASE = (observed_shares, panel, imputed, families, flags)
 CASES = {
     "paper": partial(with_empty_cells, "y ~ a + b", method="paper"),
     **{
@@ -232,6 +307,7 @@ CASES = {
     "adaptive_clusters": partial(with_every_cell, "y ~ a + b", **CLUSTERED),
     "adaptive_replicates": partial(with_every_cell, "y ~ a + b", **REPLICATED),
     **{case.__name__: case for case in (options, groups, others, files, commands, default)},
+    **{case.__name__: case for case in SECOND_RELEASE},
 }
 
 if __name__ == "__main__":
