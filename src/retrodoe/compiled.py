@@ -22,9 +22,6 @@ def kernel(function: F) -> F:
         return cast(F, jit())
 
 
-allocating_kernel = kernel
-
-
 class _CompileNotice(event.Listener):
     """Explains the wait, once, when one of our kernels is compiled rather than loaded."""
 

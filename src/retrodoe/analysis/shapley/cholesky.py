@@ -4,13 +4,13 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from retrodoe.arrays import Floats, Ints
-from retrodoe.compiled import allocating_kernel
+from retrodoe.compiled import kernel
 
 # The part of a column's sum of squares that may be rounding. A Gram matrix rules out lm's 1e-14.
 ALIASED = 1e-11
 
 
-@allocating_kernel
+@kernel
 def _back_substitute(factor: Floats, size: int, values: Floats) -> None:
     """In place, from effects to coefficients."""
     for i in range(size - 1, -1, -1):
@@ -20,7 +20,7 @@ def _back_substitute(factor: Floats, size: int, values: Floats) -> None:
         values[i] = coefficient
 
 
-@allocating_kernel
+@kernel
 def _append(
     gram: Floats, floors: Floats, column: int, kept: Ints, size: int, factor: Floats
 ) -> bool:
@@ -44,7 +44,7 @@ def _append(
     return bool(left > floor)
 
 
-@allocating_kernel
+@kernel
 def _factorise(gram: Floats, floors: Floats, least: Floats, kept: Ints, factor: Floats) -> int:
     size = 0
     for column in range(len(gram)):
@@ -69,7 +69,7 @@ def orthonormaliser(
     return kept[:size], transform
 
 
-@allocating_kernel
+@kernel
 def regress_subsets(
     gram: Floats,
     floors: Floats,
