@@ -1,6 +1,7 @@
 """Resumable jobs on all cores, timing, and Markdown tables."""
 
 import argparse
+import contextlib
 import hashlib
 import json
 import multiprocessing
@@ -17,7 +18,7 @@ import pandas as pd
 
 import retrodoe
 
-RESULTS = Path("results")
+RESULTS = Path(os.environ.get("BENCHMARK_RESULTS", "results"))
 _THREAD_LIMITS = ("RETRODOE_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 
 
@@ -33,28 +34,49 @@ def source_key():
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:10]
 
 
-def run_jobs(work, jobs, name, workers=None, *, peer=False):
-    """`work(**job)` for every job without a stored result. Gives all of them as a frame.
+def _path(name, label, peer=False):
+    return RESULTS / (f"{name}.jsonl" if peer else f"{name}-{label or source_key()}.jsonl")
 
-    Results are stored by the package's source, unless they are a `peer`'s.
-    """
-    path = RESULTS / (f"{name}.jsonl" if peer else f"{name}-{source_key()}.jsonl")
-    path.parent.mkdir(exist_ok=True)
+
+def _read(path):
     done = {}
     for line in path.read_text().splitlines() if path.exists() else ():
-        if line.endswith("}") and line.count("{") == line.count("}"):  # else cut short by a kill
+        with contextlib.suppress(json.JSONDecodeError):  # a line cut short by a kill
             row = json.loads(line)
             done[json.dumps(row["job"])] = row
+    return done
+
+
+def _frame(jobs, done):
+    rows = [job | done[key] for job in jobs if (key := json.dumps(job)) in done]
+    return pd.DataFrame(rows).drop(columns=["job", "source"], errors="ignore")
+
+
+def stored(jobs, name, label=None):
+    """Those of the jobs that have a result, as a frame."""
+    return _frame(jobs, _read(_path(name, label)))
+
+
+def run_jobs(work, jobs, name, workers=None, *, peer=False, label=None):
+    """`work(**job)` for every job without a stored result. Gives all of them as a frame.
+
+    Results are stored by their `label` or else the package's source, unless they are a `peer`'s.
+    """
+    path, source = _path(name, label, peer), source_key()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    done = _read(path)
     todo = [(work, job) for job in jobs if json.dumps(job) not in done]
+    if label and any(row["source"] != source for row in done.values()):
+        raise SystemExit(f"{path} is from another source. Choose a new label, or delete the file.")
     if todo:
         os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
         with multiprocessing.get_context("spawn").Pool(workers) as pool, path.open("a") as out:
             for count, row in enumerate(pool.imap_unordered(_run_one, todo), 1):
-                print("\n" + json.dumps(row), end="", file=out, flush=True)
+                print("\n" + json.dumps(row | {"source": source}), end="", file=out, flush=True)
                 done[json.dumps(row["job"])] = row
                 if sys.stderr.isatty():
                     print(f"\r{name}: {count} of {len(todo)}", end="", file=sys.stderr)
-    return pd.DataFrame([job | done[json.dumps(job)] for job in jobs]).drop(columns="job")
+    return _frame(jobs, done)
 
 
 def sampling_parser(description, samples=500):
