@@ -1,7 +1,8 @@
-"""Logistic and Poisson regression on given columns, in passes over the rows."""
+"""A generalised linear model on given columns, in passes over the rows."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -23,8 +24,8 @@ def expansion(
     family: Family, columns: Floats, response: Floats, weights: Floats, coefficients: Floats
 ) -> newton.Expansion:
     linear = columns @ coefficients
-    scaled = columns * np.sqrt(weights * family.variance(linear))[:, None]
-    score = (weights * (response - family.mean(linear))) @ columns
+    scaled = columns * np.sqrt(weights * family.curvature(linear))[:, None]
+    score = (weights * family.score(response, linear)) @ columns
     return float(weights @ family.deviance(response, linear)) / 2, score, scaled.T @ scaled
 
 
@@ -46,9 +47,9 @@ class GLM:
 
     @classmethod
     def fit(cls, family: Family, rows: Rows, columns: Columns, width: int) -> "GLM":
-        weight, total, events, others = rows.total(_totals)
+        weight, total, *outcomes = rows.total(partial(_totals, family))
         start, mean = np.zeros(width), total / weight
-        start[0] = origin = family.link(np.array(mean))
+        start[0] = origin = np.array(family.start(mean))
         null = max(rows.total(lambda s: s.weights @ family.deviance(s.response, origin)), 1e-300)
 
         def solved(model: GLM) -> newton.Solution:
@@ -62,7 +63,7 @@ class GLM:
         model = replace(model, explained=1 - found.deviance / null)
         moving = replace(model, coefficients=found.last_step)
         if rows.reduce(lambda s: np.abs(moving.linear(s)).max(initial=0), max) > _STILL_MOVING:
-            rarer = min(events, others) if family.name == "binomial" else events
+            rarer = min(outcomes, default=np.inf)
             step = found.last_step
             unbounded = np.where(np.abs(step) > 1e-3 * np.abs(step).max(), step, 0)
             model = replace(model, pull=_ADDED_EVENTS / (1 + rarer), unbounded=unbounded)
@@ -97,15 +98,14 @@ class GLM:
         """
         family, chosen = self.family, slice(None) if sample.chosen is None else sample.chosen
         linear, response = self.linear(sample), np.zeros(len(sample.y))
-        variances = np.ones(len(sample.y))
-        variances[chosen] = own = family.variance(linear)
-        response[chosen] = linear + (self.pulled(sample.response) - family.mean(linear)) / own
-        exposure = variances if sample.exposure is None else variances * sample.exposure
-        return replace(sample, y=response, w=sample.w * variances, exposure=exposure)
+        curvatures = np.ones(len(sample.y))
+        residuals, curvatures[chosen] = family.working(self.pulled(sample.response), linear)
+        response[chosen] = linear + residuals
+        exposure = curvatures if sample.exposure is None else curvatures * sample.exposure
+        return replace(sample, y=response, w=sample.w * curvatures, exposure=exposure)
 
 
-def _totals(sample: Sample) -> Floats:
+def _totals(family: Family, sample: Sample) -> Floats:
     weights, y = sample.weights, sample.response
-    return np.array(
-        [weights.sum(), weights @ y, *(np.sum(sample.exposures * v) for v in (y, 1 - y))]
-    )
+    outcomes = np.sum(sample.exposures * family.outcomes(y), axis=1)
+    return np.array([weights.sum(), weights @ y, *outcomes])

@@ -69,7 +69,7 @@ class Margins:
 
     def _linearised(self, linear: Floats, read_with: Callable[[Floats], Reader]) -> Reader:
         """`linear` is cells by points, and `read_with` gives its sums under any weights."""
-        read = read_with(self._family.variance(linear) / linear.shape[1])
+        read = read_with(self._family.slope(linear) / linear.shape[1])
         offset = self._family.mean(linear).mean(axis=1, keepdims=True) - read(self._estimate)
         return lambda estimate: offset + read(estimate)
 
@@ -126,7 +126,7 @@ class Margins:
         plain, margins = effects.effect(self._pipeline, names), self.of_term(term)
         centre = margins(self._estimate)
         linked = self._family.link(centre)
-        slopes, shape = self._family.variance(linked), self._estimate.surface.tables[term].shape
+        slopes, shape = self._family.slope(linked), self._estimate.surface.tables[term].shape
 
         def read(estimate: Estimate) -> Floats:
             table = (linked + (margins(estimate) - centre) / slopes).reshape(*shape[:-1], -1)
@@ -182,5 +182,5 @@ def on_own_scale(family: Family, table: pd.DataFrame) -> pd.DataFrame:
     linked = table["effect"].to_numpy()
     changed = {n: family.mean(table[n].to_numpy()) for n in ("effect", "low", "high") if n in table}
     if "se" in table:
-        changed["se"] = table["se"].to_numpy() * family.variance(linked)
+        changed["se"] = table["se"].to_numpy() * family.slope(linked)
     return table.assign(**changed)

@@ -10,11 +10,11 @@ from retrodoe.data.schema import Schema
 
 _MANY = 2.0  # effects over the root of the trials, past which a usual slope's interval misses
 
-TOO_FAR_FROM_ZERO = "log odds too far from 0"
+TOO_FAR_FROM_ZERO = "too far from 0"
 
 
 def matched_set_warnings(schema: Schema, rows: Rows) -> list[str]:
-    if schema.family.name != "binomial" or not schema.blocks:
+    if not schema.family.gives_risks or not schema.blocks:
         return []
     effects = sum(block.width for block in schema.blocks) + 1
     trials = rows.total(lambda sample: np.broadcast_to(sample.exposures, len(sample)).sum())
@@ -23,7 +23,7 @@ def matched_set_warnings(schema: Schema, rows: Rows) -> list[str]:
     widest = max(schema.blocks, key=lambda block: block.width)
     return [
         f"The blocks, such as '{widest.label}', have an effect for every {trials / effects:.2g} "
-        f"observations. That puts the {TOO_FAR_FROM_ZERO}, by a factor of roughly "
-        f"{trials / max(trials - effects, 1):.2f}, and makes p too small. For the odds ratios of "
-        "matched sets or a panel, use conditional logistic regression."
+        f"observations. That puts the {schema.family.scale_name} {TOO_FAR_FROM_ZERO}, by a factor "
+        f"of roughly {trials / max(trials - effects, 1):.2f}, and makes p too small. For the odds "
+        "ratios of matched sets or a panel, use conditional logistic regression."
     ]

@@ -1,4 +1,4 @@
-"""Logistic or Poisson regressions on many subsets of some columns, each started from a smaller."""
+"""Generalised linear models on many subsets of some columns, each started from a smaller."""
 
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -46,7 +46,7 @@ class Refits:
     @cached_property
     def _origin(self) -> Floats:
         mean = np.average(self.response, weights=self.excerpt.weights)
-        return self.family.link(np.full(len(self.response), mean))
+        return np.full(len(self.response), self.family.start(mean))
 
     @cached_property
     def null_rows(self) -> Floats:
@@ -86,8 +86,8 @@ class Refits:
         )
         linear, coefficients = columns @ found.coefficients, np.zeros(len(own))
         coefficients[own] = found.coefficients
-        squares = np.sum((weights * (self.response - family.mean(linear))) ** 2)
+        squares = np.sum((weights * family.score(self.response, linear)) ** 2)
         chance = (
-            squares / (weights @ family.variance(linear)) / max(1 - own.sum() / len(weights), 0.5)
+            squares / (weights @ family.curvature(linear)) / max(1 - own.sum() / len(weights), 0.5)
         )
         return Refit(coefficients, float(weights @ family.deviance(self.response, linear)), chance)

@@ -37,7 +37,7 @@ def _values(schema: Schema, sample: Sample) -> list[Floats]:
 def _summary(schema: Schema, sample: Sample) -> list[Floats]:
     """By category, the events and the rest. For a number, minus their least and their greatest."""
     y, found = sample.response, []
-    rest = 1 - y if schema.family.name == "binomial" else np.ones(len(y))
+    rest = 1 - y if schema.family.gives_risks else np.ones(len(y))
     sides = [sample.exposures * y, sample.exposures * rest]
     for variable, x in zip(schema.predictors + schema.blocks, _values(schema, sample), strict=True):
         if variable.is_category:
@@ -54,7 +54,7 @@ def _merged(schema: Schema, parts: list[list[Floats]]) -> list[Floats]:
 
 
 def _of_categories(schema: Schema, variable: Variable, counts: Floats) -> Iterator[str]:
-    is_binomial, is_block = schema.family.name == "binomial", variable in schema.blocks
+    is_binomial, is_block = schema.family.gives_risks, variable in schema.blocks
     sizes = counts.sum(axis=0) if is_binomial else counts[1]
     for side, what in enumerate(("no events", "only events")[: 1 + is_binomial]):
         expected = sizes * counts[side].sum() / sizes.sum()

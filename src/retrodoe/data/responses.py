@@ -1,7 +1,9 @@
 """Check that a response suits its family, and settle which of two labels is the event."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,68 +13,57 @@ from retrodoe.data.request import Roles
 from retrodoe.data.schema import Variable
 from retrodoe.data.screening import Screened
 from retrodoe.errors import RODError, counted, listing
-from retrodoe.families.family import Family
-from retrodoe.formula.columns import CATEGORY, DATE, Kind, label_of
+from retrodoe.families.family import Family, Found
+from retrodoe.formula.columns import CATEGORY, Kind, label_of
 from retrodoe.formula.tokens import as_typed
 from retrodoe.names import fold
 
 _AFFIRMATIVE = {"yes", "y", "true", "t", "1"}
-_FEW_EVENTS = 10
 _MOST_VALUES = 5  # that are told apart, for an error message
 
-
-@dataclass(frozen=True)
-class Found:
-    """Some rows of one description: how many, and the first with its value."""
-
-    count: int
-    row: int
-    value: float
-
-    def __str__(self) -> str:
-        value = f"{self.value:.6g}"
-        return f"{counted(self.count, 'row')}, first in row {self.row:,} ({value})"
+_Key = TypeVar("_Key")
 
 
 @dataclass(frozen=True)
 class Tally:
     kind: Kind
-    rows: dict[str | float, Found]  # by description, and by value for the first few values
-    events: float
-    trials: float
+    rows: dict[str, Found]  # by description
+    values: dict[float, Found]  # the first few, of a response in categories
+    outcomes: Floats  # the total of each
 
 
 def _tally(family: Family, part: Screened) -> Tally:
     response, numbers = part.values[0], part.first_row + np.flatnonzero(part.used) + 1
     y = response.values
     exposure = np.ones(len(y)) if part.exposure is None else part.kept(part.exposure)
-    described: dict[str | float, tuple[Flags, Floats]] = {
-        "any": (y == y, y),
-        "bad exposure": (~(exposure > 0) | np.isinf(exposure), exposure),
-        "negative": (y < 0, y),
-        "over 1": (y > 1, y),
-        "fraction": (np.abs(y - np.round(y)) > 1e-9, y),
-    }
-    if family.is_binary:
-        described["neither"] = ((y != 0) & (y != 1), y)
-        described |= {float(value): (y == value, y) for value in np.unique(y)[:_MOST_VALUES]}
-    rows = {
-        key: Found(int(flags.sum()), int(numbers[flags][0]), float(values[flags][0]))
-        for key, (flags, values) in described.items()
-        if flags.any()
-    }
-    trials = np.where(described["bad exposure"][0], 0, exposure)
-    events = y @ trials if family.name == "binomial" else y.sum()
-    return Tally(response.kind, rows, float(events), float(trials.sum()))
+    is_bad = ~(exposure > 0) | np.isinf(exposure)
+
+    def found(flags: Flags, values: Floats) -> Found:
+        return Found(int(flags.sum()), int(numbers[flags][0]), float(values[flags][0]))
+
+    described = {"any": y == y, **family.described(y)}
+    rows = {key: found(flags, y) for key, flags in described.items() if flags.any()}
+    if is_bad.any():
+        rows["bad exposure"] = found(is_bad, exposure)
+    codes = np.unique(y)[:_MOST_VALUES] if response.kind.name == CATEGORY else ()
+    values = {float(code): found(y == code, y) for code in codes}
+    # A count is not yet divided by its exposure, and a proportion is.
+    trials = np.ones(len(y)) if family.offset else np.where(is_bad, 0, exposure)
+    return Tally(response.kind, rows, values, family.outcomes(y) @ trials)
 
 
-def _merged(parts: list[Tally]) -> Tally:
-    rows: dict[str | float, Found] = {}
-    for key, found in (item for part in parts for item in part.rows.items()):
+def _added(parts: Iterable[dict[_Key, Found]]) -> dict[_Key, Found]:
+    rows: dict[_Key, Found] = {}
+    for key, found in (item for part in parts for item in part.items()):
         rows[key] = (
             replace(rows[key], count=rows[key].count + found.count) if key in rows else found
         )
-    return Tally(parts[0].kind, rows, sum(p.events for p in parts), sum(p.trials for p in parts))
+    return rows
+
+
+def _merged(parts: list[Tally]) -> Tally:
+    rows, values = _added(p.rows for p in parts), _added(p.values for p in parts)
+    return Tally(parts[0].kind, rows, values, np.sum([p.outcomes for p in parts], axis=0))
 
 
 def check_response(parts: Partitions[Screened], roles: Roles) -> list[str]:
@@ -89,33 +80,28 @@ def check_response(parts: Partitions[Screened], roles: Roles) -> list[str]:
             f"The exposure '{family.exposure}' is zero, negative or infinite in {found}. Correct "
             "it, leave those rows out with where=, or declare the code with missing= (--missing)."
         )
-    if kind.name == DATE or (kind.name == CATEGORY and not family.is_binary):
-        wanted = "a count" if family.name == "poisson" else "a proportion, or 0 and 1"
+    if not family.takes(kind):
+        wanted = family.words.response
         raise RODError(f"The response '{label}' must be {wanted}, not a {kind.name}.")
     if kind.name == CATEGORY:
         counts = _label_counts(label, tally)
+    elif refusal := family.refusal(label, kind, rows):
+        raise RODError(refusal)
     else:
-        _check_numbers(label, family, tally)
-        counts = [tally.events, *[tally.trials - tally.events] * (family.name == "binomial")]
-    if min(counts) <= 1e-12 * max(counts):
+        counts = tally.outcomes.tolist()
+    if counts and min(counts) <= 1e-12 * max(counts):
         value = kind.show(np.array([rows["any"].value]))[0]
-        lack = "only events" if kind.name != CATEGORY and tally.events else "no events"
+        lack = family.words.lacks[0 if kind.name == CATEGORY else np.argmin(counts)]
         raise RODError(
             f"The response '{label}' has {lack}: it is {label_of(value)} in all "
             f"{counted(rows['any'].count, 'row')} used, from row {rows['any'].row:,} on. Check its "
             "coding, the filter and the missing values."
         )
-    return _warnings(label, family, tally, min(counts))
-
-
-def _values(tally: Tally) -> dict[float, Found]:
-    """The commonest first."""
-    values = {key: found for key, found in tally.rows.items() if isinstance(key, float)}
-    return dict(sorted(values.items(), key=lambda item: -item[1].count))
+    return family.warnings(label, rows, min(counts, default=np.inf))
 
 
 def _label_counts(label: str, tally: Tally) -> list[float]:
-    values = _values(tally)
+    values = dict(sorted(tally.values.items(), key=lambda item: -item[1].count))
     names = [tally.kind.labels[int(code)] for code in values]
     if len(values) > 2:
         third = list(values.values())[2]
@@ -126,42 +112,6 @@ def _label_counts(label: str, tally: Tally) -> list[float]:
             f"event as a comparison, like ({as_typed(label)} == '{names[1]}')."
         )
     return [*(float(found.count) for found in values.values()), 0.0][:2]
-
-
-def _check_numbers(label: str, family: Family, tally: Tally) -> None:
-    rows, declare = tally.rows, "declare the code with missing= (--missing)"
-    if found := rows.get("neither"):
-        coded = tally.kind.value_labels
-        example = repr(coded.get(1.0, coded[found.value])) if found.value in coded else "1"
-        remedy = (
-            f"Write the event as a comparison, like ({as_typed(label)} == {example}), or {declare}."
-        )
-        if not rows.keys() & {"negative", "over 1"}:
-            remedy = "If it is a proportion, name its column of trials with exposure=."
-        raise RODError(f"The response '{label}' is neither 0 nor 1 in {found}. {remedy}")
-    if found := rows.get("negative"):
-        raise RODError(f"The response '{label}' is negative in {found}. Correct it, or {declare}.")
-    if family.name == "binomial" and (found := rows.get("over 1")):
-        raise RODError(
-            f"The response '{label}' is over 1 in {found}, but must be a proportion. If it counts "
-            f"the events, write {as_typed(label)} / {as_typed(str(family.exposure))}."
-        )
-
-
-def _warnings(label: str, family: Family, tally: Tally, rarer: float) -> list[str]:
-    found = []
-    if family.name == "poisson" and family.exposure and "fraction" in tally.rows:
-        found.append(
-            f"The response '{label}' is not a whole number in {tally.rows['fraction']}. It was "
-            f"divided by the exposure '{family.exposure}'; if it is a rate already, give the count."
-        )
-    if rarer < _FEW_EVENTS and not (family.name == "poisson" and "fraction" in tally.rows):
-        what = "its rarer outcome" if family.name == "binomial" else "events"
-        found.append(
-            f"The response '{label}' has only {rarer:.0f} of {what}, too few for the shares, "
-            "intervals and tests to be more than a rough guide."
-        )
-    return found
 
 
 def with_event_last(response: Variable, roles: Roles) -> Variable:
@@ -181,7 +131,7 @@ def event_of(response: Variable) -> str:
 
 
 def event_phrase(response: Variable, family: Family) -> str | None:
-    if family.name != "binomial":
+    if not family.gives_risks:
         return None
     is_plain = response.is_category or response.node.op == "column"
     return response.label + f" = {event_of(response)}" * (is_plain and family.is_binary)

@@ -80,8 +80,7 @@ class _Reader:
     def flat(self, design: DesignMatrix) -> Floats:
         """The coefficients of a surface without any effect."""
         coefficients = np.zeros(design.width + len(self.plain.centres))
-        coefficients[design.width] = self.family.link(np.array(self.mean))
-        coefficients[design.width] -= np.log(self.event_factor)
+        coefficients[design.width] = self.family.start(self.mean) - np.log(self.event_factor)
         return coefficients
 
 
@@ -91,8 +90,8 @@ class _Point:
 
     design: DesignMatrix
     coefficients: Floats
-    mean_variance: float
-    unit_noise: float  # for a dispersion of 1, at a weight of 1 times the variance function
+    mean_curvature: float
+    unit_noise: float  # for a dispersion of 1, at a weight of 1 times the curvature
     dispersion: float  # as the scores have it, but seldom below that of pure chance
     deviance: float
     pearson: float
@@ -112,45 +111,42 @@ class Working(Binning):
     @property
     def link(self) -> LinkScale:
         point = self.point
-        noise = point.unit_noise * point.dispersion / point.mean_variance
+        noise = point.unit_noise * point.dispersion / point.mean_curvature
         return LinkScale(noise, min(noise + point.spread, _LARGEST_VARIANCE))
 
     def __call__(self, sample: Sample) -> Observations:
         rows, point, family = self.reader(sample), self.point, self.reader.family
         observed, linear = rows.observed, rows.linear(point.design, point.coefficients)
-        variances, response = family.variance(linear), observed.columns[:, -1]
-        observed.columns[:, -1] = (
-            linear - rows.offset + (response - family.mean(linear)) / variances
-        )
-        weights = observed.weights * variances / point.mean_variance
+        residuals, curvatures = family.working(observed.columns[:, -1], linear)
+        observed.columns[:, -1] = linear - rows.offset + residuals
+        weights = observed.weights * curvatures / point.mean_curvature
         own = point.dispersion / point.mean_growth * (1 / rows.exposures + 1 / point.saturation)
-        return replace(observed, weights=weights, link=self.link, variances=own / variances)
+        return replace(observed, weights=weights, link=self.link, variances=own / curvatures)
 
 
 def _expansion(family: Family, design: DesignMatrix, coefficients: Floats, rows: _Rows) -> Floats:
     """The information, bordered by the scores; in the corner, half the deviance."""
     observed, linear = rows.observed, rows.linear(design, coefficients)
-    response, variances = observed.columns[:, -1], family.variance(linear)
-    columns = observed.columns.copy()
-    columns[:, -1] = (response - family.mean(linear)) / variances
+    response, columns = observed.columns[:, -1], observed.columns.copy()
+    columns[:, -1], curvatures = family.working(response, linear)
     with np.errstate(over="ignore", invalid="ignore"):  # a step that goes so far is shortened
-        products = design.cross_products(observed.codes, observed.weights * variances, columns)
+        products = design.cross_products(observed.codes, observed.weights * curvatures, columns)
     products[-1, -1] = observed.weights @ family.deviance(response, linear) / 2
     return products
 
 
 def _moments(family: Family, design: DesignMatrix, coefficients: Floats, rows: _Rows) -> Floats:
     observed, linear = rows.observed, rows.linear(design, coefficients)
-    weights, variances = observed.weights, family.variance(linear)
-    residuals = observed.columns[:, -1] - family.mean(linear)
-    squares, sampling = residuals**2, weights / rows.exposures
-    informed = weights * variances
+    weights, curvatures = observed.weights, family.curvature(linear)
+    scores = family.score(observed.columns[:, -1], linear)
+    squares, sampling = scores**2, weights / rows.exposures
+    informed = weights * curvatures
     return np.array(
         [
             *(weights.sum(), sampling.sum(), informed.sum(), informed @ sampling),
             *(weights**2 @ squares, (weights * rows.exposures) @ squares),
-            weights @ (squares / variances),
-            *(informed @ linear, informed @ linear**2, weights @ residuals),
+            weights @ (squares / curvatures),
+            *(informed @ linear, informed @ linear**2, weights @ scores),
             weights @ family.deviance(observed.columns[:, -1], linear),
         ]
     )
@@ -158,16 +154,16 @@ def _moments(family: Family, design: DesignMatrix, coefficients: Floats, rows: _
 
 def _growth(family: Family, point: _Point, mean_exposure: float, rows: _Rows) -> Floats:
     observed, linear = rows.observed, rows.linear(point.design, point.coefficients)
-    variances, exposures = family.variance(linear), np.asarray(rows.exposures)
-    squares = (observed.columns[:, -1] - family.mean(linear)) ** 2 * exposures / variances
-    shares = observed.weights**2 * variances / exposures
+    curvatures, exposures = family.curvature(linear), np.asarray(rows.exposures)
+    squares = family.score(observed.columns[:, -1], linear) ** 2 * exposures / curvatures
+    shares = observed.weights**2 * curvatures / exposures
     return overdispersion.likelihood_sums(squares, exposures / mean_exposure, shares)
 
 
 def _missed(family: Family, before: _Point, after: _Point, rows: _Rows) -> Floats:
     """What the linear approximation about one point misses of the means at another."""
     old, new = (rows.linear(point.design, point.coefficients) for point in (before, after))
-    missed = family.mean(new) - family.mean(old) - family.variance(old) * (new - old)
+    missed = family.mean(new) - family.mean(old) - family.slope(old) * (new - old)
     variances = np.maximum(family.variance(old), family.variance(new))
     return np.asarray(rows.observed.weights @ (missed**2 / variances))
 
@@ -190,12 +186,13 @@ def _event_factor(rows: Rows) -> float:
     return float(others / events) if max(events / others, others / events) > _UNLIKE else 1.0
 
 
-def _sizes(event_factor: float, sample: Sample) -> Floats:
-    """Sums of the sampling weights, their squares, the events and the rest; and the least count."""
+def _sizes(family: Family, event_factor: float, sample: Sample) -> Floats:
+    """Sums of the sampling weights, their squares and each outcome; and the least count."""
     sampling = sample.weights / sample.exposures * _gain(event_factor, sample.response)
-    events, others = (sample.exposures * part for part in (sample.response, 1 - sample.response))
-    least = events[events > 0].min(initial=1)
-    return np.array([sampling.sum(), sampling @ sampling, events.sum(), others.sum(), least])
+    outcomes = sample.exposures * family.outcomes(sample.response)
+    counts = sample.exposures * sample.response
+    least = counts[counts > 0].min(initial=1)
+    return np.array([sampling.sum(), sampling @ sampling, *outcomes.sum(axis=1), least])
 
 
 def _merged_sizes(parts: list[Floats]) -> Floats:
@@ -205,11 +202,12 @@ def _merged_sizes(parts: list[Floats]) -> Floats:
 class _Iteration:
     def __init__(self, lattice: Lattice, training: Training) -> None:
         cells, family = lattice.cells, lattice.family
-        factor = _event_factor(training.rows) if family.is_binary else 1.0
-        sizes = training.rows.reduce(partial(_sizes, factor), _merged_sizes)
+        may_reweight = family.allows_case_control and family.is_binary
+        factor = _event_factor(training.rows) if may_reweight else 1.0
+        sizes = training.rows.reduce(partial(_sizes, family, factor), _merged_sizes)
         # A "count" may be in any units, as a cost is. Its unit is then taken as the least one seen.
-        weight, squares, events, others, self._unit = sizes
-        rarer = min(events, others) if family.name == "binomial" else events
+        weight, squares, *outcomes, self._unit = sizes
+        rarer = min(outcomes, default=np.inf)
         if rarer <= 0 or len(cells) < 2:
             raise NoEvents("the rows that are fitted have no events, or nothing else")
         self._lattice, self._family, self._size = lattice, family, weight**2 / squares

@@ -31,8 +31,7 @@ class UnitSums:
 
 def origin_of(terms: Terms) -> float:
     """Near the response's mean. Without a link the response is centred already."""
-    family = terms.schema.family
-    return float(family.link(terms.centre[-1:])[0]) if family.has_link else 0.0
+    return 0.0 if terms.by_least_squares else terms.schema.family.start(terms.centre[-1])
 
 
 def sum_errors(
@@ -40,12 +39,12 @@ def sum_errors(
 ) -> Floats:
     """Units by sums. The surface's errors come first, then those of each column of `solutions`."""
     family, origin = terms.schema.family, origin_of(terms)
-    centre, scale = (0, 1) if family.has_link else (terms.centre[-1], terms.scale[-1])
+    centre, scale = (terms.centre[-1], terms.scale[-1]) if terms.by_least_squares else (0, 1)
     nothing = UnitSums(np.zeros(0, np.uint64), np.zeros((0, 4 + solutions.shape[1])))
 
     def of_piece(sample: Sample) -> UnitSums:
         columns = terms.columns(sample)
-        response = sample.response if family.has_link else columns[:, -1]
+        response = columns[:, -1] if terms.by_least_squares else sample.response
         surface = tested.surface.evaluate(sample.predictors()) + tested.block_effects(sample.blocks)
         fitted = np.hstack([sample.demeaned(surface - centre) / scale, columns[:, :-1] @ solutions])
         errors = family.deviance(response[:, None], fitted)

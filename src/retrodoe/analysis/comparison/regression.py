@@ -76,7 +76,12 @@ class Terms:
     @property
     def models(self) -> tuple[str, str]:
         """The names of the linear and the quadratic regression."""
-        return "GLM" if self.schema.family.has_link else "OLS", "POLY"
+        return self.schema.family.words.model, "POLY"
+
+    @property
+    def by_least_squares(self) -> bool:
+        """Then the response is the last of the `columns`. Under a link it is taken as it is."""
+        return not self.schema.family.has_link
 
     @property
     def fixed(self) -> int:

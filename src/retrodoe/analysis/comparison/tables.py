@@ -41,8 +41,8 @@ def compare(
     widths = [terms.linear, terms.width] if terms.quadratic else [terms.linear]
     kept = [terms.independent(triangles[0], width) for width in widths]
     excerpt = None
-    if schema.family.has_link:
-        kind = "logistic" if schema.family.name == "binomial" else "Poisson"
+    if not terms.by_least_squares:
+        kind = schema.family.words.regression
         notes.append(
             f"GLM and POLY are {kind} regressions. R2 and their shares are of the deviance."
         )

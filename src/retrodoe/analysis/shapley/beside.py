@@ -17,7 +17,7 @@ def beside(study: Studies, split: pd.Series) -> pd.DataFrame:
     table = pd.DataFrame({"share": split.to_numpy(), "shapley": values["share"], "reason": ""})
     together = study.worths(singles[:, None] | singles)
     added = np.maximum(together - together.diagonal(), 0)  # by the row's, to the column's
-    whole = "deviance" if study.each[0].prepared.schema.family.has_link else "variance"
+    whole = study.each[0].prepared.schema.family.words.misfit
     gaps, explained = (table["shapley"] - table["share"]).to_numpy(), set()
     # Those that gain come first: one that loses as much to a stand-in needs no second sentence.
     for at in np.argsort(-gaps, kind="stable"):

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from retrodoe.analysis.shapley.deviance import DevianceGame
 from retrodoe.analysis.shapley.excerpt import MOST_ROWS
 from retrodoe.analysis.shapley.studies import Studies
 from retrodoe.analysis.shapley.study import Study
@@ -42,9 +43,9 @@ def notes(study: Studies) -> list[str]:
     found = [] if study.each[0].linear else _on_terms(study.each)
     if any(len(members) > 1 for members in study.players.values()):
         found.append("A set's value is not the sum of the values that its members would have.")
-    if (prepared := study.each[0].prepared).schema.family.has_link:
+    if isinstance(study.each[0].game, DevianceGame):
         found.append("Each r2 is a part of the deviance, from a regression on each subset.")
-        if prepared.n > MOST_ROWS:
+        if study.each[0].prepared.n > MOST_ROWS:
             found.append(
                 f"Those were fitted to an even excerpt of about {MOST_ROWS:,} rows, which the "
                 "intervals allow for."

@@ -55,7 +55,8 @@ class Study:
             at: 1 << int(p) for p, own in zip(places, players.values(), strict=True) for at in own
         }
         observed, rows = excerpt, prepared.rows
-        if schema.family.has_link:  # terms are chosen on the linear regression's working response
+        by_deviance = schema.family.has_link
+        if by_deviance:  # terms are chosen on the linear regression's working response
             excerpt, rows = working_excerpt(schema, observed, order), InMemory(observed)
         choice = Choice(Features.linear(schema, excerpt, order), np.zeros(len(order)), [])
         design = Design.of_clustering(survey, prepared)
@@ -69,7 +70,7 @@ class Study:
         needs = np.array([sum({bits[at] for at, _ in c}) for c in features.columns], np.int64)
         clustering = _clustering(features, excerpt, design)
         game: Game
-        if schema.family.has_link:
+        if by_deviance:
             costs = 1 + len(excerpt) * clustering / weighting_effect(excerpt)
             plain = Game.of(gram / total, needs, costs, len(players), len(excerpt))
             game = DevianceGame.like(plain, features, schema.family, observed)

@@ -49,13 +49,16 @@ class Amounts:
         return None if self.view.scale_name else self.view.names.unlogged(self.view.schema.response)
 
     @property
+    def _are_ratios(self) -> bool:
+        return self.view.schema.family.words.ratio_of is not None
+
+    @property
     def _subject(self) -> tuple[str, str]:
         """With its verb; and the same with a pronoun."""
-        names = self.view.names
-        if self.view.family == "binomial":
-            return f"the odds of {names.outcome} were", "they were"
-        if self.view.exposure:
-            return f"the rate of {names.response} was", "it was"
+        names, words = self.view.names, self.view.schema.family.words
+        if (quantity := words.ratio_of or words.scale) not in (None, "mean"):
+            again = "they were" if words.verb == "were" else "it was"
+            return f"the {quantity} of {names.outcome} {words.verb}", again
         if self._logged:
             return f"the geometric mean of {self._logged} was", "it was"
         if names.response.startswith("“"):  # too long to repeat
@@ -64,7 +67,7 @@ class Amounts:
 
     def _amount(self, change: Change) -> str:
         values = np.array([change.estimate, change.low, change.high])
-        if self.view.scale_name:
+        if self._are_ratios:
             estimate, low, high = rounded(*np.exp(np.minimum(values, _LARGEST_LOG)))
             return f"{estimate} times as high ({confidence(self.level)} CI {low} to {high})"
         if self._logged:
@@ -90,7 +93,7 @@ class Amounts:
         return f"where {'it' if again else names.quoted(at)} was {self._value(at, value)}"
 
     def _compared(self, at: int, change: Change, *, again: bool = False) -> str:
-        than, names = "as" if self.view.scale_name else "than", self.view.names
+        than, names = "as" if self._are_ratios else "than", self.view.names
         end, start = self._place(at, change.end), self._place(at, change.start, again=True)
         if again and not (names.is_word(at, change.end) or names.is_word(at, change.start)):
             end, start = (f"at {self._value(at, value)}" for value in (change.end, change.start))
@@ -120,9 +123,9 @@ class Amounts:
         return f"{subject} {first}"
 
     def as_risks(self, at: int, pattern: Pattern) -> list[str]:
-        """For a binary response, a sentence that puts an odds ratio as two probabilities."""
+        """For a binary response, a sentence that puts an effect as two probabilities."""
         view, axis = self.view, self.view.axes[at]
-        if view.family != "binomial" or len(pattern.changes) != 1:
+        if not view.schema.family.gives_risks or len(pattern.changes) != 1:
             return []
         try:
             risks = view.fit.effect(view.schema.names[at], scale="response")["effect"]

@@ -133,10 +133,11 @@ def _shapley(results: Results) -> list[Block]:
 
 def _regression(results: Results) -> list[Block]:
     view, ranges = results.view, results.frame("ranges")
-    linear = {"binomial": "GLM is logistic", "poisson": "GLM is Poisson"}.get(
-        view.family, "OLS is linear"
+    said = view.schema.family.words
+    words = (
+        f"{said.model} is {said.regression} regression on the same rows, and POLY adds squares "
+        "and products."
     )
-    words = f"{linear} regression on the same rows, and POLY adds squares and products."
     words += _deviance(results)
     if ranges is None or len(view.terms) == 1 or ranges["share"].isna().all():
         return [Paragraph(words)]

@@ -71,7 +71,7 @@ def _surface(view: FitView) -> list[str]:
             f"Each occupied cell kept {mean}{adjusted}.",
             "No cell was empty." if view.cells.is_full else empty,
         ]
-    verb = "were" if view.family == "binomial" else "was"
+    verb = view.schema.family.words.verb
     shapes = "curves, steps and interactions" if view.axes[1:] else "curves and steps"
     return [
         f"The {view.scale_name or 'mean response'} {verb} estimated on "
@@ -85,12 +85,12 @@ def _surface(view: FitView) -> list[str]:
 
 
 def _likelihood(view: FitView) -> str:
-    if view.scale_name is None:
+    words = view.schema.family.words
+    if words.likelihood is None:
         return ""
-    said = f", with a {'binomial' if view.family == 'binomial' else 'Poisson'} likelihood"
+    said = f", with a {words.likelihood} likelihood"
     if view.exposure:
-        role = "number of trials" if view.family == "binomial" else "exposure"
-        said += f" and {view.exposure} as the {role}"
+        said += f" and {view.exposure} as the {words.exposure}"
     return said if np.isnan(view.dispersion) else f"{said} (dispersion {view.dispersion:.2f})"
 
 
@@ -172,11 +172,8 @@ def _inference(overview: Overview) -> list[str]:
             "A turning point, or a gap between two of several categories, is reported only if it "
             "survives a Bonferroni correction for the search, but its interval is not widened."
         )
-    if view.family == "binomial" and view.axes[1:]:
-        said.append(
-            "An odds ratio holds the other predictors fixed and is averaged over them on the log "
-            "scale, so it differs from the one that the average probabilities would give."
-        )
+    if (caveat := view.schema.family.words.ratio_caveat) and view.axes[1:]:
+        said.append(caveat)
     if not (view.cells.is_full or view.is_experiment):
         said.append("No interval allows for error in extrapolating to regions without data.")
     return said
