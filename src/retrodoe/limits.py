@@ -8,6 +8,7 @@ PREDICTORS = 40
 LEVELS = 256  # a level is stored in one byte
 FACTOR_LEVELS = 256
 BLOCK_COLUMNS = 500
+FREQUENCY = 10**12  # rows that a table of counts stands for
 ABSORBED_ROWS = 20_000_000  # that are gathered in memory from a stream or from Dask
 RETAINED_TERMS = 5_000
 TABLE_ENTRIES = 20_000_000  # over all retained terms

@@ -37,6 +37,7 @@ REQUEST_OPTIONS = (
     "family",
     "exposure",
     "weights",
+    "frequency",
     "design",
     "where",
     "missing",
@@ -60,6 +61,7 @@ def fit(
     completion: str | Sequence[str] = "auto",
     order: int = 2,
     weights: Any = None,
+    frequency: str | None = None,
     design: Survey | None = None,
     reference: str | Fit = "marginal",
     test_size: float = 0.2,
@@ -105,6 +107,9 @@ def fit(
         The highest order of interaction retained.
     weights : str or array_like, optional
         Sampling weights: a column's name, or one weight a row. A weight of 0 is the same as no row.
+    frequency : str, optional
+        A column of counts: each row stands for that many independent rows, as in a frequency
+        table. The fit is that of the rows written out.
     design : Survey, optional
         Strata, clusters or replicate weights. It sets every standard error, and a cluster's rows
         are held out together.

@@ -9,7 +9,6 @@ from click import argument, command, option
 
 import retrodoe as rod
 from retrodoe.cli import options as shared
-from retrodoe.cli import start_up
 from retrodoe.cli.cluster import on_cluster
 from retrodoe.cli.options import given, items
 from retrodoe.errors import RODError
@@ -23,6 +22,7 @@ if TYPE_CHECKING:
 @argument("file")
 @argument("formula")
 @option("--weights", help="The column of weights.")
+@option("--frequency", help="The column of counts: each row stands for that many.")
 @option("--family", default="gaussian", help="gaussian, binomial (yes or no) or poisson (counts).")
 @option("--exposure", help="The column of times at risk, or of trials.")
 @option("--method", default="adaptive", help="adaptive or paper.")
@@ -90,7 +90,6 @@ def fit(file: str, formula: str, reading: dict[str, Any], **typed: Any) -> None:
     """
     flags = SimpleNamespace(**typed)
     scheduler, imputed, reference = flags.scheduler, flags.imputed, flags.reference
-    start_up.before_fitting(may_fork=not scheduler)  # Dask's client has threads at work
     from retrodoe.cli.results import Outputs, deliver
 
     rod.set_threads(flags.threads)
@@ -125,6 +124,7 @@ def _fit_options(flags: SimpleNamespace) -> dict[str, Any]:
         completion="auto" if flags.completion == "auto" else items(flags.completion),
         order=flags.order,
         weights=flags.weights,
+        frequency=flags.frequency,
         design=_design(flags),
         test_size=flags.test_size,
         validation_size=flags.validation_size,

@@ -82,7 +82,7 @@ def _of_fit(fit: Fit, flags: Collection[str], options: TableOptions, as_json: bo
     shown = names if as_json else ()  # a score costs further fits
     forms = _Forms({"version": __version__} | {name: getattr(fit, name) for name in shown})
     view = view_of(fit)
-    forms.json["exposure"] = view.exposure
+    forms.json |= {"exposure": view.exposure, "frequency": view.request.frequency}
     forms.add([section for section in SECTIONS if section.always], view, options)
     if fit.imputations:
         forms.json |= {"imputations": fit.imputations, "plausible": view.request.plausible}

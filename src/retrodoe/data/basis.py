@@ -70,8 +70,8 @@ class Basis:
         basis = cls(schema, tuple(parse_basis(given, resolve, dot)))
         nodes = [factor.node for term in basis.terms for factor in term]
 
-        def scope_of(sample: Sample, states: States) -> tuple[Scope, Floats]:
-            return Scope(known_in(schema, sample), states), sample.weights
+        def scope_of(sample: Sample, states: States) -> tuple[Scope, Floats, Floats | float]:
+            return Scope(known_in(schema, sample), states), sample.weights, sample.frequencies
 
         return replace(basis, states=learn_states(nodes, rows, scope_of, schema.states))
 

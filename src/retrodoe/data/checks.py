@@ -8,6 +8,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from retrodoe import limits
 from retrodoe.arrays import Floats
 from retrodoe.data import block_codes, responses
 from retrodoe.data.codes import Suspects, codes_warning
@@ -25,6 +26,7 @@ _ROUNDING = 1e-13  # of a column's size: a range below it is a few hundred last 
 @dataclass(frozen=True)
 class RowSummary:
     sizes: list[int]  # used rows in each partition
+    repeats: list[int]  # the rows that they stand for
     dropped: Counter[str]
     bad_weights: dict[str, tuple[int, int]]  # count and first row
     heaviest: float
@@ -46,7 +48,8 @@ def summarise_rows(roles: Roles, part: Screened) -> RowSummary:
     values, predictors = part.values, len(formula.predictors)
     return RowSummary(
         sizes=[int(part.used.sum())],
-        dropped=Counter(part.dropped),
+        repeats=[part.count(part.used)],
+        dropped=+Counter(part.dropped),
         bad_weights={
             name: (len(rows), part.first_row + int(rows[0]) + 1)
             for name, rows in part.bad_weights.items()
@@ -72,7 +75,7 @@ def summarise_rows(roles: Roles, part: Screened) -> RowSummary:
         units=None if part.units is None else _units(part.units, part, bool(roles.clusters)),
         replicates=None
         if part.replicates is None
-        else ReplicateSums.of(part.weights, part.replicates),
+        else ReplicateSums.of(part.weights, part.replicates, part.frequency),
     )
 
 
@@ -80,7 +83,8 @@ def _units(keys: pd.DataFrame, part: Screened, clustered: bool) -> pd.DataFrame:
     if part.fpc is not None:
         sizes = np.where(np.isfinite(part.fpc), part.fpc, 0)[keys.index]
         keys = keys.assign(least=sizes, most=sizes)
-    counts = 1 if clustered else keys.groupby("stratum")["cluster"].transform("size")
+    repeats = pd.Series(1 if part.frequency is None else part.frequency[keys.index], keys.index)
+    counts = 1 if clustered else repeats.groupby(keys["stratum"]).transform("sum")
     return _distinct_units(keys.assign(used=part.used[keys.index], count=counts))
 
 
@@ -99,6 +103,7 @@ def merge_summaries(parts: list[RowSummary]) -> RowSummary:
     replicates = [part.replicates for part in parts if part.replicates is not None]
     return RowSummary(
         sizes=[size for part in parts for size in part.sizes],
+        repeats=[count for part in parts for count in part.repeats],
         dropped=sum((part.dropped for part in parts), Counter()),
         bad_weights=bad_weights,
         heaviest=max(part.heaviest for part in parts),
@@ -148,7 +153,16 @@ def _in_step(a: Floats, b: Floats, ordered: bool) -> bool:
 def refuse_unusable(summary: RowSummary, roles: Roles) -> None:
     for name, (count, row) in summary.bad_weights.items():
         raise bad_weights_error(name, count, row, replicate=name in roles.replicates)
-    used, dropped = sum(summary.sizes), summary.dropped
+    used, dropped = sum(summary.repeats), summary.dropped
+    if roles.frequency and not used and not dropped:
+        raise RODError(
+            f"The frequency '{roles.frequency}' is 0 in every row. Choose another column."
+        )
+    if used > limits.FREQUENCY:
+        raise RODError(
+            f"The frequency '{roles.frequency}' adds up to {used:,} rows; the limit is "
+            f"{limits.FREQUENCY:,}. Give sampling weights as weights= (--weights)."
+        )
     if not used and dropped.keys() == {ZERO_WEIGHT}:
         raise RODError(
             f"The weights '{roles.weights or 'weights'}' are zero in all "

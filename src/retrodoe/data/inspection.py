@@ -56,7 +56,7 @@ def refuse_faults(source: Source, roles: Roles) -> None:
     """A file whose every column was loaded may have some that could not be read in full."""
     faults = source.attrs.get("faults", {}) if source.paths else {}
     design = (roles.weights, roles.strata, roles.clusters, roles.fpc, *roles.replicates)
-    design += (roles.family.exposure,)
+    design += (roles.family.exposure, roles.frequency)
     for name in (*roles.row_columns, *design, *(roles.where.columns if roles.where else ())):
         if name in faults:
             raise RODError(faults[name])

@@ -39,7 +39,8 @@ _LIGHTEST = 1e-30  # of the heaviest weight; lighter ones count for nothing, and
 class Prepared:
     schema: Schema
     rows: Rows
-    n: int
+    n: int  # used rows, each as often as its frequency says
+    listed: int  # used rows, each once
     dropped: dict[str, int]
     notes: tuple[str, ...]  # what the file reader guessed
     warnings: tuple[str, ...]
@@ -95,7 +96,7 @@ def prepare(
     of_response = responses.check_response(parts, roles)
     checks.refuse_unusable(summary, roles)
 
-    n = sum(summary.sizes)
+    n, listed = sum(summary.repeats), sum(summary.sizes)
     response, *rest = (
         _variable(factor, kind, used)
         for factor, kind, used in zip(
@@ -146,18 +147,19 @@ def prepare(
         )
     # A power of two, so that the scaling rounds nothing.
     weight_scale = math.ldexp(1.0, min(1 - math.frexp(summary.heaviest)[1], 1023))
-    starts = np.cumsum([0, *summary.sizes])
+    starts = np.cumsum([(0, 0), *zip(summary.sizes, summary.repeats, strict=True)], axis=0)
     # What is held is copied, so that a later change to the user's arrays cannot reach the fit.
     take = np.array if parts.in_memory else np.ascontiguousarray
     sample = partial(_sample, schema, roles.nodes, units, scale, weight_scale, starts, take)
     rows = parts.map(sample)
     if schema.absorbed and not is_stacked:
-        held, rows = rows.in_memory, gathered(rows, schema.absorbed, n)
+        held, rows = rows.in_memory, gathered(rows, schema.absorbed, listed)
         notes += notes_on_absorbed(schema.absorbed, rows, roles, held=held)
     return Prepared(
         schema,
         rows,
         n,
+        listed,
         dict(summary.dropped),
         (*source.attrs.get("notes", ()), *notes, *scale.notes),
         (*checks.warnings_of(summary, roles, kinds), *of_response, *of_copies),
@@ -265,7 +267,7 @@ def _sample(
     scaled = np.maximum((weights[:1] if alike else weights) * weight_scale, _LIGHTEST)
     unit = None
     if units is not None and part.units is not None:
-        unit = units.of_rows(part.units)[part.used[part.units.index]]
+        unit = units.of_rows(part.units, part.frequency)[part.used[part.units.index]]
     sample = Sample(
         y,
         tuple(rest[:k]),
@@ -273,11 +275,15 @@ def _sample(
         block_matrix(schema.blocks, rest[k : k + len(schema.blocks)], len(y)),
         sources,
         part.kept(rows),
-        int(starts[at]),
+        int(starts[at, 0]),
         unit,
         None if part.replicates is None else scale.ratios(part.kept(part.replicates), weights),
         absorbed=rest[-1].astype(np.int64) if schema.absorbed else None,
     )
+    if part.frequency is not None:
+        frequency = np.array(part.frequencies)
+        first = starts[at, 1] + (np.cumsum(frequency) - frequency).astype(np.int64)
+        sample = replace(sample, w=sample.w * frequency, frequency=frequency, first_repeat=first)
     if part.exposure is None:
         return sample
     exposure = np.array(part.kept(part.exposure))

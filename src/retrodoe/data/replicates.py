@@ -61,12 +61,13 @@ class ReplicateSums:
     scatter: float  # the variance that chance gives those means, were replicates independent
 
     @classmethod
-    def of(cls, weights: Floats, replicates: Floats) -> "ReplicateSums":
+    def of(cls, weights: Floats, replicates: Floats, frequency: Floats | None) -> "ReplicateSums":
         known = (weights > 0) & np.isfinite(weights) & np.isfinite(replicates).all(axis=1)
+        counts = np.ones(known.sum()) if frequency is None else frequency[known]
         weights, replicates = weights[known], replicates[known]
         columns = np.array([np.ones(len(weights)), weights, replicates.mean(axis=1)])
-        scatter = replicates.var(axis=1).sum() / (replicates.shape[1] - 1)
-        return cls(replicates.sum(axis=0), columns @ columns.T, float(scatter))
+        scatter = counts @ replicates.var(axis=1) / (replicates.shape[1] - 1)
+        return cls(counts @ replicates, (columns * counts) @ columns.T, float(scatter))
 
     def __add__(self, other: "ReplicateSums") -> "ReplicateSums":
         return ReplicateSums(

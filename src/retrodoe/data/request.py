@@ -20,6 +20,11 @@ from retrodoe.formula.grammar import Formula, parse_condition, parse_formula
 from retrodoe.formula.tokens import tokenize
 from retrodoe.names import find_column, matching_columns
 
+# How rows are read. AS_GIVEN, for arrays, looks for no codes, counts or copies among them. Nor
+# does FORMAT_2, for model files up to that format, which also sorts the levels of an unordered
+# factor and takes `a^b` after the bar as a power.
+CONVENTIONS = CURRENT, AS_GIVEN, FORMAT_2 = "current", "as given", "format 2"
+
 
 @dataclass(frozen=True)
 class Request:
@@ -37,10 +42,12 @@ class Request:
     group: str | None = None  # the one value of `by` to keep
     family: str = "gaussian"
     exposure: str | None = None
+    frequency: str | None = None
     imputations: str | None = None
     plausible: Mapping[str, str | tuple[str, ...]] | None = None
     labels: Mapping[str, str] | None = None
     file_labels: Mapping[str, str] = field(default_factory=dict)  # filled in by the fit
+    conventions: str = CURRENT
 
     def __post_init__(self) -> None:
         check_family(self.family, self.exposure)
@@ -53,6 +60,8 @@ class Request:
                 raise RODError(f"{option}= takes a dict, not {getattr(self, option)!r}.")
         if not isinstance(self.where, str | None):
             raise RODError('where= takes a condition as text, like "age >= 25".')
+        if not isinstance(self.frequency, str | None):
+            raise RODError("frequency= takes the name of the column of counts. Add it to the data.")
         if not isinstance(self.imputations, str | None):
             raise RODError(
                 'imputations= names the column that numbers them, like ".imp". Nothing is imputed '
@@ -102,7 +111,7 @@ class Request:
         if self.where is not None:
             parse_condition(self.where, note)
         roles = (self.weights, design.strata, design.clusters, design.fpc, self.by, *replicates)
-        roles += (self.exposure, self.imputations)
+        roles += (self.exposure, self.frequency, self.imputations)
         keyed = [*(self.categories or ()), *(self.missing if _by_column(self.missing) else ())]
         keyed += [name for name in self.labels or () if not spelt_as(name, written)]
         return list(dict.fromkeys([*names, *(n for n in (*roles, *keyed) if isinstance(n, str))]))
@@ -124,6 +133,7 @@ class Roles:
     missing: Missing
     categories: Mapping[str, Sequence[object]] = field(default_factory=dict)
     family: Family = GAUSSIAN
+    frequency: str | None = None
 
     @property
     def nodes(self) -> list[Node]:
@@ -208,8 +218,15 @@ def resolve_roles(
     replicates, not_replicates = replicate_columns(design, header, resolve, weights)
     if replicates and request.weights is None:
         raise RODError("Replicate weights need the full-sample weight too. Give it as weights=.")
-    exposure = optional(request.exposure)
-    taken = {weights, strata, clusters, fpc, by, exposure, *unused, *replicates, *not_replicates}
+    exposure, frequency = optional(request.exposure), optional(request.frequency)
+    if frequency and frequency in (weights, exposure):
+        other = "weights" if frequency == weights else "exposure"
+        raise RODError(
+            f"'{frequency}' is given as both frequency= and {other}=, and would count twice. "
+            "Keep one."
+        )
+    taken = {weights, strata, clusters, fpc, by, exposure, frequency, *unused}
+    taken |= {*replicates, *not_replicates}
     others = [str(name) for name in header if str(name) not in taken]
     missing: dict[str, tuple[object, ...]] = {}
     if _by_column(request.missing):
@@ -230,4 +247,5 @@ def resolve_roles(
         missing,
         {resolve(name): order for name, order in (request.categories or {}).items()},
         family=FAMILIES[request.family](exposure),
+        frequency=frequency,
     )

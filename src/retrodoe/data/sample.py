@@ -16,7 +16,7 @@ _KEPT_TOGETHER = 10  # rows of an absorbed category, since one alone says nothin
 _CACHED = 32_768  # rows whose numbers stay in the cache
 _BY_ROW = (
     *("y", "w", "block_values", "row", "unit"),
-    *("replicate_ratios", "exposure", "absorbed", "places"),
+    *("replicate_ratios", "exposure", "absorbed", "places", "frequency", "first_repeat"),
 )
 
 
@@ -33,12 +33,14 @@ class Sample:
     start: int  # used rows in the partitions before this one
     unit: Ints | None = None  # first-stage unit of the survey design
     replicate_ratios: Floats | None = None  # replicate weight over full weight
-    dealt: Callable[[], Ints] | None = None  # gives each row's part, once a split is made
+    dealt: Callable[[], Ints] | None = None  # once a split is made: see `Split.parts_of`
     chosen: Ints | None = None
     exposure: Floats | None = None  # `y` is already divided by it, and `w` multiplied
     absorbed: Ints | None = None  # category of the absorbed block; the rows are sorted by it
     places: Ints | None = None  # of an excerpt's rows among all the used ones
     fraction: float = 1.0  # of all the used rows, that an excerpt has
+    frequency: Floats | None = None  # repeats that a row stands for; `w` is the sum of theirs
+    first_repeat: Ints | None = None  # its place among the repeats of all used rows
 
     def __len__(self) -> int:
         return len(self.y if self.chosen is None else self.chosen)
@@ -48,8 +50,10 @@ class Sample:
 
     @property
     def part(self) -> Ints:
+        """Each row's; where its repeats are dealt apart, the one that has most of them."""
         assert self.dealt is not None
-        return self.dealt()
+        dealt = self.dealt()
+        return dealt if dealt.ndim == 1 else dealt.argmax(axis=1)
 
     @cached_property
     def response(self) -> Floats:
@@ -64,6 +68,15 @@ class Sample:
     @property
     def exposures(self) -> Floats | float:
         return 1.0 if self.exposure is None else self.pick(self.exposure)
+
+    @property
+    def frequencies(self) -> Floats | float:
+        return 1.0 if self.frequency is None else self.pick(self.frequency)
+
+    @property
+    def n(self) -> int:
+        """The rows that these stand for."""
+        return len(self) if self.frequency is None else int(self.pick(self.frequency).sum())
 
     @property
     def blocks(self) -> Floats:
@@ -94,6 +107,13 @@ class Sample:
         chosen = np.arange(*rows.indices(len(self))) if isinstance(rows, slice) else rows
         return replace(self, chosen=chosen)
 
+    def with_repeats(self, counts: Floats) -> "Sample":
+        """So many of each stored row's repeats."""
+        assert self.frequency is not None
+        frequency = np.where(counts > 0, counts, self.frequency)
+        w = self.w / self.frequency * frequency
+        return replace(self, w=w, frequency=frequency, chosen=np.flatnonzero(counts))
+
     def pieces(self, size: int) -> "list[Sample]":
         """Runs of about so many rows, which part no absorbed category."""
         absorbed = self.absorbed
@@ -104,6 +124,8 @@ class Sample:
 
     def thinned(self, fraction: float) -> "Sample":
         """An even sample of the rows, which is the same whatever the partitions."""
+        if self.absorbed is None and self.frequency is not None:
+            return self._thinned_repeats(min(fraction, 1))
         if self.absorbed is None:
             runs = self.pieces(_CACHED) or [self]
             kept = [_golden(run.positions) < fraction * self.fraction for run in runs]
@@ -112,10 +134,20 @@ class Sample:
         inside = np.maximum(np.minimum(_KEPT_TOGETHER / within.sizes, 1), fraction)
         is_kept = _golden(within.categories) * inside < fraction
         inside = np.where(is_kept, inside, 0)[within.run]
+        if self.frequency is not None:
+            return self._thinned_repeats(np.minimum(inside, 1))
         return self.narrowed(np.flatnonzero(_golden(self.positions) < inside))
 
+    def _thinned_repeats(self, fractions: Floats | float) -> "Sample":
+        # An excerpt's rows were chosen by the golden steps, which are thus no longer even.
+        offsets = _golden(self.positions) if self.fraction == 1 else self.positions * 2**0.5 % 1
+        counts = np.zeros(len(self.y))
+        rows = slice(None) if self.chosen is None else self.chosen
+        counts[rows] = np.ceil(self.frequencies * fractions - offsets)
+        return self.with_repeats(counts)
+
     def excerpt(self, fraction: float) -> "Sample":
-        """A thinned copy. Thinning it further gives the rows that thinning the whole would."""
+        """A thinned copy. Thinning single rows further gives what thinning the whole would."""
         kept = self.thinned(fraction)
         return replace(kept.copied(), places=kept.positions, fraction=fraction * self.fraction)
 
@@ -141,7 +173,7 @@ class Sample:
     @cached_property
     def within(self) -> Within:
         assert self.absorbed is not None
-        return Within(self.pick(self.absorbed), self.weights)
+        return Within(self.pick(self.absorbed), self.weights, self.frequencies)
 
     @property
     def categories(self) -> int:

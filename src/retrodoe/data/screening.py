@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from retrodoe import limits
 from retrodoe.arrays import Flags, Floats, Ints
 from retrodoe.data.inspection import RowFilter, visible
 from retrodoe.data.request import Roles
@@ -18,6 +19,7 @@ from retrodoe.formula.evaluate import Scope, States, Value
 from retrodoe.formula.expression import Node, column
 
 ZERO_WEIGHT = "zero weight"
+ZERO_FREQUENCY = "zero frequency"
 OTHER_GROUP = "in another group"
 
 
@@ -39,6 +41,14 @@ def bad_weights_error(
     )
 
 
+def _not_a_count(name: str, value: float, row: int) -> RODError:
+    return RODError(
+        f"The frequency '{name}' is {value:.12g} in row {row:,}, but must be a whole number from 0 "
+        f"to {limits.FREQUENCY:,}. Give sampling weights as weights= (--weights), and declare a "
+        "code with missing= (--missing)."
+    )
+
+
 @dataclass(frozen=True)
 class Screened:
     """A partition's rows, with the reasons for which some are left out. A row counts once."""
@@ -54,14 +64,24 @@ class Screened:
     fpc: Floats | None = None
     values: tuple[Value, ...] = ()  # of the response, predictors and blocks
     exposure: Floats | None = None
+    frequency: Floats | None = None  # 1 where it is missing or unusable
+
+    @property
+    def frequencies(self) -> Floats | float:
+        """Of the used rows."""
+        return 1.0 if self.frequency is None else self.kept(self.frequency)
+
+    def count(self, rows: Flags) -> int:
+        """The rows that these stand for."""
+        return int(np.count_nonzero(rows) if self.frequency is None else self.frequency @ rows)
 
     def kept(self, stored: Floats) -> Floats:
         return stored[self.used] if self.dropped else stored
 
     def without(self, reason: str, rows: Flags) -> "Screened":
-        count = int(np.count_nonzero(rows & self.used)) if rows.any() else 0
-        if not count:
+        if not (rows.any() and (rows := rows & self.used).any()):
             return self
+        count = self.count(rows)
         return replace(self, used=self.used & ~rows, dropped={**self.dropped, reason: count})
 
 
@@ -92,8 +112,17 @@ class Screen:
             np.column_stack(replicates) if replicates else None,
             None,
         )
+        if roles.frequency:
+            counts = self._numbers(frame, roles.frequency)
+            is_count = (counts >= 0) & (counts <= limits.FREQUENCY) & (counts == np.round(counts))
+            part = replace(part, frequency=np.where(is_count, counts, 1))
+            part = part.without(ZERO_FREQUENCY, counts == 0)
         if passes is not None:
             part = part.without(f"not ({self.where})", ~passes)
+        if roles.frequency:
+            part = part.without(f"missing {roles.frequency}", np.isnan(counts))
+            if len(wrong := np.flatnonzero(part.used & ~is_count)):
+                raise _not_a_count(roles.frequency, counts[wrong[0]], first_row + wrong[0] + 1)
         named = dict(zip(roles.replicates, replicates, strict=True))
         # A replicate weight may be negative, as some in the American Community Survey are.
         faulty = {name: np.isinf(values) for name, values in named.items()}
@@ -150,7 +179,10 @@ class Screen:
         keys = unit_keys(strata, clusters, part.first_row, len(frame))
         for role, name in names.items():
             part = part.without(f"missing {name}", keys[role].isna().to_numpy())
-        return replace(part, units=keys[part.weights != 0].dropna())
+        exists = part.weights != 0
+        if part.frequency is not None:
+            exists &= part.frequency != 0
+        return replace(part, units=keys[exists].dropna())
 
     def evaluated(self, states: States, part: Screened, _: int) -> Screened:
         """Compute the formula's expressions, and drop the rows where one is not finite."""
@@ -173,5 +205,6 @@ def _scope_of_used(part: Screened, states: States) -> Scope:
     return Scope(known, states)
 
 
-def weighted_scope(part: Screened, states: States) -> tuple[Scope, Floats]:
-    return _scope_of_used(part, states), part.kept(part.weights)
+def weighted_scope(part: Screened, states: States) -> tuple[Scope, Floats, Floats | float]:
+    frequencies = part.frequencies
+    return _scope_of_used(part, states), part.kept(part.weights) * frequencies, frequencies

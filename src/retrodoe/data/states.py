@@ -16,17 +16,22 @@ from retrodoe.formula.evaluate import Scope, States
 from retrodoe.formula.expression import STATEFUL, Node
 
 T = TypeVar("T")
-Weighted = Partitions[tuple[Floats, Floats]]
+Part = tuple[Floats, Floats, float]  # values, their weights, and the rows that they stand for
+Weighted = Partitions[Part]
+ScopeOf = Callable[[T, States], tuple[Scope, Floats, Floats | float]]
 
 
 def learn_states(
     nodes: Iterable[Node],
     parts: Partitions[T],
-    scope_of: Callable[[T, States], tuple[Scope, Floats]],
+    scope_of: ScopeOf[T],
     known: States,
     blocks: Collection[Node] = (),
 ) -> States:
-    """`scope_of` gives a part's usable rows and their weights. `blocks` may have any levels."""
+    """`scope_of` gives a part's usable rows, their weights and frequencies.
+
+    `blocks` may have any number of levels.
+    """
     states = dict(known)
     for node in (inner for outer in nodes for inner in outer.walk()):
         if node.op in STATEFUL and str(node) not in states:
@@ -37,19 +42,13 @@ def learn_states(
     return states
 
 
-def _argument(
-    node: Node,
-    scope_of: Callable[[T, States], tuple[Scope, Floats]],
-    states: States,
-    part: T,
-    _: int,
-) -> tuple[Floats, Floats]:
-    scope, weights = scope_of(part, states)
+def _argument(node: Node, scope_of: ScopeOf[T], states: States, part: T, _: int) -> Part:
+    scope, weights, frequencies = scope_of(part, states)
     if node.op == "C" and scope.evaluate(node.args[0]).kind.name == CATEGORY:
-        return np.zeros(0), np.zeros(0)
+        return np.zeros(0), np.zeros(0), 0
     values = np.broadcast_to(scope.numbers(node.args[0]), weights.shape)
     finite = np.isfinite(values)
-    return values[finite], weights[finite]
+    return values[finite], weights[finite], float(np.sum(finite * frequencies))
 
 
 def _levels(node: Node, values: Weighted, most: float) -> Floats:
@@ -69,12 +68,12 @@ def _levels(node: Node, values: Weighted, most: float) -> Floats:
 
 
 @np.errstate(all="ignore")
-def _sums(part: tuple[Floats, Floats]) -> Floats:
-    return np.array([len(part[0]), part[1].sum(), part[0] @ part[1]])
+def _sums(part: Part) -> Floats:
+    return np.array([part[2], part[1].sum(), part[0] @ part[1]])
 
 
 @np.errstate(all="ignore")
-def _spread(mean: float, part: tuple[Floats, Floats]) -> float:
+def _spread(mean: float, part: Part) -> float:
     return float((part[0] - mean) ** 2 @ part[1])
 
 
@@ -97,7 +96,7 @@ def _moments(node: Node, values: Weighted) -> Floats:
     if node.op != "poly":
         return np.array([mean, sd])
 
-    def powers(part: tuple[Floats, Floats]) -> Floats:
+    def powers(part: Part) -> Floats:
         root = np.sqrt(part[1] * count / total)[:, None]
         return triangle_of([np.vander((part[0] - mean) / sd, degree + 1, increasing=True) * root])
 

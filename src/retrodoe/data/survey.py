@@ -130,8 +130,8 @@ def replicate_scales(survey: Survey, count: int) -> Floats:
 class Units:
     """The first-stage units of the whole design, rows dropped from the fit included.
 
-    They are numbered stratum by stratum. Without clusters each row is a unit, and one key stands
-    for all of a stratum's rows in one partition.
+    They are numbered stratum by stratum. Without clusters each row, or each of its repeats, is a
+    unit, and one key stands for all of a stratum's rows in one partition.
     """
 
     keys: pd.MultiIndex  # (stratum, cluster), sorted
@@ -174,10 +174,11 @@ class Units:
         refuse(most < sampled * (1 - 1e-6), "is less than the number of units sampled")
         return cls(keys, counts, np.minimum(sampled / most, 1))
 
-    def of_rows(self, keys: pd.DataFrame) -> Ints:
-        """The unit of each of a partition's rows in the design."""
+    def of_rows(self, keys: pd.DataFrame, frequency: Floats | None = None) -> Ints:
+        """The unit of each of a partition's rows in the design, or of its first repeat."""
         places = self.keys.get_indexer(pd.MultiIndex.from_frame(keys))
-        before = pd.Series(places).groupby(places).cumcount().to_numpy()
+        repeats = np.ones(len(keys)) if frequency is None else frequency[keys.index]
+        before = pd.Series(repeats).groupby(places).cumsum().to_numpy() - repeats
         starts = np.cumsum(self.counts) - self.counts
         return np.asarray(starts[places] + before * (self.counts[places] > 1), np.int64)
 

@@ -18,14 +18,18 @@ def members(groups: Ints, count: int) -> sparse.csr_array:
 
 
 class Within:
-    def __init__(self, codes: Ints, weights: Floats) -> None:
+    def __init__(self, codes: Ints, weights: Floats, frequencies: Floats | float = 1.0) -> None:
+        """`sizes` count a row's repeats, and `leverages` are those of one repeat."""
         is_first = np.diff(codes, prepend=-1) != 0
         starts = np.append(np.flatnonzero(is_first), len(codes))
         self.categories, self.sizes = codes[is_first], np.diff(starts)
         self.run = np.cumsum(is_first) - 1  # each row's place among `categories`
+        if np.ndim(frequencies):
+            self.sizes = np.bincount(self.run, frequencies).astype(np.int64)
         self.weights = np.bincount(self.run, weights)
-        self.leverages = weights / self.weights[self.run]
-        entries = (self.leverages, np.arange(len(codes)), starts)
+        shares = weights / self.weights[self.run]
+        self.leverages = shares / frequencies
+        entries = (shares, np.arange(len(codes)), starts)
         self._averaging = sparse.csr_array(entries, (len(self.sizes), len(codes)))
 
     @property

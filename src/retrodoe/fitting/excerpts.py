@@ -56,7 +56,8 @@ def with_excerpt(prepared: Prepared, fraction: float | None = None) -> Prepared:
     if fraction is None:
         if rows.in_memory:
             return prepared
-        fraction = min(_room(prepared) / prepared.n, 1)
+        room = _room(prepared)
+        fraction = 1 if prepared.listed <= room else room / prepared.n
     found = [one.reduce(partial(_summary, fraction), _merged) for one in rows.imputations]
     each_held = tuple(InMemory(Sample.joined(pieces)) for pieces, _ in found)
     held: Rows = Stacked(each_held) if each_held[1:] else each_held[0]
@@ -82,7 +83,8 @@ def _summary(fraction: float, sample: Sample) -> Summary:
     if fraction == 1:
         return [sample], []
 
-    some = sample.thinned(fraction * _SKETCHED) if fraction * _SKETCHED < 0.5 else sample
+    is_sketched = fraction * _SKETCHED < 0.5 and sample.frequency is None
+    some = sample.thinned(fraction * _SKETCHED) if is_sketched else sample
 
     def sketch(at: int) -> Sketch:
         return Sketch.of_rows(sample.predictor(at), sample.weights, some.chosen)

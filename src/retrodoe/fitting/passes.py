@@ -52,7 +52,7 @@ def sum_into_cells(rows: Rows, lattices: Sequence[tuple[Subset, Axes]]) -> list[
 def _cells(sample: Sample, axes: Axes) -> Cells:
     codes = assign_levels(axes, sample.predictor, len(sample))
     values = np.column_stack([sample.response, covariates(sample, axes)])
-    cells = Cells.of_rows(shape_of(axes), codes, sample.weights, values)
+    cells = Cells.of_rows(shape_of(axes), codes, sample.weights, values, sample.frequencies)
     return replace(cells, absorbed=sample.categories)
 
 
@@ -63,7 +63,8 @@ def count_pairs(rows: Rows, subset: Subset, axes: Axes) -> dict[Term, Floats]:
     def over(whole: Sample) -> tuple[Floats, ...]:
         sample = select(whole, subset)
         codes = assign_levels(axes, sample.predictor, len(sample))
-        return tuple(term_sums(pairs, shape_of(axes), codes, np.ones((len(sample), 1))))
+        counts = np.full(len(sample), sample.frequencies)[:, None]
+        return tuple(term_sums(pairs, shape_of(axes), codes, counts))
 
     tables = rows.total(over) if pairs else ()
     copies = len(rows.imputations)

@@ -32,7 +32,8 @@ def held_out_risks(
         linear = (linear + estimate.block_effects(sample.blocks))[:, 0]
         bins = np.clip((linear / _REACH + 1) * _BINS / 2, 0, _BINS - 1).astype(int)
         weights = sample.weights
-        values = (weights, weights * family.mean(linear), weights * sample.response, None)
+        counts = np.full(len(sample), sample.frequencies)
+        values = (weights, weights * family.mean(linear), weights * sample.response, counts)
         return np.array([np.bincount(bins, each, _BINS) for each in values], float)
 
     sums = rows.total(lambda whole: np.array([binned(select(whole, s), e[0]) for s, e in folds]))

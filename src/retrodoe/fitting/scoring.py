@@ -66,8 +66,8 @@ def score(
                 vertices = values_at(surface.vertex_tables, shape_of(surface.axes), codes, 1)
                 linear = within(sample, shift + vertices[:, 0])
                 lattice_errors[number] = weights @ family.deviance(response, linear)
-        moments = np.append(len(sample), weights @ family.null_terms(response, origin))
-        return [moments, losses.sum(axis=1), lattice_errors, losses @ losses.T]
+        moments = np.append(sample.n, weights @ family.null_terms(response, origin))
+        return [moments, losses.sum(axis=1), lattice_errors, losses / sample.frequencies @ losses.T]
 
     def over(whole: Sample) -> tuple[Floats, ...]:
         by_fold = [sums(select(whole, subset), estimates) for subset, estimates in folds]

@@ -1,11 +1,13 @@
 """Deal rows into test, validation and training parts by their position alone.
 
 A keyed permutation that is computed row by row gives exact part sizes without any table of all
-rows, so a stream or a Dask frame is split exactly as the same rows in memory.
+rows, so a stream or a Dask frame is split exactly as the same rows in memory. A row with
+a frequency has its repeats dealt one by one, as if they were written out.
 """
 
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,8 @@ from retrodoe.errors import RODError, counted
 from retrodoe.threads import each, spans
 
 TEST = 0
+_MOST_DEALT = 2**24  # repeats that are dealt one by one; the parts of more are drawn as counts
+_SPAN = 32_768
 Subset = tuple[bool, ...]  # which parts it has
 
 
@@ -69,11 +73,43 @@ class Split:
         return replace(sample, dealt=_Dealt(self, cluster_ranks, sample))
 
     def parts_of(self, sample: Sample, cluster_ranks: Ints | None) -> Ints:
+        """Each row's part; or rows by parts, the number of repeats, where those are dealt apart."""
         if not self.has_test and not self.folds:
             return np.full(len(sample), len(self.ends) - 1, np.uint8)
-        positions = sample.positions if sample.absorbed is None else sample.absorbed
         if cluster_ranks is not None:
-            positions = cluster_ranks[sample.unit]
+            return self._parts_at(cluster_ranks[sample.unit])
+        if sample.absorbed is not None:
+            return self._parts_at(sample.absorbed)
+        if sample.frequency is None:
+            return self._parts_at(sample.positions)
+        assert sample.first_repeat is not None
+        deal = self._dealt_counts if self.units <= _MOST_DEALT else self._drawn_counts
+        return deal(sample.first_repeat, sample.frequency.astype(np.int64))
+
+    def _dealt_counts(self, firsts: Ints, frequency: Ints) -> Ints:
+        counts, ends = np.zeros((len(firsts), len(self.ends)), np.int64), np.cumsum(frequency)
+        shifts = firsts - (ends - frequency)
+        for span in spans(int(frequency.sum()), 16 * _SPAN):
+            repeats = np.arange(span.start, span.stop)
+            rows = np.searchsorted(ends, repeats, side="right")
+            np.add.at(counts, (rows, self._parts_at(repeats + shifts[rows])), 1)
+        return counts
+
+    def _drawn_counts(self, firsts: Ints, frequency: Ints) -> Ints:
+        """A multinomial draw for each row, as successive binomials, keyed by its place."""
+        from scipy.stats import binom
+
+        keys = np.random.SeedSequence(self.seed).generate_state(len(self.ends), np.uint64)
+        counts, left = np.zeros((len(firsts), len(self.ends)), np.int64), frequency
+        for part, (start, end) in enumerate(pairwise((0, *self.ends))):
+            if end > start:
+                uniform = ((mix(firsts.astype(np.uint64) + keys[part]) >> 12) + 0.5) / 2**52
+                drawn = binom.ppf(uniform, left, (end - start) / (self.units - start))
+                counts[:, part] = left if end == self.units else drawn
+                left = left - counts[:, part]
+        return counts
+
+    def _parts_at(self, positions: Ints) -> Ints:
         keys = np.random.SeedSequence(self.seed).generate_state(6, np.uint64)
         half = max(1, ((self.units - 1).bit_length() + 1) // 2)
         halves = np.arange(1 << half, dtype=np.uint64)
@@ -85,7 +121,7 @@ class Split:
             for end in self.ends:
                 part[span] += slots >= end
 
-        each(deal, spans(len(part), 32_768), rows=len(part))
+        each(deal, spans(len(part), _SPAN), rows=len(part))
         return part
 
 
@@ -108,7 +144,10 @@ def select(sample: Sample, subset: Subset) -> Sample:
     if all(subset):
         return sample
     wanted: Flags = np.array(subset)
-    return replace(sample, chosen=np.flatnonzero(wanted.take(sample.part)))
+    assert sample.dealt is not None
+    if (dealt := sample.dealt()).ndim == 2:
+        return sample.with_repeats(dealt @ wanted.astype(float))
+    return replace(sample, chosen=np.flatnonzero(wanted.take(dealt)))
 
 
 def only(subset: Subset, sample: Sample, _: int) -> Sample:

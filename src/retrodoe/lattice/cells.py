@@ -191,11 +191,21 @@ class Cells:
         return float(self.weights.sum() * (self.fitted_rows / self.rows))
 
     @classmethod
-    def of_rows(cls, shape: Shape, codes: Codes, weights: Floats, values: Floats) -> "Cells":
-        """`values` has a row for each row, and is overwritten."""
+    def of_rows(
+        cls,
+        shape: Shape,
+        codes: Codes,
+        weights: Floats,
+        values: Floats,
+        frequencies: Floats | float = 1.0,
+    ) -> "Cells":
+        """`values` has a row for each row, and is overwritten. A weight is that of all repeats."""
         some = values[:: len(values) // 256 + 1] if len(values) else np.zeros((1, values.shape[1]))
         origin = np.clip(some.mean(axis=0), some.min(axis=0), some.max(axis=0))  # exact if constant
         values -= origin
+        if isinstance(frequencies, np.ndarray):
+            squares = weights**2 / frequencies
+            return cls._grouped(shape, codes, weights, squares, frequencies, origin, values, 0)
         return cls._grouped(shape, codes, weights, None, None, origin, values, 0)
 
     @classmethod

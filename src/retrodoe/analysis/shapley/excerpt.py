@@ -9,21 +9,23 @@ MOST_ROWS = 25_000
 
 
 def excerpt_of(rows: Rows, n: int) -> Sample:
-    """The same rows whatever the partitions, with weights of mean 1."""
+    """The same rows whatever the partitions, with weights of mean 1 a repeat."""
     whole = rows.reduce(
         lambda sample: replace(sample, sources={}).thinned(MOST_ROWS / n).copied(), Sample.joined
     )
     if whole.absorbed is not None:  # each imputation's categories are runs of their own
         whole = replace(whole, absorbed=whole.within.run)
-    return replace(whole, w=whole.w / whole.w.mean())
+    return replace(whole, w=whole.w / (whole.w.sum() / whole.n))
 
 
 def free_rows(sample: Sample) -> int:
     """The rows, less what an absorbed block takes beyond its two fixed columns."""
-    return len(sample) - max(sample.categories - 2, 0)
+    return sample.n - max(sample.categories - 2, 0)
 
 
 def weighting_effect(sample: Sample) -> float:
     """Kish's design effect of unequal weights. An exposure adds precision, and so has none."""
     weights, sampling = sample.weights, sample.weights / sample.exposures
-    return float(len(weights) * (weights @ sampling) / (weights.sum() * sampling.sum()))
+    return float(
+        sample.n * (weights / sample.frequencies @ sampling) / (weights.sum() * sampling.sum())
+    )

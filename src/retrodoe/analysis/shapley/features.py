@@ -121,7 +121,8 @@ class Features:
 
         def over(sample: Sample) -> tuple[Floats, ...]:
             weights = sample.weights
-            return sum(in_runs(of_run, sample), of_run([])), weights.sum(), weights @ weights
+            squares = weights / sample.frequencies @ weights
+            return sum(in_runs(of_run, sample), of_run([])), weights.sum(), squares
 
         gram, weight, squares = rows.total(over)
         return gram, float(weight), float(squares)

@@ -60,7 +60,10 @@ def refuse_other_lengths(lengths: Mapping[str, int]) -> None:
 def _digest(sample: Sample) -> Digest:
     units = sample.row if sample.unit is None else sample.unit
     columns = (sample.row, units, sample.y, *sample.x, *sample.block_values.T)
-    return Digest.of([pd.util.hash_array(np.asarray(column, float) + 0.0) for column in columns])
+    hashes = [pd.util.hash_array(np.asarray(column, float) + 0.0) for column in columns]
+    if sample.frequency is not None:
+        hashes[1] += pd.util.hash_array(sample.frequency)
+    return Digest.of(hashes)
 
 
 def checked_agreement(
@@ -83,8 +86,8 @@ def checked_agreement(
             )
         if not same_units:
             raise RODError(
-                f"The strata or clusters of imputation {number} are not those of the first. Sort "
-                "the rows of every imputation alike, and do not impute the design."
+                f"The strata, clusters or frequencies of imputation {number} are not those of "
+                "the first. Sort the rows of every imputation alike, and do not impute the design."
             )
     if all(other.has_order_of(first).all() for other in others):
         return [

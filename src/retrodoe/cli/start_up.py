@@ -1,2 +1,0 @@
-def before_fitting(*, may_fork: bool) -> None:
-    """Goes with its last call, in fit.py."""
