@@ -35,7 +35,7 @@ class HeldOut:
         rows, family = prepared.rows, prepared.schema.family
         within = None if family.has_link else nested_block(prepared)
         scores = score(rows if within is None else as_if_absorbed(prepared, within), folds, family)
-        risks = held_out_risks(rows, family, folds) if family.name == "binomial" else None
+        risks = held_out_risks(rows, family, folds) if family.gives_risks else None
         return cls(float(scores.as_r2(scores.errors)[0]), risks, within)
 
 

@@ -35,7 +35,7 @@ class Lattice:
         """Whether it is a factorial design, with the same rows and weight in every cell."""
         cells = self.cells
         # One predictor is "balanced" whenever its values are distinct, or are cut evenly.
-        designed = len(self.axes) > 1 or (self.axes[0].exact and cells.counts[0] > 1)
+        designed = len(self.axes) > 1 or (self.axes[0].exact and cells.rows > len(cells))
         # On a link scale a row's weight depends on its mean, so no design is balanced.
         return bool(cells.is_full and cells.is_even and designed and not self.family.has_link)
 

@@ -34,6 +34,8 @@ class Observations:
     link: LinkScale | None = None
     variances: Floats | None = None  # each row's, where a family gives it
     absorbed: Ints | None = None  # as in `Sample`
+    observed: Floats | None = None  # the response itself, where the last column is a working one
+    frequencies: Floats | None = None  # repeats that a row stands for; its weight is their sum
     repeats: bool = False  # whether the clusters are rows that differ in one predictor alone
 
     def __len__(self) -> int:
@@ -44,7 +46,12 @@ class Observations:
         rest = zip(*((p.weights, p.columns, p.clusters, p.replicates) for p in parts), strict=True)
         joined = [None if same[0] is None else np.concatenate(same) for same in rest]
         codes = np.concatenate([p.codes for p in parts], axis=1)
-        return cls(codes, *joined, link=parts[0].link)  # type: ignore[arg-type, misc]
+        observed, frequencies = (
+            None if same[0] is None else np.concatenate(same)
+            for same in zip(*((p.observed, p.frequencies) for p in parts), strict=True)
+        )
+        rows = cls(codes, *joined, link=parts[0].link)  # type: ignore[arg-type, misc]
+        return replace(rows, observed=observed, frequencies=frequencies)
 
     def some(self, span: slice) -> "Observations":
         """A run of rows, without their design."""
@@ -128,7 +135,9 @@ class Binning:
         np.divide(sample.response - self.centres[-1], self.scales[-1], out=columns[:, -1])
         codes = assign_levels(self.axes, sample.predictor, len(sample))
         absorbed = None if sample.absorbed is None else sample.pick(sample.absorbed)
-        return Observations(codes, sample.weights * self.weight_scale, columns, absorbed=absorbed)
+        frequencies = None if sample.frequency is None else sample.pick(sample.frequency)
+        weights = sample.weights * self.weight_scale
+        return Observations(codes, weights, columns, absorbed=absorbed, frequencies=frequencies)
 
 
 @dataclass(frozen=True)

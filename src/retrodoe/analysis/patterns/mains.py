@@ -13,6 +13,7 @@ from retrodoe.analysis.patterns.points import Change, Contrasts, Points, WithErr
 from retrodoe.arrays import Floats
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.inference.estimands import Linear
+from retrodoe.lattice.summary import rows_at
 from retrodoe.lattice.tables import terms_through
 
 _TAIL = 0.1  # a rise or a fall is quoted between the quantiles that cut this off at each end
@@ -93,7 +94,7 @@ def main_patterns(
 
 def _plan(pipeline: Pipeline, estimate: Estimate, at: int) -> _Plan:
     axis, cells = pipeline.axes[at], pipeline.cells
-    rows = np.bincount(cells.codes[at], cells.counts, axis.size)
+    rows = rows_at(cells, (at,))
     levels = np.flatnonzero(rows)
     if not axis.ordered or (axis.exact and len(levels) < 3) or len(levels) < 2:
         choices = comb(len(levels), 2)
