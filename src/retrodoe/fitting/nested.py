@@ -14,6 +14,9 @@ from retrodoe.data.prepare import Prepared
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.data.schema import Variable
 from retrodoe.fitting.blocks import block_categories, block_slices
+from retrodoe.fitting.pipeline import Estimate
+
+_UNSEEN = 1e-12  # of the weight
 
 UNKNOWN_EFFECTS = (
     "Clusters are held out whole, so the deviance explained is that for categories whose effects "
@@ -54,6 +57,19 @@ def notes_on_nested(prepared: Prepared) -> list[str]:
         f"Each category of the block '{prepared.schema.blocks[block].label}' lies in one cluster. "
         + UNKNOWN_EFFECTS
     ]
+
+
+def with_unseen_as_average(estimate: Estimate, blocks: Sequence[Variable]) -> Estimate:
+    """A category without fitted rows gets the others' mean effect, in place of an arbitrary one."""
+    coefficients = estimate.block_coefficients.copy()
+    for block, at in zip(blocks, block_slices(blocks), strict=True):
+        centre = estimate.block_centre[at]
+        shares = np.append(centre, 0) + (1 - centre.sum()) / (block.width + 1)
+        if block.is_category and (is_unseen := shares < _UNSEEN).any():
+            effects = np.vstack([coefficients[at], -coefficients[at].sum(axis=0)])
+            effects[is_unseen] = shares @ effects
+            coefficients[at] = (effects - effects.mean(axis=0))[:-1]
+    return replace(estimate, block_coefficients=coefficients)
 
 
 def as_if_absorbed(prepared: Prepared, block: int) -> Rows:

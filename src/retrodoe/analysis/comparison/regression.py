@@ -4,6 +4,7 @@ Products are formed from centred and scaled columns, which span the same model a
 lose no digits. `Terms.raw_columns` leads back to the raw terms.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -13,6 +14,7 @@ import numpy as np
 from retrodoe.arrays import Flags, Floats, Ints, triangle_of
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.data.schema import Schema
+from retrodoe.fitting.blocks import block_categories, block_slices
 from retrodoe.fitting.splits import Subset, select
 from retrodoe.threads import each
 
@@ -43,6 +45,18 @@ def _plain(schema: Schema, sample: Sample) -> Floats:
     return np.column_stack([sample.blocks, *predictors, sample.response])
 
 
+def _categories(schema: Schema, sample: Sample) -> Iterator[tuple[slice, Ints, int]]:
+    """For each variable that has dummies: its plain columns, the rows' codes, and their number."""
+    for block, at in zip(schema.blocks, block_slices(schema.blocks), strict=True):
+        if block.is_category and block.width:
+            yield at, sample.pick(block_categories(at, sample)), block.width + 1
+    end = sample.block_values.shape[1]
+    for place, width in enumerate(widths_of(schema)):
+        end += width
+        if not schema.predictors[place].kind.ordered:
+            yield slice(end - width, end), sample.predictor(place).astype(int), width + 1
+
+
 @dataclass(frozen=True)
 class Terms:
     """Columns are the intercept, the blocks, the linear terms, the others, and the response."""
@@ -51,6 +65,7 @@ class Terms:
     centre: Floats  # of the plain columns
     scale: Floats
     quadratic: bool
+    seen: tuple[Flags, ...]  # the categories that the rows had, for each of `_categories`
 
     @classmethod
     def of(cls, schema: Schema, rows: Rows, quadratic: bool) -> "Terms":
@@ -71,7 +86,11 @@ class Terms:
         rough = moments(np.zeros(width))[0]
         correction, spread = moments(rough)
         varies = spread > 4 * np.spacing(np.abs(rough))
-        return cls(schema, rough + correction, np.where(varies, spread, 1.0), quadratic)
+        counts = rows.total(
+            lambda s: tuple(np.bincount(c, minlength=k) for _, c, k in _categories(schema, s))
+        )
+        seen = tuple(own > 0 for own in counts)
+        return cls(schema, rough + correction, np.where(varies, spread, 1.0), quadratic, seen)
 
     @property
     def models(self) -> tuple[str, str]:
@@ -132,8 +151,14 @@ class Terms:
         raw[second, products] += self.offsets[first]
         return raw
 
-    def columns(self, sample: Sample) -> Floats:
+    def columns(self, sample: Sample, *, held_out: bool = False) -> Floats:
+        """In `held_out` rows, a category that was not seen takes the average of those that were."""
         plain = ((_plain(self.schema, sample) - self.centre) / self.scale).T.copy()
+        if held_out:
+            for (at, codes, _), seen in zip(
+                _categories(self.schema, sample), self.seen, strict=True
+            ):
+                plain[at, ~seen[codes]] = 0
         first, second = self._factors + self.fixed - 1
         ones = np.ones(len(sample))
         columns = np.vstack([ones, plain[:-1], plain[first] * plain[second], plain[-1]]).T

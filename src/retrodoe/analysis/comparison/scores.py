@@ -47,10 +47,11 @@ def scores_table(
         held_out.sum_errors(rows, outcome.split, *fits, clustered=clustered)
         for rows in prepared.rows.imputations
     ]
-    sums, r2 = each[0], held_out.r2_of(terms, np.vstack(each).sum(axis=0))
+    size = int(each[0].counts.sum())
+    r2 = held_out.r2_of(terms, np.sum([own.totals for own in each], axis=0))
     models, units = (
         list(table.index[: len(r2)]),
-        counted(len(sums), "cluster" if prepared.held_together else "row"),
+        counted(size, "cluster" if prepared.held_together else "row"),
     )
     if absorbed := prepared.schema.absorbed:
         notes.append(f"All three models are fitted and scored within each '{absorbed.label}'.")
@@ -58,7 +59,7 @@ def scores_table(
     if np.isnan(r2[0]):
         notes.append("The response does not vary in the test rows, so R2 is undefined.")
         return table
-    own_r2 = np.array([held_out.r2_of(terms, own.sum(axis=0)) for own in each])
+    own_r2 = np.array([held_out.r2_of(terms, own.totals) for own in each])
     count = -(-resampling.count // len(each))
     draws = np.vstack(
         [
@@ -67,10 +68,10 @@ def scores_table(
         ]
     )
     draws = draws[~np.isnan(draws[:, 0])]
-    if len(sums) < 3 or not len(draws):
+    if size < 3 or not len(draws):
         notes.append(f"The test part has {units}, too few for intervals.")
         return table
-    if len(sums) < _FEW_UNITS:
+    if size < _FEW_UNITS:
         notes.append(f"The test part has only {units}, so the intervals are likely too narrow.")
     if resampling.ignores_replicates and not clustered:
         notes.append(

@@ -36,6 +36,11 @@ def compare(
 
     training = rows.map(lambda s, _: select(s, split.without(TEST)))
     terms = Terms.of(schema, training, width <= most)
+    if split.has_test and not all(seen.all() for seen in terms.seen):
+        notes.append(
+            "Some categories are only in the test rows. Their effects are taken as average, so "
+            "each R2 is that for a new category, and can be below 0."
+        )
     tested_too = split.has_test and outcome.fitted[TEST]
     triangles = terms.triangles(rows, [split.without(TEST), *[split.only(TEST)] * tested_too])
     widths = [terms.linear, terms.width] if terms.quadratic else [terms.linear]
