@@ -107,5 +107,5 @@ class GLM:
 
 def _totals(family: Family, sample: Sample) -> Floats:
     weights, y = sample.weights, sample.response
-    outcomes = np.sum(sample.exposures * family.outcomes(y), axis=1)
+    outcomes = np.sum(sample.exposures * sample.frequencies * family.outcomes(y), axis=1)
     return np.array([weights.sum(), weights @ y, *outcomes])

@@ -17,7 +17,7 @@ def matched_set_warnings(schema: Schema, rows: Rows) -> list[str]:
     if not schema.family.gives_risks or not schema.blocks:
         return []
     effects = sum(block.width for block in schema.blocks) + 1
-    trials = rows.total(lambda sample: np.broadcast_to(sample.exposures, len(sample)).sum())
+    trials = rows.total(lambda s: np.sum(np.ones(len(s)) * s.exposures * s.frequencies))
     if effects <= _MANY * trials**0.5:
         return []
     widest = max(schema.blocks, key=lambda block: block.width)

@@ -86,8 +86,11 @@ class Refits:
         )
         linear, coefficients = columns @ found.coefficients, np.zeros(len(own))
         coefficients[own] = found.coefficients
-        squares = np.sum((weights * family.score(self.response, linear)) ** 2)
+        repeats = self.excerpt.frequencies
+        squares = np.sum((weights * family.score(self.response, linear)) ** 2 / repeats)
         chance = (
-            squares / (weights @ family.curvature(linear)) / max(1 - own.sum() / len(weights), 0.5)
+            squares
+            / (weights @ family.curvature(linear))
+            / max(1 - own.sum() / self.excerpt.n, 0.5)
         )
         return Refit(coefficients, float(weights @ family.deviance(self.response, linear)), chance)

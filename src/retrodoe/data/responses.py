@@ -39,7 +39,8 @@ def _tally(family: Family, part: Screened) -> Tally:
     is_bad = ~(exposure > 0) | np.isinf(exposure)
 
     def found(flags: Flags, values: Floats) -> Found:
-        return Found(int(flags.sum()), int(numbers[flags][0]), float(values[flags][0]))
+        count = int(np.sum(flags * part.frequencies))
+        return Found(count, int(numbers[flags][0]), float(values[flags][0]))
 
     described = {"any": y == y, **family.described(y)}
     rows = {key: found(flags, y) for key, flags in described.items() if flags.any()}
@@ -49,7 +50,7 @@ def _tally(family: Family, part: Screened) -> Tally:
     values = {float(code): found(y == code, y) for code in codes}
     # A count is not yet divided by its exposure, and a proportion is.
     trials = np.ones(len(y)) if family.offset else np.where(is_bad, 0, exposure)
-    return Tally(response.kind, rows, values, family.outcomes(y) @ trials)
+    return Tally(response.kind, rows, values, family.outcomes(y) @ (trials * part.frequencies))
 
 
 def _added(parts: Iterable[dict[_Key, Found]]) -> dict[_Key, Found]:

@@ -47,6 +47,7 @@ class _Rows:
 
     observed: Observations
     exposures: Floats | float
+    frequencies: Floats | float
     offset: float  # what the factor on the events' weights adds to the log odds
 
     def linear(self, design: DesignMatrix, coefficients: Floats) -> Floats:
@@ -75,7 +76,7 @@ class _Reader:
         rows = self.plain(sample)
         rows.weights[:] *= _gain(self.event_factor, sample.response)
         rows.columns[:, -1] += self.pull * (self.mean - rows.columns[:, -1])
-        return _Rows(rows, sample.exposures, np.log(self.event_factor))
+        return _Rows(rows, sample.exposures, sample.frequencies, np.log(self.event_factor))
 
     def flat(self, design: DesignMatrix) -> Floats:
         """The coefficients of a surface without any effect."""
@@ -143,8 +144,13 @@ def _moments(family: Family, design: DesignMatrix, coefficients: Floats, rows: _
     informed = weights * curvatures
     return np.array(
         [
-            *(weights.sum(), sampling.sum(), informed.sum(), informed @ sampling),
-            *(weights**2 @ squares, (weights * rows.exposures) @ squares),
+            *(
+                weights.sum(),
+                sampling.sum(),
+                informed.sum(),
+                informed @ (sampling / rows.frequencies),
+            ),
+            *((weights**2 / rows.frequencies) @ squares, (weights * rows.exposures) @ squares),
             weights @ (squares / curvatures),
             *(informed @ linear, informed @ linear**2, weights @ scores),
             weights @ family.deviance(observed.columns[:, -1], linear),
@@ -156,8 +162,9 @@ def _growth(family: Family, point: _Point, mean_exposure: float, rows: _Rows) ->
     observed, linear = rows.observed, rows.linear(point.design, point.coefficients)
     curvatures, exposures = family.curvature(linear), np.asarray(rows.exposures)
     squares = family.score(observed.columns[:, -1], linear) ** 2 * exposures / curvatures
-    shares = observed.weights**2 * curvatures / exposures
-    return overdispersion.likelihood_sums(squares, exposures / mean_exposure, shares)
+    shares = observed.weights**2 * curvatures / exposures / rows.frequencies
+    repeats = np.broadcast_to(rows.frequencies, len(squares))
+    return overdispersion.likelihood_sums(squares, exposures / mean_exposure, shares, repeats)
 
 
 def _missed(family: Family, before: _Point, after: _Point, rows: _Rows) -> Floats:
@@ -177,7 +184,7 @@ def _event_factor(rows: Rows) -> float:
 
     def by_outcome(sample: Sample) -> Floats:
         outcomes = np.array([sample.response, 1 - sample.response])
-        return np.array([outcomes @ sample.weights, outcomes.sum(axis=1)])
+        return np.array([outcomes @ sample.weights, np.sum(outcomes * sample.frequencies, axis=1)])
 
     weights, counts = rows.total(by_outcome)
     if not counts.all():
@@ -189,10 +196,11 @@ def _event_factor(rows: Rows) -> float:
 def _sizes(family: Family, event_factor: float, sample: Sample) -> Floats:
     """Sums of the sampling weights, their squares and each outcome; and the least count."""
     sampling = sample.weights / sample.exposures * _gain(event_factor, sample.response)
-    outcomes = sample.exposures * family.outcomes(sample.response)
+    outcomes = sample.exposures * sample.frequencies * family.outcomes(sample.response)
     counts = sample.exposures * sample.response
     least = counts[counts > 0].min(initial=1)
-    return np.array([sampling.sum(), sampling @ sampling, *outcomes.sum(axis=1), least])
+    squares = sampling @ (sampling / sample.frequencies)
+    return np.array([sampling.sum(), squares, *outcomes.sum(axis=1), least])
 
 
 def _merged_sizes(parts: list[Floats]) -> Floats:

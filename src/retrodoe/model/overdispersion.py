@@ -12,13 +12,15 @@ _SATURATIONS = np.append(np.inf, np.exp(np.arange(3, -11, -1.0)))  # T over the 
 _LEAST_GAIN = 4.0  # a chi-square, over that of an infinite T
 
 
-def likelihood_sums(squares: Floats, exposures: Floats, shares: Floats) -> Floats:
+def likelihood_sums(squares: Floats, exposures: Floats, shares: Floats, repeats: Floats) -> Floats:
     """For each T, from squared Pearson residuals and the exposures over their mean.
 
     `shares` are the rows' parts of the scores' variance under a plain dispersion, up to a factor.
     """
     factors = (1 + exposures / saturation for saturation in _SATURATIONS)
-    return np.array([(len(f), np.log(f).sum(), np.sum(squares / f), shares @ f) for f in factors])
+    return np.array(
+        [(repeats.sum(), repeats @ np.log(f), repeats @ (squares / f), shares @ f) for f in factors]
+    )
 
 
 def likeliest(sums: Floats, least: float) -> tuple[float, float, float]:

@@ -27,7 +27,7 @@ def working_excerpt(schema: Schema, excerpt: Sample, order: list[int]) -> Sample
     """About the linear regression."""
     columns = Features.linear(schema, excerpt, order)(excerpt)[:-1]
     working = glm.GLM.in_memory(schema.family, excerpt, columns).working(excerpt)
-    return replace(working, w=working.w / working.w.mean())
+    return replace(working, w=working.w / (working.w.sum() / working.n))
 
 
 @dataclass(frozen=True)
@@ -80,5 +80,7 @@ class DevianceGame(Game):
         scores -= np.outer(scores.sum(axis=1), refits.null_rows / refits.null)
         scores /= refits.null
         summary = design.summary(refits.excerpt, scores)
-        df = design.df_of(np.sum(scores**2, axis=1), np.sum(scores**4, axis=1))
+        repeats = refits.excerpt.frequencies
+        squares = (scores / repeats) ** 2
+        df = design.df_of(np.sum(repeats * squares, axis=1), np.sum(repeats * squares**2, axis=1))
         return summary, np.minimum(df, design.df_of_units(summary))

@@ -71,8 +71,8 @@ class Study:
         clustering = _clustering(features, excerpt, design)
         game: Game
         if by_deviance:
-            costs = 1 + len(excerpt) * clustering / weighting_effect(excerpt)
-            plain = Game.of(gram / total, needs, costs, len(players), len(excerpt))
+            costs = 1 + excerpt.n * clustering / weighting_effect(excerpt)
+            plain = Game.of(gram / total, needs, costs, len(players), excerpt.n)
             game = DevianceGame.like(plain, features, schema.family, observed)
             choice = replace(choice, near_misses=choice.near_misses * game.worth_of(excerpt))
         else:
@@ -176,4 +176,4 @@ def _clustering(features: Features, excerpt: Sample, design: Design) -> Floats:
         terms[tuple(at for at, _ in column)].append(place)
     for places in terms.values():
         excess[places] = max(effects[places].mean() - weighting_effect(excerpt), 0)
-    return excess / len(excerpt)
+    return excess / excerpt.n
