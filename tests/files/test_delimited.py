@@ -10,7 +10,7 @@ import pyarrow as pa
 import pytest
 
 from retrodoe.errors import RODError
-from retrodoe.files import read
+from retrodoe.files import delimited, read
 
 CLEAN = "wage,age,city\n12.5,34,Zürich\n1208.25,51,Genève\n-3.75,28,São Paulo\n"
 BODY = CLEAN.partition("\n")[2]
@@ -37,7 +37,7 @@ SAME = {
     "utf-16 unmarked": CLEAN.encode("utf-16-be"),
     "utf-32": CLEAN.encode("utf-32"),
     "cp1252": CLEAN.encode("cp1252"),
-    "stray byte": CLEAN.encode().replace("ü".encode(), b"\xfc"),
+    "zeros at the end": CLEAN + "\0" * 8,
     "decomposed": CLEAN.replace("ü", "u\u0308"),
     "gzip": gzip.compress(CLEAN.encode()),
     "bz2": bz2.compress(CLEAN.encode()),
@@ -87,6 +87,32 @@ def test_an_ordinary_file_gives_the_clean_result(file, name):
     }
     assert len(read(path, as_text=True)) == 3
     json.dumps(frame.attrs)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("word", ["päättää", "élevée", "öNt", "€Ô", "µg/m³", "X™"])
+def test_short_words_that_look_like_no_prose_keep_their_letters(file, word, encoding):
+    content = "x,t\n" + f"1,{word}\n" * 30
+    assert set(read(file(content.encode(encoding)))["t"]) == {word}
+
+
+@pytest.mark.parametrize(("word", "encoding"), [("Αθήνα", "cp1253"), ("北京", "gbk")])
+def test_other_alphabets_ask_for_the_encoding(file, word, encoding):
+    with pytest.raises(RODError, match="--encoding"):
+        read(file(f"x,t\n1,{word}\n".encode(encoding)))
+
+
+def test_encodings_that_differ_between_blocks_are_refused(file, monkeypatch):
+    monkeypatch.setattr(delimited, "READ_BYTES", 1000)
+    start = b"x,t\n" + b"1,abc\n" * 80_000
+    assert read(file(start + b"2,\xe9t\xe9\n"))["t"].iloc[-1] == "été"
+    with pytest.raises(RODError, match="mixes encodings"):
+        read(file(start.replace(b"abc", "été".encode(), 1) + b"2,\xe9t\xe9\n"))
+
+
+def test_a_very_long_cell(file):
+    shape = "1 2, " * 50_000
+    assert read(file(f'x,t\n1,"{shape}"\n2,b\n'))["t"].tolist() == [shape.strip(), "b"]
 
 
 def test_guesses_are_noted_and_the_plain_case_is_not(file):
@@ -159,10 +185,12 @@ def test_sparse_rows_of_data_are_not_notes(file):
     [
         ("a;b;c;x\n" + "p;q;r;1,5\n" * 200, ["p", "q", "r", 1.5]),
         ("x,tags\n" + "1,p;q;r\n" * 200, [1, "p;q;r"]),
+        ("x,tags\n" + "1.5,p;q;r\n" * 200, [1.5, "p;q;r"]),
+        ("Pay, 2020\nx;place\n" + "1,5;Paris, TX\n" * 200, [1.5, "Paris, TX"]),
         ("x\tplace\n" + "1\tp, q, r\n" * 200, [1, "p, q, r"]),
         ("pay, gross;pay, net\n" + "1,5;2,5\n" * 200, [1.5, 2.5]),
     ],
-    ids=["one decimal comma", "lists", "addresses", "commas in names"],
+    ids=["one decimal comma", "lists", "lists and fractions", "a title", "addresses", "commas in names"],
 )
 def test_a_rival_separator_on_every_line(file, content, last):
     assert read(file(content)).to_numpy().tolist() == [last] * 200
@@ -200,6 +228,7 @@ ROWS = "1,2,a\n" * 300
         ("x,y,t\n" + ROWS + '1,2,"a', "quotation mark on line 302"),
         (gzip.compress(CLEAN.encode())[:-12], "cut short"),
         (zipped("a.csv", "b.csv"), "'a.csv', 'b.csv'"),
+        (CLEAN.encode().replace("ü".encode(), b"\xfc"), "mixes encodings.*'Zürich'.*--encoding"),
         (bytes(range(256)) * 4, "not text"),
         ("<!DOCTYPE html><p>Not found", "web page"),
     ],

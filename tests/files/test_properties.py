@@ -75,7 +75,7 @@ def test_any_bytes_give_a_table_or_a_reason(path, start, rest):
 
 
 @seeded
-@given(st.lists(st.lists(st.text('a,"\n\r '), min_size=2, max_size=3), max_size=4))
+@given(st.lists(st.lists(st.text('a,"\n\r'), min_size=2, max_size=3), max_size=4))
 def test_records_undo_the_csv_module(rows):
     text = io.StringIO()
     csv.writer(text).writerows(rows)

@@ -2,6 +2,7 @@
 
 import codecs
 import itertools
+import math
 import os
 import re
 from collections.abc import Callable, Iterator
@@ -23,9 +24,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_WESTERN = {
-    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
-}
+_UNMARKED = ["cp1252", "utf_16_le", "utf_16_be"]
+_UTF8_IN_WESTERN = re.compile(rb"[\xc2\xc3][\x80-\xbf]|\xe2[\x80\x82][\x80-\xbf]")  # é, “ or €
 
 
 class Text:
@@ -35,11 +35,17 @@ class Text:
         self.source = source
         self.notes: list[str] = []
         self.rewrite: Callable[[str], str] | None = None  # of whole lines, one for one
+        self._has_utf8 = False  # beyond ASCII, in the blocks so far
+        self._western = ""  # the first word that is not UTF-8
         start = source.start(4096)
         marked = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
         # A mark is the file's own word on its encoding.
-        self.encoding = marked or encoding or _unmarked(start, source.name)
-        if self.encoding and self.encoding != encoding and self.encoding != "utf-8-sig":
+        self.encoding = marked or encoding
+        if not self.encoding and b"\0" in start.rstrip(b"\0"):
+            self.encoding = {"utf_16_le": "utf-16-le", "utf_16_be": "utf-16-be"}.get(_guess(start))
+        if not self.encoding:
+            _refuse_binary(start, source.name)
+        elif self.encoding not in (encoding, "utf-8-sig"):
             self.notes.append(f"The text was read as {self.encoding.upper()}.")
 
     def blocks(self, size: int) -> Iterator[tuple[bytes, bool]]:
@@ -117,31 +123,55 @@ class Text:
         return self.rewrite(block.decode()).encode() if self.rewrite else block
 
     def _as_utf8(self, block: bytes) -> bytes:
-        if block.isascii() or _is_utf8(block):
+        if block.isascii():
             return block
-        text = block.decode(errors="surrogateescape")
-        # Western words have an accent here and there; other alphabets are all high bytes.
-        if re.search("[\udc80-\udcff]{4}", text):
+        if _is_utf8(block):
+            self._has_utf8 = True
+        else:
+            self._check_western(block)
+        if self._has_utf8 and self._western:  # either reading would make two categories of one
             raise RODError(
-                f"{self.source.name} is neither UTF-8 nor Western European text. Name its "
-                f"encoding, as in {option('encoding', 'cp1251')} (or shift_jis, gbk, cp1252...)."
+                f"{self.source.name} mixes encodings: some text is UTF-8, but '{self._western}' "
+                "is not. Save it all in one encoding, or, if no column that you use has such "
+                f"letters, set {option('encoding', 'latin-1')}."
             )
+        if not self._western:
+            return block
         note = f"Text that is not UTF-8 was read as Windows-1252 ({option('encoding', 'cp1252')})."
         if note not in self.notes:
             self.notes.append(note)
-        return re.sub("[\udc80-\udcff]", lambda byte: _WESTERN[ord(byte[0])], text).encode()
+        return block.decode("cp1252").encode()
+
+    def _check_western(self, block: bytes) -> None:
+        text = block.decode(errors="surrogateescape")
+        self._has_utf8 |= bool(_UTF8_IN_WESTERN.search(block))
+        if not self._western and (word := re.search(r"\w{0,20}[\udc80-\udcff]\w{0,20}", text)):
+            self._western = word[0].encode(errors="surrogateescape").decode("cp1252", "replace")
+        # Western words have an accent here and there; other alphabets are all high bytes.
+        if re.search("[\udc80-\udcff]{4}", text) or not (
+            self._has_utf8 or _guess(block) == "cp1252"
+        ):
+            raise RODError(
+                f"{self.source.name} is neither UTF-8 nor Western European text. Name its "
+                f"encoding, as in {option('encoding', 'cp1251')} (or shift_jis, gbk, cp1250...)."
+            )
 
 
-def _unmarked(start: bytes, name: str) -> str | None:
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 50:
-        return "utf-16-be" if even > odd else "utf-16-le"
+def _guess(sample: bytes) -> str:
+    """The encoding of what is not UTF-8, or "". Valid UTF-8 is never put to a vote."""
+    from charset_normalizer import from_bytes
+
+    # Its bar for "mess" suits prose, and turns down ordinary tables in French or Finnish.
+    matches = from_bytes(sample, threshold=math.inf, cp_isolation=_UNMARKED)
+    return next((match.encoding for match in matches if re.search("[\r\n]", str(match))), "")
+
+
+def _refuse_binary(start: bytes, name: str) -> None:
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > max(2, len(start) / 50) or start[0] == 0:
         raise RODError(
             f"{name} is not text, nor an Excel, ODS, Stata, SPSS, SAS, R, Parquet or Feather "
             f"file. If it is text, name its encoding, as in {option('encoding', 'utf-16')}."
         )
-    return None
 
 
 def _is_utf8(block: bytes) -> bool:

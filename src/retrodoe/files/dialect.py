@@ -172,7 +172,10 @@ def _separator(head: str, line: int) -> str:
 
 
 def _fit(sample: list[Record], sep: str) -> float:
-    """Rows of one length count for a separator, and more so if it leaves no rival in the cells."""
+    """Rows of one length count for a separator, and more so if it leaves no rival in the cells.
+
+    `csv.Sniffer` gives up at a title, and CleverCSV parts `1.5,a;b;c` at its semicolons.
+    """
     rival = re.compile(f"[{''.join(SEPARATORS).replace(sep, '')}]")
     shares: dict[int, list[float]] = {}
     for record in sample:

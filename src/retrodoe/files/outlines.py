@@ -7,10 +7,11 @@ import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import IO
-from xml.parsers import expat
+
+from defusedxml.ElementTree import XMLParser
 
 from retrodoe import limits
-from retrodoe.files.safe_xml import parse_xml, refuse_entities
+from retrodoe.files.safe_xml import bare, parse_xml
 
 Merged = tuple[range, int]  # the rows that a merged cell covers, and its first column
 
@@ -166,28 +167,32 @@ class OdsOutlines:
     def __init__(self, stream: IO[bytes]) -> None:
         self.found: dict[str, Outline] = {}
         self.outline, self.row, self.column, self.height = Outline(), 0, 0, 1
-        self.parser = refuse_entities(expat.ParserCreate())
-        self.parser.StartElementHandler, self.parser.EndElementHandler = self._start, self._end
-        self.parser.ParseFile(stream)
+        self.reader = XMLParser(target=self)
+        while chunk := stream.read(1 << 20):
+            self.reader.feed(chunk)
 
-    def _start(self, tag: str, given: dict[str, str]) -> None:
-        if tag == "table:table":
-            self.outline = self.found[given.get("table:name", "")] = Outline()
-            self.outline.stretch, self.row = range(self.parser.CurrentByteIndex, 0), 0
-        elif tag == "table:table-row":
-            self.column, self.height = 0, int(given.get("table:number-rows-repeated", 1))
-        elif tag in ("table:table-cell", "table:covered-table-cell"):
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        tag, given = bare(tag), {bare(key): text for key, text in attributes.items()}
+        if tag == "table":
+            self.outline = self.found[given.get("name", "")] = Outline()
+            self.outline.stretch, self.row = range(self.reader.parser.CurrentByteIndex, 0), 0
+        elif tag == "table-row":
+            self.column, self.height = 0, int(given.get("number-rows-repeated", 1))
+        elif tag in ("table-cell", "covered-table-cell"):
             row, column = self.row, self.column
-            self.column += int(given.get("table:number-columns-repeated", 1))
-            if (down := int(given.get("table:number-rows-spanned", 1))) > 1:
+            self.column += int(given.get("number-columns-repeated", 1))
+            if (down := int(given.get("number-rows-spanned", 1))) > 1:
                 self.outline.merged.append((range(row, row + down), column))
-            if "office:value-type" in given:  # repeats count once, as they take no room
+            if "value-type" in given:  # repeats count once, as they take no room
                 self.outline.cover((row, row + self.height - 1), (column, self.column - 1), 1)
-            elif "table:formula" in given and not any("value" in name for name in given):
-                self.outline.note_uncalculated(row, column, given["table:formula"])
+            elif "formula" in given and not any("value" in name for name in given):
+                self.outline.note_uncalculated(row, column, given["formula"])
 
-    def _end(self, tag: str) -> None:
-        if tag == "table:table-row":
+    def end(self, tag: str) -> None:
+        tag = bare(tag)
+        if tag == "table-row":
             self.row += self.height
-        elif tag == "table:table":
-            self.outline.stretch = range(self.outline.stretch.start, self.parser.CurrentByteIndex)
+        elif tag == "table":
+            self.outline.stretch = range(
+                self.outline.stretch.start, self.reader.parser.CurrentByteIndex
+            )

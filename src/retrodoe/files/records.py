@@ -1,14 +1,14 @@
-"""Split delimited text by hand: the top and foot of a file, and blocks that Arrow cannot take."""
+"""Rows with their places: for the top and foot of a file, and blocks that Arrow cannot take."""
 
-import functools
+import csv
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-_LINE = re.compile(r"([^\r\n]*)(?:\r\n?|\n|\Z)")
-_BREAK = re.compile(r"\r\n?|\n")
+_LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+_PADDED = re.compile(' +"')
 
 
 class Record(NamedTuple):
@@ -21,43 +21,32 @@ class Record(NamedTuple):
 
 def records(text: str, sep: str) -> Iterator[Record]:
     """Every record, blank ones too. One with a faulty quote is split as if it had none."""
-    start, line = 0, 1
-    while start < len(text) and (plain := _LINE.match(text, start)):
-        cells, end, fault = plain[1].split(sep), plain.end(), ""
-        lines = 1
-        if '"' in plain[1]:
-            quoted = _quoted(text, start, sep)
-            if isinstance(quoted, str):
-                fault = quoted
-            else:
-                cells, end = quoted
-                lines = 1 if end == plain.end() else len(_BREAK.findall(text, start, end))
-        yield Record(cells, line, start, end, fault)
-        start, line = end, line + lines
+    csv.field_size_limit(max(csv.field_size_limit(), len(text)))  # a reader has none of its own
+    lines = _LINE.findall(text)
 
+    def parse(at: int, **how: Any) -> tuple[list[str], int]:
+        # Only a quote that is still open reads on into the empty line after the last.
+        source = (lines[row] if row < len(lines) else "" for row in range(at, len(lines) + 1))
+        reader = csv.reader(source, delimiter=sep, **how)
+        return next(reader) or [""], reader.line_num
 
-@functools.cache
-def _field(sep: str) -> re.Pattern[str]:
-    mark = re.escape(sep)
-    spaces = "" if sep == " " else " *+"
-    return re.compile(rf'(?:{spaces}"((?:[^"]++|"")*+)("?))?([^{mark}\r\n]*+)({mark}|\r\n?|\n|\Z)')
-
-
-def _quoted(text: str, start: int, sep: str) -> tuple[list[str], int] | str:
-    cells = []
-    for field in _field(sep).finditer(text, start):
-        inside, closed, rest, after = field.groups()
-        if inside is None:
-            cells.append(rest)
-        elif not closed:
-            return "open"
-        elif rest.strip() and _BREAK.search(inside):
-            return "stray"
-        else:
-            cells.append(inside.replace('""', '"') + rest)
-        if after != sep:
-            break
-    return cells, field.end()
+    at = start = 0
+    while at < len(lines):
+        (cells, count), fault = parse(at), ""
+        if padded := ' "' in lines[at] and any(map(_PADDED.match, cells)):
+            cells, count = parse(at, skipinitialspace=True)
+        if at + count > len(lines):
+            fault = "open"
+        elif count > 1:
+            try:
+                parse(at, skipinitialspace=padded, strict=True)
+            except csv.Error:
+                fault = "stray"
+        if fault:
+            cells, count = lines[at].rstrip("\r\n").split(sep), 1
+        end = start + sum(map(len, lines[at : at + count]))
+        yield Record(cells, at + 1, start, end, fault)
+        at, start = at + count, end
 
 
 def is_row_a_line(block: bytes, sep: str, start: int, end: int, rows: int) -> bool:

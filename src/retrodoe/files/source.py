@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
+from defusedxml import EntitiesForbidden
 
 from retrodoe.errors import RODError, shorten
 from retrodoe.files import archives
@@ -164,6 +165,11 @@ def explained(path: object) -> Iterator[None]:
         raise
     except MemoryError as error:
         raise RODError(f"There is too little memory to read {name}.") from error
+    except EntitiesForbidden as error:  # a few can expand to gigabytes
+        raise RODError(
+            f"The XML of {name} declares the entity '{error.name}', and entities are not read. "
+            "Download or save the file again."
+        ) from None
     except BaseException as error:
         # A panic in Rust code is not an Exception.
         if not isinstance(error, Exception) and type(error).__name__ != "PanicException":

@@ -5,6 +5,8 @@
 import re
 import unicodedata
 
+from pylatexenc.latexencode import unicode_to_latex
+
 # A character is itself where the engine or the preamble knows it, and otherwise its stand-in.
 STAND_IN = r"\rodchar"
 STAND_IN_DEFINITION = (
@@ -13,44 +15,24 @@ STAND_IN_DEFINITION = (
 )
 
 
-def _by_name(commands: str, template: str) -> dict[str, str]:
-    """From entries such as ``≥geq``: a character, then its command."""
-    return {entry[0]: template % entry[1:] for entry in commands.split()}
+def _formula(symbol: str) -> str:
+    command = unicode_to_latex(symbol)
+    inside = re.fullmatch(r"\\ensuremath\{(.*)\}", command)
+    return inside[1] if inside else rf"\mbox{{{command}}}"
 
 
-def _greek() -> dict[str, str]:
-    """Letters that look like Latin ones have no command."""
-    alike = {"ALPHA": "A", "BETA": "B", "EPSILON": "E", "ZETA": "Z", "ETA": "H", "IOTA": "I"}
-    alike |= {"KAPPA": "K", "MU": "M", "NU": "N", "OMICRON": "O", "RHO": "P", "TAU": "T"}
-    alike |= {"CHI": "X"}
-    spelt = {"FINAL SIGMA": r"\varsigma", "EPSILON": r"\varepsilon", "OMICRON": "o"}
-    found = {}
-    for small in map(chr, range(0x3B1, 0x3CA)):
-        name = unicodedata.name(small).split("LETTER ")[1].replace("LAMDA", "LAMBDA")
-        found[small] = spelt.get(name, "\\" + name.lower())
-        found[small.upper()] = (
-            rf"\mathrm{{{alike[name]}}}" if name in alike else "\\" + name.title()
-        )
-    return found
+# Of the symbols that pylatexenc knows, those whose commands need no package.
+_GREEK = "αβγδεζηθικλμνξοπρςστυφχψω"
+_SIGNS = "≤≥≠≈∼≃≅≡≪≫∝−∓∞∂∇∆∑∏∫√⋅∙∘∗⋆∣∈∉⊂⊃⊆⊇∩∪∧∨∀∃⊥∥⊕⊗←→↑↓↔⇐⇒⇔⟨⟩⋯ℓϵϑϕϱ"
+_MATH = {symbol: _formula(symbol) for symbol in _GREEK + _GREEK.upper() + _SIGNS}
+_MATH |= {symbol: _MATH[alike] for symbol, alike in zip("⩽≦⩾≧", "≤≤≥≥", strict=True)}
+_MATH |= {"∅": r"\emptyset", "✓": r"\surd", "\N{PRIME}": "'", "\N{DOUBLE PRIME}": "''"}
 
-
-_MATH = _greek() | _by_name(
-    "≤leq ⩽leq ≦leq ≥geq ⩾geq ≧geq ≠neq ≈approx ∼sim ≃simeq ≅cong ≡equiv ≪ll ≫gg ∝propto ∓mp "
-    "∞infty ∂partial ∇nabla ∆Delta ∑Sigma ∏Pi ∫int √surd ⋅cdot ∙bullet ∘circ ∗ast ⋆star ∣mid "
-    "∈in ∉notin ⊂subset ⊃supset ⊆subseteq ⊇supseteq ∩cap ∪cup ∅emptyset ∧wedge ∨vee ∀forall "
-    "∃exists ⊥perp ∥parallel ⊕oplus ⊗otimes ←leftarrow →rightarrow ↑uparrow ↓downarrow ℓell "
-    "↔leftrightarrow ⇐Leftarrow ⇒Rightarrow ⇔Leftrightarrow ⟨langle ⟩rangle ⋯cdots ϵepsilon "
-    "ϑvartheta ϕphi ϱvarrho ✓surd",
-    r"\%s",
-)
-_MATH |= {"\N{MINUS SIGN}": "-", "\N{PRIME}": "'", "\N{DOUBLE PRIME}": "''"}
-
-_TEXT = {symbol: "\\" + symbol for symbol in "&%$#_{}"}
+_TEXT = {symbol: unicode_to_latex(symbol) for symbol in "&%$#_{}\\^~"}
 # At the start of a row, these would be read as options of the line break before it.
 _TEXT |= {symbol: f"{{{symbol}}}" for symbol in "[]*"}
-_TEXT |= _by_name(
-    r"\backslash ^asciicircum ~asciitilde <less >greater |bar `asciigrave", r"\text%s{}"
-)
+_TEXT |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+_TEXT["`"] = r"\textasciigrave{}"
 _TEXT |= dict.fromkeys("\N{HYPHEN}\N{NON-BREAKING HYPHEN}", "{-}")
 _TEXT |= dict.fromkeys("\N{FRACTION SLASH}\N{DIVISION SLASH}", "/")
 _TEXT |= {"\N{MODIFIER LETTER APOSTROPHE}": "{'}", "\N{NO-BREAK SPACE}": "~"}
