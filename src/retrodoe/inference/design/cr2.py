@@ -25,6 +25,14 @@ def inflation(leverages: Floats) -> Floats:
     return np.where(left > _EXACT_FIT, np.maximum(left, _EXACT_FIT) ** -0.5, 0)
 
 
+def whitening(gram: Floats) -> Floats:
+    """W, such that the columns times W are an orthonormal basis of their span."""
+    scale = np.where(gram.diagonal() > 0, np.sqrt(gram.diagonal()), np.inf)
+    values, vectors = linalg.eigh(gram / scale / scale[:, None])
+    kept = values > _NEGLIGIBLE * values[-1]
+    return np.asarray(vectors[:, kept] / np.sqrt(values[kept]) / scale[:, None])
+
+
 @dataclass(frozen=True)
 class Satterthwaite:
     """For each estimate, or each set of estimates whose variances are summed."""
@@ -46,10 +54,7 @@ class Hat:
         cls, columns: Floats, clusters: Ints | None = None, frequencies: Floats | float = 1.0
     ) -> "Hat":
         """The columns may be collinear."""
-        columns = columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
-        values, vectors = linalg.eigh(columns.T @ columns)
-        kept = values > _NEGLIGIBLE * values[-1]
-        return cls(columns @ (vectors[:, kept] / np.sqrt(values[kept])), clusters, frequencies)
+        return cls(columns @ whitening(columns.T @ columns), clusters, frequencies)
 
     @cached_property
     def leverages(self) -> Floats:
