@@ -190,7 +190,14 @@ def test_sparse_rows_of_data_are_not_notes(file):
         ("x\tplace\n" + "1\tp, q, r\n" * 200, [1, "p, q, r"]),
         ("pay, gross;pay, net\n" + "1,5;2,5\n" * 200, [1.5, 2.5]),
     ],
-    ids=["one decimal comma", "lists", "lists and fractions", "a title", "addresses", "commas in names"],
+    ids=[
+        "one decimal comma",
+        "lists",
+        "lists and fractions",
+        "a title",
+        "addresses",
+        "commas in names",
+    ],
 )
 def test_a_rival_separator_on_every_line(file, content, last):
     assert read(file(content)).to_numpy().tolist() == [last] * 200
