@@ -49,7 +49,7 @@ def test_a_new_rule_fits_saves_and_is_described(constant_rule, tmp_path):
     lightest = cells[cells["rows"] == cells["rows"][cells["observed"]].min()]
     close(filled["value"], np.full(len(filled), lightest["value"].mean()))
 
-    loaded = rod.load(fit.save(tmp_path / "fit.rod"))
+    loaded = rod.load(fit.save(tmp_path / "fit.rod", cells=True))
     assert loaded.cells().equals(cells)
     page = loaded.report(tmp_path / "report.html").read_text()
     assert "Empty cells were filled with the mean of the lightest cells." in page

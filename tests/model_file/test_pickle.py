@@ -88,7 +88,7 @@ def test_a_fit_on_dask():
 
 def test_a_loaded_fit(tmp_path):
     path = rod.fit(FORMULA, DATA, levels=12).save(tmp_path / "m.rod")
-    check(rod.load(path), lambda own: plain([own.cells(), own.intervals(data=DATA)]))
+    check(rod.load(path), lambda own: plain([own.anova(), own.intervals(), own.cells(data=DATA)]))
     check(rod.load(path, data=DATA), lambda own: plain([own.cells(), own.intervals()]))
 
 

@@ -39,7 +39,7 @@ def path(tmp_path_factory):
         (WHOLE + b"\n", "altered"),
         (WHOLE.replace(b'"low"', b'"top"'), "altered"),
         (WHOLE.replace(b"\r\n", b"\n"), "not a retrodoe model"),
-        (WHOLE[:8] + struct.pack("<I", 3) + WHOLE[12:], "format 3, which is newer.*Upgrade"),
+        (WHOLE[:8] + struct.pack("<I", 4) + WHOLE[12:], "format 4, which is newer.*Upgrade"),
         (WHOLE[:12] + struct.pack("<Q", 2**63) + WHOLE[20:], "cut short"),
         (pickle.dumps({"a": 1}), "not a retrodoe model"),
         (b"y,a\n1,2\n", "not a retrodoe model"),
@@ -119,19 +119,23 @@ ODD = [None, True, -1, 0, 1, 2, 255, 10**30, 0.5, "", "nan", "eval", "C", "poly"
 ODD += [[], {}, [0], [1, 0], ["column", "g"], ["exp", ["number", 1]]]
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.filterwarnings("ignore::retrodoe.RODWarning")
+@pytest.mark.parametrize("cells", [None, True, False], ids=["format 1", "cells", "default"])
 @pytest.mark.parametrize("name", ["adaptive", "paper"])
-def test_any_document_gives_a_fit_or_a_refusal(path, name, version, monkeypatch):
+def test_any_document_gives_a_fit_or_a_refusal(path, name, cells, monkeypatch):
     source = KEPT / f"{name}.rod"
-    if version == 2:
-        source = rod.load(source, data=KEPT / "data.csv").save(path)
-    _, document, arrays = container.read(source)
+    if cells:
+        source = rod.load(source, data=KEPT / "data.csv").save(path, cells=True)
+    elif cells is False:
+        formula = rod.load(source).formula
+        source = rod.fit(formula, KEPT / "data.csv", method=name, levels=2).save(path)
+        assert rod.load(source).n
+    version, document, arrays = container.read(source)
     monkeypatch.setattr(container, "VERSION", version)
     del document["arrays"]
-    added = {
-        "inference": document.get("inference"),
-        "outcome": {"rule": document["outcome"].get("rule")},
-    }
+    parts = ("rule",) if cells else ("rule", "cells", "digest", "overlap")
+    added = {key: document.get(key) for key in ("inference", "withheld")}
+    added["outcome"] = {key: document["outcome"].get(key) for key in parts}
     new = pd.read_csv(KEPT / "data.csv").iloc[:20]
 
     @settings(seeded, max_examples=100)

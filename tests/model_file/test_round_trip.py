@@ -54,7 +54,7 @@ FITS = {
 def pair(request, tmp_path_factory):
     formula, options = FITS[request.param]
     saved = rod.fit(formula, DATA, **options)
-    path = saved.save(tmp_path_factory.mktemp("model") / "m.rod")
+    path = saved.save(tmp_path_factory.mktemp("model") / "m.rod", cells=True)
     return saved, rod.load(path), path
 
 
@@ -103,7 +103,7 @@ def test_intervals_and_tests_need_no_rows(pair):
 
 def test_saving_again_gives_the_same_bytes(pair, tmp_path):
     _, loaded, path = pair
-    assert loaded.save(tmp_path / "again.rod").read_bytes() == path.read_bytes()
+    assert loaded.save(tmp_path / "again.rod", cells=True).read_bytes() == path.read_bytes()
 
 
 @pytest.mark.parametrize(

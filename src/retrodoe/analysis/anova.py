@@ -21,11 +21,12 @@ from retrodoe.lattice.tables import Term, degrees_of_freedom
 HIGHER_ORDER = "(higher order)"
 
 
-def anova(pipeline: Pipeline, estimate: Estimate, *, split: bool) -> pd.DataFrame:
+def anova(
+    pipeline: Pipeline, estimate: Estimate, *, split: bool, rest: Sequence[Row] = ()
+) -> pd.DataFrame:
+    """`rest` are the `rows_without_shares`, where the cells are no longer there to give them."""
     lattice = list(_lattice_rows(pipeline, estimate, split))
-    each = zip(imputations_of(pipeline), estimates_of(pipeline, estimate), strict=True)
-    rest = zip(*(_other_rows(*one, split) for one in each), strict=True)
-    rows = [*lattice, *_with_absorbed(pipeline, estimate, list(map(_mean_row, rest)))]
+    rows = [*lattice, *(rest or rows_without_shares(pipeline, estimate))]
     terms, dfs, squares = zip(*rows, strict=True)
     shares = np.full(len(rows), np.nan)
     shares[: len(lattice)] = shares_of(np.array(squares[: len(lattice)]))
@@ -33,8 +34,14 @@ def anova(pipeline: Pipeline, estimate: Estimate, *, split: bool) -> pd.DataFram
     return pd.DataFrame({"df": df, "ss": squares, "share": shares}, pd.Index(terms, name="term"))
 
 
-def _other_rows(pipeline: Pipeline, estimate: Estimate, split: bool) -> list[Row]:
-    higher = _higher_order(pipeline, list(_lattice_rows(pipeline, estimate, split)))
+def rows_without_shares(pipeline: Pipeline, estimate: Estimate) -> list[Row]:
+    each = zip(imputations_of(pipeline), estimates_of(pipeline, estimate), strict=True)
+    rest = zip(*(_other_rows(*one) for one in each), strict=True)
+    return _with_absorbed(pipeline, estimate, list(map(_mean_row, rest)))
+
+
+def _other_rows(pipeline: Pipeline, estimate: Estimate) -> list[Row]:
+    higher = _higher_order(pipeline, list(_lattice_rows(pipeline, estimate, split=False)))
     return [*_block_rows(pipeline, estimate), higher, pure_error(pipeline)]
 
 

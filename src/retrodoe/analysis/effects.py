@@ -12,11 +12,12 @@ from retrodoe.analysis.sets import players_of
 from retrodoe.arrays import Floats, Ints
 from retrodoe.errors import RODError, listing, unknown
 from retrodoe.fitting.blocks import block_slices
-from retrodoe.fitting.imputed import imputations_of
+from retrodoe.fitting.imputed import ImputedPipeline, imputations_of
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.inference.estimands import Linear
 from retrodoe.lattice import contrasts as contrast
-from retrodoe.lattice.tables import Term, term_masses, term_sums, terms_through
+from retrodoe.lattice.summary import rows_at
+from retrodoe.lattice.tables import Term, term_masses, terms_through
 
 
 def retained_term(pipeline: Pipeline, names: Sequence[object]) -> tuple[Term, list[int]]:
@@ -61,11 +62,9 @@ def compared_shares(
 
 def _rows_at(pipeline: Pipeline, term: Term) -> Floats | Ints:
     """The rows at each of the term's levels, or their mean number over the imputations."""
-    each = [
-        term_sums([term], cells.shape, cells.codes, cells.counts[:, None].astype(float))[0][..., 0]
-        for cells in (one.cells for one in imputations_of(pipeline))
-    ]
-    return np.asarray(np.mean(each, axis=0)) if each[1:] else each[0].astype(np.int64)
+    rows = np.mean([rows_at(one.cells, term) for one in imputations_of(pipeline)], axis=0)
+    is_whole = not (isinstance(pipeline, ImputedPipeline) or np.isnan(rows).any())
+    return np.asarray(rows, np.int64 if is_whole else float)
 
 
 def effect(pipeline: Pipeline, names: Sequence[object]) -> Linear:

@@ -20,6 +20,7 @@ from retrodoe.inference.imputed.linearised import ImputedLinearised
 from retrodoe.inference.linear.linearised import LinearisedInference
 from retrodoe.inference.linear.squares import cut_gradients
 from retrodoe.inference.model.averaged import AveragedInference
+from retrodoe.lattice.summary import weights_at
 
 
 class ImputedUncertainty(Uncertainty):
@@ -101,6 +102,5 @@ def _one_of(sampled: Callable[[], Sampled], at: int) -> Sampled:
 
 
 def _weight_below_cuts(pipeline: Pipeline, at: int) -> Floats:
-    cells = pipeline.cells
-    weights = np.bincount(cells.codes[at], cells.weights, cells.shape[at])
+    weights = weights_at(pipeline.cells, at)
     return np.asarray(np.cumsum(weights)[:-1] / weights.sum())

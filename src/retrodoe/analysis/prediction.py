@@ -21,6 +21,7 @@ from retrodoe.fitting.pipeline import Estimate
 from retrodoe.formula.columns import Kind
 from retrodoe.formula.conversion import to_floats
 from retrodoe.lattice.overlap import Overlap
+from retrodoe.lattice.summary import GIVE_THE_DATA
 from retrodoe.names import fold, matching_columns
 
 _FAR = 0.5  # of a predictor's fitted range
@@ -38,11 +39,20 @@ class Predictor:
     def inputs(self) -> tuple[Variable, ...]:
         return self.schema.predictors + self.schema.all_blocks
 
+    def require_effects(self) -> None:
+        block, absorbed = self.schema.absorbed, self.estimate.absorbed
+        if block and absorbed and not len(absorbed.effects):
+            raise RODError(
+                f"Predictions need the effect of each category of '{block.label}', which the model "
+                f"file does not hold. {GIVE_THE_DATA}"
+            )
+
     def predict(self, frame: pd.DataFrame) -> Floats:
         return means_at(self.schema, frame, self.linear(frame))
 
     def linear(self, frame: pd.DataFrame) -> Floats:
         schema, k = self.schema, len(self.schema.predictors)
+        self.require_effects()
         values = schema.encode(frame, schema.predictors + schema.blocks)
         self._warn_of_strays(values[:k])
         predictions = self.estimate.surface.evaluate(values[:k])[:, 0]
@@ -126,8 +136,7 @@ def _per_exposure(
 ) -> tuple[Floats, Floats]:
     """The response and the weights as a fit holds them, once they are checked."""
     family = schema.family
-    wrong = (response < 0) | (response > family.most) | (family.is_binary & (response % 1 > 0))
-    if family.has_link and len(bad := np.flatnonzero(wrong)):
+    if len(bad := np.flatnonzero(family.is_impossible(response))):
         raise RODError(
             f"The response '{schema.response.label}' is {response[bad[0]]:.6g} in row "
             f'{bad[0] + 1:,}, which family="{family.name}" cannot take. Correct it.'

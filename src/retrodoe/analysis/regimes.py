@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from retrodoe.analysis.extrapolation import leaning_pairs
+from retrodoe.analysis.extrapolation import extrapolation_warnings, leaning_pairs
 from retrodoe.analysis.support import observed_mass
 from retrodoe.arrays import Floats
 from retrodoe.completion.pooled import Pooled
@@ -13,6 +13,7 @@ from retrodoe.fitting.imputed import imputations_of, most_have_signal
 from retrodoe.fitting.passes import place_rows
 from retrodoe.fitting.pipeline import Pipeline
 from retrodoe.fitting.procedure import Outcome
+from retrodoe.inference.aliasing import aliasing_warnings
 from retrodoe.inference.experiments import is_designed, pooling_notes
 from retrodoe.inference.linear.squares import Squares
 from retrodoe.model.dependence import follow_each_other
@@ -34,6 +35,11 @@ _DEPENDENT = (
 )
 
 
+def outcome_warnings(outcome: Outcome) -> list[str]:
+    """Those that follow from the cells and the surface."""
+    return [*model_warnings(outcome), *extrapolation_warnings(outcome), *aliasing_warnings(outcome)]
+
+
 def model_warnings(outcome: Outcome) -> list[str]:
     """What the rule's model can tell, without draws."""
     rules = [pipeline.rule for pipeline in imputations_of(outcome.pipeline)]
@@ -43,10 +49,11 @@ def model_warnings(outcome: Outcome) -> list[str]:
     said = [NO_SIGNAL] * (not has_signal) + [_DEPENDENT] * is_dependent
     outliers = [average.outlier for average in found if average.outlier is not None]
     if 2 * len(outliers) > len(found):
+        which = f", in which '{outcome.pipeline.schema.response.label}' is {outliers[0]:.7g},"
         said.append(
-            f"One row, in which '{outcome.pipeline.schema.response.label}' is {outliers[0]:.7g}, "
-            "holds over a third of what the surface leaves unexplained. If it is a mistake, "
-            "correct it or leave it out; if the response is skewed, try its logarithm."
+            f"One row{'' if np.isnan(outliers[0]) else which} holds over a third of what the "
+            "surface leaves unexplained. If it is a mistake, correct it or leave it out; if the "
+            "response is skewed, try its logarithm."
         )
     return said
 

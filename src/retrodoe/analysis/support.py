@@ -20,10 +20,14 @@ from retrodoe.lattice.tables import Term, term_masses, term_sums
 from retrodoe.model.inputs import Inadmissible
 
 LATTICE = "(lattice)"
+COLUMNS = ("observed", "unseen", "ss_unseen", "share", "share_min", "share_max")
 
 
 def observed_mass(pipeline: Pipeline) -> float:
-    each = [cell_masses(one.axes, one.cells.codes).sum() for one in imputations_of(pipeline)]
+    each = [
+        one.digest.observed_mass if one.digest else cell_masses(one.axes, one.cells.codes).sum()
+        for one in imputations_of(pipeline)
+    ]
     return min(float(np.mean(each)), 1.0)
 
 
@@ -101,16 +105,8 @@ def support(outcome: Outcome) -> pd.DataFrame:
     observed = np.mean([_observed_by_term(one) for one in imputations_of(pipeline)], axis=0)
     shares = _shares_by_rule(outcome)
     gaps = np.array([_unseen_by_term(outcome, unseen, term) for term in terms])
-    table = pd.DataFrame(
-        {
-            "observed": observed,
-            "unseen": gaps[:, 0],
-            "ss_unseen": gaps[:, 1],
-            "share": shares[0],
-            "share_min": shares.min(axis=0),
-            "share_max": shares.max(axis=0),
-        },
-        pd.Index(map(pipeline.name_of, terms), name="term"),
-    )
+    columns = (observed, *gaps.T, shares[0], shares.min(axis=0), shares.max(axis=0))
+    index = pd.Index(map(pipeline.name_of, terms), name="term")
+    table = pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)), index)
     table.loc[LATTICE, "observed"] = observed_mass(pipeline)
     return table

@@ -27,6 +27,7 @@ from retrodoe.inference.design.multipliers import Multipliers, StratifiedUnits, 
 from retrodoe.inference.estimands import Linear, term_shares
 from retrodoe.inference.gaps import Gaps, count_categories
 from retrodoe.inference.linear import shares
+from retrodoe.inference.linear.condensed import condensed_errors, condensed_squares
 from retrodoe.inference.linear.draws import Draws
 from retrodoe.inference.linear.linearised import LinearisedInference, main_errors
 from retrodoe.inference.linear.row_scores import Target
@@ -150,7 +151,7 @@ class Uncertainty:
         return (
             self._stored.main_errors
             if isinstance(self._stored, StoredErrors)
-            else main_errors(self._draws)
+            else condensed_errors(main_errors(self._draws))
         )
 
     @cached_property
@@ -164,6 +165,7 @@ class Uncertainty:
                 squares, counts = stored.squares, stored.category_counts
             else:
                 squares = study_squares(self._draws, surface, own_marginals=own_axes)
+                squares = squares if self._shared else condensed_squares(squares)
                 counts = count_categories(self._pipeline, self._sampled().rows, self.multipliers)
             gaps = Gaps(self._pipeline, counts, squares.one_variance)
             return LinearisedInference(

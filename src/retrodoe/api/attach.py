@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from retrodoe.api.model import Attached, FittedModel
+from retrodoe.api.restoring import with_cells
 from retrodoe.data.imputations.preparing import prepare_imputations
 from retrodoe.data.prepare import open_data
 from retrodoe.errors import RODError, counted
@@ -15,6 +16,7 @@ from retrodoe.fitting.excerpts import with_excerpt
 from retrodoe.fitting.imputed import imputations_of
 from retrodoe.fitting.passes import sum_into_cells
 from retrodoe.lattice.cells import Cells
+from retrodoe.lattice.summary import CellSummary
 
 
 class _Absent(Enum):  # unlike a bare object, a member keeps its identity through a pickle
@@ -61,17 +63,32 @@ def attach(model: FittedModel, data: Any, weights: Any = None) -> Attached:
             f"The fit was made from {counted(len(then), 'table')}, and these data hold {len(now)}. "
             "Pass the same imputations."
         )
+    each = []
     for one, rows in zip(then, now, strict=True):
         rows = without_absorbed(prepared.schema, pipeline.order, rows, outcome.fitted)
         (cells,) = sum_into_cells(
             rows.excerpt if thinning else rows, [(outcome.fitted, pipeline.axes)]
         )
-        if not _same(cells, one.cells):
+        each.append(replace(cells, thinning=thinning))
+        if not _same(each[-1], one.cells):
             raise RODError(different)
-    return Attached(prepared, outcome.fitted)
+    attached = Attached(prepared, outcome.fitted)
+    if model.withheld is None:
+        return attached
+    whole = with_cells(model, attached, each)
+    was, found = outcome.estimate.absorbed, whole.outcome.estimate.absorbed
+    if (
+        was
+        and found
+        and not np.allclose(found.squares, was.squares, 1e-8, 1e-8 * was.squares.max())
+    ):
+        raise RODError(different)
+    return replace(attached, restored=whole)
 
 
 def _same(new: Cells, old: Cells) -> bool:
+    if isinstance(old, CellSummary):
+        return old.describes(new)
     places = old.find(new.codes)
     if len(new) != len(old) or (places < 0).any() or new.means.shape != old.means.shape:
         return False

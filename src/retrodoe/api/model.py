@@ -3,16 +3,30 @@
 from dataclasses import dataclass
 from functools import cached_property, partial
 
+import pandas as pd
+
 from retrodoe.analysis.uncertainty import Stored
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.request import Request
 from retrodoe.data.sample import Rows
 from retrodoe.fitting.cross_validation import HeldOut
 from retrodoe.fitting.procedure import Outcome
+from retrodoe.fitting.pure_error import Row
 from retrodoe.fitting.settings import Settings
 from retrodoe.fitting.splits import Subset, only
 from retrodoe.inference.experiments import BROKEN_DESIGN
 from retrodoe.lattice.cells import Cells
+from retrodoe.lattice.tables import Term
+
+
+@dataclass(frozen=True, kw_only=True)
+class Withheld:
+    """What a model file without cells has in their place, besides each pipeline's digest."""
+
+    support: pd.DataFrame
+    outlying_pairs: list[Term]
+    warnings: tuple[str, ...]  # those that follow from the cells
+    lacks_surface: bool  # then the estimate is all zeros, and the fit opens only with its rows
 
 
 @dataclass(frozen=True)
@@ -28,6 +42,8 @@ class FittedModel:
     # A model file keeps these two, which are otherwise found from the rows when first wanted.
     held_out: HeldOut | None = None
     inference: Stored | None = None
+    withheld: Withheld | None = None
+    anova_rows: tuple[Row, ...] = ()  # those without a share, from a model file without cells
 
     @property
     def breaks_design(self) -> bool:
@@ -38,6 +54,7 @@ class FittedModel:
 class Attached:
     prepared: Prepared  # its rows are dealt into parts
     fitted_parts: Subset
+    restored: FittedModel | None = None  # the model, with what its file withheld
 
     @cached_property
     def fitted(self) -> Rows:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,15 +12,13 @@ from retrodoe.analysis.prediction import absorbed_about_basis, means_at, predict
 from retrodoe.analysis.projection import Calibration
 from retrodoe.api.by_row import by_row
 from retrodoe.api.frozen import Frozen
+from retrodoe.api.state import State
 from retrodoe.api.working import working
 from retrodoe.arrays import Floats
 from retrodoe.errors import probability, warn
 from retrodoe.families.family import on_response_scale
 from retrodoe.inference.imputed.rubin import pooled_variance
 from retrodoe.inference.wald import wald_columns
-
-if TYPE_CHECKING:
-    from retrodoe.api.result.state import State
 
 
 class Projection(Frozen):
@@ -34,7 +32,7 @@ class Projection(Frozen):
     ['Intercept', 'educ', 'KWW', 'south']
     """
 
-    def __init__(self, fit: "State", calibrations: Sequence[Calibration]) -> None:
+    def __init__(self, fit: State, calibrations: Sequence[Calibration]) -> None:
         """`fit` has its rows. There is a calibration for each of its imputations."""
         self._fit, self._calibrations = fit, calibrations
 
@@ -92,7 +90,7 @@ class Projection(Frozen):
         ['south']
         """
         table = self._table(level)
-        if self._calibrations[0].pipeline.schema.family.has_link:
+        if self._calibrations[0].pipeline.schema.family.words.ratio_of:
             for name in table.columns.intersection(["coef", "low", "high"]):
                 with np.errstate(over="ignore"):
                     table["ratio" if name == "coef" else f"ratio_{name}"] = np.exp(table[name])

@@ -1,26 +1,44 @@
 """The one place where a fit's insides are handed to `present/` and the command."""
 
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 import pandas as pd
 
 from retrodoe.analysis.extrapolation import outlying_pairs
 from retrodoe.analysis.patterns import Patterns
 from retrodoe.analysis.thinning import thinned
-from retrodoe.api.model import Attached
+from retrodoe.analysis.uncertainty import Uncertainty
+from retrodoe.api.model import Attached, FittedModel
 from retrodoe.arrays import Floats
+from retrodoe.fitting.cross_validation import HeldOut
+from retrodoe.inference.estimands import Linear
 from retrodoe.inference.experiments import has_one_variance, is_designed
-from retrodoe.present.view import FitView, GroupsView
-
-if TYPE_CHECKING:
-    from retrodoe.api.groups import Groups
-    from retrodoe.api.result import Fit
+from retrodoe.present.view import FitTables, FitView, GroupsView, GroupTables
 
 
-def view_of(fit: "Fit") -> FitView:
+class _Fit(FitTables, Protocol):
+    """A `Fit`, which cannot be named here since it shows itself through this module."""
+
+    _model: FittedModel
+    _attached: Attached | None
+
+    @property
+    def _inputs(self) -> tuple[str, ...]: ...
+    @property
+    def _held_out(self) -> HeldOut: ...
+    def _uncertainty(self, data: Any) -> Uncertainty: ...
+    def _linear(self, linear: Linear, level: float | None, data: Any) -> pd.DataFrame: ...
+
+
+class _Groups(GroupTables, Protocol):
+    @property
+    def pooled(self) -> _Fit: ...
+
+
+def view_of(fit: _Fit) -> FitView:
     model, attached = fit._model, fit._attached
-    outcome, pipeline = model.outcome, model.outcome.pipeline
+    outcome, pipeline, withheld = model.outcome, model.outcome.pipeline, model.withheld
     return FitView(
         fit=fit,
         request=model.request,
@@ -32,7 +50,7 @@ def view_of(fit: "Fit") -> FitView:
         axes=pipeline.axes,
         cells=pipeline.cells,
         overlap=outcome.overlap,
-        outlying_pairs=partial(outlying_pairs, outcome),
+        outlying_pairs=lambda: withheld.outlying_pairs if withheld else outlying_pairs(outcome),
         terms=tuple(pipeline.terms),
         confounded=pipeline.rule.confounded,
         intercept=float(outcome.estimate.surface.intercept[0]),
@@ -52,12 +70,13 @@ def view_of(fit: "Fit") -> FitView:
     )
 
 
-def view_of_groups(groups: "Groups") -> GroupsView:
+def view_of_groups(groups: _Groups) -> GroupsView:
     return GroupsView(groups, view_of(groups.pooled))
 
 
-def _calibration(fit: "Fit") -> pd.DataFrame | None:
-    if fit.family != "binomial" or (risks := fit._held_out.risks) is None:
+def _calibration(fit: _Fit) -> pd.DataFrame | None:
+    family = fit._model.outcome.pipeline.schema.family
+    if not family.gives_risks or (risks := fit._held_out.risks) is None:
         return None
     return pd.DataFrame(risks.groups, columns=["predicted", "observed", "rows"]).astype(
         {"rows": int}

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 @argument("file")
 @option("--output", "-o", default="-", help="A .csv, .tsv or .parquet file; - is standard output.")
 @option("--scale", default="response", help="response, or link for log odds or log rates.")
+@option("--data", help="The file that was fitted, if the model is a panel's or otherwise needs it.")
 @shared.missing
 @shared.reading
 @shared.threads
@@ -28,6 +29,7 @@ def predict(
     file: str,
     output: str,
     scale: str,
+    data: str | None,
     missing: Sequence[str],
     reading: dict[str, Any],
     threads: int | None,
@@ -44,9 +46,10 @@ def predict(
 
     rod.set_threads(threads)
     path = locate(file)
+    inputs = (model, path, *([] if data is None else [locate(data)]))
     if output != "-":
-        files.check_target(output, inputs=(model, path))
-    fit = rod.load(model)
+        files.check_target(output, inputs=inputs)
+    fit = rod.load(model, data=data)
     schema = view_of(fit).schema
     names = source_columns(
         schema.predictors + schema.all_blocks + schema.offsets * (scale != "link")
@@ -66,7 +69,7 @@ def predict(
         warn(
             f"There is no prediction for {counted(blank, 'row')} with missing or undefined values."
         )
-    files.write_table(table, output, inputs=(model, path))
+    files.write_table(table, output, inputs=inputs)
     if output != "-":
         complain(f"{counted(len(table), 'row')} written to {output}")
 

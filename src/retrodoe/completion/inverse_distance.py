@@ -12,6 +12,7 @@ from retrodoe.completion.neighbours import nearest_occupied
 from retrodoe.completion.rule import Rule
 from retrodoe.lattice.cells import Shape, every_cell, flat_positions
 from retrodoe.lattice.decompose import Completed
+from retrodoe.lattice.summary import CellSummary
 from retrodoe.model.inputs import Inadmissible, Lattice
 from retrodoe.model.ridge import Ridge, broad_shapes
 
@@ -36,6 +37,8 @@ class InverseDistance(Rule):
         cells = lattice.cells
         self.check_size(cells.shape)
         self._cells, self._axes = cells, lattice.axes
+        if isinstance(cells, CellSummary):
+            return
         self._positions = flat_positions(cells.shape, cells.codes)
         self._empty = np.ones(cells.lattice_size, bool)
         self._empty[self._positions] = False

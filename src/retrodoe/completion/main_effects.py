@@ -10,6 +10,7 @@ from retrodoe.completion.rule import Rule
 from retrodoe.errors import counted
 from retrodoe.lattice.cells import Shape
 from retrodoe.lattice.decompose import Completed
+from retrodoe.lattice.summary import CellSummary
 from retrodoe.lattice.tables import Tables, term_sums, values_at
 from retrodoe.model.inputs import Inadmissible, Lattice
 
@@ -35,6 +36,8 @@ class MainEffects(Rule):
     def __init__(self, lattice: Lattice, predictor: str = "") -> None:
         super().__init__(lattice)
         self._cells = cells = lattice.cells
+        if isinstance(cells, CellSummary):
+            return
         names = lattice.names
         self._starts = np.cumsum([0, *cells.shape])
         gram = level_gram(cells.shape, cells.codes, np.ones(len(cells)))

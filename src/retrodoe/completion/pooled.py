@@ -16,6 +16,7 @@ from retrodoe.completion.rule import Rule
 from retrodoe.data.survey import has_clusters
 from retrodoe.fields import Arrays, Field, real
 from retrodoe.lattice.decompose import Completed
+from retrodoe.lattice.summary import CellSummary
 from retrodoe.lattice.tables import Tables, Term, values_at
 from retrodoe.model.features import Features, slices_of, tables_of
 from retrodoe.model.inputs import BlockEstimate, Lattice, Training
@@ -23,6 +24,7 @@ from retrodoe.model.linked import LinkFit, fit_linked
 from retrodoe.model.posterior import Posterior, fit_means, fit_rows
 from retrodoe.model.ridge import Component, Ridge, broad_shapes, trend_products
 
+_WITHHELD = "withheld"
 _NEGLIGIBLE = 0.05  # a frozen group is left out if its variance is below this many rows' worth
 
 
@@ -37,8 +39,9 @@ class Average:
     pooling: Pooling | None
     has_signal: bool
     seem_dependent: bool
-    outlier: float | None = None
+    outlier: float | None = None  # NaN if a model file withheld its value
     link: LinkFit | None = None
+    lacks_pooling: bool = False  # whether a model file withheld it
 
     @classmethod
     def of(cls, posterior: Posterior) -> "Average":
@@ -109,16 +112,34 @@ class Pooled(Rule):
         average = None if lattice.cells.is_full else Average.of(fit_means(lattice, means[:, 0]))
         return cls(lattice, average and replace(average, blocks=None))
 
+    def on(self, lattice: Lattice) -> Rule:
+        average = self.average
+        if average is not None and isinstance(lattice.cells, CellSummary):
+            outlier = None if average.outlier is None else np.nan
+            pools = average.lacks_pooling or average.pooling is not None
+            average = replace(average, pooling=None, lacks_pooling=pools, outlier=outlier)
+        return type(self)(lattice, average)
+
+    def with_pooling(self, training: Training) -> "Pooled":
+        """What a model file withheld of it is found again, by a new fit to the same rows."""
+        if self.average is None or not self.average.lacks_pooling:
+            return self
+        refitted = self.with_model(self.lattice, training).average
+        pooling = refitted.pooling if refitted else None
+        return type(self)(self.lattice, replace(self.average, pooling=pooling, lacks_pooling=False))
+
     def saved(self, arrays: Arrays) -> Any:
         average = self.average
         return average and {
             "parts": stored.write_parts(average.parts, arrays),
             "coefficients": arrays.add(average.coefficients),
             "variances": arrays.add(average.variances),
-            "pooling": stored.write_pooling(average.pooling, arrays),
+            "pooling": _WITHHELD
+            if average.lacks_pooling
+            else stored.write_pooling(average.pooling, arrays),
             "has_signal": average.has_signal,
             "seem_dependent": average.seem_dependent,
-            "outlier": average.outlier,
+            "outlier": None if average.outlier is None else real(average.outlier),
             "link": average.link
             and {"intercept": average.link.intercept, "dispersion": real(average.link.dispersion)},
         }
@@ -132,18 +153,21 @@ class Pooled(Rule):
             return OrthogonalArray.restore(lattice, predictor, saved)
         parts = stored.read_parts(saved["parts"], lattice.axes)
         width = sum(map(len, parts))
+        is_summary = isinstance(lattice.cells, CellSummary)
+        lacks_pooling = is_summary and saved["pooling"].value == _WITHHELD
         average = Average(
             parts,
             saved["coefficients"].array(width),
             saved["variances"].positive(width, or_zero=True),
             None,
-            stored.read_pooling(saved["pooling"], len(lattice.cells)),
+            None if lacks_pooling else stored.read_pooling(saved["pooling"], len(lattice.cells)),
             saved["has_signal"].flag(),
             saved["seem_dependent"].flag(),
-            None if saved["outlier"].value is None else saved["outlier"].finite(),
+            saved["outlier"].optional(Field.real),
             LinkFit(saved["link"]["intercept"].finite(), saved["link"]["dispersion"].real())
             if lattice.family.has_link
             else None,
+            lacks_pooling,
         )
         return cls(lattice, average)
 

@@ -46,12 +46,19 @@ class Rule(ABC):
         return cls(lattice, predictor)
 
     def saved(self, arrays: Arrays) -> Any:
-        """What `fit` learnt, as part of a model file's document."""
+        """What `fit` learnt, as part of a model file's document. It may hold nothing by cell."""
         return None
 
     @classmethod
     def restore(cls, lattice: Lattice, predictor: str, saved: Field) -> "Rule":
+        """The lattice's cells may be only a `CellSummary`."""
         return cls(lattice, predictor)
+
+    def on(self, lattice: Lattice) -> "Rule":
+        """The same rule, as a model file would restore it for these cells or for their summary."""
+        arrays = Arrays()
+        saved = Field(self.saved(arrays), arrays.stored)
+        return self.restore(lattice, self.predictor, saved)
 
     @property
     def spelling(self) -> str:

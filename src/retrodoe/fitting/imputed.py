@@ -21,8 +21,8 @@ class ImputedPipeline(Pipeline):
 
     @classmethod
     def of(cls, imputations: Sequence[Pipeline]) -> "ImputedPipeline":
-        first = imputations[0]
-        return cls(first.schema, first.rule, first.stored_blocks, imputations=tuple(imputations))
+        first, each = imputations[0], tuple(imputations)
+        return cls(first.schema, first.rule, first.stored_blocks, None, first.digest, each)
 
     @cached_property
     def estimates(self) -> list[Estimate]:
@@ -30,6 +30,11 @@ class ImputedPipeline(Pipeline):
 
     def estimate(self) -> Estimate:
         return mean_estimate(self.estimates)
+
+
+def joined(pipelines: Sequence[Pipeline]) -> Pipeline:
+    """The inverse of `imputations_of`."""
+    return ImputedPipeline.of(pipelines) if pipelines[1:] else pipelines[0]
 
 
 def imputations_of(pipeline: Pipeline) -> tuple[Pipeline, ...]:

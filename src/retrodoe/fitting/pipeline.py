@@ -1,6 +1,6 @@
 """Cuts, completion rule and its tuning, frozen into one map that is linear in the response."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,8 +8,9 @@ import numpy as np
 
 from retrodoe.arrays import Floats
 from retrodoe.completion.rule import Rule, rule_named
+from retrodoe.data.sample import Rows, Sample
 from retrodoe.data.schema import Schema
-from retrodoe.fitting.absorption import Absorbed
+from retrodoe.fitting.absorption import Absorbed, Absorption, mean_residuals
 from retrodoe.fitting.blocks import BlockAdjustment, absent_directions
 from retrodoe.fitting.passes import Axes, Responses
 from retrodoe.lattice.cells import Cells
@@ -36,6 +37,35 @@ class Estimate:
         return (blocks - self.block_centre) @ self.block_coefficients
 
 
+def with_absorbed(
+    estimate: Estimate, schema: Schema, rows: Rows, absorptions: Sequence[Absorption]
+) -> Estimate:
+    """Held-out categories get their effects too, so that their rows can be predicted."""
+
+    def fitted(sample: Sample) -> Floats:
+        surface = estimate.surface.evaluate(sample.predictors())
+        return (surface + estimate.block_effects(sample.blocks))[:, 0]
+
+    squares = np.mean([one.squares() for one in absorptions], axis=0)
+    return replace(estimate, absorbed=Absorbed(mean_residuals(schema, rows, fitted), squares))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Digest:
+    """What a pipeline's tables and inference need of its cells, if a model file withholds them."""
+
+    estimate: Estimate
+    absent_blocks: Floats
+    pure_error: tuple[int, float]  # df and sum of squares
+    error_square: float
+    is_orthogonal: bool
+    has_one_variance: bool
+    observed_mass: float
+    unseen: tuple[Term, ...]  # the terms that a linear rule's fill would hide
+    # The terms' mean squares under a smooth fill, over all imputations, if the rule keeps means.
+    smoothed_squares: Floats
+
+
 def lattice_of(schema: Schema, axes: Axes, cells: Cells, order: int) -> Lattice:
     block_columns = sum(block.width for block in schema.blocks)
     return Lattice(tuple(schema.names), axes, cells, order, block_columns, schema.family)
@@ -48,6 +78,7 @@ class Pipeline:
     # From a model file, whose numbers must stand even if a later release estimates them anew.
     stored_blocks: BlockEstimate | None = None
     shrunk: Rule | None = None  # the model as it was fitted, if `rule` is its unshrunk copy
+    digest: Digest | None = None  # if the cells are only a summary
 
     @classmethod
     def fitted(
@@ -111,6 +142,8 @@ class Pipeline:
     @property
     def absent_blocks(self) -> Floats:
         """As `absent_directions` gives them. What an excerpt lacks was fitted all the same."""
+        if self.digest:
+            return self.digest.absent_blocks
         absent = absent_directions(self.cells, self.schema.blocks)
         return absent if self.cells.thinning is None else absent[:, :0]
 
@@ -144,6 +177,8 @@ class Pipeline:
 
     @property
     def block_centre(self) -> Floats:
+        if self.digest:
+            return self.digest.estimate.block_centre
         return self.cells.origin[1 : 1 + len(self._block_average)] + self._block_average
 
     @property
@@ -184,6 +219,8 @@ class Pipeline:
         return self.rule.complete_observed(self.observed_means)
 
     def estimate(self) -> Estimate:
+        if self.digest:
+            return self.digest.estimate
         surface, cells = decompose(self.completed(), self.axes, self.terms), self.cells
         rounding = _ROUNDING * np.sqrt(cells.within[0, 0] / cells.weights.sum())
         if all(np.abs(table).max() <= rounding for table in surface.tables.values()):

@@ -16,6 +16,8 @@ def to_mean_one(pipeline: Pipeline) -> float:
 
 def pure_error(pipeline: Pipeline) -> Row:
     """Proposition 2's sum of squares inside the cells, less what the blocks explain there."""
+    if pipeline.digest:
+        return PURE_ERROR, *pipeline.digest.pure_error
     cells = pipeline.cells
     df, square = cells.rows - len(cells), cells.within[0, 0]
     if pipeline.schema.family.has_link:  # a single row has no value on the link scale

@@ -46,14 +46,16 @@ def is_designed(pipeline: Pipeline) -> bool:
 def is_small_experiment(pipeline: Pipeline, rows: int) -> bool:
     """Whether to hold out some of all the `rows` would break a design, and so say little of it."""
     is_small = pipeline.cells.rows == rows <= _SMALL
-    return is_small and (is_designed(pipeline) or _is_orthogonal(pipeline))
+    return is_small and (is_designed(pipeline) or is_orthogonal(pipeline))
 
 
-def _is_orthogonal(pipeline: Pipeline) -> bool:
+def is_orthogonal(pipeline: Pipeline) -> bool:
     """As fractional factorials, Latin squares and composite designs are, and no sample by chance.
 
     Each predictor is spread symmetrically over a few values, and no two main effects correlate.
     """
+    if pipeline.digest:
+        return pipeline.digest.is_orthogonal
     cells, columns = pipeline.cells, []
     if len(pipeline.axes) < 2 or pipeline.schema.family.has_link:
         return False
@@ -85,6 +87,8 @@ def design_warnings(prepared: Prepared, settings: Settings, outcome: Outcome) ->
 
 def has_one_variance(pipeline: Pipeline) -> bool:
     """Whether independent rows are given the residual mean square, and not their own residuals."""
+    if pipeline.digest:
+        return pipeline.digest.has_one_variance
     cells, blocks = pipeline.cells, pipeline.schema.blocks
     if is_unreplicated(pipeline):
         return _is_balanced(pipeline)
@@ -111,6 +115,8 @@ def retained_fit(pipeline: Pipeline, means: Floats) -> Floats:
 
 def error_square(pipeline: Pipeline) -> float:
     """The sum of squares that has `error_df`."""
+    if pipeline.digest:
+        return pipeline.digest.error_square
     if not is_unreplicated(pipeline):
         return pure_error(pipeline)[2]
     means = pipeline.observed_means

@@ -18,6 +18,7 @@ from retrodoe.inference.design.multipliers import Multipliers, StratifiedUnits
 from retrodoe.inference.estimands import Linear
 from retrodoe.lattice.cells import assign_levels
 from retrodoe.lattice.decompose import decompose
+from retrodoe.lattice.summary import rows_at
 from retrodoe.lattice.surface import Surface
 from retrodoe.lattice.tables import Term
 from retrodoe.threads import spans
@@ -43,8 +44,8 @@ def rare_values(pipeline: Pipeline) -> dict[int, Floats]:
     if has_model(pipeline):
         return {}
     cells, categorical, found = pipeline.cells, categorical_axes(pipeline), {}
-    for at, codes in enumerate(cells.codes):
-        rows = np.bincount(codes, cells.counts, cells.shape[at])
+    for at in range(len(cells.shape)):
+        rows = rows_at(cells, (at,))
         is_rare = (rows > 0) & (rows < min(FEW, cells.rows / np.count_nonzero(rows) / 2))
         if at not in categorical and is_rare.any():
             found[at] = np.where(is_rare, rows, np.inf)
@@ -102,6 +103,28 @@ def count_categories(pipeline: Pipeline, rows: Rows, multipliers: Multipliers) -
     return np.asarray((total > 0).sum(axis=0) if is_clustered else total, float)
 
 
+def unseen_terms(pipeline: Pipeline) -> list[Term]:
+    """The terms whose trend, were it the whole truth, would come out too small."""
+    if pipeline.digest:
+        return list(pipeline.digest.unseen)
+    cells = pipeline.cells
+    if pipeline.rule.is_least_squares or pipeline.rule.smooths:
+        return []
+    axes, terms = (
+        pipeline.axes,
+        [t for t in pipeline.terms if min(cells.shape[a] for a in t) > 1],
+    )
+    lines = [basis[:, 1 % len(basis)] for basis in pipeline.bases]
+    found = []
+    for span in spans(len(terms), int(np.clip(_PROBE_ENTRIES // len(cells), 1, 32))):
+        some = terms[span]
+        trends = [np.prod([lines[at][cells.codes[at]] for at in t], axis=0) for t in some]
+        surface = decompose(pipeline.rule.complete(np.column_stack(trends)), axes, some)
+        passed = surface.mean_squares().diagonal()
+        found += [term for term, part in zip(some, passed, strict=True) if part < _LEAST_SEEN]
+    return found
+
+
 @dataclass(frozen=True)
 class Gaps:
     pipeline: Pipeline
@@ -127,23 +150,7 @@ class Gaps:
 
     @cached_property
     def _unseen(self) -> list[Term]:
-        """The terms whose trend, were it the whole truth, would come out too small."""
-        pipeline, cells = self.pipeline, self.pipeline.cells
-        if pipeline.rule.is_least_squares or pipeline.rule.smooths:
-            return []
-        axes, terms = (
-            pipeline.axes,
-            [t for t in pipeline.terms if min(cells.shape[a] for a in t) > 1],
-        )
-        lines = [basis[:, 1 % len(basis)] for basis in pipeline.bases]
-        found = []
-        for span in spans(len(terms), int(np.clip(_PROBE_ENTRIES // len(cells), 1, 32))):
-            some = terms[span]
-            trends = [np.prod([lines[at][cells.codes[at]] for at in t], axis=0) for t in some]
-            surface = decompose(pipeline.rule.complete(np.column_stack(trends)), axes, some)
-            passed = surface.mean_squares().diagonal()
-            found += [term for term, part in zip(some, passed, strict=True) if part < _LEAST_SEEN]
-        return found
+        return unseen_terms(self.pipeline)
 
     def _reasons(self, terms: list[Term]) -> Iterator[str]:
         pipeline = self.pipeline

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from retrodoe.lattice.tables import Term
 
 OVERLAP_LEVELS = 32
 _FALSE_ALARM = 1e-3
+_SELDOM = 0.2
 
 
 @dataclass(frozen=True)
@@ -22,9 +23,14 @@ class Overlap:
     axes: tuple[Axis, ...]
     counts: Mapping[Term, Floats]
     own_axes: bool  # False where the axes, and so the reference measure, are another sample's
+    # Where a model file withholds the counts: each pair's excluded cells. `counts` is then only
+    # 0 where there are known to be no rows, and 1 elsewhere.
+    gaps: Mapping[Term, Flags] | None = None
 
     def excluded(self, pair: Term) -> Flags:
         """Cells inside an empty rectangle too large for independent predictors to have left."""
+        if self.gaps is not None:
+            return self.gaps[pair]
         counts = self.counts[pair]
         rows = counts.sum()
         shares = [counts.sum(axis=1) / rows, counts.sum(axis=0) / rows]
@@ -35,6 +41,14 @@ class Overlap:
         edges = [np.concatenate([[0], np.cumsum(share)]) for share in shares]
         ordered = [self.axes[at].ordered for at in pair]
         return _in_large_gaps(counts, edges[0], edges[1], ordered, needed / rows)
+
+    def without_counts(self) -> "Overlap":
+        """Which cells are empty is kept only where the others are seldom single rows."""
+        gaps, seen = {pair: self.excluded(pair) for pair in self.counts}, {}
+        for pair, counts in self.counts.items():
+            is_sparse = np.mean(counts[counts > 0] == 1) > _SELDOM
+            seen[pair] = 1.0 * (~gaps[pair] if is_sparse else counts > 0)
+        return replace(self, counts=seen, gaps=gaps)
 
     def outside(self, predictors: Sequence[Floats]) -> Flags:
         """Rows beyond a predictor's range, or in a combination that the data exclude."""

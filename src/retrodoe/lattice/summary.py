@@ -9,11 +9,13 @@ import numpy as np
 from retrodoe.arrays import Floats
 from retrodoe.errors import RODError
 from retrodoe.lattice.cells import Cells, Shape, Thinning
-from retrodoe.lattice.tables import Term, term_sums
+from retrodoe.lattice.tables import Term, term_sums, terms_through
+
+_DIGITS = 6  # of a fingerprint: enough to tell two tables apart, and too few to spell one out
 
 GIVE_THE_DATA = (
-    "Give the table that the fit was made from, as in rod.load(path, data=data), or save the fit "
-    "with cells=True."
+    "Give the table that the fit was made from, as in rod.load(path, data=data) or rod predict "
+    "--data; or save the fit with cells=True (--cells)."
 )
 
 
@@ -26,6 +28,8 @@ class Totals:
     is_alike: bool
     term_rows: Mapping[Term, Floats]  # an interaction is left out if it would show a single row
     level_weights: tuple[Floats, ...]
+    centre: Floats  # each column's mean
+    fingerprint: Floats
 
 
 class CellSummary(Cells):
@@ -37,6 +41,38 @@ class CellSummary(Cells):
         self, shape: Shape, absorbed: int, thinning: Thinning | None, totals: Totals
     ) -> None:
         vars(self).update(shape=shape, absorbed=absorbed, thinning=thinning, totals=totals)
+
+    @classmethod
+    def of(cls, cells: Cells, order: int) -> "CellSummary":
+        terms = terms_through(max(order, 2), len(cells.shape))  # a figure may show any pair
+        counted = ((term, rows_at(cells, term)) for term in terms)
+        totals = Totals(
+            count=len(cells),
+            rows=cells.rows,
+            weight=cells.fitted_weight,
+            is_even=cells.is_even,
+            is_alike=is_alike(cells),
+            term_rows={t: rows for t, rows in counted if not (t[1:] and (rows == 1).any())},
+            level_weights=tuple(weights_at(cells, at) for at in range(len(cells.shape))),
+            centre=cells.origin + _average(cells),
+            fingerprint=_fingerprint(cells).round(_DIGITS),
+        )
+        return cls(cells.shape, cells.absorbed, cells.thinning, totals)
+
+    def describes(self, cells: Cells) -> bool:
+        totals = self.totals
+        sizes = (len(cells), cells.rows, cells.absorbed, len(cells.origin))
+        if sizes != (len(self), self.rows, self.absorbed, len(totals.centre)):
+            return False
+        spreads, rounding = _spreads(cells), 1e-14 * np.abs(totals.centre)
+        gaps = np.abs(cells.origin + _average(cells) - totals.centre)
+        slack = 10.0**-_DIGITS + np.append(rounding / spreads, [0, 0])
+        return bool(
+            all(np.array_equal(rows_at(cells, t), rows) for t, rows in totals.term_rows.items())
+            and np.isclose(cells.fitted_weight, totals.weight, rtol=1e-9, atol=0)
+            and (gaps <= 1e-9 * spreads + rounding).all()
+            and (np.abs(_fingerprint(cells) - totals.fingerprint) <= slack).all()
+        )
 
     def __getattr__(self, name: str) -> Any:
         if name not in {field.name for field in fields(Cells)}:
@@ -60,6 +96,28 @@ class CellSummary(Cells):
     @property
     def fitted_weight(self) -> float:
         return self.totals.weight
+
+
+def _average(cells: Cells) -> Floats:
+    return np.asarray(cells.weights @ cells.means / cells.weights.sum())
+
+
+def _spreads(cells: Cells) -> Floats:
+    squares = cells.weights @ (cells.means - _average(cells)) ** 2 + cells.within.diagonal()
+    return np.asarray(np.sqrt(squares / cells.weights.sum()) + 1e-300)
+
+
+def _fingerprint(cells: Cells) -> Floats:
+    """Of each column, the weights and the counts: the mean product with an irregular wave.
+
+    A hash would refuse the same rows on a machine that rounds otherwise.
+    """
+    phases = np.zeros(len(cells))
+    for at, codes in enumerate(cells.codes):
+        phases += np.sqrt(at + np.pi) * (codes + 1.0) ** 2
+    wave, shares = np.cos(phases), cells.weights / cells.weights.sum()
+    of_columns = (wave * shares) @ (cells.means - _average(cells)) / _spreads(cells)
+    return np.append(of_columns, [wave @ shares, wave @ cells.counts / cells.rows])
 
 
 def rows_at(cells: Cells, term: Term) -> Floats:

@@ -100,6 +100,8 @@ def _summary(overview: Overview, options: TableOptions) -> Summary:
 def rows_line(view: FitView) -> str:
     fit, fitted = view.fit, view.cells.fitted_rows
     line = f"{fit.n:,} used"
+    if view.request.frequency:
+        line += f", as counted by {view.request.frequency}"
     if fitted < fit.n:
         line += f" ({fitted:,} for the tables, {fit.n - fitted:,} for the test)"
     dropped = "; ".join(f"{count:,} {reason}" for reason, count in fit.dropped.items())

@@ -131,10 +131,6 @@ class FitView:
     nested_block: Callable[[], int | None]  # within whose categories `r2` is scored
 
     @property
-    def family(self) -> str:
-        return self.schema.family.name
-
-    @property
     def scale_name(self) -> str | None:
         """Of the surface and `intercept`, if it is not that of `cells` and `some_rows`."""
         return self.schema.family.scale_name

@@ -20,6 +20,12 @@ from retrodoe.api.model_file.request import (
     write_settings,
 )
 from retrodoe.api.model_file.schema import read_schema, write_schema
+from retrodoe.api.model_file.withheld import (
+    read_anova_rows,
+    read_withheld,
+    write_anova_rows,
+    write_withheld,
+)
 from retrodoe.errors import RODError
 from retrodoe.fields import Arrays, Field, real
 from retrodoe.fitting.cross_validation import HeldOut
@@ -33,6 +39,8 @@ PathLike = str | os.PathLike[str]
 def save(model: FittedModel, path: PathLike, *, inputs: Iterable[PathLike] = ()) -> Path:
     arrays, held_out = Arrays(), model.held_out
     risks = held_out.risks if held_out else None
+    withheld = model.withheld
+    has_surface = not (withheld and withheld.lacks_surface)
     document = {
         "written_by": model.version,
         "n": model.n,
@@ -42,11 +50,13 @@ def save(model: FittedModel, path: PathLike, *, inputs: Iterable[PathLike] = ())
         "request": write_request(model.request),
         "settings": write_settings(model.settings),
         "schema": write_schema(model.outcome.pipeline.schema, arrays),
-        "outcome": write_outcome(model.outcome, arrays),
+        "outcome": write_outcome(model.outcome, arrays, has_surface=has_surface),
         "r2": held_out and real(held_out.r2),
         "r2_within": held_out and held_out.within,
         "risks": risks and {"auc": real(risks.auc), "groups": arrays.add(risks.groups)},
         "inference": model.inference and write_inference(model.inference, arrays),
+        "withheld": withheld and write_withheld(withheld, arrays),
+        "anova_rows": write_anova_rows(model.anova_rows) if withheld else None,
     }
     container.write(path, document, arrays.stored, inputs)
     return Path(path)
@@ -61,10 +71,11 @@ def read_model(path: PathLike) -> FittedModel:
 
 
 def _model(root: Field, version: int) -> FittedModel:
-    request = read_request(root["request"])
+    request = read_request(root["request"], version)
     schema = read_schema(root["schema"], request.formula, request.family)
     settings = read_settings(root["settings"], schema)
-    outcome = read_outcome(root["outcome"], schema, settings.order, version)
+    has_cells = version < 3 or root["withheld"].value is None
+    outcome = read_outcome(root["outcome"], schema, settings.order, version, has_cells=has_cells)
     model = FittedModel(
         request,
         settings,
@@ -78,9 +89,17 @@ def _model(root: Field, version: int) -> FittedModel:
     if version == 1:
         return model
     inference = root["inference"].optional(
-        lambda entry: read_inference(entry, outcome.pipeline, settings.seed)
+        lambda entry: read_inference(entry, outcome.pipeline, settings.seed, version)
     )
     risks = root["risks"].optional(lambda r: Risks(r["auc"].real(), r["groups"].array(None, 3)))
     within = root["r2_within"].optional(lambda block: block.whole(0, len(schema.blocks) - 1))
     held_out = root["r2"].optional(lambda r2: HeldOut(r2.real(), risks, within))
-    return replace(model, held_out=held_out, inference=inference)
+    model = replace(model, held_out=held_out, inference=inference)
+    if has_cells:
+        return model
+    lacks_surface = root["outcome"]["estimate"].value is None
+    return replace(
+        model,
+        withheld=read_withheld(root["withheld"], outcome.pipeline, lacks_surface),
+        anova_rows=read_anova_rows(root["anova_rows"], outcome.pipeline),
+    )

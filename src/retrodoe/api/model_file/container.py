@@ -16,7 +16,7 @@ from retrodoe.errors import RODError
 from retrodoe.fields import Field
 from retrodoe.version import __version__
 
-VERSION = 2
+VERSION = 3
 # As in PNG, the signature does not survive a transfer that alters line ends or the high bit.
 SIGNATURE = b"\x89ROD\r\n\x1a\n"
 _HEADER = struct.Struct("<8sIQQ")  # signature, version, bytes of JSON, bytes of arrays

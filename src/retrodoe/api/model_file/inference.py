@@ -12,11 +12,13 @@ from retrodoe.fields import Arrays, Field, real
 from retrodoe.fitting.imputed import ImputedPipeline
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.inference.gaps import category_sizes, category_terms
+from retrodoe.inference.linear.condensed import condensed_errors, condensed_squares
 from retrodoe.inference.linear.squares import Squares
 from retrodoe.inference.model.averaged import AveragedInference
 from retrodoe.inference.model.posterior_draws import CoefficientDraws
 from retrodoe.inference.testing import FTests
 from retrodoe.lattice.surface import Surface
+from retrodoe.lattice.tables import Term
 
 _BY_TERM = ("observed", "bias", "noise_df", "error_df", "rarity")
 _BY_DRAW = ("from_noise", "from_marginals")
@@ -48,6 +50,7 @@ def write_inference(found: Stored, arrays: Arrays) -> dict[str, Any]:
         "absent_coefficients": arrays.add(draws.if_present),
         "block_coefficients": arrays.add(draws.block_coefficients),
         "pooling": stored.write_pooling(draws.pooling, arrays),
+        "from_cells": draws.from_cells and list(map(arrays.add, draws.from_cells.values())),
         "unshrunk": list(map(arrays.add, draws.unshrunk.values())),
         "intercepts": None if draws.intercepts is None else arrays.add(draws.intercepts),
         "category_counts": arrays.add(found.category_counts),
@@ -68,11 +71,13 @@ def _with_scores(found: Stored, arrays: Arrays) -> dict[str, Any]:
     }
 
 
-def _read_imputations(field: Field, pipeline: ImputedPipeline, seed: int) -> StoredImputations:
+def _read_imputations(
+    field: Field, pipeline: ImputedPipeline, seed: int, version: int
+) -> StoredImputations:
     field["kind"].choice(("imputed",))
     each, sizes = [], set()
     for at, entry in enumerate(field["each"].items(len(pipeline.imputations))):
-        found = read_inference(entry, pipeline.imputations[at], seed + at)
+        found = read_inference(entry, pipeline.imputations[at], seed + at, version)
         if isinstance(found, AveragedInference):
             scores = entry["scores"].array(len(pipeline.terms), None)
             found = replace(found, tests=replace(found.tests, scores=scores))
@@ -83,9 +88,9 @@ def _read_imputations(field: Field, pipeline: ImputedPipeline, seed: int) -> Sto
     return StoredImputations(tuple(each))
 
 
-def read_inference(field: Field, pipeline: Pipeline, seed: int) -> Stored:
+def read_inference(field: Field, pipeline: Pipeline, seed: int, version: int) -> Stored:
     if isinstance(pipeline, ImputedPipeline):
-        return _read_imputations(field, pipeline, seed)
+        return _read_imputations(field, pipeline, seed, version)
     blocks = field["block_coefficients"].array(pipeline.rule.lattice.block_columns, None)
     field.require(blocks.shape[1], "has no draws")
     field["design_df"].require(field["design_df"].real() >= 1, "must be 1 or more")
@@ -105,6 +110,8 @@ def read_inference(field: Field, pipeline: Pipeline, seed: int) -> Stored:
     tables = {(at,): entry.array(axes[at].size, count) for at, entry in entries}
     surface = Surface(axes, np.zeros(count), dict(tables.items()))
     errors = Estimate(surface, blocks, pipeline.block_centre)
+    if version == 2:  # its draws would give the rows away, were the fit saved again
+        squares, errors = condensed_squares(squares), condensed_errors(errors)
     return StoredErrors(squares, errors, _read_counts(field, pipeline))
 
 
@@ -118,6 +125,11 @@ def _read_averaged(field: Field, pipeline: Pipeline, seed: int, blocks: Any) -> 
     field["parts"].require(parts, "must not be empty")
     categorical = category_terms(pipeline)
     tables = zip(categorical, field["unshrunk"].items(len(categorical)), strict=True)
+
+    def by_axis(listed: Field) -> dict[Term, Floats]:
+        entries = enumerate(listed.items(len(pipeline.axes)))
+        return {(at,): entry.array(pipeline.axes[at].size, count) for at, entry in entries}
+
     draws = CoefficientDraws(
         parts,
         field["coefficients"].array(sum(map(len, parts)), count),
@@ -127,6 +139,7 @@ def _read_averaged(field: Field, pipeline: Pipeline, seed: int, blocks: Any) -> 
         stored.read_pooling(field["pooling"], len(pipeline.cells)),
         {term: entry.array(pipeline.axes[term[0]].size, count) for term, entry in tables},
         field["intercepts"].array(count) if pipeline.schema.family.has_link else None,
+        field["from_cells"].optional(by_axis) if pipeline.digest else None,
     )
     return AveragedInference(
         pipeline,

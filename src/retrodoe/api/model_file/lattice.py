@@ -1,5 +1,6 @@
 """The model file's axes, occupied cells and overlap counts."""
 
+import math
 from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
@@ -12,6 +13,7 @@ from retrodoe.fields import Arrays, Field
 from retrodoe.lattice.axis import Axis, RankMap
 from retrodoe.lattice.cells import Cells, Thinning, number_cells, shape_of
 from retrodoe.lattice.overlap import Overlap
+from retrodoe.lattice.summary import CellSummary, Totals
 
 
 def write_axes(axes: Sequence[Axis], arrays: Arrays) -> list[dict[str, Any]]:
@@ -79,6 +81,12 @@ def _read_rank_map(field: Field) -> RankMap:
 
 def write_cells(cells: Cells, arrays: Arrays) -> dict[str, Any]:
     thinning = cells.thinning
+    common = {
+        "absorbed": cells.absorbed,
+        "thinning": thinning and {"fraction": thinning.fraction, "of_rows": thinning.of_rows},
+    }
+    if isinstance(cells, CellSummary):
+        return _write_totals(cells.totals, arrays) | common
     return {
         "codes": arrays.add(cells.codes),
         "weights": arrays.add(cells.weights),
@@ -87,9 +95,52 @@ def write_cells(cells: Cells, arrays: Arrays) -> dict[str, Any]:
         "origin": arrays.add(cells.origin),
         "means": arrays.add(cells.means),
         "within": arrays.add(cells.within),
-        "absorbed": cells.absorbed,
-        "thinning": thinning and {"fraction": thinning.fraction, "of_rows": thinning.of_rows},
+        **common,
     }
+
+
+def _write_totals(totals: Totals, arrays: Arrays) -> dict[str, Any]:
+    return {
+        "count": totals.count,
+        "rows": totals.rows,
+        "weight": totals.weight,
+        "is_even": totals.is_even,
+        "is_alike": totals.is_alike,
+        "term_rows": [(term, arrays.add(rows)) for term, rows in totals.term_rows.items()],
+        "level_weights": list(map(arrays.add, totals.level_weights)),
+        "centre": arrays.add(totals.centre),
+        "fingerprint": arrays.add(totals.fingerprint),
+    }
+
+
+def read_summary(field: Field, schema: Schema, axes: Sequence[Axis]) -> CellSummary:
+    shape, columns, term_rows = shape_of(axes), _columns(schema, axes), {}
+    for key, entry in field["term_rows"].pairs():
+        term = key.wholes(0, len(axes) - 1)
+        term_rows[term] = entry.positive(*(shape[at] for at in term), or_zero=True)
+    is_whole = all((at,) in term_rows and term_rows[at,].any() for at in range(len(axes)))
+    field["term_rows"].require(is_whole, "lacks the rows of a predictor")
+    by_level = zip(field["level_weights"].items(len(axes)), shape, strict=True)
+    count = field["count"].whole(1, math.prod(shape))
+    totals = Totals(
+        count=count,
+        rows=field["rows"].whole(count),
+        weight=field["weight"].finite(),
+        is_even=field["is_even"].flag(),
+        is_alike=field["is_alike"].flag(),
+        term_rows=term_rows,
+        level_weights=tuple(entry.positive(size, or_zero=True) for entry, size in by_level),
+        centre=field["centre"].array(columns),
+        fingerprint=field["fingerprint"].array(columns + 2),
+    )
+    field["level_weights"].require(all(map(np.any, totals.level_weights)), "must not all be 0")
+    absorbed = field["absorbed"].whole(1, totals.rows) if schema.absorbed else 0
+    return CellSummary(shape, absorbed, field["thinning"].optional(_read_thinning), totals)
+
+
+def _columns(schema: Schema, axes: Sequence[Axis]) -> int:
+    binned = sum(not axis.exact for axis in axes) if schema.blocks else 0
+    return 1 + sum(block.width for block in schema.blocks) + binned
 
 
 def read_cells(field: Field, schema: Schema, axes: Sequence[Axis], version: int) -> Cells:
@@ -98,9 +149,7 @@ def read_cells(field: Field, schema: Schema, axes: Sequence[Axis], version: int)
     count = codes.shape[1]
     field["codes"].require(count and (codes.max(axis=1) < shape).all(), "must lie on the lattice")
     field["codes"].require(number_cells(codes, shape)[1] == count, "lists a cell twice")
-    columns = 1 + sum(block.width for block in schema.blocks)
-    if schema.blocks:
-        columns += sum(not axis.exact for axis in axes)
+    columns = _columns(schema, axes)
     return Cells(
         shape=shape,
         codes=codes,
@@ -124,20 +173,30 @@ def _read_thinning(field: Field) -> Thinning:
 
 
 def write_overlap(overlap: Overlap, arrays: Arrays) -> dict[str, Any]:
-    pairs = combinations(range(len(overlap.axes)), 2)
-    return {
-        "axes": write_axes(overlap.axes, arrays),
-        "counts": [arrays.add(overlap.counts[pair]) for pair in pairs],
-        "own_axes": overlap.own_axes,
+    pairs, gaps = list(combinations(range(len(overlap.axes)), 2)), overlap.gaps
+    written = {"axes": write_axes(overlap.axes, arrays), "own_axes": overlap.own_axes}
+    if gaps is None:
+        return written | {"counts": [arrays.add(overlap.counts[pair]) for pair in pairs]}
+    return written | {
+        "seen": [arrays.add(overlap.counts[pair].astype(np.uint8)) for pair in pairs],
+        "gaps": [arrays.add(gaps[pair].astype(np.uint8)) for pair in pairs],
     }
 
 
-def read_overlap(field: Field, schema: Schema) -> Overlap:
-    axes = read_axes(field["axes"], schema)
+def read_overlap(field: Field, schema: Schema, *, has_counts: bool) -> Overlap:
+    axes, own_axes = read_axes(field["axes"], schema), field["own_axes"].flag()
     pairs: list[tuple[int, ...]] = list(combinations(range(len(axes)), 2))
-    counts = {
-        pair: entry.positive(*(axes[at].size for at in pair), or_zero=True)
-        for pair, entry in zip(pairs, field["counts"].items(len(pairs)), strict=True)
-    }
+
+    def tables(name: str, dtype: str) -> dict[tuple[int, ...], Any]:
+        return {
+            pair: entry.positive(*(axes[at].size for at in pair), dtype=dtype, or_zero=True)
+            for pair, entry in zip(pairs, field[name].items(len(pairs)), strict=True)
+        }
+
+    if not has_counts:
+        seen = {pair: 1.0 * table for pair, table in tables("seen", "uint8").items()}
+        gaps = {pair: table > 0 for pair, table in tables("gaps", "uint8").items()}
+        return Overlap(axes, seen, own_axes, gaps)
+    counts = tables("counts", "float64")
     field["counts"].require(all(table.any() for table in counts.values()), "counts no rows")
-    return Overlap(axes, counts, field["own_axes"].flag())
+    return Overlap(axes, counts, own_axes)

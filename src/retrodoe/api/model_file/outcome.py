@@ -8,6 +8,9 @@ import numpy as np
 
 from retrodoe.api.model_file import format_1, lattice
 from retrodoe.api.model_file.request import read_completion, read_levels
+from retrodoe.api.model_file.withheld import read_digest, write_digest
+from retrodoe.arrays import Floats
+from retrodoe.completion.pooled import Pooled
 from retrodoe.completion.rule import rule_named
 from retrodoe.data.schema import Schema
 from retrodoe.fields import Arrays, Field, real
@@ -20,18 +23,24 @@ from retrodoe.fitting.selection import Candidate
 from retrodoe.fitting.sizes import check_size
 from retrodoe.fitting.splits import Split
 from retrodoe.lattice.cells import shape_of
+from retrodoe.lattice.decompose import Completed, decompose
+from retrodoe.lattice.summary import CellSummary
 from retrodoe.lattice.surface import Surface
+from retrodoe.lattice.tables import Tables
+from retrodoe.model.features import tables_of
 from retrodoe.model.inputs import BlockEstimate
 
+_OF_A_PIPELINE = ("cells", "rule", "block_covariance", "block_coefficients", "digest")
 
-def write_outcome(outcome: Outcome, arrays: Arrays) -> dict[str, Any]:
+
+def write_outcome(outcome: Outcome, arrays: Arrays, *, has_surface: bool) -> dict[str, Any]:
     pipeline, split, tested = outcome.pipeline, outcome.split, outcome.tested
     absorbed = outcome.estimate.absorbed
     return {
         "axes": lattice.write_axes(pipeline.axes, arrays),
         "completion": pipeline.rule.spelling,
-        **_write_pipeline(pipeline, arrays),
-        "estimate": _write_estimate(outcome.estimate, arrays),
+        **_write_pipeline(pipeline, arrays, has_surface),
+        "estimate": _write_estimate(outcome.estimate, arrays) if has_surface else None,
         "absorbed": absorbed
         and {"effects": arrays.add(absorbed.effects), "squares": arrays.add(absorbed.squares)},
         "tested": tested
@@ -62,25 +71,52 @@ def write_outcome(outcome: Outcome, arrays: Arrays) -> dict[str, Any]:
     }
 
 
-def _write_pipeline(pipeline: Pipeline, arrays: Arrays) -> dict[str, Any]:
-    """Imputations have their own cells, rules and blocks. Their surfaces follow from those."""
-    if isinstance(pipeline, ImputedPipeline):
-        each = [
-            _write_pipeline(one, arrays)
-            | {"block_coefficients": arrays.add(one.block_estimate.coefficients)}
-            for one in pipeline.imputations
-        ]
-        return {"cells": None, "rule": None, "block_covariance": None, "imputations": each}
-    return {
-        "cells": lattice.write_cells(pipeline.cells, arrays),
-        "rule": pipeline.rule.saved(arrays),
-        "block_covariance": arrays.add(pipeline.block_estimate.covariance),
-        "imputations": None,
-    }
+def _write_pipeline(pipeline: Pipeline, arrays: Arrays, has_surface: bool) -> dict[str, Any]:
+    if not isinstance(pipeline, ImputedPipeline):
+        return {
+            "cells": lattice.write_cells(pipeline.cells, arrays),
+            "rule": pipeline.rule.saved(arrays),
+            "block_covariance": arrays.add(pipeline.block_estimate.covariance),
+            "block_coefficients": arrays.add(pipeline.block_estimate.coefficients.copy()),
+            "digest": pipeline.digest and write_digest(pipeline.digest, arrays),
+            "imputations": None,
+        }
+    each = [
+        _write_pipeline(one, arrays, has_surface) | _write_imputation(one, arrays, has_surface)
+        for one in pipeline.imputations
+    ]
+    return dict.fromkeys(_OF_A_PIPELINE) | {"imputations": each}
 
 
-def read_outcome(field: Field, schema: Schema, order: int, version: int) -> Outcome:
-    pipeline = _read_pipeline(field, schema, order, version)
+def _write_imputation(pipeline: Pipeline, arrays: Arrays, has_surface: bool) -> dict[str, Any]:
+    """Its surface is stored only if it follows neither from its cells nor from its model."""
+    if pipeline.digest is None or not has_surface:
+        return {"estimate": None}
+    estimate = pipeline.digest.estimate
+    if _is_its_model(pipeline):
+        estimate = replace(estimate, surface=replace(estimate.surface, tables={}))
+    return {"estimate": _write_estimate(estimate, arrays)}
+
+
+def _is_its_model(pipeline: Pipeline) -> bool:
+    rule = pipeline.rule
+    average = rule.average if isinstance(rule, Pooled) else None
+    return average is not None and not (average.lacks_pooling or rule.keeps_means)
+
+
+def _model_tables(pipeline: Pipeline) -> Tables:
+    assert isinstance(pipeline.rule, Pooled)
+    average, axes = pipeline.rule.average, pipeline.axes
+    assert average is not None
+    tables = {(): np.zeros(1), **tables_of(average.parts, average.coefficients[:, None])}
+    completed = Completed(tables, np.zeros((len(axes), 0), np.uint8), np.zeros((0, 1)))
+    return decompose(completed, axes, pipeline.terms).tables
+
+
+def read_outcome(
+    field: Field, schema: Schema, order: int, version: int, *, has_cells: bool
+) -> Outcome:
+    pipeline = _read_pipeline(field, schema, order, version, has_cells)
     split = _read_split(field["split"])
     candidates = tuple(_read_candidate(entry, schema) for entry in field["candidates"].items())
     field["candidates"].require(sum(c.selected for c in candidates) == 1, "must select one")
@@ -88,9 +124,9 @@ def read_outcome(field: Field, schema: Schema, order: int, version: int) -> Outc
         lambda entry: _read_estimate(entry, pipeline, lattice.read_axes(entry["axes"], schema))
     )
     field["tested"].require(tested is None or split.has_test, "does not fit the split")
-    estimate = _read_estimate(field["estimate"], pipeline, pipeline.axes)
+    estimate = _read_final(field["estimate"], pipeline)
     if schema.absorbed:
-        effects = field["absorbed"]["effects"].array(len(schema.absorbed.kind.labels))
+        effects = field["absorbed"]["effects"].array(len(schema.absorbed.kind.labels) * has_cells)
         squares = field["absorbed"]["squares"].positive(len(schema.all_blocks), or_zero=True)
         estimate = replace(estimate, absorbed=Absorbed(effects, squares))
     return Outcome(
@@ -101,46 +137,57 @@ def read_outcome(field: Field, schema: Schema, order: int, version: int) -> Outc
         candidates=candidates,
         test_r2=field["test_r2"].real(),
         tested=tested,
-        overlap=lattice.read_overlap(field["overlap"], schema),
+        overlap=lattice.read_overlap(field["overlap"], schema, has_counts=has_cells),
         notes=field["notes"].texts(),
     )
 
 
-def _read_pipeline(field: Field, schema: Schema, order: int, version: int) -> Pipeline:
+def _read_pipeline(
+    field: Field, schema: Schema, order: int, version: int, has_cells: bool
+) -> Pipeline:
     axes = lattice.read_axes(field["axes"], schema)
     completion = read_completion(field["completion"], schema)
     check_size(shape_of(axes), order, completion)
-    if version == 1 or field["imputations"].value is None:
-        return _read_filled(field, field["estimate"], schema, axes, order, completion, version)
-    each = [
-        _read_filled(entry, entry, schema, axes, order, completion, version)
-        for entry in field["imputations"].items()
-    ]
-    field["imputations"].require(len(each) > 1, "must be two or more")
-    return ImputedPipeline.of(each)
-
-
-def _read_filled(
-    field: Field,
-    estimate: Field,
-    schema: Schema,
-    axes: Axes,
-    order: int,
-    completion: str,
-    version: int,
-) -> Pipeline:
-    filled = lattice_of(
-        schema, axes, lattice.read_cells(field["cells"], schema, axes, version), order
-    )
-    blocks = None
-    if width := filled.block_columns:
-        covariance = field["block_covariance"].array(width, width)
-        field["block_covariance"].require(_is_definite(covariance), "must be positive definite")
-        blocks = BlockEstimate(estimate["block_coefficients"].array(width, 1), covariance)
-    if version == 1:
-        return Pipeline(schema, format_1.read_rule(field, schema, filled, blocks), blocks)
     rule, predictor = rule_named(completion)
-    return Pipeline(schema, rule.restore(filled, predictor, field["rule"]), blocks)
+
+    def whole(entry: Field, estimate: Field) -> Pipeline:
+        cells = lattice.read_cells(entry["cells"], schema, axes, version)
+        filled, blocks = lattice_of(schema, axes, cells, order), None
+        if width := filled.block_columns:
+            coefficients = estimate["block_coefficients"].array(width, 1)
+            blocks = BlockEstimate(coefficients, _read_covariance(entry, width))
+        if version == 1:
+            return Pipeline(schema, format_1.read_rule(entry, schema, filled, blocks), blocks)
+        return Pipeline(schema, rule.restore(filled, predictor, entry["rule"]), blocks)
+
+    def digested(entry: Field) -> Pipeline:
+        filled = lattice_of(schema, axes, lattice.read_summary(entry["cells"], schema, axes), order)
+        pipeline, stored = (
+            Pipeline(schema, rule.restore(filled, predictor, entry["rule"])),
+            entry["estimate"],
+        )
+        if entry is not field and _is_its_model(pipeline):
+            estimate = _with_tables(stored, pipeline, axes, _model_tables(pipeline))
+        else:
+            estimate = _read_final(stored, pipeline)
+        width = filled.block_columns
+        blocks = BlockEstimate(
+            entry["block_coefficients"].array(width, 1), _read_covariance(entry, width)
+        )
+        digest = read_digest(entry["digest"], pipeline, estimate)
+        return replace(pipeline, stored_blocks=blocks, digest=digest)
+
+    if version == 1 or field["imputations"].value is None:
+        return whole(field, field["estimate"]) if has_cells else digested(field)
+    entries = field["imputations"].items()
+    field["imputations"].require(len(entries) > 1, "must be two or more")
+    return ImputedPipeline.of([whole(one, one) if has_cells else digested(one) for one in entries])
+
+
+def _read_covariance(field: Field, width: int) -> Floats:
+    covariance: Floats = field["block_covariance"].array(width, width)
+    field["block_covariance"].require(_is_definite(covariance), "must be positive definite")
+    return covariance
 
 
 def _is_definite(matrix: Any) -> bool:
@@ -160,6 +207,15 @@ def _write_estimate(estimate: Estimate, arrays: Arrays) -> dict[str, Any]:
     }
 
 
+def _read_final(field: Field, pipeline: Pipeline) -> Estimate:
+    """Zeros stand for one that was withheld."""
+    axes, width = pipeline.axes, pipeline.rule.lattice.block_columns
+    if field.value is not None or not isinstance(pipeline.cells, CellSummary):
+        return _read_estimate(field, pipeline, axes)
+    tables = {term: np.zeros((*(axes[at].size for at in term), 1)) for term in pipeline.terms}
+    return Estimate(Surface(axes, np.zeros(1), tables), np.zeros((width, 1)), np.zeros(width))
+
+
 def _read_estimate(field: Field, pipeline: Pipeline, axes: Axes) -> Estimate:
     stored = field["tables"].pairs()
     terms = [term.wholes(0, len(axes) - 1) for term, _ in stored]
@@ -168,7 +224,11 @@ def _read_estimate(field: Field, pipeline: Pipeline, axes: Axes) -> Estimate:
         term: table.array(*(axes[at].size for at in term), 1)
         for term, (_, table) in zip(terms, stored, strict=True)
     }
-    width = sum(block.width for block in pipeline.schema.blocks)
+    return _with_tables(field, pipeline, axes, tables)
+
+
+def _with_tables(field: Field, pipeline: Pipeline, axes: Axes, tables: Tables) -> Estimate:
+    width = pipeline.rule.lattice.block_columns
     return Estimate(
         Surface(axes, field["intercept"].array(1), tables),
         field["block_coefficients"].array(width, 1),

@@ -9,7 +9,7 @@ from retrodoe import limits
 from retrodoe.api.attach import ARRAY_WEIGHTS
 from retrodoe.api.model_file.schema import read_codes
 from retrodoe.completion.rule import spellings
-from retrodoe.data.request import Request
+from retrodoe.data.request import CONVENTIONS, FORMAT_2, Request
 from retrodoe.data.schema import Schema
 from retrodoe.data.sources import READ_OPTIONS
 from retrodoe.data.survey import Survey
@@ -42,12 +42,14 @@ def write_request(request: Request) -> dict[str, Any]:
         "plausible": list((request.plausible or {}).items()),
         "family": request.family,
         "exposure": request.exposure,
+        "frequency": request.frequency,
+        "conventions": request.conventions,
         "labels": list((request.labels or {}).items()),
         "file_labels": list(request.file_labels.items()),
     }
 
 
-def read_request(field: Field) -> Request:
+def read_request(field: Field, version: int) -> Request:
     def by_column(entries: Field) -> dict[str, tuple[object, ...]]:
         return {name.text(): read_codes(codes) for name, codes in entries.pairs()}
 
@@ -78,7 +80,14 @@ def read_request(field: Field) -> Request:
         # Format 1 has neither.
         family=field["family"].text() if "family" in field.value else "gaussian",
         exposure=field["exposure"].optional(Field.text) if "family" in field.value else None,
+        frequency=None if version < 3 else _read_column(field["frequency"]),
+        conventions=FORMAT_2 if version < 3 else field["conventions"].choice(CONVENTIONS),
     )
+
+
+def _read_column(field: Field) -> Any:
+    """False says that there is none, whatever the rows look like."""
+    return False if field.value is False else field.optional(Field.text)
 
 
 def _read_imputed(field: Field) -> dict[str, Any]:
@@ -87,7 +96,7 @@ def _read_imputed(field: Field) -> dict[str, Any]:
         for name, given in field["plausible"].pairs()
     }
     return {
-        "imputations": field["imputations"].optional(Field.text),
+        "imputations": _read_column(field["imputations"]),
         "plausible": plausible or None,
     }
 

@@ -54,10 +54,10 @@ def read_schema(field: Field, formula: str, family_name: str) -> Schema:
         return Variable(entry["label"].text(), node, _read_kind(entry["kind"]))
 
     family = FAMILIES[family_name]()
-    if family.has_link:
+    if family.words.exposure:
         family = type(family)(field["exposure"].optional(lambda name: name.choice(kinds)))
     response = variable(field["response"])
-    is_response = response.kind.name == NUMBER or (family.is_binary and response.width == 1)
+    is_response = family.takes(response.kind) and response.width == 1
     predictors = tuple(map(variable, field["predictors"].items()))
     blocks = tuple(map(variable, field["blocks"].items()))
     field.require(1 <= len(predictors) <= limits.PREDICTORS, "has too few or too many predictors")

@@ -72,15 +72,19 @@ class Fit(Attributes, Regression, Hypotheses, Lattice, Prediction):
         return write_report(view_of(self._with_rows(data)), path, TableOptions())
 
     @working
-    def save(self, path: str | os.PathLike[str]) -> Path:
+    def save(self, path: str | os.PathLike[str], cells: bool = False) -> Path:
         """Write a model file for `load`.
 
-        The file holds no rows, but the mean of a cell with one row reveals that row's response.
+        By default it holds the surface and its inference, and no row, cell or absorbed category.
+        What needs those takes ``data=`` after loading.
 
         Parameters
         ----------
         path : str or path
             The file to write, by custom ending in ``.rod``. The fit's own input is refused.
+        cells : bool, default False
+            Whether to store the occupied cells, and a panel's identifiers and effects. Most rows
+            can be read back from such a file, so treat it as you treat the data.
 
         Returns
         -------
@@ -95,16 +99,19 @@ class Fit(Attributes, Regression, Hypotheses, Lattice, Prediction):
         'lwage ~ educ + KWW + south'
         """
         from retrodoe.api.model_file import save
+        from retrodoe.api.withholding import without_cells
 
+        if cells and self._model.withheld:
+            raise RODError(
+                "This fit was loaded from a file without cells. To save them, load it with the "
+                "table that it was made from: rod.load(path, data=data)."
+            )
         inference = None
         with suppress(RODError):  # a design without a variance, or a format 1 file without rows
             inference = self._own_uncertainty.to_store()
         held_out = self._model.held_out if self._attached is None else self._held_out
-        return save(
-            replace(self._model, outcome=self._tested, held_out=held_out, inference=inference),
-            path,
-            inputs=self._inputs,
-        )
+        model = replace(self._model, outcome=self._tested, held_out=held_out, inference=inference)
+        return save(model if cells else without_cells(model), path, inputs=self._inputs)
 
     def _repr_html_(self) -> str:
         return summarise(view_of(self)).html()

@@ -4,9 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from retrodoe.analysis.extrapolation import extrapolation_warnings
-from retrodoe.analysis.regimes import model_warnings
-from retrodoe.api.result.state import State
+from retrodoe.analysis.regimes import outcome_warnings
+from retrodoe.api.state import State
 from retrodoe.api.working import working
 from retrodoe.completion.pooled import Pooled
 from retrodoe.data.responses import event_of
@@ -14,7 +13,6 @@ from retrodoe.fitting.cross_validation import HeldOut, cross_validate
 from retrodoe.fitting.imputed import ImputedPipeline, imputations_of
 from retrodoe.fitting.splits import TEST
 from retrodoe.inference import experiments
-from retrodoe.inference.aliasing import aliasing_warnings
 
 
 class Attributes(State):
@@ -87,7 +85,10 @@ class Attributes(State):
 
         It is NaN if there are none, and for an orthogonal design of up to 100 rows.
         """
-        return np.nan if self._is_small_experiment else self._tested.test_r2
+        if self._is_small_experiment:
+            return np.nan
+        known = self._model.outcome.test_r2
+        return self._tested.test_r2 if np.isnan(known) else known
 
     @property
     def r2(self) -> float:
@@ -102,7 +103,7 @@ class Attributes(State):
     @property
     def auc(self) -> float:
         """The area under the ROC curve, on the held-out rows of `r2`; NaN unless binomial."""
-        risks = self._held_out.risks if self.family == "binomial" else None
+        risks = self._held_out.risks if self._pipeline.schema.family.gives_risks else None
         return np.nan if risks is None else risks.auc
 
     @cached_property
@@ -129,6 +130,6 @@ class Attributes(State):
         """What a reader should know before quoting the shares."""
         if self._model.breaks_design:  # any other would describe the split, and not the data
             return self._model.warnings
-        outcome = self._model.outcome
-        found = [*model_warnings(outcome), *extrapolation_warnings(outcome)]
-        return (*self._model.warnings, *found, *aliasing_warnings(outcome))
+        withheld = self._model.withheld
+        found = withheld.warnings if withheld else outcome_warnings(self._model.outcome)
+        return (*self._model.warnings, *found)

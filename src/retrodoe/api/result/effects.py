@@ -8,7 +8,7 @@ from retrodoe.analysis import effects
 from retrodoe.analysis.margins import Margins, on_own_scale
 from retrodoe.analysis.projection import calibrate
 from retrodoe.api.projected import Projection
-from retrodoe.api.result.state import State
+from retrodoe.api.state import State
 from retrodoe.api.working import working
 from retrodoe.errors import collected_warnings, listing, probability, warn
 from retrodoe.families.family import on_response_scale
@@ -220,5 +220,5 @@ class Effects(State):
         A year of schooling adds about 0.09 to the log wage.
         """
         fit, seed = self._with_rows(data), self._model.settings.seed
-        rows = fit._rows(None).in_cells(self._pipeline.cells)
-        return Projection(fit, calibrate(self._pipeline, self._estimate, rows, basis, points, seed))
+        rows = fit._rows(None).in_cells(fit._pipeline.cells)
+        return Projection(fit, calibrate(fit._pipeline, fit._estimate, rows, basis, points, seed))

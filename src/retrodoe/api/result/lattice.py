@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from retrodoe.analysis import provenance, support
-from retrodoe.api.result.state import State
+from retrodoe.api.state import State
 from retrodoe.api.working import working
 
 
@@ -30,7 +30,7 @@ class Lattice(State):
         return provenance.axes_table(self._pipeline)
 
     @working
-    def cells(self, *, filled: bool | None = None) -> pd.DataFrame:
+    def cells(self, *, filled: bool | None = None, data: Any = None) -> pd.DataFrame:
         """Each cell's value, and where it came from.
 
         Parameters
@@ -38,6 +38,8 @@ class Lattice(State):
         filled : bool, optional
             Whether to list the cells without rows too. By default they are listed if the lattice
             has at most two million cells.
+        data : table or path, optional
+            The table that was fitted. Only a fit loaded from a model file without cells needs it.
 
         Returns
         -------
@@ -53,7 +55,7 @@ class Lattice(State):
         >>> int(fit.cells(filled=False)["rows"].sum()) == fit.n
         True
         """
-        return provenance.cells_table(self._pipeline, filled)
+        return provenance.cells_table(self._with_rows(data)._pipeline, filled)
 
     @working
     def rows(self, *, data: Any = None) -> pd.DataFrame:
@@ -77,8 +79,9 @@ class Lattice(State):
         >>> fit.rows().columns.tolist()
         ['part', 'weight', 'level(educ)', 'level(KWW)', 'level(south)']
         """
-        prepared = self._rows(data).prepared
-        return provenance.rows_table(self._model.outcome, prepared.rows, prepared.index)
+        fit = self._with_rows(data)
+        prepared = fit._rows(None).prepared
+        return provenance.rows_table(fit._model.outcome, prepared.rows, prepared.index)
 
     def selection(self) -> pd.DataFrame:
         """Every lattice and completion rule that was tried.
@@ -127,4 +130,5 @@ class Lattice(State):
         >>> bool(fit.support().loc["education:experience", "unseen"] < 0.05)
         True
         """
-        return support.support(self._model.outcome)
+        withheld = self._model.withheld
+        return withheld.support.copy() if withheld else support.support(self._model.outcome)

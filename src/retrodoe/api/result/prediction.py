@@ -3,7 +3,7 @@
 from typing import Any
 
 from retrodoe.api.by_row import by_row
-from retrodoe.api.result.state import State
+from retrodoe.api.state import State
 from retrodoe.api.working import working
 from retrodoe.arrays import Flags, Floats
 from retrodoe.data.new_rows import load_frame
@@ -12,7 +12,7 @@ from retrodoe.families.family import on_response_scale
 
 class Prediction(State):
     @working
-    def predict(self, new: Any, *, scale: str = "response") -> Floats:
+    def predict(self, new: Any, *, scale: str = "response", data: Any = None) -> Floats:
         """The mean response at new rows: the surface, plus the blocks.
 
         Parameters
@@ -23,6 +23,8 @@ class Prediction(State):
         scale : {"response", "link"}, default "response"
             For a binary or count response: the probability or the mean count, or else the log odds
             or the log rate, which is without the exposure.
+        data : table or path, optional
+            The table that was fitted. Only a panel's fit, loaded from a model file, needs it.
 
         Returns
         -------
@@ -42,7 +44,9 @@ class Prediction(State):
         >>> bool(college > school)
         True
         """
-        schema, predictor = self._pipeline.schema, self._predictor
+        predictor = self._with_rows(data)._predictor
+        predictor.require_effects()
+        schema = predictor.schema
         if on_response_scale(scale):
             return by_row(new, schema, predictor.inputs + schema.offsets, predictor.predict)
         return by_row(new, schema, predictor.inputs, predictor.linear)
@@ -75,7 +79,7 @@ class Prediction(State):
         return by_row(new, schema, schema.predictors, self._predictor.outside)
 
     @working
-    def score(self, new: Any, *, weights: Any = None) -> float:
+    def score(self, new: Any, *, weights: Any = None, data: Any = None) -> float:
         """The weighted R² of the predictions on other rows.
 
         Parameters
@@ -84,6 +88,8 @@ class Prediction(State):
             Rows with the response, the predictors and the blocks.
         weights : str or array_like, optional
             A column's name, or one weight a row. By default, the column that the fit used.
+        data : table or path, optional
+            The table that was fitted. Only a panel's fit, loaded from a model file, needs it.
 
         Returns
         -------
@@ -99,5 +105,7 @@ class Prediction(State):
         >>> 0 < fit.score(rows[rows["smsa"] == 1]) < 1
         True
         """
-        frame = load_frame(new, self._pipeline.schema, None)
-        return self._predictor.score(frame, weights, self._model.request.weights)
+        predictor = self._with_rows(data)._predictor
+        predictor.require_effects()
+        frame = load_frame(new, predictor.schema, None)
+        return predictor.score(frame, weights, self._model.request.weights)

@@ -118,7 +118,7 @@ class Regression(Shares):
         )
         fit = self._with_rows(data)
         prepared = only_excerpt(fit._rows(None).prepared)
-        scores, ranges, notes = compare(self._tested, prepared, resampling)
+        scores, ranges, notes = compare(fit._tested, prepared, resampling)
         both, more = fit._shapley.beside(self.importance()["split"])
         notes += (BROKEN_DESIGN,) * model.breaks_design
         return Comparison(scores, ranges, notes + more, resampling.level, both)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from retrodoe.analysis import anova, effects
 from retrodoe.analysis.sets import players_of
-from retrodoe.api.result.state import State
+from retrodoe.api.state import State
 from retrodoe.api.working import working
 from retrodoe.errors import probability
 
@@ -56,7 +56,8 @@ class Shares(State):
         b      1  50.0  0.556
         a:b    1   8.0  0.089
         """
-        return anova.anova(self._pipeline, self._estimate, split=split)
+        rest = self._model.anova_rows
+        return anova.anova(self._pipeline, self._estimate, split=split, rest=rest)
 
     @working
     def importance(

@@ -8,7 +8,12 @@ import numpy as np
 from retrodoe.arrays import Floats
 from retrodoe.completion.pooled import Pooled
 from retrodoe.errors import each_warning_once
-from retrodoe.fitting.imputed import ImputedPipeline, mean_estimate, most_have_signal
+from retrodoe.fitting.imputed import (
+    ImputedPipeline,
+    imputations_of,
+    mean_estimate,
+    most_have_signal,
+)
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.inference.estimands import Linear
 from retrodoe.inference.imputed.rubin import Variance, deviations, pooled_errors
@@ -39,11 +44,12 @@ class ImputedAveraged(AveragedInference):
         shares = np.column_stack([one.adjusted for one in each])
         totals = np.array([np.median(one.mean_squares.sum(axis=0)) for one in each])
         moved = np.maximum(shares * totals + from_marginals, 0)
+        estimated = mean.surface.mean_squares()[:, 0]
         if pipeline.rule.keeps_means:  # the intervals are still those of the pooled surface
-            mean = mean_estimate(list(map(_pooled_estimate, pipeline.imputations)))
+            estimated = pooled_squares(pipeline)
         pooled = replace(
             each[0],
-            estimated_squares=mean.surface.mean_squares()[:, 0],
+            estimated_squares=estimated,
             mean_squares=np.hstack(squares),
             if_present=np.hstack([one.if_present for one in each]),
             tests=_pooled_tests([one.tests for one in each]),
@@ -87,6 +93,13 @@ class ImputedAveraged(AveragedInference):
 
 def _angle(shares: Floats) -> Floats:
     return np.asarray(np.arcsin(np.sqrt(np.clip(shares, 0, 1))))
+
+
+def pooled_squares(pipeline: Pipeline) -> Floats:
+    if pipeline.digest:
+        return pipeline.digest.smoothed_squares
+    each = imputations_of(pipeline)
+    return mean_estimate(list(map(_pooled_estimate, each))).surface.mean_squares()[:, 0]
 
 
 def _pooled_estimate(pipeline: Pipeline) -> Estimate:

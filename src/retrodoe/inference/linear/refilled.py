@@ -22,8 +22,15 @@ def agreed_squares(pipeline: Pipeline, observed: Floats, checked: Flags) -> Floa
     each = imputations_of(pipeline)
     if all(one.rule.is_least_squares for one in each) or not checked.any():
         return observed
-    refilled = mean_estimate(list(map(_refilled, each))).surface.mean_squares()[:, 0]
+    refilled = refilled_squares(pipeline)
     return np.where(checked & (refilled < _MOSTLY * observed), refilled, observed)
+
+
+def refilled_squares(pipeline: Pipeline) -> Floats:
+    if pipeline.digest:
+        return pipeline.digest.smoothed_squares
+    each = imputations_of(pipeline)
+    return mean_estimate(list(map(_refilled, each))).surface.mean_squares()[:, 0]
 
 
 def _refilled(pipeline: Pipeline) -> Estimate:

@@ -12,7 +12,7 @@ from retrodoe.completion.pooling import Pooling
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.lattice.decompose import Completed, decompose
 from retrodoe.lattice.surface import Surface
-from retrodoe.lattice.tables import Term, term_masses
+from retrodoe.lattice.tables import Term, term_masses, terms_through
 from retrodoe.model.features import Features, by_term, components_by_term, joined
 from retrodoe.model.matrix import DesignMatrix
 from retrodoe.threads import spans
@@ -36,6 +36,8 @@ class CoefficientDraws:
     pooling: Pooling | None
     unshrunk: Mapping[Term, Floats] = field(default_factory=dict)  # tables, in place of the model's
     intercepts: Floats | None = None  # under a link, where a probability or a rate needs them
+    # Where a model file withholds `pooling`: what the cells add to each main effect.
+    from_cells: Mapping[Term, Floats] | None = None
 
     def joint(self, terms: Collection[Term]) -> "CoefficientDraws":
         """For a sum of all the terms, whose errors cancel in part only if they are of one draw.
@@ -65,7 +67,7 @@ class SurfaceDraws:
 
     def batches(self, terms: Sequence[Term], count: int) -> list[slice]:
         entries = sum(term_masses(term, self._axes).size for term in terms)
-        if self._draws.pooling is not None:
+        if self._draws.pooling is not None or self._draws.from_cells is not None:
             entries += len(self._pipeline.cells)
         return spans(min(count, self.count), max(_TABLE_ENTRIES // entries, 1))
 
@@ -89,15 +91,27 @@ class SurfaceDraws:
         surface = Surface(self._axes, intercept, tables)
         return Estimate(surface, blocks, self._pipeline.block_centre)
 
+    def without_cells(self) -> CoefficientDraws:
+        if self._draws.pooling is None:
+            return self._draws
+        mains = terms_through(1, len(self._axes))
+        each = filter(None, (self._kept(mains, batch) for batch in self.batches(mains, self.count)))
+        tables = map(np.hstack, zip(*(kept.tables.values() for kept in each), strict=True))
+        return replace(self._draws, pooling=None, from_cells=dict(zip(mains, tables, strict=True)))
+
     def _kept(self, terms: Collection[Term], batch: slice) -> Surface | None:
         """What the occupied cells add to the model."""
         draws, cells = self._draws, self._pipeline.cells
-        if draws.pooling is None:
+        if draws.from_cells is not None and set(terms) <= draws.from_cells.keys():
+            tables = {term: draws.from_cells[term][:, batch] for term in terms}
+            return Surface(self._axes, np.zeros(batch.stop - batch.start), tables)
+        if draws.pooling is None and draws.from_cells is None:
             return None
         fitted = DesignMatrix(draws.parts).times(cells.codes, draws.coefficients[:, batch])
         blocks = self._pipeline.block_means @ draws.block_coefficients[:, batch]
         residuals = cells.means[:, :1] - blocks - fitted
         residuals -= cells.weights @ residuals / cells.weights.sum()
+        assert draws.pooling is not None
         normal = [
             np.random.default_rng([self._seed, 2, draw]).standard_normal(len(cells))
             for draw in range(batch.start, batch.stop)

@@ -5,7 +5,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from retrodoe.analysis.patterns.pairs import FEW_VALUES
+from retrodoe.arrays import Flags
 from retrodoe.errors import RODError
 from retrodoe.present.plots import curves, pairs, style
 from retrodoe.present.plots.scale import roomy
@@ -20,6 +23,15 @@ class Crossed:
     size: style.Size
     along: int
     limits: curves.Limits | None  # the vertical ones of lines; a map has none
+
+
+def _within_data(view: FitView, along: int, by: int) -> Flags:
+    overlap = view.overlap
+    gaps = overlap.excluded(tuple(sorted((along, by))))
+    fine = (
+        np.searchsorted(overlap.axes[at].cuts, view.axes[at].knots, "right") for at in (along, by)
+    )
+    return ~(gaps if along < by else gaps.T)[np.ix_(*fine)]
 
 
 def crossed(view: FitView, along: int, by: int, level: float | None) -> Crossed:
@@ -43,6 +55,8 @@ def crossed(view: FitView, along: int, by: int, level: float | None) -> Crossed:
         with suppress(RODError):  # a linear fit needs its rows for a pair's bands
             table = view.patterns.profiles(along, by, level)
     axis = view.axes[by]
+    if table["rows"].isna().any():  # a model file withheld them, and has only the gaps
+        table = table.assign(rows=_within_data(view, along, by).ravel())
     lines = {
         view.names.value(by, axis.means[at]): table.iloc[at :: axis.size]
         for at in range(axis.size)

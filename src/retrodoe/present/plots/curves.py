@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
 from retrodoe.arrays import Flags, Ints
+from retrodoe.lattice.summary import weights_at
 from retrodoe.present.formats import confidence
 from retrodoe.present.plots import style
 from retrodoe.present.plots.scale import Scale
@@ -52,7 +53,7 @@ def _trace(ax: Axes, scale: Scale, table: pd.DataFrame, shift: float, **look: An
 def _distribution(ax: Axes, view: FitView, at: int, scale: Scale) -> Any:
     """The fitted rows' weight along the foot of the axes."""
     cells, axis = view.cells, scale.axis
-    weights = np.bincount(cells.codes[at], cells.weights, axis.size)[scale.order]
+    weights = weights_at(cells, at)[scale.order]
     finer = scale.fine.size > axis.size or axis.rank_map is not None
     if finer and view.overlap.own_axes:
         axis, weights = scale.fine, scale.fine.weights

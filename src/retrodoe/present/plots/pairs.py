@@ -15,12 +15,14 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from retrodoe.arrays import Flags, Floats, Ints
+from retrodoe.lattice.summary import rows_at
 from retrodoe.present.plots import style
 from retrodoe.present.plots.curves import vertical_title
 from retrodoe.present.plots.scale import Scale
 from retrodoe.present.view import FitView
 
 _FILLED, _EXCLUDED = "No rows: filled in", "No rows, beyond chance"
+_REACHED = "Within the data"
 _LEGIBLE_LEVELS, _FEW_EMPTY = 40, 0.1  # past both, marks on single cells would hide the surface
 _COLOURED = 0.998  # of the reference measure, that a signed scale spans
 _MOST_VERTICES = 36  # along a side of the 3-D surface
@@ -66,10 +68,9 @@ class Pair:
         self.view, self.axes = view, (first, second)
         self.x, self.y = (Scale(view, at, by_level=True) for at in self.axes)
         self.edges = self.x.edges(self.x.axis), self.y.edges(self.y.axis)
-        cells = view.cells
-        rows = np.zeros((self.x.axis.size, self.y.axis.size))
-        np.add.at(rows, (cells.codes[first], cells.codes[second]), cells.counts)
-        self.rows = self._as_drawn(rows)
+        rows = rows_at(view.cells, tuple(sorted(self.axes)))
+        self.rows = self._as_drawn(rows if first < second else rows.T)
+        self.has_counts = not np.isnan(rows).any()
 
     def _as_drawn(self, grid: Any) -> Any:
         for side, scale in enumerate((self.x, self.y)):
@@ -94,7 +95,7 @@ class Pair:
     @property
     def is_legible(self) -> bool:
         empty = float(np.mean(self.rows == 0))
-        return max(self.rows.shape) <= _LEGIBLE_LEVELS or empty < _FEW_EMPTY
+        return self.has_counts and (max(self.rows.shape) <= _LEGIBLE_LEVELS or empty < _FEW_EMPTY)
 
     def filled(self) -> Region:
         """Every empty cell; on a fine lattice, only the gaps that chance does not explain."""
@@ -102,7 +103,7 @@ class Pair:
 
     def key(self, ax: Axes, entries: list[tuple[Any, str]]) -> None:
         """The legend. It owns up to the empty cells that are not marked."""
-        if not self.is_legible:
+        if self.has_counts and not self.is_legible:
             note = f"{(self.rows == 0).sum():,} of {self.rows.size:,} cells were filled in"
             entries = [*entries, (Patch(visible=False), note)]
         style.legend(ax, entries, columns=1)
@@ -151,6 +152,21 @@ def heatmap(
 
 
 def support(ax: Axes, pair: Pair) -> None:
+    region = pair.excluded()
+    if pair.has_counts:
+        entries = _counts(ax, pair)
+    else:
+        pale = mpl.colormaps["Blues"](0.35)
+        look: dict[str, Any] = {"cmap": ListedColormap([pale, (1, 1, 1, 1)]), "vmin": 0, "vmax": 1}
+        ax.pcolormesh(region.x, region.y, region.flags.T, rasterized=True, **look)
+        pair.frame(ax)
+        entries = [(Patch(facecolor=pale), _REACHED)]
+    if region.flags.any():
+        entries.append(region.hatch(ax, veil=0))
+    style.legend(ax, entries)
+
+
+def _counts(ax: Axes, pair: Pair) -> list[tuple[Any, str]]:
     # The pale end of the map is left out, so that one row is never mistaken for none.
     blues = ListedColormap(mpl.colormaps["Blues"](np.linspace(0.35, 1, 128)))
     most = max(pair.rows.max(), 2)
@@ -164,9 +180,7 @@ def support(ax: Axes, pair: Pair) -> None:
     entries: list[tuple[Any, str]] = []
     if not pair.rows.all():
         entries.append((Patch(facecolor="white", edgecolor="0.2", linewidth=0.6), _FILLED))
-    if (region := pair.excluded()).flags.any():
-        entries.append(region.hatch(ax, veil=0))
-    style.legend(ax, entries)
+    return entries
 
 
 def _halved(values: Floats) -> Floats:

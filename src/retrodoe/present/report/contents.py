@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from retrodoe.lattice.summary import CellSummary
 from retrodoe.present import cautions
 from retrodoe.present.document import (
     Block,
@@ -15,6 +16,7 @@ from retrodoe.present.document import (
 )
 from retrodoe.present.formats import confidence
 from retrodoe.present.overview import Overview
+from retrodoe.present.quotations import unquoted
 from retrodoe.present.report import repeat
 from retrodoe.present.report.diagnostics import diagnostics
 from retrodoe.present.report.figures import effect_figures
@@ -34,6 +36,8 @@ def document_of(subject: FitView | GroupsView, options: TableOptions) -> Documen
     """What cannot be computed is left out, and the document says why."""
     view, grouped = (subject, None) if isinstance(subject, FitView) else (subject.pooled, subject)
     view = labelled(view)
+    if not isinstance(view.cells, CellSummary):  # a report is passed on, so it shows no single row
+        view = replace(view, cells=CellSummary.of(view.cells, view.order))
     grouped = grouped and replace(grouped, pooled=view)
     results = Results(view, grouped, options)
     overview = results.overview
@@ -43,13 +47,15 @@ def document_of(subject: FitView | GroupsView, options: TableOptions) -> Documen
     warnings = cautions.fit_warnings(view, [*overview.warnings, *results.warnings.pop("findings")])
     warnings = _lacking(view) + (cautions.with_groups(grouped, warnings) if grouped else warnings)
     if warnings:
-        items = [view.names.in_text(warning) for warning in warnings]
+        items = [view.names.in_text(warning) for warning in unquoted(warnings, view.schema)]
         opening.append(Cautions("Before you quote these results", items))
     if not overview.is_flat:
         opening += [_first_table(overview), figure]
 
     words = methods(overview)
-    notes: list[Block] = [Paragraph(view.names.in_text(note)) for note in view.fit.notes]
+    notes: list[Block] = [
+        Paragraph(view.names.in_text(note)) for note in unquoted(view.fit.notes, view.schema)
+    ]
     chapters = [
         Chapter("findings", "Results", opening),
         *([groups_chapter(results, grouped)] if grouped else []),
@@ -99,7 +105,9 @@ def _with_warnings(chapter: Chapter, results: Results, said: set[str]) -> Chapte
         return chapter
     said.update(new)
     title = "In at least one group" if chapter.key in ("groups", "gaps") else "Warnings"
-    own = Cautions(title, [results.view.names.in_text(text) for text in new])
+    own = Cautions(
+        title, [results.view.names.in_text(text) for text in unquoted(new, results.view.schema)]
+    )
     return replace(chapter, blocks=[own, *chapter.blocks])
 
 

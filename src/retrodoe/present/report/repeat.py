@@ -13,6 +13,7 @@ from retrodoe.version import __version__
 
 _AS_GIVEN: tuple[str, ...] = (
     "exposure",
+    "frequency",
     "where",
     "missing",
     "categories",

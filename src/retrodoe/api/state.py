@@ -14,6 +14,7 @@ from retrodoe.errors import RODError
 from retrodoe.fitting.imputed import ImputedPipeline
 from retrodoe.fitting.procedure import Outcome, with_test
 from retrodoe.inference import experiments
+from retrodoe.lattice.summary import GIVE_THE_DATA
 
 if TYPE_CHECKING:
     from retrodoe.api.shapley import Shapley
@@ -21,22 +22,27 @@ if TYPE_CHECKING:
 
 class State(Frozen):
     def __init__(self, model: FittedModel, attached: Attached | None) -> None:
+        if attached and attached.restored:
+            model = attached.restored
+        if model.withheld and model.withheld.lacks_surface:
+            raise RODError(
+                "The model file does not hold this fit's surface, which would give single rows "
+                f"away. {GIVE_THE_DATA}"
+            )
         self._model, self._attached = model, attached
         self._pipeline, self._estimate = model.outcome.pipeline, model.outcome.estimate
         self._predictor = Predictor(self._pipeline.schema, self._estimate, model.outcome.overlap)
 
     def _rows(self, data: Any) -> Attached:
-        if data is not None:
-            return attach(self._model, data)
-        if self._attached is None:
+        if (attached := self._with_rows(data)._attached) is None:
             raise RODError(
                 "This needs the rows, and a model file holds none. Pass the table that the fit "
                 "was made from as data=."
             )
-        return self._attached
+        return attached
 
     def _with_rows(self, data: Any) -> Self:
-        return self if data is None else type(self)(self._model, self._rows(data))
+        return self if data is None else type(self)(self._model, attach(self._model, data))
 
     @cached_property
     def _own_uncertainty(self) -> Uncertainty:

@@ -1,0 +1,139 @@
+"""Take out of a fit whatever tells of a single row. docs/model-file.md lists what stays."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from retrodoe.analysis.anova import rows_without_shares
+from retrodoe.analysis.extrapolation import outlying_pairs
+from retrodoe.analysis.regimes import outcome_warnings
+from retrodoe.analysis.support import observed_mass, support
+from retrodoe.analysis.uncertainty import Stored, StoredErrors, StoredImputations
+from retrodoe.api.model import FittedModel, Withheld
+from retrodoe.arrays import Floats
+from retrodoe.data.schema import Schema, source_columns
+from retrodoe.errors import warn
+from retrodoe.fitting.imputed import has_model, imputations_of, joined
+from retrodoe.fitting.pipeline import Digest, Estimate, Pipeline
+from retrodoe.fitting.pure_error import pure_error
+from retrodoe.formula.columns import Kind
+from retrodoe.inference import experiments
+from retrodoe.inference.gaps import unseen_terms
+from retrodoe.inference.imputed.averaged import pooled_squares
+from retrodoe.inference.linear.refilled import refilled_squares
+from retrodoe.inference.model.posterior_draws import SurfaceDraws
+from retrodoe.lattice.summary import CellSummary, rows_at
+from retrodoe.present.quotations import unquoted
+
+_SHOWS_ROWS = (
+    "This surface keeps the means of cells that have one row, and so would give those rows away. "
+    "It was left out, and the file opens only with data=. To save it, give cells=True (--cells), "
+    "or fit with fewer levels or a lower order."
+)
+
+
+def without_cells(model: FittedModel) -> FittedModel:
+    if model.withheld:
+        return model
+    outcome, whole = model.outcome, model.outcome.pipeline
+    schema, each = _without_identifiers(whole.schema), imputations_of(whole)
+    withheld = Withheld(
+        support=support(outcome),
+        outlying_pairs=outlying_pairs(outcome),
+        warnings=unquoted(outcome_warnings(outcome), whole.schema),
+        lacks_surface=any(map(_shows_rows, each)),
+    )
+    if withheld.lacks_surface:
+        warn(_SHOWS_ROWS)
+    estimate, smoothed = outcome.estimate, _smoothed_squares(whole)
+    if estimate.absorbed:
+        estimate = replace(estimate, absorbed=replace(estimate.absorbed, effects=np.zeros(0)))
+    estimates = [one.estimate() for one in each] if each[1:] else [estimate]
+    pairs = zip(each, estimates, strict=True)
+    outcome = replace(
+        outcome,
+        pipeline=joined([_digested(one, schema, own, smoothed) for one, own in pairs]),
+        estimate=estimate,
+        # Set against the final cell means, those without the test rows would give these away.
+        tested=outcome.tested if has_model(whole) and not whole.rule.keeps_means else None,
+        overlap=outcome.overlap.without_counts(),
+    )
+    inference = None if withheld.lacks_surface else model.inference
+    listed = (model.request.categories or {}).items()
+    categories = {name: own for name, own in listed if name not in _identifying(whole.schema)}
+    return replace(
+        model,
+        request=replace(model.request, categories=categories or None),
+        outcome=outcome,
+        notes=unquoted(model.notes, whole.schema),
+        warnings=unquoted(model.warnings, whole.schema),
+        inference=inference and _draws_without_cells(inference),
+        withheld=withheld,
+        anova_rows=model.anova_rows or tuple(rows_without_shares(whole, model.outcome.estimate)),
+    )
+
+
+def _shows_rows(pipeline: Pipeline) -> bool:
+    counts = (rows_at(pipeline.cells, term) for term in pipeline.terms)
+    return pipeline.rule.keeps_means and any((rows == 1).any() for rows in counts)
+
+
+def _identifying(schema: Schema) -> set[str]:
+    """The columns that only the absorbed block is made from."""
+    others = source_columns((schema.response, *schema.predictors, *schema.blocks))
+    return set(schema.absorbed.node.columns if schema.absorbed else ()) - set(others)
+
+
+def _without_identifiers(schema: Schema) -> Schema:
+    """One nameless category stands for those of the absorbed block."""
+    if (block := schema.absorbed) is None:
+        return schema
+
+    def nameless(kind: Kind) -> Kind:
+        return replace(kind, labels=("",) * bool(kind.labels), value_labels={})
+
+    variables = (schema.response, *schema.predictors, *schema.blocks)
+    shared = {node for variable in variables for node in variable.node.walk()}
+    factors = (
+        node for node in block.node.walk() if node.op in ("C", "combine") and node not in shared
+    )
+    return replace(
+        schema,
+        absorbed=replace(block, kind=nameless(block.kind)),
+        kinds={**schema.kinds, **{n: nameless(schema.kinds[n]) for n in _identifying(schema)}},
+        states={**schema.states, **{str(node): np.zeros(1) for node in factors}},
+    )
+
+
+def _smoothed_squares(pipeline: Pipeline) -> Floats:
+    if not pipeline.rule.keeps_means or all(
+        one.rule.is_least_squares and not has_model(one) for one in imputations_of(pipeline)
+    ):
+        return np.zeros(len(pipeline.terms))
+    return pooled_squares(pipeline) if has_model(pipeline) else refilled_squares(pipeline)
+
+
+def _digested(pipeline: Pipeline, schema: Schema, estimate: Estimate, smoothed: Floats) -> Pipeline:
+    digest = Digest(
+        estimate=estimate,
+        absent_blocks=pipeline.absent_blocks,
+        pure_error=pure_error(pipeline)[1:],
+        error_square=experiments.error_square(pipeline) if experiments.error_df(pipeline) else 0,
+        is_orthogonal=experiments.is_orthogonal(pipeline),
+        has_one_variance=experiments.has_one_variance(pipeline),
+        observed_mass=observed_mass(pipeline),
+        unseen=tuple(unseen_terms(pipeline)),
+        smoothed_squares=smoothed,
+    )
+    lattice = replace(pipeline.rule.lattice, cells=CellSummary.of(pipeline.cells, pipeline.order))
+    return Pipeline(schema, pipeline.rule.on(lattice), pipeline.block_estimate, digest=digest)
+
+
+def _draws_without_cells(found: Stored) -> Stored:
+    if isinstance(found, StoredImputations):
+        return StoredImputations(tuple(map(_draws_without_cells, found.each)))
+    if isinstance(found, StoredErrors):
+        return found
+    return replace(
+        found, draws=SurfaceDraws(found.pipeline, found.draws, found.seed).without_cells()
+    )
