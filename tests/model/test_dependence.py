@@ -48,3 +48,40 @@ def test_what_specimens_share_is_not_taken_for_interactions():
 def test_a_model_file_keeps_the_warning(tmp_path):
     fit = rod.fit("y ~ a + b", people(0.6))
     assert "do not look independent" in " ".join(rod.load(fit.save(tmp_path / "m.rod")).warnings)
+
+
+def outcomes(family, spread, base=0.0, count=600):
+    """Ten rows to a plot, whose effects have that `spread`. Sites are not plots."""
+    random = np.random.default_rng(1)
+    a, b = random.normal(size=(2, count))
+    frame = pd.DataFrame({"a": a, "b": b, "t": random.uniform(0.2, 5, count)})
+    linear = base + a + spread * random.normal(size=count // 10).repeat(10)
+    drawn = {
+        "binomial": 1 * (random.logistic(size=count) < linear),
+        "poisson": random.poisson(frame["t"] * np.exp(linear / 2)),
+    }
+    return frame.assign(
+        y=drawn[family], plot=frame.index // 10, site=random.integers(9, size=count)
+    )
+
+
+LINKED = [{"family": "binomial"}, {"family": "poisson"}, {"family": "poisson", "exposure": "t"}]
+
+
+@pytest.mark.parametrize("options", LINKED)
+def test_events_and_counts_by_plot_are_warned_of_until_the_plots_are_declared(options):
+    frame = outcomes(options["family"], 2)
+    assert warns(frame, "y ~ a + b", **options)
+    assert not warns(frame, "y ~ a + b", design=rod.Survey(clusters="plot"), **options)
+
+
+@pytest.mark.parametrize("base", [0, -3])
+@pytest.mark.parametrize("order", ["plot", "y", "a", ["site", "y"]])
+@pytest.mark.parametrize("options", LINKED[::2])
+def test_the_order_of_independent_events_sets_off_nothing(options, order, base):
+    frame = outcomes(options["family"], 0, base).sort_values(order, kind="stable")
+    assert not warns(frame, "y ~ a + b + C(site)", **options)
+
+
+def test_a_table_of_frequencies_is_not_checked():
+    assert not warns(people(0.6).assign(n=2), frequency="n")

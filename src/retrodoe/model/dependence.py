@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from retrodoe.arrays import Flags, Floats
+from retrodoe.arrays import Flags, Floats, Ints
 from retrodoe.lattice.cells import Shape, number_cells
 from retrodoe.model.observations import Observations
 from retrodoe.model.prior import AxisShapes
@@ -13,7 +13,9 @@ _MANY_REPEATS = 0.7  # specimens for each row
 _MOST_MATCHES = 1  # other rows that a row would match by chance, past which none are sought
 _BY_CHANCE = 0.03  # the part of the repeats that independent predictors would give
 _ALIKE, _STANDARD_ERRORS = 0.2, 3.5  # a correlation of residuals, and its distance from 0
+_EVENTS_ALIKE = 0.1  # a yes or no shows about half the correlation of what lies behind it
 _SORTED = 0.05  # the part of the steps from row to row that go against the rest
+_IN_RUNS = 0.25  # the part of the steps at which a column that is in runs may change
 _LARGEST = 2.0  # residual, in standard deviations
 
 
@@ -43,22 +45,57 @@ def seem_dependent(rows: Observations, residuals: Floats, plain: Floats) -> bool
     """
     if rows.replicates is not None or (rows.clusters is not None and not rows.repeats):
         return False
+    if rows.frequencies is not None:  # a table, whose order says nothing of its people's
+        return False
     roots = np.sqrt(rows.weights)
-    if rows.clusters is not None:
-        order = np.argsort(rows.clusters, kind="stable")
-        if follow_each_other((residuals * roots)[order], np.diff(rows.clusters[order]) == 0):
+    follow = follow_each_other if rows.link is None else _events_follow_each_other
+    if (specimens := _specimens(rows)) is not None:
+        order = np.argsort(specimens, kind="stable")
+        if follow((residuals * roots)[order], np.diff(specimens[order]) == 0):
             return True
-    response = rows.columns[:, -1]
-    # A working response would not show that the rows are sorted by the response.
-    if rows.link is not None or _is_sorted(response) or _has_heap_apart(response):
+    responses = rows.columns[:, -1:] if rows.observed is None else rows.observed
+    if any(_is_sorted_by(one, rows) or _has_heap_apart(one) for one in responses.T):
         return False
     is_grid = any(np.ptp(codes) and _is_sorted(codes) for codes in rows.codes)
-    return follow_each_other((residuals if is_grid else plain) * roots)
+    return follow((residuals if is_grid else plain) * roots)
+
+
+def _specimens(rows: Observations) -> Ints | None:
+    """Rows that differ in one predictor alone, far more often than by chance, share one."""
+    masses = [np.bincount(codes, rows.weights) / rows.weights.sum() for codes in rows.codes]
+    varying = [at for at, own in enumerate(masses) if np.count_nonzero(own) > 1]
+    found, fewest = None, _MANY_REPEATS * len(rows)
+    for free in varying:
+        others = [at for at in varying if at != free]
+        matches = len(rows) * np.prod([masses[at] @ masses[at] for at in others])
+        if matches < _MOST_MATCHES:
+            shape = tuple(len(masses[at]) for at in others)
+            specimens, count = number_cells(rows.codes[others], shape)
+            if count < fewest and matches < _BY_CHANCE * (len(rows) / count - 1):
+                found, fewest = specimens, count
+    return found
 
 
 def _is_sorted(values: Floats) -> bool:
     """As a whole, or within a few groups."""
     return bool(min(np.mean(values[1:] < values[:-1]), np.mean(values[1:] > values[:-1])) < _SORTED)
+
+
+def _is_sorted_by(response: Floats, rows: Observations) -> bool:
+    """As a whole, within a few groups, or within the runs of a predictor or a block.
+
+    Ties are no sign of order, so the steps are set against those of the same values shuffled.
+    """
+    steps = np.diff(response)
+    masses = np.unique(response, return_counts=True)[1] / len(response)
+    against = min(np.mean(steps < 0), np.mean(steps > 0))
+    if against <= _SORTED * (1 - masses @ masses):
+        return True
+    changes = [np.diff(values) != 0 for values in (*rows.codes, *rows.columns.T[1:-1])]
+    of_runs = [change for change in changes if change.mean() < _IN_RUNS]
+    inside = steps[~np.any(of_runs, axis=0)] if of_runs else steps
+    fewer, more = sorted([np.sum(inside < 0), np.sum(inside > 0)])
+    return bool(fewer < _SORTED * more)
 
 
 def _has_heap_apart(values: Floats) -> bool:
@@ -70,10 +107,18 @@ def _has_heap_apart(values: Floats) -> bool:
 def follow_each_other(scores: Floats, counted: Flags | slice = slice(None)) -> bool:
     """Whether each score is clearly correlated with the next, in the pairs that are `counted`."""
     bound = _LARGEST * scores.std()
-    scores = np.clip(scores, -bound, bound)
-    scores -= scores.mean()
+    return _are_correlated(np.clip(scores, -bound, bound), counted, _ALIKE)
+
+
+def _events_follow_each_other(scores: Floats, counted: Flags | slice = slice(None)) -> bool:
+    """To clip rare events would leave the other scores a mean that follows the predictors."""
+    return _are_correlated(scores, counted, _EVENTS_ALIKE)
+
+
+def _are_correlated(scores: Floats, counted: Flags | slice, correlation: float) -> bool:
+    scores = scores - scores.mean()
     first, second = scores[:-1][counted], scores[1:][counted]
-    least = _ALIKE * (first @ first + second @ second) / 2
+    least = correlation * (first @ first + second @ second) / 2
     return bool(
         first @ second > max(least, _STANDARD_ERRORS * float(np.linalg.norm(first * second)))
     )

@@ -122,7 +122,9 @@ class Working(Binning):
         observed.columns[:, -1] = linear - rows.offset + residuals
         weights = observed.weights * curvatures / point.mean_curvature
         own = point.dispersion / point.mean_growth * (1 / rows.exposures + 1 / point.saturation)
-        return replace(observed, weights=weights, link=self.link, variances=own / curvatures)
+        working = replace(observed, weights=weights, link=self.link, variances=own / curvatures)
+        counts = np.float32(sample.response * rows.exposures)  # rounded, so that ties are ties
+        return replace(working, observed=np.column_stack([sample.response, counts]))
 
 
 def _expansion(family: Family, design: DesignMatrix, coefficients: Floats, rows: _Rows) -> Floats:
