@@ -1,13 +1,18 @@
 """How the program starts and stops."""
 
+import errno
+import io
 import os
+import signal
 import subprocess
 import sys
 
+import click
 import pytest
 from inputs.common import fit, run
 
 import retrodoe as rod
+from retrodoe.cli import main
 
 
 def test_help_loads_no_numerical_library():
@@ -37,7 +42,48 @@ def test_too_little_memory(csv, monkeypatch):
     assert "too little memory" in ran.err
 
 
-@pytest.mark.skipif(os.name != "posix", reason="Windows reports a closed pipe differently")
+def test_click_is_told_not_to_expand_arguments_on_windows(monkeypatch):
+    given = {}
+    monkeypatch.setattr(click.Group, "main", lambda _, **options: given.update(options))
+    main()
+    assert given["windows_expand_args"] is False
+
+
+@pytest.mark.parametrize("command", ["columns", "predict"])
+def test_a_closed_pipe_as_windows_reports_it(command, data, csv, tmp_path, monkeypatch, capsys):
+    class Closed(io.FileIO):
+        def write(self, data):
+            if data and os.path.samestat(os.fstat(self.fileno()), os.stat(self.name)):
+                raise OSError(errno.EINVAL, "Invalid argument")
+            return len(data)
+
+    model = [str(fit("y ~ a", data).save(tmp_path / "m.rod"))] if command == "predict" else []
+    monkeypatch.setattr(sys, "argv", ["rod", command, *model, str(csv)])
+    with io.TextIOWrapper(Closed(tmp_path / "pipe", "w")) as closed, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", closed)
+        with pytest.raises(SystemExit) as ending:
+            main()
+    assert (ending.value.code, capsys.readouterr().err) == (1, "")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows ends a process without a signal")
+@pytest.mark.parametrize(
+    ("start", "status"),
+    [("write()", -signal.SIGTERM), ("app.main = write; app.program()", 128 + signal.SIGTERM)],
+    ids=["library", "command"],
+)
+def test_sigterm_during_a_write_leaves_only_the_old_file(tmp_path, start, status):
+    (old := tmp_path / "m.rod").write_text("old")
+    code = (
+        "import signal; from retrodoe.cli import app; from retrodoe.files import replacing\n"
+        "def write():\n"
+        f"    with replacing({str(old)!r}) as new:\n"
+        "        new.write_text('half'); signal.raise_signal(signal.SIGTERM)\n"
+    )
+    assert subprocess.run([sys.executable, "-c", code + start]).returncode == status
+    assert (list(tmp_path.iterdir()), old.read_text()) == ([old], "old")
+
+
 @pytest.mark.parametrize("command", ["columns", "predict"])
 def test_a_closed_pipe_is_quiet(command, data, csv, tmp_path):
     model = fit("y ~ a", data).save(tmp_path / "m.rod")

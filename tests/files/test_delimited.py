@@ -203,6 +203,14 @@ def test_a_rival_separator_on_every_line(file, content, last):
     assert read(file(content)).to_numpy().tolist() == [last] * 200
 
 
+@pytest.mark.parametrize("error", ["#DIV/0!", "#N/A", "#WERT!", "Err:502"])
+def test_a_spreadsheets_error_is_missing_in_every_column(file, error):
+    rows = f"x,day,t\n1.5,2024-01-31,a\n{error},{error},{error}\n2.5,2024-02-01,b\n"
+    frame = read(file(rows))
+    assert frame.isna().to_numpy().tolist() == [[False] * 3, [True] * 3, [False] * 3]
+    assert [dtype.kind for dtype in frame.dtypes[:2]] == ["f", "M"]
+
+
 def test_one_column(file):
     assert read(file("x\n1,5\n2,25\n3\n"))["x"].tolist() == [1.5, 2.25, 3]
     assert read(file('x\n1\n""\n\n3\n'))["x"].fillna(-1).tolist() == [1, -1, 3]

@@ -87,6 +87,26 @@ def test_an_extract_with_labels_and_implied_decimals(file, monkeypatch):
     assert found.effect("C(state)").index.tolist() == list(STATES)
 
 
+def test_a_decimal_point_that_is_written_in_some_lines(file, monkeypatch):
+    monkeypatch.setattr(extracts, "BLOCK_BYTES", 30)
+    file(codebook(variable("AGE", 1, 2), variable("WT", 3, 10), variable("BIG", 11, 30)), "a.xml")
+    rows = [("00000012", "1.5"), ("0012.125", "2.5"), ("-0000.25", "3."), ("+1.5E+02", "4.0")]
+    path = file("".join(f"41{weight}{big:0>20}\n" for weight, big in rows), "a.dat")
+    right = {"AGE": [41] * 4, "WT": [12, 12.125, -0.25, 150], "BIG": [1.5, 2.5, 3, 4]}
+    assert read(path).to_dict("list") == right
+    assert pd.concat(scan(path)()).to_dict("list") == right
+
+
+@pytest.mark.parametrize("name", ["cps_00001.csv.gz", "cps_00001.dta", "mine.CSV"])
+def test_a_codebook_names_the_extract_of_another_format(file, name):
+    book = file(BOOK, "mine.xml")
+    with pytest.raises(RODError, match="not beside it"):
+        read(book)
+    file("AGE\n1\n", name)
+    with pytest.raises(RODError, match=f"codebook of '{name}'"):
+        read(book)
+
+
 def test_codes_in_the_codebooks_prose_draw_a_warning(file):
     file(BOOK, "cps.xml")
     path = file(LINES + "2024019990100000100\n", "cps.dat")

@@ -2,8 +2,9 @@
 
 import gzip
 import lzma
+import shutil
 import struct
-import sys
+import subprocess
 
 import numpy as np
 import pandas as pd
@@ -120,7 +121,7 @@ def test_the_columns_pick_a_workspaces_data_frame(file):
         read(path)
 
 
-def test_refusals(file, monkeypatch):
+def test_refusals(file):
     nested = rds(data_frame(2, z=vector("integer", [1, 2]), m=vector("integer", [1, 2, 3, 4])))
     assert len(read(file(nested), columns=["z"])) == 2
     for content, columns, message in [
@@ -130,6 +131,67 @@ def test_refusals(file, monkeypatch):
     ]:
         with pytest.raises(RODError, match=message):
             read(file(content), columns=columns)
-    monkeypatch.setitem(sys.modules, "rdata", None)
-    with pytest.raises(RODError, match='"r" extra'):
-        read(file(nested))
+
+
+def short_form(name, state):
+    return ints(238, 2, 1) + string(name) + END + state + END
+
+
+def test_sequences_periods_and_codes_of_another_type(file):
+    slots = {"minute": [30, 15], "hour": [1, 0], "day": [0, 2], "month": [0, 0], "year": [0, 1]}
+    slots = {name: vector("double", values) for name, values in slots.items()}
+    table = data_frame(
+        2,
+        down=short_form("compact_intseq", vector("double", [2, 2020, -1])),
+        took=vector("double", [15, 5], kind_of=["Period"], **slots),
+        care=vector("double", [0, 1], labels=vector("character", ["0", "1"], names=["no", "yes"])),
+        code=vector("character", ["1", "2"], labels=vector("double", [1], names=["first"])),
+    )
+    frame = read(file(rds(table)))
+    assert frame["down"].tolist() == [2020, 2019]
+    assert frame["took"].dt.total_seconds().tolist() == [5415, 367.25 * 86_400 + 905]
+    assert frame.attrs["value_labels"] == {"care": {0: "no", 1: "yes"}, "code": {"1": "first"}}
+
+
+def test_a_workspace_of_many_objects_of_every_kind(file):
+    others = {
+        "base": ints(250),
+        "unbound": ints(252),
+        "package": ints(248, 0, 1) + string("package:stats"),
+        "raw": ints(24, 3) + b"abc",
+        "weak": ints(23),
+        "foreign": short_form("vroom_chr", END),
+        **{f"k{at}": vector("double", [at]) for at in range(1500)},
+    }
+    frame = read(file(workspace(**others, d=data_frame(60, **PEOPLE))))
+    pd.testing.assert_frame_equal(frame, CLEAN)
+
+
+def test_a_sequence_past_the_limit_is_never_made(file):
+    count = 2**31 - 1
+    table = data_frame(count, n=short_form("compact_intseq", vector("double", [count, 1, 1])))
+    with pytest.raises(RODError, match="unpacks from"):
+        read(file(rds(table)))
+
+
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
+def test_workspaces_as_r_writes_them(tmp_path):
+    script = r"""
+        d <- data.frame(y = c(0, 1, NA, 0), x = 4:1, t = c("a b", "", NA, "?\n"), s = 1:4 / 3)
+        model <- glm(y ~ x, binomial, d)
+        compiled <- compiler::cmpfun(function(a, ...) if (a) sum(...) else switch(a, b = 1))
+        things <- list(as.raw(1:3), 1i, new.env(), .BaseNamespaceEnv, getClass("numeric"))
+        for (version in 2:3) for (ascii in c(FALSE, TRUE, NA)) save(
+            model, compiled, things, d, version = version, ascii = ascii, compress = FALSE,
+            file = paste0(version, ascii, ".RData"))
+    """
+    (tmp_path / "make.R").write_text(script)
+    subprocess.run(["Rscript", "make.R"], cwd=tmp_path, check=True, capture_output=True)
+    paths = list(tmp_path.glob("*.RData"))
+    assert len(paths) == 6
+    for path in paths:
+        frame = read(path, as_text=True)
+        assert frame["x"].tolist() == [4, 3, 2, 1]
+        assert frame["y"].fillna(-1).tolist() == [0, 1, -1, 0]
+        assert frame["t"].fillna("-").tolist() == ["a b", "", "-", "?\n"]
+        assert frame["s"].tolist() == pytest.approx(np.arange(1, 5) / 3, rel=1e-15)

@@ -11,6 +11,7 @@ import click
 from retrodoe.cli import columns, demo, fit, plan, predict
 from retrodoe.cli.output import complain, forget_warnings, show_warning
 from retrodoe.errors import RODError, RODWarning
+from retrodoe.pipes import is_closed_pipe
 from retrodoe.version import __version__
 
 _INTERRUPTED = 130
@@ -52,7 +53,8 @@ def main() -> None:
             warnings.simplefilter("always", RODWarning)
             warnings.showwarning = show_warning
             try:
-                app(prog_name="rod")
+                # Click would expand ?, * and $ on Windows, even within quotes.
+                app(prog_name="rod", windows_expand_args=False)
             finally:
                 sys.stdout.flush()
     except RODError as error:
@@ -64,7 +66,7 @@ def main() -> None:
         complain("Error: There is too little memory. Try --stream, or fewer levels.")
         sys.exit(1)
     except OSError as error:
-        if error.errno not in (errno.EPIPE, errno.ENOSPC):
+        if error.errno != errno.ENOSPC and not is_closed_pipe(error):
             raise
         if error.errno == errno.ENOSPC:
             complain(f"Error: Cannot write the results: {error.strerror}.")

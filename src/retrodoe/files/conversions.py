@@ -86,7 +86,7 @@ class Conversion:
 
     def _parse(self, cells: pa.ChunkedArray) -> pa.ChunkedArray:
         if self.kind == "text":
-            return text.without_numbers(cells, self.codes)
+            return text.without_numbers(text.without(cells, text.ERRORS), self.codes)
         cells = text.without(cells, text.NOT_AVAILABLE)
         if self.kind == "ticks":
             return text.without_numbers(cells, self.codes)

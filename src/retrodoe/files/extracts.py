@@ -84,15 +84,36 @@ def _xml_beside(source: InputFile) -> Iterator[tuple[str, bytes]]:
 
 
 def _data_of(source: InputFile, book: Codebook) -> InputFile:
-    if source.path:
-        for name in (f"{source.path.stem}.dat", Path(book.file).name):
-            for file in (source.path.parent / name, source.path.parent / f"{name}.gz"):
-                if file.is_file() and ".csv" not in file.suffixes:
-                    return locate(file)
+    """IPUMS names a .dat file in every codebook, whatever the extract's format."""
+    name = Path(book.file).name
+    stems = [source.path.stem] if source.path else []
+    files = sorted(filter(Path.is_file, source.path.parent.iterdir())) if source.path else []
+
+    def beside(stem: str, suffix: str) -> list[Path]:
+        pattern = rf"(?i){re.escape(stem)}{suffix}(\.(gz|bz2|xz|zst|zip))?"
+        return [file for file in files if re.fullmatch(pattern, file.name)]
+
+    for stem in [*stems, Path(name).stem]:
+        if found := beside(stem, r"\.(dat|txt|asc)"):
+            return locate(found[0])
+        if found := beside(stem, r"\.(csv|dta|sav|sas7bdat|xlsx|parquet)"):
+            raise RODError(
+                f"{source.name} is the codebook of '{found[0].name}', which has its own names "
+                "and needs none. Give that file instead."
+            )
+    if ".csv" not in name and (found := beside(name, "")):
+        return locate(found[0])
     raise RODError(
-        f"{source.name} is a codebook, and there is no fixed-width extract beside it. Name the "
-        f"data file, '{shorten(book.file)}'."
+        f"{source.name} is a codebook, and its extract is not beside it. Download that, and keep "
+        f"it in the same folder as '{shorten(name)}'."
     )
+
+
+def _joined(parts: tuple[pa.Array, ...]) -> pa.ChunkedArray:
+    """A decimal point may be written in some blocks only."""
+    if any(pa.types.is_floating(part.type) for part in parts):
+        return pa.chunked_array([part.cast(pa.float64(), safe=False) for part in parts])
+    return pa.chunked_array(parts)
 
 
 class Extract:
@@ -112,7 +133,7 @@ class Extract:
         if not sum(len(block[0]) for block in blocks):
             raise RODError(f"{self.source.name} has no rows.")
         columns = [
-            typed.converted(pa.chunked_array(parts), codes, self.options.as_text, gaps)
+            typed.converted(_joined(parts), codes, self.options.as_text, gaps)
             for (_, codes), parts in zip(self.wanted, zip(*blocks, strict=True), strict=True)
         ]
         notes = [f"The columns were laid out by the codebook {self.book.name}."]
@@ -194,18 +215,20 @@ class Extract:
             decoded = [cell.decode(encoding, "replace") for cell in written.dictionary.to_pylist()]
             cells = pa.array(decoded, pa.large_string())
         cells = text.without(pc.utf8_trim_whitespace(cells), ["", "."])
-        if item.is_text or (item.stop - item.start > 18 and not item.decimals):  # long identifiers
+        has_point = pc.match_substring(cells, ".")
+        has_fractions = item.decimals or pc.any(has_point).as_py()
+        if item.is_text or (item.stop - item.start > 18 and not has_fractions):  # long identifiers
             return text.without(cells, map(str, item.missing)).take(written.indices)
-        pattern = r"-?\d+|-?\d*\.\d+" if item.decimals else r"-?\d+"
+        pattern = r"[-+]?(?:\d+|(?:\d+\.\d*|\.\d+)(?:[eE][-+]?\d+)?)"
         if (odd := pc.index(text.matches(cells, pattern), False).as_py()) >= 0:
             line = numbers[rows[pc.index(written.indices, odd).as_py()]]
             raise RODError(
                 f"Line {line:,} of {self.source.name} has '{cells[odd]}' where the codebook "
                 f"{self.book.name} puts the number {item.name}. Is it this extract's codebook?"
             )
-        values = cells.cast(pa.float64() if item.decimals else pa.int64())
+        values = pc.utf8_ltrim(cells, "+").cast(pa.float64() if has_fractions else pa.int64())
         if item.decimals:  # a point that is written out overrides the implied one
             implied = pc.divide(values, 10.0**item.decimals)
-            values = pc.if_else(pc.match_substring(cells, "."), values, implied)
+            values = pc.if_else(has_point, values, implied)
         declared = tuple(code for code in item.missing if isinstance(code, float))
         return text.without_numbers(values, Codes(numbers=declared)).take(written.indices)

@@ -4,14 +4,18 @@ import contextlib
 import os
 import secrets
 import shutil
+import signal
 import stat
 import tempfile
+import threading
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from retrodoe.errors import RODError
 
 PathLike = str | os.PathLike[str]
+
+_ENDINGS = [number for number in signal.Signals if number.name in ("SIGTERM", "SIGHUP")]
 
 
 @contextlib.contextmanager
@@ -81,18 +85,40 @@ def _holds(source: PathLike, target: Path) -> bool:
 def _through_rename(target: Path) -> Iterator[Path]:
     real = Path(os.path.realpath(target))  # a link stays a link
     temporary = real.with_name(f".{real.stem[:40]}-{secrets.token_hex(6)}{target.suffix[:20]}")
-    # Unlike mkstemp, this leaves the permission bits to the umask.
-    temporary.touch(exist_ok=False)
-    try:
+    with _removed_afterwards(temporary):
+        # Unlike mkstemp, this leaves the permission bits to the umask.
+        temporary.touch(exist_ok=False)
         if real.exists():
             temporary.chmod(stat.S_IMODE(real.stat().st_mode))
         yield temporary
         with temporary.open("rb+") as written:
             os.fsync(written.fileno())
         os.replace(temporary, real)
-    finally:
+
+
+@contextlib.contextmanager
+def _removed_afterwards(temporary: Path) -> Iterator[None]:
+    """Also on a signal that would end Python without unwinding. A program's own handlers stay."""
+
+    def remove() -> None:
         with contextlib.suppress(OSError):
             temporary.unlink()
+
+    def end(number: int, _: object) -> None:
+        remove()
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+    may_handle = threading.current_thread() is threading.main_thread()
+    fatal = [n for n in _ENDINGS if may_handle and signal.getsignal(n) == signal.SIG_DFL]
+    try:
+        for number in fatal:
+            signal.signal(number, end)
+        yield
+    finally:
+        remove()
+        for number in fatal:
+            signal.signal(number, signal.SIG_DFL)
 
 
 @contextlib.contextmanager

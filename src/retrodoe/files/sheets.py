@@ -9,12 +9,12 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from retrodoe.errors import RODError, counted
-from retrodoe.files import choosing, layout, text, typed, workbooks
+from retrodoe.errors import RODError, counted, shorten
+from retrodoe.files import choosing, layout, sheet_times, text, typed, workbooks
 from retrodoe.files.conversions import Custom, decide
 from retrodoe.files.evidence import Evidence
 from retrodoe.files.heading import Heading, holds_row_names, read_heading
-from retrodoe.files.options import Codes, Options
+from retrodoe.files.options import Codes, Options, missing_option
 from retrodoe.files.outlines import cell_name
 from retrodoe.files.source import InputFile
 from retrodoe.files.totals import find_totals
@@ -56,10 +56,12 @@ def read_workbook(source: InputFile, options: Options) -> pd.DataFrame:
     notes = list(sheet.notes)
     rows = _without_totals(sheet, custom.mark(), options, notes)
     faults = _uncalculated(sheet, rows, wanted, options)
-    columns = [
-        _column(names[at], sheet.cells(at, rows), codes[at], options, custom, notes)
-        for at in wanted
-    ]
+    columns = []
+    for at in wanted:
+        cells = sheet.cells(at, rows)
+        if not options.as_text:
+            cells = _with_durations(names[at], cells, codes[at], options, faults)
+        columns.append(_column(names[at], cells, codes[at], options, custom, notes))
     labels = [sheet.heading.labels[at] for at in sheet.columns]
     first = _words(sheet.cells(0, rows[: layout.SAMPLE]))
     return text.frame_of(
@@ -191,7 +193,7 @@ def _uncalculated(
 
 
 def _is_filled(cell: Any) -> bool:
-    return not isinstance(cell, str) or bool(cell.strip(text.SPACES))
+    return _trimmed(cell) != ""
 
 
 def _spelled(cell: Any, decimal: str = ".") -> str:
@@ -207,6 +209,30 @@ def _words(row: list[Any], decimal: str = ".") -> list[str]:
 
 def _strings(cells: list[str]) -> pa.ChunkedArray:
     return pa.chunked_array([cells], pa.large_string())
+
+
+def _with_durations(
+    name: str, cells: list[Any], codes: Codes, options: Options, faults: dict[str, str]
+) -> list[Any]:
+    """A column of times in one type, and any other as it is."""
+    if set(map(type, cells)) <= {int, float}:
+        return cells
+    absent = {*text.NOT_AVAILABLE, *codes.words, *codes.numbers}
+    given = ["" if _trimmed(cell) in absent else cell for cell in cells]
+    filled = [cell for cell in given if cell != ""]
+    if not sheet_times.are_times(filled):
+        return cells
+    if odd := [_spelled(cell) for cell in filled if sheet_times.duration(cell) is None]:
+        message = (
+            f"Column '{name}' holds times, but '{shorten(odd[0])}' is none. Give the cell the "
+            f"format [h]:mm, or declare it: {missing_option({name: odd[:1]})}."
+        )
+        options.fault(faults, name, message)
+    return ["" if span is None else span for span in map(sheet_times.duration, given)]
+
+
+def _trimmed(cell: Any) -> Any:
+    return cell.strip(text.SPACES) if isinstance(cell, str) else cell
 
 
 def _column(

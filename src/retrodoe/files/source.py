@@ -45,6 +45,8 @@ _ENCRYPTED = rb"PARE[\x00-\x1f]|(?s:.{8})ENCRYPTEDSAV"
 _FOREIGN = {
     "a PDF document": rb"%PDF-",
     "a database": rb"SQLite format 3",
+    "a 7z or RAR archive": rb"7z\xbc\xaf\x27\x1c|Rar!\x1a\x07",
+    "a SAS CPORT file": rb"\*\*COMPRESSED\*\*|LIB CONTROL ",
     "a tar archive": rb"(?s).{257}ustar[\x00 ]",
     "a web page or XML": rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|\?xml|table)",
     "JSON": rb'\s*(\[\s*)?\{\s*"[^"\n]*"\s*:',
@@ -178,8 +180,8 @@ def explained(path: object) -> Iterator[None]:
             raise RODError(f"Cannot read {name}: {os.strerror(error.errno)}.") from error
         reason = shorten(" ".join(str(error).split()), 200) or type(error).__name__
         raise RODError(
-            f"Cannot read {name}, which may be damaged or cut short ({reason}). "
-            "Copy or export it again."
+            f"Cannot read {name} ({reason}). If it was cut short, copy it again. If it opens in "
+            "its own program, save the table from there as CSV or Parquet."
         ) from error
 
 

@@ -14,9 +14,18 @@ SPACES = " \t\r\n\0\x0b\x0c\x1a\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
 TRUE = ["TRUE", "True", "true"]
 FALSE = ["FALSE", "False", "false"]
 
+# What a spreadsheet saves for a failed formula, in English and the larger European languages.
+ERRORS = frozenset(
+    ["#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!", "#SPILL!", "#CALC!"]
+    + ["#ERROR!", "#NV", "#WERT!", "#BEZUG!", "#ZAHL!", "#NOM?", "#NUL!", "#NOMBRE!", "#VALEUR!"]
+    + ["#N/D", "#NOME?", "#VALORE!", "#RIF!", "#VALOR!", "#NÚM!", "#¡DIV/0!", "#¿NOMBRE?"]
+    + ["#¡NULO!", "#¡NUM!", "#¡REF!", "#¡VALOR!", "#DEEL/0!", "#N/B", "#NAAM?", "#GETAL!"]
+    + ["#VERW!", "#WAARDE!"]
+    + [f"Err:{code}" for code in range(501, 541)]  # LibreOffice
+)
 # Missing in a column of numbers, dates or truth values; in text, NA may be Namibia.
-NOT_AVAILABLE = frozenset(
-    ["", ".", "NA", "na", "N/A", "n/a", "N/a", "#N/A", "#NA", "<NA>", "n.a.", "N.A.", "\\N"]
+NOT_AVAILABLE = ERRORS | frozenset(
+    ["", ".", "NA", "na", "N/A", "n/a", "N/a", "#NA", "<NA>", "n.a.", "N.A.", "\\N"]
     + ["NULL", "null", "Null", "NaN", "nan", "NAN", "-nan", "NaT"]
     + [f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"]  # as Stata exports them
 )

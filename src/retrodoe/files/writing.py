@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from retrodoe.errors import RODError, listing
 from retrodoe.files.replace import PathLike, replacing
+from retrodoe.pipes import is_closed_pipe
 
 _FORMULA = re.compile(r"[\t\r]|\s*[-+=@]")
 _HARMLESS = re.compile(r" *[-+](?:[.,]?\d[\d.,'\s]*(?:[eE][-+]?\d+)?%?|[iI]nf)? *")
@@ -82,9 +83,9 @@ def _print(text: str) -> None:
         else:
             sys.stdout.write(text)
         sys.stdout.flush()
-    except BrokenPipeError:
-        raise
     except OSError as error:
+        if is_closed_pipe(error):
+            raise
         raise RODError(f"Cannot write to standard output: {error.strerror}.") from error
 
 

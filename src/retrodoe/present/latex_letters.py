@@ -28,11 +28,11 @@ _MATH = {symbol: _formula(symbol) for symbol in _GREEK + _GREEK.upper() + _SIGNS
 _MATH |= {symbol: _MATH[alike] for symbol, alike in zip("⩽≦⩾≧", "≤≤≥≥", strict=True)}
 _MATH |= {"∅": r"\emptyset", "✓": r"\surd", "\N{PRIME}": "'", "\N{DOUBLE PRIME}": "''"}
 
-_TEXT = {symbol: unicode_to_latex(symbol) for symbol in "&%$#_{}\\^~"}
+_TEXT = {symbol: unicode_to_latex(symbol) for symbol in "&%$#_{}"}
 # At the start of a row, these would be read as options of the line break before it.
 _TEXT |= {symbol: f"{{{symbol}}}" for symbol in "[]*"}
-_TEXT |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
-_TEXT["`"] = r"\textasciigrave{}"
+_NAMES = ["backslash", "asciicircum", "asciitilde", "less", "greater", "bar", "asciigrave"]
+_TEXT |= {symbol: rf"\text{name}{{}}" for symbol, name in zip("\\^~<>|`", _NAMES, strict=True)}
 _TEXT |= dict.fromkeys("\N{HYPHEN}\N{NON-BREAKING HYPHEN}", "{-}")
 _TEXT |= dict.fromkeys("\N{FRACTION SLASH}\N{DIVISION SLASH}", "/")
 _TEXT |= {"\N{MODIFIER LETTER APOSTROPHE}": "{'}", "\N{NO-BREAK SPACE}": "~"}
