@@ -112,14 +112,18 @@ def real_frame(name):
     return frame.rename(columns={response: "y"})
 
 
+def mgcv_seconds(frame):
+    with tempfile.TemporaryDirectory() as folder:
+        frame.to_csv(path := os.path.join(folder, "rows.csv"), index=False)
+        script = GAM.strip().replace("\n", "; ")
+        return float(subprocess.check_output(["Rscript", "-e", script, path]))
+
+
 def against_mgcv():
     found = []
     for name in REAL:
         frame = real_frame(name)
-        with tempfile.TemporaryDirectory() as folder:
-            frame.to_csv(path := os.path.join(folder, "rows.csv"), index=False)
-            script = GAM.strip().replace("\n", "; ")
-            theirs = float(subprocess.check_output(["Rscript", "-e", script, path]))
+        theirs = mgcv_seconds(frame)
         work = f"{name}: {len(frame):,} rows, {frame.shape[1] - 1} predictors"
         found.append(row(work, seconds(partial(with_intervals, frame), 3), "mgcv", theirs))
     means = np.exp(np.log(pd.DataFrame(found)[["seconds", "ratio"]]).mean())

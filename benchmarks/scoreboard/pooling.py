@@ -1,94 +1,80 @@
 """Pooled results, and their Monte Carlo errors. Studies are independent; their terms are not."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 
-def _rate(name, what):
-    return f"{name} {what}", f"{name} count"
+class Mean(NamedTuple):
+    """A ratio of two sums over the studies. Two runs are compared by the ratio of theirs."""
+
+    top: str
+    bottom: str = "fitted"
+
+    def pooled(self, results):
+        """The measure, and each study's influence on it."""
+        top, bottom = results.reindex(columns=list(self)).fillna(0).to_numpy(float).T
+        if not bottom.sum():
+            return np.nan, np.full(len(results), np.nan)
+        value = top.sum() / bottom.sum()
+        return value, (top - value * bottom) / bottom.sum()
+
+    def compared(self, own, other):
+        return own[0] / other[0], (own[1] - own[0] / other[0] * other[1]) / other[0]
+
+    def digits(self, value):
+        return 3 if abs(value) < 3 else 1
 
 
-# Each measure is a ratio of two sums over the studies.
-TABLES = {
-    "Shares": {
-        "Share error": ("share error", "fitted"),
-        "Interval score": _rate("shares", "score"),
-        "Width": _rate("shares", "width"),
-        "Coverage %": _rate("shares", "covered"),
-        "Too low %": _rate("shares", "too low"),
-        "Too high %": _rate("shares", "too high"),
-        "Score of small shares": _rate("small shares", "score"),
-    },
-    "Slopes and curves": {
-        f"{title} {heading}": _rate(name, what)
-        for title, name in {
-            "Linear slopes:": "linear slopes",
-            "Other slopes:": "other slopes",
-            "Curves:": "curves",
-            "Pairs:": "pair curves",
-        }.items()
-        for heading, what in {"coverage %": "covered", "score": "score"}.items()
-    },
-    "Tests": {
-        "Size, mains %": _rate("null mains", "rejected"),
-        "Size, pairs %": _rate("null pairs", "rejected"),
-        "Power, mains %": _rate("true mains", "rejected"),
-        "Power, pairs %": _rate("true pairs", "rejected"),
-    },
-}
-MEASURES = {name: sums for table in TABLES.values() for name, sums in table.items()}
+class Signed(Mean):
+    """Two runs are compared by their difference."""
+
+    def compared(self, own, other):
+        return own[0] - other[0], own[1] - other[1]
 
 
-def pooled(results, measure):
-    """The measure, and each study's influence on it."""
-    top, bottom = results.reindex(columns=MEASURES[measure]).fillna(0).to_numpy(float).T
-    if not bottom.sum():
-        return np.nan, np.full(len(results), np.nan)
-    value = top.sum() / bottom.sum()
-    return value, (top - value * bottom) / bottom.sum()
+class Percent(Signed):
+    def pooled(self, results):
+        return tuple(100 * part for part in super().pooled(results))
+
+    def digits(self, value):
+        return 1
+
+
+class Largest(Signed):
+    def pooled(self, results):
+        return results[self.top].max(), np.full(len(results), np.nan)
 
 
 def _error(influences):
     return np.sqrt(len(influences) * np.var(influences, ddof=1)) if len(influences) > 1 else np.nan
 
 
-def estimate(results, measure):
-    value, influences = pooled(results, measure)
-    return value, _error(influences)
-
-
-def paired(results, others, measure):
-    """On the same studies: a difference of two percentages, or else a ratio."""
-    (own, moves), (other, other_moves) = pooled(results, measure), pooled(others, measure)
-    if measure.endswith("%"):
-        return own - other, _error(moves - other_moves)
-    return own / other, _error(moves - own / other * other_moves) / other
-
-
-def _text(measure, value, error, sign=""):
-    if np.isnan(value):
+def text(measure, value, influences):
+    if not np.isfinite(value):
         return ""
-    if measure.endswith("%"):
-        return f"{100 * value:{sign}.1f} ± {100 * error:.1f}"
-    digits = 3 if value < 3 else 1
-    return f"{value:.{digits}f} ± {error:.{digits}f}"
+    digits, error = measure.digits(value), _error(influences)
+    return f"{value:.{digits}f}" + (f" ± {error:.{digits}f}" if np.isfinite(error) else "")
 
 
 def groups(results, by):
-    yield from results.groupby(by, sort=by != "kind")
+    if by:
+        yield from results.groupby(by, sort=by == "size")
     yield "all", results
 
 
-def table(results, measures, by, others=None):
-    """Of the results, or of their comparison with `others`, which has the same index."""
+def table(results, measures, by, other=None):
+    """Of the results, or of their comparison with `other(group's name, its studies, measure)`."""
 
-    def cell(part, measure):
-        if others is None:
-            return _text(measure, *estimate(part, measure))
-        return _text(measure, *paired(part, others.loc[part.index], measure), sign="+")
+    def cell(name, part, measure):
+        own = measure.pooled(part)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            shown = measure.compared(own, other(name, part, measure)) if other else own
+            return text(measure, *shown)
 
     rows = {
-        name: {"Studies": len(part)} | {measure: cell(part, measure) for measure in measures}
+        name: {"Studies": len(part)} | {key: cell(name, part, m) for key, m in measures.items()}
         for name, part in groups(results, by)
     }
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis(by.title())
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis((by or "").title())

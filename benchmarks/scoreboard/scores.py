@@ -1,8 +1,5 @@
 """One study's results, as sums and their counts, so that any set of studies can be pooled."""
 
-import traceback
-import warnings
-
 import numpy as np
 import pandas as pd
 
@@ -48,7 +45,7 @@ def true_shares(truth, terms):
 
 def _shares(table, truth):
     error = table["adjusted"].fillna(0).sub(truth, fill_value=0).abs().sum() / 2
-    yield pd.Series({"share error": error, "fitted": 1})
+    yield pd.Series({"share error": error})
     # To give no interval is to say that the share is anywhere.
     limits = table.reindex(truth.index).fillna({"low": 0, "high": 1})
     for name, chosen in {"shares": truth > MATERIAL, "small shares": truth <= MATERIAL}.items():
@@ -109,13 +106,3 @@ def assess(study, method="default"):
     if method != "paper":  # its knots are ranks
         parts += _effects(fit, study, truth)
     return pd.concat(parts).astype(float).groupby(level=0).sum().round(6).to_dict()
-
-
-def measure(half, kind, number, method):
-    warnings.simplefilter("ignore")
-    study = samples.study(half, kind, number, coarse=method != "default")
-    try:
-        return study.traits | assess(study, method)
-    except Exception as error:  # it is counted and listed with the results
-        place = traceback.extract_tb(error.__traceback__)[-1]
-        return study.traits | {"failure": f"{type(error).__name__} in {place.name}: {error}"}
