@@ -145,12 +145,15 @@ def _rows_of(
 
     def describe(sample: Sample) -> pd.DataFrame:
         codes = assign_levels(pipeline.axes, sample.predictor, len(sample))
-        fitted = np.array(outcome.fitted)[sample.part]
+        parts, fitted = np.array(names, object)[sample.part], np.array(outcome.fitted)[sample.part]
+        if sample.dealt and (repeats := sample.dealt()).ndim > 1:  # a row's may lie in any parts
+            fitted = repeats @ np.array(outcome.fitted) / repeats.sum(axis=1)
+            parts[((repeats > 0) & (np.array(names) != parts[:, None])).any(axis=1)] = "several"
         levels = zip(pipeline.schema.names, codes.astype(int), strict=True)
         return pd.DataFrame(
             {
-                "part": pd.array(np.array(names, object)[sample.part], "string"),
-                "weight": np.where(fitted, sample.w * per_weight[cells.find(codes)], 0),
+                "part": pd.array(parts, "string"),
+                "weight": np.where(fitted, fitted * sample.w * per_weight[cells.find(codes)], 0),
                 **{f"level({name})": level for name, level in levels},
             },
             sample.row.astype(np.int64),

@@ -67,6 +67,8 @@ def replicate_warnings(prepared: Prepared, design: Survey | None, outcome: Outco
     if not (is_plain and is_designed(pipeline) and rows.in_memory and is_whole):
         return []
     (sample,) = rows.collect(lambda whole: whole)
+    if sample.frequency is not None:  # a table of counts has lost the order of its rows
+        return []
     cell = place_rows(sample, pipeline.axes, cells)[0]
     residuals = sample.response - cells.origin[0] - cells.means[cell, 0]
     order = np.argsort(cell, kind="stable")

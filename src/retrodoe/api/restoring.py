@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from retrodoe.analysis.uncertainty import Stored, StoredErrors, StoredImputations
+from retrodoe.api.identifiers import with_identifiers
 from retrodoe.api.model import Attached, FittedModel
 from retrodoe.completion.pooled import Pooled
-from retrodoe.data.schema import Schema
 from retrodoe.fitting.absorption import identified_absorptions
 from retrodoe.fitting.fitter import Borrowed
 from retrodoe.fitting.imputed import imputations_of, joined
@@ -22,7 +22,7 @@ from retrodoe.model.inputs import Training
 def with_cells(model: FittedModel, attached: Attached, cells: Sequence[Cells]) -> FittedModel:
     """There are `cells` for each imputation, and they are those that the file summed up."""
     outcome, prepared, pipelines = model.outcome, attached.prepared, []
-    schema = _with_identifiers(outcome.pipeline.schema, prepared.schema)
+    schema = with_identifiers(outcome.pipeline.schema, prepared.schema)
     for one, own, rows in zip(
         imputations_of(outcome.pipeline), cells, attached.fitted.imputations, strict=True
     ):
@@ -44,15 +44,6 @@ def with_cells(model: FittedModel, attached: Attached, cells: Sequence[Cells]) -
         inference=model.inference and _on(pipeline, model.inference),
         withheld=None,
     )
-
-
-def _with_identifiers(stored: Schema, read: Schema) -> Schema:
-    if stored.absorbed is None:
-        return stored
-    kinds = {name: read.kinds[name] for name in stored.absorbed.node.columns}
-    keys = {str(node) for node in stored.absorbed.node.walk()} & stored.states.keys()
-    states = {**stored.states, **{key: read.states[key] for key in keys}}
-    return replace(stored, absorbed=read.absorbed, kinds={**stored.kinds, **kinds}, states=states)
 
 
 def _with_tested(outcome: Outcome, settings: Settings) -> Outcome:

@@ -9,14 +9,14 @@ from retrodoe.analysis.extrapolation import outlying_pairs
 from retrodoe.analysis.regimes import outcome_warnings
 from retrodoe.analysis.support import observed_mass, support
 from retrodoe.analysis.uncertainty import Stored, StoredErrors, StoredImputations
+from retrodoe.api.identifiers import identifying, without_identifiers
 from retrodoe.api.model import FittedModel, Withheld
 from retrodoe.arrays import Floats
-from retrodoe.data.schema import Schema, source_columns
+from retrodoe.data.schema import Schema
 from retrodoe.errors import warn
 from retrodoe.fitting.imputed import has_model, imputations_of, joined
 from retrodoe.fitting.pipeline import Digest, Estimate, Pipeline
 from retrodoe.fitting.pure_error import pure_error
-from retrodoe.formula.columns import Kind
 from retrodoe.inference import experiments
 from retrodoe.inference.gaps import unseen_terms
 from retrodoe.inference.imputed.averaged import pooled_squares
@@ -36,7 +36,7 @@ def without_cells(model: FittedModel) -> FittedModel:
     if model.withheld:
         return model
     outcome, whole = model.outcome, model.outcome.pipeline
-    schema, each = _without_identifiers(whole.schema), imputations_of(whole)
+    schema, each = without_identifiers(whole.schema), imputations_of(whole)
     withheld = Withheld(
         support=support(outcome),
         outlying_pairs=outlying_pairs(outcome),
@@ -60,7 +60,7 @@ def without_cells(model: FittedModel) -> FittedModel:
     )
     inference = None if withheld.lacks_surface else model.inference
     listed = (model.request.categories or {}).items()
-    categories = {name: own for name, own in listed if name not in _identifying(whole.schema)}
+    categories = {name: own for name, own in listed if name not in identifying(whole.schema)}
     return replace(
         model,
         request=replace(model.request, categories=categories or None),
@@ -76,33 +76,6 @@ def without_cells(model: FittedModel) -> FittedModel:
 def _shows_rows(pipeline: Pipeline) -> bool:
     counts = (rows_at(pipeline.cells, term) for term in pipeline.terms)
     return pipeline.rule.keeps_means and any((rows == 1).any() for rows in counts)
-
-
-def _identifying(schema: Schema) -> set[str]:
-    """The columns that only the absorbed block is made from."""
-    others = source_columns((schema.response, *schema.predictors, *schema.blocks))
-    return set(schema.absorbed.node.columns if schema.absorbed else ()) - set(others)
-
-
-def _without_identifiers(schema: Schema) -> Schema:
-    """One nameless category stands for those of the absorbed block."""
-    if (block := schema.absorbed) is None:
-        return schema
-
-    def nameless(kind: Kind) -> Kind:
-        return replace(kind, labels=("",) * bool(kind.labels), value_labels={})
-
-    variables = (schema.response, *schema.predictors, *schema.blocks)
-    shared = {node for variable in variables for node in variable.node.walk()}
-    factors = (
-        node for node in block.node.walk() if node.op in ("C", "combine") and node not in shared
-    )
-    return replace(
-        schema,
-        absorbed=replace(block, kind=nameless(block.kind)),
-        kinds={**schema.kinds, **{n: nameless(schema.kinds[n]) for n in _identifying(schema)}},
-        states={**schema.states, **{str(node): np.zeros(1) for node in factors}},
-    )
 
 
 def _smoothed_squares(pipeline: Pipeline) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from retrodoe.arrays import Floats
 from retrodoe.completion.orthogonal_array import OrthogonalArray, least_squares_fit
 from retrodoe.data.prepare import Prepared
+from retrodoe.data.sample import Sample
 from retrodoe.fitting.pipeline import Pipeline
 from retrodoe.fitting.procedure import Outcome
 from retrodoe.fitting.pure_error import pure_error
@@ -71,13 +72,17 @@ def is_orthogonal(pipeline: Pipeline) -> bool:
     return all(np.abs((one.T * cells.weights) @ other).max() < 1e-6 for one, other in pairs)
 
 
+def _points(sample: Sample) -> Floats:
+    return np.repeat(sample.predictors(), np.asarray(sample.frequencies, int), axis=1)
+
+
 def design_warnings(prepared: Prepared, settings: Settings, outcome: Outcome) -> list[str]:
     """For a method that leaves a small experiment's fit to the luck of the split."""
     is_split = outcome.split.has_test or outcome.split.folds
     if settings.policy.refits_on_test_rows or prepared.n > _SMALL or not is_split:
         return []
     rows = prepared.rows.imputations[0]
-    points = np.hstack(rows.collect(lambda sample: np.array(sample.predictors())))
+    points = np.hstack(rows.collect(_points))
     counts = np.unique(points, axis=1, return_counts=True)[1]
     is_full = len(counts) == math.prod(len(np.unique(values)) for values in points)
     is_balanced = is_full and not np.ptp(counts) and (len(points) > 1 or counts[0] > 1)
