@@ -36,7 +36,7 @@ def test_a_model_file_and_the_command(response, tmp_path):
     assert (loaded.event, loaded.r2 > 0) == (fit.event, True)
     assert loaded.dispersion == pytest.approx(fit.dispersion, nan_ok=True)
     pd.testing.assert_frame_equal(loaded.tests(), fit.tests())
-    pd.testing.assert_frame_equal(loaded.cells(), fit.cells())
+    pd.testing.assert_frame_equal(loaded.cells(data=data), fit.cells())
     pd.testing.assert_frame_equal(
         loaded.slopes(level=0.9, scale="response", data=data),
         fit.slopes(level=0.9, scale="response"),
