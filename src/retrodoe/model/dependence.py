@@ -49,15 +49,18 @@ def seem_dependent(rows: Observations, residuals: Floats, plain: Floats) -> bool
         return False
     roots = np.sqrt(rows.weights)
     follow = follow_each_other if rows.link is None else _events_follow_each_other
+    scores = [own * roots for own in (residuals, plain)]
+    if rows.link is not None:
+        scores = [_clipped_evenly(own, rows.columns[:, -1] - residuals, roots) for own in scores]
     if (specimens := _specimens(rows)) is not None:
         order = np.argsort(specimens, kind="stable")
-        if follow((residuals * roots)[order], np.diff(specimens[order]) == 0):
+        if follow(scores[0][order], np.diff(specimens[order]) == 0):
             return True
     responses = rows.columns[:, -1:] if rows.observed is None else rows.observed
     if any(_is_sorted_by(one, rows) or _has_heap_apart(one) for one in responses.T):
         return False
     is_grid = any(np.ptp(codes) and _is_sorted(codes) for codes in rows.codes)
-    return follow((residuals if is_grid else plain) * roots)
+    return follow(scores[0] if is_grid else scores[1])
 
 
 def _specimens(rows: Observations) -> Ints | None:
@@ -110,8 +113,16 @@ def follow_each_other(scores: Floats, counted: Flags | slice = slice(None)) -> b
     return _are_correlated(np.clip(scores, -bound, bound), counted, _ALIKE)
 
 
+def _clipped_evenly(scores: Floats, fitted: Floats, weights: Floats) -> Floats:
+    """Less the mean that clipping gives skewed scores, which follows the rate and the weight."""
+    scores = np.clip(scores, -_LARGEST * scores.std(), _LARGEST * scores.std())
+    for values in (fitted, weights):
+        tenths = np.searchsorted(np.quantile(values, np.arange(1, 10) / 10), values)
+        scores -= np.bincount(tenths, scores)[tenths] / np.bincount(tenths)[tenths]
+    return scores
+
+
 def _events_follow_each_other(scores: Floats, counted: Flags | slice = slice(None)) -> bool:
-    """To clip rare events would leave the other scores a mean that follows the predictors."""
     return _are_correlated(scores, counted, _EVENTS_ALIKE)
 
 
