@@ -36,9 +36,10 @@ def test_errors_allow_for_the_leverage_of_a_few_large_exposures():
     columns, means = theirs.model.exog, theirs.fittedvalues.to_numpy()
     influences = np.linalg.solve(columns.T * means @ columns, columns.T)
     leverages = means * np.sum(influences * columns.T, axis=0)
-    hc3 = np.linalg.norm(influences * (frame["count"].to_numpy() - means) / (1 - leverages), axis=1)
-    assert (hc3 > 1.2 * theirs.bse).all()
-    assert_agrees(table, theirs.params, hc3)
+    residuals = (frame["count"].to_numpy() - means) / np.sqrt(1 - leverages)
+    hc2 = np.linalg.norm(influences * residuals, axis=1)
+    assert (hc2 > 1.08 * theirs.bse).all()
+    assert_agrees(table, theirs.params, hc2)
 
 
 @pytest.mark.parametrize("response", RESPONSES)

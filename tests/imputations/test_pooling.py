@@ -40,14 +40,14 @@ def test_coefficients_and_their_errors_agree_with_r(case, options):
     assert (fit.n, fit.imputations) == (1_200, 5)
 
 
-def test_the_default_models_coefficient_errors_are_hc3_whatever_the_seed():
+def test_the_default_models_coefficient_errors_are_hc2_whatever_the_seed():
     table = SMALL[0][:80]
     columns = table.assign(one=1)[["one", "x1", "x2"]].to_numpy()
     solver = np.linalg.pinv(columns)
-    left = (table["y"] - columns @ solver @ table["y"]) / (1 - np.diag(columns @ solver))
+    left = (table["y"] - columns @ solver @ table["y"]) / (1 - np.diag(columns @ solver)) ** 0.5
     for seed in (0, 1):
         ours = rod.fit("y ~ x1 + x2", table, seed=seed).project("x1 + x2").table()["se"]
-        np.testing.assert_allclose(ours, np.sqrt(solver**2 @ left**2), rtol=0.01)
+        np.testing.assert_allclose(ours, np.sqrt(solver**2 @ left**2))
 
 
 def test_degrees_of_freedom_are_those_of_mice():

@@ -83,19 +83,19 @@ def test_weights_and_clusters_give_the_cluster_sandwich(options):
 def test_a_lone_row_is_no_cluster(options):
     design, options = rod.Survey(clusters="id"), options | {"levels": 2}
     fitted = rod.fit("y ~ b | C(id)", DATA, design=design, **options)
-    assert fitted.tests()["error_df"].item() == pytest.approx(300 - 60 - 1)
+    assert fitted._own_uncertainty.design.df == 300 - 60 - 1
 
 
-@pytest.mark.parametrize("options", RULES[:3:2])
-def test_only_the_people_who_change_count_as_clusters(options):
+def test_only_the_people_who_change_count_as_clusters():
     frame = DATA.assign(b=DATA["b"].where(DATA["id"].isin([1003, 1004, 1008]), DATA["id"] % 2))
-    fitted = rod.fit(
-        "y ~ b | C(id)", frame, design=rod.Survey(clusters="id"), **options | {"levels": 2}
-    )
+    options = RULES[2] | {"levels": 2}
+    fitted = rod.fit("y ~ b | C(id)", frame, design=rod.Survey(clusters="id"), **options)
+    assert frame.groupby("id")["b"].nunique().eq(2).sum() == 1
     with pytest.warns(rod.RODWarning, match="'b' rests on so few clusters"):
-        assert 1 <= fitted.tests()["error_df"].item() <= 2
-    with pytest.warns(rod.RODWarning, match="no interval for 'b'"):
-        assert fitted.slopes(level=0.95)["se"].isna().all()
+        assert fitted.tests()["error_df"].item() == 1
+    for table in (fitted.slopes, fitted.project("b").table):
+        with pytest.warns(rod.RODWarning, match="no interval for 'b'"):
+            assert np.isnan(table(level=0.95).loc["b", "se"])
 
 
 @pytest.mark.parametrize("options", [{}, {"levels": 8, "completion": "main"}])

@@ -56,9 +56,12 @@ def test_uneven_blocks_have_the_leverage_and_the_df_of_regression():
     frame["y"] = block + random.normal(size=len(block)) * (1 + frame["t"])
     fit = rod.fit("y ~ t | C(k)", frame, levels=2, completion="main")
     ols = smf.ols("y ~ t + C(k)", frame).fit(cov_type="HC2")
-    with pytest.warns(rod.RODWarning, match="no interval for 'C"):
-        assert fit.slopes(level=0.95).loc["t", "se"] == pytest.approx(ols.bse["t"])
-    assert fit.tests()["error_df"].item() == pytest.approx(ols.df_resid)
+    assert fit.slopes(level=0.95).loc["t", "se"] == pytest.approx(ols.bse["t"])
+    columns = ols.model.exog
+    left = np.eye(len(frame)) - columns @ np.linalg.pinv(columns)
+    spread = left * np.linalg.pinv(columns)[-1] / np.sqrt(left.diagonal())
+    values = np.linalg.eigvalsh(spread @ spread.T)
+    assert fit.tests()["error_df"].item() == pytest.approx(values.sum() ** 2 / (values @ values))
 
 
 @pytest.mark.parametrize("classical", [False, True])

@@ -60,7 +60,7 @@ def test_the_textbook_f_fails_on_uneven_cells_and_the_default_does_not():
         fit = fixed("noise ~ a + b", sample(seed, 2_000, 0.8), "paper", 6, completion="idw")
         with pytest.warns(rod.RODWarning, match="equally filled|was filled"):
             classical.append(fit.tests(classical=True).loc["a:b", "p"])
-        with pytest.warns(rod.RODWarning, match="was filled|few rows"):
+        with pytest.warns(rod.RODWarning, match="was filled|few rows|so few"):
             robust.append(fit.tests().loc["a:b", "p"])
     assert np.mean(np.less(classical, 0.05)) > 0.6
     assert np.mean(np.less(robust, 0.05)) < 0.15
@@ -111,8 +111,11 @@ def test_bands_and_contrast_errors_of_one_factor_follow_from_the_group_variances
     variances = frame.groupby("g")["noise"].sem() ** 2
     effect = fit.effect("g", level=0.9)
     np.testing.assert_allclose(effect["se"], np.sqrt((np.eye(3) - 1 / 3) ** 2 @ variances))
+    sizes = np.array([20, 30, 40])
+    parts = (np.eye(3) - 1 / 3) ** 2 / sizes
+    df = parts.sum(axis=1) ** 2 / (parts**2 @ (1 / (sizes - 1)))
     np.testing.assert_allclose(
-        effect["high"] - effect["effect"], stats.t.ppf(0.95, 87) * effect["se"]
+        effect["high"] - effect["effect"], stats.t.ppf(0.95, df) * effect["se"]
     )
     first = fit.contrasts(level=0.9)["se"].iloc[0]
     assert first == pytest.approx(np.sqrt(variances.iloc[:2].sum() / 6))

@@ -23,11 +23,10 @@ def fit(formula, frame, **options):
 
 
 @pytest.mark.parametrize("method", ["paper", "adaptive"])
-@pytest.mark.parametrize("rows", [1, 3])
 @pytest.mark.parametrize("formula", ["y ~ a + k", "y ~ a | k", "y ~ k"])
-def test_a_rare_category_gets_no_interval_and_the_others_do(formula, rows, method, tmp_path):
-    fitted = fit(formula, with_rare(rows), method=method)
-    for found in (fitted, rod.load(fitted.save(tmp_path / "fit.rod"))):
+def test_a_category_of_one_row_gets_no_interval_and_the_others_do(formula, method, tmp_path):
+    fitted = fit(formula, with_rare(1), method=method)
+    for found in (fitted, rod.load(fitted.save(tmp_path / "fit.rod", cells=True))):
         with pytest.warns(rod.RODWarning, match="no interval for"):
             table = found.slopes(level=0.95)
         assert table["slope"].notna().all()
@@ -37,24 +36,29 @@ def test_a_rare_category_gets_no_interval_and_the_others_do(formula, rows, metho
 
 @pytest.mark.parametrize("formula", ["y ~ flag", "y ~ a | flag"])
 def test_so_does_a_rare_indicator(formula):
-    with pytest.warns(rod.RODWarning, match="'flag'.*over 3 rows"):
-        assert np.isnan(fit(formula, with_rare(2)).slopes(level=0.95).loc["flag", "low"])
+    with pytest.warns(rod.RODWarning, match="'flag'.*one row"):
+        assert np.isnan(fit(formula, with_rare(1)).slopes(level=0.95).loc["flag", "low"])
 
 
 @pytest.mark.parametrize("completion", ["main", "pooled"])
 def test_clusters_count_in_place_of_rows(completion):
-    frame = with_rare(12).assign(c=np.arange(120) // 6)
-    with pytest.warns(rod.RODWarning, match="clusters"):
+    frame = with_rare(6).assign(c=np.arange(120) // 6)
+    with pytest.warns(rod.RODWarning, match="one cluster"):
         table = fit("y ~ k", frame, design=rod.Survey(clusters="c"), completion=completion).slopes(
             level=0.95
         )
     assert table["se"].isna().tolist() == [False, True]
 
 
-def test_a_small_category_has_its_own_degrees_of_freedom():
-    table = fit("y ~ k", with_rare(5)).slopes(level=0.95)
-    quantiles = (table["high"] - table["slope"]) / table["se"]
-    np.testing.assert_allclose(quantiles, stats.t.ppf(0.975, [117, 4]))
+@pytest.mark.parametrize("rows", [2, 3, 4, 14, 15])
+def test_a_small_category_has_its_own_degrees_of_freedom(rows):
+    frame = with_rare(rows)
+    row = fit("y ~ k", frame).slopes(level=0.95).loc["k[z]"]
+    groups = frame.groupby("k")["y"]
+    sizes = groups.size()[["s", "z"]]
+    df = (1 / sizes).sum() ** 2 / (1 / sizes**2 / (sizes - 1)).sum()
+    assert row["se"] == pytest.approx(np.hypot(*groups.sem()[["s", "z"]]))
+    assert row["high"] - row["slope"] == pytest.approx(stats.t.ppf(0.975, df) * row["se"])
 
 
 def with_a_rare_value(rows):
@@ -63,27 +67,24 @@ def with_a_rare_value(rows):
 
 
 @pytest.mark.parametrize("rule", ["main", "idw"])
-@pytest.mark.parametrize("rows", [1, 3])
-def test_a_rare_value_of_a_number_borrows_the_others_noise(rows, rule):
-    frame = with_a_rare_value(rows)
-    table = fit("y ~ a", frame, levels=4, completion=rule).effect("a", level=0.95)
-    means = smf.ols("y ~ 0 + C(a)", frame).fit()
-    expected = means.t_test(np.eye(4)[3] - table["mass"].to_numpy()).sd.item()
-    assert table["se"].iloc[3] == pytest.approx(expected, rel=0.1)
+def test_a_value_of_a_number_that_one_row_has_gets_no_interval(rule):
+    fitted = fit("y ~ a", with_a_rare_value(1), levels=4, completion=rule)
+    with pytest.warns(rod.RODWarning, match="no interval for '3"):
+        assert fitted.effect("a", level=0.95)["se"].isna().tolist() == [False] * 3 + [True]
 
 
 def test_with_more_rows_it_has_their_degrees_of_freedom():
     table = fit("y ~ a", with_a_rare_value(5), levels=4).effect("a", level=0.95)
     quantiles = (table["high"] - table["effect"]) / table["se"]
-    np.testing.assert_allclose(quantiles, stats.t.ppf(0.975, [116, 116, 116, 4]), rtol=0.035)
+    np.testing.assert_allclose(quantiles, stats.t.ppf(0.975, [75, 75, 75, 4]), rtol=0.035)
 
 
-def test_one_row_passes_its_noise_on_to_the_other_effects():
-    frame = with_rare(1)
-    with pytest.warns(rod.RODWarning, match="'z'"):
-        se = fit("y ~ k", frame, reference="uniform").effect("k", level=0.95).loc["s", "se"]
-    expected = np.sqrt(smf.ols("y ~ k", frame).fit().scale * (4 / 59 + 1 / 60 + 1) / 9)
-    assert se == pytest.approx(expected, rel=0.1)
+def test_nor_do_the_effects_that_one_row_dominates():
+    fitted = fit("y ~ k", with_rare(1), reference="uniform")
+    with pytest.warns(rod.RODWarning, match="'s', 't', 'z'"):
+        assert fitted.effect("k", level=0.95)["se"].isna().all()
+    with pytest.warns(rod.RODWarning, match="no interval"):
+        assert fitted.contrasts(level=0.95)["se"].isna().iloc[-1]
 
 
 @pytest.mark.parametrize("ordered", [False, True])
@@ -141,6 +142,7 @@ def test_a_badly_filled_corner_does_not_make_a_null_term_significant():
         assert (fitted.intervals()["low"] == 0).tolist() == [False, True, True]
 
 
+@pytest.mark.filterwarnings("ignore:.*rests on so few")
 def test_a_lone_corner_rows_error_is_not_hidden_by_its_neighbours_bias():
     frame = pd.DataFrame(np.random.default_rng(0).integers(6, size=(20_000, 2)), columns=["a", "b"])
     frame = frame.query("a > 0 or b < 5").assign(y=lambda d: d.a + 0.01 * np.cos(d.index))

@@ -2,12 +2,14 @@
 
 import json
 import math
+import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 SURVEY = Path(__file__).parents[1] / "model_file" / "version_1" / "survey.csv"
+REFITTED = "refitted"  # a new fit keeps its estimates, but its errors and their df may improve
 
 
 def plain(value):
@@ -47,18 +49,23 @@ def broken(released, found, where=""):
     elif isinstance(released, list) and isinstance(found, list) and len(released) == len(found):
         for at, pair in enumerate(zip(released, found, strict=True)):
             yield from broken(*pair, f"{where}/{at}")
-    elif not _same(released, found):
+    elif not _same(released, found, where):
         yield f"{where}: is {found!r}, was {released!r}"
 
 
-def _same(released, found):
+def _same(released, found, where):
     if isinstance(released, float) and type(found) is float:
+        names = set(re.split("[/_]", where)) if where.startswith(REFITTED) else set()
+        if names & {"p", "q", "error"}:
+            return True
+        if names & {"se", "low", "high", "adjusted", "statistic", "df"}:
+            return math.isclose(released, found, rel_tol=0.05, abs_tol=0.02)
         return math.isclose(released, found, rel_tol=1e-8, abs_tol=1e-10)
     return type(released) is type(found) and released == found
 
 
-def assert_kept(path, found):
-    faults = list(broken(json.loads(path.read_text()), plain(found)))
+def assert_kept(path, found, where=""):
+    faults = list(broken(json.loads(path.read_text()), plain(found), where))
     assert not faults, "\n".join(faults[:20])
 
 

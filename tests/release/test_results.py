@@ -2,13 +2,13 @@
 
 import pytest
 from release.program import CASES, RESULTS
-from release.stored import assert_kept, broken
+from release.stored import REFITTED, assert_kept, broken
 
 
 @pytest.mark.filterwarnings("ignore::retrodoe.RODWarning")
 @pytest.mark.parametrize("case", CASES)
 def test_results(case):
-    assert_kept(RESULTS / f"{case}.json", CASES[case]())
+    assert_kept(RESULTS / f"{case}.json", CASES[case](), REFITTED)
 
 
 def test_additions_are_allowed_and_changes_are_not():

@@ -23,6 +23,8 @@ from retrodoe.fitting.procedure import Outcome
 from retrodoe.fitting.settings import Settings
 from retrodoe.inference import experiments, testing
 from retrodoe.inference.design.between_clusters import Variables
+from retrodoe.inference.design.choice import design_for
+from retrodoe.inference.design.interface import Design
 from retrodoe.inference.design.multipliers import Multipliers, StratifiedUnits, multipliers_for
 from retrodoe.inference.estimands import Linear, term_shares
 from retrodoe.inference.gaps import Gaps, count_categories
@@ -119,7 +121,7 @@ class Uncertainty:
 
     def _without_replicates(self) -> str | None:
         sampled, lattice = self._sampled(), self._pipeline.rule.lattice
-        if self.multipliers.df > max(lattice.cells.shape):  # too many clusters: save the pass
+        if self.design.df > max(lattice.cells.shape):  # too many clusters: save the pass
             return None
         if not (names := unreplicated_numbers(lattice, sampled.rows, sampled.design)):
             return None
@@ -130,11 +132,20 @@ class Uncertainty:
         )
 
     @cached_property
-    def multipliers(self) -> Multipliers:
+    def design(self) -> Design:
         sampled, cells = self._sampled(), self._pipeline.cells
         large = len(cells) > _LARGE or not isinstance(sampled.rows, InMemory)
         count = DRAWS_FOR_LARGE if large and not self._shared and cells.rows > _LARGE else DRAWS
-        seed = self._settings.seed
+        found = design_for(sampled.design, sampled.units, sampled.rows, count, self._settings.seed)
+        return found.without_fitted_strata(self._pipeline.schema, sampled.rows)
+
+    @cached_property
+    def multipliers(self) -> Multipliers:
+        sampled, count, seed = (
+            self._sampled(),
+            max(self.design.count, DRAWS * self.design.exact),
+            self._settings.seed,
+        )
         found = multipliers_for(sampled.design, sampled.units, sampled.rows, count, seed)
         if not isinstance(found, StratifiedUnits):
             return found
@@ -144,7 +155,7 @@ class Uncertainty:
     @cached_property
     def _draws(self) -> Draws:
         rows, target = self._sampled().rows, Target.observed(self._pipeline)
-        return Draws(self._pipeline, rows, self.multipliers, target, shared=self._shared)
+        return Draws(self._pipeline, rows, self.design, target, shared=self._shared)
 
     @cached_property
     def _main_errors(self) -> Estimate:
@@ -166,8 +177,8 @@ class Uncertainty:
             else:
                 squares = study_squares(self._draws, surface, own_marginals=own_axes)
                 squares = squares if self._shared else condensed_squares(squares)
-                counts = count_categories(self._pipeline, self._sampled().rows, self.multipliers)
-            gaps = Gaps(self._pipeline, counts, squares.one_variance)
+                counts = count_categories(self._pipeline, self._sampled().rows, self.design)
+            gaps = Gaps(self._pipeline, counts)
             return LinearisedInference(
                 squares, gaps, lambda: self._main_errors, lambda: self._draws
             )
@@ -180,6 +191,7 @@ class Uncertainty:
             rule,
             sampled.rows,
             self.multipliers,
+            self.design,
             seed,
             like,
             own_axes=own_axes,

@@ -66,11 +66,11 @@ def _compare(pipeline: Pipeline, estimate: Estimate, sample: Sample, categories:
     """For each predictor, what `_variance_ratio` gives. The rows are sorted by category."""
     family, is_designed = pipeline.schema.family, experiments.is_designed(pipeline)
     linear = estimate.surface.evaluate(sample.predictors()) + estimate.block_effects(sample.blocks)
-    slopes = family.variance(linear[:, 0])
-    weights = sample.weights * slopes
-    within = Within(categories, weights)
-    residuals = within(sample.demeaned((sample.response - family.mean(linear[:, 0])) / slopes))
-    df = experiments.error_df(pipeline) if is_designed and len(sample) == pipeline.cells.rows else 0
+    residuals, curvatures = family.working(sample.response, linear[:, 0])
+    weights, frequencies = sample.weights * curvatures, sample.frequencies
+    within = Within(categories, weights, frequencies)
+    residuals = within(sample.demeaned(residuals))
+    df = experiments.error_df(pipeline) if is_designed and sample.n == pipeline.cells.rows else 0
     found = []
     levels = assign_levels(pipeline.axes, sample.predictor, len(sample))
     for axis, codes in zip(pipeline.axes, levels, strict=True):
@@ -80,12 +80,17 @@ def _compare(pipeline: Pipeline, estimate: Estimate, sample: Sample, categories:
             columns = 1.0 * (
                 codes[:, None] == np.argsort(-axis.weights, kind="stable")[:_MOST_LEVELS]
             )
-        found.append(_variance_ratio(within, weights, within(columns), residuals, df))
+        found.append(_variance_ratio(within, weights, frequencies, within(columns), residuals, df))
     return np.array(found)
 
 
 def _variance_ratio(
-    within: Within, weights: Floats, columns: Floats, residuals: Floats, error_df: int
+    within: Within,
+    weights: Floats,
+    frequencies: Floats | float,
+    columns: Floats,
+    residuals: Floats,
+    error_df: int,
 ) -> tuple[float, float]:
     """The variance of the columns' scores by category over that by row, and its p.
 
@@ -94,7 +99,8 @@ def _variance_ratio(
     gram = columns.T @ (columns * weights[:, None])
     residuals = residuals - columns @ np.linalg.lstsq(gram, columns.T @ (weights * residuals))[0]
     scores = columns * (weights * residuals)[:, None]
-    by_row = within.members @ (np.sum(scores**2, axis=1) / np.maximum(1 - within.leverages, 1e-9))
+    squares = np.sum(scores**2, axis=1) / frequencies
+    by_row = within.members @ (squares / np.maximum(1 - within.leverages, 1e-9))
     is_informative = by_row > 1e-12 * by_row.sum()
     count, free = is_informative.sum(), np.sum(within.sizes[is_informative] - 1)
     if count < _FEWEST_DESIGNED:

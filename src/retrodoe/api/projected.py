@@ -15,7 +15,7 @@ from retrodoe.api.frozen import Frozen
 from retrodoe.api.state import State
 from retrodoe.api.working import working
 from retrodoe.arrays import Floats
-from retrodoe.errors import probability, warn
+from retrodoe.errors import each_warning_once, probability, warn
 from retrodoe.families.family import on_response_scale
 from retrodoe.inference.imputed.rubin import pooled_variance
 from retrodoe.inference.wald import wald_columns
@@ -59,9 +59,9 @@ class Projection(Frozen):
     def _errors(self) -> list[tuple[Floats, Floats]]:
         uncertainty = self._fit._own_uncertainty
         rows = self._fit._rows(None).in_cells(self._fit._pipeline.cells)
-        multipliers = [one.multipliers for one in uncertainty.imputations]
-        errors = partial(coefficient_errors, imputations=len(multipliers))
-        return list(map(errors, self._calibrations, rows.imputations, multipliers))
+        designs = [one.design for one in uncertainty.imputations]
+        with each_warning_once():
+            return list(map(coefficient_errors, self._calibrations, rows.imputations, designs))
 
     @working
     def table(self, level: float | None = 0.95) -> pd.DataFrame:

@@ -64,7 +64,7 @@ def _ranked_features(axes: list[Axis], order: int) -> Iterator[tuple[Features, F
         if len(term) > 1:  # of the trends' products, the narrower come first
             ranks = np.where(orders == 1, _ROUGH - 1 / trends, orders + len(term))
         elif axes[term[0]].size <= FEW_VALUES:
-            ranks = np.where(orders == 1, _LINES, _ESSENTIAL)
+            ranks = np.where(orders == 1, _LINES, _ESSENTIAL).astype(float)
         else:
             ranks = orders - 1
         factors = tuple(bases[at][0][:, pick] for at, pick in zip(term, picks, strict=True))

@@ -13,14 +13,15 @@ from retrodoe.fitting.imputed import estimates_of, imputations_of
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.inference import experiments
 from retrodoe.inference.imputed.rubin import Variance, between_surfaces
+from retrodoe.lattice.summary import is_alike
 from retrodoe.lattice.tables import degrees_of_freedom
 
 
 def benjamini_hochberg(p: Floats) -> Floats:
-    q = np.full(len(p), np.nan)
-    order = np.argsort(p)[: np.count_nonzero(~np.isnan(p))]
-    scaled = p[order] * len(order) / np.arange(1, len(order) + 1)
-    q[order] = np.minimum.accumulate(scaled[::-1])[::-1]
+    from scipy.stats import false_discovery_control  # slow to import
+
+    q, is_tested = np.full(len(p), np.nan), ~np.isnan(p)
+    q[is_tested] = false_discovery_control(p[is_tested])
     return q
 
 
@@ -70,11 +71,7 @@ def classical_tests(pipeline: Pipeline, estimate: Estimate, fdr: float) -> pd.Da
         statistic = cells.rows * estimate.surface.mean_squares()[:, 0] / df * error_df / error
     if not error_df:
         warn("The classical F is unavailable: no cell has two rows, so there is no pure error.")
-    elif (
-        not (cells.is_full or pipeline.rule.is_least_squares)
-        or np.ptp(cells.counts)
-        or np.ptp(cells.square_weights) > 1e-9 * cells.square_weights[0]
-    ):
+    elif not (cells.is_full or pipeline.rule.is_least_squares) or not is_alike(cells):
         warn(
             "The classical F holds only for equally filled cells, and these are not. It can "
             "reject a true null most of the time; the default tests are valid here."

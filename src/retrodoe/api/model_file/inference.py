@@ -3,25 +3,19 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from retrodoe.analysis.uncertainty import Stored, StoredErrors, StoredImputations
+from retrodoe.api.model_file.linearised import read_counts, read_linearised, write_linearised
 from retrodoe.arrays import Floats
 from retrodoe.completion import stored
 from retrodoe.fields import Arrays, Field, real
 from retrodoe.fitting.imputed import ImputedPipeline
-from retrodoe.fitting.pipeline import Estimate, Pipeline
+from retrodoe.fitting.pipeline import Pipeline
 from retrodoe.inference.gaps import category_sizes, category_terms
-from retrodoe.inference.linear.condensed import condensed_errors, condensed_squares
-from retrodoe.inference.linear.squares import Squares
 from retrodoe.inference.model.averaged import AveragedInference
 from retrodoe.inference.model.posterior_draws import CoefficientDraws
 from retrodoe.inference.testing import FTests
-from retrodoe.lattice.surface import Surface
 from retrodoe.lattice.tables import Term
 
-_BY_TERM = ("observed", "bias", "noise_df", "error_df", "rarity")
-_BY_DRAW = ("from_noise", "from_marginals")
 _TESTS = ("statistic", "df", "error_df")
 
 
@@ -29,18 +23,7 @@ def write_inference(found: Stored, arrays: Arrays) -> dict[str, Any]:
     if isinstance(found, StoredImputations):
         return {"kind": "imputed", "each": [_with_scores(one, arrays) for one in found.each]}
     if isinstance(found, StoredErrors):
-        squares, errors = found.squares, found.main_errors
-        return {
-            "kind": "linearised",
-            **{name: arrays.add(getattr(squares, name)) for name in _BY_TERM + _BY_DRAW},
-            "df": real(squares.df),
-            "design_df": real(squares.design_df),
-            "one_variance": squares.one_variance,
-            "between_clusters": list(squares.between_clusters),
-            "category_counts": arrays.add(found.category_counts),
-            "main_effects": list(map(arrays.add, errors.surface.tables.values())),
-            "block_coefficients": arrays.add(errors.block_coefficients),
-        }
+        return write_linearised(found, arrays)
     draws = found.draws
     return {
         "kind": "averaged",
@@ -95,31 +78,13 @@ def read_inference(field: Field, pipeline: Pipeline, seed: int, version: int) ->
     field.require(blocks.shape[1], "has no draws")
     field["design_df"].require(field["design_df"].real() >= 1, "must be 1 or more")
     if field["kind"].choice(("linearised", "averaged")) == "averaged":
-        return _read_averaged(field, pipeline, seed, blocks)
-    terms, count, axes = len(pipeline.terms), blocks.shape[1], pipeline.axes
-    field["df"].require(field["df"].real() > 0, "must be positive")
-    squares = Squares(
-        **{name: field[name].positive(terms, or_zero="_df" not in name) for name in _BY_TERM},
-        **{name: field[name].array(terms, count) for name in _BY_DRAW},
-        df=field["df"].real(),
-        design_df=field["design_df"].real(),
-        one_variance=field["one_variance"].flag(),
-        between_clusters=field["between_clusters"].wholes(0, len(axes) - 1),
-    )
-    entries = enumerate(field["main_effects"].items(len(axes)))
-    tables = {(at,): entry.array(axes[at].size, count) for at, entry in entries}
-    surface = Surface(axes, np.zeros(count), dict(tables.items()))
-    errors = Estimate(surface, blocks, pipeline.block_centre)
-    if version == 2:  # its draws would give the rows away, were the fit saved again
-        squares, errors = condensed_squares(squares), condensed_errors(errors)
-    return StoredErrors(squares, errors, _read_counts(field, pipeline))
+        return _read_averaged(field, pipeline, seed, blocks, version)
+    return read_linearised(field, pipeline, blocks, version)
 
 
-def _read_counts(field: Field, pipeline: Pipeline) -> Floats:
-    return field["category_counts"].positive(sum(category_sizes(pipeline)), or_zero=True)
-
-
-def _read_averaged(field: Field, pipeline: Pipeline, seed: int, blocks: Any) -> AveragedInference:
+def _read_averaged(
+    field: Field, pipeline: Pipeline, seed: int, blocks: Any, version: int
+) -> AveragedInference:
     terms, count = len(pipeline.terms), blocks.shape[1]
     parts, absent = (stored.read_parts(field[n], pipeline.axes) for n in ("parts", "absent_parts"))
     field["parts"].require(parts, "must not be empty")
@@ -151,5 +116,5 @@ def _read_averaged(field: Field, pipeline: Pipeline, seed: int, blocks: Any) -> 
         FTests(*(field["tests"][name].array(terms, finite=False) for name in _TESTS)),
         field["design_df"].real(),
         field["has_signal"].flag(),
-        _read_counts(field, pipeline),
+        read_counts(field, pipeline, version)[: sum(category_sizes(pipeline))],
     )

@@ -24,6 +24,7 @@ class Design(ABC):
 
     df: float  # as R's degf(); no estimate has more
     clustered: bool  # by name, or as replicate weights imply
+    seed: int  # of its random signs
     independent = False  # plain rows, without strata
 
     @property
@@ -51,6 +52,16 @@ class Design(ABC):
     def totals(self, sample: Sample, scores: Scores, draws: slice = EVERY) -> Floats:
         """Columns by draws."""
         return np.asarray(scores.T @ self.of_rows(sample, draws))
+
+    @property
+    def mean_leverage(self) -> float:
+        """The part of the variance that is lost where residuals from a mean are not adjusted."""
+        return 0.0
+
+    @property
+    def names_clusters(self) -> bool:
+        """Then `clusters` gives them, and a `summary` is a sparse array of their totals."""
+        return False
 
     def clusters(self, sample: Sample) -> Ints | None:
         """Each row's, by its number in the whole design; None where none are named."""

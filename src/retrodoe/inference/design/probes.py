@@ -62,7 +62,12 @@ class Probes:
     def alike(cls, pipeline: Pipeline, df: float) -> "Probes":
         count = sum(map(len, probe_weights(pipeline)))
         interactions = len(pipeline.terms) - len(pipeline.axes)
-        return cls(np.full(count, df), np.ones(count), np.full(interactions, df))
+        return cls(np.full(count, float(df)), np.ones(count), np.full(interactions, float(df)))
+
+    def most_df(self, pipeline: Pipeline) -> Floats:
+        """For each term, of one of its contrasts."""
+        by_axis = np.split(self.df, np.cumsum(list(map(len, probe_weights(pipeline)))))
+        return np.append(list(map(np.max, by_axis[: len(pipeline.axes)])), self.interaction_df)
 
     def of_table(self, pipeline: Pipeline, linear: Linear) -> tuple[Floats, Floats]:
         """Each row's df, and the part of its variance that is shown.

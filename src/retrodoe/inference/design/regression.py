@@ -61,12 +61,14 @@ class _Columns:
     def squares(self, sample: Sample) -> Floats:
         return np.sum([p.weights @ self.net(p) ** 2 for p in pieces_of(sample)], axis=0)
 
-    def held(self, scales: Floats | None, n: int, piece: Sample) -> tuple[Sample, list[Floats]]:
+    def held(
+        self, scales: Floats | None, wanted: int, n: int, piece: Sample
+    ) -> tuple[Sample, list[Floats]]:
         """Those rows; and their chances, columns, stretched columns and `Coupling.loadings`."""
         net, chances = self.net(piece), np.ones(len(piece))
         if scales is not None:
             parts = np.maximum(piece.weights * (net**2 @ scales), piece.frequencies / n)
-            chances = np.minimum(parts * _rows_held(len(scales)), 1)
+            chances = np.minimum(parts * wanted, 1)
         kept = np.flatnonzero(mix(piece.positions.astype(np.uint64)) / 2.0**64 < chances)
         sample = replace(piece.narrowed(kept).copied(), places=piece.positions[kept])
         if piece.absorbed is None:
@@ -82,30 +84,42 @@ class _Columns:
             net, left = self.net(piece), stretched(piece, self.design, residuals(piece)[:, None])
             if piece.absorbed is not None:
                 net = stretched(piece, self.design, dense(net))
-            at = np.searchsorted(held, piece.units).clip(max=len(held) - 1)
-            weighted = piece.weights * left[:, 0] * (held[at] == piece.units)
+            clusters = self.design.clusters(piece)
+            assert clusters is not None
+            at = np.searchsorted(held, clusters).clip(max=len(held) - 1)
+            weighted = piece.weights * left[:, 0] * (held[at] == clusters)
             return dense(members(at, len(held)) @ sparse.diags_array(weighted) @ net)
 
         first, *rest = pieces_of(sample)
         return np.asarray(sum(map(of, rest), of(first)))
 
 
-def _rows_held(width: int) -> float:
-    return float(np.clip(_HELD_ENTRIES / width, _LEAST_HELD, _MOST_HELD))
-
-
 class Regression:
-    def __init__(self, rows: Rows, n: int, design: Design, columns: Columns, blocks: int) -> None:
+    def __init__(
+        self,
+        rows: Rows,
+        n: int,
+        design: Design,
+        columns: Columns,
+        blocks: int,
+        squares: Floats | None = None,
+        *,
+        is_brief: bool = False,
+    ) -> None:
         """The last `blocks` of the columns are blocks. An absorbed block is added to them.
 
-        Leverage is first judged column by column, so they should be centred, or indicators.
+        Leverage is first judged column by column, so they should be centred, or indicators. Their
+        weighted sums of `squares` save a pass. If it `is_brief`, only 5,000 rows are held.
         """
         self._rows, self._design, self._columns = rows, design, _Columns(columns, design)
-        scales = None
-        if n > _LEAST_HELD:
-            squares = rows.total(self._columns.squares)
+        scales, wanted = None, _LEAST_HELD
+        if n > wanted:
+            squares = rows.total(self._columns.squares) if squares is None else squares
             scales = np.where(squares > 0, 1 / np.maximum(squares, 1e-300), 0) / len(squares)
-        hold = partial(self._columns.held, scales, n)
+            wanted = (
+                wanted if is_brief else np.clip(_HELD_ENTRIES // len(squares), wanted, _MOST_HELD)
+            )
+        hold = partial(self._columns.held, scales, wanted, n)
         parts = rows.collect(lambda sample: list(map(hold, pieces_of(sample))))
         samples, arrays = zip(*(piece for part in parts for piece in part), strict=True)
         self.sample = Sample.joined(list(samples))
@@ -115,7 +129,7 @@ class Regression:
         self._stretched = absorbed[0] * self.roots[:, None] if absorbed else self._net
         self._loadings = absorbed[1] * self.roots if absorbed else None
         self._gram, self._own = self._net.T @ self._net, slice(net.shape[1] - blocks)
-        self._whitening = whitening(self._gram)
+        self._whitening, self.width = whitening(self._gram), len(self._gram)
 
     @cached_property
     def _clusters(self) -> tuple[Ints, Ints] | None:

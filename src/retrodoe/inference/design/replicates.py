@@ -19,6 +19,7 @@ class Replicates(Design):
     scales: Floats
     df: float
     clustered = True
+    seed = 0
 
     @classmethod
     def of(cls, survey: Survey, rows: Rows) -> "Replicates":

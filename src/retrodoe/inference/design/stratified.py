@@ -118,6 +118,14 @@ class StratifiedUnits(Design):
     def count(self) -> int:
         return self.units if self.exact else self.wanted
 
+    @property
+    def mean_leverage(self) -> float:
+        return 1 / max(int(self.sizes[np.isin(self.pools, self.pools[self.used])].sum()), 2)
+
+    @property
+    def names_clusters(self) -> bool:
+        return self.clustered
+
     def clusters(self, sample: Sample) -> Ints | None:
         return sample.units if self.clustered else None
 
@@ -148,7 +156,7 @@ class StratifiedUnits(Design):
         sizes = np.bincount(self.pools, self.sizes)[self.pools]
         alone = sizes == 1
         factors = np.where(alone, self.lonely == "adjust", sizes / np.maximum(sizes - 1, 1))
-        factors *= 1 - 1 / max(self.sizes[np.isin(self.pools, self.pools[self.used])].sum(), 2)
+        factors *= 1 - self.mean_leverage
         shares = np.where(alone | self._is_one_stratum, 0, 1 / sizes)
         return np.sqrt(factors * self.corrections), shares
 

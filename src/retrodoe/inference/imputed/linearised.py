@@ -67,7 +67,7 @@ class ImputedLinearised(LinearisedInference):
             one_variance=all(s.one_variance for s in own),
         )
         first, counts = each[0], np.mean([one.gaps.counts for one in each], axis=0)
-        gaps = Gaps(pipeline, np.floor(counts), squares.one_variance)
+        gaps = Gaps(pipeline, np.floor(counts))
         return cls(squares, gaps, first.main_errors, first.draws, each, estimates, bias_between)
 
     def variance(self, weights: Floats) -> Variance:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -12,26 +11,24 @@ from retrodoe import progress
 from retrodoe.arrays import Flags, Floats
 from retrodoe.data.partitions import InMemory
 from retrodoe.data.sample import Rows, Sample
+from retrodoe.data.within import members
 from retrodoe.fitting.absorption import Absorption
+from retrodoe.fitting.imputed import has_model
 from retrodoe.fitting.passes import Responses, place_rows
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.inference import experiments
-from retrodoe.inference.design.absorbed import AbsorbedErrors, inflation
-from retrodoe.inference.design.few_clusters import Allowance, allowance_for_tests
-from retrodoe.inference.design.multipliers import (
-    IndependentRows,
-    Multipliers,
-    Replicates,
-    StratifiedUnits,
-)
-from retrodoe.inference.gaps import RARE, categorical_axes, rare_values
+from retrodoe.inference.design.cr2 import Satterthwaite
+from retrodoe.inference.design.interface import Design
+from retrodoe.inference.design.probes import Probes
+from retrodoe.inference.linear.absorbed import AbsorbedErrors
+from retrodoe.inference.linear.hat import LatticeHat
 from retrodoe.inference.linear.row_scores import Scorer, Target
 from retrodoe.lattice.cells import cell_masses
 from retrodoe.threads import each, spans
 
 T = TypeVar("T")
 
-_THIN = 5
+_THIN, _ALONE = 5, 1.3  # rows; and effective rows or clusters
 _MOST_EXACT = 1_500  # sums whose covariance is factorised, in a designed experiment
 _PASS_ENTRIES = 16_000_000  # of the sums that one pass over the rows may make
 _PUSH_ENTRIES = 400_000
@@ -51,94 +48,93 @@ class Draws:
         self,
         pipeline: Pipeline,
         rows: Rows,
-        multipliers: Multipliers,
+        design: Design,
         target: Target,
         *,
         shared: bool = False,
     ) -> None:
         """`shared` keeps draw d the same resample for every subset of one design."""
-        self.pipeline, self._rows, self._multipliers = pipeline, rows, multipliers
-        cells, blocks = pipeline.cells, pipeline.blocks
-        means, coefficients = pipeline.adjust(target.sums)
-        independent = isinstance(multipliers, IndependentRows)
-        self.one_variance = independent and experiments.has_one_variance(pipeline)
-        effective = cells.weights**2 / cells.square_weights
-        thin, centres, leverage = self._thin_cells(effective), means, None
-        if target.regression is not None:
-            coefficients, residual_df = target.regression[0][:, None], float(target.regression[1])
-            centres, free = np.zeros_like(means), np.full(len(cells), residual_df / cells.rows)
-        elif self.one_variance or experiments.is_unreplicated(pipeline):
-            residual_df = float(experiments.error_df(pipeline))
-            free = np.ones(len(cells)) * (1 if self.one_variance else residual_df / cells.rows)
-            if experiments.is_unreplicated(pipeline):
-                centres = experiments.retained_fit(pipeline, means)
-        else:
-            residual_df = effective.sum() - np.count_nonzero(~thin)
-            free = np.where(thin, 1, self._left_by_cells(effective))
-            if thin.any():  # their own means would hide their rows' errors
-                centres = np.where(thin[:, None], pipeline.rule.expect(means), means)
-            # Blocks that lie inside clusters take nothing from the variance between clusters.
-            if blocks is not None and not multipliers.clustered:
-                residual_df -= blocks.whitening.shape[1] * effective.sum() / cells.rows
-                leverage = blocks.whitening, thin[:, None] * blocks.remainders @ blocks.whitening
-            residual_df -= max(cells.absorbed - 1, 0) * effective.sum() / cells.rows
-        self.residual_df = float(max(residual_df, 1))
+        self.pipeline, self._rows, self._design = pipeline, rows, design
+        cells, thin = pipeline.cells, self._thin_cells()
+        self.one_variance = design.independent and experiments.has_one_variance(pipeline)
+        scorer, self.residual_df = self._residuals(target, thin)
+        self.hat = None
+        if not self.one_variance:
+            smooth = target.smooth if has_model(pipeline) else None
+            self.hat = LatticeHat(pipeline, rows, design, thin, smooth)
         absorption, row_noise = None, np.zeros(0)
         if cells.absorbed:
             assert isinstance(rows, InMemory)
             absorption = Absorption(pipeline.schema, rows.whole, pipeline.order)
             target, row_noise = self._within(absorption, target)
-        self._scorer = Scorer(
-            pipeline.axes,
-            cells,
-            target,
-            centres[:, 0],
-            free,
-            coefficients[:, 0],
-            pipeline.block_centre,
-            leverage,
-        )
+            scorer = replace(scorer, target=target)
 
-        self.between_clusters: tuple[int, ...] = ()
-        if (between := multipliers.between) is not None:
-            self.between_clusters = tuple(sorted(between.axes))
-            of_cells = target.regression is None
-            shifts = between.shifts(rows, self._scorer.weighted_residuals, of_cells=of_cells)
-            self._scorer = replace(self._scorer, shifts=shifts[:, 0])
-
-        size = int(self._scorer.ends[-1])
-        if self.one_variance:
-            noise = np.sqrt(rows.total(self._scorer.square_sum) / self.residual_df)
-            self._scorer, self._by_root = replace(self._scorer, noise=noise), size <= _MOST_EXACT
+        size = int(scorer.ends[-1])
+        if self.hat is None:
+            noise = np.sqrt(rows.total(scorer.square_sum) / self.residual_df)
+            scorer, self._by_root = replace(scorer, noise=noise), size <= _MOST_EXACT
             row_noise = np.full(len(row_noise), noise)
         else:
-            if (rare := self._rare_cells()).any():
-                typical = np.sqrt(rows.total(self._scorer.square_sum) / cells.rows)
-                self._scorer = replace(self._scorer, rare=(rare, typical))
-            self._by_root = (
-                not (shared or multipliers.exact or thin.any() or absorption)
-                and size <= multipliers.count
-            )
-        self._absorbed = None
+            if absorption is None:
+                adjustment = self.hat.regression.adjustment(scorer.residuals, corrected=True)
+                scorer = replace(scorer, adjustment=adjustment)
+            is_drawn = shared or design.exact or thin.any() or absorption
+            self._by_root = not is_drawn and size <= design.count
+        self._scorer, self._absorbed = scorer, None
         if absorption is not None:
-            sample, scorer = absorption.sample, self._scorer
-            scores = sample.within.members @ replace(scorer, noise=1.0, rare=None)(sample)
+            sample = absorption.sample
+            scores = sample.within.members @ replace(scorer, noise=1.0)(sample)
             levels = (sample.within.members @ scorer(sample))[:, scorer.ends[2] :]
             scores = scores[:, : scorer.ends[1]]
-            self._absorbed = AbsorbedErrors(absorption, multipliers, row_noise, scores, levels)
-        self.by_signs = not (self._by_root or multipliers.exact)
-        self.count = size if self._by_root else multipliers.count
-        self.design_df = float(max(min(multipliers.df, residual_df), 1))
-        simulated = self.by_signs / self.count
-        self.df = 1 / (1 / self.design_df + simulated)
+            self._absorbed = AbsorbedErrors(absorption, design, row_noise, scores, levels)
+        self.by_signs = not (self._by_root or design.exact)
+        self.count = size if self._by_root else design.count
+        self.design_df = float(max(min(design.df, self.residual_df), 1))
+        self.df = float(self.with_simulation(np.array(self.design_df)))
 
-    @property
-    def allowance(self) -> Allowance:
-        """For the terms' tests."""
-        found = allowance_for_tests(self.pipeline, self._rows, self._multipliers, self.df)
-        most = self.residual_df if self.one_variance or self.pipeline.schema.all_blocks else np.inf
-        shown = found.shown * (1 - self._multipliers.shortfall)
-        return Allowance(shown, np.minimum(found.most_df, most))
+    def with_simulation(self, df: Floats) -> Floats:
+        """At most the design's, and fewer for what random signs add to a variance's error."""
+        return np.asarray(1 / (1 / np.minimum(df, self.design_df) + self.by_signs / self.count))
+
+    def probes(self) -> Probes:
+        if self.hat is None:
+            return Probes.alike(self.pipeline, self.df)
+        found = self.hat.probes()
+        df, of_interactions = map(self.with_simulation, (found.df, found.interaction_df))
+        return Probes(df, found.shown, of_interactions)
+
+    def of_terms(self) -> Satterthwaite:
+        """For the noise in each term's mean square. What is not shown gives no df."""
+        ones = np.ones(len(self.pipeline.terms))
+        if self.hat is None:
+            return Satterthwaite(ones * self.residual_df, ones)
+        found = self.hat.of_terms()
+        return replace(found, df=np.clip(found.df * found.shown, 1, self.residual_df))
+
+    def _residuals(self, target: Target, thin: Flags) -> tuple[Scorer, float]:
+        """How they are measured, and their degrees of freedom."""
+        pipeline, cells = self.pipeline, self.pipeline.cells
+        means, coefficients = pipeline.adjust(target.sums)
+        centres, free, pulls = means, 1.0, np.zeros(len(cells))
+        if self.one_variance or experiments.is_unreplicated(pipeline):
+            df = max(float(experiments.error_df(pipeline)), 1)
+            free = 1 if self.one_variance else df / cells.rows
+            if experiments.is_unreplicated(pipeline):
+                centres = experiments.retained_fit(pipeline, means)
+        else:
+            pulls, effective = (
+                ~thin / cells.weights,
+                np.sum(cells.weights**2 / cells.square_weights),
+            )
+            if thin.any():  # their own means would hide their rows' errors
+                centres = np.where(thin[:, None], pipeline.rule.expect(means), means)
+            spent = max(cells.absorbed - 1, 0)
+            # Blocks that lie inside clusters take nothing from the variance between clusters.
+            if pipeline.blocks is not None and not self._design.clustered:
+                spent += pipeline.blocks.whitening.shape[1]
+            df = max(effective * (1 - spent / cells.rows) - np.count_nonzero(~thin), 1)
+        blocks = coefficients[:, 0], pipeline.block_centre
+        return Scorer(pipeline.axes, cells, target, centres[:, 0], free, pulls, *blocks), float(df)
 
     def _within(self, absorption: Absorption, target: Target) -> tuple[Target, Floats]:
         """The target less the absorbed effects, and the part of each row that is noise.
@@ -147,64 +143,35 @@ class Draws:
         """
         values = target.of_rows(absorption.sample)
         adjusted, noise = absorption.removed(values), absorption.residuals(values)
-        if not self.one_variance:
-            inflated = noise * inflation(absorption.sample, self._multipliers)
+        if self.hat is not None:
+            of_piece = absorption.by_row(noise)
+            adjustment = self.hat.regression.adjustment(lambda p: of_piece(p)[:, 0], corrected=True)
+            inflated = adjustment(absorption.sample, noise)
             adjusted, noise = adjusted + inflated - noise, inflated
         return replace(target, of_rows=lambda _: adjusted), noise
 
-    def _rare_cells(self) -> Flags:
-        """Those of a category or value whose few rows are fitted too closely to show the noise."""
-        cells, rare = self.pipeline.cells, np.zeros(len(self.pipeline.cells), bool)
-        for codes in cells.codes[categorical_axes(self.pipeline)]:
-            rare |= np.bincount(codes, cells.counts)[codes] <= RARE
-        for at, rows in rare_values(self.pipeline).items():
-            rare |= rows[cells.codes[at]] <= RARE
-        return rare
-
-    @cached_property
-    def _clusters(self) -> tuple[Floats, int] | None:
-        """Their effective number in each cell, and how many have rows."""
-        cells, axes, design = self.pipeline.cells, self.pipeline.axes, self._multipliers
-        if not (isinstance(design, StratifiedUnits) and design.clustered):
-            return None
-
-        def by_unit(sample: Sample) -> sparse.csr_array:
-            cell = place_rows(sample, axes, cells)[0]
-            entries = (sample.weights, cell, np.arange(len(cell) + 1))
-            return design.cluster_scores(sample, sparse.csr_array(entries, (len(cell), len(cells))))
-
-        weights = self._rows.total(by_unit)
-        held = int(np.count_nonzero(weights.sum(axis=1)))
-        return cells.weights**2 / weights.power(2).sum(axis=0), held
-
-    def _left_by_cells(self, effective: Floats) -> Floats:
-        """Of a row's variance. In a trial it is the cell's clusters that pull on its mean."""
-        between = self._multipliers.between
-        is_trial = experiments.is_designed(self.pipeline) or (between and between.spent)
-        if self._clusters is None or not is_trial:
-            return 1 - 1 / effective
-        in_cells, held = self._clusters
-        return (1 - 1 / in_cells) / (1 - 1 / max(held, 2))  # the multipliers allow for one mean
-
-    def _thin_cells(self, effective: Floats) -> Flags:
+    def _thin_cells(self) -> Flags:
         """Cells of about one row or one cluster, or with few rows for the mass that they carry."""
-        cells = self.pipeline.cells
-        deserved = cells.rows * cell_masses(self.pipeline.axes, cells.codes)
-        thin = (effective < 1.3) | (cells.counts < np.minimum(_THIN, deserved / 2))
-        if self._clusters is not None:
-            thin |= self._clusters[0] < 1.3
+        cells, axes, design = self.pipeline.cells, self.pipeline.axes, self._design
+        deserved = cells.rows * cell_masses(axes, cells.codes)
+        thin = cells.weights**2 < _ALONE * cells.square_weights
+        thin |= cells.counts < np.minimum(_THIN, deserved / 2)
+
+        def by_cluster(sample: Sample) -> sparse.csr_array:
+            cell = members(place_rows(sample, axes, cells)[0], len(cells))
+            return design.summary(sample, (cell @ sparse.diags_array(sample.weights)).T.tocsr())
+
+        if design.names_clusters:
+            thin |= cells.weights**2 < _ALONE * self._rows.total(by_cluster).power(2).sum(axis=0)
         return np.asarray(thin)
 
     def _totals(self) -> Iterator[Floats]:
         """Scores by draws, in as few passes over the rows as memory allows."""
-        scorer, design, absorbed = self._scorer, self._multipliers, self._absorbed
+        scorer, design, absorbed = self._scorer, self._design, self._absorbed
         scored = self._rows.map(lambda sample, _: (sample, scorer(sample)))
         if self._by_root:
-            assert not isinstance(design, Replicates)
             if absorbed is not None:
                 covariance = scored.total(lambda part: absorbed.absorption.covariance(part[1]))
-            elif isinstance(design, IndependentRows):
-                covariance = scored.total(lambda part: (part[1].T @ part[1]).toarray())
             else:
                 covariance = design.covariance(scored.total(lambda part: design.summary(*part)))
             scale = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))

@@ -8,11 +8,11 @@ import numpy as np
 
 from retrodoe.arrays import Floats
 from retrodoe.fitting.pipeline import Estimate
+from retrodoe.inference.design.probes import shown_errors
 from retrodoe.inference.estimands import Linear
 from retrodoe.inference.gaps import Gaps
 from retrodoe.inference.linear import shares
 from retrodoe.inference.linear.draws import Batch, Draws
-from retrodoe.inference.linear.level_df import most_df
 from retrodoe.inference.linear.refilled import WORTH_CHECKING, agreed_squares, warn_of_fill
 from retrodoe.inference.linear.squares import Squares
 from retrodoe.inference.testing import FTests
@@ -80,8 +80,9 @@ class LinearisedInference:
             se = self.draws().standard_errors(lambda batch: linear.read(batch.error))
         else:
             se = np.sqrt(np.mean(linear.read(self.main_errors()) ** 2, axis=1))
-        se, df = self.gaps.of_errors(linear, se, self.squares.df)
-        return se, np.clip(most_df(linear, self.gaps.pipeline, self.squares), 1, df)
+        df, shown = self.squares.probes.of_table(self.gaps.pipeline, linear)
+        labels = list(map(str, linear.frame.index))
+        return shown_errors(self.gaps.of_errors(linear, se), shown, labels), df
 
 
 def main_errors(draws: Draws) -> Estimate:

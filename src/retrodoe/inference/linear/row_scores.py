@@ -7,13 +7,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from retrodoe.arrays import Flags, Floats, Ints
+from retrodoe.arrays import Floats, Ints
 from retrodoe.data.sample import Sample
 from retrodoe.fitting.passes import Axes, Responses, place_rows
 from retrodoe.fitting.pipeline import Pipeline
+from retrodoe.inference.design.regression import Adjustment, Columns
 from retrodoe.lattice.cells import Cells
-
-_LEAST_FREE = 0.05  # of a row's variance, that its residual is taken to keep
 
 
 @dataclass(frozen=True)
@@ -24,8 +23,7 @@ class Target:
     of_rows: Callable[[Sample], Floats]
     extras: Callable[[Sample, Ints], Floats] | None = None  # further scores, given rows' cells
     extra_count: int = 0
-    # If the response, less some blocks, is a regression's residual: their coefficients and its df.
-    regression: tuple[Floats, int] | None = None
+    smooth: Columns | None = None  # under the model, the columns that the response is net of
 
     @classmethod
     def observed(cls, pipeline: Pipeline) -> "Target":
@@ -44,48 +42,38 @@ class Scorer:
     cells: Cells
     target: Target
     centres: Floats
-    free: Floats  # by cell, the part of a row's variance that is left in its residual
+    free: float  # the part of a row's variance that is left in its residual, but for these
+    pulls: Floats  # by cell: a row's leverage on its centre, for a unit of weight
     block_coefficients: Floats
     block_centre: Floats
-    # For the blocks' leverage: their whitening, and what it makes of each thin cell's remainder.
-    leverage: tuple[Floats, Floats] | None = None
     noise: float | None = None  # an experiment's standard deviation, in place of every residual
-    rare: tuple[Flags, float] | None = None  # the cells of rare categories, and a typical residual
-    shifts: Floats | None = None  # of each cluster's residuals
+    adjustment: Adjustment | None = None
 
     @cached_property
     def ends(self) -> Ints:
         cells = self.cells
         return np.cumsum([len(cells), len(cells.within) - 1, self.target.extra_count, *cells.shape])
 
-    def residuals(self, sample: Sample, cell: Ints, deviations: Floats) -> Floats:
+    def residuals(self, sample: Sample, cell: Ints | None = None) -> Floats:
+        """Each makes up for its row's pull on the cell's centre."""
+        cell = place_rows(sample, self.axes, self.cells)[0] if cell is None else cell
         blocks = (sample.blocks - self.block_centre) @ self.block_coefficients
-        free = self.free[cell]
-        if self.leverage is not None:
-            whitened = deviations @ self.leverage[0] + self.leverage[1][cell]
-            free = free - sample.weights * np.einsum("rc,rc->r", whitened, whitened)
         residuals = self.target.of_rows(sample) - blocks - self.centres[cell]
-        residuals /= np.sqrt(np.maximum(free, _LEAST_FREE))
-        return residuals if self.shifts is None else residuals + self.shifts[sample.units]
-
-    def weighted_residuals(self, sample: Sample) -> tuple[Floats, Floats]:
-        residuals = self.residuals(sample, *place_rows(sample, self.axes, self.cells))
-        return sample.weights, residuals[:, None]
+        free = self.free - sample.weights / sample.frequencies * self.pulls[cell]
+        return np.asarray(residuals / np.sqrt(free))
 
     def square_sum(self, sample: Sample) -> float:
-        return float(np.sum(self.weighted_residuals(sample)[1] ** 2))
+        return float(np.sum(sample.frequencies * self.residuals(sample) ** 2))
 
     def __call__(self, sample: Sample) -> sparse.csr_array:
         cells, ends = self.cells, self.ends
         cell, deviations = place_rows(sample, self.axes, cells)
         if self.noise is None:
-            residuals = self.residuals(sample, cell, deviations)
+            residuals = self.residuals(sample, cell)
         else:
             residuals = np.full(len(cell), self.noise)
-        if self.rare is not None:
-            residuals = np.where(
-                self.rare[0][cell], np.copysign(self.rare[1], residuals), residuals
-            )
+        if self.adjustment is not None:
+            residuals = self.adjustment(sample, residuals)
         extras = self.target.extras(sample, cell) if self.target.extras else deviations[:, :0]
         levels = cells.codes[:, cell].T
         values = np.column_stack(

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from retrodoe.arrays import Floats
+from retrodoe.inference.design.probes import Probes
 from retrodoe.inference.linear.draws import Batch, Draws
 from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.surface import Surface
@@ -32,7 +33,7 @@ class Squares:
     df: float  # of the variance estimates
     design_df: float
     one_variance: bool  # whether the noise is an experiment's residual mean square
-    between_clusters: tuple[int, ...]  # the axes that are constant in a cluster
+    probes: Probes  # for the tables of effects
 
     @property
     def corrected(self) -> Floats:
@@ -59,7 +60,8 @@ def study_squares(draws: Draws, surface: Surface, *, own_marginals: bool) -> Squ
     random = np.random.default_rng(0)
     # With one variance the covariance is known up to a factor, and is not blurred by hashing.
     known = draws.one_variance and not draws.by_signs
-    most, shape_df = (np.inf, 1e15) if known else (_SKETCH, draws.df)
+    most, noise = np.inf if known else _SKETCH, draws.of_terms()
+    one_df = draws.with_simulation(noise.df)  # of its estimated covariance
     sketchers = [_sketcher(m, most, random) for m in masses]
     rows = draws.pipeline.cells.rows
     by_cut = [cut_gradients(surface, at, rows) * own_marginals for at in range(len(axes))]
@@ -78,8 +80,10 @@ def study_squares(draws: Draws, surface: Surface, *, own_marginals: bool) -> Squ
 
     energy, from_noise, from_marginals, sketches = zip(*draws.gather(read), strict=True)
     noise_df = [
-        _noise_df(np.hstack(pieces), len(m) > most, shape_df, degrees_of_freedom(term, shape))
-        for term, m, pieces in zip(terms, masses, zip(*sketches, strict=True), strict=True)
+        _noise_df(
+            np.hstack(own), len(m) > most, 1e15 if known else df, degrees_of_freedom(t, shape)
+        )
+        for t, m, df, own in zip(terms, masses, one_df, zip(*sketches, strict=True), strict=True)
     ]
     energies = np.hstack(energy)
     normal_df = np.array(noise_df)
@@ -88,19 +92,19 @@ def study_squares(draws: Draws, surface: Surface, *, own_marginals: bool) -> Squ
     # difference varies less than normal theory says (Chen and Qin, 2010). That fails as far as the
     # row's residual is not its error, which is about twice a cell's leverage on the main effects.
     shared = max(1 - 2 * (sum(shape) - len(shape) + 1) / len(draws.pipeline.cells), 0)
-    matched_df, allowance = normal_df / (1 - shared * crowding), draws.allowance
+    matched_df, probes = normal_df / (1 - shared * crowding), draws.probes()
     return Squares(
         surface.mean_squares()[:, 0],
-        energies.mean(axis=1) / allowance.shown,
+        energies.mean(axis=1) / noise.shown,
         matched_df,
-        np.minimum(matched_df * draws.df, allowance.most_df),
+        np.minimum(matched_df * probes.most_df(draws.pipeline), noise.df),
         crowding / normal_df,
-        np.hstack(from_noise) / np.sqrt(allowance.shown)[:, None],
+        np.hstack(from_noise) / np.sqrt(noise.shown)[:, None],
         np.hstack(from_marginals),
         draws.df,
         draws.design_df,
         draws.one_variance,
-        draws.between_clusters,
+        probes,
     )
 
 

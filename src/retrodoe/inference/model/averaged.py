@@ -7,6 +7,8 @@ import numpy as np
 
 from retrodoe.arrays import Flags, Floats, Ints
 from retrodoe.fitting.pipeline import Estimate, Pipeline
+from retrodoe.inference.design.counted import counted_probes
+from retrodoe.inference.design.probes import shown_errors
 from retrodoe.inference.estimands import Linear
 from retrodoe.inference.gaps import Gaps
 from retrodoe.inference.model.posterior_draws import CoefficientDraws, SurfaceDraws
@@ -36,7 +38,7 @@ class AveragedInference:
 
     @cached_property
     def gaps(self) -> Gaps:
-        return Gaps(self.pipeline, self.category_counts, one_variance=False)
+        return Gaps(self.pipeline, self.category_counts)
 
     @cached_property
     def adjusted(self) -> Floats:
@@ -119,4 +121,7 @@ class AveragedInference:
             np.sum((linear.read(surfaces.estimate(linear.terms, batch)) - shown) ** 2, axis=1)
             for batch in batches
         )
-        return self.gaps.of_errors(linear, np.sqrt(squares / batches[-1].stop), self.design_df)
+        se = self.gaps.of_errors(linear, np.sqrt(squares / batches[-1].stop))
+        probes = counted_probes(self.pipeline, self.category_counts, self.design_df)
+        df, shown = probes.of_table(self.pipeline, linear)
+        return shown_errors(se, shown, list(map(str, linear.frame.index))), df

@@ -15,11 +15,12 @@ from retrodoe.completion.pooling import Pooling
 from retrodoe.data.sample import Rows
 from retrodoe.fitting.pipeline import Pipeline
 from retrodoe.inference.aliasing import alias_sets
+from retrodoe.inference.design.counted import FEW
 from retrodoe.inference.design.few_clusters import allowance_for_tests
+from retrodoe.inference.design.interface import Design
 from retrodoe.inference.design.multipliers import Multipliers
 from retrodoe.inference.experiments import is_small_experiment
 from retrodoe.inference.gaps import (
-    FEW,
     categorical_axes,
     category_sizes,
     category_terms,
@@ -57,6 +58,7 @@ def averaged_inference(
     rule: Pooled,
     rows: Rows,
     multipliers: Multipliers,
+    design: Design,
     seed: int,
     tested_like: Posterior | None = None,
     *,
@@ -104,7 +106,7 @@ def averaged_inference(
         tests,
         df,
         average.has_signal,
-        _counts(pipeline, rows, multipliers, own_axes),
+        _counts(pipeline, rows, design, own_axes),
     )
 
 
@@ -115,12 +117,12 @@ def _category_rows(pipeline: Pipeline) -> dict[int, Floats]:
     return {at: np.bincount(cells.codes[at], counts, cells.shape[at]) for at in places}
 
 
-def _counts(pipeline: Pipeline, rows: Rows, multipliers: Multipliers, own_axes: bool) -> Floats:
+def _counts(pipeline: Pipeline, rows: Rows, design: Design, own_axes: bool) -> Floats:
     """Independent rows borrow the model's variance, so for them only an empty category matters."""
-    if own_axes and not (multipliers.clustered or rows.in_memory):  # none is: save the pass
+    if own_axes and not (design.clustered or rows.in_memory):  # none is: save the pass
         return np.full(sum(category_sizes(pipeline)), float(FEW))
-    counts = count_categories(pipeline, rows, multipliers)
-    return counts if multipliers.clustered else np.where(counts > 0, np.maximum(counts, FEW), 0)
+    counts = count_categories(pipeline, rows, design)
+    return counts if design.clustered else np.where(counts > 0, np.maximum(counts, FEW), 0)
 
 
 def _errors(
