@@ -27,6 +27,11 @@ FLAGGED = re.compile(
 )
 
 
+def may_be_neutral(label: str) -> bool:
+    """Whether the words are also those for the middle of a scale."""
+    return bool(re.search("not sure|no opinion", label, re.IGNORECASE))
+
+
 def means_no_answer(label: str) -> bool:
     """For "Refused" and "-8. Don't know (vol.)", but not for "Refused treatment"."""
     text = label.casefold().replace("\u2019", "'").replace("`", "'")

@@ -136,7 +136,7 @@ def changed(**columns):
         (
             changed(cluster=np.arange(120) % 7),
             {"design": rod.Survey(clusters="cluster")},
-            "clusters of imputation 2",
+            "clusters or frequencies of imputation 2",
         ),
         (
             changed(w=-1.0),
@@ -166,15 +166,16 @@ def test_faults_are_named(data, options, message):
         fit(data, **options)
 
 
-def test_stacked_imputations_without_the_option_get_a_warning(tmp_path):
+def test_stacked_imputations_without_the_option_stop_the_fit(tmp_path):
     LONG.to_csv(path := tmp_path / "long.csv", index=False)
-    for data in (STATA, path, LONG.rename(columns={".imp": "imputation"})):
-        with pytest.warns(rod.RODWarning, match="seems to number 3 imputed copies.*imputations="):
+    for data in (STATA, path, *(LONG.rename(columns={".imp": n}) for n in ("imputation", "imp"))):
+        with pytest.raises(rod.RODError, match=r"seems to number 3 imputed copies.*imputations="):
             fit(data)
+        assert not fit(data, imputations=False).warnings
     assert not fit(LONG, where="`.imp` == 1").warnings
     assert not fit(TABLES[0].assign(imp=np.arange(120) % 11)).warnings
-    with pytest.warns(rod.RODWarning, match="every 120 rows, as in 3 imputed tables"):
-        fit(pd.concat(TABLES))
+    with pytest.warns(rod.RODWarning, match="every 120 rows, as in 2 imputed tables"):
+        fit(pd.concat(TABLES[:2]))
     with pytest.warns(rod.RODWarning, match=r"one of several plausible values.*PV\*MATH"):
         fit(TABLES[0].rename(columns={"y": "PV1MATH"}), "PV1MATH ~ x1")
 

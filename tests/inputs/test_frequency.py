@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from inputs.common import run_fit
 
 import retrodoe as rod
 from retrodoe.data.prepare import open_data, prepare
@@ -35,7 +36,7 @@ def written_out(table):
 
 
 def prepared(data, formula="y ~ a + b", **options):
-    request = Request(formula, conventions="as given", **options)
+    request = Request(formula, **options)
     return prepare(request, open_data(request, data))
 
 
@@ -123,3 +124,44 @@ def test_frequencies_of_zero_or_given_twice_are_refused(table):
 def test_the_dot_leaves_the_frequency_out(table):
     found = prepared(table[["y", "a", "b", "count"]], "y ~ .", frequency="count")
     assert found.schema.names == ["a", "b"]
+
+
+@pytest.fixture(scope="module")
+def people():
+    random = np.random.default_rng(0)
+    shape = {"y": 2, "a": 3, "b": 4, "c": 5}
+    drawn = {name: random.binomial(size - 1, 0.3, 1500) for name, size in shape.items()}
+    return pd.DataFrame(drawn).assign(w=random.integers(1, 500, 1500))
+
+
+def counted(people, name="persons"):
+    return people[["y", "a", "b", "c"]].value_counts().rename(name).reset_index()
+
+
+def test_counts_as_weights_stop_the_fit_with_both_remedies(people, tmp_path):
+    counted(people).to_csv(path := tmp_path / "table.csv", index=False)
+    with pytest.raises(rod.RODError, match=r'frequency="persons".*frequency=False'):
+        prepared(path, "y ~ a + b + c", weights="persons")
+    as_weights = run_fit(path, "y ~ a + b + c", "--weights", "persons", "--no-frequency").json
+    as_counts = run_fit(path, "y ~ a + b + c", "--frequency", "persons").json
+    assert (as_weights["n"], as_weights["frequency"]) == (len(counted(people)), None)
+    assert (as_counts["n"], as_counts["frequency"]) == (1500, "persons")
+
+
+def test_a_table_is_known_though_the_formula_leaves_a_variable_out(people):
+    with_zeros = counted(people).set_index(["y", "a", "b", "c"])
+    with_zeros = with_zeros.reindex(
+        pd.MultiIndex.from_product(with_zeros.index.levels), fill_value=0
+    )
+    for data, name in ((with_zeros.reset_index(), "persons"), (counted(people, "Freq"), "Freq")):
+        with pytest.raises(rod.RODError, match="counts of a frequency table"):
+            prepared(data, weights=name)
+
+
+def test_whole_survey_weights_and_the_sizes_behind_means_pass(people):
+    for rows in (40, 1500):
+        assert prepared(people[:rows], "y ~ a + b + c", weights="w").n == rows
+    means = people.groupby(["a", "b", "c"])["y"].agg(y="mean", n="size").reset_index()
+    for data in (means, means.assign(y=means["y"].round())):
+        assert prepared(data, "y ~ a + b + c", weights="n").n == len(means)
+    assert prepared(means, weights="n").n == len(means)

@@ -123,13 +123,13 @@ def test_one_row_in_every_cell(method):
 
 
 @pytest.mark.parametrize(("code", "dtype"), [(99999999, float), (999.99, float), (999.99, "f4")])
-def test_a_spike_of_nines_is_kept_until_declared(data, code, dtype):
+def test_a_spike_of_nines_stops_the_fit_until_declared(data, code, dtype):
     data["a"] = data["a"].astype("f4").astype(float)
     clean = fit("y ~ a + b", data.iloc[6:])
     data.loc[:5, "a"] = code
     data["a"] = data["a"].astype(dtype)
-    with pytest.warns(rod.RODWarning, match=f"'a' is {code} in 6 rows.*missing="):
-        assert fit("y ~ a + b", data).n == len(data)
+    with pytest.raises(rod.RODError, match=f"'a' is {code} in 6 rows.*missing="):
+        fit("y ~ a + b", data)
     assert_same(fit("y ~ a + b", data, missing={"a": code}), clean)
     assert_same(fit("y ~ a + b", data.astype({"a": float}), missing=[code]), clean)
 

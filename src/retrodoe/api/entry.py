@@ -4,7 +4,7 @@ import inspect
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -21,7 +21,7 @@ from retrodoe.data.codes import code_warnings
 from retrodoe.data.imputations.preparing import prepare_imputations
 from retrodoe.data.labels import labels_in_use
 from retrodoe.data.prepare import open_data
-from retrodoe.data.request import Request
+from retrodoe.data.request import AS_GIVEN, CURRENT, Request
 from retrodoe.data.sources import Source, locate
 from retrodoe.data.survey import Survey
 from retrodoe.errors import RODError, unknown, warn
@@ -61,7 +61,7 @@ def fit(
     completion: str | Sequence[str] = "auto",
     order: int = 2,
     weights: Any = None,
-    frequency: str | None = None,
+    frequency: str | Literal[False] | None = None,
     design: Survey | None = None,
     reference: str | Fit = "marginal",
     test_size: float = 0.2,
@@ -70,7 +70,7 @@ def fit(
     missing: Any = None,
     categories: Mapping[str, Sequence[object]] | None = None,
     labels: Mapping[str, str] | None = None,
-    imputations: str | None = None,
+    imputations: str | Literal[False] | None = None,
     plausible: Mapping[str, str | Sequence[str]] | None = None,
     read: Mapping[str, Any] | None = None,
     stream: bool | None = None,
@@ -107,9 +107,10 @@ def fit(
         The highest order of interaction retained.
     weights : str or array_like, optional
         Sampling weights: a column's name, or one weight a row. A weight of 0 is the same as no row.
-    frequency : str, optional
+    frequency : str or False, optional
         A column of counts: each row stands for that many independent rows, as in a frequency
-        table. The fit is that of the rows written out.
+        table. The fit is that of the rows written out. False says that whole numbers given as
+        `weights` are no such counts.
     design : Survey, optional
         Strata, clusters or replicate weights. It sets every standard error, and a cluster's rows
         are held out together.
@@ -124,15 +125,17 @@ def fit(
     where : str, optional
         A row filter, such as ``"age >= 25 and sex == 'male'"``.
     missing : dict or list, optional
-        Codes to treat as missing: a dict by column, or a list for all columns.
+        Codes to treat as missing: a dict by column, or a list for all columns. Codes labelled
+        Refused or the like are missing anyway; ``{"x": []}`` keeps every value of ``x``.
     categories : dict of lists, optional
         A column's categories in order, which makes it an ordered factor.
     labels : dict, optional
         Display names for the summary, figures and reports, by column or by variable as written:
         ``{"educ": "Years of schooling"}``. Reports fall back on the file's variable labels.
-    imputations : str, optional
+    imputations : str or False, optional
         For multiply imputed data in one long table: the column that numbers the imputations, such
-        as mice's ``".imp"`` or Stata's ``"_mi_m"``. They are pooled by Rubin's rules.
+        as mice's ``".imp"`` or Stata's ``"_mi_m"``. They are pooled by Rubin's rules. False says
+        that rows which look like imputed copies are not.
     plausible : dict, optional
         Variables that come as plausible values, each with a pattern or a list of its columns, such
         as ``{"math": "PV*MATH"}``. The formula uses the variable's name.
@@ -187,8 +190,18 @@ def fit(
     """
     options = dict(locals())
     refuse_misspelt(options.pop("misspelt"))
-    request = Request(options.pop("formula"), **{n: options.pop(n) for n in REQUEST_OPTIONS})
-    return fit_source(request, open_data(request, options.pop("data")), **options)
+    return _fit(**options)
+
+
+def fit_as_given(formula: str, data: Any, **options: Any) -> Fit:
+    """As `fit`, but every value and row is taken for what it seems."""
+    return _fit(formula, data, AS_GIVEN, **(fit.__kwdefaults__ or {}) | options)
+
+
+def _fit(formula: str, data: Any, conventions: str = CURRENT, **options: Any) -> Fit:
+    chosen = {name: options.pop(name) for name in REQUEST_OPTIONS}
+    request = Request(formula, conventions=conventions, **chosen)
+    return fit_source(request, open_data(request, data), **options)
 
 
 def refuse_misspelt(options: Mapping[str, Any]) -> None:

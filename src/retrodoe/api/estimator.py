@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from retrodoe.api.entry import fit
+from retrodoe.api.entry import fit_as_given
 from retrodoe.arrays import Floats
 from retrodoe.errors import RODError
 
@@ -44,7 +44,7 @@ class _Estimator(BaseEstimator):
         seed = self.random_state
         if not isinstance(seed, int | np.integer):
             seed = validation.check_random_state(seed).randint(2**31)
-        self.fit_ = fit(
+        self.fit_ = fit_as_given(
             f"{response} ~ " + " + ".join(f"`{name}`" for name in varying),
             frame.assign(**{response: y}),
             levels=self.levels,

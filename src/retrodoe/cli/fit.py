@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 @argument("formula")
 @option("--weights", help="The column of weights.")
 @option("--frequency", help="The column of counts: each row stands for that many.")
+@option("--no-frequency", is_flag=True, help="Whole numbers as weights are no such counts.")
 @option("--family", default="gaussian", help="gaussian, binomial (yes or no) or poisson (counts).")
 @option("--exposure", help="The column of times at risk, or of trials.")
 @option("--method", default="adaptive", help="adaptive or paper.")
@@ -59,6 +60,9 @@ if TYPE_CHECKING:
 @shared.json
 @option("--report", type=Path, help="Write a report: .html, or .docx for Word.")
 @option("--save", type=Path, help="Write the model file here.")
+@option(
+    "--cells", is_flag=True, help="With --save, also store the cells, which reveal single rows."
+)
 @option("--export", type=Path, help="Write the tables: .docx, .tex, .md, .csv or .xlsx.")
 @option("--strata", help="The survey's column of strata.")
 @option("--clusters", help="The survey's column of clusters.")
@@ -75,6 +79,7 @@ if TYPE_CHECKING:
     "--categories", multiple=True, help="A column's categories in order: COLUMN=A,B,C. Repeatable."
 )
 @option("--imputations", help="The column that numbers the imputations, such as .imp or _mi_m.")
+@option("--no-imputations", is_flag=True, help="Rows that look like imputed copies are not.")
 @option("--imputed", multiple=True, help="A file with another imputation of FILE. Repeatable.")
 @option(
     "--plausible", multiple=True, help='Plausible values: "NAME=PV*MATH" or NAME=A,B,C. Repeatable.'
@@ -95,7 +100,7 @@ def fit(file: str, formula: str, reading: dict[str, Any], **typed: Any) -> None:
     rod.set_threads(flags.threads)
     is_model = reference not in ("marginal", "uniform") and Path(reference).is_file()
     inputs = (file, *imputed, *[reference] * is_model)
-    outputs = Outputs(flags.report, flags.save, flags.export, inputs)
+    outputs = Outputs(flags.report, flags.save, flags.export, inputs, flags.cells)
     shown = _table_options(flags)
     outputs.check(grouped=flags.by is not None)
     if scheduler and flags.stream is not None:
@@ -124,19 +129,34 @@ def _fit_options(flags: SimpleNamespace) -> dict[str, Any]:
         completion="auto" if flags.completion == "auto" else items(flags.completion),
         order=flags.order,
         weights=flags.weights,
-        frequency=flags.frequency,
+        frequency=_column_or_none(flags, "frequency"),
         design=_design(flags),
         test_size=flags.test_size,
         validation_size=flags.validation_size,
         where=flags.where,
-        missing=shared.missing_codes(flags.missing),
+        missing=_missing(flags),
         labels=shared.display_names(flags.labels),
         categories=shared.by_column("--categories", flags.categories),
-        imputations=flags.imputations,
+        imputations=_column_or_none(flags, "imputations"),
         plausible=shared.plausible_values(flags.plausible),
         stream=flags.stream,
         seed=flags.seed,
     )
+
+
+def _column_or_none(flags: SimpleNamespace, name: str) -> str | bool | None:
+    column, is_denied = getattr(flags, name), getattr(flags, f"no_{name}")
+    if column is not None and is_denied:
+        raise RODError(f"--{name} and --no-{name} contradict each other. Give one.")
+    return False if is_denied else column
+
+
+def _missing(flags: SimpleNamespace) -> dict[str, list[str]] | list[str] | None:
+    """`--missing x=` lists no code, and so keeps every value."""
+    codes = shared.missing_codes(flags.missing)
+    if isinstance(codes, dict):
+        return {name: list(filter(None, some)) for name, some in codes.items()}
+    return codes
 
 
 def _design(flags: SimpleNamespace) -> "Survey | None":

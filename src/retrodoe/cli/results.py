@@ -28,6 +28,7 @@ class Outputs:
     save: Path | None
     export: Path | None
     inputs: tuple[str, ...] = ()
+    cells: bool = False
 
     def check(self, *, grouped: bool) -> None:
         """Refuse a hopeless target before the work is done."""
@@ -37,6 +38,8 @@ class Outputs:
             raise RODError("Two outputs have the same path. Give each its own.")
         if self.export:
             export_format(self.export)
+        if self.cells and not self.save:
+            raise RODError("--cells says what the model file holds. Give --save too.")
         if grouped and self.save:
             raise RODError(
                 "--save writes one model, and --by makes several. Fit one group with --where."
@@ -82,7 +85,7 @@ def _of_fit(fit: Fit, flags: Collection[str], options: TableOptions, as_json: bo
     shown = names if as_json else ()  # a score costs further fits
     forms = _Forms({"version": __version__} | {name: getattr(fit, name) for name in shown})
     view = view_of(fit)
-    forms.json |= {"exposure": view.exposure, "frequency": view.request.frequency}
+    forms.json |= {"exposure": view.exposure, "frequency": view.request.frequency or None}
     forms.add([section for section in SECTIONS if section.always], view, options)
     if fit.imputations:
         forms.json |= {"imputations": fit.imputations, "plausible": view.request.plausible}
@@ -129,7 +132,7 @@ def deliver(
     for warning in summary.warnings if summary else warnings:
         show_warning(warning)
     if outputs.save and isinstance(result, Fit):
-        complain(f"Model written to {result.save(outputs.save)}")
+        complain(f"Model written to {result.save(outputs.save, cells=outputs.cells)}")
     if outputs.export:
         titled = len(forms.tables) > 1
         path = write_tables(forms.tables, outputs.export, titled=titled, inputs=outputs.inputs)

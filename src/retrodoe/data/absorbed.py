@@ -9,6 +9,7 @@ import pandas as pd
 from retrodoe import limits
 from retrodoe.arrays import Floats
 from retrodoe.data.partitions import InMemory
+from retrodoe.data.profiles import numbers_first
 from retrodoe.data.request import Roles
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.data.schema import Schema, Variable, series_of
@@ -46,6 +47,14 @@ def absorbed_among(
             "their means. Use the default family, or give the column as Survey(clusters=...)."
         )
     return large[0]
+
+
+def in_sorted_order(block: Variable) -> Variable:
+    """Its categories are held out by their places, and it has no baseline for an order to set."""
+    if not block.kind.declared or block.kind.ordered:
+        return block
+    labels = tuple(sorted(block.kind.labels, key=numbers_first))
+    return replace(block, kind=replace(block.kind, labels=labels, declared=False))
 
 
 def gathered(rows: Rows, block: Variable, count: int) -> InMemory[Sample]:
@@ -92,8 +101,23 @@ def absorbed_at(schema: Schema, effects: Floats, frame: pd.DataFrame) -> Floats:
     return np.where(is_missing, np.nan, np.append(effects, 0)[codes])
 
 
+def _combinations(schema: Schema, block: Variable, frame: pd.DataFrame) -> Value:
+    node = block.node
+    factors = {arg: _categories(schema, replace(block, node=arg), frame) for arg in node.args}
+    codes = np.array([factor.values for factor in factors.values()])
+    keys = Scope(factors, schema.states).combinations(node)
+    is_new = (codes == _UNKNOWN).any(axis=0) | ~np.isin(keys, schema.states[str(node)])
+    known = {
+        arg: replace(f, values=np.where(is_new, np.nan, f.values)) for arg, f in factors.items()
+    }
+    value = Scope(known, schema.states).evaluate(node)
+    return replace(value, values=np.where(is_new & ~np.isnan(keys), _UNKNOWN, value.values))
+
+
 def _categories(schema: Schema, block: Variable, frame: pd.DataFrame) -> Value:
     """As the block's expression gives them, but with a code for a new one in place of an error."""
+    if block.node.op == "combine":
+        return _combinations(schema, block, frame)
     inner = block.node.args[0] if block.node.op == "C" else block.node
     name = inner.columns[0]
     if inner.op == "column" and (kind := schema.kinds[name]).name == CATEGORY:

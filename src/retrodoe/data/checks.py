@@ -1,7 +1,6 @@
 """One pass that counts the rows and finds what would spoil a fit."""
 
 from collections import Counter
-from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -11,7 +10,8 @@ import pandas as pd
 from retrodoe import limits
 from retrodoe.arrays import Floats
 from retrodoe.data import block_codes, responses
-from retrodoe.data.codes import Suspects, codes_warning
+from retrodoe.data.codes import Spikes
+from retrodoe.data.no_answers import measured_columns
 from retrodoe.data.replicates import ReplicateSums
 from retrodoe.data.request import Roles
 from retrodoe.data.screening import ZERO_WEIGHT, Screened, bad_weights_error, not_finite
@@ -34,7 +34,7 @@ class RowSummary:
     lows: Floats
     highs: Floats
     categories: list[set[int]]
-    suspects: dict[str, Suspects]
+    spikes: dict[str, Spikes]  # of the columns that are used as numbers
     copies: set[tuple[int, int]]
     units: pd.DataFrame | None  # as `Units.among` takes them, and whether it has a used row
     replicates: ReplicateSums | None
@@ -46,6 +46,7 @@ class RowSummary:
 def summarise_rows(roles: Roles, part: Screened) -> RowSummary:
     formula = roles.formula
     values, predictors = part.values, len(formula.predictors)
+    measured = {name for name in measured_columns(roles.nodes) if not roles.keeps_all(name)}
     return RowSummary(
         sizes=[int(part.used.sum())],
         repeats=[part.count(part.used)],
@@ -65,9 +66,10 @@ def summarise_rows(roles: Roles, part: Screened) -> RowSummary:
             else set()
             for value in values
         ],
-        suspects={
-            str(node.value): Suspects.of(part.kept(value.values), value.kind)
+        spikes={
+            str(node.value): Spikes.of(part.kept(value.values), part.frequencies)
             for node, value in part.columns.items()
+            if value.kind.name == NUMBER and node.value in measured
         },
         copies=_copies(values[1 : 1 + predictors]),
         block_tallies=list(map(block_codes.tally, formula.blocks, values[1 + predictors :])),
@@ -113,9 +115,8 @@ def merge_summaries(parts: list[RowSummary]) -> RowSummary:
         categories=[
             set().union(*sets) for sets in zip(*(p.categories for p in parts), strict=True)
         ],
-        suspects={
-            name: Suspects.merged([part.suspects[name] for part in parts])
-            for name in parts[0].suspects
+        spikes={
+            name: Spikes.merged([part.spikes[name] for part in parts]) for name in parts[0].spikes
         },
         copies=set.intersection(*(part.copies for part in parts)),
         block_tallies=list(
@@ -150,7 +151,9 @@ def _in_step(a: Floats, b: Floats, ordered: bool) -> bool:
     return len(np.unique(a)) == len(np.unique(b))
 
 
-def refuse_unusable(summary: RowSummary, roles: Roles) -> None:
+def refuse_unusable(summary: RowSummary, roles: Roles, notes: list[str]) -> None:
+    """`notes` tell of rows that were left out unasked."""
+    why = "".join(f" {note}" for note in notes)
     for name, (count, row) in summary.bad_weights.items():
         raise bad_weights_error(name, count, row, replicate=name in roles.replicates)
     used, dropped = sum(summary.repeats), summary.dropped
@@ -173,9 +176,10 @@ def refuse_unusable(summary: RowSummary, roles: Roles) -> None:
         raise RODError(
             f"Only {counted(used, 'row')} can be used; a fit needs at least two."
             + (f" Left out: {reasons}. Check those columns and the filter." if reasons else "")
+            + why
         )
     formula = roles.formula
-    if summary.kinds[0].name != NUMBER and not roles.family.is_binary:
+    if not roles.family.takes(summary.kinds[0]):
         example = f"({formula.response.label} == '{(summary.kinds[0].labels or ['...'])[0]}')"
         raise RODError(
             f"The response '{formula.response.label}' must be a number, not a "
@@ -189,7 +193,7 @@ def refuse_unusable(summary: RowSummary, roles: Roles) -> None:
             apart = ", apart from rounding error" if low != high else ""
             raise RODError(
                 f"'{factor.label}' is constant in the {used:,} rows used{apart}. "
-                "Leave it out of the formula, or use rows in which it varies."
+                f"Leave it out of the formula, or use rows in which it varies.{why}"
             )
         if not 1e-120 < float(high) - float(low) < 1e120:
             raise RODError(
@@ -204,16 +208,11 @@ def refuse_unusable(summary: RowSummary, roles: Roles) -> None:
         )
 
 
-def warnings_of(summary: RowSummary, roles: Roles, kinds: Mapping[str, Kind]) -> list[str]:
-    found = [
+def warnings_of(summary: RowSummary, roles: Roles) -> list[str]:
+    return [
         f"{factor.label} is undefined or infinite in {counted(count, 'row')}, which "
         f"{'was' if count == 1 else 'were'} left out. Check the formula, or exclude "
         "such rows with where= (--where)."
         for factor in roles.formula.factors
         if (count := summary.dropped[not_finite(factor.label)])
     ]
-    # To list a category is to want it.
-    unlisted = (name for name in roles.formula_columns if name not in roles.categories)
-    suspects = [summary.suspects[name].finding(name, kinds[name]) for name in unlisted]
-    found += filter(None, [codes_warning(suspects, roles.missing)])
-    return found

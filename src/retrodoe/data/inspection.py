@@ -10,7 +10,7 @@ import pandas as pd
 
 from retrodoe.arrays import Flags
 from retrodoe.data.profiles import MOST_WORDS, Profile, decide, profile, with_value_labels
-from retrodoe.data.request import Roles
+from retrodoe.data.request import FORMAT_2, Roles
 from retrodoe.data.schema import Missing, Schema, read_columns, series_of
 from retrodoe.data.sources import Source
 from retrodoe.errors import RODError, listing
@@ -94,17 +94,15 @@ def read_kinds(
 
     def columns(frame: pd.DataFrame) -> list[pd.Series]:
         passes = row_filter.passes(frame) if row_filter else None
-        found = [visible(frame, name, passes) for name in names]
-        if roles.by:
-            found[0] = found[0].astype("category")
-        return found
+        return [visible(frame, name, passes) for name in names]
 
     in_blocks = {name for block in roles.formula.blocks for name in block.node.columns}
     most = [sys.maxsize if name in in_blocks else MOST_WORDS for name in names]
-    sizes, profiles = _profiles(source, roles, names, columns, most)
+    sizes, profiles = _profiles(source, roles, names, columns, most, roles.by)
     factors = {n.args[0] for node in roles.nodes for n in node.walk() if n.op == "C"}
     kinds = {}
     for name, found in zip(names, profiles, strict=True):
+        found.in_order &= roles.conventions != FORMAT_2
         kind = decide(found, as_factor=column(name) in factors, order=roles.categories.get(name))
         kinds[name] = _labelled(kind, source, name)
     return sizes, kinds
@@ -116,10 +114,12 @@ def _profiles(
     names: Sequence[str],
     columns: Callable[[pd.DataFrame], list[pd.Series]],
     most: Sequence[int],
+    by: str | None = None,
 ) -> Profiles:
     def look(frame: pd.DataFrame) -> Profiles:
         missing = [roles.missing.get(name, ()) for name in names]
-        return [len(frame)], list(map(profile, columns(frame), missing, most))
+        as_groups = [name == by for name in names]
+        return [len(frame)], list(map(profile, columns(frame), missing, most, as_groups))
 
     def merge(parts: list[Profiles]) -> Profiles:
         sizes: list[int] = []

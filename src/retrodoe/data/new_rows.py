@@ -1,7 +1,6 @@
 """Load the rows that a fit is applied to, so that their columns mean what they did at the fit."""
 
 import os
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from retrodoe import files
-from retrodoe.data.codes import Suspects
+from retrodoe.data.no_answers import described, measured_columns, no_answers, unnamed
 from retrodoe.data.partitions import InMemory
 from retrodoe.data.profiles import with_value_labels
 from retrodoe.data.schema import Schema, series_of
 from retrodoe.data.sources import is_dask, locate, open_source
 from retrodoe.errors import RODError, warn
-from retrodoe.formula.columns import Kind, distinct, label_of
+from retrodoe.formula.columns import NUMBER, Kind, distinct, label_of
 from retrodoe.formula.conversion import to_floats
 from retrodoe.names import find_column, fold, matching_columns
 
@@ -31,8 +30,7 @@ def load_frame(new: Any, schema: Schema, names: Sequence[str] | None) -> pd.Data
         assert isinstance(frames, InMemory)
         frame = frames.whole
     _refuse_other_coding(frame, schema)
-    _warn_of_no_answers(frame, schema, names or ())
-    return frame
+    return _without_no_answers(frame, schema, names or ())
 
 
 def read_new_rows(
@@ -77,16 +75,24 @@ def _refuse_other_coding(frame: pd.DataFrame, schema: Schema) -> None:
                     )
 
 
-def _warn_of_no_answers(frame: pd.DataFrame, schema: Schema, names: Sequence[str]) -> None:
-    """The new rows may have a code for no answer that those of the fit did not."""
+def _without_no_answers(frame: pd.DataFrame, schema: Schema, names: Sequence[str]) -> pd.DataFrame:
+    """The new rows may have a code for no answer that the fit's file did not label."""
     coded = frame.attrs.get("value_labels", {})
-    for name in names:
-        series = series_of(frame, name)
-        if series.name in coded and series.dtype.kind in "iuf":
-            kind, declared = (
-                with_value_labels(Kind(), coded[series.name]),
-                schema.missing.get(name, ()),
-            )
-            found = Suspects.of(to_floats(series, kind, declared), kind)
-            if found.labelled:
-                warn(str(Suspects(found.labelled, Counter()).warning(name, kind)))
+    nodes = [variable.node for variable in (schema.response, *schema.predictors, *schema.blocks)]
+    for name in measured_columns(nodes).intersection(names):
+        series, then, declared = (
+            series_of(frame, name),
+            schema.kinds[name],
+            schema.missing.get(name),
+        )
+        if series.name not in coded or then.name != NUMBER or declared == ():
+            continue
+        codes = no_answers(with_value_labels(Kind(), coded[series.name]))
+        values = to_floats(series, then, declared or ())
+        new = [code for code in unnamed(codes, name, nodes) if code not in no_answers(then)]
+        if counts := {code: count for code in new if (count := int(np.sum(values == code)))}:
+            warn(f"{described(name, counts, codes)}. These are no answers, and count as missing.")
+            frame = frame.copy(deep=False)
+            is_code = np.isin(values, np.array(new))
+            frame.isetitem(find_column(name, frame.columns), np.where(is_code, np.nan, values))
+    return frame

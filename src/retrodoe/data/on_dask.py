@@ -11,8 +11,7 @@ import dask
 
 from retrodoe import files
 from retrodoe.data import steadiness
-from retrodoe.data.partitions import Partitions
-from retrodoe.data.sources import ForWorkers
+from retrodoe.data.partitions import ForWorkers, Partitions
 from retrodoe.errors import RODError
 
 T = TypeVar("T")

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from retrodoe import progress
@@ -12,6 +13,13 @@ T = TypeVar("T")
 U = TypeVar("U")
 
 _MERGE_EVERY = 4
+
+
+@dataclass(frozen=True)
+class ForWorkers:
+    """A Parquet file or folder that a cluster's workers read, each its own pieces."""
+
+    path: Path
 
 
 class Partitions(ABC, Generic[T]):

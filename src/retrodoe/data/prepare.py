@@ -12,13 +12,16 @@ import pandas as pd
 from retrodoe import limits
 from retrodoe.arrays import Floats, Ints, is_one_number
 from retrodoe.data import checks, inspection, responses
-from retrodoe.data.absorbed import absorbed_among, gathered, notes_on_absorbed
+from retrodoe.data.absorbed import absorbed_among, gathered, in_sorted_order, notes_on_absorbed
 from retrodoe.data.block_codes import notes_on_codes
+from retrodoe.data.combined_blocks import with_references
 from retrodoe.data.imputations.notices import deletion_notes, unpooled_warnings
 from retrodoe.data.imputations.opening import open_imputations
+from retrodoe.data.lookalikes import refuse_lookalikes
+from retrodoe.data.no_answers import without_no_answers
 from retrodoe.data.profiles import too_many_categories
 from retrodoe.data.replicates import ReplicateScale
-from retrodoe.data.request import Request, resolve_roles
+from retrodoe.data.request import CURRENT, Request, resolve_roles
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.data.schema import Schema, Variable, block_matrix, source_columns
 from retrodoe.data.screening import OTHER_GROUP, Screen, Screened, weighted_scope
@@ -82,6 +85,9 @@ def prepare(
     sizes, kinds = inspection.read_kinds(source, roles, row_filter)
     if common:
         kinds = {name: common.kinds.get(name, kind) for name, kind in kinds.items()}
+    of_codes: list[str] = []
+    if request.conventions == CURRENT:
+        roles, row_filter, of_codes = without_no_answers(source, roles, row_filter, kinds)
     first_rows, index = np.cumsum([0, *sizes]), source.index
     named = isinstance(request.weights, str | None)
     weights = None if named else weight_array(request.weights, index)
@@ -93,8 +99,12 @@ def prepare(
     parts = parts.map(partial(screen.evaluated, states))
     summary = parts.reduce(partial(checks.summarise_rows, roles), checks.merge_summaries)
     summary.dropped.pop(OTHER_GROUP, None)
+    is_stacked = len(source.frames.imputations) > 1  # then only the schema is wanted
+    # A group's rows, and an imputation's, have passed with all the others.
+    if request.conventions == CURRENT and request.group is None and not common:
+        refuse_lookalikes(request, source, roles, parts, summary)
     of_response = responses.check_response(parts, roles)
-    checks.refuse_unusable(summary, roles)
+    checks.refuse_unusable(summary, roles, of_codes)
 
     n, listed = sum(summary.repeats), sum(summary.sizes)
     response, *rest = (
@@ -117,27 +127,32 @@ def prepare(
         {
             n: roles.missing[n]
             for n in (*roles.formula_columns, roles.weights, roles.family.exposure)
-            if n and roles.missing.get(n)
+            if n and n in roles.missing
         },
         states,
         family=roles.family,
-        absorbed=absorbed,
+        absorbed=absorbed and in_sorted_order(absorbed),
     )
+    of_blocks: list[str] = []
+    if not common:
+        used = dict(zip(roles.nodes, summary.categories, strict=True))
+        schema, of_blocks = with_references(schema, roles.nodes, parts, used)
     units, ranks = None, None
-    is_stacked = len(source.frames.imputations) > 1  # then only the schema is wanted
     if summary.units is not None and not is_stacked:
         units = Units.among(summary.units, roles.fpc)
         if roles.clusters:
             has_rows = np.zeros(len(units.keys), bool)
             has_rows[units.of_rows(summary.units[["stratum", "cluster"]])] = summary.units["used"]
             ranks = np.cumsum(has_rows) - 1
-    scale, notes = ReplicateScale(), inspection.notes_on(schema)
+    scale, notes = ReplicateScale(), of_codes * (request.group is None)
+    notes += inspection.notes_on(schema) + of_blocks
     notes += responses.notes_on(schema.response, roles.family, summary.response_values)
     notes += notes_on_codes(roles.formula.blocks, summary.block_tallies)
     of_copies = []
     if not (common or is_stacked):
         notes += deletion_notes(roles, n, summary.dropped)
-        of_copies = unpooled_warnings(source, roles)
+        if request.conventions == CURRENT and request.imputations is None:
+            of_copies = unpooled_warnings(source, roles)
     if summary.replicates is not None:
         scale = ReplicateScale.of(summary.replicates, roles.replicates)
     if roles.not_replicates:
@@ -162,7 +177,7 @@ def prepare(
         listed,
         dict(summary.dropped),
         (*source.attrs.get("notes", ()), *notes, *scale.notes),
-        (*checks.warnings_of(summary, roles, kinds), *of_response, *of_copies),
+        (*checks.warnings_of(summary, roles), *of_response, *of_copies),
         units,
         ranks,
         index,

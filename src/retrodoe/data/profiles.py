@@ -46,6 +46,7 @@ class Profile:
     labels: dict[str, None] = field(default_factory=dict)  # words and numbers alike
     declared: bool = False
     ordered: bool = False
+    in_order: bool = True  # whether `labels` are levels that every part declares alike
 
     def absorb(self, later: "Profile", rows_before: int) -> None:
         self.numbers += later.numbers
@@ -53,15 +54,22 @@ class Profile:
         self.word_rows += later.word_rows
         self.declared |= later.declared
         self.ordered |= later.ordered
+        is_alike = not (self.labels and later.labels) or [*self.labels] == [*later.labels]
+        self.in_order &= later.in_order and is_alike
         if len(self.labels) <= self.most:
             self.labels |= later.labels
         if len(self.words) <= self.most:
             self.words = {w: rows_before + row for w, row in later.words.items()} | self.words
 
 
-def profile(series: pd.Series, missing: Sequence[object], most: int = MOST_WORDS) -> Profile:
+def profile(
+    series: pd.Series, missing: Sequence[object], most: int = MOST_WORDS, as_groups: bool = False
+) -> Profile:
+    """`as_groups` takes the values for categories, whatever their type."""
     series = unwrapped(series)
-    found = Profile(str(series.name), most)
+    found = Profile(str(series.name), most, in_order=isinstance(series.dtype, pd.CategoricalDtype))
+    if as_groups:
+        series = series.astype("category")
     if series.dtype.kind == "c":
         raise RODError(f"Column '{series.name}' holds complex numbers. Use a real column.")
     if series.dtype.kind == "M":
@@ -98,7 +106,7 @@ def decide(found: Profile, *, as_factor: bool, order: Sequence[object] | None) -
             raise RODError(
                 f"The order given for '{name}' has a repeated or empty category. List each once."
             )
-        return Kind(CATEGORY, labels, ordered=True)
+        return Kind(CATEGORY, labels, ordered=True, declared=True)
     dated = sum(bool(ISO_DATE.fullmatch(word)) for word in found.words)
     if found.dates or (2 * dated > len(found.words) and not (found.declared or found.numbers)):
         return Kind(DATE)  # the conversion names any cell that is not a date
@@ -131,8 +139,9 @@ def decide(found: Profile, *, as_factor: bool, order: Sequence[object] | None) -
     if len(found.labels) > found.most:
         raise too_many_categories(name, len(found.labels), more=True)
     # Without a declared order, sorting makes the result the same however the rows are split.
-    ordered = found.labels if found.ordered else sorted(found.labels, key=_numbers_first)
-    return Kind(CATEGORY, tuple(ordered), found.ordered)
+    as_listed = found.ordered or found.in_order
+    levels = found.labels if as_listed else sorted(found.labels, key=numbers_first)
+    return Kind(CATEGORY, tuple(levels), found.ordered, declared=found.in_order)
 
 
 def flags_in(found: Profile) -> str | None:
@@ -165,7 +174,7 @@ def flags_in(found: Profile) -> str | None:
     )
 
 
-def _numbers_first(label: str) -> tuple[float, str]:
+def numbers_first(label: str) -> tuple[float, str]:
     number = number_in(label)
     return (np.inf if number is None or np.isnan(number) else number, label)
 
@@ -176,7 +185,7 @@ def with_value_labels(kind: Kind, coded: Mapping[object, str]) -> Kind:
     labels = {code: text for code, text in pairs if code is not None and text}
     if kind.name != CATEGORY or (kind.ordered and set(kind.labels) <= set(labels.values())):
         return replace(kind, value_labels=labels)
-    codes = [_numbers_first(label)[0] for label in kind.labels]
+    codes = [numbers_first(label)[0] for label in kind.labels]
     shown = [labels.get(code, label) for code, label in zip(codes, kind.labels, strict=True)]
     uses = Counter(shown)
     for at, code in enumerate(codes):

@@ -1,9 +1,9 @@
 """What the user asked to analyse, with every name matched to a column of the data."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from retrodoe.errors import RODError, shorten
 from retrodoe.families.family import FAMILIES, GAUSSIAN, Family, check_family
 from retrodoe.formula.columns import label_of
 from retrodoe.formula.expression import Node
-from retrodoe.formula.grammar import Formula, parse_condition, parse_formula
+from retrodoe.formula.grammar import Formula, Resolve, parse_condition, parse_formula
 from retrodoe.formula.tokens import tokenize
 from retrodoe.names import find_column, matching_columns
 
@@ -42,8 +42,8 @@ class Request:
     group: str | None = None  # the one value of `by` to keep
     family: str = "gaussian"
     exposure: str | None = None
-    frequency: str | None = None
-    imputations: str | None = None
+    frequency: str | Literal[False] | None = None  # False: the weights are no counts
+    imputations: str | Literal[False] | None = None  # False: the rows are no copies
     plausible: Mapping[str, str | tuple[str, ...]] | None = None
     labels: Mapping[str, str] | None = None
     file_labels: Mapping[str, str] = field(default_factory=dict)  # filled in by the fit
@@ -60,9 +60,9 @@ class Request:
                 raise RODError(f"{option}= takes a dict, not {getattr(self, option)!r}.")
         if not isinstance(self.where, str | None):
             raise RODError('where= takes a condition as text, like "age >= 25".')
-        if not isinstance(self.frequency, str | None):
+        if not (isinstance(self.frequency, str | None) or self.frequency is False):
             raise RODError("frequency= takes the name of the column of counts. Add it to the data.")
-        if not isinstance(self.imputations, str | None):
+        if not (isinstance(self.imputations, str | None) or self.imputations is False):
             raise RODError(
                 'imputations= names the column that numbers them, like ".imp". Nothing is imputed '
                 "here: pass your completed tables, as one long table or as a list."
@@ -76,14 +76,17 @@ class Request:
             object.__setattr__(self, "missing", self.missing.to_dict())
         # Plain copies, which a model file can hold and the caller cannot change afterwards.
         if _by_column(self.missing):
-            object.__setattr__(
-                self, "missing", {str(n): _codes(c) for n, c in self.missing.items()}
-            )
+            by_column = {str(name): _missing(given) for name, given in self.missing.items()}
+            object.__setattr__(self, "missing", by_column)
         elif self.missing is not None:
             object.__setattr__(self, "missing", _codes(self.missing))
         if self.categories is not None:
             orders = {str(name): _order(name, given) for name, given in self.categories.items()}
             object.__setattr__(self, "categories", orders)
+
+    def parsed(self, resolve: Resolve, others: Sequence[str] = ()) -> Formula:
+        as_arithmetic = self.conventions == FORMAT_2
+        return parse_formula(self.formula, resolve, others, as_arithmetic=as_arithmetic)
 
     def texts_in_filter(self) -> tuple[str, ...]:
         try:
@@ -105,7 +108,7 @@ class Request:
             return name
 
         try:
-            written = [factor.label for factor in parse_formula(self.formula, note).factors]
+            written = [factor.label for factor in self.parsed(note).factors]
         except RODError:
             return None  # the error is better told once the columns are known
         if self.where is not None:
@@ -134,6 +137,11 @@ class Roles:
     categories: Mapping[str, Sequence[object]] = field(default_factory=dict)
     family: Family = GAUSSIAN
     frequency: str | None = None
+    conventions: str = CURRENT
+
+    def keeps_all(self, name: str) -> bool:
+        """To list a column's categories, or none of its codes as missing, is to want them all."""
+        return name in self.categories or self.missing.get(name) == ()
 
     @property
     def nodes(self) -> list[Node]:
@@ -171,6 +179,12 @@ def _codes(given: Any) -> tuple[object, ...]:
     many = isinstance(given, Iterable) and not isinstance(given, str | bytes)
     codes = given if many else [given]
     return tuple(plain(code) for code in codes if pd.isna(code) is not True)
+
+
+def _missing(given: Any) -> tuple[object, ...]:
+    """Only an empty list says that every value is real. None or NaN is a blank like any other."""
+    is_empty = isinstance(given, Sized) and not isinstance(given, str) and not len(given)
+    return _codes(given) or ("",) * (not is_empty)
 
 
 def _columns(name: object, given: Any) -> str | tuple[str, ...]:
@@ -235,7 +249,7 @@ def resolve_roles(
     elif request.missing:
         missing = dict.fromkeys(map(str, header), request.missing)
     return Roles(
-        parse_formula(request.formula, resolve, others),
+        request.parsed(resolve, others),
         None if request.where is None else parse_condition(request.where, resolve),
         weights,
         strata,
@@ -248,4 +262,5 @@ def resolve_roles(
         {resolve(name): order for name, order in (request.categories or {}).items()},
         family=FAMILIES[request.family](exposure),
         frequency=frequency,
+        conventions=request.conventions,
     )

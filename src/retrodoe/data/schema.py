@@ -35,7 +35,8 @@ class Variable:
         if not self.is_category or value.kind.labels == self.kind.labels:
             return value.values
         place = {label: at for at, label in enumerate(self.kind.labels)}
-        codes = np.array([*(place.get(label, -1) for label in value.kind.labels), np.nan])
+        other = 0 if self.node.op == "combine" else -1  # see combined_blocks.py
+        codes = np.array([*(place.get(label, other) for label in value.kind.labels), np.nan])
         given = np.nan_to_num(value.values, nan=-1).astype(int)
         recoded = codes[given]
         if (recoded < 0).any():
@@ -101,7 +102,7 @@ class Schema:
     @property
     def offsets(self) -> tuple[Variable, ...]:
         """The exposure, if a predicted mean is proportional to one."""
-        name = self.family.exposure if self.family.name == "poisson" else None
+        name = self.family.offset
         return (Variable(name, column(name), Kind()),) if name else ()
 
     @property

@@ -11,7 +11,8 @@ from typing import Any
 import pandas as pd
 
 from retrodoe import files
-from retrodoe.data.partitions import InMemory, Partitions, Streamed
+from retrodoe.data.partitions import ForWorkers, InMemory, Partitions, Streamed
+from retrodoe.data.profiles import numbers_first
 from retrodoe.data.steadiness import SHUFFLED_NOTE
 from retrodoe.errors import RODError, unknown
 from retrodoe.files import READ_OPTIONS
@@ -33,13 +34,6 @@ class Source:
         """Of the user's frame, where it is in memory."""
         first = self.frames.imputations[0]
         return first.whole.index if isinstance(first, InMemory) else None
-
-
-@dataclass(frozen=True)
-class ForWorkers:
-    """A Parquet file or folder that a cluster's workers read, each its own pieces."""
-
-    path: Path
 
 
 def locate(path: str | os.PathLike[str]) -> str | os.PathLike[str]:
@@ -133,11 +127,19 @@ def _as_frame(data: Any, needed: Sequence[str] | None, optional: Sequence[str]) 
             raise RODError(f"The data's Arrow stream is not a readable table: {error}") from None
         names = set(_wanted(table.column_names, needed, optional))
         table = table.select([at for at, name in enumerate(table.column_names) if name in names])
-        for at, own in enumerate(table.schema):  # older pyarrow cannot convert polars' indices
+        fields = list(table.schema)
+        for at, own in enumerate(fields):  # older pyarrow cannot convert polars' indices
             if pa.types.is_dictionary(own.type):
                 signed = pa.dictionary(pa.int64(), own.type.value_type, own.type.ordered)
                 table = table.set_column(at, own.name, table.column(at).cast(signed))
-        return table.to_pandas(date_as_object=False, ignore_metadata=True)
+        frame = table.to_pandas(date_as_object=False, ignore_metadata=True)
+        for at, own in enumerate(fields):
+            # Unlike an Enum's, the levels of polars' Categorical are in no order that anyone chose.
+            if any(key.startswith(b"_PL_CATEGORICAL") for key in own.metadata or ()):
+                levels = frame.iloc[:, at].cat
+                in_order = sorted(levels.categories, key=numbers_first)
+                frame.isetitem(at, levels.reorder_categories(in_order))
+        return frame
     if isinstance(data, Mapping):
         try:
             return pd.DataFrame(data)

@@ -1,4 +1,4 @@
-"""Learn, in passes over the rows, what center(), scale(), poly() and C() must freeze."""
+"""Learn, in passes over the rows, what center(), scale(), poly(), C() and a^b must freeze."""
 
 from collections.abc import Callable, Collection, Iterable
 from functools import partial
@@ -33,12 +33,13 @@ def learn_states(
     `blocks` may have any number of levels.
     """
     states = dict(known)
+    blocks = [*blocks, *(arg for block in blocks if block.op == "combine" for arg in block.args)]
     for node in (inner for outer in nodes for inner in outer.walk()):
         if node.op in STATEFUL and str(node) not in states:
             values = parts.map(partial(_argument, node, scope_of, dict(states)))
             most = np.inf if node in blocks else limits.FACTOR_LEVELS
-            learnt = _levels(node, values, most) if node.op == "C" else _moments(node, values)
-            states[str(node)] = learnt
+            is_factor = node.op in ("C", "combine")
+            states[str(node)] = _levels(node, values, most) if is_factor else _moments(node, values)
     return states
 
 
@@ -46,7 +47,8 @@ def _argument(node: Node, scope_of: ScopeOf[T], states: States, part: T, _: int)
     scope, weights, frequencies = scope_of(part, states)
     if node.op == "C" and scope.evaluate(node.args[0]).kind.name == CATEGORY:
         return np.zeros(0), np.zeros(0), 0
-    values = np.broadcast_to(scope.numbers(node.args[0]), weights.shape)
+    values = scope.combinations(node) if node.op == "combine" else scope.numbers(node.args[0])
+    values = np.broadcast_to(values, weights.shape)
     finite = np.isfinite(values)
     return values[finite], weights[finite], float(np.sum(finite * frequencies))
 

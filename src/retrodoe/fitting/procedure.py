@@ -6,19 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from retrodoe import progress
-from retrodoe.arrays import Floats
 from retrodoe.completion.rule import rule_named
 from retrodoe.data.prepare import Prepared
-from retrodoe.data.sample import Sample
 from retrodoe.data.survey import Survey
 from retrodoe.errors import RODError
-from retrodoe.fitting.absorption import Absorbed, Absorption, identified_absorptions, mean_residuals
+from retrodoe.fitting.absorption import Absorption, identified_absorptions
 from retrodoe.fitting.blocks import absence_notes
 from retrodoe.fitting.excerpts import Excerpted, only_excerpt
 from retrodoe.fitting.fitter import Borrowed, Fitter
 from retrodoe.fitting.imputed import has_model, imputations_of
+from retrodoe.fitting.nested import with_unseen_as_average
 from retrodoe.fitting.passes import count_pairs
-from retrodoe.fitting.pipeline import Estimate, Pipeline
+from retrodoe.fitting.pipeline import Estimate, Pipeline, with_absorbed
 from retrodoe.fitting.scoring import score
 from retrodoe.fitting.selection import Candidate, select_candidate
 from retrodoe.fitting.settings import Settings
@@ -99,7 +98,7 @@ def run(
             continue
         candidates[place] = replace(candidate, completion=pipeline.rule.spelling, selected=True)
         if absorptions:
-            estimate = _with_absorbed(estimate, prepared, absorptions)
+            estimate = with_absorbed(estimate, prepared.schema, prepared.rows, absorptions)
         axes = fitter.overlap_axes(final)
         overlap = Overlap(axes, count_pairs(prepared.rows.excerpt, final, axes), borrowed is None)
         listed = tuple(sorted(candidates, key=lambda candidate: sum(candidate.shape)))
@@ -147,21 +146,8 @@ def _require_terms(pipeline: Pipeline, absorptions: list[Absorption]) -> None:
             one.require_terms([*map(pipeline.name_of, pipeline.estimable)], remedy)
 
 
-def _with_absorbed(
-    estimate: Estimate, prepared: Prepared, absorptions: list[Absorption]
-) -> Estimate:
-    """Held-out categories get their effects too, so that their rows can be predicted."""
-
-    def fitted(sample: Sample) -> Floats:
-        surface = estimate.surface.evaluate(sample.predictors())
-        return (surface + estimate.block_effects(sample.blocks))[:, 0]
-
-    effects = mean_residuals(prepared.schema, prepared.rows, fitted)
-    squares = np.mean([one.squares() for one in absorptions], axis=0)
-    return replace(estimate, absorbed=Absorbed(effects, squares))
-
-
 def _scored(outcome: Outcome, prepared: Prepared, tested: Estimate) -> Outcome:
+    tested = with_unseen_as_average(tested, prepared.schema.blocks)
     scores = score(prepared.rows, [(outcome.split.only(TEST), [tested])], prepared.schema.family)
     test_r2 = float(scores.as_r2(scores.errors)[0])
     return replace(outcome, test_r2=test_r2, tested=tested, pending=None)

@@ -27,6 +27,7 @@ class Kind:
     labels: tuple[str, ...] = ()
     ordered: bool = True
     value_labels: Mapping[float, str] = field(default_factory=dict)  # of a coded number
+    declared: bool = field(default=False, compare=False)  # the user set the order of the labels
 
     def show(self, values: Floats) -> pd.Index:
         """Values as a person knows them. A point between categories takes the nearest."""

@@ -1,7 +1,9 @@
 """Evaluate an expression tree on float arrays. A missing input gives a missing result."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ from retrodoe.formula.columns import CATEGORY, DATE, Kind, label_of
 from retrodoe.formula.conversion import days_of, unseen_categories
 from retrodoe.formula.expression import COMPARISONS, ELEMENTWISE, Node
 
-# What center(), scale(), poly() and C() froze at the fit, by the node's canonical spelling.
+# What center(), scale(), poly(), C() and a^b froze at the fit, by the node's canonical spelling.
 States = Mapping[str, Floats]
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {name: getattr(np, name) for name in ELEMENTWISE} | {
@@ -52,6 +54,8 @@ class Scope:
             return self.known[node]
         if node.op == "C":
             return self._factor(node)
+        if node.op == "combine":
+            return self._combined(node)
         with np.errstate(all="ignore"):
             return Value(np.asarray(self._compute(node), float), Kind())
 
@@ -123,14 +127,49 @@ class Scope:
         inner = self.evaluate(node.args[0])
         if inner.kind.name == CATEGORY:
             return inner
-        values, levels = _numbers_of(inner, node.args[0]), self.states[str(node)]
-        labels = _level_labels(levels, inner.kind)
-        codes = np.minimum(np.searchsorted(levels, values), len(levels) - 1)
-        unseen = (levels[codes] != values) & np.isfinite(values)
-        if unseen.any():
-            names = _level_labels(np.unique(values[unseen]), inner.kind)
-            raise unseen_categories(", ".join(node.columns), names, labels)
-        return Value(np.where(np.isfinite(values), codes, np.nan), Kind(CATEGORY, labels, False))
+        names = partial(_level_labels, kind=inner.kind)
+        return _among(_numbers_of(inner, node.args[0]), self.states[str(node)], names, node)
+
+    def combinations(self, node: Node) -> Floats:
+        """A number for each row's combination of the node's factors."""
+        factors = [self.evaluate(arg) for arg in node.args]
+        if math.prod(len(factor.kind.labels) for factor in factors) >= 2**53:
+            raise RODError(
+                f"{listing(node.columns)} have too many categories to be combined. Number their "
+                "combinations in one column."
+            )
+        keys = factors[0].values
+        for factor in factors[1:]:
+            keys = keys * len(factor.kind.labels) + factor.values
+        return keys
+
+    def _combined(self, node: Node) -> Value:
+        kinds = [self.evaluate(arg).kind for arg in node.args]
+        names = partial(_combination_labels, kinds=kinds)
+        return _among(self.combinations(node), self.states[str(node)], names, node)
+
+
+def _among(
+    values: Floats, levels: Floats, names: Callable[[Floats], tuple[str, ...]], node: Node
+) -> Value:
+    """The values as a factor of the frozen levels."""
+    labels = names(levels)
+    codes = np.minimum(np.searchsorted(levels, values), len(levels) - 1)
+    unseen = (levels[codes] != values) & np.isfinite(values)
+    if unseen.any():
+        raise unseen_categories(", ".join(node.columns), names(np.unique(values[unseen])), labels)
+    return Value(np.where(np.isfinite(values), codes, np.nan), Kind(CATEGORY, labels, False))
+
+
+def _combination_labels(keys: Floats, kinds: list[Kind]) -> tuple[str, ...]:
+    parts, rest = [], keys.astype(np.int64)
+    for kind in reversed(kinds):
+        rest, places = np.divmod(rest, len(kind.labels))
+        parts.append([kind.labels[at] for at in places.tolist()])
+    combinations = list(zip(*reversed(parts), strict=True))
+    labels = tuple(map("_".join, combinations))
+    # 'a_b' with 'c' would be spelt as 'a' with 'b_c'.
+    return labels if len(set(labels)) == len(labels) else tuple(map(str, combinations))
 
 
 def _numbers_of(value: Value, node: Node) -> Floats:

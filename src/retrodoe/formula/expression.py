@@ -10,7 +10,7 @@ from retrodoe.errors import RODError, shorten, unknown
 from retrodoe.formula.tokens import KEYWORDS, TRUTH, Token, outer_positions, too_deep, typed
 
 ELEMENTWISE = ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sign", "sin", "cos", "floor")
-STATEFUL = ("center", "scale", "poly", "C")
+STATEFUL = ("center", "scale", "poly", "C", "combine")
 COMPARISONS = {
     ast.Eq: "==",
     ast.NotEq: "!=",
@@ -26,6 +26,22 @@ _ARITY = dict.fromkeys((*ELEMENTWISE, "I", "center", "scale", "C"), 1) | {
     "poly": 2,
 }
 _SYNONYMS = {"factor": "C", "as.factor": "C", "ln": "log"}
+_CURVE = "name the plain column, whose curve is found without a spline; for a block, use poly()"
+# Functions of other packages' formulas, with what stands for them here.
+_ELSEWHERE = {
+    "offset": 'for offset(log(t)), give exposure="t" (--exposure t) with family="poisson"; '
+    "for a measured response, subtract it, as in I(y - z)",
+    "cbind": "write the proportion as the response, like I(yes / (yes + no)), and give the column "
+    'of trials as exposure= (--exposure) with family="binomial"',
+    "interaction": "after the bar, a^b gives an effect for each combination; among predictors, "
+    "a + b has it already",
+    "cluster": "give the column as design=Survey(clusters=...) (--clusters)",
+    "Error": "give the units as design=Survey(clusters=...) (--clusters), or as a block, | C(id)",
+    "fe": "fixed effects stand after a bar, as in y ~ x | C(id)",
+    "i": "write C(x) for a factor, and a^b after the bar for each combination of two",
+    "relevel": "the baseline is a factor's first level, so reorder the levels in the data",
+    **dict.fromkeys(("s", "te", "bs", "ns", "rcs"), _CURVE),
+}
 _PYTHON = {"^": "**", "&": "and", "&&": "and", "|": "or", "||": "or", "!": "not", "%in%": "in"}
 
 
@@ -132,6 +148,11 @@ class _Builder:
                 return tests[0] if len(tests) == 1 else Node("and", tuple(tests))
             case ast.Call(func=ast.Name(id=name), args=args, keywords=keywords):
                 return self._call(self._token(name).text, args, keywords, sub)
+            case ast.Subscript():
+                raise self._refusal(
+                    "there is no indexing, and a block has no slopes; for a slope that varies "
+                    "by group, make both predictors, as in x + C(group)"
+                )
         raise self._refusal("only arithmetic, comparisons and the listed functions are allowed")
 
     def _token(self, placeholder: str) -> Token:
@@ -171,6 +192,8 @@ class _Builder:
         sub: Callable[[ast.expr], Node],
     ) -> Node:
         name = _SYNONYMS.get(name, name)
+        if name in _ELSEWHERE:
+            raise self._refusal(_ELSEWHERE[name])
         if name not in _ARITY:
             raise unknown("function", name, _ARITY)
         options = {self._token(word.arg).text if word.arg else "": word.value for word in keywords}

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
+from itertools import pairwise
 
 from retrodoe import limits
 from retrodoe.errors import RODError, listing, shorten
@@ -12,6 +13,8 @@ from retrodoe.formula.tokens import Token, leading_group, outer_positions, split
 Resolve = Callable[[str], str]
 
 _OPERATORS = {"/", "&", "&&", "|", "||", "!", *COMPARISONS.values()}  # of values, never of terms
+_CONDITIONS = (*COMPARISONS.values(), "and", "or", "not")
+_POWERS = {"^", "**"}
 
 
 @dataclass(frozen=True)
@@ -36,8 +39,14 @@ class Formula:
         return (self.response, *self.predictors, *self.blocks)
 
 
-def parse_formula(text: str, resolve: Resolve, others: Sequence[str] = ()) -> Formula:
-    """`others` are the columns that a dot may stand for, before the formula takes its own."""
+def parse_formula(
+    text: str, resolve: Resolve, others: Sequence[str] = (), *, as_arithmetic: bool = False
+) -> Formula:
+    """`others` are the columns that a dot may stand for, before the formula takes its own.
+
+    `as_arithmetic` takes `a^b` for a power and `(a | b)` for either, as older model files do.
+    """
+    of_block, of_predictor = (_factor, _factor) if as_arithmetic else (_block, _predictor)
     sides = [tokens for _, tokens in split(tokenize(text), {"~"})]
     parts = [tokens for _, tokens in split(sides[-1], {"|"})]
     if len(sides) != 2 or len(parts) > 2 or not all([sides[0], *parts]):
@@ -46,16 +55,17 @@ def parse_formula(text: str, resolve: Resolve, others: Sequence[str] = ()) -> Fo
             f"not '{shorten(text)}'."
         )
     response = _factor(sides[0], resolve)
-    block_terms = _Terms(resolve, None).of_sum(parts[1]) if len(parts) == 2 else []
+    block_terms = _Terms(resolve, None, of_block).of_sum(parts[1]) if len(parts) == 2 else []
     if products := [term for term in block_terms if len(term) > 1]:
         raise RODError(
-            f"The block '{label_of(products[0])}' is an interaction. Blocks only add: write the "
-            "product of two numbers as I(a * b), or combine two categories into one column."
+            f"The block '{label_of(products[0])}' is an interaction. Blocks only add: write a^b "
+            "for an effect of each combination of categories, or I(a * b) for a product of numbers."
         )
     blocks = tuple(term[0] for term in block_terms)
+    blocks = tuple(b for b in blocks if not any(_spans(other.node, b.node) for other in blocks))
     taken = {name for factor in (response, *blocks) for name in factor.node.columns}
     dot = [name for name in others if name not in taken]
-    terms = _Terms(resolve, dot, on_grid=True).of_sum(parts[0])
+    terms = _Terms(resolve, dot, of_predictor, on_grid=True).of_sum(parts[0])
     # The lattice holds every interaction already, so `a*b` and `a:b` just name a and b.
     predictors = tuple(dict.fromkeys(factor for term in terms for factor in term))
     formula = Formula(response, predictors, blocks)
@@ -111,7 +121,7 @@ def parse_basis(text: str, resolve: Resolve, predictors: Sequence[Factor]) -> li
 
 def parse_condition(text: str, resolve: Resolve) -> Node:
     node = parse_expression(tokenize(text), resolve)
-    if node.op not in (*COMPARISONS.values(), "and", "or", "not", "column") or not node.columns:
+    if node.op not in (*_CONDITIONS, "column") or not node.columns:
         raise RODError(f"The filter '{shorten(text)}' is not a condition, like \"age >= 25\".")
     return node
 
@@ -130,12 +140,79 @@ def _factor(tokens: list[Token], resolve: Resolve) -> Factor:
     return Factor(node, typed(tokens).strip("`") if len(tokens) == 1 else typed(tokens))
 
 
+def _predictor(tokens: list[Token], resolve: Resolve) -> Factor:
+    factor = _term(tokens, resolve)
+    if _has_outer(tokens, _POWERS) and _joins_columns(factor.node):
+        raise RODError(
+            f"'{factor.label}' could mean a power or combinations. Write I({factor.label}) for the "
+            "first. For an effect of each combination, put it after the bar; among predictors, "
+            "a + b has the interaction already."
+        )
+    return factor
+
+
+def _block(tokens: list[Token], resolve: Resolve) -> Factor:
+    """As in fixest, `a^b` is a factor of the combinations that occur."""
+    factor = _term(tokens, resolve)
+    node = factor.node.args[0] if factor.node.op == "C" else factor.node
+    if not _joins_columns(node) or any(token.text == "I" for token in _before_brackets(tokens)):
+        return factor
+    parts = _operands(node)
+    if not (_has_outer(tokens, {"^"}) and all(part.columns for part in parts)):
+        raise RODError(
+            f"The block '{factor.label}' could mean a power or combinations. Write a^b alone for "
+            "an effect of each combination, or I(a^b) for the power."
+        )
+    factors = (part if part.op == "C" else Node("C", (part,)) for part in parts)
+    return Factor(Node("combine", tuple(factors)), factor.label)
+
+
+def _spans(block: Node, other: Node) -> bool:
+    """Whether one block's combinations hold all that another can fit, as a^b does of a."""
+    own = (
+        other.args if other.op == "combine" else [other if other.op == "C" else Node("C", (other,))]
+    )
+    return block.op == "combine" and set(own) < set(block.args)
+
+
+def _term(tokens: list[Token], resolve: Resolve) -> Factor:
+    factor = _factor(tokens, resolve)
+    if _has_outer(tokens, {"|", "||"}) and not any(a.op in _CONDITIONS for a in factor.node.args):
+        raise RODError(
+            f"'{factor.label}' looks like a random effect, which is not fitted. Give the groups as "
+            "design=Survey(clusters=...) (--clusters), or as fixed effects: y ~ x | C(group). "
+            "For 'a or b', write I(a | b)."
+        )
+    return factor
+
+
+def _has_outer(tokens: list[Token], symbols: set[str]) -> bool:
+    """Whether one of the symbols stands outside all brackets but those around the whole."""
+    while (group := leading_group(tokens)) and not group[1]:
+        tokens = group[0]
+    return any(tokens[at].is_symbol(symbols) for at in outer_positions(tokens))
+
+
+def _before_brackets(tokens: list[Token]) -> list[Token]:
+    return [token for token, following in pairwise(tokens) if following.is_symbol({"("})]
+
+
+def _operands(node: Node) -> list[Node]:
+    return [part for arg in node.args for part in _operands(arg)] if node.op == "^" else [node]
+
+
+def _joins_columns(node: Node) -> bool:
+    """Whether it raises a column to the power of a column."""
+    return sum(bool(part.columns) for part in _operands(node)) > 1
+
+
 @dataclass(frozen=True)
 class _Terms:
     """Expands `+`, `-`, `*` and `:` as R does."""
 
     resolve: Resolve
     dot: Sequence[str | Factor] | None
+    factor: Callable[[list[Token], Resolve], Factor] = _factor
     on_grid: bool = False
 
     def of_sum(self, tokens: list[Token]) -> list[Product]:
@@ -198,7 +275,7 @@ class _Terms:
                 )
         if any(tokens[at].is_symbol(_OPERATORS) for at in outer_positions(tokens)):
             raise RODError(f"Put '{text}' inside I(), to show that it is one term: I({text}).")
-        return [(_factor(tokens, self.resolve),)]
+        return [(self.factor(tokens, self.resolve),)]
 
 
 def _is_term_list(tokens: list[Token]) -> bool:

@@ -20,7 +20,7 @@ _ARITY = {
     **dict.fromkeys(["sin", "cos", "floor", "not", "center", "scale", "C"], 1),
     **dict.fromkeys(["+", "-", "*", "/", "^", "pmin", "pmax", "poly", "powers"], 2),
     **dict.fromkeys(["==", "!=", "<", "<=", ">", ">="], 2),
-    **dict.fromkeys(["and", "or"], None),
+    **dict.fromkeys(["and", "or", "combine"], None),
 }
 
 
@@ -94,7 +94,7 @@ def _stateful(variables: list[Variable]) -> list[Node]:
 
 
 def _read_state(field: Field, node: Node) -> Floats:
-    if node.op == "C":
+    if node.op in ("C", "combine"):
         levels = field.rising(None)
         field.require(len(levels), "has no levels")
         return levels

@@ -5,12 +5,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from retrodoe.data.imputations.long_form import MARKERS, ORIGINAL, SURE_MARKERS, sizes_by
+from retrodoe.data.imputations.copies import numbering_columns
 from retrodoe.data.request import Roles
 from retrodoe.data.sample import Sample
 from retrodoe.data.sources import Source
 from retrodoe.files.options import option
-from retrodoe.names import fold
 
 _MANY = 0.1  # of the rows that would be used, were none missing
 _MOST_JOINED, _GLANCE = 100, 200  # tables, and the rows of each that are compared
@@ -33,15 +32,12 @@ def deletion_notes(roles: Roles, used: int, dropped: Mapping[str, int]) -> list[
 
 def unpooled_warnings(source: Source, roles: Roles) -> list[str]:
     """For data that were opened as one table."""
-    chosen_by = (roles.by, *(roles.where.columns if roles.where else ()))
-    found = []
-    for name in map(str, source.header):
-        if fold(name) in MARKERS and name not in chosen_by and (count := _stacked(source, name)):
-            found.append(
-                f"'{name}' seems to number {count} imputed copies of the same rows. They were "
-                "fitted as different people, so n is too large and every interval too short. "
-                f"Give {option('imputations', name)}."
-            )
+    found = [
+        f"'{name}' may number {count} imputed copies of the same rows. They were fitted as "
+        "different people, so n would be too large and every interval too short. If so, give "
+        f"{option('imputations', name)}."
+        for name, count in numbering_columns(source, roles).items()
+    ]
     for name in filter(_PLAUSIBLE.fullmatch, roles.formula_columns):
         pattern = re.sub(r"\d+", "*", name)
         found.append(
@@ -74,15 +70,3 @@ def repetition_warnings(sample: Sample) -> list[str]:
                 "them in a column and give imputations= (--imputations)."
             ]
     return []
-
-
-def _stacked(source: Source, name: str) -> int:
-    """The number of imputations that the column numbers, or 0 if it holds something else."""
-    if list(map(str, source.header)).count(name) > 1:
-        return 0
-    sizes = sizes_by(source.frames, name)
-    sizes.pop(ORIGINAL, None)
-    numbered = list(sizes) == [str(number + 1) for number in range(len(sizes))]
-    alike = len(set(sizes.values())) == 1 and min(sizes.values()) > len(sizes)
-    is_marker = fold(name) in SURE_MARKERS or (numbered and alike)
-    return len(sizes) if is_marker and len(sizes) > 1 else 0

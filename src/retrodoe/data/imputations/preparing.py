@@ -7,7 +7,7 @@ from retrodoe.data.imputations.agreement import checked_agreement
 from retrodoe.data.imputations.notices import repetition_warnings
 from retrodoe.data.partitions import InMemory, Stacked
 from retrodoe.data.prepare import Prepared, prepare, weight_array
-from retrodoe.data.request import Request
+from retrodoe.data.request import CURRENT, Request
 from retrodoe.data.schema import Schema
 from retrodoe.data.sources import Source
 from retrodoe.errors import RODError
@@ -40,7 +40,8 @@ def _with_repetition_warnings(request: Request, prepared: Prepared) -> Prepared:
     """A panel may repeat its rows, and then names its clusters."""
     is_told = any("imputations=" in warning for warning in prepared.warnings)
     is_clustered = request.design is not None and request.design.clusters is not None
-    if is_told or is_clustered or not isinstance(prepared.rows, InMemory):
+    is_meant = request.imputations is False or request.conventions != CURRENT
+    if is_told or is_clustered or is_meant or not isinstance(prepared.rows, InMemory):
         return prepared
     found = repetition_warnings(prepared.rows.whole)
     return replace(prepared, warnings=(*prepared.warnings, *found))
