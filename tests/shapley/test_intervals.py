@@ -10,6 +10,7 @@ from shapley.refits import CHEAP, fit_to, normal, over_orders, worth_of
 
 import retrodoe as rod
 from retrodoe.analysis.shapley.intervals import Estimates
+from retrodoe.inference.design.regression import Adjustment
 
 PLAYERS = {"c": ["c"], "a": ["a"], "b": ["b"]}
 ROWS = 48
@@ -41,19 +42,43 @@ def stratified(frame, scores):
     return sum(len(own) * own.cov().to_numpy() for _, own in totals.groupby("stratum"))
 
 
-def test_the_covariance_is_the_designs_of_the_linearised_values(frame):
+def test_the_covariance_is_the_designs_of_the_linearised_values(frame, monkeypatch):
+    monkeypatch.setattr(Adjustment, "__call__", lambda self, sample, residuals: residuals)
     scores = influences(frame)
     totals = scores.groupby(frame["psu"]).sum()
     designs = [
         (None, scores.T @ scores),
-        (rod.Survey(strata="stratum", clusters="psu"), stratified(frame, scores)),
+        (rod.Survey(strata="stratum", clusters="psu"), stratified(frame, scores) * 11 / 12),
         (rod.Survey(replicate_weights="r*", replicate_method="jackknife"), 12 * totals.cov()),
     ]
     for design, expected in designs:
         fit = fit_to("y ~ c + a + b | z", frame, weights="w", design=design)
         ratios = fit._shapley.study(linear=True).estimates().covariance / np.asarray(expected)
-        assert_allclose(ratios, ratios[0, 0], rtol=1e-5)
-        assert 1.1 < ratios[0, 0] < 1.2  # the allowance for five columns in 48 rows
+        assert_allclose(ratios, (47 / 46) ** 2, rtol=1e-5)  # what the block takes is restored
+
+
+@pytest.mark.filterwarnings("ignore::retrodoe.RODWarning")
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_a_value_that_rests_on_few_clusters_has_the_df_of_its_coefficient(family):
+    frame = normal(600, "a").assign(unit=lambda d: d.index // 20, z=lambda d: 1 * (d.index < 100))
+    frame["y"] = frame["e"] + frame["z"] / 2 if family == "gaussian" else 1 * (frame["e"] > 0)
+    fit = rod.fit("y ~ z", frame, family=family, design=rod.Survey(clusters="unit"))
+    row, found = fit.project("z").table().loc["z"], fit._shapley.study(linear=True).estimates()
+    margin = stats.t.ppf(0.975, found.df[0]) * row["se"]
+    assert row["high"] - row["coef"] == pytest.approx(margin, rel=0.01)
+    # A small value is a multiple of the coefficient's square.
+    relative = np.sqrt(found.covariance[0, 0]) / (2 * found.shown[0])
+    assert relative == pytest.approx(row["se"] / abs(row["coef"]), rel=0.2)
+
+
+@pytest.mark.parametrize("design", [None, rod.Survey(clusters="psu"), rod.Survey(strata="psu")])
+def test_a_frequency_table_gives_the_intervals_of_its_rows_written_out(design):
+    table = normal(200, "ab").eval("y = a + a**2 + 3 * (b > 0) + e")
+    table = table.assign(count=1 + table.index % 4, psu=table.index % 25)
+    counted = fit_to("y ~ a + b", table, frequency="count", design=design)
+    written = fit_to("y ~ a + b", table.loc[table.index.repeat(table["count"])], design=design)
+    for linear in (True, False):
+        assert_allclose(counted.shapley(linear=linear), written.shapley(linear=linear), atol=1e-3)
 
 
 def test_one_predictors_interval_is_close_to_fishers():

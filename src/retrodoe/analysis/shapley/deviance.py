@@ -13,11 +13,14 @@ from retrodoe.analysis.refits import Refits
 from retrodoe.analysis.shapley.features import Features
 from retrodoe.analysis.shapley.game import Game
 from retrodoe.analysis.shapley.values import Values, exact_values, sampled_values
-from retrodoe.analysis.shapley.variance import Design
+from retrodoe.analysis.shapley.variance import degrees_of_freedom
 from retrodoe.arrays import Floats, Ints
+from retrodoe.data.partitions import InMemory
 from retrodoe.data.sample import Sample
 from retrodoe.data.schema import Schema
 from retrodoe.families.family import Family
+from retrodoe.inference.design.interface import Design
+from retrodoe.inference.design.regression import Regression
 
 _ALWAYS_EXACT = 8  # players; a sample of orders would visit nearly as many subsets
 _FEWEST_ORDERS, _MOST_ORDERS = 8, 128  # each with its reverse
@@ -58,10 +61,8 @@ class DevianceGame(Game):
         both = np.array([explained, explained - chance]) / refits.null
         return both[:, places.reshape(subsets.shape)]
 
-    def whole_fit(self) -> tuple[float, float]:
-        _, rank, cost = self._fits(np.array([self.everyone]))[:, 0]
-        noise = self.refits(self.everyone).chance / self.refits.null
-        return noise * self.free, float(self._optimism(rank, cost))
+    def unexplained(self) -> float:
+        return self.refits(self.everyone).chance / self.refits.null * self.free
 
     def values(self, seed: int) -> Values:
         affordable = self.refits.affordable
@@ -73,14 +74,34 @@ class DevianceGame(Game):
     def influence(self, values: Values, design: Design) -> tuple[Any, Floats]:
         """A deviance is at its minimum, so a row's influence on it is that row's own deviance."""
         refits = self.refits
-        scores = np.zeros((self.players, len(refits.response)))
+        scores, moves = (
+            np.zeros((self.players, len(refits.response))),
+            np.zeros((self.players, len(refits.needs))),
+        )
         for subsets, weights in values.weighted_subsets():
             for subset, own in zip(subsets.tolist(), weights, strict=True):
                 scores[own != 0] -= np.outer(own[own != 0], refits.of_rows(subset))
+                moves += np.outer(own, refits(subset).coefficients)
         scores -= np.outer(scores.sum(axis=1), refits.null_rows / refits.null)
-        scores /= refits.null
-        summary = design.summary(refits.excerpt, scores)
-        repeats = refits.excerpt.frequencies
-        squares = (scores / repeats) ** 2
-        df = design.df_of(np.sum(repeats * squares, axis=1), np.sum(repeats * squares**2, axis=1))
-        return summary, np.minimum(df, design.df_of_units(summary))
+
+        # CR2 is that of the whole regression's working residuals, which enter a deviance linearly.
+        excerpt, columns, fixed = (
+            refits.excerpt,
+            refits.columns,
+            len(refits.needs) - len(self.needs),
+        )
+        linear = refits(self.everyone).coefficients @ columns
+        residuals, curvatures = refits.family.working(refits.response, linear)
+        working = replace(excerpt, w=excerpt.weights * curvatures, places=np.arange(len(excerpt)))
+        regression = Regression(
+            InMemory(working),
+            working.n,
+            design,
+            lambda some: np.roll(columns[:, some.positions], -fixed, axis=0).T,
+            fixed,
+            is_brief=True,
+        )
+        shifts = regression.adjustment(lambda some: residuals[some.positions])(working, residuals)
+        scores += 2 * moves @ columns * working.weights * (shifts - residuals)
+        df = degrees_of_freedom(regression, lambda some: moves @ columns[:, some.positions])
+        return design.summary(excerpt, scores.T / refits.null), df

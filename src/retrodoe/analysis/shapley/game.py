@@ -73,11 +73,10 @@ class Game:
         chance = left * self._optimism(rank, cost)
         return np.array([explained, self.restoring * (explained - chance)])
 
-    def whole_fit(self) -> tuple[float, float]:
-        """The adjusted residual of all the players, and the fraction that adjusting added."""
+    def unexplained(self) -> float:
+        """The adjusted residual of all the players."""
         explained, rank, cost = self._fits(np.array([self.everyone]))[:, 0]
-        optimism = float(self._optimism(rank, cost))
-        return max(self.gram[-1, -1] - explained, 0) * (1 + optimism), optimism
+        return float(max(self.gram[-1, -1] - explained, 0) * (1 + self._optimism(rank, cost)))
 
     def ranks(self, subsets: Ints) -> Floats:
         return np.asarray(self._fits(subsets)[1])

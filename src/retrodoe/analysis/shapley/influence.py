@@ -2,6 +2,7 @@
 
 A value is a weighted sum of residual sums of squares, over the total sum of squares. A squared
 residual is a quadratic form in the row's features, so each player's sum of them is one form too.
+The whole regression's residual enters that form linearly, and is replaced there by CR2's.
 """
 
 from typing import Any
@@ -12,9 +13,11 @@ from retrodoe import progress
 from retrodoe.analysis.shapley.features import Features, in_runs
 from retrodoe.analysis.shapley.game import Game
 from retrodoe.analysis.shapley.values import Values
-from retrodoe.analysis.shapley.variance import Design
+from retrodoe.analysis.shapley.variance import degrees_of_freedom
 from retrodoe.arrays import Floats
 from retrodoe.data.sample import Rows, Sample
+from retrodoe.inference.design.interface import Design
+from retrodoe.inference.design.regression import Regression
 
 
 def _forms(game: Game, values: Values) -> Floats:
@@ -28,7 +31,7 @@ def _forms(game: Game, values: Values) -> Floats:
 
 
 def influence(
-    features: Features, gram: Floats, game: Game, values: Values, rows: Rows, design: Design
+    features: Features, gram: Floats, game: Game, values: Values, rows: Rows, n: int, design: Design
 ) -> tuple[Any, Floats]:
     """The design's summary of the influences on the raw values, and their variances' df."""
     progress.step("Computing intervals for the Shapley values")
@@ -38,17 +41,30 @@ def influence(
     # The values that these very forms give, so that the influences sum to zero.
     means = np.einsum("pij,ij->p", forms, game.gram)[:, None]
 
+    (whole,) = game.residuals(np.array([game.everyone]))
+    order = np.roll(np.arange(len(gram) - 1), -fixed)  # the blocks last
+
+    def rest_of(columns: Floats) -> Floats:
+        return np.asarray(columns[fixed:] - game.partialling @ columns[:fixed])
+
+    def regressors(sample: Sample) -> Floats:
+        return features(sample)[order].T
+
+    squares = gram.diagonal()[order]
+    regression = Regression(rows, n, design, regressors, fixed, squares, is_brief=True)
+    adjustment = regression.adjustment(lambda sample: whole @ rest_of(features(sample)))
+
     def of_piece(piece: Sample) -> Floats:
         columns = features(piece)
-        rest = columns[fixed:] - game.partialling @ columns[:fixed]
+        rest = rest_of(columns)
         explained = np.array([np.einsum("ir,ir->r", form @ rest, rest) for form in forms])
+        residuals = whole @ rest
+        explained += 2 * forms[:, -1] @ rest * (adjustment(piece, residuals) - residuals)
         return (explained - means * (centring @ columns) ** 2) * (piece.weights / total)
 
-    def over(sample: Sample) -> tuple[Any, Floats, Floats]:
+    def over(sample: Sample) -> Any:
         runs = in_runs(lambda pieces: np.hstack([of_piece(piece) for piece in pieces]), sample)
-        scores = np.hstack([np.empty((game.players, 0)), *runs])
-        squares = scores**2
-        return design.summary(sample, scores), squares.sum(axis=1), (squares**2).sum(axis=1)
+        return design.summary(sample, np.hstack([np.empty((game.players, 0)), *runs]).T)
 
-    summary, second, fourth = rows.total(over)
-    return summary, np.minimum(design.df_of(second, fourth), design.df_of_units(summary))
+    df = degrees_of_freedom(regression, lambda sample: forms[:, -1] @ rest_of(features(sample)))
+    return rows.total(over), df

@@ -18,7 +18,7 @@ def by_evidence(
     best = np.zeros(len(pairs))
     for residual in residuals:
         scores = stacked * (residual * root) @ stacked.T
-        squares = scores**2 / (lengths * np.mean(residual**2) + 1e-12)
+        squares = scores**2 / (lengths * (residual @ residual) / (root @ root) + 1e-12)
         tables = [squares[places[first], places[second]] for first, second in pairs]
         excess = np.array([(table - 1).sum() / np.sqrt(table.size) for table in tables])
         # By rank, so that strong main effects left in one residual crowd out nothing in another.

@@ -16,9 +16,9 @@ from retrodoe.analysis.shapley.screening import by_evidence
 from retrodoe.analysis.shapley.shapes import Line, Shapes
 from retrodoe.analysis.shapley.steps import with_steps
 from retrodoe.analysis.shapley.trial import Candidate, Regression
-from retrodoe.analysis.shapley.variance import Design
 from retrodoe.arrays import Floats, Ints
 from retrodoe.data.sample import Sample
+from retrodoe.inference.design.interface import Design
 
 _ALPHA = 0.05  # for all the terms of one round together
 _MOST_COLUMNS = 300  # besides the lines; a term may take half of what is left
@@ -94,7 +94,9 @@ class Selection:
                 effect = max(
                     effect * (not self._design.independent), weighting_effect(self._excerpt)
                 )
-                shapes[at] = with_steps(values, weights, np.delete(signals, 1 + at, axis=0), effect)
+                repeats = np.broadcast_to(self._excerpt.frequencies, len(values))
+                others = np.delete(signals, 1 + at, axis=0)
+                shapes[at] = with_steps(values, weights, repeats, others, effect)
         return tuple(shapes)
 
     def _columns(self, term: Term, size: float) -> tuple[list[Column], Ints]:

@@ -16,13 +16,16 @@ _LEAST_ROWS, _LEAST_MASS = 10, 0.02  # on each side, and between two steps
 _NEARBY = 8  # the noise at a cut is first measured on one part in so many of the rows
 
 
-def with_steps(values: Floats, weights: Floats, signals: Floats, design_effect: float) -> Curves:
+def with_steps(
+    values: Floats, weights: Floats, repeats: Floats, signals: Floats, design_effect: float
+) -> Curves:
     """The number's shapes, with a step wherever the mean of some row of `signals` jumps."""
     order = np.argsort(values, kind="stable")
     values, weights, signals = values[order], weights[order], signals[:, order]
-    masses, room = weights / weights.sum(), max(_LEAST_ROWS, _LEAST_MASS * len(values))
+    below, n = np.cumsum(repeats[order]), repeats.sum()
+    masses, room = weights / weights.sum(), max(_LEAST_ROWS, _LEAST_MASS * n)
     cuts = np.flatnonzero(values[1:] > values[:-1])
-    cuts = cuts[(cuts + 1 >= room) & (cuts + 1 <= len(values) - room)]
+    cuts = cuts[(below[cuts] >= room) & (below[cuts] <= n - room)]
     steps: tuple[float, ...] = ()
     curves = Curves.of(values, weights)
     while len(steps) < _MOST_STEPS and len(cuts) > _SMOOTH:
@@ -31,14 +34,17 @@ def with_steps(values: Floats, weights: Floats, signals: Floats, design_effect: 
         signal, cut = _likeliest(smooth, masses, signals, cuts)
         step = (np.arange(len(values)) > cut)[None]
         jump, lasting, trend = (
-            _chi_square(tested, given, masses, signals[signal]) / design_effect
+            n * _chi_square(tested, given, masses, signals[signal]) / design_effect
             for tested, given in ((step, smooth), (step, shapes), (smooth[1:], smooth[:1]))
         )
         likely = not steps and trend >= _CLEAR and jump >= max(_LIKELY, _OF_TREND * trend)
         if not (likely or jump >= _CLEAR) or lasting < _LASTING * jump:
             break
         steps += (float(values[cut]),)
-        curves, cuts = Curves.of(values, weights, steps), cuts[np.abs(cuts - cut) >= room]
+        curves, cuts = (
+            Curves.of(values, weights, steps),
+            cuts[np.abs(below[cuts] - below[cut]) >= room],
+        )
     return curves
 
 
@@ -47,9 +53,9 @@ def _rest(rows: Floats, shapes: Floats, masses: Floats) -> Floats:
 
 
 def _chi_square(tested: Floats, given: Floats, masses: Floats, signal: Floats) -> float:
-    """The score statistic of some columns given orthonormal ones, for uneven noise."""
+    """The score statistic of some columns given orthonormal ones, for uneven noise; per row."""
     scores = _rest(tested, given, masses) * _rest(signal, given, masses)
-    return float(len(masses) * ((scores @ masses) ** 2 / (scores**2 @ masses + 1e-12)).sum())
+    return float(((scores @ masses) ** 2 / (scores**2 @ masses + 1e-12)).sum())
 
 
 def _likeliest(smooth: Floats, masses: Floats, signals: Floats, cuts: Ints) -> tuple[int, int]:

@@ -17,13 +17,14 @@ from retrodoe.analysis.shapley.intervals import Estimates
 from retrodoe.analysis.shapley.selection import Choice, Selection
 from retrodoe.analysis.shapley.trial import Regression
 from retrodoe.analysis.shapley.values import Values, shapley_values
-from retrodoe.analysis.shapley.variance import Design
+from retrodoe.analysis.shapley.variance import clustering_of, design_of
 from retrodoe.arrays import Floats, Ints
 from retrodoe.data.partitions import InMemory
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.sample import Sample
 from retrodoe.data.survey import Survey
 from retrodoe.errors import RODError, counted
+from retrodoe.inference.design.interface import Design
 
 MOST_COLUMNS = 1_000  # of the linear regression, blocks aside
 
@@ -59,7 +60,7 @@ class Study:
         if by_deviance:  # terms are chosen on the linear regression's working response
             excerpt, rows = working_excerpt(schema, observed, order), InMemory(observed)
         choice = Choice(Features.linear(schema, excerpt, order), np.zeros(len(order)), [])
-        design = Design.of_clustering(survey, prepared)
+        design = clustering_of(survey, prepared)
         if not linear:
             choice = Selection(choice.features, excerpt, design).choose()
         features = choice.features
@@ -108,24 +109,25 @@ class Study:
 
     @cached_property
     def design(self) -> Design:
-        return Design.of(self.survey, self.prepared).allowing_for_fit(self.prepared)
+        prepared = self.prepared
+        return design_of(self.survey, prepared).without_fitted_strata(
+            prepared.schema, prepared.rows
+        )
 
     @cached_property
     def influence(self) -> tuple[Any, Floats]:
         if isinstance(self.game, DevianceGame):
             return self.game.influence(self.values, self.design)
-        rows = self.prepared.rows
-        return influence(self.features, self.gram, self.game, self.values, rows, self.design)
+        rows, n = self.prepared.rows, self.prepared.n
+        return influence(self.features, self.gram, self.game, self.values, rows, n, self.design)
 
     def estimates(self) -> Estimates:
         """In formula order."""
         game, places, (summary, df) = self.game, self.places, self.influence
         raw, adjusted = self.values.values[:, places]
-        unexplained, optimism = game.whole_fit()
+        unexplained = game.unexplained()
         covariance = self.design.covariance(summary)[np.ix_(places, places)]
-        covariance *= game.restoring**2 * (1 + optimism)  # residuals are smaller than errors
-        stretch = [self.design.stretch(members) for members in self.players.values()]
-        covariance *= np.outer(stretch, stretch)
+        covariance *= game.restoring**2
         # The choice of terms balances what it misses against the noise that it fits, so the noise
         # in a player's curves and interactions also measures how much may be missing from them.
         owned = (game.needs & game.singles[places, None] > 0) / np.bitwise_count(game.needs)

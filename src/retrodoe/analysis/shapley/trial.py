@@ -9,9 +9,10 @@ from scipy.special import fdtrc
 
 from retrodoe.analysis.shapley.cholesky import orthonormaliser
 from retrodoe.analysis.shapley.excerpt import free_rows, weighting_effect
-from retrodoe.analysis.shapley.variance import Design
+from retrodoe.analysis.shapley.variance import plain_variances
 from retrodoe.arrays import Floats, Ints
 from retrodoe.data.sample import Sample
+from retrodoe.inference.design.interface import Design
 
 _LEAST_GAIN = 1e-4  # of R² a column, however many the rows
 _ALIASED = 1e-8
@@ -68,9 +69,9 @@ class Regression:
 
     def design_effects(self, columns: Floats) -> Floats:
         """How much more each column's coefficient varies than with even, independent noise."""
-        rows = len(self.residual)
+        rows = self.excerpt.n
         even = (columns**2).sum(axis=1) * (self.residual @ self.residual) / rows
-        variances = self.design.variances(self.excerpt, columns * self.residual)
+        variances = plain_variances(self.design, self.excerpt, columns * self.residual)
         return np.asarray(variances / np.where(even > 0, even, np.inf))
 
     def candidate(
@@ -80,7 +81,7 @@ class Regression:
 
         It must pass a test at level `alpha`, unless that is infinite.
         """
-        rows, columns = len(self.residual), np.vstack([parents, term])
+        rows, columns = self.excerpt.n, np.vstack([parents, term])
         gram, known = columns @ columns.T, columns @ self.basis.T
         kept, transform = orthonormaliser(gram - known @ known.T, _ALIASED * gram.diagonal())
         effects, first = transform @ (columns @ self.residual), int((kept < len(parents)).sum())
@@ -116,14 +117,17 @@ class Regression:
         units = transform @ columns - (transform @ known) @ self.basis
         before = self.residual - effects[:first] @ units[:first]
         scores = units[first:] * before
-        sandwich = np.cumsum((scores**2).sum(axis=1))[sizes - 1] / sizes
+        sandwich = np.cumsum(self._squares(scores))[sizes - 1] / sizes
         unevenness = np.maximum(sandwich / left, self._weighting)
         return judged(unevenness, self._clustering(scores)[sizes - 1], self._spent)
+
+    def _squares(self, scores: Floats) -> Floats:
+        return np.asarray((scores**2 / self.excerpt.frequencies).sum(axis=1))
 
     def _clustering(self, scores: Floats) -> Floats:
         """The design's variance over that of independent rows, for each leading run of scores."""
         if self.design.independent:
             return np.ones(len(scores))
-        scores = scores - scores.mean(axis=1, keepdims=True) * self.excerpt.weights
-        variances = np.cumsum(self.design.variances(self.excerpt, scores))
-        return np.asarray(np.maximum(variances / (np.cumsum((scores**2).sum(axis=1)) + 1e-300), 1))
+        scores = scores - scores.sum(axis=1, keepdims=True) / self.excerpt.n * self.excerpt.weights
+        variances = np.cumsum(plain_variances(self.design, self.excerpt, scores))
+        return np.asarray(np.maximum(variances / (np.cumsum(self._squares(scores)) + 1e-300), 1))

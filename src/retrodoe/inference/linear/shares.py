@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from retrodoe.arrays import Flags, Floats
+from retrodoe.arrays import Floats, Ints
 from retrodoe.inference.linear.squares import Squares
 
-_BISECTIONS = 30
+_EDGE = 1e-9  # an angle; at the very ends a tail has no room
 
 
 def t_quantile(level: float, df: float | Floats) -> Floats:
@@ -104,20 +104,24 @@ def share_intervals(squares: Squares, weights: Floats, level: float) -> tuple[Fl
         ]
         return (1 - level) * (1 + away[0] - away[1]) / 2
 
-    low = _bisect(lambda s: upper_tail(s) < 1 - level - lower_part(s), count)
-    high = _bisect(lambda s: 1 - upper_tail(s) >= lower_part(s), count)
+    low = _crossing(lambda s: upper_tail(s) - (1 - level - lower_part(s)), count)
+    high = _crossing(lambda s: upper_tail(s) - (1 - lower_part(s)), count)
     inside = np.clip(estimate, 0, 1)
     return np.where(whole, 1, np.minimum(low, inside)), np.where(whole, 1, np.maximum(high, inside))
 
 
-def _bisect(is_below: Callable[[Floats], Flags], count: int) -> Floats:
-    """The share at which `is_below` turns false, searched on the angle to resolve both ends."""
-    low, high = np.zeros(count), np.full(count, np.pi / 2)
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        below = is_below(np.sin(middle) ** 2)
-        low, high = np.where(below, middle, low), np.where(below, high, middle)
-    return np.asarray(np.sin(low) ** 2)
+def _crossing(excess: Callable[[Floats], Floats], count: int) -> Floats:
+    """The share at which `excess` turns positive, searched on the angle to resolve both ends."""
+    from scipy.optimize.elementwise import find_root  # slow to import
+
+    def at(angles: Floats, places: Ints) -> Floats:
+        shares = np.zeros(count)
+        shares[places] = np.sin(angles) ** 2
+        return excess(shares)[places]
+
+    places = np.arange(count)
+    found = find_root(at, (_EDGE, np.pi / 2 - _EDGE), args=(places,), tolerances={"xatol": 1e-12})
+    return np.where(found.success, np.sin(found.x) ** 2, 1.0 * (found.f_bracket[0] < 0))
 
 
 def share_errors(squares: Squares) -> Floats:
