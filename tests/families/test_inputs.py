@@ -28,7 +28,7 @@ WORDS = DATA.assign(y=np.where(DATA.y, "yes", "no"))
     [
         (DATA.y == 1, "1"),
         (WORDS.y, "yes"),
-        (pd.Categorical(WORDS.y, ["yes", "no"], ordered=True), "yes"),
+        (np.where(DATA.y, "true", "untrue"), "true"),
         (np.where(DATA.y, "dead", "alive"), "dead"),
     ],
 )
@@ -142,3 +142,11 @@ def test_a_response_in_other_units_gives_the_same_shares():
     costs = DATA.assign(count=DATA["count"] * 1e-4)
     expected = fit(DATA, "count ~ a + b", "poisson").anova()["share"]
     np.testing.assert_allclose(fit(costs, "count ~ a + b", "poisson").anova()["share"], expected)
+
+
+@pytest.mark.parametrize("ordered", [False, True])
+@pytest.mark.parametrize("levels", [["control", "case"], ["yes", "no"], ["1", "2"]])
+def test_a_factor_s_second_level_is_the_event(levels, ordered):
+    found = fit(DATA.assign(y=pd.Categorical.from_codes(DATA.y, levels, ordered)))
+    assert found.event == levels[1]
+    assert found.predict(DATA) == pytest.approx(fit(DATA).predict(DATA))

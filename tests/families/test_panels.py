@@ -47,6 +47,7 @@ def test_regression_takes_an_unseen_effect_as_average(formula, family, seed):
     compared = fit.compare()
     assert compared.scores["r2"].iloc[1] == pytest.approx(expected, abs=1e-4)
     assert any("taken as average" in note for note in compared.notes)
+    assert compared.scores["r2"].iloc[0] == pytest.approx(expected, abs=0.05)
 
 
 def test_the_surface_takes_an_unseen_effect_as_average():

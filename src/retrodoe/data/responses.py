@@ -116,9 +116,9 @@ def _label_counts(label: str, tally: Tally) -> list[float]:
 
 
 def with_event_last(response: Variable, roles: Roles) -> Variable:
-    """Of two labels, the event is the one that says yes; else, or by `categories`, the second."""
+    """Of two labels, the event is the second; but without a declared order, one that says yes."""
     labels = response.kind.labels
-    if not roles.family.is_binary or not labels or response.label in roles.categories:
+    if len(labels) != 2 or response.kind.declared or response.label in roles.categories:
         return response
     first, second = (fold(label) in _AFFIRMATIVE for label in labels)
     order = labels[::-1] if first and not second else labels

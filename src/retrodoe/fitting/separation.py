@@ -94,16 +94,17 @@ def separated_parts(pipeline: Pipeline, rows: Rows, cuts: Sequence[int]) -> list
     sums = dict(zip(terms, rows.total(partial(_sums, family, axes, terms)), strict=True))
     # Counts that vary from row to row have more zeros than their sum implies, so the rows are
     # counted too. Not so in a plain table of counts, where one row may be a whole cell.
-    dispersion = 1.0 if family.is_binary else _dispersion(pipeline)
+    dispersion = _dispersion(pipeline)
     is_table = all(map(_is_factor, axes)) and _PLAIN[0] < dispersion < _PLAIN[1]
-    ways = 1 if family.is_binary or is_table else 2
-    units = np.array([np.clip(dispersion, 1e-100, 1), 1.0])[:ways]
+    units = np.array(
+        [1] if np.isnan(dispersion) or is_table else [np.clip(dispersion, 1e-100, 1), 1]
+    )
     crossed = sum(len(term) > 1 for term in terms)
     found: list[Separation] = []
     for side, direction in enumerate((-1, 1)[: len(family.words.lacks)]):
         for term in terms:
             shape = tuple(axes[at].size for at in term)
-            own = sums[term].reshape(*shape, -1, 2)[..., :ways] / len(rows.imputations)
+            own = sums[term].reshape(*shape, -1, 2)[..., : len(units)] / len(rows.imputations)
             table = _Table(own[..., 1 + side, :] / units, own[..., 0, :])
             if len(term) > 1:
                 table = table.without(_covered(found, term, shape, direction))
@@ -135,6 +136,7 @@ def _sums(
 
 
 def _dispersion(pipeline: Pipeline) -> float:
+    """NaN for a yes or no."""
     rule = imputations_of(pipeline)[0].rule
     assert isinstance(rule, Pooled)
     return rule.average.link.dispersion if rule.average and rule.average.link else np.nan
