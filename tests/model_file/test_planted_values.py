@@ -155,3 +155,14 @@ def test_a_table_of_counts_is_saved_and_listed(tmp_path):
     assert rows["weight"].sum() == pytest.approx(loaded.cells()["rows"].sum())
     assert set(rows["part"][table["n"] > 30]) == {"several"}
     assert "several" not in set(rows["part"][table["n"] == 1])
+
+
+def test_no_identifier_in_a_combination(tmp_path):
+    rows = pd.concat([ROWS, ROWS.assign(a=ROWS["z"], y=ROWS["pv1"])]).assign(
+        wave=lambda d: d.index % 2
+    )
+    fit = rod.fit("y ~ a | name^wave", rows, levels=2, completion="main")
+    assert occurs("Planted", content(fit.save(tmp_path / "whole.rod", cells=True)))
+    path = fit.save(tmp_path / "m.rod")
+    assert not occurs("Planted", content(path))
+    np.testing.assert_allclose(rod.load(path, data=rows).predict(rows), fit.predict(rows))

@@ -41,6 +41,8 @@ def tables(fit):
         "pair": fit.effect(first, second).drop(columns="rows"),
         "split": fit.anova(split=True),
     }
+    if fit.family == "gaussian":
+        found["classical"] = fit.tests(classical=True)
     return found
 
 
@@ -78,7 +80,9 @@ def test_the_rows_bring_back_the_rest(kind):
     np.testing.assert_allclose(whole.predict(rows), fit.predict(rows), rtol=1e-12)
 
 
-@pytest.mark.parametrize("name", ["survey", "named_panel", "pooling", "plausible_paper"])
+@pytest.mark.parametrize(
+    "name", ["survey", "named_panel", "pooling", "plausible_paper", "refused", "declared_order"]
+)
 def test_an_old_file_can_be_saved_without_its_cells(name, tmp_path):
     old = rod.load(KEPT / f"{name}.rod")
     new = rod.load(old.save(tmp_path / "m.rod"))

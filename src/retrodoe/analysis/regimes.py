@@ -92,9 +92,9 @@ def regime_warnings(
     few = [name for name, df in by_predictor if df < _FEW_DF_OF_A_TERM]
     if few and design_df >= _FEW_DF:
         found.append(
-            f"The effect of {listing(few)} rests on so few clusters that its noise can hardly be "
-            "measured. Its test has little power, and the limits of its share may be too narrow. "
-            "Say so when you quote them."
+            f"The effect of {listing(few)} rests on so few clusters or rows that its noise can "
+            "hardly be measured. Its test has little power, and the limits of its share may be too "
+            "narrow. Say so when you quote them."
         )
     return found
 

@@ -16,7 +16,7 @@ _QUOTATIONS = (
     (r"^(Left out the row of units) '.*", r"\1."),
     (r"^(The row) '.*' (under the names was taken)", r"\1 \2"),
     (r"^(Left out .*? below the table).*", r"\1."),
-    (
+    (  # only in fits from files of formats 1 and 2
         r"^'.*' is .* in [\d,]+ rows?.*\. (It was|They were) kept\. If .*",
         "Values that look like codes for no answer were kept. If they are, declare them with "
         "missing= (--missing).",
