@@ -107,11 +107,12 @@ def test_a_codebook_names_the_extract_of_another_format(file, name):
         read(book)
 
 
-def test_codes_in_the_codebooks_prose_draw_a_warning(file):
+def test_codes_in_the_codebooks_prose_are_missing(file):
     file(BOOK, "cps.xml")
     path = file(LINES + "2024019990100000100\n", "cps.dat")
-    with pytest.warns(rod.RODWarning, match=r"999 \('N.I.U..*--missing AGE=999"):
-        assert fit("GAIN ~ AGE", path).n == 61
+    found = fit("GAIN ~ AGE", path)
+    assert (found.n, found.dropped) == (60, {"missing AGE": 1})
+    assert any("999 ('N.I.U." in note for note in found.notes)
 
 
 def test_households_pass_their_variables_to_their_persons(file, monkeypatch):

@@ -224,7 +224,7 @@ def test_an_imputation_that_is_balanced_by_chance_is_treated_like_the_rest():
 @pytest.mark.parametrize("options", [None, LINEAR | SURVEY], ids=["default", "paper"])
 def test_a_saved_or_pickled_fit_gives_the_same_results(options, tmp_path):
     fit = rod.fit("y ~ x1 + x2 | g", SMALL, **options) if options else default_fit()
-    path = fit.save(tmp_path / "model.rod")
+    path = fit.save(tmp_path / "model.rod", cells=True)
     for other in (rod.load(path), pickle.loads(pickle.dumps(fit))):
         assert other.imputations == 3
         for table in ("anova", "cells", "intervals", "tests"):

@@ -18,7 +18,7 @@ from retrodoe.files.options import option
 from retrodoe.formula.expression import column
 from retrodoe.names import fold
 
-_LARGEST_TABLE = 200_000  # rows
+_LARGEST_TABLE, _LARGEST_STREAMED = 200_000, 5_000  # rows; a stream is read once more for this
 _UNLIKELY = 5  # ties that chance would give; that there is none has a probability of 0.7%
 _FEW_OUTCOMES = 10
 _COUNT_NAMES = {"freq", "_freq", "frequency", "count", "counts", "n", "fw", "fweight"}
@@ -36,7 +36,8 @@ def refuse_lookalikes(
         _refuse_copies(source, roles, parts)
     is_survey = roles.strata or roles.clusters or roles.fpc or roles.replicates
     is_plain = request.frequency is None and not (is_survey or roles.family.exposure)
-    if is_plain and request.weights is not None and 0 < sum(summary.sizes) <= _LARGEST_TABLE:
+    most = _LARGEST_TABLE if parts.in_memory else _LARGEST_STREAMED
+    if is_plain and request.weights is not None and 0 < sum(summary.sizes) <= most:
         _refuse_counts(roles, parts)
 
 
