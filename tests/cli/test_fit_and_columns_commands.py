@@ -2,7 +2,9 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
-from inputs.common import fit, run, run_fit
+from inputs.common import fit, run, run_fit, table
+
+import retrodoe as rod
 
 
 @pytest.mark.parametrize("method", ["adaptive", "paper"])
@@ -84,3 +86,13 @@ def test_columns_show_labels(tmp_path):
             "distinct": 2,
         }
     ]
+
+
+def test_the_cells_are_saved_only_when_asked_for(tmp_path):
+    table().to_csv(data := tmp_path / "t.csv", index=False)
+    assert "Give --save too" in run_fit(data, "y ~ a + g", "--cells").err
+    run_fit(data, "y ~ a + g", "--save", tmp_path / "whole", "--cells")
+    assert rod.load(tmp_path / "whole").cells()["rows"].sum() == 240
+    run_fit(data, "y ~ a + g", "--save", tmp_path / "plain")
+    with pytest.raises(rod.RODError, match="needs the cells"):
+        rod.load(tmp_path / "plain").cells()

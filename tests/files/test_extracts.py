@@ -10,7 +10,6 @@ import pytest
 from files.builders import people, workbook
 from inputs.common import assert_same, fit, run
 
-import retrodoe as rod
 from retrodoe import limits
 from retrodoe.errors import RODError
 from retrodoe.files import extracts, read, scan
