@@ -15,9 +15,11 @@ import pandas as pd
 from benchmarks import surfaces
 from benchmarks.harness import run_jobs, show
 from benchmarks.peers import MODELS
+from benchmarks.scoreboard import samples, scores
 from retrodoe import datasets
 
 SIZES = (500, 2_500, 10_000, 50_000, 150_000, 500_000)
+SMALL_SIZES = ("50 to 100", "200 to 400", "800 to 5,000")
 RHOS = (0.0, 0.4, 0.8)
 # The response, whether it is logged, and the predictors.
 REAL = {
@@ -99,6 +101,30 @@ def by_model(results, measure):
     return table
 
 
+def study_error(model, number):
+    warnings.simplefilter("ignore")
+    study = samples.study("report", "plain", number)
+    # The peers name a predictor by its position.
+    names = {name: f"x{at}" for at, name in enumerate(study.truth.predictors, 1)}
+    truth = scores.true_shares(study.truth, [])
+    truth.index = [":".join(map(names.get, term.split(":"))) for term in truth.index]
+    shares = MODELS[model](study.frame.rename(columns=names))[1]()
+    return study.traits | {"share_error": shares.sub(truth, fill_value=0).abs().sum() / 2}
+
+
+def small(options):
+    """The first plain studies of the scoreboard's report half."""
+    frames = []
+    for model in options.models or ["ROD", "OLS", "EBM"]:
+        jobs = [{"model": model, "number": number} for number in range(64)]
+        name, peer = f"small-{model}", model not in ("ROD", "paper")
+        frames.append(run_jobs(study_error, jobs, name, options.workers, peer=peer))
+    results = pd.concat(frames, ignore_index=True)
+    results["Rows"] = pd.cut(results["size"], [0, 100, 400, 5_000], labels=SMALL_SIZES)
+    table = results.pivot_table("share_error", "Rows", "model", margins=True, observed=True)
+    show("Share error", table[results["model"].unique()])
+
+
 def grid(options):
     cases = conditions(datasets.PROCESSES, SIZES, (3, 4, 5, 6), RHOS, options.replications)
     results = run(["ROD", "POLY"], cases, options.workers)
@@ -139,10 +165,10 @@ def real(options):
 
 
 if __name__ == "__main__":
-    parts = {"grid": grid, "peers": peers, "real": real}
+    parts = {"small": small, "grid": grid, "peers": peers, "real": real}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--part", choices=parts, action="append", help="default: all")
-    parser.add_argument("--models", nargs="+", choices=MODELS, help="for peers and real")
+    parser.add_argument("--models", nargs="+", choices=MODELS, help="for all but the grid")
     parser.add_argument("--replications", type=int, default=2)
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()

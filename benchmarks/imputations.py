@@ -4,6 +4,7 @@ The response is x1 + 0.6 x2 + 0.3 x1 x2 plus noise of variance 1. Those two are 
 and correlate 0.5. A third predictor has four values and does nothing, so its terms are null.
 """
 
+import functools
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -12,8 +13,8 @@ import pandas as pd
 from scipy import linalg, special
 
 import retrodoe as rod
-from benchmarks.coverage import population_shares
 from benchmarks.harness import scenario_means, show
+from benchmarks.surfaces import shares_of_tables
 
 RHO, PRODUCT, LEVELS = 0.5, 0.3, 4
 QUARTILES = special.ndtri(np.arange(1, LEVELS) / LEVELS)
@@ -137,9 +138,21 @@ def plausible_values(scenario, frame, random):
     return frame.drop(columns="y").assign(**values)
 
 
+@functools.cache
+def _lattice_shares():
+    """On the population's own lattice: its quartiles, and its mean in every cell."""
+    z = np.linspace(-6, 6, 2401)
+    # The part of each quadrature step that falls in each level.
+    inside = np.diff(np.clip(np.r_[-7, QUARTILES, 7][:, None] - z, -0.0025, 0.0025), axis=0)
+    density = np.exp(-(z[:, None] ** 2 - 2 * RHO * z[:, None] * z + z**2) / (2 * (1 - RHO**2)))
+    mean = z[:, None] + 0.6 * z + PRODUCT * z[:, None] * z
+    cells = inside @ (density * mean) @ inside.T / (inside @ density @ inside.T)
+    return shares_of_tables({(0, 1): cells}, [np.full(LEVELS, 1 / LEVELS)] * 2)
+
+
 def true_shares(scenario):
     if scenario.method == "paper":
-        return population_shares(RHO, (LEVELS, LEVELS))[["x1", "x2", "x1:x2"]]
+        return _lattice_shares()[["x1", "x2", "x1:x2"]]
     squares = pd.Series({"x1": 1, "x2": 0.6**2, "x1:x2": PRODUCT**2})
     return squares / squares.sum()
 

@@ -10,6 +10,7 @@ from benchmarks.scoreboard import (
     samples,
     scores,
     stability,
+    surveys,
     timing,
 )
 from benchmarks.scoreboard.check import RELEASE
@@ -24,6 +25,7 @@ CHECKS = (
     hard_cases.TRIPLE,
     stability.NEGATION,
     stability.DULL_ROW,
+    surveys.SURVEYS,
 )
 COMMANDS = {check.name: check.main for check in CHECKS} | {"time": timing.main}
 

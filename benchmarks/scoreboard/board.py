@@ -15,6 +15,7 @@ def jobs(options):
         {"half": options.half, "kind": kind, "number": number, "method": options.method}
         for number, at in order
         if (kind := samples.KINDS[at]) in (options.kinds or samples.KINDS)
+        and (kind != "linked" or options.method == "default")  # the linear fits have no families
     ]
 
 

@@ -86,7 +86,7 @@ def read(table):
 
 
 def _coded(frame, quantiles, coarse):
-    """If `coarse`, a predictor has at most three values, so that a lattice of three is exact."""
+    """If `coarse`, a predictor has at most three values, and a linear fit can keep them all."""
     columns, predictors = {}, {}
     for at, (_, column) in enumerate(frame.items(), 1):
         is_factor = column.dtype.kind not in "iuf"

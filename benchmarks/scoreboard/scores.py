@@ -8,13 +8,7 @@ from benchmarks.scoreboard import samples
 
 MATERIAL, LEVEL = 0.02, 0.95
 _NULL = 1e-12
-# The linear fits get predictors of at most three values, each of which is then a level.
-METHODS = {
-    "default": {},
-    "main": {"completion": "main", "levels": 3},
-    "idw": {"completion": "idw", "levels": 3},
-    "paper": {"method": "paper", "completion": "idw", "levels": 3, "test_size": 0},
-}
+METHODS = ("default", "main", "idw")
 
 
 def interval_sums(name, table, truth, weights=1.0, unit=1.0):
@@ -99,10 +93,12 @@ def _effects(fit, study, truth):
 
 
 def assess(study, method="default"):
-    fit = rod.fit(study.formula, study.frame, **study.options, **METHODS[method])
+    options = study.options
+    if method != "default":  # with a level for each value, the lattice has the truth's shares
+        levels = study.frame[list(study.truth.predictors)].nunique().to_dict()
+        options = options | {"completion": method, "levels": levels}
+    fit = rod.fit(study.formula, study.frame, **options)
     table = fit.intervals(level=LEVEL)
     truth = true_shares(study.truth, table.index)
-    parts = [*_shares(table, truth), *_tests(fit.tests()["p"], truth)]
-    if method != "paper":  # its knots are ranks
-        parts += _effects(fit, study, truth)
+    parts = [*_shares(table, truth), *_tests(fit.tests()["p"], truth), *_effects(fit, study, truth)]
     return pd.concat(parts).astype(float).groupby(level=0).sum().round(6).to_dict()
