@@ -52,9 +52,9 @@ def _frame(jobs, done):
     return pd.DataFrame(rows).drop(columns=["job", "source"], errors="ignore")
 
 
-def stored(jobs, name, label=None):
+def stored(jobs, name, label=None, *, peer=False):
     """Those of the jobs that have a result, as a frame."""
-    return _frame(jobs, _read(_path(name, label)))
+    return _frame(jobs, _read(_path(name, label, peer)))
 
 
 def run_jobs(work, jobs, name, workers=None, *, peer=False, label=None):

@@ -27,7 +27,8 @@ CHECKS = (
     stability.DULL_ROW,
     surveys.SURVEYS,
 )
-COMMANDS = {check.name: check.main for check in CHECKS} | {"time": timing.main}
+COMMANDS = {check.name: check.main for check in CHECKS}
+COMMANDS |= {"ebm": prediction.run_ebm, "time": timing.main}
 
 
 def parse():

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import run_jobs
+from benchmarks.harness import run_jobs, stored
 from benchmarks.peers import MODELS
 from benchmarks.scoreboard.check import Check
 from benchmarks.scoreboard.pooling import Signed
@@ -43,8 +43,15 @@ def ebm(half, table):
     return {"EBM": _r2("EBM", frame, 1)[0] if len(frame) >= _EBM_ROWS else None}
 
 
+def run_ebm(options):
+    run_jobs(ebm, analyses(options), f"r2-{options.half}-EBM", options.workers, peer=True)
+
+
 def _with_ebm(results, options):
-    theirs = run_jobs(ebm, analyses(options), f"r2-{options.half}-EBM", options.workers, peer=True)
+    """Its column is blank until `run_ebm` has been through all the analyses."""
+    theirs = stored(analyses(options), f"r2-{options.half}-EBM", peer=True)
+    if len(theirs) < len(analyses(options)):
+        return results
     gap = results["first fold"] - results["table"].map(theirs.set_index("table")["EBM"])
     return results.assign(**{"over EBM": gap, "with EBM": pd.notna(gap)})
 
