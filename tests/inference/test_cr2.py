@@ -108,3 +108,14 @@ def test_a_frequency_table_gives_the_errors_of_its_rows_written_out(survey, opti
     if options:
         assert_allclose(*(errors(fit.slopes(level=0.95)) for fit in fits), rtol=1e-3)
         assert_allclose(*(fit.tests()[["statistic", "error_df"]] for fit in fits), rtol=1e-3)
+
+
+def test_a_frequency_table_warns_of_varying_effects_as_its_rows_written_out_do():
+    """Twenty alike rows of a pair make its slope look sure, where one does not."""
+    table = DATA.groupby("pair").head(8).assign(count=20, x=lambda d: d["x"].round())
+    written = table.loc[table.index.repeat(20)]
+    said = [
+        any("varies between" in text for text in rod.fit("y ~ x | C(pair)", data, **more).warnings)
+        for data, more in ((table, {"frequency": "count"}), (written, {}), (table, {}))
+    ]
+    assert said == [True, True, False]
