@@ -34,7 +34,9 @@ def test_slope_of_a_line_is_exact(method, name, count):
 def test_slope_of_a_curve_is_its_mean_derivative(method):
     a = np.random.default_rng(2).exponential(size=5000)
     fit = fixed(pd.DataFrame({"a": a, "y": np.log1p(a)}), method, 32)
-    assert fit.slopes()["slope"].item() == pytest.approx(np.mean(1 / (1 + a)), rel=0.02)
+    assert fit.slopes(scale="response")["slope"].item() == pytest.approx(
+        np.mean(1 / (1 + a)), rel=0.02
+    )
 
 
 def test_slopes_of_binary_and_categorical_predictors_are_differences(method):

@@ -75,9 +75,8 @@ def test_margins_average_the_predictions_over_the_reference_measure(binary):
     expected = np.array([binary.predict(shuffled.assign(g=g)).mean() for g in "uvw"])
     np.testing.assert_allclose(curve["effect"], expected, rtol=0.02)
     assert (curve["low"] < curve["effect"]).all()
-    np.testing.assert_allclose(
-        logit(curve["high"]) + logit(curve["low"]), 2 * logit(curve["effect"])
-    )
+    low, middle, high = logit(curve[["low", "effect", "high"]].to_numpy()).T
+    assert (np.abs(middle - (low + high) / 2) < 0.1 * (high - low)).all()
     table = binary.effect("g", "a", scale="response")
     by_category = (table["effect"] * table["mass"]).groupby("g").sum() / curve["mass"]
     np.testing.assert_allclose(by_category, curve["effect"], rtol=0.005)

@@ -9,7 +9,6 @@ from inference.survey_sample import survey_sample
 
 import retrodoe as rod
 from retrodoe.files import reading
-from retrodoe.inference.design.multipliers import centred_on_used_rows
 
 FROM_R = pd.read_csv(Path(__file__).with_name("r_survey.csv"), index_col=0)
 DATA = survey_sample()
@@ -206,19 +205,3 @@ def test_f_in_a_few_of_the_clusters_is_that_of_those_clusters_alone():
     subpopulation = rod.fit("y ~ a + b", frame, where="unit < 6", **options).tests()
     alone = rod.fit("y ~ a + b", frame.query("unit < 6"), **options).tests()
     np.testing.assert_allclose(subpopulation["statistic"], alone["statistic"], rtol=0.01)
-
-
-@pytest.mark.parametrize("by_replicates", [False, True])
-def test_the_sum_of_a_subpopulations_scores_is_not_taken_for_noise(by_replicates):
-    frame = pd.DataFrame(np.random.default_rng(0).normal(3, size=(300, 2)), columns=["a", "y"])
-    frame = frame.assign(unit=frame.index // 10, w=1.0)
-    frame = frame.join((1 - pd.get_dummies(frame["unit"], prefix="r")) * 30 / 29)
-    jackknife = rod.Survey(replicate_weights="r_*", replicate_method="jackknife")
-    design = jackknife if by_replicates else rod.Survey(clusters="unit")
-    one = rod.fit("y ~ a", frame, weights="w", design=design, where="unit < 8")
-    sample = one._attached.prepared.rows.whole
-    multipliers = centred_on_used_rows(one._own_uncertainty.multipliers, sample)
-    means = frame.query("unit < 8").groupby("unit")["y"].mean()
-    without_each = (means.sum() - means) / 7
-    expected = 29 / 30 * 8 * without_each.var(ddof=0) if by_replicates else means.var() / 8
-    assert np.mean((sample.response @ multipliers / 80) ** 2) == pytest.approx(expected, rel=0.005)

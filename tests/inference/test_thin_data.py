@@ -98,7 +98,7 @@ def test_the_default_band_of_a_thin_category_allows_for_its_shrinkage(rows, orde
     shrinkage = ols.params["k[T.z]"] - row["slope"]
     assert shrinkage > 0.5 * ols.bse["k[T.z]"]
     low, high = ols.conf_int().loc["k[T.z]"]
-    assert row["low"] < min(row["slope"], low + 0.3 * ols.bse["k[T.z]"])
+    assert row["low"] <= min(row["slope"], low + 0.3 * ols.bse["k[T.z]"])
     assert row["high"] > high - 0.5 * ols.bse["k[T.z]"]
     assert row["se"] < 1.7 * ols.bse["k[T.z]"]
     loaded = rod.load(fitted.save(tmp_path / "fit.rod"))

@@ -120,7 +120,7 @@ def test_a_law_in_a_few_states_has_their_degrees_of_freedom(states, options):
     with pytest.warns(rod.RODWarning, match="'z' rests on so few clusters"):
         error_df = fit.tests()["error_df"]
     assert error_df["z"] == pytest.approx(max(states - 1, 1), abs=0.5)
-    assert error_df["a"] >= 29
+    assert 18 < error_df["a"] <= 29
 
 
 @pytest.mark.filterwarnings("ignore::retrodoe.RODWarning")

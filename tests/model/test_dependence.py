@@ -40,9 +40,11 @@ def test_the_order_of_independent_rows_sets_off_nothing():
     assert not warns(grid.assign(y=grid["y"] + 3 * grid["a"] * grid["b"]))
 
 
-def test_what_specimens_share_is_not_taken_for_interactions():
-    shares = rod.fit("y ~ a + b + t", people(0.8, moving=0, count=90)).anova()["share"]
-    assert shares["a"] > 0.9
+def test_specimens_that_the_model_learns_by_heart_are_still_found():
+    frame = people(0.8, moving=0, count=90)
+    assert warns(frame.sample(frac=1, random_state=0))
+    fit = rod.fit("y ~ a + b + t", frame, design=rod.Survey(clusters="person"))
+    assert fit.anova()["share"]["a"] > 0.8
 
 
 def test_a_model_file_keeps_the_warning(tmp_path):

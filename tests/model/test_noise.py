@@ -14,9 +14,9 @@ def weights_and_variances(response):
     random = np.random.default_rng(0)
     x, z = random.integers(2, size=ROWS), random.normal(size=ROWS)
     fit = rod.fit("y ~ x + z", pd.DataFrame({"x": x, "z": z, "y": response(x, z, random)}))
-    precision = fit._pipeline.rule.posterior.precision
+    noise = fit._pipeline.rule.posterior.noise
     codes = np.array([[1, 0], [64, 64]], np.uint8)
-    return np.divide(*precision(codes)), np.divide(*precision.variances(codes))
+    return np.divide(*noise.precisions(codes)), np.divide(*noise.in_cells(codes, np.ones(2)))
 
 
 def test_noisier_rows_weigh_less():

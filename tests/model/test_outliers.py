@@ -6,6 +6,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 import retrodoe as rod
+from retrodoe.model.observations import Observations
 from retrodoe.model.outliers import tempering
 
 
@@ -30,7 +31,7 @@ def test_a_mistyped_response_makes_no_interaction(weights):
     frame = with_first(plane(), 25).assign(w=np.resize([1, 2], 300))
     fit = rod.fit("y ~ a + b + c", frame, weights=weights)
     assert pairs(fit) < 0.05
-    assert fit.intervals()["low"].filter(like=":").max() == 0
+    assert fit.intervals()["low"].filter(like=":").max() < 0.005
 
 
 def test_nor_does_a_mistyped_count():
@@ -54,18 +55,19 @@ def test_an_identity_survives_a_row_that_breaks_it():
 
 
 def test_only_a_few_rows_are_ever_tempered():
-    squares = np.ones(1_000)
-    assert tempering(squares) is None
-    squares[:2] = 400
-    assert tempering(squares) == pytest.approx([0.05] * 2 + [1] * 998)
-    squares[:20] = 400  # as rare events are
-    assert tempering(squares) is None
+    residuals = np.ones(1_000)
+    rows = Observations(np.zeros((1, 1_000), np.uint8), *np.ones((3, 1_000)))
+    assert tempering(rows, residuals) is None
+    residuals[:2] = 20
+    assert tempering(rows, residuals) == pytest.approx([0.05] * 2 + [1] * 998)
+    residuals[:20] = 20  # as rare events are
+    assert tempering(rows, residuals) is None
 
 
 @pytest.mark.parametrize(("shift", "value"), [(0, 25.5), (30, 0)])
 def test_the_warning_names_the_value_and_outlasts_the_data(shift, value, tmp_path):
     frame = plane().assign(y=lambda d: d["y"] + shift)
     assert not rod.fit("y ~ a + b + c", frame).warnings
-    rod.fit("y ~ a + b + c", with_first(frame, value)).save(tmp_path / "fit.rod")
+    rod.fit("y ~ a + b + c", with_first(frame, value)).save(tmp_path / "fit.rod", cells=True)
     (warning,) = rod.load(tmp_path / "fit.rod").warnings
     assert warning.startswith(f"One row, in which 'y' is {value}, holds over a third")

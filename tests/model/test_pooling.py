@@ -8,17 +8,17 @@ from statsmodels.stats.anova import anova_lm
 
 import retrodoe as rod
 
-LEVELS = {"a": list("pqr"), "b": list("stu"), "c": list("vwx")}
+LEVELS = {"a": list("pqr"), "b": list("stu"), "c": list("vw"), "d": list("xy")}
 
 
 def test_a_well_measured_lattice_that_the_model_cannot_follow_keeps_its_means():
     frame = factorial(0, [150, 300], **LEVELS)
-    fit = rod.fit("y ~ a + b + c", frame)
+    fit = rod.fit("y ~ a + b + c + d", frame)
     cells = fit.cells()
-    close(cells["mean"], frame.groupby(list("abc"))["y"].mean())
+    close(cells["mean"], frame.groupby(list("abcd"))["y"].mean())
     assert fit.completion == "pooled"
     assert cells["kept"].min() > 0.98
-    kept = rod.fit("y ~ a + b + c", frame, completion="pairwise")
+    kept = rod.fit("y ~ a + b + c + d", frame, completion="pairwise")
     close(fit.anova()["share"].dropna(), kept.anova()["share"].dropna(), 2e-3)
     widths = [f.intervals().eval("high - low").sum() for f in (fit, kept)]
     assert widths[0] == pytest.approx(widths[1], rel=0.2)
@@ -26,22 +26,24 @@ def test_a_well_measured_lattice_that_the_model_cannot_follow_keeps_its_means():
 
 def test_a_cell_keeps_more_the_more_rows_it_has():
     frame = factorial(1, [1, 2, 8], **LEVELS)
-    fit = rod.fit("y ~ a + b + c", frame)
+    fit = rod.fit("y ~ a + b + c + d", frame)
     cells, error = fit.cells(), fit.anova().loc["(pure error)"]
-    assert cells["kept"].between(0.5, 0.999).all()
+    assert cells["kept"].between(0.05, 0.999).all()
     # kept / (1 - kept) is tau^2 over the variance of the cell's mean.
     missed = cells.eval("kept / (1 - kept) / rows") * error["ss"] / error["df"]
-    close(missed, np.full(27, missed.mean()))
+    close(missed, np.full(36, missed.mean()))
     assert 0.3 < missed.mean() < 3
     model = (cells["value"] - cells["kept"] * cells["mean"]) / (1 - cells["kept"])
-    three_way = np.diff(np.diff(np.diff(model.to_numpy().reshape(3, 3, 3), axis=0), axis=1))
-    close(three_way, np.zeros((2, 2, 2)), 1e-7)
+    four_way = model.to_numpy().reshape(3, 3, 2, 2)
+    for at in range(4):
+        four_way = np.diff(four_way, axis=at)
+    close(four_way, np.zeros((2, 2, 1, 1)), 1e-7)
 
 
 def test_where_the_model_fits_nothing_is_kept():
     frame = factorial(2, [2, 5], **LEVELS)
     frame["y"] = (frame.a == "p") + np.random.default_rng(0).normal(size=len(frame))
-    cells = rod.fit("y ~ a + b + c", frame).cells()
+    cells = rod.fit("y ~ a + b + c + d", frame).cells()
     assert not cells["kept"].any()
     assert set(cells["source"]) == {"pooled"}
     assert cells["observed"].all()

@@ -17,9 +17,9 @@ def districts(n, part, rows_each=1):
     return frame.assign(y=frame.a + 0.6 * frame.b + noise, k=np.arange(n) // rows_each)
 
 
-def part_found(formula, frame):
-    fit = rod.fit(formula, frame, weights="w", levels=16)
-    return fit._pipeline.rule.posterior.binning.precise_part
+def worth(formula, frame):
+    """The effective sample size, over Kish's."""
+    return rod.fit(formula, frame, weights="w", levels=16)._pipeline.rule.posterior.noise.gain
 
 
 def test_inverse_variances_give_the_errors_of_weighted_least_squares():
@@ -29,22 +29,23 @@ def test_inverse_variances_give_the_errors_of_weighted_least_squares():
     np.testing.assert_allclose(ours["se"], theirs.bse[["a", "b"]], rtol=0.25)
 
 
-@pytest.mark.parametrize("part", [0.3, 0.9])
+@pytest.mark.parametrize("part", [0, 1])
 @pytest.mark.parametrize("blocks", ["", " | C(k)"])
-def test_the_part_that_falls_with_the_weight_is_found(part, blocks):
+def test_rows_are_worth_what_their_weights_mean(part, blocks):
     frame = districts(1_200, part, rows_each=4)
     frame["y"] += 3 * np.sin(frame.k) * bool(blocks)
-    assert part_found("y ~ a + b" + blocks, frame) == pytest.approx(part, abs=0.1)
+    kish = np.mean(frame.w**2) / frame.w.mean() ** 2
+    assert worth("y ~ a + b" + blocks, frame) == pytest.approx(kish if part else 1, rel=0.25)
 
 
 def test_sampling_weights_stay_so_beside_an_outlier_or_a_row_without_weight():
     frame = districts(100, 0)
-    assert part_found("y ~ a + b", frame) == 0
+    assert worth("y ~ a + b", frame) < 1.3
     lightest = frame.w.idxmin()
     frame.loc[lightest, "y"] += 8
-    assert part_found("y ~ a + b", frame) == 0
+    assert worth("y ~ a + b", frame) < 1.3
     frame.loc[lightest, "w"] = 1e-200
-    assert part_found("y ~ a + b", frame) == 0
+    assert worth("y ~ a + b", frame) < 1.3
 
 
 def test_a_response_without_noise_is_fitted():

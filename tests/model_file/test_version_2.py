@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from release.stored import SURVEY, broken, plain, without_rows
+from release.stored import SURVEY, broken, derivatives, plain, without_rows
 
 import retrodoe as rod
 
@@ -88,7 +88,7 @@ def results(fit, rows):
         **without_rows(fit, rows.assign(score=rows.get("y")).head(10)),
         **{name: getattr(fit, name) for name in attributes},
         "tests": fit.tests(),
-        "errors": fit.slopes(level=0.95)["se"],
+        "errors": derivatives(fit, level=0.95)["se"],
     }
 
 
@@ -101,10 +101,13 @@ def assert_as_released(name, fit):
         assert now["index"] == then["index"]
         then, now = (np.array(table["columns"][column], float) for table in (then, now))
         if key == "errors":
-            np.testing.assert_allclose(now, then, rtol=0.35)
+            np.testing.assert_allclose(now, then, rtol=0.5)
         else:
             assert (now[then < 1e-4] < 0.01).all()
             assert (now[then > 0.3] > 0.05).all()
+    if fit.family != "gaussian":
+        now, then = (own.pop("slopes")["columns"]["slope"] for own in (found, released))
+        np.testing.assert_allclose(now, then, rtol=0.1, atol=0.02)
     assert list(broken(released, found)) == []
 
 

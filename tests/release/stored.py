@@ -76,6 +76,11 @@ def store(path, results):
         file.write("{\n" + ",\n".join(lines) + "\n}\n")
 
 
+def derivatives(fit, **options):
+    """The slopes as they were released. Under a link, only the nearest line's are still given."""
+    return fit.slopes(scale="response" if fit.family == "gaussian" else "link", **options)
+
+
 def without_rows(fit, new):
     """All that a fit gives without its rows.
 
@@ -87,6 +92,7 @@ def without_rows(fit, new):
     return {
         **{name: getattr(fit, name) for name in attributes},
         **{name: getattr(fit, name)() for name in tables},
+        "slopes": derivatives(fit),
         **{f"effect of {name}": fit.effect(name) for name in fit.levels},
         "effect of a pair": fit.effect(first, second),
         "split anova": fit.anova(split=True),

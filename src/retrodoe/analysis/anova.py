@@ -30,8 +30,23 @@ def anova(
     terms, dfs, squares = zip(*rows, strict=True)
     shares = np.full(len(rows), np.nan)
     shares[: len(lattice)] = shares_of(np.array(squares[: len(lattice)]))
+    if estimate.shares is not None and not pipeline.rule.is_least_squares:
+        shares[: len(lattice)] = _as_the_model_has_them(pipeline, estimate.shares, lattice)
     df = np.array(dfs, np.int64 if max(dfs) < 2**63 else float)
     return pd.DataFrame({"df": df, "ss": squares, "share": shares}, pd.Index(terms, name="term"))
+
+
+def _as_the_model_has_them(pipeline: Pipeline, shares: Floats, rows: Sequence[Row]) -> Floats:
+    """A main effect that has two rows is divided as its sum of squares is."""
+    squares, found = iter(rows), []
+    for term, share in zip(pipeline.terms, shares, strict=True):
+        name, _, first = next(squares)
+        if name == pipeline.name_of(term):
+            found.append(share)
+        else:
+            bend = next(squares)[2]
+            found += [share * part / ((first + bend) or 1) for part in (first, bend)]
+    return np.array(found)
 
 
 def rows_without_shares(pipeline: Pipeline, estimate: Estimate) -> list[Row]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from retrodoe.analysis.anova import player_weights
-from retrodoe.analysis.mean_slope import slope_weights
+from retrodoe.analysis.mean_slope import line_weights, slope_weights
 from retrodoe.analysis.sets import players_of
 from retrodoe.arrays import Floats, Ints
 from retrodoe.errors import RODError, listing, unknown
@@ -93,7 +93,8 @@ def effect(pipeline: Pipeline, names: Sequence[object]) -> Linear:
     return Linear(frame, "effect", read, [term])
 
 
-def slopes(pipeline: Pipeline) -> Linear:
+def slopes(pipeline: Pipeline, *, of_lines: bool) -> Linear:
+    """A number's is that of the line nearest its effect, or else its average derivative."""
     names: list[str] = []
     on_axes, rows, merges_heaps = [], pipeline.cells.fitted_rows, not pipeline.rule.keeps_means
     for predictor, axis in zip(pipeline.schema.predictors, pipeline.axes, strict=True):
@@ -104,7 +105,12 @@ def slopes(pipeline: Pipeline) -> Linear:
             on_axes.append(np.eye(axis.size)[1:] - np.eye(axis.size)[0])
         else:
             names.append(predictor.label)
-            on_axes.append(slope_weights(axis, rows, merges_heaps=merges_heaps)[None])
+            own = (
+                line_weights(axis)
+                if of_lines
+                else slope_weights(axis, rows, merges_heaps=merges_heaps)
+            )
+            on_axes.append(own[None])
     blocks, on_blocks = pipeline.schema.blocks, []
     for block in blocks:
         if block.is_category:
@@ -126,21 +132,6 @@ def slopes(pipeline: Pipeline) -> Linear:
 
     frame = pd.DataFrame(index=pd.Index(names, name="term"))
     return Linear(frame, "slope", read, terms_through(1, len(on_axes)))
-
-
-def straight_slopes(pipeline: Pipeline) -> Linear:
-    """Those of the line nearest to each number's curve, under the reference measure."""
-    predictors, on_axes = pipeline.schema.predictors, {}
-    for at, axis in enumerate(pipeline.axes):
-        if not predictors[at].is_category and axis.populated.sum() > 2:
-            centred = axis.knots - axis.masses @ axis.knots
-            on_axes[at] = axis.masses * centred / (axis.masses @ centred**2)
-
-    def read(estimate: Estimate) -> Floats:
-        return np.array([w @ estimate.surface.tables[at,] for at, w in on_axes.items()])
-
-    frame = pd.DataFrame(index=pd.Index([predictors[at].label for at in on_axes], name="term"))
-    return Linear(frame, "slope", read, [(at,) for at in on_axes])
 
 
 def contrasts(pipeline: Pipeline, terms: Sequence[Term]) -> Linear:

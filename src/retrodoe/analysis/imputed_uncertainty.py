@@ -68,10 +68,10 @@ class ImputedUncertainty(Uncertainty):
                 averaged.append(found)
             else:
                 linearised.append(found)
-        common = (self._imputed, self._outcome.estimate, self._from_marginals())
+        moves = self._from_marginals()
         if averaged:
-            return ImputedAveraged.of(averaged, *common)
-        return ImputedLinearised.of(linearised, *common)
+            return ImputedAveraged.of(averaged, self._imputed, moves)
+        return ImputedLinearised.of(linearised, self._imputed, self._outcome.estimate, moves)
 
     def _from_marginals(self) -> Floats:
         """Terms by imputations: how far each one's own marginals would move the mean squares."""

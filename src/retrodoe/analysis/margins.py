@@ -137,7 +137,7 @@ class Margins:
         return replace(plain, read=read, terms=self._pipeline.terms, on_link=plain)
 
     def slopes(self) -> Linear:
-        plain, of_blocks = effects.slopes(self._pipeline), self._of_blocks()
+        plain, of_blocks = effects.slopes(self._pipeline, of_lines=False), self._of_blocks()
         curves = {term: self.of_term(term) for term in plain.terms}
 
         def read(estimate: Estimate) -> Floats:

@@ -1,4 +1,4 @@
-"""Weights on an effect's levels that give its mean slope under the reference measure."""
+"""Weights on an effect's levels that give its slope under the reference measure."""
 
 import numpy as np
 
@@ -13,8 +13,16 @@ _COMMON = 0.1  # of the mass
 _FAR = 10  # times the gap before
 
 
+def line_weights(axis: Axis) -> Floats:
+    """For the nearest line. It too is an average of derivatives (Yitzhaki, 1996)."""
+    if np.count_nonzero(axis.populated) < 2:
+        return np.full(axis.size, np.nan)
+    centred = axis.knots - axis.masses @ axis.knots
+    return np.asarray(axis.masses * centred / (axis.masses @ centred**2))
+
+
 def slope_weights(axis: Axis, rows: int, *, merges_heaps: bool = True) -> Floats:
-    """A level's value is a mean over its rows, so it is set against their mean of the predictor.
+    """For the average derivative. A level's value is set against its rows' mean of the predictor.
 
     Fine levels are pooled first: a noisy step over a chance-thin gap would swamp the average. So
     would the step from a heap, such as zero income or an imputed mean, to a value just beside it

@@ -21,7 +21,7 @@ from retrodoe.lattice.cells import (
     flat_positions,
     number_cells,
 )
-from retrodoe.lattice.tables import values_at
+from retrodoe.lattice.tables import products_at, values_at
 
 _HALF_WIDTH = 3  # the paper's a, in z = 2ar - a
 
@@ -67,6 +67,7 @@ def cells_table(pipeline: Pipeline, filled: bool | None) -> pd.DataFrame:
     if len(values) > len(cells) or not rule.keeps_means:
         completed = pipeline.completed()
         values = values_at(completed.model, cells.shape, codes, 1)[:, 0]
+        values += products_at(completed.products, codes)
         if len(values) > len(cells):
             values[flat_positions(cells.shape, completed.codes)] += completed.residuals[:, 0]
         elif len(completed.residuals):
@@ -110,6 +111,7 @@ def _mean_cells(imputations: Sequence[Pipeline], codes: Codes) -> pd.DataFrame:
     for pipeline in imputations:
         cells, completed = pipeline.cells, pipeline.completed()
         totals[0] += values_at(completed.model, shape, codes, 1)[:, 0] + cells.origin[0]
+        totals[0] += products_at(completed.products, codes)
         places = number_cells(np.hstack([codes, completed.codes]), shape)[0][count:]
         totals[0, places[places < count]] += completed.residuals[places < count, 0]
         places = number_cells(np.hstack([codes, cells.codes]), shape)[0][count:]

@@ -16,10 +16,12 @@ from retrodoe.fitting.procedure import Outcome
 from retrodoe.inference.aliasing import aliasing_warnings
 from retrodoe.inference.experiments import is_designed, pooling_notes
 from retrodoe.inference.linear.squares import Squares
+from retrodoe.lattice.tables import product_squares
 from retrodoe.model.dependence import follow_each_other
 from retrodoe.model.posterior import PILOT_ROWS
 
 _FEW_DF, _FEW_ROWS, _FEW_DF_OF_A_TERM = 10, 20, 4
+_MATERIAL_TRIPLE = 0.02  # of the surface's variance
 _MUCH_FILLED = 0.02  # of the reference measure
 _MUCH_UNSEEN = 0.2  # of a pair's reference measure
 _MUCH_NOISE = 0.08  # of the total sum of squares
@@ -47,6 +49,7 @@ def model_warnings(outcome: Outcome) -> list[str]:
     has_signal = most_have_signal([average.has_signal for average in found])
     is_dependent = 2 * sum(average.seem_dependent for average in found) > len(found)
     said = [NO_SIGNAL] * (not has_signal) + [_DEPENDENT] * is_dependent
+    said += _triple_warnings(outcome)
     outliers = [average.outlier for average in found if average.outlier is not None]
     if 2 * len(outliers) > len(found):
         which = f", in which '{outcome.pipeline.schema.response.label}' is {outliers[0]:.7g},"
@@ -56,6 +59,23 @@ def model_warnings(outcome: Outcome) -> list[str]:
             "response is skewed, try its logarithm."
         )
     return said
+
+
+def _triple_warnings(outcome: Outcome) -> list[str]:
+    surface = outcome.estimate.surface
+    squares = product_squares(surface.products, surface.axes)
+    total = surface.mean_squares()[:, 0].sum() + sum(squares.values())
+    ranked = sorted(squares, key=squares.__getitem__, reverse=True)
+    named = [
+        f"{outcome.pipeline.name_of(term)} (about {squares[term] / total:.0%})"
+        for term in ranked
+        if squares[term] > _MATERIAL_TRIPLE * total
+    ]
+    return [
+        f"A part of the surface lies in the three-way {'interaction' + 's' * (len(named) > 1)} "
+        f"{', '.join(named[:3])}. The predictions have it, but the shares divide only the rest. "
+        "For its share and test, use order=3."
+    ] * bool(named)
 
 
 def replicate_warnings(prepared: Prepared, design: Survey | None, outcome: Outcome) -> list[str]:

@@ -1,7 +1,7 @@
 """The tables of intervals and tests, for one fit."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
 
@@ -10,6 +10,7 @@ import pandas as pd
 
 from retrodoe.analysis.anova import player_weights
 from retrodoe.analysis.regimes import NO_SIGNAL, regime_warnings
+from retrodoe.analysis.separation import separations
 from retrodoe.analysis.sets import Players
 from retrodoe.arrays import Floats
 from retrodoe.completion.pooled import Pooled
@@ -22,10 +23,8 @@ from retrodoe.fitting.pipeline import Estimate
 from retrodoe.fitting.procedure import Outcome
 from retrodoe.fitting.settings import Settings
 from retrodoe.inference import experiments, testing
-from retrodoe.inference.design.between_clusters import Variables
 from retrodoe.inference.design.choice import design_for
 from retrodoe.inference.design.interface import Design
-from retrodoe.inference.design.multipliers import Multipliers, StratifiedUnits, multipliers_for
 from retrodoe.inference.estimands import Linear, term_shares
 from retrodoe.inference.gaps import Gaps, count_categories
 from retrodoe.inference.linear import shares
@@ -35,7 +34,7 @@ from retrodoe.inference.linear.linearised import LinearisedInference, main_error
 from retrodoe.inference.linear.row_scores import Target
 from retrodoe.inference.linear.squares import Squares, study_squares
 from retrodoe.inference.model.averaged import AveragedInference
-from retrodoe.inference.model.posterior_sampling import averaged_inference, draws_for_one_of
+from retrodoe.inference.model.building import averaged_inference, draws_for_one_of
 from retrodoe.model.inputs import Training
 
 DRAWS, DRAWS_FOR_LARGE = 400, 128
@@ -140,19 +139,6 @@ class Uncertainty:
         return found.without_fitted_strata(self._pipeline.schema, sampled.rows)
 
     @cached_property
-    def multipliers(self) -> Multipliers:
-        sampled, count, seed = (
-            self._sampled(),
-            max(self.design.count, DRAWS * self.design.exact),
-            self._settings.seed,
-        )
-        found = multipliers_for(sampled.design, sampled.units, sampled.rows, count, seed)
-        if not isinstance(found, StratifiedUnits):
-            return found
-        found = found.allowing_for(Variables.of_fit(self._pipeline), sampled.rows)
-        return found if self._model is None else found.allowing_for_sizes()
-
-    @cached_property
     def _draws(self) -> Draws:
         rows, target = self._sampled().rows, Target.observed(self._pipeline)
         return Draws(self._pipeline, rows, self.design, target, shared=self._shared)
@@ -186,16 +172,18 @@ class Uncertainty:
         if rule.posterior is None:  # a model file of format 1 has no draws
             rule = Pooled.with_model(rule.lattice, Training(sampled.rows, sampled.design, False))
         like = (self._tested_like or rule).posterior
-        return averaged_inference(
+        found = averaged_inference(
             self._pipeline,
             rule,
             sampled.rows,
-            self.multipliers,
             self.design,
             seed,
             like,
             own_axes=own_axes,
             count=self._count,
+        )
+        return replace(
+            found, separations=separations(self._pipeline, self._outcome.estimate, sampled.rows)
         )
 
     def to_store(self) -> Stored | None:
@@ -276,13 +264,20 @@ class Uncertainty:
         if self.unavailable:
             warn(self.unavailable)
             return table.assign(se=np.nan, low=np.nan, high=np.nan)
-        found, centre = self._inference, self._outcome.estimate
+        found, centre, (down, up) = (
+            self._inference,
+            self._outcome.estimate,
+            np.zeros((2, len(table))),
+        )
         if isinstance(found, AveragedInference):
-            centre = found.centre(linear, centre)
+            (down, up), centre = found.open_ends(linear, centre), found.centre(linear, centre)
         se, df = found.standard_errors(linear, centre)
-        margin, shown = shares.t_quantile(level, df) * se, table[linear.column].to_numpy()
-        middle = linear.read(centre)[:, 0]
-        low, high = np.minimum(middle - margin, shown), np.maximum(middle + margin, shown)
+        quantile, shown = shares.t_quantile(level, df), table[linear.column].to_numpy()
+        middle, se = linear.read(centre)[:, 0] + (down + up) / 2, se + (up - down) / 2 / quantile
+        low, high = (
+            np.minimum(middle - quantile * se, shown),
+            np.maximum(middle + quantile * se, shown),
+        )
         return table.assign(se=se, low=low, high=high)
 
 

@@ -32,7 +32,7 @@ def with_cells(model: FittedModel, attached: Attached, cells: Sequence[Cells]) -
         pipelines.append(Pipeline(schema, rule, one.stored_blocks))
     pipeline, estimate = joined(pipelines), outcome.estimate
     if model.withheld and model.withheld.lacks_surface:
-        estimate = pipeline.estimate()
+        estimate = replace(pipeline.estimate(), shares=estimate.shares)
     if absorptions := identified_absorptions(schema, pipeline.order, prepared.rows, outcome.fitted):
         estimate = with_absorbed(estimate, schema, prepared.rows, absorptions)
     counts = count_pairs(prepared.rows.excerpt, outcome.fitted, outcome.overlap.axes)
@@ -59,9 +59,4 @@ def _with_tested(outcome: Outcome, settings: Settings) -> Outcome:
 def _on(pipeline: Pipeline, found: Stored) -> Stored:
     if isinstance(found, StoredImputations):
         return StoredImputations(tuple(map(_on, imputations_of(pipeline), found.each)))
-    if isinstance(found, StoredErrors):
-        return found
-    rule, draws = pipeline.rule, found.draws
-    if isinstance(rule, Pooled) and rule.average and rule.average.pooling:
-        draws = replace(draws, pooling=rule.average.pooling, from_cells=None)
-    return replace(found, pipeline=pipeline, draws=draws)
+    return found if isinstance(found, StoredErrors) else replace(found, pipeline=pipeline)

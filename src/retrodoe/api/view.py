@@ -12,7 +12,7 @@ from retrodoe.analysis.uncertainty import Uncertainty
 from retrodoe.api.model import Attached, FittedModel
 from retrodoe.arrays import Floats
 from retrodoe.fitting.cross_validation import HeldOut
-from retrodoe.inference.estimands import Linear
+from retrodoe.inference.estimands import Linear, term_shares
 from retrodoe.inference.experiments import has_one_variance, is_designed
 from retrodoe.present.view import FitTables, FitView, GroupsView, GroupTables
 
@@ -52,6 +52,7 @@ def view_of(fit: _Fit) -> FitView:
         overlap=outcome.overlap,
         outlying_pairs=lambda: withheld.outlying_pairs if withheld else outlying_pairs(outcome),
         terms=tuple(pipeline.terms),
+        shares=term_shares(outcome.estimate),
         confounded=pipeline.rule.confounded,
         intercept=float(outcome.estimate.surface.intercept[0]),
         rule_description=pipeline.rule.description.format(pipeline.rule.predictor),

@@ -8,7 +8,6 @@ from retrodoe.analysis.anova import rows_without_shares
 from retrodoe.analysis.extrapolation import outlying_pairs
 from retrodoe.analysis.regimes import outcome_warnings
 from retrodoe.analysis.support import observed_mass, support
-from retrodoe.analysis.uncertainty import Stored, StoredErrors, StoredImputations
 from retrodoe.api.identifiers import identifying, without_identifiers
 from retrodoe.api.model import FittedModel, Withheld
 from retrodoe.arrays import Floats
@@ -19,9 +18,7 @@ from retrodoe.fitting.pipeline import Digest, Estimate, Pipeline
 from retrodoe.fitting.pure_error import pure_error
 from retrodoe.inference import experiments
 from retrodoe.inference.gaps import unseen_terms
-from retrodoe.inference.imputed.averaged import pooled_squares
 from retrodoe.inference.linear.refilled import refilled_squares
-from retrodoe.inference.model.posterior_draws import SurfaceDraws
 from retrodoe.lattice.summary import CellSummary, rows_at
 from retrodoe.present.quotations import unquoted
 
@@ -67,7 +64,7 @@ def without_cells(model: FittedModel) -> FittedModel:
         outcome=outcome,
         notes=unquoted(model.notes, whole.schema),
         warnings=unquoted(model.warnings, whole.schema),
-        inference=inference and _draws_without_cells(inference),
+        inference=inference,
         withheld=withheld,
         anova_rows=model.anova_rows or tuple(rows_without_shares(whole, model.outcome.estimate)),
     )
@@ -79,11 +76,10 @@ def _shows_rows(pipeline: Pipeline) -> bool:
 
 
 def _smoothed_squares(pipeline: Pipeline) -> Floats:
-    if not pipeline.rule.keeps_means or all(
-        one.rule.is_least_squares and not has_model(one) for one in imputations_of(pipeline)
-    ):
-        return np.zeros(len(pipeline.terms))
-    return pooled_squares(pipeline) if has_model(pipeline) else refilled_squares(pipeline)
+    is_filled = not all(one.rule.is_least_squares for one in imputations_of(pipeline))
+    if pipeline.rule.keeps_means and is_filled and not has_model(pipeline):
+        return refilled_squares(pipeline)
+    return np.zeros(len(pipeline.terms))
 
 
 def _digested(pipeline: Pipeline, schema: Schema, estimate: Estimate, smoothed: Floats) -> Pipeline:
@@ -100,13 +96,3 @@ def _digested(pipeline: Pipeline, schema: Schema, estimate: Estimate, smoothed: 
     )
     lattice = replace(pipeline.rule.lattice, cells=CellSummary.of(pipeline.cells, pipeline.order))
     return Pipeline(schema, pipeline.rule.on(lattice), pipeline.block_estimate, digest=digest)
-
-
-def _draws_without_cells(found: Stored) -> Stored:
-    if isinstance(found, StoredImputations):
-        return StoredImputations(tuple(map(_draws_without_cells, found.each)))
-    if isinstance(found, StoredErrors):
-        return found
-    return replace(
-        found, draws=SurfaceDraws(found.pipeline, found.draws, found.seed).without_cells()
-    )

@@ -10,18 +10,18 @@ import numpy as np
 from retrodoe.arrays import Floats
 from retrodoe.completion import stored
 from retrodoe.completion.orthogonal_array import OrthogonalArray
-from retrodoe.completion.pooling import Pooling, pool
+from retrodoe.completion.pooling import Pooling, may_pool, pool
 from retrodoe.completion.pseudoreplication import unreplicated_numbers
 from retrodoe.completion.rule import Rule
 from retrodoe.data.survey import has_clusters
 from retrodoe.fields import Arrays, Field, real
-from retrodoe.lattice.decompose import Completed
+from retrodoe.lattice.decompose import Completed, decompose
 from retrodoe.lattice.summary import CellSummary
-from retrodoe.lattice.tables import Tables, Term, values_at
-from retrodoe.model.features import Features, slices_of, tables_of
-from retrodoe.model.inputs import BlockEstimate, Lattice, Training
+from retrodoe.lattice.tables import Products, Tables, Term, products_at, terms_through, values_at
+from retrodoe.model.features import Features, components_by_term, slices_of, tables_of
+from retrodoe.model.inputs import BlockEstimate, Lattice, NoEvents, Training
 from retrodoe.model.linked import LinkFit, fit_linked
-from retrodoe.model.posterior import Posterior, fit_means, fit_rows
+from retrodoe.model.posterior import Posterior, fit_means, fit_rows, refit
 from retrodoe.model.ridge import Component, Ridge, broad_shapes, trend_products
 
 _WITHHELD = "withheld"
@@ -45,23 +45,42 @@ class Average:
 
     @classmethod
     def of(cls, posterior: Posterior) -> "Average":
-        coefficients = posterior.chain.mean * posterior.binning.scales[-1]
+        # Predictions are the sum of the effects, unless a triple is likelier than not.
+        is_kept = np.repeat(~posterior.is_doubtful_triple, posterior.prior.sizes)
+        coefficients = is_kept * posterior.chain.mean * posterior.binning.scales[-1]
         variances, blocks = posterior.variances, posterior.block_estimate
         verdicts = posterior.has_signal, posterior.seem_dependent, posterior.outlier
         return cls(posterior.parts, coefficients, variances, blocks, None, *verdicts)
 
-    def smooth(self, lattice: Lattice, means: Floats) -> tuple[Tables, Floats]:
-        """The model's tables, and what they leave of the observed means."""
-        cells, tables = lattice.cells, tables_of(self.parts, self.coefficients[:, None])
-        if self.link is not None:  # the means are on another scale, and nothing of them is kept
-            return {(): self.link.intercept - cells.origin[:1], **tables}, np.zeros_like(means)
-        residuals = means - values_at(tables, cells.shape, cells.codes, 1)
-        intercept = cells.weights @ residuals / cells.weights.sum()
-        return {(): intercept, **tables}, residuals - intercept
-
-    def frozen(self, rows: float) -> list[Component]:
+    def model(self, lattice: Lattice) -> tuple[Tables, Products]:
+        """Triples count in the predictions beside pairs, but have no tables unless retained."""
+        most, coefficients = max(lattice.order, 2), self.coefficients[:, None]
+        tables, products = tables_of(self.parts, coefficients, most), {}
         pairs = zip(self.parts, slices_of(self.parts), strict=True)
-        components = [Component(part, self.variances[place]) for part, place in pairs]
+        triples = [part.scaled(self.coefficients[own]) for part, own in pairs if part.term[most:]]
+        for term, (features, _) in components_by_term(triples, lattice.axes).items():
+            if not term[most:]:
+                tables[term] = tables.get(term, 0) + features.table(np.ones((len(features), 1)))
+            elif lattice.order > 1 and len(used := np.flatnonzero(features.factors[0].any(axis=0))):
+                products[term] = features.subset(used).factors
+        return tables, products
+
+    def smooth(self, lattice: Lattice, means: Floats) -> Completed:
+        """The model, and what it leaves of the observed means."""
+        cells, (tables, products) = lattice.cells, self.model(lattice)
+        if self.link is not None:  # the means are on another scale, and nothing of them is kept
+            intercept, residuals = self.link.intercept - cells.origin[:1], np.zeros_like(means)
+        else:
+            residuals = means - values_at(tables, cells.shape, cells.codes, 1)
+            residuals -= products_at(products, cells.codes)[:, None]
+            intercept = cells.weights @ residuals / cells.weights.sum()
+            residuals -= intercept
+        return Completed({(): intercept, **tables}, cells.codes, residuals, products)
+
+    def frozen(self, lattice: Lattice) -> list[Component]:
+        pairs = zip(self.parts, slices_of(self.parts), strict=True)
+        most, rows = max(lattice.order, 2), lattice.cells.rows
+        components = [Component(p, self.variances[own]) for p, own in pairs if not p.term[most:]]
         return [c for c in components if c.variances.max() * rows > _NEGLIGIBLE]
 
 
@@ -86,25 +105,76 @@ class Pooled(Rule):
     def fit(cls, lattice: Lattice, predictor: str, training: Training) -> Rule:
         if lattice.family.has_link:
             posterior, link = fit_linked(lattice, training)
-            return cls(lattice, replace(Average.of(posterior), link=link), posterior)
+            return cls(
+                lattice, replace(Average.of(posterior), link=link), posterior
+            )._with_squares()
         if len(lattice.cells) < 2 or (lattice.cells.is_full and cls.keeps_means):
             return Pairwise(lattice, None)
         textbook = None if cls.keeps_means else OrthogonalArray.of(lattice, training.rows)
         is_designed = textbook is not None or lattice.is_balanced
-        if is_designed and not unreplicated_numbers(lattice, training.rows, training.design):
-            return textbook or Pairwise(lattice, None)
-        return cls.with_model(lattice, training)
+        if not is_designed or unreplicated_numbers(lattice, training.rows, training.design):
+            return cls.with_model(lattice, training)
+        # The table is the textbook's, but its shares hold noise, which the model's do not.
+        rule, every = textbook or Pairwise(lattice, None), terms_through(3, len(lattice.axes))
+        if not training.quick:
+            lacking = [t for t in every if t[lattice.order :] and not lattice.cells.is_full]
+            posterior = fit_rows(lattice, training, None, [*rule.confounded, *lacking])
+            rule.squares = cls._pooled(lattice, posterior, training)._with_squares().squares
+        return rule
 
     @classmethod
     def with_model(cls, lattice: Lattice, training: Training) -> "Pooled":
-        posterior = fit_rows(lattice, training)
+        return cls._pooled(lattice, fit_rows(lattice, training), training)._with_squares()
+
+    def refitted(self, lattice: Lattice, training: Training) -> "Pooled":
+        """To a part of its own rows, on the same axes."""
+        assert self.posterior is not None
+        posterior, cells = refit(self.posterior, training.rows), lattice.cells
+        if posterior.binning.link is None:
+            return self._pooled(lattice, posterior, training)
+        if not (
+            lattice.family.outcomes(cells.origin[0] + cells.means[:, 0]) @ cells.weights
+            > 1e-9 * cells.weights.sum()
+        ).all():
+            raise NoEvents("the rows that are fitted have no events, or nothing else")
+        intercept = posterior.regression.block_coefficients(posterior.chain.mean)
+        centre = _block_centre(lattice) - posterior.binning.centres[:-1]
+        link = LinkFit(
+            intercept[0] + intercept[1:] @ (centre / posterior.binning.scales[:-1]), np.nan
+        )
+        return type(self)(lattice, replace(Average.of(posterior), link=link))
+
+    @classmethod
+    def _pooled(cls, lattice: Lattice, posterior: Posterior, training: Training) -> "Pooled":
         average, cells = Average.of(posterior), lattice.cells
+        if not may_pool(lattice):
+            return cls(lattice, average, posterior)
         mixture = np.zeros(len(cells.within))
         mixture[: 1 + lattice.block_columns] = 1, *-posterior.block_estimate.coefficients[:, 0]
-        residuals = average.smooth(lattice, cells.means @ mixture[:, None])[1][:, 0]
+        left = average.smooth(lattice, cells.means @ mixture[:, None])
         within, clustered = float(mixture @ cells.within @ mixture), has_clusters(training.design)
-        pooling = pool(lattice, posterior, residuals, within, clustered=clustered)
+        pooling = pool(lattice, posterior, left.residuals[:, 0], within, clustered=clustered)
         return cls(lattice, replace(average, pooling=pooling), posterior)
+
+    def _with_squares(self) -> "Pooled":
+        """The model's estimates of the mean squares, and what the occupied cells add to them."""
+        lattice, posterior, average = self.lattice, self.posterior, self.average
+        assert posterior is not None
+        assert average is not None
+        terms = terms_through(lattice.order, len(lattice.axes))
+        found = posterior.mean_squares(terms)
+        squares = np.array([found.get(term, 0) for term in terms])
+        if average.pooling is not None:
+            blocks = lattice.cells.means[:, 1 : 1 + lattice.block_columns]
+            means = lattice.cells.means[:, :1] - blocks @ posterior.block_estimate.coefficients
+            left = average.smooth(lattice, means)
+            for sign, kept in ((1, average.pooling.kept[:, None]), (-1, 0)):
+                surface = decompose(
+                    replace(left, residuals=left.residuals * kept), lattice.axes, terms
+                )
+                squares += sign * surface.mean_squares()[:, 0]
+        self.squares = dict(zip(terms, np.maximum(squares, 0).tolist(), strict=True))
+        return self
 
     @classmethod
     def of_means(cls, lattice: Lattice, means: Floats) -> "Pooled":
@@ -185,22 +255,22 @@ class Pooled(Rule):
     @cached_property
     def _ridge(self) -> Ridge:
         lattice, average = self.lattice, self.average
-        prior = broad_shapes(lattice) if average is None else average.frozen(lattice.cells.rows)
+        prior = broad_shapes(lattice) if average is None else average.frozen(lattice)
         return Ridge(lattice.cells, [*prior, *self._extra])
 
-    def _keeping(self, tables: Tables, residuals: Floats) -> Completed:
-        codes, kept = self.lattice.cells.codes, self.kept
-        if not kept.any():
-            return Completed(tables, codes[:, :0].copy(), residuals[:0])
-        return Completed(tables, codes, residuals * kept[:, None])
+    def _keeping(self, whole: Completed) -> Completed:
+        if not (kept := self.kept).any():
+            return replace(whole, codes=whole.codes[:, :0].copy(), residuals=whole.residuals[:0])
+        return replace(whole, residuals=whole.residuals * kept[:, None])
 
     def complete(self, means: Floats) -> Completed:
-        return self._keeping(*(({}, means) if self.average is None else self._ridge.smooth(means)))
+        tables, residuals = ({}, means) if self.average is None else self._ridge.smooth(means)
+        return self._keeping(Completed(tables, self.lattice.cells.codes, residuals))
 
     def complete_observed(self, means: Floats) -> Completed:
         if self.average is None:
             return self.complete(means)
-        return self._keeping(*self.average.smooth(self.lattice, means))
+        return self._keeping(self.average.smooth(self.lattice, means))
 
     def expect(self, means: Floats) -> Floats:
         return self._ridge.expect(means)
@@ -210,6 +280,11 @@ class Pooled(Rule):
             return self
         extra = broad_shapes(self.lattice, pairs) + trend_products(self.lattice, pairs)
         return type(self)(self.lattice, self.average, None, extra)
+
+
+def _block_centre(lattice: Lattice) -> Floats:
+    cells, blocks = lattice.cells, slice(1, 1 + lattice.block_columns)
+    return cells.origin[blocks] + cells.weights @ cells.means[:, blocks] / cells.weights.sum()
 
 
 class Pairwise(Pooled):

@@ -1,7 +1,7 @@
 """What every completion rule provides, and the registry that finds one by its name."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -28,6 +28,8 @@ class Rule(ABC):
     smooths: ClassVar[bool] = False  # whether it is made for fine lattices, nearly all empty
     keeps_means: ClassVar[bool] = True  # such a rule cannot serve a link: a mean of 0 has no log
     confounded: tuple[Term, ...] = ()  # retained terms that the design cannot estimate, taken as 0
+    # Estimates of the terms' true mean squares, where the surface's own are shrunk or noisy.
+    squares: Mapping[Term, float] | None = None
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):

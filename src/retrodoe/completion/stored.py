@@ -28,7 +28,8 @@ def read_parts(field: Field, axes: Sequence[Axis]) -> tuple[Features, ...]:
 
 def _read_features(field: Field, axes: Sequence[Axis]) -> Features:
     term = field["term"].wholes(0, len(axes) - 1)
-    size = math.prod(axes[at].size for at in term)
+    # A triple that is not retained never gets a table.
+    size = math.prod(axes[at].size for at in term[: 2 if len(term) == 3 else None])
     is_term = term and list(term) == sorted(set(term)) and size <= limits.TABLE_ENTRIES
     field["term"].require(is_term, "is no term")
     entries = field["factors"].items(len(term))

@@ -93,7 +93,7 @@ class Absorption:
             for p, values in zip(schema.predictors, sample.predictors(), strict=True)
         ]
         self._inexact = [at for at, axis in enumerate(self._axes) if not axis.exact]
-        found, self._df = list(_ranked_features(self._axes, order)), len(sample) - sample.categories
+        found, self._df = list(_ranked_features(self._axes, order)), sample.n - sample.categories
         most = _rationed(np.concatenate([[], *(ranks for _, ranks in found)]), self._df)
         found = [(f.subset(r <= most), r[r <= most]) for f, r in found if r.min() <= most]
         self._design = DesignMatrix([features for features, _ in found])
@@ -133,7 +133,7 @@ class Absorption:
             between += means.T @ means
         self._inside, self._total = inside, inside + between
         # A rough shape is held back by one row's worth, in case it hardly varies within categories.
-        self._ridge = np.diag(inside.diagonal() + between.diagonal()) / len(sample)
+        self._ridge = np.diag(inside.diagonal() + between.diagonal()) / sample.n
         self._ridge *= self._ranks >= _ROUGH
         self._inverse = self._inverted(inside)
 
@@ -240,7 +240,7 @@ class Absorption:
             start += len(piece)
         moved = self._inverse @ between * sample.weights[0]
         covariance = (scores.T @ scores - sums.T @ sums).toarray()
-        covariance += np.outer(total, total) / len(sample) + inside.T @ moved + moved.T @ inside
+        covariance += np.outer(total, total) / sample.n + inside.T @ moved + moved.T @ inside
         return np.asarray(covariance + moved.T @ self._inside @ moved / sample.weights[0])
 
     def squares(self) -> Floats:
@@ -258,7 +258,7 @@ class Absorption:
         moments = sum(c.T @ (values_of(p)[:, 0] * p.weights) for p, c in self._pieces())
         without = weights @ centred**2 - moments @ self._inverted(self._total) @ moments
         found.append(max(without - weights @ self.residuals(centred) ** 2, 0))
-        return np.asarray(np.array(found) / weights.mean())
+        return np.asarray(np.array(found) * self.sample.n / weights.sum())
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,8 @@ import numpy as np
 
 from retrodoe.completion.pooled import Pooled
 from retrodoe.fitting.pipeline import Estimate, Pipeline
+from retrodoe.lattice.surface import Surface
+from retrodoe.model.features import Features, by_term
 from retrodoe.model.inputs import Training
 
 FOR_A_FOLD = 5  # imputations behind a fit that is only scored; it is scored on all of them
@@ -60,9 +62,13 @@ def mean_estimate(estimates: Sequence[Estimate]) -> Estimate:
         term: sum((e.surface.tables[term] for e in estimates[1:]), table) / len(estimates)
         for term, table in first.surface.tables.items()
     }
+    each = [Features(*pair) for e in estimates for pair in e.surface.products.items()]
+    products = {t: f.scaled(1 / len(estimates)).factors for t, (f, _) in by_term(each).items()}
+    shares = [estimate.shares for estimate in estimates if estimate.shares is not None]
     return replace(
         first,
-        surface=replace(first.surface, intercept=np.mean(intercepts, axis=0), tables=tables),
+        surface=Surface(first.surface.axes, np.mean(intercepts, axis=0), tables, products),
+        shares=np.mean(shares, axis=0) if len(shares) == len(estimates) else None,
         block_coefficients=np.mean([e.block_coefficients for e in estimates], axis=0),
         block_centre=centre,
     )

@@ -16,7 +16,7 @@ from retrodoe.fitting.passes import Axes, Responses
 from retrodoe.lattice.cells import Cells
 from retrodoe.lattice.contrasts import contrast_basis
 from retrodoe.lattice.decompose import Completed, decompose
-from retrodoe.lattice.surface import Surface
+from retrodoe.lattice.surface import Surface, shares_of
 from retrodoe.lattice.tables import Term, terms_through, values_at
 from retrodoe.model.inputs import BlockEstimate, Lattice, Training
 from retrodoe.model.ridge import Ridge, broad_shapes, free_trends
@@ -32,6 +32,7 @@ class Estimate:
     block_coefficients: Floats  # block columns by response columns
     block_centre: Floats
     absorbed: Absorbed | None = None  # only in a fit's final estimate
+    shares: Floats | None = None  # by term, where they are the model's and not the surface's own
 
     def block_effects(self, blocks: Floats) -> Floats:
         return (blocks - self.block_centre) @ self.block_coefficients
@@ -223,8 +224,12 @@ class Pipeline:
             return self.digest.estimate
         surface, cells = decompose(self.completed(), self.axes, self.terms), self.cells
         rounding = _ROUNDING * np.sqrt(cells.within[0, 0] / cells.weights.sum())
+        shares = None
         if all(np.abs(table).max() <= rounding for table in surface.tables.values()):
             # The cell means differ by rounding alone, which must not be shared out.
             surface = replace(surface, tables={t: 0 * v for t, v in surface.tables.items()})
+        elif self.rule.squares and (self.rule.is_least_squares or not self.rule.keeps_means):
+            squares = np.array(list(self.rule.squares.values()))
+            shares = shares_of(squares) if squares.any() else None
         surface = replace(surface, intercept=surface.intercept + cells.origin[0])
-        return Estimate(surface, self.block_estimate.coefficients, self.block_centre)
+        return Estimate(surface, self.block_estimate.coefficients, self.block_centre, None, shares)

@@ -28,4 +28,5 @@ class Linear:
 
 
 def term_shares(estimate: Estimate) -> Floats:
-    return shares_of(estimate.surface.mean_squares()[:, 0])
+    own = estimate.shares
+    return shares_of(estimate.surface.mean_squares()[:, 0]) if own is None else own

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from retrodoe.arrays import Flags, Floats, Ints
-from retrodoe.lattice.marginal import TAIL_RANKS, Marginal, cut_ranks
+from retrodoe.lattice.marginal import CUT_TOLERANCE, TAIL_RANKS, Marginal, cut_ranks, even_ranks
 
 # A tail continues the slope over the outer part of the data that holds this much of its weight.
 _TAIL_WEIGHT = 0.025
@@ -95,6 +95,10 @@ def mass_axis(marginal: Marginal, levels: int, *, ordered: bool = True, tails_fo
     values = marginal.values
     exact = len(values) <= levels or not ordered
     starts = np.arange(1, len(values)) if exact else np.unique(marginal.level_starts(levels))
+    if tails_for and not exact:  # so that a negated predictor has the same levels
+        middle = values[np.searchsorted(marginal.ranks, 0.5 - CUT_TOLERANCE)]
+        lean = 1 if np.average(values, weights=marginal.weights) > middle else -1
+        starts = np.unique(np.searchsorted(marginal.ranks, even_ranks(levels, lean)))
     starts = starts[(starts > 0) & (starts < len(values))]
     if tails_for and not exact and len(starts):
         starts = _with_finer_tails(marginal, starts, tails_for)

@@ -1,7 +1,7 @@
 """The orthogonal decomposition of a completed lattice, without building the lattice."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,11 +10,14 @@ from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.cells import cell_masses, shape_of
 from retrodoe.lattice.surface import Surface
 from retrodoe.lattice.tables import (
+    Products,
     Tables,
     Term,
     centred,
     components,
     mean_product,
+    product_squares,
+    products_at,
     term_masses,
     term_sums,
     values_at,
@@ -28,6 +31,7 @@ class Completed:
     model: Tables
     codes: Codes
     residuals: Floats
+    products: Products = field(default_factory=dict)  # orthogonal to the model's tables
 
 
 def decompose(completed: Completed, axes: tuple[Axis, ...], terms: Sequence[Term]) -> Surface:
@@ -41,7 +45,7 @@ def decompose(completed: Completed, axes: tuple[Axis, ...], terms: Sequence[Term
         tables[term] = centred(term, table, axes)
         if term in model:
             tables[term] += model[term]
-    return Surface(axes, weighted.sum(axis=0) + model.get((), 0), tables)
+    return Surface(axes, weighted.sum(axis=0) + model.get((), 0), tables, completed.products)
 
 
 def lattice_variance(completed: Completed, axes: Sequence[Axis]) -> Floats:
@@ -51,7 +55,8 @@ def lattice_variance(completed: Completed, axes: Sequence[Axis]) -> Floats:
     model = components(completed.model, axes)
     model.pop((), None)
     modelled = values_at(model, shape_of(axes), completed.codes, residuals.shape[1])
+    modelled += products_at(completed.products, completed.codes)[:, None]
     variance = masses @ (residuals * (residuals + 2 * modelled)) - (masses @ residuals) ** 2
     for term, table in model.items():
         variance += mean_product(term, table, table, axes)
-    return np.maximum(variance, 0)
+    return np.maximum(variance + sum(product_squares(completed.products, axes).values()), 0)

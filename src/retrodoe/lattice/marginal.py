@@ -23,9 +23,15 @@ def cut_ranks(levels: int) -> Floats:
     return (np.arange(1, levels) - CUT_TOLERANCE) / levels
 
 
+def even_ranks(levels: int, lean: float) -> Floats:
+    """The same, alike from both ends: a rank on a cut goes outward, or in the middle by `lean`."""
+    ranks = np.arange(1, levels) / levels
+    return ranks + np.where(ranks == 0.5, lean, np.sign(0.5 - ranks)) * CUT_TOLERANCE / levels
+
+
 def possible_cuts(level_counts: Iterable[int]) -> Floats:
     """Every rank, in order, at which an axis with one of these level counts may be cut."""
-    ranks = [cut_ranks(count) for count in level_counts]
+    ranks = [np.union1d(cut_ranks(count), even_ranks(count, 1)) for count in level_counts]
     return np.sort(np.concatenate([*ranks, TAIL_RANKS, 1 - TAIL_RANKS]))
 
 

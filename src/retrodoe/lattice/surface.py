@@ -5,7 +5,7 @@ triangle for a pair, a simplex beyond.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,7 @@ from retrodoe.compiled import kernel
 from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.cells import count_at_or_below
 from retrodoe.lattice.sorting import sort_with
-from retrodoe.lattice.tables import Tables, Term, mean_product
+from retrodoe.lattice.tables import Products, Tables, Term, mean_product
 from retrodoe.threads import each, spans
 
 _SPAN = 32_768
@@ -101,11 +101,15 @@ def _locate(
 
 @dataclass(frozen=True)
 class Surface:
-    """An intercept and one orthogonal table for each retained term."""
+    """An intercept and one orthogonal table for each retained term.
+
+    The first response may also have triples that are not retained, and so have no table.
+    """
 
     axes: tuple[Axis, ...]
     intercept: Floats
     tables: Tables
+    products: Products = field(default_factory=dict)
 
     @property
     def vertex_tables(self) -> Tables:
@@ -157,10 +161,23 @@ class Surface:
                     else:
                         sizes = np.array(table.shape[1:])
                         _add_simplex(table[column].ravel(), term, sizes, *where[:2], sums)
+            for factors in self.products.items():
+                out[0, span] += _product_at(*factors, at)
             out[:, span][:, np.isnan(at.fraction.sum(axis=0))] = np.nan
 
         each(fill, spans(out.shape[1], _SPAN), rows=out.size)
         return out.T
+
+
+def _product_at(term: Term, factors: Sequence[Floats], at: Positions) -> Floats:
+    """Each factor is straight between its knots, and flat past them."""
+    product = np.ones((1, 1))
+    for axis, factor in zip(term, factors, strict=True):
+        lower, way = at.lower[axis], at.fraction[axis, :, None]
+        product = (
+            product * (factor[lower] * (1 - way) + factor[lower + 1] * way) * (lower >= 0)[:, None]
+        )
+    return np.asarray(product.sum(axis=1))
 
 
 @kernel

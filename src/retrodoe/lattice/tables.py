@@ -19,6 +19,8 @@ from retrodoe.threads import each, spans
 
 Term: TypeAlias = tuple[int, ...]
 Tables: TypeAlias = Mapping[Term, Floats]
+# In place of a table: for each axis, levels by columns, whose products sum to the term.
+Products: TypeAlias = Mapping[Term, tuple[Floats, ...]]
 
 _SPAN = 65_536
 
@@ -141,3 +143,21 @@ def mean_product(term: Term, left: Floats, right: Floats, axes: Sequence[Axis]) 
     """The mean of left x right under the reference measure, for each column."""
     product = left * right
     return term_masses(term, axes).ravel() @ product.reshape(-1, product.shape[-1])
+
+
+def products_at(products: Products, codes: Codes) -> Floats:
+    """Their sum at the given cells."""
+    found = np.zeros(codes.shape[1])
+    for term, factors in products.items():
+        found += np.prod([f[codes[at]] for at, f in zip(term, factors, strict=True)], 0).sum(1)
+    return found
+
+
+def product_squares(products: Products, axes: Sequence[Axis]) -> dict[Term, float]:
+    """Each one's mean square under the reference measure."""
+    return {
+        term: float(
+            np.prod([f.T * axes[at].masses @ f for at, f in zip(term, own, strict=True)], 0).sum()
+        )
+        for term, own in products.items()
+    }

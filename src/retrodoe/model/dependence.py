@@ -1,13 +1,10 @@
 """Signs that rows for which no clusters were declared are not independent."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from retrodoe.arrays import Flags, Floats, Ints
-from retrodoe.lattice.cells import Shape, number_cells
+from retrodoe.lattice.cells import number_cells
 from retrodoe.model.observations import Observations
-from retrodoe.model.prior import AxisShapes
 
 _MANY_REPEATS = 0.7  # specimens for each row
 _MOST_MATCHES = 1  # other rows that a row would match by chance, past which none are sought
@@ -19,33 +16,14 @@ _IN_RUNS = 0.25  # the part of the steps at which a column that is in runs may c
 _LARGEST = 2.0  # residual, in standard deviations
 
 
-def with_repeats_as_clusters(rows: Observations, shapes: AxisShapes, shape: Shape) -> Observations:
-    """Rows that differ in one predictor alone, far more often than by chance, are one specimen's.
-
-    They share whatever the model misses of the other predictors, which would pass for rough shapes.
-    """
-    if rows.clusters is not None or rows.replicates is not None:
-        return rows
-    found, fewest = rows, _MANY_REPEATS * len(rows)
-    for free in shapes:
-        others = [at for at in shapes if at != free]
-        matches = len(rows) * np.prod([shapes[at].masses @ shapes[at].masses for at in others])
-        if matches < _MOST_MATCHES:
-            clusters, count = number_cells(rows.codes[others], tuple(shape[at] for at in others))
-            if count < fewest and matches < _BY_CHANCE * (len(rows) / count - 1):
-                found, fewest = replace(rows, clusters=clusters, repeats=True), count
-    return found
-
-
 def seem_dependent(rows: Observations, residuals: Floats, plain: Floats) -> bool:
     """Whether residuals are alike in a specimen's rows, or in rows that follow each other.
 
     Interactions can learn a panel's units by heart, so the residuals of a `plain` fit count too;
     but not in a sorted grid, where a real interaction would make neighbours alike.
     """
-    if rows.replicates is not None or (rows.clusters is not None and not rows.repeats):
-        return False
-    if rows.frequencies is not None:  # a table, whose order says nothing of its people's
+    # The order of a table of frequencies says nothing of its people's.
+    if any(known is not None for known in (rows.clusters, rows.replicates, rows.frequencies)):
         return False
     roots = np.sqrt(rows.weights)
     follow = follow_each_other if rows.link is None else _events_follow_each_other
@@ -54,7 +32,7 @@ def seem_dependent(rows: Observations, residuals: Floats, plain: Floats) -> bool
         scores = [_clipped_evenly(own, rows.columns[:, -1] - residuals, roots) for own in scores]
     if (specimens := _specimens(rows)) is not None:
         order = np.argsort(specimens, kind="stable")
-        if follow(scores[0][order], np.diff(specimens[order]) == 0):
+        if any(follow(own[order], np.diff(specimens[order]) == 0) for own in scores):
             return True
     responses = rows.columns[:, -1:] if rows.observed is None else rows.observed
     if any(_is_sorted_by(one, rows) or _has_heap_apart(one) for one in responses.T):

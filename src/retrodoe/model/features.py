@@ -101,8 +101,14 @@ def by_term(parts: Sequence[Features]) -> dict[Term, tuple[Features, Ints]]:
     return {term: (joined(same), np.array(places, int)) for term, (same, places) in found.items()}
 
 
-def tables_of(parts: Sequence[Features], coefficients: Floats) -> dict[Term, Floats]:
-    return {term: f.table(coefficients[places]) for term, (f, places) in by_term(parts).items()}
+def tables_of(
+    parts: Sequence[Features], coefficients: Floats, order: float = np.inf
+) -> dict[Term, Floats]:
+    """Of the terms through this order."""
+    found = by_term(parts).items()
+    return {
+        term: f.table(coefficients[places]) for term, (f, places) in found if len(term) <= order
+    }
 
 
 def components_by_term(
@@ -116,3 +122,17 @@ def components_by_term(
             components.append(component)
             sources += range(place.start, place.stop)
     return {t: (f, np.array(sources)[places]) for t, (f, places) in by_term(components).items()}
+
+
+class MeanSquares:
+    """Those of each term under the reference measure, as a function of the coefficients."""
+
+    def __init__(self, parts: Sequence[Features], axes: Sequence[Axis]) -> None:
+        found = components_by_term(parts, axes)
+        self.terms = list(found)
+        self._forms = [(features.gram(axes), places) for features, places in found.values()]
+
+    def __call__(self, coefficients: Floats) -> Floats:
+        """Terms by the columns of `coefficients`."""
+        owns = ((gram, coefficients[places]) for gram, places in self._forms)
+        return np.maximum([np.sum(own * (gram @ own), axis=0) for gram, own in owns], 0)

@@ -15,7 +15,7 @@ from retrodoe import newton
 from retrodoe.arrays import Floats
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.families.family import Family
-from retrodoe.model import overdispersion
+from retrodoe.model import constants
 from retrodoe.model.features import Features, slices_of
 from retrodoe.model.inputs import Lattice, NoEvents, Training
 from retrodoe.model.matrix import DesignMatrix
@@ -28,8 +28,6 @@ _OVERSHOT = 1.5  # a fit's deviance, over that of the surface about which it was
 _SETTLED = 2.0  # a chi-square: the most that the approximation may miss, over all the rows
 _SAME_DISPERSION = 0.8  # of the one that was assumed
 _TOLERANCE = 0.5  # of Newton's steps, as a chi-square; the fit itself takes one more
-_LARGEST_VARIANCE = 4.0  # the prior's unit: about that of a logistic variable and a usual signal
-_ADDED_EVENTS = 0.5  # spread over all rows, so that a block's category without any stays finite
 _START_VARIANCES = np.array([0.1, 0.02, 0.005])  # of an axis's first curved shapes
 _UNLIKE = 2.0  # a ratio of the two outcomes' mean weights, past which they are weighted alike
 _NEGLIGIBLE = 0.05  # a group is left out of the steps if its variance is below so many rows' worth
@@ -98,8 +96,6 @@ class _Point:
     pearson: float
     spread: float  # the surface's variance over the rows
     shortfall: float  # what the constant needs for the means to add up to the responses
-    saturation: float = np.inf  # the T of `overdispersion`
-    mean_growth: float = 1.0  # of 1 + t/T, which `dispersion` includes
 
 
 @dataclass(frozen=True)
@@ -113,7 +109,8 @@ class Working(Binning):
     def link(self) -> LinkScale:
         point = self.point
         noise = point.unit_noise * point.dispersion / point.mean_curvature
-        return LinkScale(noise, min(noise + point.spread, _LARGEST_VARIANCE))
+        variance = min(noise + point.spread, constants.LARGEST_VARIANCE)
+        return LinkScale(noise, variance, self.reader.family.is_binary)
 
     def __call__(self, sample: Sample) -> Observations:
         rows, point, family = self.reader(sample), self.point, self.reader.family
@@ -121,7 +118,7 @@ class Working(Binning):
         residuals, curvatures = family.working(observed.columns[:, -1], linear)
         observed.columns[:, -1] = linear - rows.offset + residuals
         weights = observed.weights * curvatures / point.mean_curvature
-        own = point.dispersion / point.mean_growth * (1 / rows.exposures + 1 / point.saturation)
+        own = point.dispersion / rows.exposures
         working = replace(observed, weights=weights, link=self.link, variances=own / curvatures)
         counts = np.float32(sample.response * rows.exposures)  # rounded, so that ties are ties
         return replace(working, observed=np.column_stack([sample.response, counts]))
@@ -158,15 +155,6 @@ def _moments(family: Family, design: DesignMatrix, coefficients: Floats, rows: _
             weights @ family.deviance(observed.columns[:, -1], linear),
         ]
     )
-
-
-def _growth(family: Family, point: _Point, mean_exposure: float, rows: _Rows) -> Floats:
-    observed, linear = rows.observed, rows.linear(point.design, point.coefficients)
-    curvatures, exposures = family.curvature(linear), np.asarray(rows.exposures)
-    squares = family.score(observed.columns[:, -1], linear) ** 2 * exposures / curvatures
-    shares = observed.weights**2 * curvatures / exposures / rows.frequencies
-    repeats = np.broadcast_to(rows.frequencies, len(squares))
-    return overdispersion.likelihood_sums(squares, exposures / mean_exposure, shares, repeats)
 
 
 def _missed(family: Family, before: _Point, after: _Point, rows: _Rows) -> Floats:
@@ -230,7 +218,7 @@ class _Iteration:
             self._size / cells.fitted_weight / gained,
         )
         self._events = rarer / self._unit
-        pull = _ADDED_EVENTS / (1 + self._events)
+        pull = constants.ADDED_EVENTS / (1 + self._events)
         mean = float(plain.centres[-1] * factor / gained)
         self.reader = _Reader(self.plain, family, mean, pull, factor)
         self._rows = training.rows.map(self.reader)
@@ -252,7 +240,7 @@ class _Iteration:
         if self._family.is_binary:
             dispersion, pearson = by_chance, np.nan
         spread = max(second / informed - (first / informed) ** 2, 0)
-        point = _Point(
+        return _Point(
             design,
             coefficients,
             informed / weight,
@@ -263,15 +251,6 @@ class _Iteration:
             spread,
             float(np.clip(left / informed, -1, 1)),
         )
-        if self._family.exposure is None:
-            return point
-        sums = self._rows.total(partial(_growth, self._family, point, weight / sampling))
-        saturation, own, growth = overdispersion.likeliest(sums, self._unit)
-        if np.isinf(saturation):
-            return point
-        dispersion = max(dispersion, own * growth * rows / max(rows - df, 1))
-        saturation *= weight / sampling
-        return replace(point, dispersion=dispersion, saturation=saturation, mean_growth=growth)
 
     def mode(self, design: DesignMatrix, start: Floats, variances: Floats, near: _Point) -> _Point:
         """Of the posterior, given the features' prior variances on the link scale."""

@@ -1,96 +1,133 @@
-"""How the noise's variance depends on the predictors, judged from residuals."""
+"""One model of the noise: a penalised regression of its log variance, fitted to the residuals.
 
-from dataclasses import dataclass, replace
+The variance may follow each predictor, the blocks, and the logarithm of the row's weight. The last
+tells inverse variances and populations from sampling weights, and under a link it lets rates vary
+however large their exposure.
+"""
+
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy import linalg
 
 from retrodoe.arrays import Codes, Floats
-from retrodoe.data.within import Within
-from retrodoe.model.features import Features, tables_of
+from retrodoe.model import constants
+from retrodoe.model.features import Features, slices_of
 from retrodoe.model.matrix import DesignMatrix
 from retrodoe.model.observations import Observations
 from retrodoe.model.prior import AxisShapes
 
-_SLOPE_SD = 0.3  # the prior's, for the log variance against a standardised shape
-_LOG_RANGE = 2.0  # no row's precision is further than this from the middle, on the log scale
-_LOG_VARIANCE_RANGE = 4.0
-_LARGEST_SQUARE = 20.0  # an outlier counts as a residual of this many times the variance
-_CHANCE_F = 2.0  # an F statistic up to this is put down to chance
-_HALF_WEIGHTED = 5_000  # rows
-_LEAST_POWER = 1e-3  # below which the weights differ by too little to be worth finding
-_MULTIPLICATIVE = (0.25, 0.75)  # the range of `_growth` over which the weights fade out
-_FARTHEST = 6.0  # residual, in standard deviations, that counts toward a skewness
 _STEPS, _DAMPING = 8, 0.7
+_LEAST_POWER = 1e-3  # below which the weights differ by too little to be worth finding
+_MOST_LOG = 12.0
 
 
 @dataclass(frozen=True)
-class Precision:
-    """A weight for each cell: a power of its inverse noise variance, whose log is additive."""
-
-    log_variances: dict[int, Floats]  # by axis, then level
-    power: float = 1.0
-    factor: float = 1.0
+class Noise:
+    tables: dict[int, Floats] = field(default_factory=dict)  # log variances by axis, then level
+    on_blocks: Floats | None = None  # slopes, the constant's first
+    on_weight: float = 0.0
     unit: float = 1.0  # a factor on the variances
+    power: float = 0.0  # of the precision by which rows are weighted
+    factor: float = 1.0  # on the weights, so that they sum to the effective sample size
+    gain: float = 1.0  # in that size, over Kish's
 
-    def __call__(self, codes: Codes) -> Floats:
-        if not self.log_variances or self.power < _LEAST_POWER:
+    def precisions(self, codes: Codes) -> Floats:
+        """Factors on the weights. Only the predictors count, so that a cell has one."""
+        if not self.tables or self.power < _LEAST_POWER:
             return np.broadcast_to(self.factor, codes.shape[1])
-        logs = self.power * self._logs(codes)
-        return self.factor * np.exp(-np.clip(logs, -_LOG_RANGE, _LOG_RANGE))
+        most = constants.MOST_LOG_PRECISION
+        return self.factor * np.exp(-np.clip(self.power * self._logs(codes), -most, most))
 
-    def variances(self, codes: Codes) -> Floats:
-        """As multiples of the fit's noise, which is the mean of the weights times them."""
-        logs = np.clip(self._logs(codes), -_LOG_VARIANCE_RANGE, _LOG_VARIANCE_RANGE)
-        return np.asarray(self.unit * np.exp(logs))
+    def variances(self, rows: Observations) -> Floats:
+        """As multiples of the fit's noise variance."""
+        blocks = 0 if self.on_blocks is None else rows.columns[:, :-1] @ self.on_blocks
+        given = (
+            1 if rows.link is None or rows.variances is None else rows.variances / rows.link.noise
+        )
+        return given * self.in_cells(rows.codes, rows.given_weights, blocks)
+
+    def in_cells(self, codes: Codes, weights: Floats, blocks: Floats | float = 0) -> Floats:
+        logs = self._logs(codes) + blocks
+        if self.on_weight:
+            logs += self.on_weight * np.log(weights)
+        return np.asarray(self.unit * np.exp(np.clip(logs, -300, 300)))
 
     def _logs(self, codes: Codes) -> Floats:
         logs = np.zeros(codes.shape[1])
-        for at, table in self.log_variances.items():
+        for at, table in self.tables.items():
             logs += table.take(codes[at])
         return logs
 
 
-def fit_precision(
-    shapes: AxisShapes, rows: Observations, residuals: Floats, by_weight: Floats, size: float
-) -> Precision:
-    """A ridge gamma regression of the squared residuals, shrunk to zero as by James and Stein.
+def fit_noise(
+    shapes: AxisShapes,
+    rows: Observations,
+    surface: Floats,
+    residuals: Floats,
+    errors: Floats,
+    thinning: float,
+) -> Noise:
+    """`errors` are a draw of those in the fitted values, which the residuals lack."""
+    squares = residuals**2 + errors**2
+    left = np.broadcast_to(1 - rows.absorbed_leverages, len(rows))
+    counts = rows.repeats * (left > 1e-9)  # a category's lone row shows no noise
+    squares = squares / np.maximum(left, 1e-9) / Noise().variances(rows)
+    if not counts @ squares > 1e-20 or (rows.link is not None and rows.link.is_known):
+        return Noise()
+    noise = _regression(shapes, rows, squares, counts)
+    variances = noise.variances(rows)
+    if rows.link is not None:  # its weights are the likelihood's
+        spread = rows.weights**2 / rows.repeats
+        matched = (spread @ Noise().variances(rows)) / (spread @ variances)
+        seen = np.average(squares * Noise().variances(rows) / variances, weights=counts)
+        return replace(noise, unit=max(matched, seen / rows.link.noise))
 
-    Weighting gains precision, but shifts the fit where the model misses something. That shift does
-    not fall with the sample's `size`, so the weights fade as it grows.
-    """
+    # Weighting gains precision, but shifts the fit where the model misses something. That shift
+    # does not fall with the sample's size, so the weights fade as it grows.
+    growth = _growth(counts / counts.sum(), rows.demeaned(surface), residuals, variances)
+    fade = float(np.interp(growth, constants.MULTIPLICATIVE, (1, 0)))
+    noise = replace(noise, power=fade / (1 + rows.size * thinning / constants.HALF_WEIGHTED))
+    weights = rows.weights * noise.precisions(rows.codes)
+    factor = (weights @ variances) / ((weights**2 / rows.repeats) @ variances)
+    factor = min(factor, rows.repeats.sum() / weights.sum())
+    gain = factor * weights.sum() / rows.weights.sum()
+    return replace(noise, unit=weights.sum() / (weights @ variances), factor=factor, gain=gain)
+
+
+def _regression(shapes: AxisShapes, rows: Observations, squares: Floats, counts: Floats) -> Noise:
+    """A ridge gamma regression, each variable's slopes then shrunk as by James and Stein."""
     parts = [
         Features((at,), (side.smooth[:, :2] if side.ordered else side.trend,))
         for at, side in shapes.items()
     ]
-    fitted = rows.demeaned(rows.columns[:, -1]) - residuals
-    known = by_weight  # of a residual's variance
-    if rows.absorbed is not None:  # a row keeps only part of its noise, and a lone one none
-        known = known * np.maximum(1 - Within(rows.absorbed, rows.weights).leverages, 1e-12)
-    rows, residuals = replace(rows, weights=rows.weights * known), residuals / np.sqrt(known)
-    shares, squares = rows.weights / rows.weights.sum(), residuals**2
-    if rows.link is not None or not shares @ squares > 1e-20:
-        return Precision({})
-    design = np.vstack([values for _, values in DesignMatrix(parts).batches(rows.codes)])
+    others = np.column_stack([rows.columns[:, 1:-1], np.log(rows.given_weights)])
+    design = np.vstack([some for _, some in DesignMatrix(parts).batches(rows.codes, None, others)])
+    shares = counts / counts.sum()
     centres = shares @ design
     design -= centres
-    gram, slopes = (design.T * rows.weights) @ design, np.zeros(len(centres))
+    gram, slopes = (design.T * counts) @ design, np.zeros(len(centres))
+    width = len(gram) - others.shape[1]
+    priors = np.append(np.full(len(gram) - 1, constants.NOISE_SLOPE), constants.WEIGHT_SLOPE)
     for _ in range(_STEPS):
-        ratios = squares * np.exp(-np.clip(design @ slopes, -10, 10))
-        ratios = np.minimum(ratios / (shares @ ratios) - 1, _LARGEST_SQUARE)
+        ratios = squares * np.exp(-np.clip(design @ slopes, -_MOST_LOG, _MOST_LOG))
+        ratios = np.minimum(ratios / (shares @ ratios) - 1, constants.FAR_SQUARE)
         dispersion = max(shares @ ratios**2, 1.0)
-        penalty = dispersion / _SLOPE_SD**2
-        score = (rows.weights * ratios) @ design - penalty * slopes
-        slopes += _DAMPING * np.linalg.solve(gram + penalty * np.eye(len(gram)), score)
-    f_statistic = slopes @ gram @ slopes / dispersion / len(gram)
-    if f_statistic <= _CHANCE_F:
-        return Precision({})
-    tables = tables_of(parts, slopes * (1 - _CHANCE_F / f_statistic))
-    logs = {at: table - shares @ table[rows.codes[at]] for (at,), table in tables.items()}
-    variances = Precision(logs).variances(rows.codes)
-    fade = np.interp(_growth(shares, fitted, residuals, variances), _MULTIPLICATIVE, (1, 0))
-    precision = Precision(logs, float(fade) / (1 + size / _HALF_WEIGHTED))
-    weights = shares * precision(rows.codes)
-    return replace(precision, factor=1 / weights.sum(), unit=weights.sum() / (weights @ variances))
+        penalties = dispersion / priors**2
+        factor = linalg.cho_factor(gram + np.diag(penalties), check_finite=False)
+        score = (counts * ratios) @ design - penalties * slopes
+        slopes += _DAMPING * linalg.cho_solve(factor, score, check_finite=False)
+    for own in (slice(0, width), slice(width, len(gram) - 1), slice(len(gram) - 1, None)):
+        explained = slopes[own] @ gram[own, own] @ slopes[own] / dispersion
+        chance = constants.CHANCE_F * len(slopes[own])
+        slopes[own] *= 1 - chance / explained if explained > chance else 0
+    logs = {
+        at: part.table(slopes[own]) - centres[own] @ slopes[own]
+        for at, part, own in zip(shapes, parts, slices_of(parts), strict=True)
+        if slopes[own].any()
+    }
+    on_blocks = np.append(-centres[width:-1] @ slopes[width:-1], slopes[width:-1])
+    return Noise(logs, on_blocks if on_blocks.any() else None, float(slopes[-1]))
 
 
 def _growth(shares: Floats, fitted: Floats, residuals: Floats, variances: Floats) -> float:
@@ -105,6 +142,7 @@ def _growth(shares: Floats, fitted: Floats, residuals: Floats, variances: Floats
         centred = values - shares @ values
         return np.asarray(centred / (np.sqrt(shares @ centred**2) or 1))
 
-    noise = np.clip(standard(residuals / np.sqrt(variances)), -_FARTHEST, _FARTHEST)
+    farthest = np.sqrt(constants.FAR_SQUARE)
+    noise = np.clip(standard(residuals / np.sqrt(variances)), -farthest, farthest)
     logs, by_fit = np.log(variances), shares * standard(fitted)
     return float(max(shares @ noise**3 * (by_fit @ standard(logs)), (by_fit @ logs) ** 2 / 2))

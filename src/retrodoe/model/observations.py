@@ -1,7 +1,9 @@
 """Rows as the model sees them, and the sums that it takes from them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +24,7 @@ class LinkScale:
 
     noise: float  # at a weight of 1
     variance: float  # which the prior's sizes are multiples of
+    is_known: bool  # whether each row's variance follows from its mean
 
 
 @dataclass(frozen=True)
@@ -29,38 +32,51 @@ class Observations:
     codes: Codes
     weights: Floats
     columns: Floats  # a constant, the blocks, and last the response
+    given_weights: Floats  # of one repeat, before any precision or working weight
     clusters: Ints | None = None
     replicates: Floats | None = None  # multipliers whose squared totals sum to a variance
-    link: LinkScale | None = None
     variances: Floats | None = None  # each row's, where a family gives it
     absorbed: Ints | None = None  # as in `Sample`
-    observed: Floats | None = None  # the response itself, where the last column is a working one
+    observed: Floats | None = None  # under a link: the response, and it times the exposure
     frequencies: Floats | None = None  # repeats that a row stands for; its weight is their sum
-    repeats: bool = False  # whether the clusters are rows that differ in one predictor alone
+    link: LinkScale | None = None
 
     def __len__(self) -> int:
         return len(self.weights)
 
+    @property
+    def repeats(self) -> Floats:
+        return np.broadcast_to(1.0, len(self)) if self.frequencies is None else self.frequencies
+
+    @property
+    def _by_row(self) -> dict[str, Any]:
+        arrays = ((own.name, getattr(self, own.name)) for own in fields(self))
+        return {name: v for name, v in arrays if name != "codes" and isinstance(v, np.ndarray)}
+
     @classmethod
     def merged(cls, parts: "list[Observations]") -> "Observations":
-        rest = zip(*((p.weights, p.columns, p.clusters, p.replicates) for p in parts), strict=True)
-        joined = [None if same[0] is None else np.concatenate(same) for same in rest]
-        codes = np.concatenate([p.codes for p in parts], axis=1)
-        observed, frequencies = (
-            None if same[0] is None else np.concatenate(same)
-            for same in zip(*((p.observed, p.frequencies) for p in parts), strict=True)
-        )
-        rows = cls(codes, *joined, link=parts[0].link)  # type: ignore[arg-type, misc]
-        return replace(rows, observed=observed, frequencies=frequencies)
+        joined: Any = {n: np.concatenate([getattr(p, n) for p in parts]) for n in parts[0]._by_row}
+        return replace(parts[0], codes=np.concatenate([p.codes for p in parts], axis=1), **joined)
 
-    def some(self, span: slice) -> "Observations":
-        """A run of rows, without their design."""
-        variances, absorbed = (v if v is None else v[span] for v in (self.variances, self.absorbed))
-        by_row = (np.ascontiguousarray(self.codes[:, span]), self.weights[span], self.columns[span])
-        return Observations(*by_row, link=self.link, variances=variances, absorbed=absorbed)
+    def some(self, rows: slice | Ints) -> "Observations":
+        picked = {name: values[rows] for name, values in self._by_row.items()}
+        return replace(self, codes=np.ascontiguousarray(self.codes[:, rows]), **picked)
+
+    @cached_property
+    def _within(self) -> Within | None:
+        return None if self.absorbed is None else Within(self.absorbed, self.weights, self.repeats)
+
+    @property
+    def absorbed_leverages(self) -> Floats | float:
+        return 0.0 if self._within is None else self._within.leverages
+
+    @property
+    def size(self) -> float:
+        """The effective sample size. Absorbed categories take a row each, the constant aside."""
+        return float(self.weights.sum()) if self._within is None else self._within.free_weight + 1
 
     def demeaned(self, values: Floats) -> Floats:
-        return values if self.absorbed is None else Within(self.absorbed, self.weights)(values)
+        return values if self._within is None else self._within(values)
 
     def batches(
         self, design: DesignMatrix, extra: Floats | None = None
@@ -84,13 +100,9 @@ class Observations:
         return gram
 
     def cross_products(self, design: DesignMatrix) -> Floats:
-        """As `Regression.of` takes them. The constant's own is the effective sample size.
-
-        Absorbed categories leave nothing of the constant, and take a row each from that size.
-        """
-        products, at = self.gram(design, self.weights, self.columns), design.width
-        if self.absorbed is not None:
-            products[at, at] = Within(self.absorbed, self.weights).free_weight + 1
+        """As `Regression.of` takes them. The constant's own is the effective sample size."""
+        products = self.gram(design, self.weights, self.columns)
+        products[design.width, design.width] = self.size
         return products
 
 
@@ -101,9 +113,7 @@ class Binning:
     axes: tuple[Axis, ...]
     centres: Floats  # of the block columns, and last the response
     scales: Floats
-    weight_scale: float  # makes the weights sum to the effective sample size: Kish's, if p is 0
-    precise_part: float = field(default=0.0, kw_only=True)  # the p of `precise_weights`
-    mean_weight: float = field(default=1.0, kw_only=True)
+    weight_scale: float  # makes the weights sum to Kish's effective sample size
 
     @classmethod
     def of(cls, axes: tuple[Axis, ...], cells: Cells, block_columns: int) -> "Binning":
@@ -115,15 +125,6 @@ class Binning:
         return cls(
             axes, cells.origin[columns] + average, scales, total / cells.square_weights.sum()
         )
-
-    def with_precise_part(self, part: float, cells: Cells) -> "Binning":
-        mean_weight = float(cells.weights.sum() / cells.rows)
-        scale = 1 / ((1 - part) / self.weight_scale + part * mean_weight)
-        return replace(self, weight_scale=scale, precise_part=part, mean_weight=mean_weight)
-
-    def relative_variances(self, weights: Floats) -> Floats:
-        """Of rows with these weights as given. Their weighted mean is 1."""
-        return 1 - self.precise_part + self.precise_part * self.mean_weight / weights
 
     @property
     def link(self) -> LinkScale | None:
@@ -137,7 +138,10 @@ class Binning:
         absorbed = None if sample.absorbed is None else sample.pick(sample.absorbed)
         frequencies = None if sample.frequency is None else sample.pick(sample.frequency)
         weights = sample.weights * self.weight_scale
-        return Observations(codes, weights, columns, absorbed=absorbed, frequencies=frequencies)
+        given = sample.weights / sample.frequencies
+        return Observations(
+            codes, weights, columns, given, absorbed=absorbed, frequencies=frequencies
+        )
 
 
 @dataclass(frozen=True)
@@ -149,13 +153,8 @@ class Regression:
     block_inverse: Floats
 
     @classmethod
-    def of(
-        cls, products: Floats, width: int, rows: float, link: LinkScale | None = None
-    ) -> "Regression":
-        """From the cross-products of `width` features, the constant, blocks and response.
-
-        `rows` is the effective sample size.
-        """
+    def of(cls, products: Floats, width: int, link: LinkScale | None = None) -> "Regression":
+        """From the cross-products of `width` features, the constant, blocks and response."""
         blocks = slice(width, -1)
         values, vectors = np.linalg.eigh(products[blocks, blocks])
         varying = values > 1e-10 * values[-1]  # a fold can lack a block's category
@@ -166,20 +165,9 @@ class Regression:
         gram += products[:width, :width]
         moments = products[-1, :width] - between[:, -1] @ on_blocks[:, :-1]
         total = max(products[-1, -1] - between[:, -1] @ on_blocks[:, -1], 1e-30)
-        df = max(rows - varying.sum(), 1)
+        df = max(products[width, width] - varying.sum(), 1)
         known = () if link is None else (link.noise, link.variance)
         return cls(Equations(gram, moments, total, df, *known), on_blocks, inverse)
-
-    def on_first(self, width: int) -> "Regression":
-        """Without the later features."""
-        gram, moments = self.equations.gram[:width, :width].copy(), self.equations.moments[:width]
-        equations = replace(self.equations, gram=gram, moments=moments)
-        return Regression(equations, self.on_blocks[:, np.r_[:width, -1]], self.block_inverse)
-
-    @property
-    def block_ranks(self) -> Ints:
-        """An order of the constant and the block columns that is not the formula's."""
-        return np.argsort(np.argsort(np.round(self.on_blocks[:, -1], 9), kind="stable"))
 
     def block_coefficients(self, coefficients: Floats) -> Floats:
         """Of the constant and the blocks, given the features' coefficients."""

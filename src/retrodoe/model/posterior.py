@@ -1,27 +1,30 @@
 """Fit the model to all the rows, and average over its states."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import compress
 
 import numpy as np
+from numpy.random import default_rng
 from scipy import special
 
-from retrodoe.arrays import Floats
-from retrodoe.data.sample import Sample
+from retrodoe import progress
+from retrodoe.arrays import Flags, Floats
+from retrodoe.data.sample import Rows, Sample
 from retrodoe.data.survey import Survey, replicate_scales
-from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.cells import Cells
-from retrodoe.lattice.tables import term_sums
-from retrodoe.model.dependence import seem_dependent, with_repeats_as_clusters
-from retrodoe.model.features import Features, components_by_term, slices_of
+from retrodoe.lattice.tables import Term, term_sums
+from retrodoe.model import constants
+from retrodoe.model.constants import Kind
+from retrodoe.model.dependence import seem_dependent
+from retrodoe.model.features import Features, MeanSquares, slices_of
 from retrodoe.model.inputs import BlockEstimate, Lattice, Training
 from retrodoe.model.matrix import DesignMatrix
-from retrodoe.model.noise import Precision
+from retrodoe.model.noise import Noise
 from retrodoe.model.observations import Binning, Observations, Regression
-from retrodoe.model.outliers import lone_outlier, untempered
-from retrodoe.model.precise_weights import precise_part
-from retrodoe.model.prior import AxisShapes, Context, Kind
+from retrodoe.model.outliers import lone_outlier
+from retrodoe.model.prior import AxisShapes, Context, Group
 from retrodoe.model.sampler import ABSENT, Chain, Conditional, Equations, Hierarchy, Sampler
 from retrodoe.model.search import Search
 from retrodoe.model.shapes import Shapes
@@ -29,10 +32,10 @@ from retrodoe.model.shapes import Shapes
 PILOT_ROWS = 25_000
 # The chain's random numbers are fixed, so that the estimate is a function of the data alone.
 STREAM = 0
-_LEAST_BATCHES, _MOST_BATCHES = 5, 40
+_LEAST_BATCHES, _MOST_BATCHES = 4, 30
 _SHARE_ERROR = 0.004  # the Monte Carlo standard error at which the chain stops
-_FEW_STATES = 8
-_SIGNAL_P, _SIGNAL_CHI_SQUARE = 0.03, 12.0
+_FEW_STATES, _REPLAYED, _FOLD_DRAWS = 8, 200, 24
+_SIGNAL_P, _SIGNAL_CHI_SQUARE = 0.03, 12.0  # for the warning
 
 
 @dataclass(frozen=True)
@@ -41,9 +44,10 @@ class Posterior:
 
     shapes: AxisShapes  # in an order taken from the data
     binning: Binning
-    precision: Precision
+    noise: Noise
     context: Context
-    parts: tuple[Features, ...]  # one for each group
+    groups: tuple[Group, ...]
+    parts: tuple[Features, ...]  # their features, with the axes in order
     regression: Regression
     prior: Hierarchy
     chain: Chain
@@ -75,19 +79,42 @@ class Posterior:
             frozen = Conditional(regression.equations, 1 / self.variances)
         slopes = regression.on_blocks[:, frozen.present]
         covariance = (regression.block_inverse + slopes @ frozen.solve(slopes.T))[1:, 1:]
-        covariance *= self.binning.weight_scale / np.outer(scales, scales)
+        covariance *= self.binning.weight_scale * self.noise.gain / np.outer(scales, scales)
         return BlockEstimate(coefficients[:, None], covariance)
+
+    @property
+    def is_doubtful_triple(self) -> Flags:
+        """By group: whether it is of a triple that is not retained, and more often absent."""
+        found, terms = self.prior.kinds == Kind.TRIPLE, [part.term for part in self.parts]
+        for at in np.flatnonzero(found):
+            states = self.chain.states[:, [term == terms[at] for term in terms]]
+            found[at] = np.mean((states != ABSENT).any(axis=1)) < 0.5
+        return np.asarray(found)
+
+    def mean_squares(self, terms: Collection[Term]) -> dict[Term, float]:
+        """Of these terms in the response's units, with each one's share at its posterior centre.
+
+        Those of the posterior mean lack what was shrunk, and their posterior means hold noise.
+        """
+        form = MeanSquares(self.parts, self.binning.axes)
+        kept = [term in terms for term in form.terms]
+        squares = form(self.chain.draws)[kept]
+        totals = np.maximum(squares.sum(axis=0), 1e-300)
+        ranked, tail = np.sort(squares / totals, axis=1), int(len(totals) * constants.TRIMMED)
+        shares = ranked[:, tail : len(totals) - tail].mean(axis=1)
+        found = shares / (shares.sum() or 1) * np.median(totals) * self.binning.scales[-1] ** 2
+        return dict(zip(compress(form.terms, kept), found.tolist(), strict=True))
 
     @property
     def has_signal(self) -> bool:
         """Whether the trends pass an F test, together or singly, or the rest fits past chance."""
         equations, prior = self.regression.equations, self.prior
-        trends = np.flatnonzero(prior.kinds == Kind.TREND)
+        trends = np.flatnonzero(prior.is_trend)
         places = [np.r_[slices_of(self.parts)[at]] for at in trends]
         effects = prior.design_effects[trends]
         singly = min(map(partial(_f_test, equations), places, effects)) * len(trends)
         together = _f_test(equations, np.concatenate(places), effects.mean())
-        rest = np.where(prior.kinds == Kind.TREND, 0, prior.design_effects**-0.5)
+        rest = np.where(prior.is_trend, 0, prior.design_effects**-0.5)
         rest = self.chain.mean * np.repeat(rest, prior.sizes)
         explained = rest @ equations.gram @ rest / self.chain.noise
         return bool(min(singly, together) < _SIGNAL_P or explained > _SIGNAL_CHI_SQUARE)
@@ -103,24 +130,44 @@ def _f_test(equations: Equations, places: Floats, design_effect: float) -> float
     return float(special.fdtrc(rank, df, explained / rank / noise / design_effect))
 
 
-def fit_rows(lattice: Lattice, training: Training, binning: Binning | None = None) -> Posterior:
+def fit_rows(
+    lattice: Lattice,
+    training: Training,
+    binning: Binning | None = None,
+    excluded: Collection[Term] = (),
+) -> Posterior:
+    """The model has none of the `excluded` interactions."""
     binning = binning or Binning.of(lattice.axes, lattice.cells, lattice.block_columns)
     rows, cells = training.rows, lattice.cells
     has_excerpt = rows.excerpt is not rows
-    fraction = min(PILOT_ROWS / (rows.excerpt.total(len) if has_excerpt else cells.rows), 1)
-    thin = partial(_pilot_rows, binning, training.design, fraction)
+    thin = partial(_pilot_rows, binning, training.design, pilot_fraction(rows, cells))
     pilot, shapes = rows.excerpt.reduce(thin, Observations.merged), _shapes_in_order(lattice)
-    if binning.link is None and (part := precise_part(pilot, shapes)):
-        as_given, binning = binning, binning.with_precise_part(part, cells)
-        pilot = replace(pilot, weights=pilot.weights * binning.weight_scale / as_given.weight_scale)
 
-    def all_rows(design: DesignMatrix, precision: Precision) -> Floats:
+    def all_rows(design: DesignMatrix, noise: Noise) -> Floats:
         if has_excerpt and cells.thinning is None and binning.link is None:
-            return _products_of_cells(binning, design, precision, cells)
-        return np.asarray(rows.total(partial(_products, binning, design, precision)))
+            return _products_of_cells(binning, design, noise, cells)
+        return np.asarray(rows.total(partial(_products, binning, design, noise)))
 
-    is_whole = len(pilot) == cells.fitted_rows
-    return _fit(lattice, shapes, binning, pilot, None if is_whole else all_rows, training.quick)
+    is_whole = pilot.repeats.sum() == cells.fitted_rows
+    return _fit(lattice, shapes, binning, pilot, None if is_whole else all_rows, excluded)
+
+
+def pilot_fraction(rows: Rows, cells: Cells) -> float:
+    """Of the rows in the excerpt. A table of frequencies is as long as its list."""
+    if cells.fitted_rows <= PILOT_ROWS:
+        return 1.0
+    listed = rows.excerpt.total(len) if rows.excerpt.in_memory else cells.rows
+    return min(float(PILOT_ROWS / listed), 1)
+
+
+def refit(posterior: Posterior, rows: Rows) -> Posterior:
+    """To some of the rows, for scoring the others. The candidates and the noise's model stay."""
+    design, binning = DesignMatrix(posterior.parts), posterior.binning
+    products = rows.total(partial(_products, binning, design, posterior.noise))
+    regression, random = Regression.of(products, design.width, binning.link), default_rng(STREAM)
+    sampler = Sampler(regression.equations, posterior.prior, posterior.chain.states[-1], random)
+    sampler.run(_FOLD_DRAWS // 4)
+    return replace(posterior, regression=regression, chain=sampler.run(_FOLD_DRAWS))
 
 
 def fit_means(lattice: Lattice, means: Floats) -> Posterior:
@@ -131,8 +178,9 @@ def fit_means(lattice: Lattice, means: Floats) -> Posterior:
     scale = np.array([means.std() or 1.0])
     binning = Binning(lattice.axes, means[:1], scale, weights.sum() / (weights @ weights))
     columns = np.column_stack([np.ones(len(means)), (means - means.mean()) / scale])
-    rows = Observations(cells.codes.take(kept, axis=1), weights * binning.weight_scale, columns)
-    return _fit(lattice, _shapes_in_order(lattice), binning, rows, None, True)
+    codes = cells.codes.take(kept, axis=1)
+    rows = Observations(codes, weights * binning.weight_scale, columns, weights)
+    return _fit(lattice, _shapes_in_order(lattice), binning, rows, None, ())
 
 
 def _pilot_rows(
@@ -150,25 +198,22 @@ def _pilot_rows(
     return replace(rows, clusters=rows.absorbed)
 
 
-def _products(
-    binning: Binning, design: DesignMatrix, precision: Precision, sample: Sample
-) -> Floats:
+def _products(binning: Binning, design: DesignMatrix, noise: Noise, sample: Sample) -> Floats:
     rows = binning(sample)
-    rows.weights[:] *= precision(rows.codes)
-    return rows.cross_products(design)
+    return replace(rows, weights=rows.weights * noise.precisions(rows.codes)).cross_products(design)
 
 
 def _products_of_cells(
-    binning: Binning, design: DesignMatrix, precision: Precision, cells: Cells
+    binning: Binning, design: DesignMatrix, noise: Noise, cells: Cells
 ) -> Floats:
     """The same without a pass. Inside the cells it takes the precision as 1, as it all but is."""
     order, own = [*range(1, len(binning.scales)), 0], slice(design.width + 1, None)
     means = (cells.means[:, order] + (cells.origin[order] - binning.centres)) / binning.scales
-    weights = cells.weights * binning.weight_scale * precision(cells.codes)
+    weights = cells.weights * binning.weight_scale * noise.precisions(cells.codes)
     columns = np.column_stack([np.ones(len(cells)), means])
     products = design.cross_products(cells.codes, weights, columns)
     within = cells.within[np.ix_(order, order)] / np.outer(binning.scales, binning.scales)
-    products[own, own] += within * binning.weight_scale
+    products[own, own] += within * binning.weight_scale * noise.gain
     return products
 
 
@@ -196,53 +241,48 @@ def _fit(
     shapes: AxisShapes,
     binning: Binning,
     pilot: Observations,
-    all_rows: Callable[[DesignMatrix, Precision], Floats] | None,
-    quick: bool,
+    all_rows: Callable[[DesignMatrix, Noise], Floats] | None,
+    excluded: Collection[Term],
 ) -> Posterior:
     """`all_rows` sums the cross-products, where the pilot is only some of the rows."""
-    thinning = lattice.cells.fitted_rows / len(pilot) if all_rows else 1.0
-    random = np.random.default_rng(STREAM)
-    pilot = with_repeats_as_clusters(pilot, shapes, lattice.cells.shape)
-    by_weight = binning.relative_variances(pilot.weights / binning.weight_scale)
-    search = Search(shapes, pilot, by_weight, thinning, random, quick)
+    thinning = lattice.cells.fitted_rows / pilot.repeats.sum() if all_rows else 1.0
+    random = default_rng(STREAM)
+    search = Search(shapes, pilot, thinning, random)
     # The model always has pairs, so that a main effect does not depend on their being retained.
-    search.run(lattice.cells.shape, max(lattice.order, 2))
+    search.run(lattice.cells.shape, max(lattice.order, 2), excluded)
     parts = tuple(group.features.in_order() for group in search.groups)
     design = DesignMatrix(parts)
 
     def model() -> tuple[Regression, Hierarchy]:
         rows = search.fit.rows
-        products = all_rows(design, search.precision) if all_rows else rows.cross_products(design)
-        size = products[design.width, design.width]
-        return Regression.of(products, design.width, size, binning.link), search.hierarchy(design)
+        products = all_rows(design, search.noise) if all_rows else rows.cross_products(design)
+        return Regression.of(products, design.width, binning.link), search.hierarchy(design)
 
     if all_rows:  # their sums are of whole weights
         search.untemper()
     regression, prior = model()
     sampler = Sampler(regression.equations, prior, search.states, random)
     sampler.run(sampler.batch // 4)
-    chain = sampler.run(sampler.batch) if quick else _converged(sampler, parts, lattice.axes)
-    if search.untemper():
-        tempered = regression.equations, prior
+    chain = _converged(sampler, MeanSquares(parts, lattice.axes))
+    if search.untemper():  # the states stay, but the surface is a mean of all the rows
         regression, prior = model()
-        chain = untempered(chain, tempered, (regression.equations, prior))
-    fit = search.fit
+        states = chain.states[:: -(-len(chain.states) // _REPLAYED)]
+        chain = Sampler(regression.equations, prior, states[0], random).run(len(states), states)
+    fit, groups = search.fit, tuple(search.groups)
     is_alike = seem_dependent(fit.rows, fit.residuals, search.unscreened_residuals)
     verdicts = is_alike, None if all_rows else lone_outlier(binning, pilot, fit.residuals)
-    return Posterior(
-        shapes, binning, search.precision, fit.context, parts, regression, prior, chain, *verdicts
-    )
+    fitted = groups, parts, regression, prior, chain
+    return Posterior(shapes, binning, search.noise, fit.context, *fitted, *verdicts)
 
 
-def _converged(sampler: Sampler, parts: Sequence[Features], axes: Sequence[Axis]) -> Chain:
+def _converged(sampler: Sampler, mean_squares: MeanSquares) -> Chain:
     """Run batches until their means agree on the shares."""
-    terms = [(f.gram(axes), places) for f, places in components_by_term(parts, axes).values()]
     batches: list[Chain] = []
     batch, shares = sampler.batch, []
     while len(batches) < _MOST_BATCHES:
+        progress.step(f"Fitting the surface: draw {len(batches) * batch:,}")
         batches.append(sampler.run(batch))
-        mean = batches[-1].mean
-        squares = np.array([mean[places] @ gram @ mean[places] for gram, places in terms])
+        squares = mean_squares(batches[-1].mean[:, None])[:, 0]
         shares.append(squares / max(squares.sum(), 1e-300))
         error = np.std(shares, axis=0).max() / np.sqrt(max(len(shares) - 1, 1))
         if len(batches) >= _LEAST_BATCHES and error < _SHARE_ERROR:

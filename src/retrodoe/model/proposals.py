@@ -1,7 +1,7 @@
 """One round of screening: the groups that a pilot fit's residuals speak for."""
 
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -9,15 +9,17 @@ import numpy as np
 from retrodoe.arrays import Floats
 from retrodoe.lattice.cells import Shape
 from retrodoe.lattice.tables import Term, term_sums
-from retrodoe.model import prior, screening
-from retrodoe.model.features import Features
+from retrodoe.model import constants, prior, screening
+from retrodoe.model.constants import Kind
+from retrodoe.model.features import Features, slices_of
+from retrodoe.model.matrix import DesignMatrix
 from retrodoe.model.observations import Observations
 from retrodoe.model.prior import AxisShapes, Context, Group
 from retrodoe.model.screening import Dictionary, Residuals
 
-_LEAST_ODDS = 0.005  # times the root of a group's size, to be worth its columns
 _NEW_FEATURES = 300  # of interactions, in one round
-_LEAST_ROWS = 5  # under a local shape, so that it cannot be a single outlier's
+_TRIPLE_AXES, _TRIPLE_FEATURES = 8, 32  # the strongest, whose triples are tried; of one group
+_MOST_SEARCHED = 250_000  # entries of a term's table, past which it has no local products
 _WORTH_ANOTHER_LOOK = 0.03  # the odds of a term's best group
 _MUCH_LESS_NOISE = 0.8  # once the noise falls by this factor, every term is screened again
 
@@ -33,19 +35,30 @@ class PilotFit:
 
 
 class Proposals:
-    def __init__(self, shapes: AxisShapes, shape: Shape, order: int) -> None:
+    def __init__(
+        self, shapes: AxisShapes, shape: Shape, order: int, excluded: Collection[Term]
+    ) -> None:
+        """No term that has one of the `excluded` in it is proposed."""
+        self._excluded = excluded
         self._shapes, self._shape = shapes, shape
+        self._triples: list[Group] | None = None if order == 2 else []
         terms = [term for size in range(2, order + 1) for term in combinations(shapes, size)]
-        self.interactions = {term: prior.interactions(term, shapes) for term in terms}
+        self.interactions = {
+            t: prior.interactions(t, shapes) for t in filter(self._is_allowed, terms)
+        }
         self._dictionaries = {at: Dictionary(side) for at, side in shapes.items()}
         self._set_aside: dict[Term, float] = {}  # with the noise at the time
         self._counts: dict[Term, Floats] = {}  # of the pilot's rows
 
+    def _is_allowed(self, term: Term) -> bool:
+        return not any(set(other) <= set(term) for other in self._excluded)
+
     def next_round(self, fit: PilotFit, known: Collection[tuple[Term, str]]) -> Iterator[Group]:
         scores, noise = fit.rows.weights * fit.residuals, fit.context.noise
         # Half of the variance is each row's own, so that one outlier is no evidence.
-        columns = np.column_stack([scores, (scores**2 + fit.rows.weights * noise) / 2])
-        scored: list[tuple[float, Group]] = []
+        variances = (scores**2 / fit.rows.repeats + fit.rows.weights * noise) / 2
+        columns = np.column_stack([scores, variances])
+        scored = self._unretained_triples(fit, columns, known)
         for at in self._shapes:
             scored += self._main_effect(at, fit, self._sums((at,), fit, columns), known)
         for term in self.interactions:
@@ -59,9 +72,35 @@ class Proposals:
         room = _NEW_FEATURES
         for log_odds, group in sorted(scored, key=lambda found: -round(found[0], 6)):
             size = len(group.features)
-            if log_odds > np.log(_LEAST_ODDS * np.sqrt(size)) and size <= room:
+            if log_odds > np.log(constants.LEAST_ODDS * np.sqrt(size)) and size <= room:
                 room -= size * (len(group.features.term) > 1)
                 yield group
+
+    def _unretained_triples(
+        self, fit: PilotFit, columns: Floats, known: Collection[tuple[Term, str]]
+    ) -> list[tuple[float, Group]]:
+        """Among correlated predictors, a triple that is left out passes for mains and pairs."""
+        if self._triples is None:
+            strongest = sorted(self._shapes, key=lambda at: -round(fit.context.strengths[at], 6))
+            self._triples = [
+                replace(group, kind=Kind.TRIPLE)
+                for term in filter(self._is_allowed, combinations(strongest[:_TRIPLE_AXES], 3))
+                for group in prior.interactions(term, self._shapes, _TRIPLE_FEATURES)
+            ]
+        groups = [
+            group
+            for group in self._triples
+            if group.key not in known and (group.name != "smooth" or group.key[0] in fit.present)
+        ]
+        if not groups:
+            return []
+        parts, codes = [group.features for group in groups], fit.rows.codes
+        scores = DesignMatrix(parts).moments(codes, columns[:, :1])[:, 0]
+        variances = DesignMatrix([p.squared() for p in parts]).moments(codes, columns[:, 1:])[:, 0]
+        return [
+            (screening.log_odds(group, scores[own], variances[own], fit.context), group)
+            for group, own in zip(groups, slices_of(parts), strict=True)
+        ]
 
     def _sums(self, term: Term, fit: PilotFit, columns: Floats) -> Residuals:
         (tables,) = term_sums([term], self._shape, fit.rows.codes, columns)
@@ -86,6 +125,12 @@ class Proposals:
         sides = [self._dictionaries[at] for at in term]
 
         def local(residuals: Residuals) -> list[tuple[float, Group]]:
+            if (
+                term[2:]
+                and residuals.sums.size > _MOST_SEARCHED
+                and not all(self._shapes[at].ordered for at in term)
+            ):
+                return []
             groups = screening.local_products(term, sides, self._shapes, residuals)
             return self._supported(groups, residuals, fit, known)
 
@@ -114,12 +159,14 @@ class Proposals:
         """Whether enough rows, or clusters, bear it; more if it lies mostly where none are."""
         term, squared = shape.term, shape.squared()
         if term not in self._counts:
-            ones = np.ones((len(rows), 1))
-            self._counts[term] = term_sums([term], self._shape, rows.codes, ones)[0][..., 0]
+            repeats = np.array(rows.repeats[:, None])
+            self._counts[term] = term_sums([term], self._shape, rows.codes, repeats)[0][..., 0]
         total, fourth = (each.inner(self._counts[term])[0] for each in (squared, squared.squared()))
         if rows.clusters is not None:
             sides = zip(term, squared.factors, strict=True)
             squares = np.prod([factor[:, 0].take(rows.codes[at]) for at, factor in sides], axis=0)
-            fourth = np.sum(np.bincount(rows.clusters, squares) ** 2)
-        observed = min(total / len(rows), 1)  # its mean square is 1 under the reference measure
-        return bool(total**2 * observed**0.5 > _LEAST_ROWS * fourth)
+            fourth = np.sum(np.bincount(rows.clusters, squares * rows.repeats) ** 2)
+        observed = min(
+            total / rows.repeats.sum(), 1
+        )  # its mean square is 1 under the reference measure
+        return bool(total**2 * observed**0.5 > constants.LEAST_ROWS * fourth)

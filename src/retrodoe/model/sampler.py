@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from retrodoe.arrays import Floats, Ints
+from retrodoe.arrays import Flags, Floats, Ints
 from retrodoe.compiled import kernel
 
 ABSENT = -1
@@ -46,6 +46,10 @@ class Hierarchy:
     rates: Floats  # the grid of shifts in the log odds
     rate_prior: Floats  # by kind and rate: log P(rate) + log P(all groups absent | rate)
 
+    @property
+    def is_trend(self) -> Flags:
+        return np.isinf(self.log_odds)
+
     def penalties(self, states: Ints) -> Floats:
         """Each feature's ridge penalty; infinite where its group is absent."""
         of_groups = self.design_effects / self.variances[states]
@@ -57,6 +61,7 @@ class Chain:
     states: Ints  # draws by groups: a place in the grid of variances, or ABSENT
     mean: Floats  # of the coefficients
     noise: float  # the mean of the noise variance
+    draws: Floats  # coefficients by draws, in antithetic pairs, widened by the design effects
 
     @property
     def presence(self) -> Floats:
@@ -78,6 +83,7 @@ class Chain:
             np.vstack([batch.states for batch in batches]),
             np.mean([batch.mean for batch in batches], axis=0),
             float(np.mean([batch.noise for batch in batches])),
+            np.hstack([batch.draws for batch in batches]),
         )
 
 
@@ -135,49 +141,53 @@ class Sampler:
         present = max(self._prior.sizes[self.states != ABSENT].sum(), 1)
         return int(np.clip(_BATCH * (_CHEAP / present) ** 2, _SHORT_BATCH, _BATCH))
 
-    def run(self, draws: int) -> Chain:
+    def run(self, draws: int, replayed: Ints | None = None) -> Chain:
+        """The states can be `replayed` from another chain, rather than drawn."""
         equations, prior, random, states = self._equations, self._prior, self._random, self.states
         width = len(equations.moments)
-        kept, mean, residual = np.empty((draws, len(states)), np.int8), np.zeros(width), 0.0
-        of_kinds = (prior.kinds, prior.log_sizes, prior.rates)
-        chosen = np.empty((len(prior.log_sizes), 2), np.int64)  # each kind's size and rate
+        kept, residual = np.empty((draws, len(states)), np.int8), 0.0
+        means, deviations = np.zeros((2, draws, width))
         # With these, a change of sign in the response or a feature mirrors the chain exactly.
         signs = np.where(equations.moments < 0, -1.0, 1.0)
-        room = np.empty((3, max(width, len(prior.variances) + 1)))
-        features = np.arange(width)
         for draw in range(draws):
-            given = Conditional(equations, prior.penalties(states))
-            kept[draw] = states
-            mean[given.present] += given.mean
+            kept[draw] = states if replayed is None else replayed[draw]
+            given = Conditional(equations, prior.penalties(kept[draw]))
             residual += given.residual
-
             noise = equations.noise or given.residual / random.chisquare(equations.df)
             normal = random.standard_normal((_SWEEPS + 1, width)) * signs
-            deviations = np.sqrt(noise) * given.deviations(normal[-1, given.present])
-            coefficients, scores = np.zeros(width), equations.moments.copy()
-            coefficients[given.present] = given.mean + deviations
-            self.coefficients = coefficients
-            _subtract(equations.gram, given.present, coefficients, scores)
-            for sweep, uniform in enumerate(random.random((_SWEEPS, chosen.size + len(states)))):
-                logs = (prior.size_prior.copy(), prior.rate_prior.copy())
-                _draw_kinds(*of_kinds, *logs, states, uniform, chosen)
-                _draw_groups(
-                    *self._groups,
-                    *of_kinds,
-                    prior.design_effects,
-                    prior.log_odds,
-                    chosen,
-                    noise,
-                    uniform[chosen.size :],
-                    normal[sweep],
-                    states,
-                    coefficients,
-                    scores,
-                    features,
-                    *room,
-                )
+            means[draw, given.present] = given.mean
+            deviations[draw, given.present] = given.deviations(normal[-1, given.present])
+            deviations[draw] *= np.sqrt(noise)
+            self.coefficients = means[draw] + deviations[draw]
+            if replayed is None:
+                self._sweep(given.present, noise, normal)
         noise = equations.noise or residual / draws / max(equations.df - 2, 1)
-        return Chain(kept, mean / draws, noise)
+        deviations *= np.sqrt(np.repeat(prior.design_effects, prior.sizes))
+        pairs = np.vstack([means + deviations, means - deviations])
+        return Chain(kept, means.mean(axis=0), noise, pairs.T)
+
+    def _sweep(self, present: Ints, noise: float, normal: Floats) -> None:
+        equations, prior, states = self._equations, self._prior, self.states
+        of_kinds = (prior.kinds, prior.log_sizes, prior.rates)
+        chosen = np.empty((len(prior.log_sizes), 2), np.int64)  # each kind's size and rate
+        scores = equations.moments.copy()
+        _subtract(equations.gram, present, self.coefficients, scores)
+        for sweep, uniform in enumerate(self._random.random((_SWEEPS, chosen.size + len(states)))):
+            logs = (prior.size_prior.copy(), prior.rate_prior.copy())
+            _draw_kinds(*of_kinds, *logs, states, uniform, chosen)
+            _draw_groups(
+                *self._groups,
+                *of_kinds,
+                prior.design_effects,
+                prior.log_odds,
+                chosen,
+                noise,
+                uniform[chosen.size :],
+                normal[sweep],
+                states,
+                self.coefficients,
+                scores,
+            )
 
 
 def _diagonalise(gram: Floats, starts: Ints) -> tuple[Floats, Floats]:
@@ -259,16 +269,10 @@ def _draw_groups(
     states: Ints,
     coefficients: Floats,
     scores: Floats,
-    features: Ints,
-    logs: Floats,
-    rotated: Floats,
-    steps: Floats,
 ) -> None:
-    """`scores` are the features' products with the residuals, and are kept up to date.
-
-    `features` numbers them, and the last three arrays are working space.
-    """
-    grid = occam.shape[1]
+    """`scores` are the features' products with the residuals, and are kept up to date."""
+    grid, features = occam.shape[1], np.arange(len(scores))
+    logs, rotated, steps = np.empty(grid + 1), np.empty(len(scores)), np.empty(len(scores))
     for group in range(len(states)):
         start, end, kind = starts[group], starts[group + 1], kinds[group]
         was_present = states[group] != ABSENT
@@ -283,7 +287,7 @@ def _draw_groups(
             evidence = score * score / (2 * noise * design_effects[group])
             for at in range(grid):
                 logs[at] += evidence * posterior_variances[i, at]
-        pick = _pick(logs[: grid + 1], uniform[group])
+        pick = _pick(logs, uniform[group])
         states[group] = ABSENT if pick == grid else pick
         if pick == grid and not was_present:
             continue

@@ -11,8 +11,9 @@ import numpy as np
 
 from retrodoe.arrays import Floats
 from retrodoe.lattice.tables import Term
+from retrodoe.model.constants import BELIEFS, Kind
 from retrodoe.model.features import Features
-from retrodoe.model.prior import SIZES, AxisShapes, Context, Group, Kind, unit_size
+from retrodoe.model.prior import AxisShapes, Context, Group, unit_size
 from retrodoe.model.shapes import Shapes
 
 _COARSE = {"step": 8, "bump": 20}  # about so many shapes of a family are tried in every product
@@ -42,13 +43,16 @@ class Residuals:
         return np.asarray(sums**2 / np.maximum(variances, 1e-300))
 
     def log_odds(self, group: Group, context: Context) -> float:
-        """Roughly the group's posterior log odds: as if its features were orthogonal."""
-        scores = group.features.inner(self.sums)
-        variances = np.maximum(group.features.squared().inner(self.variances), 1e-300)
-        sizes = context.unit * SIZES[group.kind] * _SIZES
-        ratios = np.outer(variances / context.noise**2, sizes)
-        evidence = (scores**2 / variances) @ (ratios / (1 + ratios)) - np.log1p(ratios).sum(axis=0)
-        return float(np.logaddexp.reduce(evidence / 2) + np.log(context.odds(group) / len(sizes)))
+        variances = group.features.squared().inner(self.variances)
+        return log_odds(group, group.features.inner(self.sums), variances, context)
+
+
+def log_odds(group: Group, scores: Floats, variances: Floats, context: Context) -> float:
+    """Roughly the group's posterior log odds: as if its features were orthogonal."""
+    sizes, variances = context.unit * BELIEFS[group.kind].size * _SIZES, variances + 1e-300
+    ratios = np.outer(variances / context.noise**2, sizes)
+    evidence = (scores**2 / variances) @ (ratios / (1 + ratios)) - np.log1p(ratios).sum(axis=0)
+    return float(np.logaddexp.reduce(evidence / 2) + np.log(context.odds(group) / len(sizes)))
 
 
 def _best(t_squares: Floats, chances: Floats | float) -> tuple[int, float]:

@@ -4,104 +4,92 @@ The model has far more groups than a Gram matrix can hold. Short chains alternat
 of their residuals, until screening turns up nothing that the next chain uses.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from retrodoe.arrays import Floats
 from retrodoe.lattice.cells import Shape
+from retrodoe.lattice.tables import Term
 from retrodoe.model import prior
+from retrodoe.model.constants import Kind
 from retrodoe.model.design_effects import design_effects
 from retrodoe.model.features import slices_of, tables_of
 from retrodoe.model.matrix import DesignMatrix
-from retrodoe.model.noise import Precision, fit_precision
+from retrodoe.model.noise import Noise, fit_noise
 from retrodoe.model.observations import Observations, Regression
 from retrodoe.model.outliers import tempering
-from retrodoe.model.prior import AxisShapes, Context, Group, Kind
+from retrodoe.model.prior import AxisShapes, Context, Group
 from retrodoe.model.proposals import PilotFit, Proposals
 from retrodoe.model.sampler import ABSENT, Chain, Hierarchy, Sampler
 
 _ROUNDS = 5
 _LEAST_GAIN = 4.0  # a chi-square, short of which a round has only swapped a group for its rival
 _UNSCREENED = 200  # features
-_QUICK_EFFORT = 1 / 3  # of the chains' length, where only predictions are wanted
 _LEAST_LEFT = 1e-4  # of a trend's variance, by the blocks
-_LOCAL = (Kind.LOCAL, Kind.LOCAL_PRODUCT)
+_PRESENT_AT_FIRST = (Kind.TREND, Kind.FACTOR, Kind.LOCAL, Kind.LOCAL_PRODUCT, Kind.TRIPLE)
 
 
 class Search:
     def __init__(
-        self,
-        shapes: AxisShapes,
-        pilot: Observations,
-        by_weight: Floats,
-        thinning: float,
-        random: np.random.Generator,
-        quick: bool,
+        self, shapes: AxisShapes, pilot: Observations, thinning: float, random: np.random.Generator
     ) -> None:
-        """`thinning` is the number of fitted rows for each of the pilot's.
-
-        `by_weight` is the factor on each row's variance that its weight implies.
-        """
-        self._by_weight = by_weight
+        """`thinning` is the number of fitted rows for each of the pilot's."""
         self._shapes, self._pilot, self._thinning, self._random = shapes, pilot, thinning, random
-        self._effort = _QUICK_EFFORT if quick else 1.0
-        # Fitting the simplest products first, and ending once nothing is gained, saves a round.
-        self._is_brief = quick or thinning > 1
-        self._size = float(pilot.weights.sum())
-        self._candidates: list[Group] = []  # that are screened, but for local shapes
+        self._order = 2
+        self._candidates: list[Group] = []  # that are screened, but for local shapes and triples
         self.groups: list[Group] = []
         self.unscreened_residuals = np.zeros(len(pilot))  # before any screened group is fitted
         self.states = np.zeros(0, np.int64)
-        self.precision, self._drawn_residuals = Precision({}), np.zeros(len(pilot))
-        self._df = self._size  # of the noise
+        self.noise, (self._surface, self._drawn_residuals) = Noise(), np.zeros((2, len(pilot)))
+        self._df = pilot.size  # of the noise
         self._whole_weights: Floats | None = None  # while the fit's are tempered
         context = Context(1.0, 1.0, dict.fromkeys(shapes, 1.0))
         self.fit = PilotFit(pilot, np.zeros(len(pilot)), context, {}, {}, set())
 
-    def run(self, shape: Shape, order: int) -> None:
+    def run(self, shape: Shape, order: int, excluded: Collection[Term]) -> None:
+        self._order = order
         self._add(self._trends())
         self._refit(0.5)
         self._temper()
-        rows = self._size * self._thinning
+        rows = self._pilot.weights.sum() * self._thinning
         self._add(group for at in self._shapes for group in prior.curves(at, self._shapes, rows))
-        proposals, lasting = Proposals(self._shapes, shape, order), len(self.groups)
+        proposals, lasting = Proposals(self._shapes, shape, order, excluded), len(self.groups)
         self._candidates = [g for groups in proposals.interactions.values() for g in groups]
-        # A rival of a group that is present leaves no trace in the residuals. So where there is
-        # room, the simplest products are all taken unscreened.
-        simplest = [group for group in self._candidates if group.name in ("trend", "bent")]
-        if sum(len(group.features) for group in simplest) > _UNSCREENED:
-            simplest = []
-        if self._thinning == 1:  # else each must hold its place, as it costs a column in every row
-            lasting += len(simplest)
-        if self._is_brief:
-            self._add(simplest)
-        self._refit(1.5)
+        self._refit(1.0)
         self.unscreened_residuals = self.fit.residuals
+        # A rival of a group that is present leaves no trace in the residuals. So while there is
+        # room, the simplest products are taken unscreened.
+        simplest = [group for group in self._candidates if group.name in ("trend", "bent")]
+        simplest.sort(key=lambda group: len(group.features))
+        ends = np.cumsum([len(group.features) for group in simplest])
+        self._add(compress(simplest, ends <= _UNSCREENED))
+        if self._thinning == 1:  # else each must hold its place, as it costs a column in every row
+            lasting = len(self.groups)
+        self._refit(1.0)
         self._reweigh()
-        if not self._is_brief:
-            self._add(simplest)
         for _ in range(_ROUNDS):
             known, noise = len(self.groups), self.fit.context.noise
             self._add(proposals.next_round(self.fit, {group.key for group in self.groups}))
+            if len(self.groups) == known:
+                break
             chain = self._refit(1.5)
-            presence, gain = chain.presence, (noise / chain.noise - 1) * self._size
+            presence, gain = chain.presence, (noise / chain.noise - 1) * self._df
             self._reweigh()
             # What did not hold its place is proposed again if the new residuals speak for it.
             kept = (presence > 0) | (np.arange(len(presence)) < lasting)
-            self.groups = [group for group, keep in zip(self.groups, kept, strict=True) if keep]
-            self.states = self.states[kept]
-            if presence[known:].max(initial=0) < 0.5 or (self._is_brief and gain < _LEAST_GAIN):
+            self.groups, self.states = list(compress(self.groups, kept)), self.states[kept]
+            has_gained = gain > _LEAST_GAIN or self._pilot.link is not None
+            if presence[known:].max() < 0.5 or not has_gained:
                 break
 
     def hierarchy(self, design: DesignMatrix) -> Hierarchy:
         fit, known = self.fit, {group.key for group in self.groups}
         passed_over = [group for group in self._candidates if group.key not in known]
-        residuals = self._drawn_residuals
-        variances = self.precision.variances(fit.rows.codes) * self._by_weight
-        rough = np.array([group.roughens_a_curve for group in self.groups])
-        effects = design_effects(design, rough, fit.rows, residuals, variances, self._thinning)
+        residuals, variances = self._drawn_residuals, self.noise.variances(fit.rows)
+        effects = design_effects(design, fit.rows, residuals, variances, self._thinning)
         return prior.hierarchy(self.groups, passed_over, fit.context, effects)
 
     def _trends(self) -> list[Group]:
@@ -124,15 +112,13 @@ class Search:
 
     def _regression(self, design: DesignMatrix) -> Regression:
         rows = self.fit.rows
-        products = rows.cross_products(design)
-        size = self._size if rows.absorbed is None else products[design.width, design.width]
-        return Regression.of(products, design.width, size, rows.link)
+        return Regression.of(rows.cross_products(design), design.width, rows.link)
 
     def _add(self, groups: Iterable[Group]) -> None:
         new = list({group.key: group for group in groups}.values())
         self.groups += new
         # Once smooth groups have absorbed a local shape, it could not enter one group at a time.
-        starts = [prior.TYPICAL if g.kind in (Kind.TREND, *_LOCAL) else ABSENT for g in new]
+        starts = [prior.TYPICAL if g.kind in _PRESENT_AT_FIRST else ABSENT for g in new]
         self.states = np.array([*self.states, *starts], np.int64)
 
     def _refit(self, length: float) -> Chain:
@@ -142,7 +128,6 @@ class Search:
         regression = self._regression(design)
         equations = regression.equations
         sampler = Sampler(equations, self.hierarchy(design), self.states, self._random)
-        length *= self._effort
         sampler.run(int(length * sampler.batch / 4) + 1)
         chain = sampler.run(int(length * sampler.batch) + 1)
         self.states, self._df = sampler.states, equations.df
@@ -150,16 +135,16 @@ class Search:
         # The mean has absorbed some of each cluster's noise, and a draw gives that back.
         both = np.column_stack([chain.mean, sampler.coefficients])
         blocks = rows.columns[:, :-1] @ regression.block_coefficients(both)
-        residuals, self._drawn_residuals = rows.demeaned(
-            rows.columns[:, -1:] - blocks - design.times(rows.codes, both)
-        ).T
-        tables = tables_of(parts, chain.mean)
+        surfaces = design.times(rows.codes, both)
+        residuals, self._drawn_residuals = rows.demeaned(rows.columns[:, -1:] - blocks - surfaces).T
+        self._surface = surfaces[:, 0]
+        tables = tables_of(parts, chain.mean, self._order)
         curves = {at: np.zeros(side.size) for at, side in self._shapes.items()}
         for group, place in zip(self.groups, slices_of(parts), strict=True):
             if group.kind == Kind.CURVE:
                 curves[group.features.term[0]] += group.features.table(chain.mean[place])
         squares = [side.masses @ tables[at,] ** 2 for at, side in self._shapes.items()]
-        sizes = np.array(squares) + chain.noise / self._size
+        sizes = np.array(squares) + chain.noise / equations.df
         strengths = dict(zip(self._shapes, (sizes / sizes.mean()).tolist(), strict=True))
         variance = equations.variance or equations.total / equations.df
         context = Context(variance, chain.noise, strengths)
@@ -171,20 +156,21 @@ class Search:
         """Weigh the rows by their precision too."""
         self.untemper()
         pilot, fit = self._pilot, self.fit
-        self.precision = fit_precision(
-            self._shapes, pilot, fit.residuals, self._by_weight, self._size * self._thinning
+        errors = self._drawn_residuals - fit.residuals
+        self.noise = fit_noise(
+            self._shapes, pilot, self._surface, fit.residuals, errors, self._thinning
         )
-        rows = replace(pilot, weights=pilot.weights * self.precision(pilot.codes))
-        before, after = (r.weights @ fit.residuals**2 for r in (fit.rows, rows))
+        rows = replace(pilot, weights=pilot.weights * self.noise.precisions(pilot.codes))
+        before, after = (np.average(fit.residuals**2, weights=r.weights) for r in (fit.rows, rows))
         noise = fit.context.noise * (after / before if before > 0 else 1)
         self.fit = replace(fit, rows=rows, context=replace(fit.context, noise=noise))
         self._temper()
 
     def _temper(self) -> None:
-        weights = self.fit.rows.weights
-        if (factors := tempering(weights * self.fit.residuals**2)) is not None:
-            self._whole_weights = weights
-            self._change_weights(weights * factors)
+        rows = self.fit.rows
+        if (factors := tempering(rows, self.fit.residuals)) is not None:
+            self._whole_weights = rows.weights
+            self._change_weights(rows.weights * factors)
 
     def untemper(self) -> bool:
         """Give a few far rows their whole weight again. False if none had lost any."""

@@ -7,12 +7,11 @@ from scipy import linalg, special
 
 from retrodoe.arrays import Floats
 from retrodoe.lattice.axis import Axis
+from retrodoe.model import constants
 
 SMOOTH_FUNCTIONS = 40
 _HINGES = 32
-_BUMP_WIDTHS = (0.25, 0.35, 0.5, 0.7, 1.0)  # in standard deviations
 _BUMP_REACH = 2.2
-_ALIKE = 0.98  # a correlation
 
 
 class Shapes:
@@ -82,7 +81,7 @@ class Shapes:
     @cached_property
     def is_skewed(self) -> bool:
         """Whether a line in `scale` is another shape than a line in the predictor's units."""
-        return self.ordered and bool(self.masses @ (self.line * self.scale) < _ALIKE)
+        return self.ordered and bool(self.masses @ (self.line * self.scale) < constants.SKEWED)
 
     @cached_property
     def local(self) -> dict[str, Floats]:
@@ -92,17 +91,21 @@ class Shapes:
         """
         if not self.ordered:
             return {}
+        # They are laid out toward the longer tail, so that a negated predictor has the same ones.
+        leans = (self.masses @ self.line**3, self._tie_breaks @ self.line, 1)
+        way = int(np.sign(next(lean for lean in leans if abs(lean) > 1e-7)))
+        masses, line, scale = self.masses[::way], way * self.line[::way], way * self.scale[::way]
         families = {}
         if self.size > 2:
             above = np.triu(np.ones((self.size, self.size)))[1:]
-            families["step"] = np.where((above @ self.masses <= 0.5)[:, None], above, 1 - above)
+            families["step"] = np.where((above @ masses <= 0.5 + 1e-9)[:, None], above, 1 - above)
         if self.size > 4:
-            past = self.line - self.line[1:-1, None][:: max(1, self.size // _HINGES)]
+            past = line - line[1:-1, None][:: max(1, self.size // _HINGES)]
             families["hinge"] = np.maximum(np.vstack([past, -past]), 0)
             bumps = []
-            for width in _BUMP_WIDTHS:
+            for width in constants.BUMP_WIDTHS:
                 reach = np.floor(2 * _BUMP_REACH / width)
                 centres = np.arange(-reach, reach + 1)[:, None] * width / 2
-                bumps.append(np.exp(-0.5 * ((self.scale - centres) / width) ** 2))
+                bumps.append(np.exp(-0.5 * ((scale - centres) / width) ** 2))
             families["bump"] = np.vstack(bumps)
-        return {name: rows[np.ptp(rows, axis=1) > 1e-3] for name, rows in families.items()}
+        return {name: rows[np.ptp(rows, axis=1) > 1e-3, ::way] for name, rows in families.items()}

@@ -113,6 +113,7 @@ class FitView:
     overlap: Overlap
     outlying_pairs: Callable[[], list[Term]]  # large interactions that lie mostly beyond the rows
     terms: tuple[Term, ...]
+    shares: Floats  # by term
     confounded: tuple[Term, ...]  # those that the design cannot estimate
     intercept: float
     rule_description: str  # ends the sentence "Empty cells were filled ..."
@@ -171,7 +172,7 @@ class FitView:
         return max(map(len, self.terms))
 
     def raw_shares(self) -> pd.DataFrame:
-        return self.fit.anova().iloc[: len(self.terms)][["share"]]
+        return self.fit.anova().iloc[: len(self.terms), :0].assign(share=self.shares)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from math import comb
 import numpy as np
 import pandas as pd
 
+from retrodoe.analysis.mean_slope import line_weights
 from retrodoe.analysis.patterns import points
 from retrodoe.analysis.patterns.points import Change, Contrasts, Points, WithErrors
 from retrodoe.arrays import Floats
@@ -44,11 +45,12 @@ class Pattern:
 
 @dataclass(frozen=True)
 class _Plan:
-    """The contrasts wanted of one effect: each pair of points, then any that compare slopes."""
+    """An effect's contrasts: each pair of points, any that compare slopes, and the line."""
 
     points: Points
     ends: tuple[int, int] | None  # None if the points have no order, or are only two
     choices: int  # the pairs from which one is picked
+    line: Floats | None = None  # with `ends`: weights on the levels that give `slopes`
 
     @property
     def pairs(self) -> list[tuple[int, int]]:
@@ -69,6 +71,7 @@ class _Plan:
             )
             for steep, flat in ((upper, lower), (lower, upper)):
                 rows += [_FLAT * steep - flat, _FLAT * steep + flat]
+        rows += [] if self.line is None else [self.line * np.ptp(x)]
         return np.reshape(rows, (len(rows), at.shape[1]))
 
 
@@ -107,7 +110,7 @@ def _plan(pipeline: Pipeline, estimate: Estimate, at: int) -> _Plan:
     values = np.concatenate([ends, points.quantiles(axis, _RANKS)])
     found = points.at_values(pipeline.schema.predictors[at], axis, values)
     first, last = map(found.nearest, ends)
-    return _Plan(found, (first, last), comb(len(found), 2))
+    return _Plan(found, (first, last), comb(len(found), 2), line_weights(axis))
 
 
 def _change(plan: _Plan, found: Contrasts, pair: tuple[int, int]) -> Change:
@@ -140,15 +143,19 @@ def _along(plan: _Plan, found: Contrasts) -> Pattern:
         shape = Shape.WAVE if len(turns) > 1 else Shape.PEAK if 1 in turns else Shape.DIP
         return Pattern(shape, tuple(_change(plan, found, side) for side in sides))
     signs = found.signs()
-    overall, shown = signs[pairs.index(plan.ends)], {sign for sign in searched.values() if sign}
-    if len({*shown, overall} - {0}) != 1:
+    # It rises or falls only if its slope does, and nothing goes the other way.
+    overall, shown = signs[-1], {sign for sign in searched.values() if sign}
+    if len({*shown, overall, signs[pairs.index(plan.ends)]} - {0}) != 1:
         return Pattern(Shape.UNCLEAR)
-    if not overall:  # all that is established lies in a tail, or short of one
-        widest = max(filter(searched.__getitem__, pairs), key=sizes.__getitem__)
+    change = _change(plan, found, plan.ends)
+    if not overall:  # all that is established lies in a part of the range
+        widest = max(filter(searched.__getitem__, pairs), key=sizes.__getitem__, default=plan.ends)
         return Pattern(Shape.GAP, (_change(plan, found, widest),))
-    flat = (signs[len(pairs) :] == overall).reshape(-1, 2).all(axis=1)
+    if change.estimate * overall <= 0:  # the tails make the slope
+        return Pattern(Shape.UNCLEAR)
+    flat = (signs[len(pairs) : -1] == overall).reshape(-1, 2).all(axis=1)
     half = next(
         (half for half, is_flat in zip(("lower", "upper"), flat, strict=False) if is_flat), None
     )
     shape = Shape.RISES if overall > 0 else Shape.FALLS
-    return Pattern(shape, (_change(plan, found, plan.ends),), half)
+    return Pattern(shape, (change,), half)

@@ -89,7 +89,7 @@ def _model(root: Field, version: int) -> FittedModel:
     if version == 1:
         return model
     inference = root["inference"].optional(
-        lambda entry: read_inference(entry, outcome.pipeline, settings.seed, version)
+        lambda entry: read_inference(entry, outcome.pipeline, version)
     )
     risks = root["risks"].optional(lambda r: Risks(r["auc"].real(), r["groups"].array(None, 3)))
     within = root["r2_within"].optional(lambda block: block.whole(0, len(schema.blocks) - 1))

@@ -10,6 +10,7 @@ from retrodoe.api.model_file import format_1, lattice
 from retrodoe.api.model_file.request import read_completion, read_levels
 from retrodoe.api.model_file.withheld import read_digest, write_digest
 from retrodoe.arrays import Floats
+from retrodoe.completion import stored
 from retrodoe.completion.pooled import Pooled
 from retrodoe.completion.rule import rule_named
 from retrodoe.data.schema import Schema
@@ -27,7 +28,7 @@ from retrodoe.lattice.decompose import Completed, decompose
 from retrodoe.lattice.summary import CellSummary
 from retrodoe.lattice.surface import Surface
 from retrodoe.lattice.tables import Tables
-from retrodoe.model.features import tables_of
+from retrodoe.model.features import Features
 from retrodoe.model.inputs import BlockEstimate
 
 _OF_A_PIPELINE = ("cells", "rule", "block_covariance", "block_coefficients", "digest")
@@ -41,6 +42,7 @@ def write_outcome(outcome: Outcome, arrays: Arrays, *, has_surface: bool) -> dic
         "completion": pipeline.rule.spelling,
         **_write_pipeline(pipeline, arrays, has_surface),
         "estimate": _write_estimate(outcome.estimate, arrays) if has_surface else None,
+        "shares": None if (shares := outcome.estimate.shares) is None else arrays.add(shares),
         "absorbed": absorbed
         and {"effects": arrays.add(absorbed.effects), "squares": arrays.add(absorbed.squares)},
         "tested": tested
@@ -108,7 +110,7 @@ def _model_tables(pipeline: Pipeline) -> Tables:
     assert isinstance(pipeline.rule, Pooled)
     average, axes = pipeline.rule.average, pipeline.axes
     assert average is not None
-    tables = {(): np.zeros(1), **tables_of(average.parts, average.coefficients[:, None])}
+    tables = {(): np.zeros(1), **average.model(pipeline.rule.lattice)[0]}
     completed = Completed(tables, np.zeros((len(axes), 0), np.uint8), np.zeros((0, 1)))
     return decompose(completed, axes, pipeline.terms).tables
 
@@ -125,6 +127,10 @@ def read_outcome(
     )
     field["tested"].require(tested is None or split.has_test, "does not fit the split")
     estimate = _read_final(field["estimate"], pipeline)
+    if version > 2 and field["shares"].value is not None:
+        shares = field["shares"].positive(len(pipeline.terms), or_zero=True)
+        field["shares"].require(abs(shares.sum() - 1) < 1e-9, "must add up to 1")
+        estimate = replace(estimate, shares=shares)
     if schema.absorbed:
         effects = field["absorbed"]["effects"].array(len(schema.absorbed.kind.labels) * has_cells)
         squares = field["absorbed"]["squares"].positive(len(schema.all_blocks), or_zero=True)
@@ -162,14 +168,11 @@ def _read_pipeline(
 
     def digested(entry: Field) -> Pipeline:
         filled = lattice_of(schema, axes, lattice.read_summary(entry["cells"], schema, axes), order)
-        pipeline, stored = (
-            Pipeline(schema, rule.restore(filled, predictor, entry["rule"])),
-            entry["estimate"],
-        )
+        pipeline = Pipeline(schema, rule.restore(filled, predictor, entry["rule"]))
         if entry is not field and _is_its_model(pipeline):
-            estimate = _with_tables(stored, pipeline, axes, _model_tables(pipeline))
+            estimate = _with_tables(entry["estimate"], pipeline, axes, _model_tables(pipeline))
         else:
-            estimate = _read_final(stored, pipeline)
+            estimate = _read_final(entry["estimate"], pipeline)
         width = filled.block_columns
         blocks = BlockEstimate(
             entry["block_coefficients"].array(width, 1), _read_covariance(entry, width)
@@ -202,6 +205,9 @@ def _write_estimate(estimate: Estimate, arrays: Arrays) -> dict[str, Any]:
     return {
         "intercept": arrays.add(estimate.surface.intercept),
         "tables": [(term, arrays.add(table)) for term, table in estimate.surface.tables.items()],
+        "products": stored.write_parts(
+            [Features(*own) for own in estimate.surface.products.items()], arrays
+        ),
         "block_coefficients": arrays.add(estimate.block_coefficients),
         "block_centre": arrays.add(estimate.block_centre),
     }
@@ -229,8 +235,9 @@ def _read_estimate(field: Field, pipeline: Pipeline, axes: Axes) -> Estimate:
 
 def _with_tables(field: Field, pipeline: Pipeline, axes: Axes, tables: Tables) -> Estimate:
     width = pipeline.rule.lattice.block_columns
+    parts = stored.read_parts(field["products"], axes) if "products" in field.value else ()
     return Estimate(
-        Surface(axes, field["intercept"].array(1), tables),
+        Surface(axes, field["intercept"].array(1), tables, {p.term: p.factors for p in parts}),
         field["block_coefficients"].array(width, 1),
         field["block_centre"].array(width),
     )

@@ -10,10 +10,8 @@ from retrodoe.analysis.projection import calibrate
 from retrodoe.api.projected import Projection
 from retrodoe.api.state import State
 from retrodoe.api.working import working
-from retrodoe.errors import collected_warnings, listing, probability, warn
+from retrodoe.errors import probability
 from retrodoe.families.family import on_response_scale
-
-_VAGUE = 3  # times the standard error of a straight line's slope
 
 
 class Effects(State):
@@ -101,27 +99,11 @@ class Effects(State):
         ['educ', 'KWW']
         """
         margins = self._margins(scale, data)
-        linear = effects.slopes(self._pipeline) if margins is None else margins.slopes()
-        table = self._linear(linear, level, data)
-        if level is not None and margins is None and not self._pipeline.rule.keeps_means:
-            self._warn_of_vague_slopes(table, level, data)
-        return table
-
-    def _warn_of_vague_slopes(self, table: pd.DataFrame, level: float, data: Any) -> None:
-        """An interval that holds 0 reads as no effect, even where the curve's trend is clear."""
-        straight = effects.straight_slopes(self._pipeline)
-        if not straight.terms:
-            return
-        with collected_warnings():  # they were given for the table
-            lines = self._linear(straight, level, data)
-        own = table.loc[lines.index]
-        is_hidden = (own["low"] * own["high"] < 0) & (lines["low"] * lines["high"] > 0)
-        if len(vague := lines.index[is_hidden & (own["se"] > _VAGUE * lines["se"])]):
-            warn(
-                f"The average slope of {listing(vague)} is far less certain than the curve's "
-                "overall trend, as happens where most rows lie in a short stretch. For the "
-                "coefficient of a straight line, use project() or --basis."
-            )
+        # The linear rules interpolate between levels, and report the average of those steps.
+        rule = self._pipeline.rule
+        of_lines = scale == "link" and (rule.smooths or not rule.keeps_means)
+        linear = margins.slopes() if margins else effects.slopes(self._pipeline, of_lines=of_lines)
+        return self._linear(linear, level, data)
 
     @working
     def contrasts(self, *names: str, level: float | None = None, data: Any = None) -> pd.DataFrame:

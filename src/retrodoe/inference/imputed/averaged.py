@@ -6,15 +6,13 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from retrodoe.arrays import Floats
-from retrodoe.completion.pooled import Pooled
 from retrodoe.errors import each_warning_once
 from retrodoe.fitting.imputed import (
     ImputedPipeline,
-    imputations_of,
     mean_estimate,
     most_have_signal,
 )
-from retrodoe.fitting.pipeline import Estimate, Pipeline
+from retrodoe.fitting.pipeline import Estimate
 from retrodoe.inference.estimands import Linear
 from retrodoe.inference.imputed.rubin import Variance, deviations, pooled_errors
 from retrodoe.inference.model.averaged import AveragedInference
@@ -34,7 +32,6 @@ class ImputedAveraged(AveragedInference):
         cls,
         each: Sequence[AveragedInference],
         pipeline: ImputedPipeline,
-        mean: Estimate,
         from_marginals: Floats,
     ) -> "ImputedAveraged":
         squares = [
@@ -44,15 +41,12 @@ class ImputedAveraged(AveragedInference):
         shares = np.column_stack([one.adjusted for one in each])
         totals = np.array([np.median(one.mean_squares.sum(axis=0)) for one in each])
         moved = np.maximum(shares * totals + from_marginals, 0)
-        estimated = mean.surface.mean_squares()[:, 0]
-        if pipeline.rule.keeps_means:  # the intervals are still those of the pooled surface
-            estimated = pooled_squares(pipeline)
         pooled = replace(
             each[0],
-            estimated_squares=estimated,
+            adjusted=shares.mean(axis=1),
             mean_squares=np.hstack(squares),
             if_present=np.hstack([one.if_present for one in each]),
-            tests=_pooled_tests([one.tests for one in each]),
+            ways=_pooled_tests([one.ways for one in each]),
             design_df=float(np.mean([one.design_df for one in each])),
             has_signal=most_have_signal([one.has_signal for one in each]),
             category_counts=np.floor(np.mean([one.category_counts for one in each], axis=0)),
@@ -66,7 +60,7 @@ class ImputedAveraged(AveragedInference):
 
     def variance(self, weights: Floats) -> Variance:
         """Of sums of the shares, on the arcsine scale."""
-        draws = _angle(weights @ self.mean_squares / self._totals)
+        draws = _angle(weights @ self.share_draws)
         within = draws.reshape(len(weights), len(self.imputations), -1).var(axis=2, ddof=1)
         return Variance.of(_angle(weights @ self.own_shares), within.mean(axis=1), self.design_df)
 
@@ -95,27 +89,16 @@ def _angle(shares: Floats) -> Floats:
     return np.asarray(np.arcsin(np.sqrt(np.clip(shares, 0, 1))))
 
 
-def pooled_squares(pipeline: Pipeline) -> Floats:
-    if pipeline.digest:
-        return pipeline.digest.smoothed_squares
-    each = imputations_of(pipeline)
-    return mean_estimate(list(map(_pooled_estimate, each))).surface.mean_squares()[:, 0]
-
-
-def _pooled_estimate(pipeline: Pipeline) -> Estimate:
-    rule = pipeline.rule
-    assert isinstance(rule, Pooled)
-    return replace(pipeline, rule=Pooled(rule.lattice, rule.average)).estimate()
-
-
 def _pooled_tests(each: Sequence[FTests]) -> FTests:
     """The mean scores over their total variance, as in the D1 of Li, Raghunathan and Rubin (1991).
 
     The variance between imputations is taken to have the shape of that within them.
     """
     scores = np.stack([tests.scores for tests in each if tests.scores is not None], axis=-1)
-    df, error_df = np.mean([(tests.df, tests.error_df) for tests in each], axis=0)
-    between = np.sum(deviations(scores) ** 2, axis=(1, 2))
-    variance = Variance(np.ones(len(df)), between, df * (len(each) - 1), error_df)
-    statistic = np.sum(scores.mean(axis=-1) ** 2, axis=1) / variance.total
+    dfs = np.array([(tests.df, tests.error_df) for tests in each])
+    counts = np.sum(~np.isnan(dfs), axis=0)  # a shape that some imputations lack scores 0 there
+    df, error_df = np.nansum(dfs, axis=0) / np.where(counts, counts, np.nan)
+    between = np.sum(deviations(scores) ** 2, axis=(-2, -1))
+    variance = Variance(np.ones(df.shape), between, df * (len(each) - 1), error_df)
+    statistic = np.sum(scores.mean(axis=-1) ** 2, axis=-1) / variance.total
     return FTests(np.where(np.isnan(df), np.nan, statistic), df, variance.df)

@@ -36,11 +36,19 @@ class _Side:
     """A sum of terms, or all the others together."""
 
     observed: Floats
+    noise: Floats  # what that would be, were the terms 0
     null_variance: Floats
     null_skew: Floats  # the third cumulant
 
     def scale(self, hypothesis: Floats) -> Floats:
         return hypothesis / np.maximum(self.observed, 1e-300)
+
+    def marginal_scale(self, hypothesis: Floats) -> Floats:
+        """A term that is all but 0 by chance does not show how the marginals move a larger one."""
+        least = np.sqrt(self.observed * np.maximum(self.observed, np.minimum(hypothesis, 1)))
+        return hypothesis / np.maximum(
+            np.where(self.observed < self.noise, least, self.observed), 1e-300
+        )
 
 
 def _upper_tail(deviation: Floats, variance: Floats, third: Floats, df: Floats) -> Floats:
@@ -64,7 +72,13 @@ def share_intervals(squares: Squares, weights: Floats, level: float) -> tuple[Fl
     null_skew = 8 * (squares.bias / unit) ** 3 / squares.noise_df**2
     sides = (weights, 1 - weights)
     own, rest = (
-        _Side(w @ squares.observed / unit, w**2 @ null_variance, w**3 @ null_skew) for w in sides
+        _Side(
+            w @ squares.observed / unit,
+            w @ squares.bias / unit,
+            w**2 @ null_variance,
+            w**3 @ null_skew,
+        )
+        for w in sides
     )
     noise, marginal = squares.from_noise / unit, squares.from_marginals / unit
     parts = np.array([w @ errors for w in sides for errors in (noise, marginal)])
@@ -78,7 +92,12 @@ def share_intervals(squares: Squares, weights: Floats, level: float) -> tuple[Fl
         """The chance of an estimate above the one seen, were this the true share."""
         mine, theirs = own.scale(share), rest.scale(1 - share)
         slopes = np.array(
-            [(1 - share) * mine**0.5, (1 - share) * mine, -share * theirs**0.5, -share * theirs]
+            [
+                (1 - share) * mine**0.5,
+                (1 - share) * own.marginal_scale(share),
+                -share * theirs**0.5,
+                -share * rest.marginal_scale(1 - share),
+            ]
         )
         linear = np.einsum("at,tab,bt->t", slopes, covariance, slopes)
         quadratic = (1 - share) ** 2 * own.null_variance + share**2 * rest.null_variance

@@ -1,127 +1,134 @@
-"""Intervals, bands and tests under the averaged model, read off one set of draws."""
+"""Intervals, bands and tests under the default's model. It is all that a model file keeps."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from retrodoe.arrays import Flags, Floats, Ints
+from retrodoe.arrays import Floats
 from retrodoe.fitting.pipeline import Estimate, Pipeline
-from retrodoe.inference.design.counted import counted_probes
-from retrodoe.inference.design.probes import shown_errors
+from retrodoe.fitting.separation import Separation
+from retrodoe.inference.design.probes import Probes, shown_errors
 from retrodoe.inference.estimands import Linear
 from retrodoe.inference.gaps import Gaps
-from retrodoe.inference.model.posterior_draws import CoefficientDraws, SurfaceDraws
+from retrodoe.inference.model.bands import Bands
+from retrodoe.inference.model.limits import ShareDraws
+from retrodoe.inference.model.score_tests import combined
 from retrodoe.inference.testing import FTests
-from retrodoe.lattice.surface import shares_of
+from retrodoe.lattice.surface import Surface
+from retrodoe.lattice.tables import components, term_masses
+from retrodoe.threads import spans
 
-_DRAWS_FOR_TABLES = 250  # of interactions, whose tables are large
-_UNDONE = 0.75  # of a category's shrinkage; the rest keeps the estimate well inside its limits
-
-
-def _share(own: Floats, others: Floats) -> Floats:
-    return np.asarray(own / np.maximum(own + others, 1e-300))
+_TABLE_ENTRIES = 4_000_000  # in one batch of errors
+_SIGNS = 32
+_ENDLESS = 20.0  # on a link's scale: a ratio of about 500 million
 
 
 @dataclass(frozen=True)
 class AveragedInference:
     pipeline: Pipeline
-    seed: int
-    draws: CoefficientDraws
-    estimated_squares: Floats  # by term, the mean squares of the pooled surface
+    adjusted: Floats  # the model's shares
     mean_squares: Floats  # terms by draws
-    if_present: Floats  # what an absent interaction would add to them
-    tests: FTests
+    if_present: Floats  # what an interaction would have in the draws that lack it
+    ways: FTests  # terms by the ways in which they are tested
+    bands: Bands
+    probes: Probes
     design_df: float
     has_signal: bool
     category_counts: Floats
+    separations: tuple[Separation, ...] = field(default=(), kw_only=True)
 
     @cached_property
     def gaps(self) -> Gaps:
         return Gaps(self.pipeline, self.category_counts)
 
     @cached_property
-    def adjusted(self) -> Floats:
-        return shares_of(self.estimated_squares)
-
-    @cached_property
-    def _totals(self) -> Floats:
-        return np.asarray(np.maximum(self.mean_squares.sum(axis=0), 1e-300))
-
-    def _quantiles(self, weights: Floats, level: float) -> tuple[Floats, Floats]:
-        """A share is its own terms' squares against the others', and errors add to both.
-
-        Each limit takes that excess off the side where it would make the interval too short.
-        """
-        own, others = (side @ self.mean_squares for side in (weights, 1 - weights))
-        alone, tail = np.count_nonzero(weights, axis=1) == 1, (1 - level) / 2
-        most = own + (weights * alone[:, None]) @ self.if_present
-        low = _share(self._without_excess(own, weights), others)
-        high = _share(most, self._without_excess(others, 1 - weights))
-        is_leading = weights @ self.adjusted >= np.max((1 - weights) * self.adjusted, axis=1)
-        may_be_all = is_leading & ~self._is_clear(weights < 1, 1 - tail)
-        return (
-            np.where(self._is_clear(weights > 0, level), np.quantile(low, tail, axis=1), 0),
-            np.where(may_be_all, 1, np.quantile(high, 1 - tail, axis=1)),
-        )
-
-    @cached_property
-    def _orders(self) -> Ints:
-        return np.array([len(term) for term in self.pipeline.terms])
-
-    def _is_clear(self, involved: Flags, level: float) -> Flags:
-        """Whether the tests rule out a sum of 0, with Bonferroni's correction in each order."""
-        orders = self._orders
-        rivals = np.array([involved[:, orders == order].sum(axis=1) for order in np.unique(orders)])
-        significant = involved & (self.tests.p * rivals[orders - 1].T < 1 - level)
-        return np.asarray(significant.any(axis=1) | involved.all(axis=1))
-
-    def _without_excess(self, sums: Floats, weights: Floats) -> Floats:
-        """Their roots are lowered by how far their median passes the estimate's, up to their SD.
-
-        The estimate of a small part is itself mostly error, so there that counts up to twice.
-        """
-        roots, estimate = np.sqrt(sums), np.sqrt(weights @ self.estimated_squares)
-        excess = np.clip(np.median(roots, axis=1) - estimate, 0, roots.std(axis=1))
-        excess *= 1 + (1 - weights @ self.adjusted) ** 2
-        return np.asarray(np.maximum(roots - excess[:, None], 0) ** 2)
+    def tests(self) -> FTests:
+        return combined(self.ways)
 
     def limits(self, weights: Floats, level: float) -> tuple[Floats, Floats]:
-        """Quantiles of the draws. A limit is 0, or 1, if the tests do not rule that out."""
-        (low, high), estimate = self._quantiles(weights, level), weights @ self.adjusted
-        if (np.count_nonzero(weights, axis=1) > 1).any():
-            # Whatever one of its terms could be, a sum could be too. Sums that split interactions
-            # add up to 1, and a floor from a main effect would break their symmetry.
-            singly = self._quantiles(np.eye(len(self._orders)), level)[1]
-            counted = (self._orders > 1) | (weights % 1 == 0).all(axis=1, keepdims=True)
-            high = np.maximum(high, np.max(weights * singly * counted, axis=1))
-        return self.gaps.of_shares(weights, np.minimum(low, estimate), np.maximum(high, estimate))
+        terms, separated = self.pipeline.terms, [set(own.term) for own in self.separations]
+        orders = np.array([len(term) for term in terms])
+        unbounded = np.array([any(set(t) <= own or not own for own in separated) for t in terms])
+        draws = ShareDraws(
+            self.adjusted, self.mean_squares, self.if_present, self.tests.p, orders, unbounded
+        )
+        return self.gaps.of_shares(weights, *draws.limits(weights, level))
+
+    @property
+    def share_draws(self) -> Floats:
+        return np.asarray(self.mean_squares / np.maximum(self.mean_squares.sum(axis=0), 1e-300))
 
     @property
     def share_errors(self) -> Floats:
-        shares = self.mean_squares / self._totals
-        return np.asarray(shares - shares.mean(axis=1, keepdims=True))
+        return np.asarray(self.share_draws - self.share_draws.mean(axis=1, keepdims=True))
+
+    def _columns(self, linear: Linear, columns: slice) -> Estimate:
+        asked = (linear.on_link or linear).terms
+        return self.bands.estimate(self.pipeline, linear.terms, asked, columns)
 
     def centre(self, linear: Linear, estimate: Estimate) -> Estimate:
-        """About which limits lie. Those of categories follow the data, as their tests do."""
-        if linear.on_link is not None:
-            return estimate
-        tables = dict(estimate.surface.tables)
-        for term, drawn in self.draws.unshrunk.items():
-            tables[term] = _UNDONE * drawn.mean(axis=1)[:, None] + (1 - _UNDONE) * tables[term]
-        return replace(estimate, surface=replace(estimate.surface, tables=tables))
+        """About which the limits lie. Like the tests, it has no shrinkage in the trends."""
+        centre = self._columns(linear, slice(0, 1))
+        # Only the estimate has what pooled cells add to an interaction.
+        tables = {t: estimate.surface.tables[t] for t in self.bands.from_cells if t[1:]}
+        return replace(
+            centre, surface=replace(centre.surface, tables={**centre.surface.tables, **tables})
+        )
 
     def standard_errors(self, linear: Linear, estimate: Estimate) -> tuple[Floats, Floats]:
-        """The draws' spread about the estimate, and its degrees of freedom."""
-        draws = self.draws if linear.on_link is None else self.draws.joint(linear.on_link.terms)
-        surfaces, shown = SurfaceDraws(self.pipeline, draws, self.seed), linear.read(estimate)
-        count = surfaces.count if max(map(len, linear.terms)) == 1 else _DRAWS_FOR_TABLES
-        batches = surfaces.batches(linear.terms, count)
-        squares = sum(
-            np.sum((linear.read(surfaces.estimate(linear.terms, batch)) - shown) ** 2, axis=1)
-            for batch in batches
-        )
-        se = self.gaps.of_errors(linear, np.sqrt(squares / batches[-1].stop))
-        probes = counted_probes(self.pipeline, self.category_counts, self.design_df)
-        df, shown = probes.of_table(self.pipeline, linear)
+        """With their degrees of freedom."""
+        pipeline, bands = self.pipeline, self.bands
+        entries = sum(term_masses(term, pipeline.axes).size for term in linear.terms)
+        batches = spans(bands.width - 1, max(_TABLE_ENTRIES // entries, 1))
+        origin = linear.read(_zero_like(self._columns(linear, slice(0, 1))))
+        variances = np.zeros(len(origin))
+        for batch in batches:
+            errors = self._columns(linear, slice(batch.start + 1, batch.stop + 1))
+            variances += np.sum((linear.read(errors) - origin) ** 2, axis=1)
+        variances += self._from_cells(linear, origin)
+        df, shown = self.probes.of_table(pipeline, linear)
+        se = self.gaps.of_errors(linear, np.sqrt(variances))
         return shown_errors(se, shown, list(map(str, linear.frame.index))), df
+
+    def open_ends(self, linear: Linear, estimate: Estimate) -> tuple[Floats, Floats]:
+        """How far separation moves each row's limits down and up. A mean's stay as they are."""
+        moves = [np.zeros(len(linear.frame))]
+        for own in self.separations if linear.on_link is None else ():
+            zero = _zero_like(self._columns(linear, slice(0, 1)))
+            moved = components(
+                {own.term: own.direction * own.mask[..., None] * 1.0}, zero.surface.axes
+            )
+            tables = {term: moved.get(term, table) for term, table in zero.surface.tables.items()}
+            way = (
+                replace(zero, surface=replace(zero.surface, tables=tables))
+                if own.term
+                else estimate
+            )
+            moves.append(_ENDLESS * linear.read(way)[:, 0])
+        return np.sum(np.minimum(moves, 0), axis=0), np.sum(np.maximum(moves, 0), axis=0)
+
+    def _from_cells(self, linear: Linear, origin: Floats) -> Floats | float:
+        """The variance that pooled cells add through interactions, by a few draws of signs."""
+        pooled = {t: own for t, own in self.bands.from_cells.items() if t[1:] and t in linear.terms}
+        if not pooled:
+            return 0.0
+        zero, random, squares = (
+            _zero_like(self._columns(linear, slice(0, 1))),
+            np.random.default_rng(0),
+            [],
+        )
+        for _ in range(_SIGNS):
+            tables = {
+                t: (own * random.choice([-1, 1], own.shape))[..., None] for t, own in pooled.items()
+            }
+            surface = replace(zero.surface, tables={**zero.surface.tables, **tables})
+            squares.append((linear.read(replace(zero, surface=surface)) - origin)[:, 0] ** 2)
+        return np.asarray(np.mean(squares, axis=0))
+
+
+def _zero_like(estimate: Estimate) -> Estimate:
+    surface = estimate.surface
+    tables = {term: 0 * table for term, table in surface.tables.items()}
+    zero = Surface(surface.axes, 0 * surface.intercept, tables)
+    return Estimate(zero, 0 * estimate.block_coefficients, estimate.block_centre)

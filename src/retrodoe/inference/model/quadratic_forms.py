@@ -1,11 +1,13 @@
 """The far tail of a weighted sum of chi-squares, where Satterthwaite's F is too light."""
 
 import numpy as np
+import scipy  # which imports its slow `optimize` only when that is used
+from numpy.typing import ArrayLike
 from scipy import special
 
 from retrodoe.arrays import Floats
 
-_TAIL = 2.0  # below this statistic, Satterthwaite's p is not too small
+_TAIL = 1.5  # below this statistic, Satterthwaite's p is not too small
 
 
 def tail_chance(statistic: float, weights: Floats, error_df: float) -> float:
@@ -15,22 +17,31 @@ def tail_chance(statistic: float, weights: Floats, error_df: float) -> float:
     """
     scales = np.append(weights, -statistic / error_df)
     dfs = np.append(np.ones(len(weights)), error_df)
-    low, high = 0.0, 0.5 / weights.max()
-    for _ in range(45):  # by halves: to import an optimiser would take longer than all the tests
-        point = (low + high) / 2
-        tilted = scales / (1 - 2 * point * scales)
-        low, high = (point, high) if dfs @ tilted < 0 else (low, point)
+
+    def tilted(point: float) -> Floats:
+        return np.asarray(scales / (1 - 2 * point * scales))
+
+    point = scipy.optimize.brentq(lambda p: dfs @ tilted(p), 0, (0.5 - 1e-15) / weights.max())
     root = np.sqrt(dfs @ np.log1p(-2 * point * scales))
-    curvature = point * np.sqrt(2 * dfs @ tilted**2)
+    curvature = point * np.sqrt(2 * dfs @ tilted(point) ** 2)
     return float(special.ndtr(-root - np.log(curvature / root) / root))
 
 
-def equivalent_f(statistic: float, weights: Floats, df: float, error_df: float) -> float:
-    """The statistic, lowered to the F that is as rare. The weights sum to 1."""
-    if statistic < _TAIL or df * weights.max() < 1.01:  # equal weights give an F exactly
+def f_at(p: ArrayLike, df: ArrayLike, error_df: ArrayLike) -> Floats:
+    """The F that is exceeded with this chance, which may be far too small to take from 1."""
+    beta = special.betaincinv(np.divide(error_df, 2), np.divide(df, 2), p)
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.asarray(np.divide(error_df, df) * (1 - beta) / beta)
+
+
+def equivalent_f(statistic: float, covariance: Floats, df: float, error_df: float) -> float:
+    """A sum of squares of scores, lowered to the F that is as rare. Their variances sum to 1."""
+    if statistic < _TAIL or len(covariance) == 1:
+        return statistic
+    weights = np.linalg.eigvalsh(covariance)
+    if df * weights.max() < 1.01:  # equal weights give an F exactly
         return statistic
     chance = tail_chance(statistic, weights, error_df)
     if not chance > 1e-250:
         return statistic / (df * weights.max())  # the largest weight alone sets so far a tail
-    beta = special.betaincinv(error_df / 2, df / 2, chance)
-    return float(min(statistic, error_df * (1 - beta) / (df * beta)))
+    return min(statistic, float(f_at(chance, df, error_df)))

@@ -1,56 +1,70 @@
-"""One pass for the averaged model's inference: a Gram matrix, and the design's covariances.
+"""One pass for the model's inference: a Gram matrix, and the design's covariance of the scores.
 
-The likelihood takes the noise to be independent, with a variance that the model describes. The
-covariance of the scores that is found here assumes neither.
+The likelihood takes the noise to be independent, with a variance that the model describes. This
+covariance assumes neither. Its residuals are the frozen ridge's, adjusted as in CR2.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg
 
-from retrodoe.arrays import Floats
+from retrodoe.arrays import Floats, Ints
 from retrodoe.data.sample import Rows, Sample
-from retrodoe.data.schema import Schema
-from retrodoe.inference.design.absorbed import inflation
-from retrodoe.inference.design.multipliers import (
-    IndependentRows,
-    Multipliers,
-    centred_on_used_rows,
-    random_signs,
-)
-from retrodoe.inference.model.group_noise import GroupNoise
+from retrodoe.data.within import members
+from retrodoe.inference.design.categories import stretched
+from retrodoe.inference.design.cr2 import Hat
+from retrodoe.inference.design.interface import Design
+from retrodoe.inference.design.regression import Adjustment
+from retrodoe.inference.design.signs import random_signs
+from retrodoe.inference.model.degrees import Held
+from retrodoe.inference.model.frozen import Frozen
 from retrodoe.inference.model.within_levels import WithinLevels
+from retrodoe.lattice.cells import Cells
 from retrodoe.lattice.surface import Surface
+from retrodoe.lattice.tables import term_sums
+from retrodoe.model import constants
 from retrodoe.model.features import Features, slices_of
 from retrodoe.model.matrix import DesignMatrix
-from retrodoe.model.noise import Precision
-from retrodoe.model.observations import Binning, Observations, Regression
-from retrodoe.model.posterior import Posterior
-from retrodoe.model.sampler import Conditional
+from retrodoe.model.noise import Noise
+from retrodoe.model.observations import Binning, Observations
+from retrodoe.model.posterior import PILOT_ROWS, pilot_fraction
 from retrodoe.threads import each
 
-_FITS, _FITS_FOR_MANY = 64, 8  # draws of the fitted values
-_MANY = 100_000  # independent rows, among which the fits differ for a rare category alone
-_LEAST_COLUMNS = 256  # a design with fewer replicates or clusters is repeated with other fits
-_SMALL = 150  # rows, at which the sandwich is so noisy that it counts no more than the model
-_FEW = 2_000  # rows, past which the model counts too little to be worth a pass to correct it
-_BORROWED_DF = 4  # for which the model's variance counts among a category's own rows
-_LARGE_MATRIX = 400
-_SPAN, _RUNS = 4_096, 8  # rows in a piece; runs of pieces, which the threads share
+_SPAN = 8_192  # rows in a piece
+_PROJECTIONS = 8  # random ones, from which a large sample's leverages are estimated
 
 
 @dataclass(frozen=True)
 class Sandwich:
-    """Columns are the model's features, the tested, the rest's, and the constant and blocks."""
+    """Columns are the frozen ridge's parts, the tested features, the constant and the blocks."""
 
-    regression: Regression  # of the response less its rise inside the levels
-    covariance: Floats  # of the columns' scores, the features' being net of the blocks
-    score_errors: Floats | None  # columns by draws; None where the rows are independent
+    gram: Floats
+    moments: Floats  # with the response, less its rise inside the levels
+    covariance: Floats  # of those
+    errors: Floats | None  # columns by the design's draws; None where the rows are independent
     level_errors: Floats  # in the weight of every level of every axis, by the same draws
+    held: Held
+
+
+@dataclass(frozen=True)
+class _Sums:
+    products: Floats
+    meat: Floats
+    levels: Floats
+    held: Held | None
+
+    @classmethod
+    def merged(cls, parts: "list[_Sums]") -> "_Sums":
+        added = (
+            reduce(np.add, same)
+            for same in zip(*((p.products, p.meat, p.levels) for p in parts), strict=True)
+        )
+        held = [part.held for part in parts if part.held is not None]
+        products, meat, levels = added
+        return cls(products, meat, levels, Held.most_leveraged(held) if held else None)
 
 
 @dataclass(frozen=True)
@@ -58,193 +72,207 @@ class _Pass:
     """It holds no rows, since it is sent to wherever they are."""
 
     binning: Binning
-    precision: Precision
-    multipliers: Multipliers
+    noise: Noise
+    design: Design
     model: DesignMatrix
     every: DesignMatrix
     within_levels: WithinLevels
-    fits: Floats  # the model's columns by draws
-    noise: float
+    coefficients: Floats  # the frozen ridge's
+    root: Floats  # of its hat matrix
+    variance: float
     reliance: float  # on a row's own residual, against the model's variance for it
-    by_category: Mapping[int, Floats]  # factors on that
-    shifts: Floats | None = None  # of each cluster's residuals, by draw
-    by_group: GroupNoise | None = None
+    adjustment: Adjustment | None = None  # for named clusters
 
-    def _rows(self, sample: Sample) -> Observations:
+    def rows(self, sample: Sample) -> Observations:
         rows = self.binning(sample)
         rows.columns[:, -1] -= self.within_levels(sample, rows.codes)
-        return replace(rows, weights=rows.weights * self.precision(rows.codes))
+        return replace(rows, weights=rows.weights * self.noise.precisions(rows.codes))
 
-    def weighted_residuals(self, sample: Sample) -> tuple[Floats, Floats]:
-        rows = self._rows(sample)
-        return rows.weights, self._residuals(sample, rows)
+    def _values(self, rows: Observations, coefficients: Floats) -> Floats:
+        features, blocks = np.split(coefficients, [self.model.width])
+        return self.model.times(rows.codes, features) + rows.columns[:, :-1] @ blocks
 
-    def __call__(self, sample: Sample) -> tuple[Floats, ...]:
-        rows = self._rows(sample)
-        if not isinstance(self.multipliers, IndependentRows):
-            placed = self._pieces(sample)
-            runs = [placed[at::_RUNS] for at in range(min(_RUNS, len(placed)))]
-            sums = each(lambda run: _added(self._by_design(p, rows.some(s)) for p, s in run), runs)
-            return rows.cross_products(self.every), *_added(sums)
+    def residuals(self, rows: Observations) -> Floats:
+        return rows.demeaned(
+            rows.columns[:, -1] - self._values(rows, self.coefficients[:, None])[:, 0]
+        )
 
-        own, modelled = self._variances(sample, rows)
-        reliance: Floats | float = self.reliance
-        for at, factors in self.by_category.items():
-            reliance = np.minimum(reliance, self.reliance * factors.take(rows.codes[at]))
-        variances = reliance * own + (1 - reliance) * modelled
-        meat = rows.gram(self.every, rows.weights**2 * variances, rows.columns[:, :-1])
-        levels = self._independent_levels(sample, rows, self.multipliers)
-        return rows.cross_products(self.every), meat, levels
+    def hat_root(self, sample: Sample, rows: Observations) -> Floats:
+        """But for the roots of the weights."""
+        return stretched(sample, self.design, rows.demeaned(self._values(rows, self.root)))
 
-    def variance_ratios(self, sample: Sample) -> Floats:
-        own, modelled = self._variances(sample, self._rows(sample))
-        return np.asarray(own / np.maximum(modelled, 1e-100))
+    def cluster_totals(self, clusters: Ints, sample: Sample) -> Floats:
+        """Of the hat matrix's root times the residuals, in each of these clusters."""
 
-    def _pieces(self, sample: Sample) -> list[tuple[Sample, slice]]:
-        pieces = sample.pieces(_SPAN * _FITS // self.fits.shape[1]) or [sample]
-        return list(zip(pieces, slices_of(pieces), strict=True))
+        def of(piece: Sample) -> Floats:
+            rows, at = self.rows(piece), np.searchsorted(clusters[:-1], piece.units)
+            scores = stretched(piece, self.design, self.residuals(rows)[:, None])
+            scores *= (rows.weights * (clusters[at] == piece.units))[:, None]
+            return np.asarray(members(at, len(clusters)) @ (self.hat_root(piece, rows) * scores))
 
-    def _variances(self, sample: Sample, rows: Observations) -> tuple[Floats, Floats]:
-        """Each row's, by its own residuals and by the model."""
+        return np.asarray(reduce(np.add, map(of, sample.pieces(_SPAN) or [sample])))
 
-        def mean_squares(piece: Sample, span: slice) -> Floats:
-            residuals = self._residuals(piece, rows.some(span))
-            return np.asarray(np.einsum("rd,rd->r", residuals, residuals) / residuals.shape[1])
+    def __call__(self, sample: Sample) -> _Sums:
+        rows, pieces = self.rows(sample), sample.pieces(_SPAN) or [sample]
+        placed = [(p, rows.some(span)) for p, span in zip(pieces, slices_of(pieces), strict=True)]
+        held = None
+        if self.adjustment is not None:
+            residuals = [self.adjustment(piece, self.residuals(own)) for piece, own in placed]
+        else:
+            blended = each(lambda pair: self._blended(*pair), placed)
+            residuals = [own for own, _ in blended]
+            held = self._held(rows, np.concatenate([leverages for _, leverages in blended]))
+        if self.design.independent:
+            spreads = (rows.weights * np.concatenate(residuals)) ** 2 / rows.repeats
+            meat = rows.gram(self.every, spreads, rows.columns[:, :-1])
+            levels = self._independent_levels(sample, rows)
+        else:
+            drawn = (self._by_design(*p, own) for p, own in zip(placed, residuals, strict=True))
+            meat, levels = reduce(lambda a, b: (a[0] + b[0], a[1] + b[1]), drawn)
+        return _Sums(rows.gram(self.every, rows.weights, rows.columns), meat, levels, held)
 
-        own = np.concatenate(each(lambda pair: mean_squares(*pair), self._pieces(sample)))
-        modelled = rows.variances
-        if modelled is None:
-            modelled = self.noise * self.precision.variances(rows.codes)
-            modelled *= self.binning.relative_variances(sample.weights)
-        return own, modelled if self.by_group is None else modelled * self.by_group(sample)
+    def _blended(self, sample: Sample, rows: Observations) -> tuple[Floats, Floats]:
+        """Residuals whose squares are a mean of HC2's and the modelled variances; and leverages.
 
-    def _residuals(self, sample: Sample, rows: Observations) -> Floats:
-        """A row pulls the fit toward itself. Residuals from draws of the fit make up for that."""
-        features, blocks = np.split(self.fits, [self.model.width])
-        residuals = rows.columns @ np.vstack([-blocks, np.ones(blocks.shape[1])])
-        residuals -= self.model.times(rows.codes, features)
-        if self.shifts is not None:
-            residuals += self.shifts[sample.units]
-        if sample.absorbed is None:
-            return residuals
-        return rows.demeaned(residuals) * inflation(sample, self.multipliers)[:, None]
+        What the fit takes of a row's variance is added back, and not divided out. So a row that is
+        fitted exactly gets the modelled variance, and a heavy sampling weight is allowed for.
+        """
+        root = self.hat_root(sample, rows)
+        fitted = np.einsum("rc,rc->r", root, root)  # the fitted value's variance, over the noise's
+        leverages, modelled = fitted * rows.weights / rows.repeats, self.noise.variances(rows)
+        most = 1 - np.maximum(1 - leverages, 0) ** 2
+        taken = np.clip(2 * leverages * modelled - fitted, 0, most * modelled) * self.variance
+        own = stretched(sample, self.design, self.residuals(rows)[:, None])[:, 0]
+        squares = self.reliance * (own**2 + taken) + (1 - self.reliance) * self.variance * modelled
+        return np.copysign(np.sqrt(squares), own), leverages
 
-    def _independent_levels(
-        self, sample: Sample, rows: Observations, design: IndependentRows
-    ) -> Floats:
+    def columns(self, rows: Observations, places: Ints | slice) -> Floats:
+        """Those of some rows, times the roots of their weights."""
+        if rows.absorbed is None:
+            rows, places = rows.some(places), slice(None)
+        is_kept = np.zeros(len(rows), bool)
+        is_kept[places] = True
+        batches = rows.batches(self.every, rows.columns[:, :-1])
+        kept = [np.zeros((0, self.every.width + rows.columns.shape[1] - 1))]
+        kept += [values[is_kept[span]] for span, values in batches]
+        return np.asarray(np.vstack(kept) * np.sqrt(rows.weights[is_kept])[:, None])
+
+    def _held(self, rows: Observations, leverages: Floats) -> Held:
+        places = Held.chosen(leverages)
+        own = rows.some(places)
+        return Held(
+            self.columns(rows, places),
+            leverages[places],
+            own.repeats,
+            np.sqrt(own.weights / own.repeats * self.noise.variances(own)),
+        )
+
+    def _independent_levels(self, sample: Sample, rows: Observations) -> Floats:
         """Each row, or absorbed category, enters one draw alone, with a random sign.
 
         The draws' covariance is then as good as if it entered them all.
         """
+        count, weights = self.design.count, sample.weights * self.binning.weight_scale
+        if rows.frequencies is not None and rows.absorbed is None:  # the rows may be few
+            return self._level_sums(rows, self.design.of_rows(sample) * weights[:, None])
         units = sample.positions if rows.absorbed is None else rows.absorbed
-        signed = sample.weights * random_signs(units, design.seed, slice(0, 1))[:, 0]
-        draws = units % design.count
+        signed = weights * random_signs(units, self.design.seed, slice(0, 1))[:, 0] * np.sqrt(count)
 
         def of_axis(at: int) -> Floats:
-            places = rows.codes[at] * np.int64(design.count) + draws
-            return np.bincount(places, signed, self.binning.axes[at].size * design.count)
+            places = rows.codes[at] * np.int64(count) + units % count
+            return np.bincount(places, signed, self.binning.axes[at].size * count)
 
-        sums = np.concatenate(each(of_axis, range(len(rows.codes)), rows=len(rows)))
-        return sums.reshape(-1, design.count) * self.binning.weight_scale * np.sqrt(design.count)
-
-    def _by_design(self, sample: Sample, rows: Observations) -> tuple[Floats, Floats]:
-        """The scores and the levels' weights, each under every one of the design's multipliers."""
-        assert not isinstance(self.multipliers, IndependentRows)
-        multipliers = centred_on_used_rows(self.multipliers, sample)
-        multipliers = np.tile(multipliers, -(-_LEAST_COLUMNS // multipliers.shape[1]))
-        scores = self._residuals(sample, rows)[:, np.arange(multipliers.shape[1]) % _FITS]
-        scores *= multipliers
-        scores = rows.demeaned(scores)
-        scores *= rows.weights[:, None]
-        meat = np.vstack([self.every.moments(rows.codes, scores), rows.columns[:, :-1].T @ scores])
-        starts = np.cumsum([0, *(axis.size for axis in self.binning.axes)])
-        places, k = (rows.codes.T + starts[:-1]).ravel(), len(rows.codes)
-        weights = np.repeat(sample.weights * self.binning.weight_scale, k)
-        levels = sparse.csr_array(
-            (weights, places, np.arange(len(rows) + 1) * k), (len(rows), starts[-1])
+        return np.concatenate(each(of_axis, range(len(rows.codes)), rows=len(rows))).reshape(
+            -1, count
         )
-        return meat, levels.T @ multipliers
 
+    def _level_sums(self, rows: Observations, values: Floats) -> Floats:
+        shape = tuple(axis.size for axis in self.binning.axes)
+        return np.vstack(term_sums([(at,) for at in range(len(shape))], shape, rows.codes, values))
 
-def _added(sums: Iterable[tuple[Floats, ...]]) -> tuple[Floats, ...]:
-    """As they come, so that many pieces' Gram matrices are never held at once."""
-    return reduce(lambda total, more: tuple(map(np.add, total, more)), sums)
-
-
-def _fits(posterior: Posterior, random: np.random.Generator) -> Floats:
-    """Draws of all coefficients as the likelihood has them, widened by the design effects."""
-    chain, prior, regression = posterior.chain, posterior.prior, posterior.regression
-    spread = np.sqrt(chain.noise * np.repeat(prior.design_effects, prior.sizes))
-    draws = np.zeros((len(chain.mean), _FITS))
-    for states, places in chain.spread_over(_FITS, _FITS // 4):
-        given = Conditional(regression.equations, prior.penalties(states))
-        normal = random.standard_normal((len(spread), len(places)))[given.present]
-        deviations = spread[given.present, None] * given.deviations(normal)
-        draws[np.ix_(given.present, places)] = given.mean[:, None] + deviations
-    blocks = regression.block_coefficients(draws)
-    noise = random.standard_normal((len(blocks), _FITS))[regression.block_ranks] * np.sqrt(
-        chain.noise
-    )
-    blocks += symmetric_root(regression.block_inverse) @ noise
-    return np.vstack([draws, blocks])
-
-
-def symmetric_root(matrix: Floats) -> Floats:
-    """Unlike other roots, it is unique and changes little when the matrix does."""
-    values, vectors = np.linalg.eigh(matrix)
-    return np.asarray(
-        vectors * np.sqrt(np.where(values > 1e-13 * values[-1], values, 0)) @ vectors.T
-    )
-
-
-def covariance_root(matrix: Floats) -> Floats:
-    """Cholesky's for a large matrix, where it is many times quicker, if that can be had."""
-    if len(matrix) > _LARGE_MATRIX:
-        with suppress(np.linalg.LinAlgError):
-            return np.linalg.cholesky(matrix + np.diag(1e-9 * matrix.diagonal() + 1e-300))
-    return symmetric_root(matrix)
+    def _by_design(
+        self, sample: Sample, rows: Observations, residuals: Floats
+    ) -> tuple[Floats, Floats]:
+        """The scores and the levels' weights, each under every one of the design's multipliers."""
+        multipliers = self.design.of_rows(sample)
+        scores = rows.demeaned(multipliers * residuals[:, None]) * rows.weights[:, None]
+        meat = np.vstack([self.every.moments(rows.codes, scores), rows.columns[:, :-1].T @ scores])
+        multipliers *= (sample.weights * self.binning.weight_scale)[:, None]
+        return meat, self._level_sums(rows, multipliers)
 
 
 def sandwich(
-    posterior: Posterior,
+    frozen: Frozen,
     tested: Sequence[Features],
-    rest: Sequence[Features],
     surface: Surface,
-    schema: Schema,
+    cells: Cells,
     rows: Rows,
-    multipliers: Multipliers,
-    category_rows: Mapping[int, Floats],
-    random: np.random.Generator,
+    design: Design,
 ) -> Sandwich:
-    model = DesignMatrix(posterior.parts)
+    posterior, (root, sizes) = frozen.posterior, frozen.hat_root
     # No test needs another's features, and the products among them would be most of the work.
-    apart = range(model.width, model.width + sum(map(len, tested)))
-    every = DesignMatrix([*posterior.parts, *tested, *rest], apart)
-    fits = _fits(posterior, random)
-    noise, df = posterior.chain.noise, posterior.regression.equations.df
-    if isinstance(multipliers, IndependentRows) and df > _MANY:
-        fits = fits[:, :_FITS_FOR_MANY]
-    own_df = {at: np.maximum(counts - 1, 0) for at, counts in category_rows.items()}
-    reliance = df / (df + _SMALL), {at: own / (own + _BORROWED_DF) for at, own in own_df.items()}
-    binning, precision = posterior.binning, posterior.precision
-    within = WithinLevels.of(surface, binning.scales[-1])
-    over = _Pass(binning, precision, multipliers, model, every, within, fits, noise, *reliance)
-    if (between := multipliers.between) is not None:
-        over = replace(over, shifts=between.shifts_of_draws(rows, over.weighted_residuals))
-    if isinstance(multipliers, IndependentRows) and df < _FEW:
-        by_group = GroupNoise.of(schema, binning.axes, rows, over.variance_ratios)
-        over = replace(over, by_group=by_group)
-    products, meat, levels = rows.total(over)
-    width = every.width
-    regression = Regression.of(products, width, products[width, width])
+    width = sum(map(len, frozen.parts))
+    every = DesignMatrix([*frozen.parts, *tested], range(width, width + sum(map(len, tested))))
+    size, binning = posterior.regression.equations.df, posterior.binning
+    over = _Pass(
+        binning,
+        posterior.noise,
+        design,
+        DesignMatrix(posterior.parts),
+        every,
+        WithinLevels.of(surface, binning.scales[-1]),
+        frozen.coefficients,
+        root,
+        posterior.chain.noise,
+        1.0 if design.clustered else size / (size + constants.MODELLED_ROWS),
+    )
+    held = None
+    if design.names_clusters:
+        held, adjustment = _in_clusters(over, sizes, rows, cells)
+        over = replace(over, adjustment=adjustment)
+    elif cells.fitted_rows > PILOT_ROWS and pilot_fraction(rows, cells) < 1:
+        signs = random_signs(np.arange(root.shape[1]), 0, slice(0, _PROJECTIONS))
+        over = replace(over, root=root @ signs / np.sqrt(_PROJECTIONS))
+    sums = rows.reduce(over, _Sums.merged)
+    if held is None:
+        assert sums.held is not None
+        held = sums.held.with_hat(_in_parts(frozen, root, every.width), over.reliance)
+    errors = None if design.independent else sums.meat
+    covariance = sums.meat if errors is None else errors @ errors.T / errors.shape[1]
+    gram, moments = sums.products[:-1, :-1], sums.products[-1, :-1]
+    return Sandwich(gram, moments, covariance, errors, sums.levels, held)
 
-    slopes = regression.on_blocks[:, :-1]
-    if isinstance(multipliers, IndependentRows):
-        # Both sides are made net of the blocks in one update, since the matrix can be large.
-        half = meat[width:, :width] - meat[width:, width:] @ slopes / 2
-        meat[:width, :width] -= np.vstack([slopes, half]).T @ np.vstack([half, slopes])
-        meat[width:, :width] -= meat[width:, width:] @ slopes
-        meat[:width, width:] = meat[width:, :width].T
-        return Sandwich(regression, meat, None, levels)
-    errors = np.vstack([meat[:width] - slopes.T @ meat[width:], meat[width:]])
-    return Sandwich(regression, errors @ errors.T / errors.shape[1], errors, levels)
+
+def _in_parts(frozen: Frozen, root: Floats, width: int) -> Floats:
+    """Coefficients on the model's features and the blocks, as ones on the sandwich's columns."""
+    posterior = frozen.posterior
+    features, blocks = np.split(root.copy(), [len(frozen.penalties)])
+    means = [part.means(posterior.binning.axes) for part in posterior.parts]
+    blocks[0] += np.concatenate(means) @ features
+    tested = np.zeros((width - len(frozen.sources), root.shape[1]))
+    return np.vstack([features[frozen.sources], tested, blocks])
+
+
+def _in_clusters(over: _Pass, sizes: Floats, rows: Rows, cells: Cells) -> tuple[Held, Adjustment]:
+    """The hat matrix is the pilot's, where that is only some of the rows."""
+    fraction = pilot_fraction(rows, cells)
+    pilot = rows.excerpt.reduce(lambda sample: sample.excerpt(fraction), Sample.joined)
+    own, (clusters, places) = over.rows(pilot), np.unique(pilot.units, return_inverse=True)
+    stands_for = cells.fitted_rows / pilot.n
+    roots = np.sqrt(own.weights * stands_for)
+    root = over.hat_root(pilot, own) * roots[:, None]
+    if stands_for > 1:  # so that its leverages add up to those of all the rows
+        values, vectors = linalg.eigh(root.T @ root / np.sqrt(np.outer(sizes, sizes)))
+        whitening = (
+            vectors * np.where(values > 1e-9, np.abs(values) + 1e-300, np.inf) ** -0.5 @ vectors.T
+        )
+        root = root / np.sqrt(sizes) @ whitening * np.sqrt(sizes)
+    totals = partial(over.cluster_totals, clusters)
+    hat = Hat(root, places)
+    shifts = (
+        hat.shifts(rows.total(totals) if stands_for > 1 else totals(pilot)) * stands_for / roots
+    )
+    order = np.argsort(pilot.positions)
+    spreads = np.sqrt(own.weights / own.repeats * over.noise.variances(own))
+    held = Held(over.columns(own, slice(None)), hat.leverages, own.repeats, spreads, hat)
+    return held, Adjustment(over.design, pilot.positions[order], shifts[order])
