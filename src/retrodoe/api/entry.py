@@ -18,6 +18,7 @@ from retrodoe.api.model import Attached, FittedModel
 from retrodoe.api.result import Fit
 from retrodoe.api.working import working
 from retrodoe.data.codes import code_warnings
+from retrodoe.data.imputations.imputing import imputed
 from retrodoe.data.imputations.preparing import prepare_imputations
 from retrodoe.data.labels import labels_in_use
 from retrodoe.data.prepare import open_data
@@ -70,7 +71,7 @@ def fit(
     missing: Any = None,
     categories: Mapping[str, Sequence[object]] | None = None,
     labels: Mapping[str, str] | None = None,
-    imputations: str | Literal[False] | None = None,
+    imputations: int | str | None = None,
     plausible: Mapping[str, str | Sequence[str]] | None = None,
     read: Mapping[str, Any] | None = None,
     stream: bool | None = None,
@@ -201,7 +202,8 @@ def fit_as_given(formula: str, data: Any, **options: Any) -> Fit:
 def _fit(formula: str, data: Any, conventions: str = CURRENT, **options: Any) -> Fit:
     chosen = {name: options.pop(name) for name in REQUEST_OPTIONS}
     request = Request(formula, conventions=conventions, **chosen)
-    return fit_source(request, open_data(request, data), **options)
+    source = imputed(request, open_data(request, data), options["seed"])
+    return fit_source(request, source, **options)
 
 
 def refuse_misspelt(options: Mapping[str, Any]) -> None:

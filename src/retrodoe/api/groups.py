@@ -17,6 +17,7 @@ from retrodoe.api.frozen import Frozen
 from retrodoe.api.result import Fit
 from retrodoe.api.view import view_of_groups
 from retrodoe.api.working import working
+from retrodoe.data.imputations.imputing import imputed
 from retrodoe.data.prepare import open_data
 from retrodoe.data.request import Request
 from retrodoe.errors import RODError, counted, probability
@@ -66,7 +67,7 @@ def fit_by(formula: str, data: Any, *, by: str, **options: Any) -> "Groups":
     parameters = inspect.signature(fit).parameters.values()
     options = {p.name: p.default for p in parameters if p.kind == p.KEYWORD_ONLY} | options
     request = Request(formula, by=by, **{name: options.pop(name) for name in REQUEST_OPTIONS})
-    source = open_data(request, data)
+    source = imputed(request, open_data(request, data), options["seed"])
     pooled = fit_source(request, source, **options)
     groups = pooled._rows(None).prepared.groups
     if not 2 <= len(groups) <= _MOST_GROUPS:

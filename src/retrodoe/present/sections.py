@@ -32,6 +32,7 @@ class TableOptions:
     bases: tuple[str, ...] = ()
     points: str = "rows"
     sets: Mapping[str, Sequence[str]] | None = None
+    focus: str | Sequence[str] | None = None  # the predictors that a report is about
     shapley: ShapleyOptions = field(default_factory=ShapleyOptions)
 
     @property

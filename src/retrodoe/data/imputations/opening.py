@@ -29,21 +29,22 @@ def open_imputations(request: Request, data: Any, open_one: Opener) -> Source:
         needed += [name for g in plausible.values() if not isinstance(g, str) for name in g]
     if isinstance(missing, dict):  # the file has no column of a plausible variable's name
         missing = {n: codes for n, codes in missing.items() if not matching_columns(n, plausible)}
-    optional = (*patterns_in(plausible), *(IDENTIFIERS if request.imputations else MARKERS))
+    numbering = request.imputations if isinstance(request.imputations, str) else None
+    optional = (*patterns_in(plausible), *(IDENTIFIERS if numbering else MARKERS))
     if isinstance(data, dict) and any(isinstance(value, pd.DataFrame) for value in data.values()):
         raise RODError("A dict as data holds columns. Pass imputed tables as list(data.values()).")
     if isinstance(data, list | tuple):
-        if request.imputations:
+        if numbering:
             raise RODError(
                 "imputations= names the column of one long table. A list of tables needs none."
             )
         source = _of_list(data, lambda table: open_one(table, needed, optional, missing))
     else:
         source = open_one(data, needed, optional, missing)
-    if request.imputations:
+    if numbering:
         if not isinstance(request.weights, str | None):
             raise RODError("With imputations=, give weights= as a column's name.")
-        source = split_long_form(source, request.imputations)
+        source = split_long_form(source, numbering)
     return with_plausible_values(source, plausible) if plausible else source
 
 
