@@ -65,7 +65,7 @@ def _with_absorbed(pipeline: Pipeline, estimate: Estimate, rest: list[Row]) -> l
     if estimate.absorbed is None:
         return rest
     blocks = pipeline.schema.all_blocks
-    dfs = [*(df for _, df, _ in rest[: len(blocks) - 1]), pipeline.cells.absorbed - 1]
+    dfs = [*(df for _, df, _ in rest[: len(blocks) - 1]), pipeline.cells.groups - 1]
     own = zip((block.label for block in blocks), dfs, estimate.absorbed.squares, strict=True)
     return [*own, *rest[len(blocks) - 1 :]]
 

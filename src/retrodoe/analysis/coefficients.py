@@ -10,7 +10,6 @@ from retrodoe.arrays import Floats, Ints
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.fitting.imputed import has_model
 from retrodoe.fitting.passes import Responses
-from retrodoe.inference.design.categories import within_categories
 from retrodoe.inference.design.cr2 import whitening
 from retrodoe.inference.design.interface import Design
 from retrodoe.inference.design.probes import shown_errors
@@ -57,10 +56,9 @@ class _Variables:
         return np.hstack([self.frame.of_sample(sample), sample.blocks - self.block_centre])
 
     def net(self, sample: Sample) -> Floats:
-        """And last the response. The constant is kept, as the mean of any absorbed effects."""
+        """And last the response."""
         values = np.column_stack([self.columns(sample), sample.response - self.origin])
-        values[:, 1:] = within_categories(sample, values[:, 1:])
-        return values
+        return sample.grouping.of_design(values)
 
     def gram(self, sample: Sample) -> Floats:
         each = (self.net(p) * np.sqrt(p.weights)[:, None] for p in pieces_of(sample))

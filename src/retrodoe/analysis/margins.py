@@ -15,8 +15,8 @@ from scipy import sparse
 from retrodoe.analysis import effects
 from retrodoe.analysis.shapley.excerpt import excerpt_of
 from retrodoe.arrays import Codes, Floats
+from retrodoe.data.grouping import members
 from retrodoe.data.sample import Rows
-from retrodoe.data.within import members
 from retrodoe.families.family import Family
 from retrodoe.fitting.blocks import block_slices
 from retrodoe.fitting.pipeline import Estimate, Pipeline

@@ -37,7 +37,7 @@ class Predictor:
 
     @property
     def inputs(self) -> tuple[Variable, ...]:
-        return self.schema.predictors + self.schema.all_blocks
+        return self.schema.predictors + self.schema.blocks + self.schema.identifiers
 
     def require_effects(self) -> None:
         block, absorbed = self.schema.absorbed, self.estimate.absorbed
@@ -164,7 +164,7 @@ def absorbed_about_basis(calibrations: Sequence[Calibration], rows: Rows) -> Flo
 
         return mean_residuals(one.pipeline.schema, own, fitted)
 
-    if calibrations[0].pipeline.schema.absorbed is None:
+    if not calibrations[0].pipeline.schema.identifiers:
         return None
     return np.asarray(np.mean(list(map(effects, calibrations, rows.imputations)), axis=0))
 

@@ -161,7 +161,7 @@ def _rows_of(
             sample.row.astype(np.int64),
         )
 
-    table = pd.concat(rows.collect(describe)).sort_index()  # an absorbed block reorders them
+    table = pd.concat(rows.collect(describe)).sort_index()  # groups reorder them
     return table if index is None else table.set_axis(index[table.index])
 
 

@@ -9,11 +9,11 @@ import numpy as np
 from scipy import special
 
 from retrodoe.arrays import Floats, Ints
+from retrodoe.data.grouping import Within
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.sample import Sample
 from retrodoe.data.schema import Variable
 from retrodoe.data.survey import Survey, has_clusters
-from retrodoe.data.within import Within
 from retrodoe.errors import listing
 from retrodoe.fitting.blocks import block_categories, block_slices
 from retrodoe.fitting.pipeline import Estimate, Pipeline
@@ -58,8 +58,8 @@ def _sampled_blocks(pipeline: Pipeline, sample: Sample) -> Iterator[tuple[Variab
     for block, columns in zip(schema.blocks, block_slices(schema.blocks), strict=True):
         if block.is_category and block.width + 1 >= fewest:
             yield block, block_categories(columns, sample)
-    if schema.absorbed is not None and sample.absorbed is not None:
-        yield schema.absorbed, sample.absorbed
+    if fixed := sample.grouping.fixed:
+        yield schema.identifiers[0], fixed.categories[fixed.run]
 
 
 def _compare(pipeline: Pipeline, estimate: Estimate, sample: Sample, categories: Ints) -> Floats:

@@ -16,8 +16,8 @@ from scipy import linalg
 
 from retrodoe.arrays import Floats
 from retrodoe.completion.rule import Rule
+from retrodoe.data.grouping import members
 from retrodoe.data.sample import Rows, Sample
-from retrodoe.data.within import members
 from retrodoe.fields import Arrays, Field
 from retrodoe.lattice.cells import assign_levels, flat_positions
 from retrodoe.lattice.decompose import Completed, decompose
@@ -63,17 +63,17 @@ class OrthogonalArray(Rule):
         """None for any other lattice, and for a design that leaves nothing for the error."""
         cells, order = lattice.cells, lattice.order
         is_designed = cells.is_even and all(axis.exact for axis in lattice.axes)
-        if not is_designed or cells.thinning or lattice.family.has_link:
+        if not is_designed or cells.thinning or lattice.needs_model:
             return None
-        if cells.is_full and not (cells.absorbed or lattice.block_columns):  # nothing to confound
+        if cells.is_full and not (cells.groups or lattice.block_columns):  # nothing to confound
             return None
-        if cells.absorbed and not cells.is_full:  # its within regression would fit the aliases too
+        if cells.groups and not cells.is_full:  # its within regression would fit the aliases too
             return None
         interactions = [term for term in terms_through(order, len(lattice.axes)) if term[1:]]
         if _has_strength(lattice, 2 * order):
             between = _between_blocks(lattice)
-            if cells.absorbed:
-                between = np.hstack([between, rows.total(partial(_between_absorbed, lattice))])
+            if cells.groups:
+                between = np.hstack([between, rows.total(partial(_between_groups, lattice))])
             confounded = _confounded(lattice, interactions, between)
         elif _has_strength(lattice, 2) and not _has_room_for_a_pair(lattice):
             confounded = interactions
@@ -86,7 +86,7 @@ class OrthogonalArray(Rule):
     def residual_df(self) -> int:
         cells = self.lattice.cells
         spent = sum(degrees_of_freedom(term, cells.shape) for term in self._terms)
-        return cells.rows - max(cells.absorbed, 1) - spent - self.lattice.block_columns
+        return cells.rows - max(cells.groups, 1) - spent - self.lattice.block_columns
 
     @property
     def spelling(self) -> str:
@@ -161,8 +161,8 @@ def _between_blocks(lattice: Lattice) -> Floats:
     return np.asarray(means / scale @ vectors[:, values < _ROUNDING])
 
 
-def _between_absorbed(lattice: Lattice, sample: Sample) -> Floats:
-    """The same for an absorbed block: indicators of the sets of cells that its categories join."""
+def _between_groups(lattice: Lattice, sample: Sample) -> Floats:
+    """The same for groups: indicators of the sets of cells that they join."""
     cells = lattice.cells
     codes = assign_levels(lattice.axes, sample.predictor, len(sample))
     in_cells = members(flat_positions(cells.shape, codes), len(cells)) @ sample.within.members.T

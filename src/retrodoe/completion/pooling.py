@@ -23,8 +23,8 @@ class Pooling:
 def may_pool(lattice: Lattice) -> bool:
     """Whether the cells have pure error, and enough of the reference measure to matter."""
     cells = lattice.cells
-    # An absorbed block leaves errors in the cell means that their rows do not measure.
-    if cells.thinning is not None or cells.absorbed or cells.rows == len(cells):
+    # Groups leave errors in the cell means that their rows do not measure.
+    if cells.thinning is not None or cells.groups or cells.rows == len(cells):
         return False
     return bool(cell_masses(lattice.axes, cells.codes).sum() > _LEAST_MASS)
 

@@ -66,8 +66,8 @@ def gathered(rows: Rows, block: Variable, count: int) -> InMemory[Sample]:
             "its categories with where=, or load the table if it fits (stream=False)."
         )
     whole = rows.reduce(lambda sample: sample, Sample.joined)
-    assert whole.absorbed is not None
-    return InMemory(whole.narrowed(np.argsort(whole.absorbed, kind="stable")).copied())
+    assert whole.group is not None
+    return InMemory(whole.narrowed(np.argsort(whole.group, kind="stable")).copied())
 
 
 def notes_on_absorbed(block: Variable, rows: Rows, roles: Roles, *, held: bool) -> list[str]:

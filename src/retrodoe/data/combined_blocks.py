@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from retrodoe.arrays import Flags, Floats
+from retrodoe.data.grouping import members
 from retrodoe.data.partitions import Partitions
 from retrodoe.data.schema import Schema, Variable
 from retrodoe.data.screening import Screened
-from retrodoe.data.within import members
 from retrodoe.formula.expression import Node
 
 

@@ -293,7 +293,7 @@ def _sample(
         int(starts[at, 0]),
         unit,
         None if part.replicates is None else scale.ratios(part.kept(part.replicates), weights),
-        absorbed=rest[-1].astype(np.int64) if schema.absorbed else None,
+        group=rest[-1].astype(np.int64) if schema.absorbed else None,
     )
     if part.frequency is not None:
         frequency = np.array(part.frequencies)

@@ -8,15 +8,15 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from retrodoe.arrays import Floats, Ints, is_one_number
+from retrodoe.data.grouping import Grouping, Within, grouping_of
 from retrodoe.data.partitions import Partitions
-from retrodoe.data.within import Within, whole_spans
 from retrodoe.threads import spans
 
-_KEPT_TOGETHER = 10  # rows of an absorbed category, since one alone says nothing
+_KEPT_TOGETHER = 10  # rows of a group, since one alone says nothing
 _CACHED = 32_768  # rows whose numbers stay in the cache
 _BY_ROW = (
     *("y", "w", "block_values", "row", "unit"),
-    *("replicate_ratios", "exposure", "absorbed", "places", "frequency", "first_repeat"),
+    *("replicate_ratios", "exposure", "group", "places", "frequency", "first_repeat"),
 )
 
 
@@ -36,7 +36,7 @@ class Sample:
     dealt: Callable[[], Ints] | None = None  # once a split is made: see `Split.parts_of`
     chosen: Ints | None = None
     exposure: Floats | None = None  # `y` is already divided by it, and `w` multiplied
-    absorbed: Ints | None = None  # category of the absorbed block; the rows are sorted by it
+    group: Ints | None = None  # as `Grouping` has them; the rows are sorted by it
     places: Ints | None = None  # of an excerpt's rows among all the used ones
     fraction: float = 1.0  # of all the used rows, that an excerpt has
     frequency: Floats | None = None  # repeats that a row stands for; `w` is the sum of theirs
@@ -115,18 +115,15 @@ class Sample:
         return replace(self, w=w, frequency=frequency, chosen=np.flatnonzero(counts))
 
     def pieces(self, size: int) -> "list[Sample]":
-        """Runs of about so many rows, which part no absorbed category."""
-        absorbed = self.absorbed
-        runs = (
-            spans(len(self), size) if absorbed is None else whole_spans(self.pick(absorbed), size)
-        )
+        """Runs of about so many rows, which part no group."""
+        runs = spans(len(self), size) if self.group is None else self.grouping.spans(size)
         return [self.narrowed(run) for run in runs]
 
     def thinned(self, fraction: float) -> "Sample":
         """An even sample of the rows, which is the same whatever the partitions."""
-        if self.absorbed is None and self.frequency is not None:
+        if self.group is None and self.frequency is not None:
             return self._thinned_repeats(min(fraction, 1))
-        if self.absorbed is None:
+        if self.group is None:
             runs = self.pieces(_CACHED) or [self]
             kept = [_golden(run.positions) < fraction * self.fraction for run in runs]
             return self.narrowed(np.flatnonzero(np.concatenate(kept)))
@@ -170,19 +167,23 @@ class Sample:
         x = tuple(map(np.concatenate, zip(*(part.x for part in parts), strict=True)))
         return replace(parts[0], x=x, sources=sources, **stacked)
 
+    @property
+    def groups(self) -> Ints | None:
+        return None if self.group is None else self.pick(self.group)
+
+    @cached_property
+    def grouping(self) -> Grouping:
+        return grouping_of(self.groups, self.weights, self.frequencies)
+
     @cached_property
     def within(self) -> Within:
-        assert self.absorbed is not None
-        return Within(self.pick(self.absorbed), self.weights, self.frequencies)
-
-    @property
-    def categories(self) -> int:
-        """Of the absorbed block; 0 without one."""
-        return 0 if self.absorbed is None else len(self.within.sizes)
+        """The groups' own means, where there are groups."""
+        assert self.groups is not None
+        return self.grouping.fixed or Within(self.groups, self.weights, self.frequencies)
 
     def demeaned(self, values: Floats) -> Floats:
-        """Values by row, less their mean in each absorbed category if there are any."""
-        return values if self.absorbed is None else self.within(values)
+        """Values by row, less their mean in each group that has a fixed effect."""
+        return values if self.grouping.fixed is None else self.grouping(values)
 
 
 def _golden(numbers: Ints) -> Floats:

@@ -100,6 +100,11 @@ class Schema:
         return (*self.blocks, self.absorbed) if self.absorbed else self.blocks
 
     @property
+    def identifiers(self) -> tuple[Variable, ...]:
+        """The variables whose categories have effects, but no columns."""
+        return (self.absorbed,) if self.absorbed else ()
+
+    @property
     def offsets(self) -> tuple[Variable, ...]:
         """The exposure, if a predicted mean is proportional to one."""
         name = self.family.offset

@@ -93,7 +93,10 @@ class Absorption:
             for p, values in zip(schema.predictors, sample.predictors(), strict=True)
         ]
         self._inexact = [at for at, axis in enumerate(self._axes) if not axis.exact]
-        found, self._df = list(_ranked_features(self._axes, order)), sample.n - sample.categories
+        found, self._df = (
+            list(_ranked_features(self._axes, order)),
+            sample.n - sample.grouping.count,
+        )
         most = _rationed(np.concatenate([[], *(ranks for _, ranks in found)]), self._df)
         found = [(f.subset(r <= most), r[r <= most]) for f, r in found if r.min() <= most]
         self._design = DesignMatrix([features for features, _ in found])
@@ -205,8 +208,8 @@ class Absorption:
         slopes, effects = self._slopes(values_of)
         start, weights = 0, self.sample.within.weights
         for piece, columns in self._pieces():
-            effects[start : start + piece.categories] -= piece.within.means(columns) @ slopes
-            start += piece.categories
+            effects[start : start + piece.grouping.count] -= piece.within.means(columns) @ slopes
+            start += piece.grouping.count
         effects -= weights @ effects / weights.sum()
         return effects
 

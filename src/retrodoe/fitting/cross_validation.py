@@ -16,7 +16,7 @@ from retrodoe.errors import RODError
 from retrodoe.fitting.excerpts import only_excerpt
 from retrodoe.fitting.fitter import Borrowed, Fitter
 from retrodoe.fitting.imputed import FOR_A_FOLD, imputations_of, mean_estimate
-from retrodoe.fitting.nested import as_if_absorbed, nested_block, with_unseen_as_average
+from retrodoe.fitting.nested import grouped_by, nested_block, with_unseen_as_average
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.fitting.procedure import Outcome, split_of
 from retrodoe.fitting.risks import Risks, held_out_risks
@@ -40,7 +40,7 @@ class HeldOut:
     ) -> "HeldOut":
         rows, family = prepared.rows, prepared.schema.family
         within = None if family.has_link else nested_block(prepared)
-        scores = score(rows if within is None else as_if_absorbed(prepared, within), folds, family)
+        scores = score(rows if within is None else grouped_by(prepared, within), folds, family)
         risks = held_out_risks(rows, family, folds) if family.gives_risks else None
         return cls(float(scores.as_r2(scores.errors)[0]), risks, within)
 

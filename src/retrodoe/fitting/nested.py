@@ -45,7 +45,7 @@ def nested_blocks(blocks: Sequence[Variable], rows: Rows) -> list[int]:
 def nested_block(prepared: Prepared) -> int | None:
     """Its place among the blocks; the finest, if there are several."""
     blocks, rows = prepared.schema.blocks, prepared.rows.excerpt.imputations[0]
-    if prepared.cluster_ranks is None or prepared.schema.absorbed or not rows.in_memory:
+    if prepared.cluster_ranks is None or prepared.schema.identifiers or not rows.in_memory:
         return None
     return max(nested_blocks(blocks, rows), key=lambda at: blocks[at].width, default=None)
 
@@ -72,14 +72,14 @@ def with_unseen_as_average(estimate: Estimate, blocks: Sequence[Variable]) -> Es
     return replace(estimate, block_coefficients=coefficients)
 
 
-def as_if_absorbed(prepared: Prepared, block: int) -> Rows:
+def grouped_by(prepared: Prepared, block: int) -> Rows:
     """The rows in memory, for scoring within that block's categories."""
     columns = block_slices(prepared.schema.blocks)[block]
 
     def sorted_by_it(sample: Sample, _: int) -> Sample:
         categories = block_categories(columns, sample)
         order = np.argsort(categories, kind="stable")
-        copy, parts = replace(sample, absorbed=categories).narrowed(order).copied(), sample.part
+        copy, parts = replace(sample, group=categories).narrowed(order).copied(), sample.part
         return replace(copy, dealt=lambda: parts[order])
 
     return prepared.rows.excerpt.map(sorted_by_it)

@@ -53,7 +53,7 @@ def _cells(sample: Sample, axes: Axes) -> Cells:
     codes = assign_levels(axes, sample.predictor, len(sample))
     values = np.column_stack([sample.response, covariates(sample, axes)])
     cells = Cells.of_rows(shape_of(axes), codes, sample.weights, values, sample.frequencies)
-    return replace(cells, absorbed=sample.categories)
+    return replace(cells, groups=sample.grouping.count)
 
 
 def count_pairs(rows: Rows, subset: Subset, axes: Axes) -> dict[Term, Floats]:

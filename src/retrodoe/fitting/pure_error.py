@@ -31,9 +31,9 @@ def pure_error(pipeline: Pipeline) -> Row:
         varying = values > 1e-10
         explained = (cells.within[0, blocks] / scale) @ vectors[:, varying]
         df, square = df - int(varying.sum()), square - explained**2 @ (1 / values[varying])
-    if cells.absorbed:
+    if cells.groups:
         # Where the cells are many, the categories' means take from between them too.
         is_saturated = cells.is_full and all(axis.exact for axis in pipeline.axes)
-        spent = cells.absorbed - 1 if is_saturated else round(df * cells.absorbed / cells.rows)
+        spent = cells.groups - 1 if is_saturated else round(df * cells.groups / cells.rows)
         df = max(df - spent, 0)
     return PURE_ERROR, df, max(square, 0.0) * to_mean_one(pipeline) if df else 0.0

@@ -43,12 +43,12 @@ def score(
 ) -> Scores:
     """Each fold has its held-out rows, and the same candidates fitted to the other rows.
 
-    An absorbed category's effect is unknown to them, so they are scored within the categories.
+    A held-out category's fixed effect is unknown to them, so they are scored within the categories.
     """
     origin = float(folds[0][1][0].surface.intercept[0])
 
     def within(sample: Sample, values: Floats) -> Floats:
-        return values if sample.absorbed is None else sample.within(values) + origin
+        return sample.grouping(values) + origin if sample.grouping.fixed else values
 
     def sums(sample: Sample, estimates: Sequence[Estimate]) -> list[Floats]:
         weights, response = sample.weights, within(sample, sample.response)

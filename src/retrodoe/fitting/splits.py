@@ -27,7 +27,7 @@ Subset = tuple[bool, ...]  # which parts it has
 class Split:
     """Part 0 is the test rows, the next `folds` parts validate in turn, and any other trains."""
 
-    units: int  # rows, or else clusters or absorbed categories
+    units: int  # rows, or else clusters or groups
     ends: tuple[int, ...]  # where each part ends among the permuted units
     folds: int
     seed: int
@@ -78,8 +78,8 @@ class Split:
             return np.full(len(sample), len(self.ends) - 1, np.uint8)
         if cluster_ranks is not None:
             return self._parts_at(cluster_ranks[sample.unit])
-        if sample.absorbed is not None:
-            return self._parts_at(sample.absorbed)
+        if sample.group is not None:
+            return self._parts_at(sample.group)
         if sample.frequency is None:
             return self._parts_at(sample.positions)
         assert sample.first_repeat is not None

@@ -30,7 +30,7 @@ def is_unreplicated(pipeline: Pipeline) -> bool:
     """Under a link there is always a model, whose residuals measure the noise."""
     cells = pipeline.cells
     is_whole = cells.is_full or pipeline.rule.is_least_squares
-    return is_whole and cells.rows == len(cells) and not pipeline.schema.family.has_link
+    return is_whole and cells.rows == len(cells) and not pipeline.rule.lattice.needs_model
 
 
 def _is_balanced(pipeline: Pipeline) -> bool:
@@ -58,7 +58,7 @@ def is_orthogonal(pipeline: Pipeline) -> bool:
     if pipeline.digest:
         return pipeline.digest.is_orthogonal
     cells, columns = pipeline.cells, []
-    if len(pipeline.axes) < 2 or pipeline.schema.family.has_link:
+    if len(pipeline.axes) < 2 or pipeline.rule.lattice.needs_model:
         return False
     for axis, codes in zip(pipeline.axes, cells.codes, strict=True):
         spread = np.bincount(codes, cells.weights, axis.size)
@@ -97,7 +97,7 @@ def has_one_variance(pipeline: Pipeline) -> bool:
     cells, blocks = pipeline.cells, pipeline.schema.blocks
     if is_unreplicated(pipeline):
         return _is_balanced(pipeline)
-    sizes = [cells.absorbed, *(block.width + 1 for block in blocks)]
+    sizes = [cells.groups, *(block.width + 1 for block in blocks)]
     most = max(_FEW_IN_BLOCKS, *sizes) if any(sizes) else _FEW_REPLICATES
     unweighted = np.allclose(cells.square_weights * cells.counts, cells.weights**2, 1e-9, 0)
     return bool(is_designed(pipeline) and unweighted and cells.counts[0] <= most)
@@ -109,7 +109,7 @@ def error_df(pipeline: Pipeline) -> int:
         return pure_error(pipeline)[1]
     lattice = pipeline.rule.lattice
     retained = sum(degrees_of_freedom(term, lattice.cells.shape) for term in pipeline.estimable)
-    spent = max(lattice.cells.absorbed, 1) + retained + lattice.block_columns
+    spent = max(lattice.cells.groups, 1) + retained + lattice.block_columns
     return max(len(lattice.cells) - spent, 0) * _is_balanced(pipeline)
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from retrodoe.arrays import Flags, Floats
+from retrodoe.data.grouping import members
 from retrodoe.data.sample import Rows, Sample
-from retrodoe.data.within import members
 from retrodoe.errors import listing, warn
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.inference.design.interface import Design

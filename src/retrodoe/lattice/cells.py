@@ -159,7 +159,7 @@ class Cells:
     origin: Floats
     means: Floats  # cells by columns
     within: Floats  # weighted cross-products of the columns about their cell means
-    absorbed: int = 0  # categories of a block, whose effects are already out of the first column
+    groups: int = 0  # whose effects are already out of the first column
     thinning: Thinning | None = None  # where the rows were too many for all their cells to be kept
 
     def __len__(self) -> int:

@@ -38,9 +38,9 @@ class CellSummary(Cells):
     totals: Totals
 
     def __init__(
-        self, shape: Shape, absorbed: int, thinning: Thinning | None, totals: Totals
+        self, shape: Shape, groups: int, thinning: Thinning | None, totals: Totals
     ) -> None:
-        vars(self).update(shape=shape, absorbed=absorbed, thinning=thinning, totals=totals)
+        vars(self).update(shape=shape, groups=groups, thinning=thinning, totals=totals)
 
     @classmethod
     def of(cls, cells: Cells, order: int) -> "CellSummary":
@@ -57,12 +57,12 @@ class CellSummary(Cells):
             centre=cells.origin + _average(cells),
             fingerprint=_fingerprint(cells).round(_DIGITS),
         )
-        return cls(cells.shape, cells.absorbed, cells.thinning, totals)
+        return cls(cells.shape, cells.groups, cells.thinning, totals)
 
     def describes(self, cells: Cells) -> bool:
         totals = self.totals
-        sizes = (len(cells), cells.rows, cells.absorbed, len(cells.origin))
-        if sizes != (len(self), self.rows, self.absorbed, len(totals.centre)):
+        sizes = (len(cells), cells.rows, cells.groups, len(cells.origin))
+        if sizes != (len(self), self.rows, self.groups, len(totals.centre)):
             return False
         spreads, rounding = _spreads(cells), 1e-14 * np.abs(totals.centre)
         gaps = np.abs(cells.origin + _average(cells) - totals.centre)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from retrodoe.arrays import Floats
-from retrodoe.data.within import members
+from retrodoe.data.grouping import members
 from retrodoe.model import constants
 from retrodoe.model.matrix import DesignMatrix
 from retrodoe.model.observations import Observations
@@ -44,7 +44,7 @@ def design_effects(
                 total += by[batch].T @ (values * each[batch, None])
     even, seen, modelled = np.maximum(np.add.reduceat(sums, starts, axis=1), 1e-300)
     seen_together, modelled_together = np.add.reduceat((totals**2).sum(axis=1), starts, axis=1)
-    if rows.absorbed is not None:  # it is thinned by whole categories, whose means are gone
+    if rows.grouping.count:  # it is thinned by whole categories, whose means are gone
         thinning = 1
         even *= rows.weights.sum() / rows.size
     least = np.maximum(modelled / even, 1)

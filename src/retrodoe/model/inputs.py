@@ -31,13 +31,17 @@ class Lattice:
     family: Family = GAUSSIAN
 
     @property
+    def needs_model(self) -> bool:
+        """On a link scale a row's weight depends on its mean, so no design is orthogonal."""
+        return self.family.has_link
+
+    @property
     def is_balanced(self) -> bool:
         """Whether it is a factorial design, with the same rows and weight in every cell."""
         cells = self.cells
         # One predictor is "balanced" whenever its values are distinct, or are cut evenly.
         designed = len(self.axes) > 1 or (self.axes[0].exact and cells.rows > len(cells))
-        # On a link scale a row's weight depends on its mean, so no design is balanced.
-        return bool(cells.is_full and cells.is_even and designed and not self.family.has_link)
+        return bool(cells.is_full and cells.is_even and designed and not self.needs_model)
 
 
 @dataclass(frozen=True)

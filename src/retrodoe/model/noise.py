@@ -70,7 +70,7 @@ def fit_noise(
 ) -> Noise:
     """`errors` are a draw of those in the fitted values, which the residuals lack."""
     squares = residuals**2 + errors**2
-    left = np.broadcast_to(1 - rows.absorbed_leverages, len(rows))
+    left = np.broadcast_to(1 - rows.grouping.leverages, len(rows))
     counts = rows.repeats * (left > 1e-9)  # a category's lone row shows no noise
     squares = squares / np.maximum(left, 1e-9) / Noise().variances(rows)
     if not counts @ squares > 1e-20 or (rows.link is not None and rows.link.is_known):

@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 
 from retrodoe.arrays import Codes, Floats, Ints
+from retrodoe.data.grouping import Grouping, grouping_of
 from retrodoe.data.sample import Sample
-from retrodoe.data.within import Within, whole_spans
 from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.cells import Cells, assign_levels
 from retrodoe.model.matrix import DesignMatrix
 from retrodoe.model.sampler import Equations
 
 _BATCH = 1_024  # rows
+
+Products = tuple[Floats, float]  # cross-products, and the effective sample size
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Observations:
     clusters: Ints | None = None
     replicates: Floats | None = None  # multipliers whose squared totals sum to a variance
     variances: Floats | None = None  # each row's, where a family gives it
-    absorbed: Ints | None = None  # as in `Sample`
+    group: Ints | None = None  # as in `Sample`
     observed: Floats | None = None  # under a link: the response, and it times the exposure
     frequencies: Floats | None = None  # repeats that a row stands for; its weight is their sum
     link: LinkScale | None = None
@@ -63,35 +65,31 @@ class Observations:
         return replace(self, codes=np.ascontiguousarray(self.codes[:, rows]), **picked)
 
     @cached_property
-    def _within(self) -> Within | None:
-        return None if self.absorbed is None else Within(self.absorbed, self.weights, self.repeats)
-
-    @property
-    def absorbed_leverages(self) -> Floats | float:
-        return 0.0 if self._within is None else self._within.leverages
+    def grouping(self) -> Grouping:
+        return grouping_of(self.group, self.weights, self.repeats)
 
     @property
     def size(self) -> float:
-        """The effective sample size. Absorbed categories take a row each, the constant aside."""
-        return float(self.weights.sum()) if self._within is None else self._within.free_weight + 1
+        """The effective sample size."""
+        return self.grouping.size
 
     def demeaned(self, values: Floats) -> Floats:
-        return values if self._within is None else self._within(values)
+        return self.grouping(values)
 
     def batches(
         self, design: DesignMatrix, extra: Floats | None = None
     ) -> Iterator[tuple[slice, Floats]]:
-        """Those of the design, within any absorbed categories."""
-        if self.absorbed is None:
+        """Those of the design, less what the groups take."""
+        if self.group is None:
             yield from design.batches(self.codes, None, extra)
             return
-        for span in whole_spans(self.absorbed, _BATCH):
+        for span in self.grouping.spans(_BATCH):
             values = np.vstack([some for _, some in design.batches(self.codes, span, extra)])
-            yield span, Within(self.absorbed[span], self.weights[span])(values)
+            yield span, self.some(span).grouping(values)
 
     def gram(self, design: DesignMatrix, weights: Floats, extra: Floats) -> Floats:
-        """Of the features and `extra`, with any weights, and within any absorbed categories."""
-        if self.absorbed is None:
+        """Of the features and `extra`, with any weights, and less what the groups take."""
+        if self.group is None:
             return design.cross_products(self.codes, weights, extra)
         gram = np.zeros((design.width + extra.shape[1],) * 2)
         for span, values in self.batches(design, extra):
@@ -99,11 +97,11 @@ class Observations:
             gram += values.T @ values
         return gram
 
-    def cross_products(self, design: DesignMatrix) -> Floats:
-        """As `Regression.of` takes them. The constant's own is the effective sample size."""
+    def cross_products(self, design: DesignMatrix) -> Products:
         products = self.gram(design, self.weights, self.columns)
-        products[design.width, design.width] = self.size
-        return products
+        if self.grouping.fixed:  # they take the constant, which must keep its place
+            products[design.width, design.width] = self.size
+        return products, self.size
 
 
 @dataclass(frozen=True)
@@ -135,12 +133,11 @@ class Binning:
         columns[:, 1:-1] = (sample.blocks - self.centres[:-1]) / self.scales[:-1]
         np.divide(sample.response - self.centres[-1], self.scales[-1], out=columns[:, -1])
         codes = assign_levels(self.axes, sample.predictor, len(sample))
-        absorbed = None if sample.absorbed is None else sample.pick(sample.absorbed)
         frequencies = None if sample.frequency is None else sample.pick(sample.frequency)
         weights = sample.weights * self.weight_scale
         given = sample.weights / sample.frequencies
         return Observations(
-            codes, weights, columns, given, absorbed=absorbed, frequencies=frequencies
+            codes, weights, columns, given, group=sample.groups, frequencies=frequencies
         )
 
 
@@ -153,9 +150,9 @@ class Regression:
     block_inverse: Floats
 
     @classmethod
-    def of(cls, products: Floats, width: int, link: LinkScale | None = None) -> "Regression":
+    def of(cls, sums: Products, width: int, link: LinkScale | None = None) -> "Regression":
         """From the cross-products of `width` features, the constant, blocks and response."""
-        blocks = slice(width, -1)
+        (products, size), blocks = sums, slice(width, -1)
         values, vectors = np.linalg.eigh(products[blocks, blocks])
         varying = values > 1e-10 * values[-1]  # a fold can lack a block's category
         inverse = vectors[:, varying] / values[varying] @ vectors[:, varying].T
@@ -165,7 +162,7 @@ class Regression:
         gram += products[:width, :width]
         moments = products[-1, :width] - between[:, -1] @ on_blocks[:, :-1]
         total = max(products[-1, -1] - between[:, -1] @ on_blocks[:, -1], 1e-30)
-        df = max(products[width, width] - varying.sum(), 1)
+        df = max(size - varying.sum(), 1)
         known = () if link is None else (link.noise, link.variance)
         return cls(Equations(gram, moments, total, df, *known), on_blocks, inverse)
 

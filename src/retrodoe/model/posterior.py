@@ -22,7 +22,7 @@ from retrodoe.model.features import Features, MeanSquares, slices_of
 from retrodoe.model.inputs import BlockEstimate, Lattice, Training
 from retrodoe.model.matrix import DesignMatrix
 from retrodoe.model.noise import Noise
-from retrodoe.model.observations import Binning, Observations, Regression
+from retrodoe.model.observations import Binning, Observations, Products, Regression
 from retrodoe.model.outliers import lone_outlier
 from retrodoe.model.prior import AxisShapes, Context, Group
 from retrodoe.model.sampler import ABSENT, Chain, Conditional, Equations, Hierarchy, Sampler
@@ -143,10 +143,11 @@ def fit_rows(
     thin = partial(_pilot_rows, binning, training.design, pilot_fraction(rows, cells))
     pilot, shapes = rows.excerpt.reduce(thin, Observations.merged), _shapes_in_order(lattice)
 
-    def all_rows(design: DesignMatrix, noise: Noise) -> Floats:
+    def all_rows(design: DesignMatrix, noise: Noise) -> Products:
         if has_excerpt and cells.thinning is None and binning.link is None:
             return _products_of_cells(binning, design, noise, cells)
-        return np.asarray(rows.total(partial(_products, binning, design, noise)))
+        products, size = rows.total(partial(_products, binning, design, noise))
+        return products, size
 
     is_whole = pilot.repeats.sum() == cells.fitted_rows
     return _fit(lattice, shapes, binning, pilot, None if is_whole else all_rows, excluded)
@@ -195,17 +196,17 @@ def _pilot_rows(
         return replace(rows, replicates=departures * np.sqrt(scales))
     if design is not None and design.clusters and sample.unit is not None:
         return replace(rows, clusters=sample.units)
-    return replace(rows, clusters=rows.absorbed)
+    return replace(rows, clusters=rows.group)
 
 
-def _products(binning: Binning, design: DesignMatrix, noise: Noise, sample: Sample) -> Floats:
+def _products(binning: Binning, design: DesignMatrix, noise: Noise, sample: Sample) -> Products:
     rows = binning(sample)
     return replace(rows, weights=rows.weights * noise.precisions(rows.codes)).cross_products(design)
 
 
 def _products_of_cells(
     binning: Binning, design: DesignMatrix, noise: Noise, cells: Cells
-) -> Floats:
+) -> Products:
     """The same without a pass. Inside the cells it takes the precision as 1, as it all but is."""
     order, own = [*range(1, len(binning.scales)), 0], slice(design.width + 1, None)
     means = (cells.means[:, order] + (cells.origin[order] - binning.centres)) / binning.scales
@@ -214,7 +215,7 @@ def _products_of_cells(
     products = design.cross_products(cells.codes, weights, columns)
     within = cells.within[np.ix_(order, order)] / np.outer(binning.scales, binning.scales)
     products[own, own] += within * binning.weight_scale * noise.gain
-    return products
+    return products, products[design.width, design.width]
 
 
 def _shapes_in_order(lattice: Lattice) -> AxisShapes:
@@ -241,7 +242,7 @@ def _fit(
     shapes: AxisShapes,
     binning: Binning,
     pilot: Observations,
-    all_rows: Callable[[DesignMatrix, Noise], Floats] | None,
+    all_rows: Callable[[DesignMatrix, Noise], Products] | None,
     excluded: Collection[Term],
 ) -> Posterior:
     """`all_rows` sums the cross-products, where the pilot is only some of the rows."""

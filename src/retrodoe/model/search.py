@@ -98,7 +98,7 @@ class Search:
         A predictor that moves little inside them may have made much of the rest too.
         """
         rows, groups = self._pilot, [prior.trend(at, self._shapes) for at in self._shapes]
-        if rows.absorbed is None and rows.columns.shape[1] == 2:
+        if not rows.grouping.count and rows.columns.shape[1] == 2:
             return groups
         design = DesignMatrix([group.features for group in groups])
         equations = self._regression(design).equations

@@ -26,8 +26,8 @@ _QUOTATIONS = (
 
 def unquoted(messages: Iterable[str], schema: Schema) -> tuple[str, ...]:
     quotations = list(_QUOTATIONS)
-    if schema.absorbed:
-        block = re.escape(schema.absorbed.label)
+    for variable in schema.identifiers:
+        block = re.escape(variable.label)
         quotations.append((rf"^(In '{block}'), .* (differ only in)", r"\1, some categories \2"))
 
     def without(message: str) -> str:

@@ -56,7 +56,7 @@ def sum_errors(
         fitted = np.hstack([sample.demeaned(surface - centre) / scale, columns[:, :-1] @ solutions])
         errors = family.deviance(response[:, None], fitted)
         sums = np.hstack([family.null_terms(response, origin), errors])
-        clusters = sample.unit if clustered else sample.absorbed
+        clusters = sample.unit if clustered else sample.group
         units = (sample.positions if clusters is None else sample.pick(clusters)).astype(np.uint64)
         counts = np.ones(len(units))
         if clusters is None and sample.frequency is not None:

@@ -162,8 +162,8 @@ class Terms:
         first, second = self._factors + self.fixed - 1
         ones = np.ones(len(sample))
         columns = np.vstack([ones, plain[:-1], plain[first] * plain[second], plain[-1]]).T
-        if sample.absorbed is not None:
-            columns[:, 1:] = sample.within(columns[:, 1:])
+        if fixed := sample.grouping.fixed:
+            columns[:, 1:] = fixed(columns[:, 1:])
         return columns
 
     def design(self, width: int, sample: Sample) -> Floats:

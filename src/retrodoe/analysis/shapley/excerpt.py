@@ -13,14 +13,14 @@ def excerpt_of(rows: Rows, n: int) -> Sample:
     whole = rows.reduce(
         lambda sample: replace(sample, sources={}).thinned(MOST_ROWS / n).copied(), Sample.joined
     )
-    if whole.absorbed is not None:  # each imputation's categories are runs of their own
-        whole = replace(whole, absorbed=whole.within.run)
+    if fixed := whole.grouping.fixed:  # each imputation's categories are runs of their own
+        whole = replace(whole, group=fixed.run)
     return replace(whole, w=whole.w / (whole.w.sum() / whole.n))
 
 
 def free_rows(sample: Sample) -> int:
-    """The rows, less what an absorbed block takes beyond its two fixed columns."""
-    return sample.n - max(sample.categories - 2, 0)
+    """The rows, less what the groups take beyond their two fixed columns."""
+    return sample.n - max(sample.grouping.count - 2, 0)
 
 
 def weighting_effect(sample: Sample) -> float:

@@ -22,10 +22,9 @@ Column = tuple[tuple[int, int], ...]  # the product of one or two (predictor, sh
 
 
 def _fixed_values(sample: Sample) -> Floats:
-    """Once all else is demeaned, the response's own means stand for an absorbed block."""
-    if sample.absorbed is None:
+    """Once all else is demeaned, the response's own means stand for the fixed effects."""
+    if (within := sample.grouping.fixed) is None:
         return sample.blocks
-    within = sample.within
     return np.column_stack([within(sample.blocks), within.means(sample.response)[within.run]])
 
 

@@ -144,7 +144,9 @@ class Study:
 
 
 def _free_rows(prepared: Prepared) -> int:
-    return prepared.rows.imputations[0].total(free_rows) if prepared.schema.absorbed else prepared.n
+    return (
+        prepared.rows.imputations[0].total(free_rows) if prepared.schema.identifiers else prepared.n
+    )
 
 
 def _check_size(prepared: Prepared) -> None:

@@ -17,11 +17,11 @@ from retrodoe.inference.design.regression import Regression
 
 @dataclass(frozen=True)
 class _Categories(IndependentRows):
-    """An absorbed category's rows share its mean, and so count as a cluster."""
+    """A group's rows share its mean, and so count as a cluster."""
 
     def clusters(self, sample: Sample) -> Ints:
-        assert sample.absorbed is not None
-        return sample.pick(sample.absorbed)
+        assert sample.group is not None
+        return sample.pick(sample.group)
 
     def summary(self, sample: Sample, scores: Scores) -> Floats:
         sums = sample.within.members @ scores
@@ -31,7 +31,7 @@ class _Categories(IndependentRows):
 def design_of(survey: Survey | None, prepared: Prepared) -> Design:
     """No draws are taken: the covariance of a few totals can be had exactly."""
     design = design_for(survey, prepared.units, prepared.rows, draws=0, seed=0)
-    return _Categories(0, 0) if design.independent and prepared.schema.absorbed else design
+    return _Categories(0, 0) if design.independent and prepared.schema.identifiers else design
 
 
 def clustering_of(survey: Survey | None, prepared: Prepared) -> Design:

@@ -82,7 +82,7 @@ def _read_rank_map(field: Field) -> RankMap:
 def write_cells(cells: Cells, arrays: Arrays) -> dict[str, Any]:
     thinning = cells.thinning
     common = {
-        "absorbed": cells.absorbed,
+        "absorbed": cells.groups,
         "thinning": thinning and {"fraction": thinning.fraction, "of_rows": thinning.of_rows},
     }
     if isinstance(cells, CellSummary):
@@ -134,8 +134,8 @@ def read_summary(field: Field, schema: Schema, axes: Sequence[Axis]) -> CellSumm
         fingerprint=field["fingerprint"].array(columns + 2),
     )
     field["level_weights"].require(all(map(np.any, totals.level_weights)), "must not all be 0")
-    absorbed = field["absorbed"].whole(1, totals.rows) if schema.absorbed else 0
-    return CellSummary(shape, absorbed, field["thinning"].optional(_read_thinning), totals)
+    groups = field["absorbed"].whole(1, totals.rows) if schema.identifiers else 0
+    return CellSummary(shape, groups, field["thinning"].optional(_read_thinning), totals)
 
 
 def _columns(schema: Schema, axes: Sequence[Axis]) -> int:
@@ -159,8 +159,8 @@ def read_cells(field: Field, schema: Schema, axes: Sequence[Axis], version: int)
         origin=field["origin"].array(columns),
         means=field["means"].array(count, columns),
         within=field["within"].array(columns, columns),
-        absorbed=field["absorbed"].whole(1, len(schema.absorbed.kind.labels))
-        if schema.absorbed
+        groups=field["absorbed"].whole(1, len(schema.identifiers[-1].kind.labels))
+        if schema.identifiers
         else 0,
         thinning=None if version == 1 else field["thinning"].optional(_read_thinning),
     )

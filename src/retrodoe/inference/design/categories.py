@@ -1,4 +1,4 @@
-"""An absorbed block's part of CR2, found without a column for each category.
+"""The fixed effects' part of CR2, found without a column for each category.
 
 A piece is the rows that a category has in one cluster, or without clusters a row. The category's
 mean takes its pull, the piece's share of the weight, from the variance of the piece's mean.
@@ -10,20 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from retrodoe.arrays import Floats, Ints
+from retrodoe.data.grouping import members
 from retrodoe.data.sample import Sample
-from retrodoe.data.within import members
 from retrodoe.inference.design.cr2 import Hat, inflation
 from retrodoe.inference.design.interface import Design
-
-_ROUNDING = 1e-10  # of a column's size
-
-
-def within_categories(sample: Sample, columns: Floats) -> Floats:
-    """Less their categories' means. Nothing is left of a column that is constant in them."""
-    if sample.absorbed is None:
-        return columns
-    left = sample.within(columns)
-    return np.where(np.abs(left) > _ROUNDING * np.abs(columns), left, 0)
 
 
 def stretched(sample: Sample, design: Design, values: Floats) -> Floats:
@@ -31,10 +21,9 @@ def stretched(sample: Sample, design: Design, values: Floats) -> Floats:
 
     Replicate weights may hide clusters that hold whole categories, so they get nothing.
     """
-    clusters = design.clusters(sample)
-    if sample.absorbed is None or (design.clustered and clusters is None):
+    clusters, within = design.clusters(sample), sample.grouping.fixed
+    if within is None or (design.clustered and clusters is None):
         return values
-    within = sample.within
     if clusters is None:
         return np.asarray(values * inflation(within.leverages)[:, None])
     pieces = np.unique(within.run * (clusters.max() + 1) + clusters, return_inverse=True)[1]

@@ -12,10 +12,10 @@ import numpy as np
 from scipy import sparse
 
 from retrodoe.arrays import Floats, Ints
+from retrodoe.data.grouping import members
 from retrodoe.data.sample import Rows, Sample
-from retrodoe.data.within import members
 from retrodoe.fitting.splits import mix
-from retrodoe.inference.design.categories import Coupling, stretched, within_categories
+from retrodoe.inference.design.categories import Coupling, stretched
 from retrodoe.inference.design.cr2 import Hat, Satterthwaite, inflation, whitening
 from retrodoe.inference.design.interface import Design, Scores, dense
 
@@ -40,7 +40,7 @@ class Adjustment:
     shifts: Floats
 
     def __call__(self, sample: Sample, residuals: Floats) -> Floats:
-        """`sample` must part no absorbed category."""
+        """`sample` must part no group."""
         positions = sample.positions
         at = np.searchsorted(self.positions, positions).clip(max=len(self.positions) - 1)
         shifts = np.where(self.positions[at] == positions, self.shifts[at], 0)
@@ -56,7 +56,7 @@ class _Columns:
 
     def net(self, sample: Sample) -> Scores:
         columns = self.given(sample)
-        return columns if sample.absorbed is None else within_categories(sample, dense(columns))
+        return columns if sample.group is None else sample.grouping.of_columns(dense(columns))
 
     def squares(self, sample: Sample) -> Floats:
         return np.sum([p.weights @ self.net(p) ** 2 for p in pieces_of(sample)], axis=0)
@@ -71,7 +71,7 @@ class _Columns:
             chances = np.minimum(parts * wanted, 1)
         kept = np.flatnonzero(mix(piece.positions.astype(np.uint64)) / 2.0**64 < chances)
         sample = replace(piece.narrowed(kept).copied(), places=piece.positions[kept])
-        if piece.absorbed is None:
+        if piece.grouping.fixed is None:
             return sample, [chances[kept], dense(net[kept])]
         loadings = piece.within.weights[piece.within.run, None] ** -0.5
         both = stretched(piece, self.design, np.hstack([net, loadings]))[kept]
@@ -82,7 +82,7 @@ class _Columns:
 
         def of(piece: Sample) -> Floats:
             net, left = self.net(piece), stretched(piece, self.design, residuals(piece)[:, None])
-            if piece.absorbed is not None:
+            if piece.grouping.fixed:
                 net = stretched(piece, self.design, dense(net))
             clusters = self.design.clusters(piece)
             assert clusters is not None
@@ -106,7 +106,7 @@ class Regression:
         *,
         is_brief: bool = False,
     ) -> None:
-        """The last `blocks` of the columns are blocks. An absorbed block is added to them.
+        """The last `blocks` of the columns are blocks. Any groups are added to them.
 
         Leverage is first judged column by column, so they should be centred, or indicators. Their
         weighted sums of `squares` save a pass. If it `is_brief`, only 5,000 rows are held.
@@ -123,11 +123,11 @@ class Regression:
         parts = rows.collect(lambda sample: list(map(hold, pieces_of(sample))))
         samples, arrays = zip(*(piece for part in parts for piece in part), strict=True)
         self.sample = Sample.joined(list(samples))
-        self._chances, net, *absorbed = map(np.concatenate, zip(*arrays, strict=True))
+        self._chances, net, *fixed = map(np.concatenate, zip(*arrays, strict=True))
         self.roots = np.sqrt(self.sample.weights / self._chances)  # multiply all that `Hat` takes
         self._net = net * self.roots[:, None]
-        self._stretched = absorbed[0] * self.roots[:, None] if absorbed else self._net
-        self._loadings = absorbed[1] * self.roots if absorbed else None
+        self._stretched = fixed[0] * self.roots[:, None] if fixed else self._net
+        self._loadings = fixed[1] * self.roots if fixed else None
         self._gram, self._own = self._net.T @ self._net, slice(net.shape[1] - blocks)
         self._whitening, self.width = whitening(self._gram), len(self._gram)
 
@@ -159,13 +159,13 @@ class Regression:
         return values - self.influences(self._net.T @ values)
 
     def satterthwaite(self, influences: Floats, starts: Ints | None = None) -> Satterthwaite:
-        """As `Hat` has it, but with the absorbed block, and never above the design's df."""
+        """As `Hat` has it, but with any fixed effects, and never above the design's df."""
         found = self.hat.satterthwaite(influences, starts)
         starts = np.arange(influences.shape[1]) if starts is None else starts
         df, sizes = found.df, np.diff(starts, append=influences.shape[1])
         if self._loadings is not None and not self._hides_clusters:
-            assert self.sample.absorbed is not None
-            coupling = Coupling(self.sample.absorbed, self._loadings)
+            assert self.sample.group is not None
+            coupling = Coupling(self.sample.group, self._loadings)
             added = [coupling.half_variance(self.hat, a) for a in self.hat.adjusted(influences).T]
             means = found.shown * np.add.reduceat(np.sum(influences**2, axis=0), starts)
             df = 1 / (1 / df + np.add.reduceat(added, starts) / np.maximum(means**2, 1e-300))
@@ -209,8 +209,8 @@ class Regression:
         return start + self.hat.shifts(whole + summing @ (root * (start - held)[:, None]))
 
     def _held_residuals(self, residuals: Residuals) -> Floats:
-        """Stretched. An absorbed category's rows are all in memory, though not all are held."""
-        if self._loadings is None:
+        """Stretched. A group's rows are all in memory, though not all are held."""
+        if self.sample.group is None:
             return residuals(self.sample)
         positions, found = self.sample.positions, []
         for piece in pieces_of(self._rows.collect(lambda whole: whole)[0]):

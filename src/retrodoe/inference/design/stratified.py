@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from retrodoe.arrays import Floats, Ints
+from retrodoe.data.grouping import members
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.data.schema import Schema
 from retrodoe.data.survey import Survey, Units
-from retrodoe.data.within import members
 from retrodoe.errors import RODError, listing
 from retrodoe.fitting.blocks import block_categories, block_slices
 from retrodoe.inference.design.interface import EVERY, Design, Scores, per_repeat
@@ -140,8 +140,8 @@ class StratifiedUnits(Design):
         """The used rows in each cluster, or else in each stratum; and whether any are repeated."""
         assert sample.unit is not None
         units, repeats = sample.unit, sample.frequency  # the test rows' too
-        if sample.absorbed is not None:  # a category's only row says nothing
-            units, repeats = sample.units, (sample.within.leverages < 1) * sample.frequencies
+        if fixed := sample.grouping.fixed:  # a category's only row says nothing
+            units, repeats = sample.units, (fixed.leverages < 1) * sample.frequencies
         places, count = (
             (units, self.units) if self.clustered else (self._strata(units), len(self.sizes))
         )
@@ -236,8 +236,8 @@ def _categories(schema: Schema, sample: Sample) -> list[tuple[Ints, int]]:
         for at, predictor in enumerate(schema.predictors)
         if predictor.is_category
     ]
-    if schema.absorbed is not None and sample.absorbed is not None:
-        found.append((sample.pick(sample.absorbed), schema.absorbed.width + 1))
+    if fixed := sample.grouping.fixed:
+        found.append((fixed.categories[fixed.run], schema.identifiers[0].width + 1))
     return found
 
 

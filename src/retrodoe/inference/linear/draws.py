@@ -9,9 +9,9 @@ from scipy import sparse
 
 from retrodoe import progress
 from retrodoe.arrays import Flags, Floats
+from retrodoe.data.grouping import members
 from retrodoe.data.partitions import InMemory
 from retrodoe.data.sample import Rows, Sample
-from retrodoe.data.within import members
 from retrodoe.fitting.absorption import Absorption
 from retrodoe.fitting.imputed import has_model
 from retrodoe.fitting.passes import Responses, place_rows
@@ -63,7 +63,7 @@ class Draws:
             smooth = target.smooth if has_model(pipeline) else None
             self.hat = LatticeHat(pipeline, rows, design, thin, smooth)
         absorption, row_noise = None, np.zeros(0)
-        if cells.absorbed:
+        if cells.groups:
             assert isinstance(rows, InMemory)
             absorption = Absorption(pipeline.schema, rows.whole, pipeline.order)
             target, row_noise = self._within(absorption, target)
@@ -128,7 +128,7 @@ class Draws:
             )
             if thin.any():  # their own means would hide their rows' errors
                 centres = np.where(thin[:, None], pipeline.rule.expect(means), means)
-            spent = max(cells.absorbed - 1, 0)
+            spent = max(cells.groups - 1, 0)
             # Blocks that lie inside clusters take nothing from the variance between clusters.
             if pipeline.blocks is not None and not self._design.clustered:
                 spent += pipeline.blocks.whitening.shape[1]

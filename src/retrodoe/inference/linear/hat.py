@@ -12,9 +12,9 @@ import numpy as np
 from scipy import linalg, sparse
 
 from retrodoe.arrays import Flags, Floats, Ints
+from retrodoe.data.grouping import members
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.data.schema import Variable
-from retrodoe.data.within import members
 from retrodoe.fitting.blocks import block_categories, block_slices
 from retrodoe.fitting.passes import Axes, Responses, place_rows
 from retrodoe.fitting.pipeline import Estimate, Pipeline
@@ -60,7 +60,7 @@ class LatticeHat:
     ) -> None:
         """A `smooth` fit has those columns, since its levels have no effects of their own."""
         self._pipeline, cells, blocks = pipeline, pipeline.cells, pipeline.schema.blocks
-        self.is_exact = len(cells) <= _FEW_CELLS and not cells.absorbed and smooth is None
+        self.is_exact = len(cells) <= _FEW_CELLS and not cells.groups and smooth is None
         own = cells if self.is_exact and not thin.any() else None
         columns = _Indicators(pipeline.axes, own, smooth, blocks, pipeline.block_centre)
         width = sum(block.width + (block.is_category and block.width > 0) for block in blocks)

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import linalg
 
 from retrodoe.arrays import Floats, Ints
+from retrodoe.data.grouping import members
 from retrodoe.data.sample import Rows, Sample
-from retrodoe.data.within import members
 from retrodoe.inference.design.categories import stretched
 from retrodoe.inference.design.cr2 import Hat
 from retrodoe.inference.design.interface import Design
@@ -148,7 +148,7 @@ class _Pass:
 
     def columns(self, rows: Observations, places: Ints | slice) -> Floats:
         """Those of some rows, times the roots of their weights."""
-        if rows.absorbed is None:
+        if rows.group is None:
             rows, places = rows.some(places), slice(None)
         is_kept = np.zeros(len(rows), bool)
         is_kept[places] = True
@@ -168,14 +168,14 @@ class _Pass:
         )
 
     def _independent_levels(self, sample: Sample, rows: Observations) -> Floats:
-        """Each row, or absorbed category, enters one draw alone, with a random sign.
+        """Each row, or group, enters one draw alone, with a random sign.
 
         The draws' covariance is then as good as if it entered them all.
         """
         count, weights = self.design.count, sample.weights * self.binning.weight_scale
-        if rows.frequencies is not None and rows.absorbed is None:  # the rows may be few
+        if rows.frequencies is not None and rows.group is None:  # the rows may be few
             return self._level_sums(rows, self.design.of_rows(sample) * weights[:, None])
-        units = sample.positions if rows.absorbed is None else rows.absorbed
+        units = sample.positions if rows.group is None else rows.group
         signed = weights * random_signs(units, self.design.seed, slice(0, 1))[:, 0] * np.sqrt(count)
 
         def of_axis(at: int) -> Floats:
@@ -195,7 +195,7 @@ class _Pass:
     ) -> tuple[Floats, Floats]:
         """The scores and the levels' weights, each under every one of the design's multipliers."""
         multipliers = self.design.of_rows(sample)
-        scores = rows.demeaned(multipliers * residuals[:, None]) * rows.weights[:, None]
+        scores = rows.grouping.adjoint(multipliers * residuals[:, None]) * rows.weights[:, None]
         meat = np.vstack([self.every.moments(rows.codes, scores), rows.columns[:, :-1].T @ scores])
         multipliers *= (sample.weights * self.binning.weight_scale)[:, None]
         return meat, self._level_sums(rows, multipliers)
