@@ -8,6 +8,7 @@ import numpy as np
 
 from retrodoe.api.model import Attached, FittedModel
 from retrodoe.api.restoring import with_cells
+from retrodoe.data.imputations.imputing import imputed
 from retrodoe.data.imputations.preparing import prepare_imputations
 from retrodoe.data.prepare import open_data
 from retrodoe.errors import RODError, counted
@@ -39,7 +40,8 @@ def attach(model: FittedModel, data: Any, weights: Any = None) -> Attached:
     if not isinstance(first, str) and not hasattr(first, "__fspath__"):
         request = replace(request, read=None, stream=None)
     pipeline = outcome.pipeline
-    prepared = prepare_imputations(request, open_data(request, data), pipeline.schema)
+    source = imputed(request, open_data(request, data), model.settings.seed)
+    prepared = prepare_imputations(request, source, pipeline.schema)
     different = (
         f"These are not the rows that the fit was made from ({model.n:,} used then, "
         f"{prepared.n:,} now). Pass the same data, in the same order."

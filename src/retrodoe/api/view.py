@@ -7,6 +7,7 @@ import pandas as pd
 
 from retrodoe.analysis.extrapolation import outlying_pairs
 from retrodoe.analysis.patterns import Patterns
+from retrodoe.analysis.tally import tally
 from retrodoe.analysis.thinning import thinned
 from retrodoe.analysis.uncertainty import Uncertainty
 from retrodoe.api.model import Attached, FittedModel
@@ -34,6 +35,7 @@ class _Fit(FitTables, Protocol):
 class _Groups(GroupTables, Protocol):
     @property
     def pooled(self) -> _Fit: ...
+    def __getitem__(self, group: object) -> _Fit: ...
 
 
 def view_of(fit: _Fit) -> FitView:
@@ -67,12 +69,15 @@ def view_of(fit: _Fit) -> FitView:
         has_intervals=attached is not None or model.inference is not None,
         some_rows=partial(_some_rows, attached, pipeline.cells.fitted_rows) if attached else None,
         calibration=partial(_calibration, fit),
+        tally=lambda: tally(attached.fitted, pipeline.schema.family) if attached else None,
         nested_block=lambda: fit._held_out.within,
     )
 
 
 def view_of_groups(groups: _Groups) -> GroupsView:
-    return GroupsView(groups, view_of(groups.pooled))
+    return GroupsView(
+        groups, view_of(groups.pooled), lambda: {group: view_of(groups[group]) for group in groups}
+    )
 
 
 def _calibration(fit: _Fit) -> pd.DataFrame | None:

@@ -12,7 +12,7 @@ from retrodoe.data.labels import checked_labels, spelt_as
 from retrodoe.data.replicates import replicate_columns
 from retrodoe.data.schema import Missing
 from retrodoe.data.survey import Survey
-from retrodoe.errors import RODError, shorten
+from retrodoe.errors import RODError, shorten, whole_number
 from retrodoe.families.family import FAMILIES, GAUSSIAN, Family, check_family
 from retrodoe.formula.columns import label_of
 from retrodoe.formula.expression import Node
@@ -43,7 +43,7 @@ class Request:
     family: str = "gaussian"
     exposure: str | None = None
     frequency: str | Literal[False] | None = None  # False: the weights are no counts
-    imputations: str | Literal[False] | None = None  # False: the rows are no copies
+    imputations: int | str | None = None  # how many to make, or a column; False: no copies
     plausible: Mapping[str, str | tuple[str, ...]] | None = None
     labels: Mapping[str, str] | None = None
     file_labels: Mapping[str, str] = field(default_factory=dict)  # filled in by the fit
@@ -63,10 +63,8 @@ class Request:
         if not (isinstance(self.frequency, str | None) or self.frequency is False):
             raise RODError("frequency= takes the name of the column of counts. Add it to the data.")
         if not (isinstance(self.imputations, str | None) or self.imputations is False):
-            raise RODError(
-                'imputations= names the column that numbers them, like ".imp". Nothing is imputed '
-                "here: pass your completed tables, as one long table or as a list."
-            )
+            count = whole_number("imputations, unless it names a column,", self.imputations, 2)
+            object.__setattr__(self, "imputations", count)
         if self.labels is not None:
             object.__setattr__(self, "labels", checked_labels(self.labels))
         if self.plausible is not None:

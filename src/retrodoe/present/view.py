@@ -9,6 +9,7 @@ from typing import Any, Protocol
 import pandas as pd
 
 from retrodoe.analysis.patterns import Patterns
+from retrodoe.analysis.tally import Tally
 from retrodoe.arrays import Floats
 from retrodoe.data.request import Request
 from retrodoe.data.schema import Schema, Variable
@@ -129,6 +130,7 @@ class FitView:
     some_rows: Callable[[int], Floats] | None
     # By tenth of the held-out risk: `predicted`, `observed` and `rows`; None unless binomial.
     calibration: Callable[[], pd.DataFrame | None]
+    tally: Callable[[], Tally | None]  # None for a model file
     nested_block: Callable[[], int | None]  # within whose categories `r2` is scored
 
     @property
@@ -179,3 +181,4 @@ class FitView:
 class GroupsView:
     groups: GroupTables
     pooled: FitView
+    each: Callable[[], dict[str, FitView]]

@@ -95,8 +95,9 @@ def _read_imputed(field: Field) -> dict[str, Any]:
         name.text(): given.value if type(given.value) is str else given.texts()
         for name, given in field["plausible"].pairs()
     }
+    given = field["imputations"]
     return {
-        "imputations": _read_column(field["imputations"]),
+        "imputations": given.whole(2) if type(given.value) is int else _read_column(given),
         "plausible": plausible or None,
     }
 

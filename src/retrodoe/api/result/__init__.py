@@ -1,6 +1,7 @@
 """The result of rod.fit. Its methods are in the modules beside this one, by job."""
 
 import os
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -43,7 +44,14 @@ class Fit(Attributes, Regression, Hypotheses, Lattice, Prediction):
         return Plots(view_of(self))
 
     @working
-    def report(self, path: str | os.PathLike[str], *, data: Any = None) -> Path:
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        focus: str | Sequence[str] | None = None,
+        sets: Mapping[str, Sequence[str]] | None = None,
+        *,
+        data: Any = None,
+    ) -> Path:
         """Write the findings, tables, figures and methods to one file.
 
         Parameters
@@ -51,6 +59,11 @@ class Fit(Attributes, Regression, Hypotheses, Lattice, Prediction):
         path : str or path
             A name that ends in ``.docx`` gives a Word document with tables in APA style. Any other
             gives one HTML page, which works offline.
+        focus : str or list of str, optional
+            The predictors or sets that the study is about. They lead the results, in the
+            response's units, with a table of their coefficients.
+        sets : dict of lists, optional
+            ``{"status": ["educ", "income"]}`` reports one share in place of its members'.
         data : table or path, optional
             The table that was fitted. Without it, the report of a loaded fit leaves out what needs
             the rows.
@@ -69,7 +82,8 @@ class Fit(Attributes, Regression, Hypotheses, Lattice, Prediction):
         """
         from retrodoe.present.report import write_report
 
-        return write_report(view_of(self._with_rows(data)), path, TableOptions())
+        options = TableOptions(focus=focus, sets=sets)
+        return write_report(view_of(self._with_rows(data)), path, options)
 
     @working
     def save(self, path: str | os.PathLike[str], cells: bool = False) -> Path:
