@@ -10,7 +10,7 @@ from model.made_up import FORMULA, study
 from scipy import integrate, stats
 
 import retrodoe as rod
-from retrodoe.inference.model.quadratic_forms import equivalent_f
+from retrodoe.inference.model.quadratic_forms import chance_of
 
 
 def switches(seed, n=900):
@@ -140,8 +140,7 @@ def test_a_small_p_matches_the_tail_of_unequal_chi_squares(statistic):
         return 2 * stats.norm.pdf(z) * min(np.exp(-3 * (statistic - 2 / 3 * z**2)), 1)
 
     exact = integrate.quad(beyond, 0, 12, points=[np.sqrt(1.5 * statistic)])[0]
-    lowered = equivalent_f(statistic, np.diag([4, 1, 1]) / 6, 2, 1e7)
-    assert stats.f.sf(lowered, 2, 1e7) == pytest.approx(exact, rel=0.1)
+    assert chance_of(statistic, np.diag([4, 1, 1]) / 6, 2, 1e7) == pytest.approx(exact, rel=0.1)
 
 
 def test_a_pure_interaction_gives_its_predictors_no_main_effect_by_their_chance_means():

@@ -77,8 +77,10 @@ ADDED_EVENTS = 0.5  # Haldane's correction, spread over all rows
 LARGEST_VARIANCE = 4.0  # the prior's unit: about that of a logistic variable and a usual signal
 
 # Inference, tuned.
-MODELLED_ROWS = 150  # at which a row's own squared residual counts as much as its modelled variance
-TREND_LEVEL, BEND_LEVEL, SHAPE_LEVEL = 0.75, 0.2, 0.05  # parts of a test's level, by what it seeks
+MODELLED_ROWS = 100  # at which a row's own squared residual counts as much as its modelled variance
+# The parts of a test's level for the bends, of a main effect and of an interaction; and for the
+# shapes that the model found. The trend has the rest.
+BEND_LEVELS, SHAPE_LEVEL = (0.15, 0.4), 0.03
 UNSEEN_CURVE = 1.0  # the least variance of a smooth curve in the frozen ridge, over the typical
 UNSEEN_BENDS = 0.5  # the size of an absent interaction's bends, over that of its trend
 LEAST_TAIL = 0.35  # of a share's error rate, on the side where the other terms are more

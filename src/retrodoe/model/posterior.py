@@ -34,7 +34,7 @@ PILOT_ROWS = 25_000
 STREAM = 0
 _LEAST_BATCHES, _MOST_BATCHES = 4, 30
 _SHARE_ERROR = 0.004  # the Monte Carlo standard error at which the chain stops
-_FEW_STATES, _REPLAYED, _FOLD_DRAWS = 8, 200, 24
+_FEW_STATES, _REPLAYED, _FOLD_DRAWS = 8, 200, 16
 _SIGNAL_P, _SIGNAL_CHI_SQUARE = 0.03, 12.0  # for the warning
 
 

@@ -52,13 +52,13 @@ class Search:
     def run(self, shape: Shape, order: int, excluded: Collection[Term]) -> None:
         self._order = order
         self._add(self._trends())
-        self._refit(0.5)
+        self._refit(0.2)
         self._temper()
         rows = self._pilot.weights.sum() * self._thinning
         self._add(group for at in self._shapes for group in prior.curves(at, self._shapes, rows))
         proposals, lasting = Proposals(self._shapes, shape, order, excluded), len(self.groups)
         self._candidates = [g for groups in proposals.interactions.values() for g in groups]
-        self._refit(1.0)
+        self._refit(0.5)
         self.unscreened_residuals = self.fit.residuals
         # A rival of a group that is present leaves no trace in the residuals. So while there is
         # room, the simplest products are taken unscreened.
@@ -68,14 +68,14 @@ class Search:
         self._add(compress(simplest, ends <= _UNSCREENED))
         if self._thinning == 1:  # else each must hold its place, as it costs a column in every row
             lasting = len(self.groups)
-        self._refit(1.0)
+        self._refit(0.5)
         self._reweigh()
         for _ in range(_ROUNDS):
             known, noise = len(self.groups), self.fit.context.noise
             self._add(proposals.next_round(self.fit, {group.key for group in self.groups}))
             if len(self.groups) == known:
                 break
-            chain = self._refit(1.5)
+            chain = self._refit(1.0)
             presence, gain = chain.presence, (noise / chain.noise - 1) * self._df
             self._reweigh()
             # What did not hold its place is proposed again if the new residuals speak for it.

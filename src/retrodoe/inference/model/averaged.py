@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from retrodoe.arrays import Floats
+from retrodoe.arrays import Floats, Ints
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.fitting.separation import Separation
 from retrodoe.inference.design.probes import Probes, shown_errors
@@ -44,14 +44,17 @@ class AveragedInference:
 
     @cached_property
     def tests(self) -> FTests:
-        return combined(self.ways)
+        return combined(self.ways, self._orders)
+
+    @property
+    def _orders(self) -> Ints:
+        return np.array([len(term) for term in self.pipeline.terms])
 
     def limits(self, weights: Floats, level: float) -> tuple[Floats, Floats]:
         terms, separated = self.pipeline.terms, [set(own.term) for own in self.separations]
-        orders = np.array([len(term) for term in terms])
         unbounded = np.array([any(set(t) <= own or not own for own in separated) for t in terms])
         draws = ShareDraws(
-            self.adjusted, self.mean_squares, self.if_present, self.tests.p, orders, unbounded
+            self.adjusted, self.mean_squares, self.if_present, self.tests.p, self._orders, unbounded
         )
         return self.gaps.of_shares(weights, *draws.limits(weights, level))
 

@@ -26,7 +26,7 @@ DRAWS, _LEAST_DRAWS = 1_000, 40
 
 def draws_for_one_of(imputations: int) -> int:
     """They share the usual number among them."""
-    return max(-(-DRAWS // imputations), _LEAST_DRAWS)
+    return max(2 * -(-DRAWS // 2 // imputations), _LEAST_DRAWS)
 
 
 def averaged_inference(
@@ -56,12 +56,12 @@ def averaged_inference(
     is_simulated = not (design.independent or design.exact)
     system = System(frozen, found, 1 / (1 / design.df + is_simulated / design.count + 1e-300))
 
-    mixture = np.random.default_rng([seed, 4]).standard_normal((design.count, count))
+    mixture = np.random.default_rng([seed, 4]).standard_normal((design.count, count // 2))
     mixture /= np.sqrt(design.count)
     are_sampled = own_axes and not is_small_experiment(pipeline, cells.rows)
     total = cells.fitted_weight * posterior.binning.weight_scale
     masses = share_draws.mass_draws(
-        pipeline.axes, found.level_errors @ mixture / total * are_sampled
+        pipeline.axes, np.kron([1, -1], found.level_errors @ mixture) / total * are_sampled
     )
     *scales, scale = posterior.binning.scales
     progress.step("Testing the terms")

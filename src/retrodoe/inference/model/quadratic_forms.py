@@ -34,14 +34,12 @@ def f_at(p: ArrayLike, df: ArrayLike, error_df: ArrayLike) -> Floats:
         return np.asarray(np.divide(error_df, df) * (1 - beta) / beta)
 
 
-def equivalent_f(statistic: float, covariance: Floats, df: float, error_df: float) -> float:
-    """A sum of squares of scores, lowered to the F that is as rare. Their variances sum to 1."""
+def chance_of(statistic: float, covariance: Floats, df: float, error_df: float) -> float:
+    """Of a sum of squared scores whose variances add up to 1, and so have Satterthwaite's `df`."""
+    chance = float(special.fdtrc(df, error_df, statistic))
     if statistic < _TAIL or len(covariance) == 1:
-        return statistic
+        return chance
     weights = np.linalg.eigvalsh(covariance)
     if df * weights.max() < 1.01:  # equal weights give an F exactly
-        return statistic
-    chance = tail_chance(statistic, weights, error_df)
-    if not chance > 1e-250:
-        return statistic / (df * weights.max())  # the largest weight alone sets so far a tail
-    return min(statistic, float(f_at(chance, df, error_df)))
+        return chance
+    return max(chance, tail_chance(statistic, weights, error_df))

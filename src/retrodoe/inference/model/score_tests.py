@@ -12,7 +12,7 @@ from scipy import linalg, special
 
 from retrodoe.arrays import Floats, Ints
 from retrodoe.inference.design.probes import LEAST_SHOWN
-from retrodoe.inference.model.quadratic_forms import equivalent_f, f_at
+from retrodoe.inference.model.quadratic_forms import chance_of, f_at
 from retrodoe.inference.model.sought import Sought
 from retrodoe.inference.model.system import System
 from retrodoe.inference.testing import FTests
@@ -51,10 +51,13 @@ def score_tests(
     return FTests(np.where(np.isnan(df), np.nan, np.sum(scores**2, axis=2)), df, error_df, scores)
 
 
-def combined(ways: FTests) -> FTests:
+def combined(ways: FTests, orders: Ints) -> FTests:
     """By Sidak's rule with unequal levels. The statistic is the F that is as rare."""
     has_bends = ~np.isnan(ways.df[:, 1:2])
-    levels = np.array([constants.TREND_LEVEL, constants.BEND_LEVEL, constants.SHAPE_LEVEL])
+    bends = np.where(orders == 1, *constants.BEND_LEVELS)
+    levels = np.column_stack(
+        [1 - bends - constants.SHAPE_LEVEL, bends, 0 * bends + constants.SHAPE_LEVEL]
+    )
     with np.errstate(divide="ignore"):
         p = -np.expm1(np.log1p(-ways.p) / np.where(has_bends, levels, 1))
     best = np.arange(len(p)), np.argmin(np.nan_to_num(p, nan=2), axis=1)
@@ -128,9 +131,8 @@ def _of_term(
             continue
         # A cluster that is fitted exactly is given the others' noise, and the least trust.
         form, error_df = forms[way], error_df if shown > LEAST_SHOWN else 1.0
-        standard, df = _standardised(
-            form @ scores.values, form @ covariance @ form.T / shown, error_df, system
-        )
+        values, variances = form @ scores.values, form @ covariance @ form.T / shown
+        standard, df = _standardised(values, variances, error_df, system)
         if way < WAYS - 1:
             found[int(way)] = standard, df, error_df
         elif (p := special.fdtrc(df, error_df, standard @ standard) / shapes[way - 2][1]) < least:
@@ -148,8 +150,9 @@ def _standardised(
     most = max(int(np.count_nonzero(covariance.diagonal())), 1)
     df = float(np.clip(mean**2 / max(np.sum(covariance**2), 1e-300), 1, most))
     statistic = scores @ scores / mean
-    lowered = equivalent_f(statistic, covariance / mean, df, error_df)
-    return scores * np.sqrt(lowered / max(statistic, 1e-300) / mean), df
+    p = chance_of(statistic, covariance / mean, df, error_df)
+    as_rare = f_at(p, df, error_df) if p > 1e-250 else statistic
+    return scores * np.sqrt(min(as_rare, 1e300) / max(statistic, 1e-300) / mean), df
 
 
 def _whitening(information: Floats, sizes: Floats) -> Floats:

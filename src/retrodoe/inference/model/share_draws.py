@@ -18,7 +18,7 @@ from retrodoe.lattice.tables import Term, term_masses
 from retrodoe.model.features import Features, MeanSquares, by_term
 from retrodoe.model.sampler import Conditional, Equations
 
-_DRAWS_A_STATE = 12
+_DRAWS_A_STATE = 16
 
 
 def coefficient_draws(
@@ -26,9 +26,10 @@ def coefficient_draws(
 ) -> Floats:
     """The model's features, then the constant and the blocks, by draws; on its standard scale.
 
-    `mixture` turns the design's draws into these, and `df` give each term Student's tails.
+    `mixture` turns the design's draws into the first half of these, and the second half has the
+    opposite errors. `df` give each term Student's tails.
     """
-    frozen, found, count = system.frozen, system.found, mixture.shape[1]
+    frozen, found, half = system.frozen, system.found, mixture.shape[1]
     posterior, width = frozen.posterior, len(frozen.penalties)
     prior, regression, columns = posterior.prior, posterior.regression, len(found.moments)
     # The model's features, net of the blocks, as sums of the sandwich's columns.
@@ -43,42 +44,44 @@ def coefficient_draws(
     def net(values: Floats) -> Floats:
         return np.asarray(summing @ values[: len(parts)] + slopes @ values[blocks])
 
-    moments, errors = np.zeros(width), np.zeros((width, count))
+    moments, errors = np.zeros(width), np.zeros((width, half))
     moments[used] = net(found.moments)
     signs = np.where(moments < 0, -1.0, 1.0)[:, None]  # so that a negated feature mirrors the draws
     if found.errors is None:
         covariance = net(net(found.covariance).T)
         sizes = summing @ found.covariance.diagonal()[parts]
         covariance.flat[:: len(used) + 1] += 1e-8 * (sizes + sizes.mean()) + 1e-300
-        normal = signs[used] * random.standard_normal((len(used), count))
+        normal = signs[used] * random.standard_normal((len(used), half))
         errors[used] = np.linalg.cholesky(covariance) @ normal
     else:
         errors[used] = net(found.errors) @ mixture
 
     equations = Equations(regression.equations.gram, moments, 1.0, 1.0)
     noises = posterior.chain.noise * np.repeat(prior.design_effects, prior.sizes)
-    from_prior, from_noise = np.zeros((2, width, count))
+    means, from_prior, from_noise = np.zeros((3, width, half))
     is_used = np.isin(np.arange(width), used)
-    for states, draws in posterior.chain.spread_over(count, -(-count // _DRAWS_A_STATE)):
+    for states, draws in posterior.chain.spread_over(half, -(-2 * half // _DRAWS_A_STATE)):
         penalties = np.where(is_used, prior.penalties(states), np.inf)
         given = Conditional(equations, penalties)
         present, own = given.present, np.ix_(given.present, draws)
-        normal = signs[present] * random.standard_normal((len(present), len(draws)))
-        from_prior[own] = given.mean[:, None] + given.solve(
-            np.sqrt(noises * penalties)[present, None] * normal
+        pulls = signs[present] * np.sqrt(noises * penalties)[present, None]
+        both = given.solve(
+            np.hstack([pulls * random.standard_normal((len(present), len(draws))), errors[own]])
         )
-        from_noise[own] = given.solve(errors[own])
+        means[own], (from_prior[own], from_noise[own]) = given.mean[:, None], np.hsplit(both, 2)
     for term, (_, places) in by_term(posterior.parts).items():
         if term in df:
-            from_noise[places] *= np.sqrt(df[term] / _chi_squares(df[term], count))
-    coefficients = from_prior + from_noise
+            from_noise[places] *= _tails(df[term], half)
+    from_noise += from_prior
+    coefficients = np.hstack([means + from_noise, means - from_noise])
     return np.vstack([coefficients, regression.block_coefficients(coefficients)])
 
 
-def _chi_squares(df: float, count: int) -> Floats:
+def _tails(df: float, count: int) -> Floats:
     """Every term has the same quantiles, as they would if they shared one variance."""
-    drawn = np.sort(np.random.default_rng(0).chisquare(df, count))
-    return drawn[np.random.default_rng(1).permutation(count)]
+    random = np.random.default_rng(0)
+    order = random.permutation(count)
+    return np.asarray(np.sqrt(df / np.sort(random.chisquare(df, count)))[order])
 
 
 def mass_draws(axes: Sequence[Axis], level_errors: Floats) -> list[Floats]:
