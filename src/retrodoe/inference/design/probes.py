@@ -122,14 +122,14 @@ def _unit_errors(pipeline: Pipeline, linear: Linear) -> Estimate:
         ranks = np.linspace(0, _KNOTS, axis.size)
         own = np.diag(axis.populated / np.sqrt(np.maximum(axis.weights, 1e-300)))
         if _is_smooth(pipeline, axis):
-            own = np.exp(-((ranks[:, None] - np.linspace(0, _KNOTS, 2 * _KNOTS + 1)) ** 2))
+            own = np.exp(-((ranks[:, None] - ranks) ** 2))
         factors.append(own - axis.masses @ own)
     whole = linalg.block_diag(*factors, np.eye(len(pipeline.block_centre)))
     *mains, blocks = np.split(whole, np.cumsum([axis.size for axis in axes]))
     tables: dict[Term, Floats] = {(at,): table for at, table in enumerate(mains)}
     for term in (term for term in linear.terms if term[1:]):
-        tables[term] = np.broadcast_to(0.0, (*(axes[at].size for at in term), whole.shape[1]))
-    return Estimate(Surface(axes, np.zeros(whole.shape[1]), tables), blocks, pipeline.block_centre)
+        tables[term] = np.broadcast_to(0.0, (*(axes[at].size for at in term), len(whole)))
+    return Estimate(Surface(axes, np.zeros(len(whole)), tables), blocks, pipeline.block_centre)
 
 
 def shown_errors(se: Floats, shown: Floats, labels: list[str]) -> Floats:
