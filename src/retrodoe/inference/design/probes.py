@@ -19,6 +19,7 @@ from retrodoe.lattice.tables import Term
 
 LEAST_SHOWN = 0.5  # of a variance, below which there is no interval
 _KNOTS = 5  # of a smooth curve
+_CENTRES = np.linspace(0, _KNOTS, 2 * _KNOTS + 1)  # of the errors of a smooth curve
 
 
 def _is_smooth(pipeline: Pipeline, axis: Axis) -> bool:
@@ -80,7 +81,11 @@ class Probes:
         rows, probes = _unit(linear.read(errors)), _unit(read_probes(pipeline, errors))
         likeness = np.abs(rows @ probes.T)
         nearest, is_probe = likeness.argmax(axis=1), likeness.max(axis=1) > 1 - 1e-9
-        is_hidden = np.concatenate([*hidden, np.zeros(len(errors.block_coefficients))])
+        by_column = (
+            0 * _CENTRES if _is_smooth(pipeline, axis) else own
+            for axis, own in zip(pipeline.axes, hidden, strict=True)
+        )
+        is_hidden = np.concatenate([*by_column, np.zeros(len(errors.block_coefficients))])
         shown = np.where(is_probe, self.shown[nearest], 1 - rows**2 @ is_hidden)
         whole, over_df, unseen = linear.read(self._marked(pipeline, linear, hidden)).T
         with np.errstate(all="ignore"):
@@ -122,14 +127,14 @@ def _unit_errors(pipeline: Pipeline, linear: Linear) -> Estimate:
         ranks = np.linspace(0, _KNOTS, axis.size)
         own = np.diag(axis.populated / np.sqrt(np.maximum(axis.weights, 1e-300)))
         if _is_smooth(pipeline, axis):
-            own = np.exp(-((ranks[:, None] - ranks) ** 2))
+            own = np.exp(-((ranks[:, None] - _CENTRES) ** 2))
         factors.append(own - axis.masses @ own)
     whole = linalg.block_diag(*factors, np.eye(len(pipeline.block_centre)))
     *mains, blocks = np.split(whole, np.cumsum([axis.size for axis in axes]))
     tables: dict[Term, Floats] = {(at,): table for at, table in enumerate(mains)}
     for term in (term for term in linear.terms if term[1:]):
-        tables[term] = np.broadcast_to(0.0, (*(axes[at].size for at in term), len(whole)))
-    return Estimate(Surface(axes, np.zeros(len(whole)), tables), blocks, pipeline.block_centre)
+        tables[term] = np.broadcast_to(0.0, (*(axes[at].size for at in term), whole.shape[1]))
+    return Estimate(Surface(axes, np.zeros(whole.shape[1]), tables), blocks, pipeline.block_centre)
 
 
 def shown_errors(se: Floats, shown: Floats, labels: list[str]) -> Floats:
