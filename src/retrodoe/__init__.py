@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from retrodoe.api.estimator import RODClassifier as RODClassifier
     from retrodoe.api.estimator import RODRegressor as RODRegressor
     from retrodoe.api.groups import Groups, fit_by
+    from retrodoe.api.optimum import Optimum
     from retrodoe.api.planning import Plan, plan
     from retrodoe.api.projected import Projection
     from retrodoe.api.result import Fit
@@ -29,6 +30,7 @@ _HOMES = {
     "Comparison": "api.compared",
     "Fit": "api.result",
     "Groups": "api.groups",
+    "Optimum": "api.optimum",
     "Plan": "api.planning",
     "Projection": "api.projected",
     "RODClassifier": "api.estimator",
@@ -48,6 +50,7 @@ __all__ = [
     "Comparison",
     "Fit",
     "Groups",
+    "Optimum",
     "Plan",
     "Projection",
     "RODError",

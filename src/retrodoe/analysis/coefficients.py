@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from retrodoe.analysis.least_squares import has_one_variance
 from retrodoe.analysis.projection import Calibration, Frame, Points
 from retrodoe.arrays import Floats, Ints
 from retrodoe.data.sample import Rows, Sample
@@ -27,7 +28,10 @@ def coefficient_errors(
     pipeline, linearisation = calibration.pipeline, calibration.linearisation
     if linearisation is not None:
         rows = rows.map(linearisation.regression.working)
-    is_regression = has_model(pipeline) and calibration.centroids is None
+    exact, width = calibration.least_squares, len(calibration.solution)
+    if exact and design.independent and has_one_variance(pipeline, len(exact.coefficients)):
+        return exact.errors(_declared(calibration)), np.full(width, float(exact.df))
+    is_regression = exact or (has_model(pipeline) and calibration.centroids is None)
     se, df, shown = (_of_regression if is_regression else _of_draws)(calibration, rows, design)
     if design.clustered and any(block.is_category for block in pipeline.schema.all_blocks):
         shown[0] = 1  # the intercept is then conditional on effects that lie inside clusters

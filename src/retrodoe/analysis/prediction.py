@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from retrodoe.analysis.limits import PointLimits
 from retrodoe.analysis.projection import Calibration
 from retrodoe.arrays import Flags, Floats
 from retrodoe.data.absorbed import absorbed_at
@@ -15,15 +16,18 @@ from retrodoe.data.prepare import weight_array
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.data.schema import Schema, Variable, block_matrix, series_of, source_columns
 from retrodoe.data.screening import bad_weights_error, unusable
-from retrodoe.errors import RODError, counted, warn
+from retrodoe.errors import RODError, counted, unknown, warn
+from retrodoe.families.family import on_response_scale
 from retrodoe.fitting.absorption import mean_residuals
 from retrodoe.fitting.pipeline import Estimate
 from retrodoe.formula.columns import Kind
 from retrodoe.formula.conversion import to_floats
+from retrodoe.formula.expression import column
 from retrodoe.lattice.overlap import Overlap
 from retrodoe.lattice.summary import GIVE_THE_DATA
 from retrodoe.names import fold, matching_columns
 
+INTERVALS = ("mean", "new")
 _FAR = 0.5  # of a predictor's fitted range
 
 
@@ -150,6 +154,54 @@ def _per_exposure(
 def means_at(schema: Schema, frame: pd.DataFrame, linear: Floats) -> Floats:
     means = schema.family.mean(linear)
     return means * _exposures(schema, frame) if schema.offsets else means
+
+
+def limit_inputs(schema: Schema, interval: str, scale: str) -> tuple[Variable, ...]:
+    """What new rows must have, once it is checked that such limits mean something."""
+    family, inputs = schema.family, schema.predictors + schema.blocks + schema.identifiers
+    if interval not in INTERVALS:
+        raise unknown("interval", interval, INTERVALS)
+    if interval == "mean":
+        return inputs + schema.offsets * on_response_scale(scale)
+    if family.is_binary:
+        raise RODError(
+            f"A new value of '{schema.response.label}' is a yes or a no, which no limits can "
+            'narrow. Use interval="mean" for the limits of its probability.'
+        )
+    if family.has_link and not on_response_scale(scale):
+        raise RODError(f'One observation has no {family.scale_name}. Use scale="response".')
+    name = family.exposure
+    return (*inputs, Variable(name, column(name), Kind())) if name else inputs
+
+
+def with_limits(
+    predictor: Predictor,
+    limits: PointLimits,
+    level: float,
+    interval: str,
+    scale: str,
+    frame: pd.DataFrame,
+) -> pd.DataFrame:
+    schema, linear = predictor.schema, predictor.linear(frame)
+    is_new, is_known = interval == "new", ~np.isnan(linear)
+    exposures = np.ones(len(frame))
+    if is_new and schema.family.exposure:
+        exposures = _exposures(schema, frame)
+        is_known &= ~np.isnan(exposures)
+    predictors = [values[is_known] for values in schema.encode(frame, schema.predictors)]
+    blocks = block_matrix(schema.blocks, schema.encode(frame, schema.blocks), len(frame))
+    rows = predictors, blocks[is_known], linear[is_known]
+    found = np.vstack([linear, np.full((2, len(frame)), np.nan)])
+    if is_known.any():
+        found[1:, is_known] = (
+            limits.of_new(*rows, exposures[is_known], level)
+            if is_new
+            else limits.of_mean(*rows, level)
+        )
+    if on_response_scale(scale):
+        on_link = slice(1 if is_new else None)
+        found[on_link] = means_at(schema, frame, found[on_link])
+    return pd.DataFrame(found.T, frame.index, ["prediction", "low", "high"])
 
 
 def absorbed_about_basis(calibrations: Sequence[Calibration], rows: Rows) -> Floats | None:

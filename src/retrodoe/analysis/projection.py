@@ -11,6 +11,7 @@ import numpy as np
 from scipy import linalg
 
 from retrodoe.analysis.centroids import centroids
+from retrodoe.analysis.least_squares import LeastSquares, is_on_settings
 from retrodoe.analysis.linearisation import Linearisation
 from retrodoe.arrays import Floats, triangle_of
 from retrodoe.data.basis import Basis, Known, known_at, known_in
@@ -20,6 +21,7 @@ from retrodoe.fitting.absorption import net_of_absorbed
 from retrodoe.fitting.imputed import estimates_of, imputations_of
 from retrodoe.fitting.passes import Responses, sum_responses
 from retrodoe.fitting.pipeline import Estimate, Pipeline
+from retrodoe.fitting.pure_error import to_mean_one
 from retrodoe.formula.expression import column
 from retrodoe.lattice.surface import Surface, coordinates
 from retrodoe.lattice.tables import Term
@@ -177,6 +179,7 @@ class Calibration:
     raw: Floats
     condition_number: float
     linearisation: Linearisation | None  # under a link, whose working rows these sums are of
+    least_squares: LeastSquares | None  # on a design's settings, where it gives the solution
 
     def declared(self, solution: Floats, block_coefficients: Floats) -> Floats:
         """Coefficients on the basis as typed, the intercept being at blocks of zero."""
@@ -238,6 +241,14 @@ def _calibrate(
     condition = _checked_condition(matrix, frame)
     solution = np.linalg.solve(matrix, recovered[:, 0])
     blocks = of_response.block_coefficients[:, 0] - of_basis.block_coefficients @ solution
+    exact = None
+    if fixed is None and is_on_settings(fitted) and not fitted.absent_blocks.size:
+        if (exact := least_squares(fitted, frame, rows)) is None:
+            raise RODError(
+                "In these runs the blocks cannot be told apart from some terms of the basis. "
+                "Leave out a block, or the terms that are confounded with it."
+            )
+        solution, blocks = np.split(exact.coefficients, [len(solution)])
     raw = frame.coefficients(raw)[:, 0]
     raw[0] += fitted.cells.origin[0] - estimate.block_centre @ estimate.block_coefficients[:, 0]
     return Calibration(
@@ -252,7 +263,20 @@ def _calibrate(
         raw,
         condition,
         linearisation,
+        exact,
     )
+
+
+def least_squares(pipeline: Pipeline, frame: Frame, rows: Rows) -> LeastSquares | None:
+    """On the orthonormal basis and the centred blocks."""
+    cells, centre, scale = pipeline.cells, pipeline.block_centre, to_mean_one(pipeline)
+    origin = cells.origin[0]
+
+    def factorise(sample: Sample) -> Floats:
+        columns = [frame.of_sample(sample), sample.blocks - centre, sample.response - origin]
+        return triangle_of([np.column_stack(columns) * np.sqrt(sample.weights * scale)[:, None]])
+
+    return LeastSquares.of(rows.reduce(factorise, triangle_of), cells.rows)
 
 
 def _checked_condition(matrix: Floats, frame: Frame) -> float:

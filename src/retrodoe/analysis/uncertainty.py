@@ -186,6 +186,11 @@ class Uncertainty:
             found, separations=separations(self._pipeline, self._outcome.estimate, sampled.rows)
         )
 
+    @property
+    def inference(self) -> AveragedInference | LinearisedInference:
+        """Only where it is not `unavailable`."""
+        return self._inference
+
     def to_store(self) -> Stored | None:
         if self.unavailable:
             return None

@@ -13,11 +13,13 @@ from retrodoe.data.sources import is_dask
 def by_row(
     new: Any, schema: Schema, variables: Sequence[Variable], compute: Callable[[pd.DataFrame], Any]
 ) -> Any:
-    """`compute` on the new rows: an array, or a lazy column for a Dask frame."""
+    """`compute` on the new rows: an array or a frame, which is lazy for a Dask frame."""
     if not is_dask(new):
         return compute(load_frame(new, schema, source_columns(variables)))
 
-    def of_partition(frame: pd.DataFrame) -> pd.Series:
-        return pd.Series(compute(frame), frame.index, name=schema.response.label)
+    def of_partition(frame: pd.DataFrame) -> pd.Series | pd.DataFrame:
+        if isinstance(found := compute(frame), pd.DataFrame):
+            return found
+        return pd.Series(found, frame.index, name=schema.response.label)
 
     return new.map_partitions(of_partition, meta=of_partition(new._meta))

@@ -5,6 +5,7 @@ from functools import cached_property, partial
 
 import pandas as pd
 
+from retrodoe.analysis.row_summary import RowSummary
 from retrodoe.analysis.uncertainty import Stored
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.request import Request
@@ -39,9 +40,10 @@ class FittedModel:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]  # about the data
     version: str  # of the package that made the fit
-    # A model file keeps these two, which are otherwise found from the rows when first wanted.
+    # A model file keeps these three, which are otherwise found from the rows when first wanted.
     held_out: HeldOut | None = None
     inference: Stored | None = None
+    row_summary: RowSummary | None = None
     withheld: Withheld | None = None
     anova_rows: tuple[Row, ...] = ()  # those without a share, from a model file without cells
 

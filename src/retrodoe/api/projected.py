@@ -8,15 +8,17 @@ import numpy as np
 import pandas as pd
 
 from retrodoe.analysis.coefficients import coefficient_errors
+from retrodoe.analysis.least_squares import has_one_variance, is_unweighted
 from retrodoe.analysis.prediction import absorbed_about_basis, means_at, predict_from_basis
-from retrodoe.analysis.projection import Calibration
+from retrodoe.analysis.projection import Calibration, least_squares
 from retrodoe.api.by_row import by_row
 from retrodoe.api.frozen import Frozen
 from retrodoe.api.state import State
 from retrodoe.api.working import working
 from retrodoe.arrays import Floats
-from retrodoe.errors import each_warning_once, probability, warn
+from retrodoe.errors import RODError, each_warning_once, probability, warn
 from retrodoe.families.family import on_response_scale
+from retrodoe.fitting.pure_error import pure_error
 from retrodoe.inference.imputed.rubin import pooled_variance
 from retrodoe.inference.wald import wald_columns
 
@@ -101,7 +103,8 @@ class Projection(Frozen):
         if level is None:
             return table
         level = probability("level", level)
-        if reason := self._fit._own_uncertainty.unavailable:
+        exact = self._calibrations[0].least_squares
+        if not (exact and exact.df) and (reason := self._fit._own_uncertainty.unavailable):
             warn(reason)
             return table.assign(se=np.nan, low=np.nan, high=np.nan, p=np.nan)
         if len(self._errors) == 1:
@@ -109,6 +112,47 @@ class Projection(Frozen):
         variance = pooled_variance([one.coefficients for one in self._calibrations], self._errors)
         limits = wald_columns(table["coef"], np.sqrt(variance.total), variance.df, level)
         return table.assign(**limits, fmi=variance.missing)
+
+    @property
+    def _why_untestable(self) -> str | None:
+        fit, pipeline = self._fit, self._fit._pipeline
+        is_plain = not (pipeline.schema.family.has_link or pipeline.cells.groups)
+        is_sample = fit._model.request.design is not None or len(self._calibrations) > 1
+        if not is_plain or is_sample or not is_unweighted(pipeline.cells):
+            return (
+                "it is for independent, unweighted runs of the default family. Use `compare` to "
+                "set the surface beside regression"
+            )
+        if not all(axis.exact for axis in pipeline.axes) or not pure_error(pipeline)[1]:
+            return "no setting was run twice in a block. Replicate some, such as the centre point"
+        return None
+
+    @working
+    def lack_of_fit(self) -> pd.DataFrame:
+        """Test whether the equation misses something, against the scatter of replicated runs.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The residuals of least squares on the basis and the blocks, divided into
+            ``"lack of fit"`` and ``"pure error"``: `df`, `ss`, `F` and `p`.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> runs = {"dose": [1, 1, 2, 2, 3, 3], "y": [1.0, 1.2, 4.1, 3.9, 2.0, 2.2]}
+        >>> test = rod.fit("y ~ dose", runs).project("dose").lack_of_fit()
+        >>> bool(test.loc["lack of fit", "p"] < 0.01)
+        True
+        """
+        if reason := self._why_untestable:
+            raise RODError(f"There is no test of lack of fit: {reason}.")
+        (calibration,), pipeline = self._calibrations, self._fit._pipeline
+        rows = self._fit._rows(None).in_cells(pipeline.cells)
+        found = calibration.least_squares or least_squares(pipeline, calibration.frame, rows)
+        if found is None:
+            raise RODError("The blocks are confounded with the basis. Leave out such terms.")
+        return found.lack_of_fit(*pure_error(pipeline)[1:])
 
     @working
     def predict(self, new: Any, *, scale: str = "response") -> Floats:
@@ -136,7 +180,7 @@ class Projection(Frozen):
         True
         """
         schema = self._calibrations[0].pipeline.schema
-        inputs = schema.predictors + schema.all_blocks
+        inputs = schema.predictors + schema.blocks + schema.identifiers
         linear = partial(predict_from_basis, self._calibrations, self._absorbed)
         if not on_response_scale(scale):
             return by_row(new, schema, inputs, linear)
@@ -150,4 +194,11 @@ class Projection(Frozen):
 
     def __repr__(self) -> str:
         table = self.table(level=None).to_string(float_format="{:.5g}".format)
-        return f"{table}\nCondition number of the calibration: {self.condition_number:.3g}"
+        text = f"{table}\nCondition number of the calibration: {self.condition_number:.3g}"
+        exact = self._calibrations[0].least_squares
+        is_design = exact and has_one_variance(self._fit._pipeline, len(exact.coefficients))
+        if not is_design or self._why_untestable:
+            return text
+        (df, _, ratio, p), (pure_df, *_) = self.lack_of_fit().to_numpy()
+        test = f"\nLack of fit: F({df:.0f}, {pure_df:.0f}) = {ratio:.3g}, p = {p:.3g}"
+        return text + test * bool(df > 0)

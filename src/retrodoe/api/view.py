@@ -6,6 +6,7 @@ from typing import Any, Protocol
 import pandas as pd
 
 from retrodoe.analysis.extrapolation import outlying_pairs
+from retrodoe.analysis.optimum import Section
 from retrodoe.analysis.patterns import Patterns
 from retrodoe.analysis.tally import tally
 from retrodoe.analysis.thinning import thinned
@@ -28,6 +29,9 @@ class _Fit(FitTables, Protocol):
     def _inputs(self) -> tuple[str, ...]: ...
     @property
     def _held_out(self) -> HeldOut: ...
+    def _section(
+        self, axes: tuple[int, int], goal: Any, fixed: Any, bounds: Any, level: float
+    ) -> Section: ...
     def _uncertainty(self, data: Any) -> Uncertainty: ...
     def _linear(self, linear: Linear, level: float | None, data: Any) -> pd.DataFrame: ...
 
@@ -65,6 +69,7 @@ def view_of(fit: _Fit) -> FitView:
         patterns=Patterns(
             pipeline, outcome.estimate, outcome.overlap, partial(fit._linear, data=None)
         ),
+        section=fit._section,
         summed_shares=lambda weights, level: fit._uncertainty(None).sums(weights, level),
         has_intervals=attached is not None or model.inference is not None,
         some_rows=partial(_some_rows, attached, pipeline.cells.fitted_rows) if attached else None,

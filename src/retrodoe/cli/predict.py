@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 @argument("model", type=Path)
 @argument("file")
 @option("--output", "-o", default="-", help="A .csv, .tsv or .parquet file; - is standard output.")
+@option("--level", type=float, help="Add limits 'low' and 'high' at this confidence, such as 0.95.")
+@option("--interval", default="mean", help="mean, or new for the limits of a new observation.")
 @option("--scale", default="response", help="response, or link for log odds or log rates.")
 @option("--data", help="The file that was fitted, if the model is a panel's or otherwise needs it.")
 @shared.missing
@@ -28,6 +30,8 @@ def predict(
     model: Path,
     file: str,
     output: str,
+    level: float | None,
+    interval: str,
     scale: str,
     data: str | None,
     missing: Sequence[str],
@@ -39,6 +43,7 @@ def predict(
     MODEL is a model file, from rod fit --save.
     """
     from retrodoe import files
+    from retrodoe.analysis.prediction import limit_inputs
     from retrodoe.api.view import view_of
     from retrodoe.data.new_rows import read_new_rows
     from retrodoe.data.schema import source_columns
@@ -51,9 +56,7 @@ def predict(
         files.check_target(output, inputs=inputs)
     fit = rod.load(model, data=data)
     schema = view_of(fit).schema
-    names = source_columns(
-        schema.predictors + schema.all_blocks + schema.offsets * (scale != "link")
-    )
+    names = source_columns(limit_inputs(schema, interval, scale))
     typed = read_new_rows(path, schema, names, shared.missing_codes(missing), reading)
     for note in typed.attrs.get("notes", ()):
         complain(f"Note: {note}")
@@ -63,8 +66,9 @@ def predict(
             f"'{file}' gave {counted(len(typed), 'row')} and then {len(table):,}. If it is not "
             "being written to, settle its layout with --header and --sep."
         )
-    predictions = fit.predict(typed, scale=scale)
-    added = _append(table, prediction=predictions, outside=fit.outside(typed).astype(int))
+    found = fit.predict(typed, level, interval, scale=scale)
+    columns = {"prediction": found} if level is None else {n: found[n].to_numpy() for n in found}
+    added = _append(table, **columns, outside=fit.outside(typed).astype(int))
     if blank := int(added["prediction"].isna().sum()):
         warn(
             f"There is no prediction for {counted(blank, 'row')} with missing or undefined values."

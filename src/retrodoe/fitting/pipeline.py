@@ -15,6 +15,7 @@ from retrodoe.fitting.blocks import BlockAdjustment, absent_directions
 from retrodoe.fitting.passes import Axes, Responses
 from retrodoe.lattice.cells import Cells
 from retrodoe.lattice.contrasts import contrast_basis
+from retrodoe.lattice.curves import smoothed
 from retrodoe.lattice.decompose import Completed, decompose
 from retrodoe.lattice.surface import Surface, shares_of
 from retrodoe.lattice.tables import Term, terms_through, values_at
@@ -87,6 +88,9 @@ class Pipeline:
     ) -> "Pipeline":
         """Raises Inadmissible if the rule cannot fill this lattice."""
         rule, predictor = rule_named(completion)
+        if not rule.keeps_means:
+            pairs = zip(axes, schema.predictors, strict=True)
+            axes = tuple(axis if own.is_category else smoothed(axis) for axis, own in pairs)
         return cls(schema, rule.fit(lattice_of(schema, axes, cells, order), predictor, rows))
 
     @property

@@ -36,6 +36,7 @@ class Axis:
     rank_map: RankMap | None = None  # if set, interpolation is in ranks, not in units
     masses_are_weights: bool = True
     exact: bool = False  # whether every level holds a single value
+    smooth: bool = False  # whether the surface bends between the knots: see curves.py
 
     @property
     def size(self) -> int:

@@ -1,19 +1,21 @@
 """Freudenthal interpolation of a sum of term tables (step 7 of the paper).
 
 The interpolant of a sum is the sum of each term's own interpolant: a line for a main effect, a
-triangle for a pair, a simplex beyond.
+triangle for a pair, a simplex beyond. A term with a smooth axis bends instead, as in curves.py.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from retrodoe.arrays import Floats, Ints
 from retrodoe.compiled import kernel
 from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.cells import count_at_or_below
+from retrodoe.lattice.curves import contracted, level_weights
 from retrodoe.lattice.sorting import sort_with
 from retrodoe.lattice.tables import Products, Tables, Term, mean_product
 from retrodoe.threads import each, spans
@@ -75,6 +77,23 @@ def _locate_all(axes: Sequence[Axis], predictors: Sequence[Floats]) -> Positions
         if not axis.ordered:
             found.lower[at][~np.isin(values, knots)] = -1
     return found
+
+
+class Located:
+    """Some rows' weights on the levels of each axis, for a term of any order."""
+
+    def __init__(self, axes: Sequence[Axis], coordinates: Sequence[Floats]) -> None:
+        self._axes, self._at = axes, _locate_all(axes, coordinates)
+        self._weights: dict[tuple[int, float], sparse.csr_array] = {}
+
+    def weights(self, axis: int, order: int) -> sparse.csr_array:
+        """Rows by levels."""
+        at, reach = self._at, {1: MAIN_REACH, 2: PAIR_REACH}.get(order, 0.0)
+        if (axis, reach) not in self._weights:
+            beyond = np.clip(at.beyond[axis], -reach, reach)
+            found = level_weights(self._axes[axis], at.lower[axis], at.fraction[axis], beyond)
+            self._weights[axis, reach] = found
+        return self._weights[axis, reach]
 
 
 @kernel
@@ -163,10 +182,31 @@ class Surface:
                         _add_simplex(table[column].ravel(), term, sizes, *where[:2], sums)
             for factors in self.products.items():
                 out[0, span] += _product_at(*factors, at)
+            ways = at.fraction[[axis.smooth for axis in self.axes]]
+            if len(between := np.flatnonzero(((ways > 0) & (ways < 1)).any(axis=0))):
+                out[:, span.start + between] = self._bent([own[between] for own in values]).T
             out[:, span][:, np.isnan(at.fraction.sum(axis=0))] = np.nan
 
         each(fill, spans(out.shape[1], _SPAN), rows=out.size)
         return out.T
+
+    @cached_property
+    def _straight(self) -> "Surface":
+        """The terms that have no smooth axis."""
+        tables = {t: v for t, v in self.tables.items() if not any(self.axes[a].smooth for a in t)}
+        axes = tuple(replace(axis, smooth=False) for axis in self.axes)
+        return Surface(axes, self.intercept, tables)
+
+    def _bent(self, predictors: Sequence[Floats]) -> Floats:
+        """For rows that lie between the settings of a smooth axis."""
+        found, at = self._straight.at_coordinates(predictors), Located(self.axes, predictors)
+        for term, table in self.tables.items():
+            if term not in self._straight.tables:
+                found += contracted(table, [at.weights(axis, len(term)) for axis in term])
+        for term, factors in self.products.items():
+            sides = [at.weights(a, len(term)) @ own for a, own in zip(term, factors, strict=True)]
+            found[:, 0] += np.prod(sides, axis=0).sum(axis=1)
+        return found
 
 
 def _product_at(term: Term, factors: Sequence[Floats], at: Positions) -> Floats:

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 import pandas as pd
 
+from retrodoe.analysis.optimum import Section
 from retrodoe.analysis.patterns import Patterns
 from retrodoe.analysis.tally import Tally
 from retrodoe.arrays import Floats
@@ -123,6 +124,8 @@ class FitView:
     is_experiment: bool  # balanced on the predictors' own values
     has_one_variance: bool  # whether tests and intervals rest on the residual mean square
     patterns: Patterns
+    # Over two axes, for the goal, fixed values, bounds and level of `optimum`.
+    section: Callable[[tuple[int, int], Any, Any, Any, float], Section]
     # The columns of `intervals`, for rows of weights on the terms and a confidence level.
     summed_shares: Callable[[Floats, float], pd.DataFrame]
     has_intervals: bool  # from the rows, or from a model file

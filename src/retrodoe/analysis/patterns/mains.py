@@ -1,6 +1,6 @@
 """The pattern of each main effect: the least that its differences between a few values support."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from itertools import combinations
 from math import comb
@@ -8,12 +8,14 @@ from math import comb
 import numpy as np
 import pandas as pd
 
+from retrodoe.analysis.least_squares import is_response_surface
 from retrodoe.analysis.mean_slope import line_weights
 from retrodoe.analysis.patterns import points
 from retrodoe.analysis.patterns.points import Change, Contrasts, Points, WithErrors
 from retrodoe.arrays import Floats
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.inference.estimands import Linear
+from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.summary import rows_at
 from retrodoe.lattice.tables import terms_through
 
@@ -41,6 +43,7 @@ class Pattern:
     # A gap runs upward among three or more unordered categories.
     changes: tuple[Change, ...] = ()
     flat_half: str | None = None  # "lower" or "upper", in a rise or a fall
+    turn: float | None = None  # where a peak is highest, or a dip lowest
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ class _Plan:
     ends: tuple[int, int] | None  # None if the points have no order, or are only two
     choices: int  # the pairs from which one is picked
     line: Floats | None = None  # with `ends`: weights on the levels that give `slopes`
+    parabola: Floats | None = None  # in an experiment: those that give its slopes at the two ends
 
     @property
     def pairs(self) -> list[tuple[int, int]]:
@@ -71,6 +75,7 @@ class _Plan:
             )
             for steep, flat in ((upper, lower), (lower, upper)):
                 rows += [_FLAT * steep - flat, _FLAT * steep + flat]
+        rows += [] if self.parabola is None else list(self.parabola)
         rows += [] if self.line is None else [self.line * np.ptp(x)]
         return np.reshape(rows, (len(rows), at.shape[1]))
 
@@ -89,10 +94,20 @@ def main_patterns(
     frame = pd.DataFrame(index=range(starts[-1]))
     linear = Linear(frame, "change", read, terms_through(1, len(plans)))
     found = Contrasts.of(linear, with_errors, level)
-    return [
+    patterns = [
         (_along if plan.ends else _between)(plan, found[starts[at] : starts[at + 1]])
         for at, plan in enumerate(plans)
     ]
+    return [_placed(pipeline, estimate, at, pattern) for at, pattern in enumerate(patterns)]
+
+
+def _placed(pipeline: Pipeline, estimate: Estimate, at: int, pattern: Pattern) -> Pattern:
+    if pattern.shape not in (Shape.PEAK, Shape.DIP):
+        return pattern
+    table = estimate.surface.tables[at,] * (1 if pattern.shape is Shape.PEAK else -1)
+    between = pattern.changes[0].start, pattern.changes[1].end
+    turn = points.highest(pipeline.schema.predictors[at], pipeline.axes[at], table, between)
+    return replace(pattern, turn=turn)
 
 
 def _plan(pipeline: Pipeline, estimate: Estimate, at: int) -> _Plan:
@@ -110,7 +125,35 @@ def _plan(pipeline: Pipeline, estimate: Estimate, at: int) -> _Plan:
     values = np.concatenate([ends, points.quantiles(axis, _RANKS)])
     found = points.at_values(pipeline.schema.predictors[at], axis, values)
     first, last = map(found.nearest, ends)
-    return _Plan(found, (first, last), comb(len(found), 2), line_weights(axis))
+    parabola = _end_slopes(axis) if axis.smooth and is_response_surface(pipeline) else None
+    return _Plan(found, (first, last), comb(len(found), 2), line_weights(axis), parabola)
+
+
+def _end_slopes(axis: Axis) -> Floats:
+    """Those of the parabola nearest the effect, times the range."""
+    root, places = np.sqrt(axis.masses), (axis.knots - axis.knots[0]) / np.ptp(axis.knots)
+    coefficients = np.linalg.pinv(np.vander(places, 3) * root[:, None]) * root
+    return np.asarray(np.array([[0, 1, 0], [2, 1, 0]]) @ coefficients)
+
+
+def _planned_turn(plan: _Plan, found: Contrasts) -> Pattern | None:
+    """A response-surface design is made to find a parabola's top, so no search is allowed for.
+
+    The parabola's slopes must differ in sign at the ends. So would a plateau's, and so the setting
+    nearest its top must also beat both ends, by one-sided tests.
+    """
+    if plan.parabola is None:
+        return None
+    before, after = found.signs()[-3:-1]
+    x, (start, end) = plan.points.values, found.estimates[-3:-1]
+    if before * after >= 0 or len(x) < 3:
+        return None
+    top = 1 + int(np.argmin(np.abs(x[1:-1] - x[0] - np.ptp(x) * start / (start - end))))
+    sides, signs = ((0, top), (top, len(x) - 1)), found.signs(0.5)
+    if [signs[plan.pairs.index(side)] for side in sides] != [before, after]:
+        return None
+    shape = Shape.PEAK if before > 0 else Shape.DIP
+    return Pattern(shape, tuple(_change(plan, found, side) for side in sides))
 
 
 def _change(plan: _Plan, found: Contrasts, pair: tuple[int, int]) -> Change:
@@ -142,6 +185,8 @@ def _along(plan: _Plan, found: Contrasts) -> Pattern:
         sides = max(every, key=lambda sides: sum(map(sizes.__getitem__, sides)))
         shape = Shape.WAVE if len(turns) > 1 else Shape.PEAK if 1 in turns else Shape.DIP
         return Pattern(shape, tuple(_change(plan, found, side) for side in sides))
+    if turn := _planned_turn(plan, found):
+        return turn
     signs = found.signs()
     # It rises or falls only if its slope does, and nothing goes the other way.
     overall, shown = signs[-1], {sign for sign in searched.values() if sign}
@@ -153,7 +198,11 @@ def _along(plan: _Plan, found: Contrasts) -> Pattern:
         return Pattern(Shape.GAP, (_change(plan, found, widest),))
     if change.estimate * overall <= 0:  # the tails make the slope
         return Pattern(Shape.UNCLEAR)
-    flat = (signs[len(pairs) : -1] == overall).reshape(-1, 2).all(axis=1)
+    flat = (
+        (signs[len(pairs) : -1 if plan.parabola is None else -3] == overall)
+        .reshape(-1, 2)
+        .all(axis=1)
+    )
     half = next(
         (half for half, is_flat in zip(("lower", "upper"), flat, strict=False) if is_flat), None
     )

@@ -12,6 +12,7 @@ from retrodoe.data.schema import Variable
 from retrodoe.errors import collected_warnings
 from retrodoe.inference.estimands import Linear
 from retrodoe.lattice.axis import Axis
+from retrodoe.lattice.surface import Surface
 
 _FEW = 12
 
@@ -68,6 +69,21 @@ def at_values(predictor: Variable, axis: Axis, values: Floats) -> Points:
     return Points(values, weights)
 
 
+def highest(predictor: Variable, axis: Axis, effect: Floats, between: tuple[float, float]) -> float:
+    """Where a main effect is highest, to three digits of the stretch between two values."""
+    values, heights = axis.means[axis.populated], effect[axis.populated]
+    if axis.smooth and not predictor.kind.value_labels:
+        values = np.linspace(*between, 501)
+        heights = Surface((axis,), np.zeros(1), {(0,): effect}).evaluate([values])
+    is_between = (values >= between[0]) & (values <= between[1])
+    top = float(values[np.argmax(np.where(is_between, heights[:, 0], -np.inf))])
+    if predictor.node.op == "log":
+        return float(np.log(float(f"{np.exp(top):.3g}")))
+    if axis.exact and axis.size <= _FEW and not axis.smooth:
+        return top
+    return float(round(top, 2 - int(np.floor(np.log10(between[1] - between[0])))))
+
+
 def _rounded(values: Floats, means: Floats) -> Floats:
     """To steps of under half the gap to a neighbour, and never past the outer means."""
     gaps = np.minimum(np.diff(values, prepend=-np.inf), np.diff(values, append=np.inf))
@@ -112,10 +128,13 @@ class Contrasts:
         estimates, errors, middles, margins = (values[rows] for values in by_row)
         return Contrasts(estimates, errors, middles, margins, self.level)
 
-    def signs(self, among: int = 1) -> Floats:
-        """1 or -1 where the interval excludes 0, by Bonferroni's bound for one `among` so many."""
+    def signs(self, among: float = 1) -> Floats:
+        """1 or -1 where the interval excludes 0, by Bonferroni's bound for one `among` so many.
+
+        A half gives one-sided tests.
+        """
         margins = self.margins
-        if among > 1:
+        if among != 1:
             # A margin is a t quantile times the error, which tells the degrees of freedom.
             ratios = np.divide(
                 margins, self.errors, np.full(len(margins), np.nan), where=margins > 0

@@ -19,6 +19,7 @@ from retrodoe.api.model_file.request import (
     write_request,
     write_settings,
 )
+from retrodoe.api.model_file.row_summary import read_row_summary, write_row_summary
 from retrodoe.api.model_file.schema import read_schema, write_schema
 from retrodoe.api.model_file.withheld import (
     read_anova_rows,
@@ -39,7 +40,7 @@ PathLike = str | os.PathLike[str]
 def save(model: FittedModel, path: PathLike, *, inputs: Iterable[PathLike] = ()) -> Path:
     arrays, held_out = Arrays(), model.held_out
     risks = held_out.risks if held_out else None
-    withheld = model.withheld
+    withheld, summary = model.withheld, model.row_summary
     has_surface = not (withheld and withheld.lacks_surface)
     document = {
         "written_by": model.version,
@@ -55,6 +56,7 @@ def save(model: FittedModel, path: PathLike, *, inputs: Iterable[PathLike] = ())
         "r2_within": held_out and held_out.within,
         "risks": risks and {"auc": real(risks.auc), "groups": arrays.add(risks.groups)},
         "inference": model.inference and write_inference(model.inference, arrays),
+        "row_summary": write_row_summary(summary, arrays) if summary and has_surface else None,
         "withheld": withheld and write_withheld(withheld, arrays),
         "anova_rows": write_anova_rows(model.anova_rows) if withheld else None,
     }
@@ -95,6 +97,9 @@ def _model(root: Field, version: int) -> FittedModel:
     within = root["r2_within"].optional(lambda block: block.whole(0, len(schema.blocks) - 1))
     held_out = root["r2"].optional(lambda r2: HeldOut(r2.real(), risks, within))
     model = replace(model, held_out=held_out, inference=inference)
+    if version > 2:
+        summary = root["row_summary"].optional(lambda own: read_row_summary(own, outcome.pipeline))
+        model = replace(model, row_summary=summary)
     if has_cells:
         return model
     lacks_surface = root["outcome"]["estimate"].value is None

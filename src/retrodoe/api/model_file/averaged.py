@@ -51,7 +51,6 @@ def read_averaged(field: Field, pipeline: Pipeline, blocks: Any) -> AveragedInfe
 
     def by_term(listed: Field) -> ByTerm:
         parts = stored.read_parts(listed, axes)
-        listed.require({part.term for part in parts} <= set(terms), "must be of retained terms")
         pairs = zip(parts, listed.items(), strict=True)
         return {p.term: (p, entry["coefficients"].array(len(p), width)) for p, entry in pairs}
 

@@ -34,6 +34,7 @@ def write_axes(axes: Sequence[Axis], arrays: Arrays) -> list[dict[str, Any]]:
             },
             "masses_are_weights": bool(axis.masses_are_weights),
             "exact": bool(axis.exact),
+            "smooth": axis.smooth,
         }
         for axis in axes
     ]
@@ -59,7 +60,9 @@ def _read_axis(field: Field, predictor: Variable) -> Axis:
         rank_map=field["rank_map"].optional(_read_rank_map),
         masses_are_weights=field["masses_are_weights"].flag(),
         exact=field["exact"].flag(),
+        smooth="smooth" in field.value and field["smooth"].flag(),
     )
+    field.require(not axis.smooth or (size > 1 and np.diff(knots).all()), "cannot be smooth")
     field.require(axis.low <= axis.high, "has its range reversed")
     field.require(np.isfinite(axis.means[axis.populated]).all(), "lacks the mean of a level")
     for shares in (axis.masses, axis.weights):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from retrodoe.api.result.attributes import Attributes
 from retrodoe.api.result.hypotheses import Hypotheses
 from retrodoe.api.result.lattice import Lattice
-from retrodoe.api.result.prediction import Prediction
+from retrodoe.api.result.optimum import Optimising
 from retrodoe.api.result.regression import Regression
 from retrodoe.api.view import view_of
 from retrodoe.api.working import working
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from retrodoe.present.plots import Plots
 
 
-class Fit(Attributes, Regression, Hypotheses, Lattice, Prediction):
+class Fit(Attributes, Regression, Hypotheses, Lattice, Optimising):
     """A reconstructed surface and its orthogonal decomposition. Made by `fit` or `load`.
 
     It is immutable. Printing it gives a summary. A loaded fit holds no rows, but gives intervals
@@ -125,6 +125,7 @@ class Fit(Attributes, Regression, Hypotheses, Lattice, Prediction):
             inference = self._own_uncertainty.to_store()
         held_out = self._model.held_out if self._attached is None else self._held_out
         model = replace(self._model, outcome=self._tested, held_out=held_out, inference=inference)
+        model = replace(model, row_summary=self._row_summary())
         return save(model if cells else without_cells(model), path, inputs=self._inputs)
 
     def _repr_html_(self) -> str:

@@ -1,18 +1,54 @@
 """A Fit applied to new rows."""
 
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
+from retrodoe.analysis.prediction import limit_inputs, with_limits
+from retrodoe.analysis.row_summary import RowSummary
+from retrodoe.analysis.surface_use import SurfaceUse
 from retrodoe.api.by_row import by_row
 from retrodoe.api.state import State
 from retrodoe.api.working import working
-from retrodoe.arrays import Flags, Floats
+from retrodoe.arrays import Flags
 from retrodoe.data.new_rows import load_frame
+from retrodoe.errors import RODError, probability
 from retrodoe.families.family import on_response_scale
 
 
 class Prediction(State):
+    @property
+    def _has_older_errors(self) -> bool:
+        """Those in a model file of format 2 leave out the intercept."""
+        return self._model.inference is not None and self._model.row_summary is None
+
+    @cached_property
+    def _use(self) -> SurfaceUse:
+        model = self._model
+        if self._has_older_errors:
+            rows = replace(self._rows(None), restored=None)
+            return type(self)(replace(model, inference=None), rows)._use
+        return SurfaceUse(
+            model.outcome, self._own_uncertainty, model.row_summary, lambda: self._rows(None).fitted
+        )
+
+    def _row_summary(self) -> RowSummary | None:
+        if self._model.inference is None and self._attached is not None:
+            with suppress(RODError):  # a design without a variance
+                return self._use.to_store()
+        return self._model.row_summary
+
     @working
-    def predict(self, new: Any, *, scale: str = "response", data: Any = None) -> Floats:
+    def predict(
+        self,
+        new: Any,
+        level: float | None = None,
+        interval: str = "mean",
+        *,
+        scale: str = "response",
+        data: Any = None,
+    ) -> Any:
         """The mean response at new rows: the surface, plus the blocks.
 
         Parameters
@@ -20,17 +56,24 @@ class Prediction(State):
         new : table or path
             Rows with the columns that the predictors and blocks are made from, matched by name.
             A count's mean also needs the exposure, if the fit had one: 1 gives the rate.
+        level : float, optional
+            The confidence of limits, such as 0.95. By default there are none.
+        interval : {"mean", "new"}, default "mean"
+            Whether the limits are for the mean response, or for one new observation. Those of a
+            proportion need its column of trials, and a yes or no has none.
         scale : {"response", "link"}, default "response"
             For a binary or count response: the probability or the mean count, or else the log odds
             or the log rate, which is without the exposure.
         data : table or path, optional
-            The table that was fitted. Only a panel's fit, loaded from a model file, needs it.
+            The table that was fitted. A fit that was loaded from a model file needs it only for a
+            panel, or for the limits of a fit that is not the default's.
 
         Returns
         -------
-        numpy.ndarray
-            A value for each row, and NaN where an input is missing. A Dask frame gives a lazy
-            column. If the formula transforms the response, so are these values transformed.
+        numpy.ndarray or pandas.DataFrame
+            A value for each row, and NaN where an input is missing. With `level`, a frame of
+            `prediction`, `low` and `high`. A Dask frame gives a lazy result. If the formula
+            transforms the response, so are these values transformed.
 
         See Also
         --------
@@ -43,10 +86,20 @@ class Prediction(State):
         >>> school, college = fit.predict({"education": [12, 16], "experience": [10, 10]})
         >>> bool(college > school)
         True
+        >>> fit.predict({"education": [12], "experience": [10]}, 0.9, "new").columns.tolist()
+        ['prediction', 'low', 'high']
         """
-        predictor = self._with_rows(data)._predictor
+        fit = self._with_rows(data)
+        predictor, schema = fit._predictor, fit._predictor.schema
         predictor.require_effects()
-        schema = predictor.schema
+        inputs = limit_inputs(schema, interval, scale)
+        if level is not None:
+            level = probability("level", level)
+            limits = fit._use.of_new if interval == "new" else fit._use.of_mean
+            compute = partial(with_limits, predictor, limits, level, interval, scale)
+            return by_row(new, schema, inputs, compute)
+        if interval != "mean":
+            raise RODError(f'interval="{interval}" needs a level (--level), such as 0.95.')
         if on_response_scale(scale):
             return by_row(new, schema, predictor.inputs + schema.offsets, predictor.predict)
         return by_row(new, schema, predictor.inputs, predictor.linear)

@@ -30,7 +30,7 @@ class Bands:
     The others are errors: their outer products add up to the covariance.
     """
 
-    terms: ByTerm
+    terms: ByTerm  # with those that are not retained, since a prediction's error has them too
     # The model all but leaves out an interaction that has no evidence, which does not show it to be
     # small. So one that is asked about gets these too: what a prior of the usual size would add.
     # An ordered factor gets what frees each of its categories.
@@ -108,10 +108,10 @@ def bands_of(
 def _in_units(system: System, pipeline: Pipeline, coefficients: Floats) -> Bands:
     """From those of the frozen ridge's columns."""
     frozen, present = system.frozen, system.without()[0].present
-    *scales, scale = frozen.posterior.binning.scales
-    terms, retained = {}, set(pipeline.terms)
+    binning, terms = frozen.posterior.binning, {}
+    *scales, scale = binning.scales
     for term, (features, places) in by_term(frozen.parts).items():
-        if term in retained and (kept := np.isin(places, present)).any():
+        if (kept := np.isin(places, present)).any():
             terms[term] = (
                 features.subset(kept),
                 scale * coefficients[np.searchsorted(present, places[kept])],
@@ -120,7 +120,10 @@ def _in_units(system: System, pipeline: Pipeline, coefficients: Floats) -> Bands
         coefficients[-system.blocks],
         coefficients[len(coefficients) - system.blocks + 1 :],
     )
-    return Bands(terms, {}, blocks * scale / np.reshape(scales, (-1, 1)), constant)
+    blocks = blocks * scale / np.reshape(scales, (-1, 1))
+    intercepts = scale * constant + (pipeline.block_centre - binning.centres[:-1]) @ blocks
+    intercepts[0] += binning.centres[-1]
+    return Bands(terms, {}, blocks, intercepts)
 
 
 def _root(covariance: Floats) -> Floats:

@@ -1,10 +1,13 @@
 """fit.plot and groups.plot. Each method checks its input before it opens a figure."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
 from retrodoe.errors import RODError, whole_number
 from retrodoe.present.plots import curves, pairs, style, terms
+from retrodoe.present.plots.contour import contour
 from retrodoe.present.plots.crossed import crossed
 from retrodoe.present.plots.method import Steps
 from retrodoe.present.plots.scale import roomy
@@ -105,6 +108,46 @@ class Plots:
         table = self._fit.effect(self._schema.names[at], level=level)
         ax = style.canvas(ax, roomy(style.CURVE, self._view, name))
         curves.effect(ax, self._view, at, table, level)
+        return ax
+
+    def contour(
+        self,
+        a: str,
+        b: str,
+        *,
+        goal: str | float = "max",
+        fixed: Any = None,
+        bounds: Any = None,
+        level: float = 0.95,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """The surface in the response's units, with the rows, the optimum and the empty regions.
+
+        Any other predictors are at their settings in `Fit.optimum`.
+
+        Parameters
+        ----------
+        a, b : str
+            The predictors across and up.
+        goal, fixed, bounds, level : optional
+            As in `Fit.optimum`. By default, the highest point is marked.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> fit = rod.fit("lwage ~ educ + KWW + south", "example:card")
+        >>> ax = fit.plot.contour("educ", "KWW", fixed={"south": 1})
+        """
+        section = self._view.section(self._pair(a, b).axes, goal, fixed, bounds, level)
+        ax = style.canvas(ax, roomy((5.2, 4.6), self._view, a, b))
+        contour(ax, self._view, section, goal, level)
         return ax
 
     def effects(

@@ -111,7 +111,9 @@ class Amounts:
         first = self._compared(at, pattern.changes[0])
         if pattern.shape in _TURNS:
             second = self._compared(at, pattern.changes[1], again=True)
-            return f"{subject} {_TURNS[pattern.shape]}. {capitalised(again)} {first}, and {second}"
+            turn = _TURNS[pattern.shape]
+            turn += "" if pattern.turn is None else f", near {self._value(at, pattern.turn)}"
+            return f"{subject} {turn}. {capitalised(again)} {first}, and {second}"
         if pattern.shape is Shape.UNCLEAR:
             return f"{subject} {first}, although that interval leaves the direction open"
         if pattern.flat_half:

@@ -1,0 +1,14 @@
+"""What limits and optima need of the rows. A model file keeps it in their place."""
+
+from dataclasses import dataclass
+
+from retrodoe.analysis.region import Ellipsoid
+from retrodoe.analysis.scatter import Scatter
+from retrodoe.arrays import Floats
+
+
+@dataclass(frozen=True)
+class RowSummary:
+    ellipsoid: Ellipsoid
+    scatter: Scatter | None  # None where a new observation has no limits
+    roots: tuple[Floats, ...]  # of a balanced design's covariance, for each imputation

@@ -1,0 +1,144 @@
+"""Gather what limits and optima need, from a fit's rows or from its model file."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from retrodoe.analysis.limits import PointLimits
+from retrodoe.analysis.point_errors import (
+    PointErrors,
+    bands_of_tables,
+    root_of_draws,
+    table_entries,
+)
+from retrodoe.analysis.region import Ellipsoid, Region, sides_of
+from retrodoe.analysis.row_summary import RowSummary
+from retrodoe.analysis.scatter import Scatter, Where, fit_scatter
+from retrodoe.analysis.shapley.excerpt import excerpt_of
+from retrodoe.analysis.uncertainty import Uncertainty
+from retrodoe.arrays import Floats
+from retrodoe.data.sample import Rows, Sample
+from retrodoe.errors import RODError, collected_warnings, listing
+from retrodoe.fitting.imputed import estimates_of, has_model, imputations_of
+from retrodoe.fitting.procedure import Outcome
+from retrodoe.inference.design.probes import LEAST_SHOWN, probe_weights
+from retrodoe.inference.gaps import category_terms, unseen_terms
+from retrodoe.inference.linear.linearised import LinearisedInference
+from retrodoe.inference.model.averaged import AveragedInference
+
+_STORED_ENTRIES = 2_000  # of a balanced design's tables, whose errors a model file keeps
+
+
+class SurfaceUse:
+    def __init__(
+        self,
+        outcome: Outcome,
+        uncertainty: Uncertainty,
+        stored: RowSummary | None,
+        rows: Callable[[], Rows],
+    ) -> None:
+        """`rows` raises if they are not at hand."""
+        self.outcome, self._pipeline = outcome, outcome.pipeline
+        self._uncertainty, self._stored, self._rows = uncertainty, stored, rows
+
+    @cached_property
+    def unavailable(self) -> str | None:
+        """Why there are no limits."""
+        pipeline = self._pipeline
+        if groups := pipeline.schema.identifiers:
+            return (
+                "There are no limits for a prediction, since each category of "
+                f"{listing(own.label for own in groups)} has an effect whose error is not "
+                "estimated. Leave it out of the formula, and give it as Survey(clusters=...)."
+            )
+        if unseen := unseen_terms(pipeline):
+            return (
+                f"There are no limits for a prediction: '{pipeline.rule.spelling}' filled so much "
+                f"of the lattice that {listing(map(pipeline.name_of, unseen))} would come out far "
+                "too small. Use fewer levels, or the default completion."
+            )
+        if reason := self._uncertainty.unavailable:
+            return reason
+        with collected_warnings():
+            if self._uncertainty.inference.gaps.has_noise():
+                return None
+        return (
+            "There are no limits for a prediction, since each category of a predictor is one "
+            "cluster or row. Make it a block, or name other clusters."
+        )
+
+    @cached_property
+    def _roots(self) -> tuple[Floats, ...]:
+        if self._stored and self._stored.roots:
+            return self._stored.roots
+        each = (one.inference for one in self._uncertainty.imputations)
+        return tuple(root_of_draws(i.draws()) for i in each if isinstance(i, LinearisedInference))
+
+    @cached_property
+    def of_mean(self) -> PointLimits:
+        if self.unavailable:
+            raise RODError(self.unavailable)
+        pipeline, each = self._pipeline, [one.inference for one in self._uncertainty.imputations]
+        models = [one for one in each if isinstance(one, AveragedInference)]
+        bands = [one.bands for one in models] or list(
+            map(bands_of_tables, estimates_of(pipeline, self.outcome.estimate), self._roots)
+        )
+        pairs = zip(bands, imputations_of(pipeline), strict=True)
+        first = each[0]
+        probes = first.probes if isinstance(first, AveragedInference) else first.squares.probes
+        ends = np.cumsum(list(map(len, probe_weights(pipeline))))
+        df = np.where(probes.shown < LEAST_SHOWN, np.nan, probes.df)
+        return PointLimits(
+            pipeline.schema.family,
+            [PointErrors(one.axes, own, one.block_centre) for own, one in pairs],
+            not models or bool(bands[0].from_cells),
+            float(min(np.median(probes.df[: ends[-2]]), first.design_df)),
+            {at: df[: ends[at]][-pipeline.axes[at].size :] for (at,) in category_terms(pipeline)},
+            models[0].separations if models else (),
+        )
+
+    @cached_property
+    def of_new(self) -> PointLimits:
+        stored = self._stored.scatter if self._stored else None
+        return replace(self.of_mean, scatter=stored or self._scatter())
+
+    @cached_property
+    def _sample(self) -> Sample:
+        return excerpt_of(self._rows().imputations[0], self._pipeline.cells.fitted_rows)
+
+    @cached_property
+    def region(self) -> Region:
+        pipeline, overlap = self._pipeline, self.outcome.overlap
+        sides = sides_of(pipeline.schema.predictors, pipeline.axes, overlap)
+        if self._stored:
+            return Region(sides, self._stored.ellipsoid, overlap)
+        return Region(sides, Ellipsoid.around(sides, self._sample.predictors()), overlap)
+
+    def _scatter(self) -> Scatter:
+        sample, family, estimate = self._sample, self._pipeline.schema.family, self.outcome.estimate
+        predictors, blocks = sample.predictors(), sample.blocks
+        exposures = np.broadcast_to(sample.exposures, len(sample))
+        linear = (estimate.surface.evaluate(predictors) + estimate.block_effects(blocks))[:, 0]
+        errors = self.of_mean.errors[0].moments(predictors, blocks)[1]
+        # Pearson's residuals, and the surface's errors on their scale.
+        units = np.sqrt(family.variance(linear) / exposures)
+        residuals = (sample.response - family.mean(linear)) / units
+        errors *= (family.slope(linear) / units) ** 2
+        weights = sample.weights / exposures
+        weights *= sample.n / weights.sum()
+        where = Where(predictors, blocks, np.column_stack([linear, np.log(exposures)]))
+        power, totals = 2 if family.has_link else 1, sample.response * exposures
+        df = self._uncertainty.inference.design_df * sample.n / self._pipeline.cells.fitted_rows
+        found = fit_scatter(self._pipeline.axes, where, residuals, errors, weights, power, df)
+        return replace(found, is_whole=bool(np.allclose(totals, totals.round(), 1e-12, 1e-6)))
+
+    def to_store(self) -> RowSummary:
+        """Of the linear fits, only a designed experiment has errors that are few enough to keep."""
+        pipeline, ellipsoid = self._pipeline, self.region.ellipsoid
+        is_small = pipeline.rule.is_least_squares and table_entries(pipeline) <= _STORED_ENTRIES
+        if not (has_model(pipeline) or is_small) or self.unavailable:
+            return RowSummary(ellipsoid, None, ())
+        scatter = None if pipeline.schema.family.is_binary else self.of_new.scatter
+        return RowSummary(ellipsoid, scatter, self._roots)
