@@ -64,6 +64,18 @@ def test_a_part_without_events_is_named_and_recorded(family, where, term, words)
     assert inside[is_empty].mean() > 0.85
 
 
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+def test_where_the_prior_sets_the_size_the_limits_are_open(family, tmp_path):
+    frame, random = people()
+    frame["y"] = drawn(family, frame["x"], random) * (frame["g"] != "r")
+    fit = rod.fit("y ~ x + g", frame, family=family)
+    for each in (fit, rod.load(fit.save(tmp_path / "fit.rod"))):
+        limits, slopes = each.intervals(), each.slopes(level=0.95)
+        assert (limits.loc["g", "high"], limits.loc["x", "low"]) == (1, 0)
+        assert slopes.loc["g[r]", "low"] < -20 < slopes.loc["g[r]", "high"] < 0
+        assert slopes.loc["g[q]", "se"] < 0.3
+
+
 def test_a_cell_with_only_events_is_recorded_and_restored():
     frame, random = people()
     frame["y"] = drawn("binomial", frame["x"], random) | frame.eval("g == 'r' and s == 'f'")

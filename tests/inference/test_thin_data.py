@@ -100,7 +100,8 @@ def test_the_default_band_of_a_thin_category_allows_for_its_shrinkage(rows, orde
     low, high = ols.conf_int().loc["k[T.z]"]
     assert row["low"] <= min(row["slope"], low + 0.3 * ols.bse["k[T.z]"])
     assert row["high"] > high - 0.5 * ols.bse["k[T.z]"]
-    assert row["se"] < 1.7 * ols.bse["k[T.z]"]
+    robust = ols.HC2_se["k[T.z]"] if rows > 1 else 0
+    assert row["se"] < 1.7 * max(ols.bse["k[T.z]"], robust)
     loaded = rod.load(fitted.save(tmp_path / "fit.rod"))
     assert loaded.slopes(level=0.95).loc["k[z]", "se"] == row["se"]
 

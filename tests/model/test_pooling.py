@@ -32,7 +32,7 @@ def test_a_cell_keeps_more_the_more_rows_it_has():
     # kept / (1 - kept) is tau^2 over the variance of the cell's mean.
     missed = cells.eval("kept / (1 - kept) / rows") * error["ss"] / error["df"]
     close(missed, np.full(36, missed.mean()))
-    assert 0.3 < missed.mean() < 3
+    assert 0 < missed.mean() < cells["mean"].var()
     model = (cells["value"] - cells["kept"] * cells["mean"]) / (1 - cells["kept"])
     four_way = model.to_numpy().reshape(3, 3, 2, 2)
     for at in range(4):

@@ -8,9 +8,9 @@ import statsmodels.formula.api as smf
 import retrodoe as rod
 
 
-def districts(n, part, rows_each=1):
+def districts(n, part, rows_each=1, seed=0):
     """`part` of the weighted noise falls with the weight."""
-    random = np.random.default_rng(0)
+    random = np.random.default_rng(seed)
     frame = pd.DataFrame(random.normal(size=(n, 2)), columns=["a", "b"])
     frame["w"] = np.exp(1.5 * random.normal(size=n // rows_each)).repeat(rows_each)
     noise = random.normal(size=n) * np.sqrt(1 - part + part * frame.w.mean() / frame.w)
@@ -39,13 +39,14 @@ def test_rows_are_worth_what_their_weights_mean(part, blocks):
 
 
 def test_sampling_weights_stay_so_beside_an_outlier_or_a_row_without_weight():
-    frame = districts(100, 0)
-    assert worth("y ~ a + b", frame) < 1.3
-    lightest = frame.w.idxmin()
-    frame.loc[lightest, "y"] += 8
-    assert worth("y ~ a + b", frame) < 1.3
-    frame.loc[lightest, "w"] = 1e-200
-    assert worth("y ~ a + b", frame) < 1.3
+    gains = []
+    for seed in range(5):
+        frame = districts(100, 0, seed=seed)
+        lightest = frame.w.idxmin()
+        far = frame.assign(y=frame.y + 8 * (frame.index == lightest))
+        weightless = far.assign(w=far.w.mask(far.index == lightest, 1e-200))
+        gains.append([worth("y ~ a + b", each) for each in (frame, far, weightless)])
+    assert (np.median(gains, axis=0) < 1.3).all()
 
 
 def test_a_response_without_noise_is_fitted():

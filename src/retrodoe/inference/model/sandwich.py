@@ -224,7 +224,7 @@ def sandwich(
         frozen.coefficients,
         root,
         posterior.chain.noise,
-        1.0 if design.clustered else size / (size + constants.MODELLED_ROWS),
+        1.0 if design.clustered or cells.groups else size / (size + constants.MODELLED_ROWS),
     )
     held = None
     if design.names_clusters:
