@@ -117,18 +117,10 @@ def _regression(shapes: AxisShapes, rows: Observations, squares: Floats, counts:
         factor = linalg.cho_factor(gram + np.diag(penalties), check_finite=False)
         score = (counts * ratios) @ design - penalties * slopes
         slopes += _DAMPING * linalg.cho_solve(factor, score, check_finite=False)
-
-    def kept(own: slice, search: float) -> float:
+    for own in (slice(0, width), slice(width, len(gram) - 1), slice(len(gram) - 1, None)):
         explained = slopes[own] @ gram[own, own] @ slopes[own] / dispersion
-        chance = constants.CHANCE_F * (len(slopes[own]) + search)
-        return float(1 - chance / explained) if explained > chance else 0.0
-
-    # The noise may follow many predictors a little, or one of them much.
-    together = kept(slice(0, width), 0)
-    for own in slices_of(parts):
-        slopes[own] *= max(together, kept(own, np.log(len(parts))))
-    for own in (slice(width, len(gram) - 1), slice(len(gram) - 1, None)):
-        slopes[own] *= kept(own, 0)
+        chance = constants.CHANCE_F * len(slopes[own])
+        slopes[own] *= 1 - chance / explained if explained > chance else 0
     logs = {
         at: part.table(slopes[own]) - centres[own] @ slopes[own]
         for at, part, own in zip(shapes, parts, slices_of(parts), strict=True)
