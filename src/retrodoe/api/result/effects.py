@@ -69,18 +69,19 @@ class Effects(State):
     def slopes(
         self, *, level: float | None = None, scale: str = "link", data: Any = None
     ) -> pd.DataFrame:
-        """Average marginal effects under the reference measure, and the blocks' coefficients.
+        """The slope of each main effect, and the blocks' coefficients.
 
-        A slope is the change for one unit more, which for a date is a day. A category is compared
-        with the first one.
+        It is that of the line nearest the effect under the reference measure, for one unit more,
+        which for a date is a day. A category is compared with the first one. The paper's method
+        and the rules `main`, `idw` and `along` give the average derivative instead.
 
         Parameters
         ----------
         level : float, optional
             The confidence of the intervals, such as 0.95. By default there are none.
         scale : {"link", "response"}, default "link"
-            For a binary or count response, ``"response"`` gives the average change in the
-            probability or the rate.
+            ``"response"`` gives average marginal effects: the average derivative of the mean,
+            probability or rate.
         data : table or path, optional
             The table that was fitted. A fit loaded from a model file needs it only if that is of
             release 0.1, or for blocks on the response's scale.
