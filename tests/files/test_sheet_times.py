@@ -37,6 +37,13 @@ def test_times_that_are_all_past_midnight_and_dates_that_are_as_early(tmp_path):
     assert days.dt.day.tolist() == [1, 2, 4]
 
 
+@pytest.mark.parametrize("date_1904", [False, True])
+@pytest.mark.parametrize("shown", ["h:mm", "[h]:mm:ss"])
+def test_times_below_zero(tmp_path, shown, date_1904):
+    hours = [2, -6, -0.5, -24, -30, 18]
+    assert hours_in(written(tmp_path / "t.xlsx", hours, shown, date_1904=date_1904)) == hours
+
+
 def test_a_word_among_times(tmp_path):
     path = written(tmp_path / "t.xlsx", [21, "varies", 25, 22])
     with pytest.raises(RODError, match=r"holds times, but 'varies'.*--missing bed=varies"):

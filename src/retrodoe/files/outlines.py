@@ -6,7 +6,9 @@ import struct
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import IO
+from xml.etree.ElementTree import Element
 
 from defusedxml.ElementTree import XMLParser
 
@@ -20,6 +22,9 @@ _FILLED = re.compile(_OPENING + rb"[^>]*(?<!/)>(?!\s*</)")
 _FORMULA = re.compile(
     _OPENING + rb"([^>]*)>\s*<(?:\w+:)?f\b[^>]*?(?:/>|>([^<]*)</[\w:]+>)"
     rb"\s*(?:<(?:\w+:)?(?:v|is)\b[^>]*>([^<]*))?"
+)
+_NEGATIVE = re.compile(
+    _OPENING + rb"[^>]*>(?:<[\w:]*f\b[^>]*>(?:[^<]*</[\w:]*f>)?)?<[\w:]*v>(-[^<]+)"
 )
 _OF_A_COLUMN = re.compile(r"\([^A-Z]*\$?([A-Z]+)\$?\d+:\.?\$?\1\$?\d+")  # SUM(B2:B61)
 _ROW, _VALUES, _SHEET, _MERGED = 0, range(2, 12), 156, 176  # kinds of record in an xlsb
@@ -66,10 +71,23 @@ def _number(letters: str) -> int:
     return sum((ord(letter) - 64) * 26**at for at, letter in enumerate(letters[::-1])) - 1
 
 
-def outline_xlsx(archive: zipfile.ZipFile) -> dict[str, Outline]:
+def _book(archive: zipfile.ZipFile) -> tuple[Element, dict[str, str]]:
     book = parse_xml(archive.read(_member(archive, "workbook.xml") or "xl/workbook.xml"))
+    return book, {sheet.get("name", ""): sheet.get("id", "") for sheet in book.iter("sheet")}
+
+
+def negatives_xlsx(path: Path, title: str) -> Iterator[tuple[int, int, bytes]]:
+    """The row, the column and the stored value of a sheet's cells that start with a minus."""
+    with zipfile.ZipFile(path) as archive:
+        for _, stream in _sheets(archive, "workbook.xml", {title: _book(archive)[1][title]}):
+            for chunk in _whole_rows(stream):
+                for letters, row, value in _NEGATIVE.findall(chunk):
+                    yield int(row) - 1, _number(letters.decode()), value
+
+
+def outline_xlsx(archive: zipfile.ZipFile) -> dict[str, Outline]:
+    book, links = _book(archive)
     stale = any(item.get("fullCalcOnLoad") in ("1", "true") for item in book.iter("calcPr"))
-    links = {sheet.get("name", ""): sheet.get("id", "") for sheet in book.iter("sheet")}
     return {
         title: _outline_of_cells(stream, stale)
         for title, stream in _sheets(archive, "workbook.xml", links)

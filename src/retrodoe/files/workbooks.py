@@ -7,6 +7,7 @@ import tempfile
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import time, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from retrodoe.files.outlines import (
     OdsOutlines,
     Outline,
     cell_name,
+    negatives_xlsx,
     outline_xlsb,
     outline_xlsx,
 )
@@ -47,6 +49,7 @@ class Workbook:
     book: Any
     outlines: dict[str, Outline]
     lists_merged: bool  # otherwise the outlines have the merged cells
+    path: Path
 
     @property
     def titles(self) -> list[str]:
@@ -69,6 +72,12 @@ class Workbook:
         if not sheet.start:
             return Grid([], 0, 0, [], {})
         rows, (above, before) = sheet.to_python(), sheet.start
+        if self.path.suffix == ".xlsx" and any(time in map(type, row) for row in rows):
+            # The reader wraps a time below zero around midnight: -6:00 comes as 18:00.
+            for row, column, days in negatives_xlsx(self.path, title):
+                if isinstance(rows[row - above][column - before], time):
+                    span = timedelta(milliseconds=round(86_400_000 * float(days)))
+                    rows[row - above][column - before] = span
         ranges = sheet.merged_cell_ranges if self.lists_merged else ()
         merged = outline.merged + [(range(top, end + 1), at) for (top, at), (end, _) in ranges]
         merged = [
@@ -106,7 +115,7 @@ def opened(source: InputFile) -> Iterator[Workbook]:
             _repack(path, copy, {})
             book = CalamineWorkbook.from_path(copy)
         with contextlib.closing(book):
-            yield Workbook(source.name, book, outlines, lists_merged=suffix in ("xlsx", "xls"))
+            yield Workbook(source.name, book, outlines, suffix in ("xlsx", "xls"), copy)
 
 
 def _survey(path: Path, name: str) -> tuple[str, dict[str, Outline]]:
