@@ -145,7 +145,7 @@ def changed(**columns):
         ),
         (TABLES, {"where": "x2 > 0"}, "columns that were not imputed"),
         (TABLES, {"imputations": "g"}, "A list of tables needs none"),
-        (LONG, {"imputations": 5}, "Nothing is imputed here"),
+        (LONG, {"imputations": 1}, "whole number of 2 or more"),
         (LONG, {"imputations": "imp"}, "Did you mean '.imp'"),
         (LONG[:240], {"imputations": ".imp"}, "has 1 value other than 0"),
         (LONG[:-1], {"imputations": ".imp"}, "imputation 3 has 119"),

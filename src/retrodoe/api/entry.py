@@ -133,10 +133,11 @@ def fit(
     labels : dict, optional
         Display names for the summary, figures and reports, by column or by variable as written:
         ``{"educ": "Years of schooling"}``. Reports fall back on the file's variable labels.
-    imputations : str or False, optional
-        For multiply imputed data in one long table: the column that numbers the imputations, such
-        as mice's ``".imp"`` or Stata's ``"_mi_m"``. They are pooled by Rubin's rules. False says
-        that rows which look like imputed copies are not.
+    imputations : int, str or False, optional
+        A number, such as 20, fills the missing values of predictors and blocks that many times by
+        chained equations, and pools the fits by Rubin's rules. It needs the ``impute`` extra. For
+        data that are imputed already, in one long table: the column that numbers the imputations,
+        such as mice's ``".imp"``. False says that rows which look like imputed copies are not.
     plausible : dict, optional
         Variables that come as plausible values, each with a pattern or a list of its columns, such
         as ``{"math": "PV*MATH"}``. The formula uses the variable's name.
@@ -145,8 +146,8 @@ def fit(
     stream : bool, optional
         For a path: whether to read it in passes rather than load it. By default, by its size.
     seed : int, default 0
-        For the held-out rows, the folds and the draws behind intervals. The default's estimates do
-        not depend on it.
+        For the held-out rows, the folds and the draws behind intervals. The default's estimates
+        depend on it only through values that are imputed.
 
     Returns
     -------

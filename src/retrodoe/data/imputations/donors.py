@@ -54,7 +54,7 @@ def _standardised(table: Floats, known: Flags) -> Floats:
 
 
 class _Donor(BaseEstimator):
-    """Draws from a tree's leaf (Burgette and Reiter, 2010), grown on a regression's predictions.
+    """Draws from a leaf, as mice's "cart" does, of a tree that also has a regression's predictions.
 
     A tree alone needs many rows to follow several weak effects, and so flattens them. The
     regression has products with the response, which is how an interaction shows in a predictor.
@@ -92,7 +92,8 @@ class _Donor(BaseEstimator):
             np.hstack(plain), np.hstack([response[:, :0], *curved]), targets, weights
         )
         tree = DecisionTreeRegressor(min_samples_leaf=_LEAF, random_state=random.integers(2**31))
-        leaves = tree.fit(predicted[:known], targets).apply(predicted)
+        features = np.hstack([predicted, response, *rest])
+        leaves = tree.fit(features[:known], targets).apply(features)
         donors = _drawn(leaves[:known], leaves[known:], weights, random)
         return self.own_[donors], np.zeros(len(donors))
 

@@ -17,7 +17,7 @@ from retrodoe.data.schema import series_of
 from retrodoe.data.screening import Screen, Screened
 from retrodoe.data.sources import Source
 from retrodoe.errors import RODError, counted, whole_number
-from retrodoe.formula.columns import CATEGORY, unwrapped
+from retrodoe.formula.columns import unwrapped
 from retrodoe.formula.evaluate import Scope, Value
 from retrodoe.formula.expression import ELEMENTWISE, STATEFUL, Node, column
 
@@ -43,7 +43,7 @@ def imputed(request: Request, source: Source, seed: int) -> Source:
     screen, notes = _screen(request, source, frame)
     roles, part = screen.roles, screen.rows(frame, 0)
     values = {name: part.columns[column(name)].values for name in roles.formula_columns}
-    groupings = _groupings(screen)
+    groupings = _groupings(screen, values)
     free = [name for name in values if name not in (*_never_imputed(roles), *groupings)]
     holes = {name: np.isnan(values[name]) for name in free}
     _refuse_sparse({name: np.zeros(0, bool) for name in free if holes[name].all()})
@@ -123,11 +123,20 @@ def _never_imputed(roles: Roles) -> list[str | None]:
     ]
 
 
-def _groupings(screen: Screen) -> list[str]:
+def _factors(screen: Screen) -> set[str]:
+    """The columns whose values have no order."""
+    nodes = (inner for outer in screen.roles.nodes for inner in outer.walk())
+    args = (arg for node in nodes if node.op in ("C", "combine") for arg in node.args)
+    worded = (name for name, kind in screen.kinds.items() if not kind.ordered)
+    return {*worded, *(str(arg.value) for arg in args if arg.op == "column")}
+
+
+def _groupings(screen: Screen, values: Mapping[str, Floats]) -> list[str]:
     """The columns that name units. They enter by the means of their other rows."""
     roles = screen.roles
     blocks = (name for block in roles.formula.blocks for name in block.node.columns)
-    many = [name for name in blocks if len(screen.kinds[name].labels) > _MOST_CATEGORIES]
+    factors = (name for name in blocks if name in _factors(screen) or screen.kinds[name].labels)
+    many = [name for name in factors if pd.Series(values[name]).nunique() > _MOST_CATEGORIES]
     return list(dict.fromkeys(filter(None, [roles.strata, roles.clusters, *many])))
 
 
@@ -175,7 +184,7 @@ def _donors(
     columns = [
         Column.of(
             known[name],
-            ordered=screen.kinds[name].name != CATEGORY or screen.kinds[name].ordered,
+            ordered=name not in _factors(screen),
             is_response=name in roles.formula.response.node.columns,
         )
         for name in names

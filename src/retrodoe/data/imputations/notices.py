@@ -26,7 +26,7 @@ def deletion_notes(roles: Roles, used: int, dropped: Mapping[str, int]) -> list[
         return []
     return [
         f"Missing values removed {lost / (used + lost):.0%} of the rows, which can bias the "
-        "results. To keep those rows, impute them and use imputations= (--imputations)."
+        "results. To keep those that have a response, give imputations=20 (--imputations 20)."
     ]
 
 
