@@ -57,7 +57,10 @@ def test_a_files_labels_are_the_default_in_reports_and_are_saved(file, tmp_path)
     assert fit.labels == OF_FILE | {"exp": "Tenure"}
     assert "Schooling" not in str(fit)
     text = words_of(view_of(fit))
-    assert "log(Income) as a function of Schooling and Tenure, adjusting for Region" in text
+    assert (
+        "log(Income) as a function of Schooling and Tenure, adjusting for fixed effects of Region"
+        in text
+    )
     assert "combinations of Schooling and Tenure (" in text
     assert not re.search(r"\b(inc|sch|exp|reg)\b", text)
     assert rod.load(fit.save(tmp_path / "m.rod"), data=file).labels == fit.labels

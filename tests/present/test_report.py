@@ -168,7 +168,7 @@ def test_a_binary_response_is_told_in_odds_and_probabilities():
 def test_imputations_are_named_and_cited(frame):
     tables = [frame.eval(f"down = down + {part} * idle")[:200] for part in (0.1, -0.1, 0.2)]
     chapters = chapters_of(rod.fit("y ~ down", tables))
-    assert "in 200 observations, pooling three imputations" in prose(chapters["findings"])
+    assert "200 observations, and pooled three imputations" in prose(chapters["findings"])
     assert "Rubin, D. B. (1987). " in [work.before for work in chapters["methods"].blocks[-1].items]
     assert "fmi" in blocks(chapters["shares"], Table)[0].frame
 
@@ -186,7 +186,7 @@ def test_groups_known_by_codes_are_named(frame):
     chapter = chapters_of(groups)["groups"]
     assert re.search(r"points larger \(.*\) where male was \d than where it was \d", prose(chapter))
     share, low, high = groups.intervals().loc[("1", "down"), ["share", "low", "high"]]
-    cell = blocks(chapter, Table)[0].frame.loc["down", f"male = 1 (n = {groups[1].n})"]
+    cell = blocks(chapter, Table)[1].frame.loc["down", f"male = 1 (n = {groups[1].n})"]
     assert str(cell) == f"{share:.1%} ({low:.1%} to {high:.1%})"
 
 
@@ -209,7 +209,7 @@ def test_it_is_small_and_says_what_was_done(page):
     assert "1,500 used; none left out" in part(page, "repeat")
     assert f"Seed 0 Version retrodoe {rod.__version__}" in part(page, "repeat")
     assert "distribution in this sample" in part(page, "methods")
-    assert "not causal" in part(page, "findings")
+    assert "does not establish that an effect is causal" in part(page, "findings")
 
 
 @pytest.mark.parametrize(

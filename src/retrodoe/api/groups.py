@@ -261,13 +261,22 @@ class Groups(Frozen, Mapping[str, Fit]):
         return GroupPlots(view_of_groups(self))
 
     @working
-    def report(self, path: str | os.PathLike[str]) -> Path:
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        focus: str | Sequence[str] | None = None,
+        sets: Mapping[str, Sequence[str]] | None = None,
+    ) -> Path:
         """Write the pooled fit's report, with a section that compares the groups.
 
         Parameters
         ----------
         path : str or path
             The file to write, as for `Fit.report`.
+        focus : str or list of str, optional
+            The predictors or sets that lead the results, and are drawn for each group.
+        sets : dict of lists, optional
+            Predictors that count as one in the pooled results.
 
         Returns
         -------
@@ -283,7 +292,7 @@ class Groups(Frozen, Mapping[str, Fit]):
         """
         from retrodoe.present.report import write_report
 
-        return write_report(view_of_groups(self), path, TableOptions())
+        return write_report(view_of_groups(self), path, TableOptions(focus=focus, sets=sets))
 
     def _repr_html_(self) -> str:
         return summarise_groups(view_of_groups(self)).html()

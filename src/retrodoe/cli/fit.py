@@ -59,6 +59,7 @@ if TYPE_CHECKING:
 @option("--points", default="rows", help="Where to project: rows or centroids.")
 @shared.json
 @option("--report", type=Path, help="Write a report: .html, or .docx for Word.")
+@option("--focus", multiple=True, help="The predictors that the report is about: A,B. Repeatable.")
 @option("--save", type=Path, help="Write the model file here.")
 @option(
     "--cells", is_flag=True, help="With --save, also store the cells, which reveal single rows."
@@ -78,7 +79,10 @@ if TYPE_CHECKING:
 @option(
     "--categories", multiple=True, help="A column's categories in order: COLUMN=A,B,C. Repeatable."
 )
-@option("--imputations", help="The column that numbers the imputations, such as .imp or _mi_m.")
+@option(
+    "--imputations",
+    help="How often to impute missing values, or the column that numbers them, like .imp.",
+)
 @option("--no-imputations", is_flag=True, help="Rows that look like imputed copies are not.")
 @option("--imputed", multiple=True, help="A file with another imputation of FILE. Repeatable.")
 @option(
@@ -103,6 +107,8 @@ def fit(file: str, formula: str, reading: dict[str, Any], **typed: Any) -> None:
     outputs = Outputs(flags.report, flags.save, flags.export, inputs, flags.cells)
     shown = _table_options(flags)
     outputs.check(grouped=flags.by is not None)
+    if flags.focus and not flags.report:
+        raise RODError("--focus says what the report is about. Give --report too.")
     if scheduler and flags.stream is not None:
         raise RODError("--scheduler and --stream are two ways to read a large file. Choose one.")
     if scheduler and imputed:
@@ -137,7 +143,7 @@ def _fit_options(flags: SimpleNamespace) -> dict[str, Any]:
         missing=_missing(flags),
         labels=shared.display_names(flags.labels),
         categories=shared.by_column("--categories", flags.categories),
-        imputations=_column_or_none(flags, "imputations"),
+        imputations=_imputations(flags),
         plausible=shared.plausible_values(flags.plausible),
         stream=flags.stream,
         seed=flags.seed,
@@ -149,6 +155,11 @@ def _column_or_none(flags: SimpleNamespace, name: str) -> str | bool | None:
     if column is not None and is_denied:
         raise RODError(f"--{name} and --no-{name} contradict each other. Give one.")
     return False if is_denied else column
+
+
+def _imputations(flags: SimpleNamespace) -> int | str | bool | None:
+    typed = _column_or_none(flags, "imputations")
+    return int(typed) if isinstance(typed, str) and typed.isdecimal() else typed
 
 
 def _missing(flags: SimpleNamespace) -> dict[str, list[str]] | list[str] | None:
@@ -201,5 +212,6 @@ def _table_options(flags: SimpleNamespace) -> "TableOptions":
         bases=flags.basis,
         points=flags.points,
         sets=sets,
+        focus=[name for entry in flags.focus for name in items(entry)] or None,
         shapley=ShapleyOptions(sets, flags.linear),
     )

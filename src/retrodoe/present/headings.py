@@ -7,7 +7,7 @@ import pandas as pd
 from retrodoe.present.formats import Column
 
 # One of these marks a table as this package's. In any other, "low" may well be a group's name.
-_OUR_MARKS = {"share", "split", "slope", "coef", "effect", "statistic", "r2"}
+_OUR_MARKS = {"share", "split", "slope", "coef", "effect", "statistic", "r2", "adjusted mean"}
 _HEADINGS = {"ss": "SS", "se": "SE", "r2": "R²", "coef": "Coefficient", "raw": "Uncalibrated"}
 _HEADINGS |= {"fmi": "FMI"}
 _HEADINGS |= {"error_df": "Error df", "ss_unseen": "SS unseen", "share_min": "Least share"}
@@ -28,7 +28,7 @@ _HEADINGS |= {
         *("term", "predictor", "group", "model", "basis", "contrast", "first", "second", "last"),
         *("share", "adjusted", "main", "total", "split", "slope", "effect", "mass", "rows"),
         *("statistic", "selected", "stage", "observed", "unseen", "difference", "sampling_error"),
-        *("shapley", "reason", "ratio"),
+        *("shapley", "reason", "ratio", "adjusted mean"),
     )
 }
 

@@ -17,7 +17,7 @@ from retrodoe.lattice.tables import Term
 from retrodoe.present.formats import cell
 
 TIMES = " \N{MULTIPLICATION SIGN} "
-_DIGITS = 8
+_AS_TYPED = 6  # digits, past which a value was computed and is rounded
 _ANSWERS = {"yes", "no", "true", "false"}
 _AFFIRMED = {" = 1", " = yes", " = true"}  # which a label such as "Smokes" already says
 _QUOTED = re.compile(r"(?<!\w)'(.+?)'(?!\w)")
@@ -102,7 +102,9 @@ class Names:
         value = float(f"{np.exp(value) if self.unlogged(predictor) else value:.12g}")
         if value in kind.value_labels:
             return kind.value_labels[value]
-        value = float(f"{value:.{max(_DIGITS, len(str(int(value))))}g}")
+        if value != float(f"{value:.{_AS_TYPED}g}"):
+            whole = len(str(abs(int(value))))
+            value = float(f"{value:.{max(min(whole + 2, _AS_TYPED), whole)}g}")
         return f"{value:,.15g}" if abs(value) >= 10_000 else f"{value:z.15g}"
 
     def is_word(self, at: int, value: float) -> bool:

@@ -13,6 +13,7 @@ from retrodoe.lattice.tables import Term
 from retrodoe.present import wording
 from retrodoe.present.formats import Span, confidence
 from retrodoe.present.naming import TIMES
+from retrodoe.present.sets import Sets
 from retrodoe.present.tables import NEGLIGIBLE, largest
 from retrodoe.present.view import FitView
 
@@ -101,6 +102,20 @@ class Overview:
             if len(rest) > 1:
                 found[f"({counted(len(rest), 'other ' * bool(named) + noun)})"] = rest
         return found
+
+    def rows_by_set(self, sets: Sets, interactions: int) -> dict[str, list[int]]:
+        """As `rows`, with every set in place of its members."""
+        leading, crossed = (
+            set(self.leading_interactions(len(self.terms))),
+            sets.ranked(sets.crossed),
+        )
+        named = [name for name, places in crossed.items() if leading & set(places)][:interactions]
+        rest = [at for name, places in crossed.items() if name not in named for at in places]
+        found = sets.ranked(sets.mains) | {name: crossed[name] for name in named}
+        if len(crossed) == len(named) + 1:
+            return found | crossed
+        other = f"({counted(len(rest), 'other ' * bool(named) + 'interaction')})"
+        return found | ({other: rest} if rest else {})
 
     def table(self, rows: dict[str, list[int]], room: int = 60) -> pd.DataFrame:
         """Its shares add up to 100%. A direction is said more briefly if it overflows `room`."""

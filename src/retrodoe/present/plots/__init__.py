@@ -1,17 +1,19 @@
 """fit.plot and groups.plot. Each method checks its input before it opens a figure."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from retrodoe.errors import RODError, whole_number
-from retrodoe.present.plots import curves, pairs, style, terms
+from retrodoe.errors import RODError, probability, whole_number
+from retrodoe.present.plots import curves, drivers, pairs, style, terms
 from retrodoe.present.plots.contour import contour
 from retrodoe.present.plots.crossed import crossed
 from retrodoe.present.plots.method import Steps
 from retrodoe.present.plots.scale import roomy
 from retrodoe.present.plots.style import Panels
+from retrodoe.present.sets import Sets
 from retrodoe.present.tables import largest, modelled
 from retrodoe.present.view import FitView, GroupsView
 
@@ -50,7 +52,14 @@ class Plots:
             raise RODError(f"'{x}' and '{y}' are the same predictor. Name two different ones.")
         return pairs.Pair(self._view, first, second)
 
-    def shares(self, *, level: float | None = 0.95, top: int = 15, ax: Axes | None = None) -> Axes:
+    def shares(
+        self,
+        *,
+        level: float | None = 0.95,
+        top: int = 15,
+        sets: Mapping[str, Sequence[str]] | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
         """Shares as bars, with their intervals: `Fit.intervals`.
 
         Parameters
@@ -59,6 +68,9 @@ class Plots:
             The confidence of the intervals. None leaves them out.
         top : int, default 15
             The most terms to draw. The smaller ones are added up in one bar.
+        sets : dict of lists, optional
+            ``{"status": ["educ", "income"]}`` draws one bar in place of its members. It includes
+            their interactions with each other, as `main` does in `Fit.importance`.
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default, on a new figure.
 
@@ -74,12 +86,56 @@ class Plots:
         >>> ax = fit.plot.shares(top=3)
         """
         level, top = self._level(level), whole_number("top", top, 1)
-        table = self._view.raw_shares() if level is None else self._fit.intervals(level)
+        if sets is not None:
+            table = Sets(self._view, sets).shares(
+                level if level is None else probability("level", level)
+            )
+        else:
+            table = self._view.raw_shares() if level is None else self._fit.intervals(level)
+            table = self._view.names.in_index(table)
         ax = style.canvas(ax, terms.shares_size(table["share"], top))
-        terms.shares(ax, self._view.names.in_index(table), level, top)
+        terms.shares(ax, table, level, top)
         return ax
 
     __call__ = shares
+
+    def drivers(
+        self,
+        names: Sequence[str] | None = None,
+        *,
+        level: float | None = 0.95,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Each predictor's share against its mean rating: `split` of `Fit.importance`.
+
+        What stands at the upper left matters much and is rated low. Ordered categories are rated
+        1, 2, 3 and so on.
+
+        Parameters
+        ----------
+        names : list of str, optional
+            The predictors that are rated on one scale. By default, all numbers and ordered factors.
+        level : float or None, default 0.95
+            The confidence of the intervals. None leaves them out.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> import retrodoe as rod
+        >>> fit = rod.fit("lwage ~ educ + fatheduc + motheduc", "example:card")
+        >>> ax = fit.plot.drivers()
+        """
+        level = self._level(level)
+        table = drivers.table(self._view, names, level)
+        ax = style.canvas(ax, drivers.SIZE)
+        drivers.draw(ax, table, level)
+        return ax
 
     def effect(self, name: str, *, level: float | None = 0.95, ax: Axes | None = None) -> Axes:
         """A main effect with its pointwise band, above the data's distribution: `Fit.effect`.

@@ -130,7 +130,7 @@ def effect(
     shared: Limits | None = None,
 ) -> None:
     """With `shared` limits it is one panel of several, and leaves the legend to their caption."""
-    scale = Scale(view, at)
+    scale = Scale(view, at, of_effect=True)
     _, *band = _trace(ax, scale, table, 0, color=style.BLUE, marker="o")
     entries = []
     if band and level is not None:
@@ -156,7 +156,7 @@ def lines(
     shared: Limits | None = None,
 ) -> None:
     """One predictor's effect in each of some groups. It is faint where a group has no rows."""
-    scale, entries = Scale(view, at), []
+    scale, entries = Scale(view, at, of_effect=True), []
     # Only categories may be nudged apart: on a number's axis a place is a value.
     apart = 0.4 * (scale.predictor.is_category and not _is_curve(scale))
     for place, (group, table) in enumerate(tables.items()):

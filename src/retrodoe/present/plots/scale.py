@@ -13,6 +13,8 @@ from retrodoe.present.plots.style import Size, label
 from retrodoe.present.view import FitView
 
 _CRAMPED = 0.3  # a straight scale is given up where 80% of the rows would get less of it
+_CRAMPED_BY_TAILS = 0.2  # less than any normal sample gets
+_STRAIGHT = 0.98  # the part of an effect's variance that a line holds
 _MOST_NAMES = 64
 _LONGEST_NAME = 90  # letters of a category, past which it loses its middle
 _A_NAME, _A_LETTER = 0.15, 0.075  # inches of an axis
@@ -48,9 +50,14 @@ class Scale:
 
     With `by_level`, the paper's axes are drawn on their rank scale, a unit a level. In the
     predictor's units, the levels that ties leave empty would have no width.
+
+    With `of_effect`, a straight effect gets a straight scale, however crowded, since any other
+    would draw it bent.
     """
 
-    def __init__(self, view: FitView, at: int, *, by_level: bool = False) -> None:
+    def __init__(
+        self, view: FitView, at: int, *, by_level: bool = False, of_effect: bool = False
+    ) -> None:
         self.predictor = view.schema.predictors[at]
         self.axis, self.fine = view.axes[at], view.overlap.axes[at]
         self._kind, self._name = self.predictor.kind, view.names.predictors[at]
@@ -68,6 +75,8 @@ class Scale:
         self.limits = self._limits()
         if self._rank_map is None and self._kind.name != DATE and not self.predictor.is_category:
             self._bend = self._choose_bend()
+            if self._bend and of_effect and self._bends_a_line(view):
+                self._bend = None
             self.limits = self._limits()
 
     def place(self, values: Floats) -> Floats:
@@ -125,7 +134,17 @@ class Scale:
             return None
         if fine.low > 0 and np.log(last / first) >= _CRAMPED * np.log(high / max(low, fine.low)):
             return 0.0, 0.0
+        if last - first >= _CRAMPED_BY_TAILS * (high - low):
+            return None
         return float(median), float(max((last - first) / 4, gaps.min()))
+
+    def _bends_a_line(self, view: FitView) -> bool:
+        effect = view.fit.effect(self.predictor.label)["effect"].to_numpy()
+        moments = np.cov(
+            [effect, self.knots, self.forward(self.knots)], aweights=self.axis.masses, ddof=0
+        )
+        straight, bent = moments[0, 1:] ** 2 / moments.diagonal()[1:]
+        return bool(straight > max(bent, _STRAIGHT * moments[0, 0]))
 
     def title(self, room: int = 32, lines: int = 4) -> str:
         scale = " (rank scale)" * (self._rank_map is not None)

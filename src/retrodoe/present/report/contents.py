@@ -17,7 +17,7 @@ from retrodoe.present.document import (
 from retrodoe.present.formats import confidence
 from retrodoe.present.overview import Overview
 from retrodoe.present.quotations import unquoted
-from retrodoe.present.report import repeat
+from retrodoe.present.report import focus, repeat
 from retrodoe.present.report.diagnostics import diagnostics
 from retrodoe.present.report.figures import effect_figures
 from retrodoe.present.report.findings import findings
@@ -25,9 +25,12 @@ from retrodoe.present.report.groups import groups_chapter
 from retrodoe.present.report.methods import methods
 from retrodoe.present.report.references import cited_in
 from retrodoe.present.report.results import Results
+from retrodoe.present.report.study import LISTED
 from retrodoe.present.sections import TableOptions
+from retrodoe.present.sets import Sets
 from retrodoe.present.tables import Table
 from retrodoe.present.view import FitView, GroupsView
+from retrodoe.present.wording import joined
 
 _MOST_PREDICTORS, _MOST_INTERACTIONS = 40, 6
 
@@ -39,18 +42,26 @@ def document_of(subject: FitView | GroupsView, options: TableOptions) -> Documen
     if not isinstance(view.cells, CellSummary):  # a report is passed on, so it shows no single row
         view = replace(view, cells=CellSummary.of(view.cells, view.order))
     grouped = grouped and replace(grouped, pooled=view)
+    studied = focus.places_of(options.focus, options.sets, view)
+    sets = Sets(view, options.sets) if options.sets else None
+    options = replace(options, shapley=replace(options.shapley, sets=options.sets))
     results = Results(view, grouped, options)
     overview = results.overview
     with results.about("findings"):
-        figure, smaller_effects = effect_figures(overview)
-        opening: list[Block] = [*map(Paragraph, findings(overview, results.frame("support")))]
+        figure, smaller_effects = effect_figures(overview, studied)
+        support, slopes = results.frame("support"), results.frame("slopes")
+        paragraphs = findings(overview, support, studied, slopes, options.sets)
+    opening: list[Block] = [*map(Paragraph, paragraphs)]
     warnings = cautions.fit_warnings(view, [*overview.warnings, *results.warnings.pop("findings")])
     warnings = _lacking(view) + (cautions.with_groups(grouped, warnings) if grouped else warnings)
     if warnings:
         items = [view.names.in_text(warning) for warning in unquoted(warnings, view.schema)]
         opening.append(Cautions("Before you quote these results", items))
     if not overview.is_flat:
-        opening += [_first_table(overview), figure]
+        opening.append(_first_table(overview, sets))
+        if studied and slopes is not None:
+            opening.append(focus.coefficients(overview, slopes, studied))
+        opening.append(figure)
 
     words = methods(overview)
     notes: list[Block] = [
@@ -58,7 +69,7 @@ def document_of(subject: FitView | GroupsView, options: TableOptions) -> Documen
     ]
     chapters = [
         Chapter("findings", "Results", opening),
-        *([groups_chapter(results, grouped)] if grouped else []),
+        *([groups_chapter(results, grouped, studied)] if grouped else []),
         *_coefficients(results),
         Chapter("methods", "Methods", [*map(Paragraph, words), References(cited_in(words))]),
         *[Chapter("notes", f"Notes on the data ({len(notes)})", notes, True)] * bool(notes),
@@ -72,8 +83,12 @@ def document_of(subject: FitView | GroupsView, options: TableOptions) -> Documen
     ]
     said = {*warnings, *view.fit.notes}
     chapters = [_with_warnings(chapter, results, said) for chapter in chapters]
+    title = f"What accounts for the variation in {view.names.outcome}"
+    if 0 < len(studied) <= LISTED:
+        named = joined([view.names.predictors[at] for at in studied])
+        title = f"How {view.names.outcome} varies with {named}"
     return Document(
-        f"What accounts for the variation in {view.names.outcome}",
+        title,
         f"Retrospective Orthogonal Design (ROD): {view.fit.formula}",
         [chapter for chapter in chapters if chapter.blocks],
     )
@@ -111,12 +126,17 @@ def _with_warnings(chapter: Chapter, results: Results, said: set[str]) -> Chapte
     return replace(chapter, blocks=[own, *chapter.blocks])
 
 
-def _first_table(overview: Overview) -> Table:
+def _first_table(overview: Overview, sets: Sets | None) -> Table:
     view, level = overview.view, confidence(overview.level)
-    frame = overview.table(overview.rows(_MOST_PREDICTORS, _MOST_INTERACTIONS))
+    rows = overview.rows(_MOST_PREDICTORS, _MOST_INTERACTIONS)
+    frame = overview.table(overview.rows_by_set(sets, _MOST_INTERACTIONS) if sets else rows)
     headings = {"share": "Share", "adjusted": "Corrected", "direction": "Direction"}
     frame = frame.rename(columns=headings | {f"{level} interval": f"{level} CI"})
     notes = []
+    if sets:
+        for name in sets.names:
+            members = [view.names.predictors[at] for at in sets.players[name][1]]
+            notes.append(f"The set {name} is {joined(members)}.")
     if "Corrected" in frame:
         notes.append("Noise inflates a share. The corrected share and its CI have that removed.")
     if "Direction" in frame:

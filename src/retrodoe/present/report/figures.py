@@ -1,7 +1,9 @@
 """The report's figures of effects, whose panels share one vertical scale."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
+
+import numpy as np
 
 from retrodoe.present.document import Figure
 from retrodoe.present.formats import confidence
@@ -15,16 +17,18 @@ from retrodoe.present.wording import spelt
 
 _FIRST_EFFECTS, _MOST_EFFECTS = 6, 18
 _MOST_PANELS = 9  # in the first figure
+_LONG_NAME = 16  # letters of a category
 _FIRST_PAIRS, _MOST_PAIRS = 3, 6
 _WORTH_A_PANEL = 0.03  # an interaction's share, for the first figure
 
 
-def effect_figures(overview: Overview) -> tuple[Figure, Figure | None]:
-    """The largest effects, and then the rest. An interaction without evidence is not drawn."""
+def effect_figures(overview: Overview, focus: Sequence[int] = ()) -> tuple[Figure, Figure | None]:
+    """Those in focus and the largest, then the rest. A pair without evidence is not drawn."""
     view, level = overview.view, overview.level if overview.has_limits else None
-    mains = overview.predictors[:_MOST_EFFECTS]
+    mains = list(dict.fromkeys([*focus, *overview.predictors]))[:_MOST_EFFECTS]
     tables = {at: view.fit.effect(view.schema.names[at], level=level) for at in mains}
     evident = overview.leading_interactions(len(view.terms))
+    evident.sort(key=lambda at: set(focus).isdisjoint(view.terms[at]))
     places = [at for at in evident if len(view.terms[at]) == 2][:_MOST_PAIRS]
     pairs = {at: crossed(view, *view.patterns.roles(view.terms[at]), level) for at in places}
     shares = overview.terms["share"].to_numpy()
@@ -45,11 +49,17 @@ def effect_figures(overview: Overview) -> tuple[Figure, Figure | None]:
         note = _note(overview, [pairs[at] for at in places if at in pairs], has_hollow_points=thin)
         return Figure(title, [panels[at] for at in places], note)
 
-    count = len(mains) if len(mains) + len(first_pairs) <= _MOST_PANELS else _FIRST_EFFECTS
+    # Long names under a panel take about as much of the page again.
+    rooms = np.cumsum([1 + _has_long_names(view, at) for at in mains])
+    count = len(mains)
+    if rooms[-1] + len(first_pairs) > _MOST_PANELS:
+        count = min(_FIRST_EFFECTS, int((rooms + len(first_pairs) <= _MOST_PANELS).sum()))
     first = [*mains[:count], *first_pairs]
     rest = [at for at in (*mains, *pairs) if at not in first]
-    which = f"The {spelt(_FIRST_EFFECTS)} largest main" if mains[count:] else "Main"
+    which = f"The {spelt(count)} largest main" if mains[count:] else "Main"
     title = f"{which} effects on {view.names.outcome}"
+    if focus and mains[count:]:
+        title = f"Main effects on {view.names.outcome}: those under study, and then the largest"
     if len(view.axes) == 1:
         title = f"The effect of {view.names.predictors[0]} on {view.names.outcome}"
     if first_pairs:
@@ -58,6 +68,10 @@ def effect_figures(overview: Overview) -> tuple[Figure, Figure | None]:
     if len(view.axes) > _MOST_EFFECTS:
         more += f" (of {len(view.axes)} predictors, the first {_MOST_EFFECTS} are drawn)"
     return figure(title, first), figure(more, rest) if rest else None
+
+
+def _has_long_names(view: FitView, at: int) -> bool:
+    return max(map(len, view.schema.predictors[at].kind.labels), default=0) > _LONG_NAME
 
 
 def _pair_panel(view: FitView, at: int, pair: Crossed, limits: curves.Limits) -> Picture:

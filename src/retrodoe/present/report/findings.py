@@ -1,16 +1,21 @@
 """The paragraphs that the report opens with, written to be pasted into a paper."""
 
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from retrodoe.analysis.support import LATTICE
-from retrodoe.errors import collected_warnings, counted
+from retrodoe.errors import collected_warnings
 from retrodoe.present.formats import confidence, percent
 from retrodoe.present.overview import Overview
 from retrodoe.present.report.amounts import Amounts, capitalised
+from retrodoe.present.report.focus import effect_sentences
+from retrodoe.present.report.study import LISTED, opening
+from retrodoe.present.sets import Sets
 from retrodoe.present.tables import largest
 from retrodoe.present.view import FitView
 from retrodoe.present.wording import joined, spelt
@@ -19,77 +24,46 @@ _NAMED_CONFOUNDED = 3
 _DESCRIBED, _DESCRIBED_PAIRS = 3, 2
 _TINY = 0.01  # an interaction's share, which is then left to the table
 _LONG_LABEL = 32
-_LISTED = 4  # names in one sentence
 _SLIGHT = 0.05  # of a pair's combinations or of the shares, too little for a gap to be named
 _FEW_ROWS = 200  # which show only the largest gaps
 
 
-def findings(overview: Overview, support: pd.DataFrame | None) -> list[str]:
+def findings(
+    overview: Overview,
+    support: pd.DataFrame | None,
+    focus: Sequence[int] = (),
+    slopes: pd.DataFrame | None = None,
+    sets: Any = None,
+) -> list[str]:
     overview = copy(overview)
     overview.view = view = _with_long_labels_quoted(overview.view)
-    opening = _opening(overview)
+    first = opening(overview)
     if overview.is_flat:
-        return [f"{opening} The fitted surface was flat, so there was no variation to divide."]
+        return [f"{first} The fitted surface was flat, so there was no variation to divide."]
+    studied = [" ".join(_studied(overview, slopes, at)) for at in focus]
     if not overview.has_signal and not overview.is_evident.any():
-        return [
-            f"{opening} The fitted surface could not be told from noise: no predictor had a clear "
-            "effect, and the shares in Table 1 do not rank them."
-        ]
-    results = [_predictors(overview), _interactions(overview)]
-    if len(view.terms[int(largest(overview.terms["share"], 1)[0])]) > 1:
-        results.reverse()
-    return list(filter(None, [opening, *map(" ".join, results), _limits(view, support)]))
+        noise = (
+            "The fitted surface could not be told from noise: no predictor had a clear effect, and "
+            "the shares in Table 1 do not rank them."
+        )
+        return [first, *studied, noise] if focus else [f"{first} {noise}"]
+    if sets:
+        gathered = Sets(view, sets)
+        between = {at for places in gathered.crossed.values() for at in places}
+        overview.interactions = [at for at in overview.interactions if at in between]
+        results = [_by_set(overview, gathered, sets, focus), _interactions(overview, focus, True)]
+    else:
+        results = [_predictors(overview, focus), _interactions(overview, focus, False)]
+        leader = view.terms[int(largest(overview.terms["share"], 1)[0])]
+        if len(leader) > 1 and not focus:
+            results.reverse()
+    return list(filter(None, [first, *studied, *map(" ".join, results), _limits(view, support)]))
 
 
 def _with_long_labels_quoted(view: FitView) -> FitView:
     """A file's label can be a whole question, which would run into the sentence."""
     long = {name: f"“{label}”" for name, label in view.labels.items() if len(label) > _LONG_LABEL}
     return replace(view, labels={**view.labels, **long})
-
-
-def _opening(overview: Overview) -> str:
-    view = overview.view
-    names, count = view.names, len(view.axes)
-    listed = joined(names.predictors) if count <= _LISTED else f"{spelt(count)} predictors"
-    blocks = [names.variable(block) for block in view.schema.all_blocks]
-    adjusted = f", adjusting for {joined(blocks)}" if blocks else ""
-    weighted = "weighted " * (view.request.weights is not None)
-    subject = names.surface if view.scale_name else f"mean of {names.response}"
-    pooled = ""
-    if view.fit.imputations:
-        kind = "plausible values" if view.request.plausible else "imputations"
-        pooled = f", pooling {spelt(view.fit.imputations)} {kind}"
-    said = [
-        f"We modelled the {subject} as a function of {listed}{adjusted}, in "
-        f"{counted(view.cells.fitted_rows, weighted + 'observation')}{pooled}.",
-        *_prediction(view),
-    ]
-    if count > 1 and not overview.is_flat:
-        measure = "" if view.is_experiment else ", as if the predictors varied independently"
-        scale = f" in {view.scale_name}" if view.scale_name else ""
-        said.append(
-            f"Shares divide the variation{scale} that the predictors account for{measure}, and add "
-            "up to 100%. Each effect is averaged over the other predictors."
-        )
-    return " ".join(said)
-
-
-def _prediction(view: FitView) -> list[str]:
-    fit = view.fit
-    score = fit.r2 if view.is_cross_validated else fit.test_r2
-    if np.isnan(score):
-        return []
-    where = "Under cross-validation"
-    if not view.is_cross_validated:
-        where = f"On {counted(fit.n - view.cells.fitted_rows, 'further observation')}"
-    if block := view.scored_within:
-        where += f" and within {view.names.variable(block)}"
-    if score <= 0:
-        return [f"{where}, the model predicted no better than a constant."]
-    if view.scale_name is None:
-        return [f"{where}, R² was {score:.{2 if 0.01 <= score < 0.99 else 3}f}."]
-    auc = "" if np.isnan(view.auc) else f", and the area under the ROC curve was {view.auc:.2f}"
-    return [f"{where}, the model explained {percent(score)} of the deviance{auc}."]
 
 
 def _p(p: float) -> str:
@@ -110,30 +84,84 @@ def _share(overview: Overview, row: pd.Series) -> str:
     return percent(row["share"]) + f" ({', '.join(known)})" * bool(known)
 
 
-def _predictors(overview: Overview) -> list[str]:
+def _studied(overview: Overview, slopes: pd.DataFrame | None, at: int) -> list[str]:
+    """A predictor in focus: its effect first, and its share after."""
+    name, row = overview.view.names.predictors[at], overview.terms.iloc[at]
+    said = effect_sentences(overview, slopes, at)
+    if overview.has_tests and not overview.is_evident[at]:
+        said.append(f"There was no clear {'main ' * (overview.view.order > 1)}effect of {name}.")
+    if len(overview.terms) > 1:
+        said.append(f"The share of {name} was {_share(overview, row)}.")
+    elif overview.has_tests:
+        said.append(f"The test of {name} gave {_p(row['p'])}.")
+    return said
+
+
+def _effect(overview: Overview, at: int) -> list[str]:
+    """The end of a sentence about a predictor's share, and any sentence that follows."""
+    if at not in overview.patterns:
+        return ["."]
+    amounts, pattern = Amounts(overview.view, overview.level), overview.patterns[at]
+    return [f": {amounts.of_predictor(at, pattern)}.", *amounts.as_averages(at, pattern.changes)]
+
+
+def _predictors(overview: Overview, focus: Sequence[int]) -> list[str]:
     view, terms, ranked = overview.view, overview.terms, overview.predictors
-    names, amounts = view.names.predictors, Amounts(view, overview.level)
     if len(terms) == 1:
-        return _only_predictor(overview, amounts)
-    evident = [at for at in ranked if overview.is_evident[at] or not overview.has_tests]
+        return [] if focus else _only_predictor(overview, Amounts(view, overview.level))
+    others = [at for at in ranked if at not in focus]
+    evident = [at for at in others if overview.is_evident[at] or not overview.has_tests]
     described = evident[: _DESCRIBED + (len(evident) == _DESCRIBED + 1)]
     said = []
     for at in described:
         leads = at == largest(terms["share"], 1)[0]
         verb = "had the largest share," if leads else "accounted for"
-        clause = (
-            f": {amounts.of_predictor(at, overview.patterns[at])}" if overview.has_tests else ""
-        )
-        said.append(f"{names[at]} {verb} {_share(overview, terms.iloc[at])}{clause}.")
-        if at in overview.patterns:
-            said += amounts.as_risks(at, overview.patterns[at])
+        end, *more = _effect(overview, at)
+        said += [
+            f"{view.names.predictors[at]} {verb} {_share(overview, terms.iloc[at])}{end}",
+            *more,
+        ]
         if leads and overview.has_limits and len(ranked) > 1:
-            said += _lead(overview, *ranked[:2])
+            both = {view.names.predictors[one]: view.schema.names[one] for one in ranked[:2]}
+            said += _lead(overview, both)
     if smaller := evident[len(described) :]:
         said.append(_smaller(overview, smaller))
-    if unclear := [at for at in ranked if at not in evident]:
+    if unclear := [at for at in others if at not in evident]:
         said.append(_unclear(overview, unclear))
     return said
+
+
+def _by_set(overview: Overview, sets: Sets, given: Any, focus: Sequence[int]) -> list[str]:
+    """Every set has a sentence, with the effect of its leading member."""
+    view, shares, rows = overview.view, overview.terms["share"].to_numpy(), sets.ranked(sets.mains)
+    most = max(np.nansum(shares[places]) for places in (sets.mains | sets.crossed).values())
+    said = ["The share of a set includes the interactions among its members."] * (view.order > 1)
+    smaller, unclear = [], []
+    for rank, (name, places) in enumerate(rows.items()):
+        members = [at for at in overview.predictors if at in places]
+        first, is_set, leads = members[0], name in sets.names, np.nansum(shares[places]) == most
+        verb = "had the largest share," if leads else "accounted for"
+        share, (end, *more) = _share(overview, overview.together(places)), _effect(overview, first)
+        if is_set:
+            named = [view.names.predictors[at] for at in sorted(members)]
+            listed = joined(named) if len(named) <= LISTED else f"{spelt(len(named))} predictors"
+            said.append(f"The set {name} ({listed}) {verb} {share}.")
+            if first in overview.patterns and first not in focus:
+                leader = f"{view.names.predictors[first]} ({percent(shares[first])})"
+                said += [f"Its largest main effect was that of {leader}{end}", *more]
+        elif first in focus:
+            continue
+        elif overview.has_tests and not overview.is_evident[first]:
+            unclear.append(first)
+        elif rank < _DESCRIBED:
+            said += [f"{name} {verb} {share}{end}", *more]
+        else:
+            smaller.append(first)
+        if leads and overview.has_limits and len(rows) > 1 and first not in unclear:
+            both = {shown: sets.players[shown][0] for shown in list(rows)[:2]}
+            said += _lead(overview, both, of="main", sets=given)
+    said += [_smaller(overview, smaller)] if smaller else []
+    return said + ([_unclear(overview, unclear)] if unclear else [])
 
 
 def _only_predictor(overview: Overview, amounts: Amounts) -> list[str]:
@@ -147,19 +175,18 @@ def _only_predictor(overview: Overview, amounts: Amounts) -> list[str]:
     ]
 
 
-def _lead(overview: Overview, first: int, second: int) -> list[str]:
-    view = overview.view
-    names = view.schema.names
+def _lead(overview: Overview, both: dict[str, str], **options: Any) -> list[str]:
+    """`both` has the two leaders as they are shown, and as the fit knows them."""
+    (first, one), (second, other) = both.items()
     with collected_warnings():  # the shares' own intervals have given them
-        gap = view.fit.difference(names[first], names[second], overview.level)
+        gap = overview.view.fit.difference(one, other, overview.level, **options)
     low, high = 100 * gap[["low", "high"]].iloc[0]
     if np.isnan(low):
         return []
     limits = f"{low:z.1f} to {high:z.1f}".replace("-", "\N{MINUS SIGN}")
     verdict = "clearly exceeded" if low > 0 else "was not clearly larger than"
     return [
-        f"The share of {view.names.predictors[first]} {verdict} that of "
-        f"{view.names.predictors[second]} "
+        f"The share of {first} {verdict} that of {second} "
         f"({confidence(overview.level)} CI for the difference {limits} percentage points)."
     ]
 
@@ -167,7 +194,7 @@ def _lead(overview: Overview, first: int, second: int) -> list[str]:
 def _smaller(overview: Overview, places: list[int]) -> str:
     shares = overview.terms["share"].iloc[places]
     kind = "Smaller effects were found for" if overview.has_tests else "Smaller shares went to"
-    if len(places) > _LISTED:
+    if len(places) > LISTED:
         return (
             f"{kind} {spelt(len(places))} more predictors, with shares from "
             f"{percent(shares.min())} to {percent(shares.max())}."
@@ -180,7 +207,7 @@ def _smaller(overview: Overview, places: list[int]) -> str:
 def _unclear(overview: Overview, places: list[int]) -> str:
     """Absence of evidence is not a share of zero, so the upper limit goes with it."""
     names = overview.view.names.predictors
-    if len(places) <= _LISTED:
+    if len(places) <= LISTED:
         listed = joined([names[at] for at in places], "or")
     elif len(places) < len(names):
         listed = f"the other {spelt(len(places))} predictors"
@@ -195,19 +222,19 @@ def _unclear(overview: Overview, places: list[int]) -> str:
     return f"{said}; the highest upper limit of their shares was {percent(highs.max())}."
 
 
-def _interactions(overview: Overview) -> list[str]:
+def _interactions(overview: Overview, focus: Sequence[int], has_sets: bool) -> list[str]:
     view, every = overview.view, overview.estimable_interactions
     if not every:
         return []
     shares = overview.terms["share"].to_numpy()
-    described = [
-        at for at in overview.leading_interactions(_DESCRIBED_PAIRS) if shares[at] >= _TINY
-    ]
+    leading = [at for at in overview.leading_interactions(len(shares)) if shares[at] >= _TINY]
+    leading.sort(key=lambda at: set(focus).isdisjoint(view.terms[at]))
+    described = leading[:_DESCRIBED_PAIRS]
     pairs, amounts = overview.moderations(described), Amounts(view, overview.level)
-    said = _evidence(overview) if overview.has_tests and len(every) > 1 else []
+    said = _evidence(overview, has_sets) if overview.has_tests and len(every) > 1 else []
     for at in described:
         term = view.terms[at]
-        leads = at == largest(overview.terms["share"], 1)[0]
+        leads = at == largest(overview.terms["share"], 1)[0] and not has_sets
         said.append(
             f"The interaction of {joined([view.names.predictors[member] for member in term])} "
             f"{'had the largest share,' if leads else 'accounted for'} "
@@ -230,7 +257,7 @@ def _interactions(overview: Overview) -> list[str]:
     return said
 
 
-def _evidence(overview: Overview) -> list[str]:
+def _evidence(overview: Overview, has_sets: bool) -> list[str]:
     every = overview.estimable_interactions
     count = int(overview.is_evident[every].sum())
     first, largest_of = next((at for at in every if overview.is_evident[at]), None), ""
@@ -240,7 +267,8 @@ def _evidence(overview: Overview) -> list[str]:
     some = "none" if not count else "each" if count == len(every) else spelt(count)
     return [
         f"At a false discovery rate of {confidence(round(1 - overview.level, 9))}, there was "
-        f"evidence for {some} of the {spelt(len(every))} interactions{largest_of}."
+        f"evidence for {some} of the {spelt(len(every))} interactions"
+        f"{' that lay within no set' * has_sets}{largest_of}."
     ]
 
 
@@ -258,7 +286,10 @@ def _limits(view: FitView, support: pd.DataFrame | None) -> str:
         )
     if view.is_experiment:
         return "The design was balanced and complete, so no result rests on extrapolation."
-    said = "The results describe associations, and are not causal."
+    said = (
+        "The analysis itself does not establish that an effect is causal: that depends on the "
+        "study's design, such as whether the predictor was randomised."
+    )
     if len(view.axes) == 1:
         return said
     if view.cells.is_full:

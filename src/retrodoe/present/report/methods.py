@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from retrodoe.data.imputations.imputing import IMPUTED
 from retrodoe.errors import counted
 from retrodoe.present.formats import confidence
 from retrodoe.present.overview import Overview
+from retrodoe.present.report.study import adjustment, is_shrunk
 from retrodoe.present.view import FitView
 from retrodoe.present.wording import joined
 
@@ -39,6 +41,7 @@ def _rows(view: FitView) -> list[str]:
             f"Of {counted(view.fit.n + total, 'observation')}, {total:,} "
             f"{'was' if total == 1 else 'were'} excluded ({reasons})."
         )
+    said += _imputing(view)
     if count := view.fit.imputations:
         kind = "plausible values" if view.request.plausible else "imputations"
         said.append(
@@ -51,9 +54,34 @@ def _rows(view: FitView) -> list[str]:
     return said
 
 
+def _imputing(view: FitView) -> list[str]:
+    request = view.request
+    if not (note := next((n for n in view.fit.notes if n.startswith(IMPUTED)), None)):
+        return []
+    design = request.design
+    sources = {
+        "the response": True,
+        "the other predictors": True,
+        "the controls": bool(view.schema.all_blocks),
+        "the groups": bool(request.by),
+        "the exposure": bool(view.exposure),
+        "the weights": request.weights is not None,
+        "the means of each stratum": bool(design and design.strata),
+        "the means of each cluster": bool(design and design.clusters),
+    }
+    return [
+        view.names.in_text(note),
+        "They were taken to be missing at random, and were imputed by five rounds of chained "
+        "equations (van Buuren & Groothuis-Oudshoorn, 2011) in scikit-learn, from "
+        f"{joined([name for name, is_used in sources.items() if is_used])}.",
+        "Each missing value was replaced by an observed one, drawn from the same leaf of a tree "
+        "that was grown on those and on a bootstrapped ridge regression with squares and "
+        "products with the response. The response was not imputed.",
+    ]
+
+
 def _surface(view: FitView) -> list[str]:
-    blocks = [view.names.variable(block) for block in view.schema.all_blocks]
-    adjusted = f", adjusted for {joined(blocks)}" if blocks else ""
+    adjusted = adjustment(view, "adjusted")
     if view.is_experiment and view.scale_name is None:
         if not view.keeps_means:
             return [f"The design was orthogonal, and was fitted by least squares{adjusted}."]
@@ -104,8 +132,8 @@ def _decomposition(view: FitView) -> list[str]:
     return [
         f"The surface was decomposed into orthogonal {terms} (Hoeffding, 1948; Sobol', 2001), "
         f"taking the predictors as independent, with {reference_measure(view)}.",
-        "A share is a term's variance over the sum for all these terms, and does not depend on "
-        "their order.",
+        f"A share is {'the posterior centre of ' * is_shrunk(view)}a term's variance over the sum "
+        "for all these terms, and does not depend on their order.",
     ]
 
 
@@ -147,11 +175,15 @@ def _inference(overview: Overview) -> list[str]:
             said.append(f"With no replicates, interactions above order {order} served as error.")
     else:
         if view.rule_smooths and not (view.keeps_means and view.cells.is_full):
-            source, tests = "posterior draws, whose spread was set by", "a score test"
+            source, tests = "posterior draws", "a score test"
+            source += " and a ridge regression with the model's variances, whose spread was set by"
         else:
             source, tests = "a linearisation of the estimates, with", "an F test"
+        sandwich = "bias-reduced sandwich variance (Bell & McCaffrey, 2002)"
+        if view.request.design and view.request.design.replicate_weights:
+            sandwich = "sandwich variance"
         said = [
-            f"Intervals come from {source} a sandwich variance that {_design(view)}.",
+            f"Intervals come from {source} a {sandwich} that {_design(view)}.",
             f"Each term was tested, given the others, by {tests} with approximate degrees of "
             "freedom (Satterthwaite, 1946).",
         ]

@@ -9,6 +9,12 @@ _WORKS = {
         "Biometrika, 86",
         "(4), 948\N{EN DASH}955.",
     ),
+    "Bell & McCaffrey, 2002": Reference(
+        "Bell, R. M., & McCaffrey, D. F. (2002). Bias reduction in standard errors for linear "
+        "regression with multi-stage samples. ",
+        "Survey Methodology, 28",
+        "(2), 169\N{EN DASH}181.",
+    ),
     "Benjamini & Hochberg, 1995": Reference(
         "Benjamini, Y., & Hochberg, Y. (1995). Controlling the false discovery rate: A practical "
         "and powerful approach to multiple testing. ",
@@ -53,6 +59,12 @@ _WORKS = {
         "their Monte Carlo estimates. ",
         "Mathematics and Computers in Simulation, 55",
         "(1\N{EN DASH}3), 271\N{EN DASH}280. https://doi.org/10.1016/S0378-4754(00)00270-6",
+    ),
+    "van Buuren & Groothuis-Oudshoorn, 2011": Reference(
+        "van Buuren, S., & Groothuis-Oudshoorn, K. (2011). mice: Multivariate imputation by "
+        "chained equations in R. ",
+        "Journal of Statistical Software, 45",
+        "(3), 1\N{EN DASH}67. https://doi.org/10.18637/jss.v045.i03",
     ),
 }
 

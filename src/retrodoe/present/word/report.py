@@ -18,7 +18,7 @@ from retrodoe.present.document import (
     References,
 )
 from retrodoe.present.formats import printable
-from retrodoe.present.pictures import Image, Picture
+from retrodoe.present.pictures import Image
 from retrodoe.present.tables import Table
 from retrodoe.present.word.apa import apa_prose
 from retrodoe.present.word.manuscript import LINE, Manuscript, add_text
@@ -26,6 +26,7 @@ from retrodoe.present.word.tables import add_table
 
 _WIDEST, _TALLEST = Pt(LINE).inches, 7.5
 _LEAST_SCALE = 0.8  # to which panels shrink so that more of them stand side by side
+_LEAST_FOR_A_PAGE = 0.55  # and so that a figure fits on one page
 
 
 def word_report(document: Document) -> bytes:
@@ -81,16 +82,12 @@ def _add_figure(manuscript: Manuscript, figure: Figure) -> None:
     images = [panel.render("png") for panel in figure.panels]
     scale = _scale([image.size for image in images])
     manuscript.caption("Figure", figure.title)
-    rows: list[list[tuple[Picture, Image]]] = []
-    room = 0.0
-    for panel, image in zip(figure.panels, images, strict=True):
-        if scale * image.size[0] > room:
-            rows.append([])
-            room = _WIDEST
-        rows[-1].append((panel, image))
-        room -= scale * image.size[0]
+    both = list(zip(figure.panels, images, strict=True))
+    rows = [[both[at] for at in row] for row in _rows([image.size for image in images], scale)]
+    fits = scale * sum(max(image.size[1] for _, image in row) for row in rows) <= _TALLEST
     for row in rows:  # a paragraph each, so that a tall figure breaks between them
         paragraph = manuscript.paragraph("Figure")
+        paragraph.paragraph_format.keep_with_next = fits and row is not rows[-1]
         tallest = max(image.size[1] for _, image in row)
         for panel, image in row:
             width = Inches(scale * image.size[0])
@@ -114,9 +111,26 @@ def _heightened(image: Image, height: float) -> io.BytesIO:
     return padded
 
 
+def _rows(sizes: list[tuple[float, float]], scale: float) -> list[list[int]]:
+    rows: list[list[int]] = []
+    room = 0.0
+    for at, (width, _) in enumerate(sizes):
+        if scale * width > room:
+            rows.append([])
+            room = 0.995 * _WIDEST
+        rows[-1].append(at)
+        room -= scale * width
+    return rows
+
+
 def _scale(sizes: list[tuple[float, float]]) -> float:
     """One factor for all the panels, which may share a vertical scale."""
     widths, line = [width for width, _ in sizes], 0.99 * _WIDEST
     scale = min([1.0, *(min(line / width, _TALLEST / height) for width, height in sizes)])
     rows = [a + b for a, b in zip(widths[::2], widths[1::2], strict=False)]
-    return min([scale, *(line / row for row in rows if line / row >= _LEAST_SCALE)])
+    scale = min([scale, *(line / row for row in rows if line / row >= _LEAST_SCALE)])
+    for smaller in np.arange(scale, _LEAST_FOR_A_PAGE, -0.01):
+        heights = (max(sizes[at][1] for at in row) for row in _rows(sizes, smaller))
+        if smaller * sum(heights) <= _TALLEST:
+            return float(smaller)
+    return min(scale, _LEAST_FOR_A_PAGE)
