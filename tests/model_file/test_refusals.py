@@ -17,7 +17,7 @@ import retrodoe as rod
 from retrodoe import limits
 from retrodoe.api.model_file import container, schema
 from retrodoe.formula import evaluate
-from retrodoe.formula.expression import STATEFUL
+from retrodoe.formula.expression import GROUPWISE, STATEFUL
 
 KEPT = Path(__file__).with_name("version_1")
 WHOLE = (KEPT / "adaptive.rod").read_bytes()
@@ -69,7 +69,14 @@ def test_the_size_limit_holds_both_ways(path, monkeypatch):
 
 
 def test_the_format_knows_every_operation_of_formulas():
-    assert set(schema._ARITY) == {*evaluate._FUNCTIONS, *STATEFUL, "powers", "and", "or"}
+    assert set(schema._ARITY) == {
+        *evaluate._FUNCTIONS,
+        *STATEFUL,
+        *GROUPWISE,
+        "powers",
+        "and",
+        "or",
+    }
 
 
 @seeded

@@ -62,7 +62,7 @@ def _other_rows(pipeline: Pipeline, estimate: Estimate) -> list[Row]:
 
 def _with_absorbed(pipeline: Pipeline, estimate: Estimate, rest: list[Row]) -> list[Row]:
     """The absorbed block follows the others, whose sums of squares are then beyond it too."""
-    if estimate.absorbed is None:
+    if estimate.absorbed is None or pipeline.schema.groups:
         return rest
     blocks = pipeline.schema.all_blocks
     dfs = [*(df for _, df, _ in rest[: len(blocks) - 1]), pipeline.cells.groups - 1]

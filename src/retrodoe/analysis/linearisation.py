@@ -11,11 +11,14 @@ from functools import partial
 import numpy as np
 
 from retrodoe.analysis.glm import GLM
+from retrodoe.analysis.mixed_glm import with_groups
 from retrodoe.arrays import Floats
 from retrodoe.completion.pooled import Pooled
 from retrodoe.data.sample import Rows, Sample
+from retrodoe.data.schema import Schema
 from retrodoe.fitting.passes import sum_into_cells
 from retrodoe.fitting.pipeline import Pipeline
+from retrodoe.fitting.shrinkage import less_effects
 from retrodoe.model.observations import Binning
 
 
@@ -36,10 +39,19 @@ class Linearisation:
         scaling = Binning.of(fitted.axes, fitted.cells, blocks)
         columns = partial(_columns, basis, scaling.centres[:-1], scaling.scales[:-1])
         regression = GLM.fit(fitted.schema.family, rows, columns, width + blocks)
-        (cells,) = sum_into_cells(rows.map(regression.working), [((True,), fitted.axes)])
+        regression = with_groups(regression, rows)
+        net = rows.map(regression.working).map(partial(_less_effects, fitted.schema))
+        (cells,) = sum_into_cells(net, [((True,), fitted.axes)])
         working = Pooled(replace(rule.lattice, cells=cells), replace(rule.average, link=None))
         unbounded = regression.unbounded[:width] * (np.arange(width) > 0)
         return cls(regression, Pipeline(fitted.schema, working), unbounded)
+
+
+def _less_effects(schema: Schema, sample: Sample, _: int) -> Sample:
+    if not schema.groups:
+        return sample
+    whole = sample.copied()
+    return replace(whole, y=less_effects(schema, whole, whole.response))
 
 
 def _columns(

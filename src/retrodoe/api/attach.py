@@ -82,7 +82,7 @@ def attach(model: FittedModel, data: Any, weights: Any = None) -> Attached:
     if (
         was
         and found
-        and not np.allclose(found.squares, was.squares, 1e-8, 1e-8 * was.squares.max())
+        and not np.allclose(found.squares, was.squares, 1e-8, 1e-8 * was.squares.max(initial=0))
     ):
         raise RODError(different)
     return replace(attached, restored=whole)

@@ -7,7 +7,7 @@ import numpy as np
 from retrodoe import limits
 from retrodoe.data.schema import Schema, Variable, source_columns
 from retrodoe.formula.columns import Kind
-from retrodoe.formula.expression import Node, column
+from retrodoe.formula.expression import GROUPWISE, Node, column
 
 _WITHHELD = "(withheld {})"
 
@@ -17,16 +17,20 @@ def _terms(schema: Schema) -> tuple[Variable, ...]:
 
 
 def identifying(schema: Schema) -> set[str]:
-    """The columns that only the absorbed block is made from."""
-    own = schema.absorbed.node.columns if schema.absorbed else ()
-    return set(own) - set(source_columns(_terms(schema)))
+    """The columns that only the groups, or the absorbed block, are made from."""
+    return set(source_columns(schema.identifiers)) - set(source_columns(_terms(schema)))
 
 
-def _absorbed_factors(schema: Schema) -> list[str]:
-    """The keys of the states that list the absorbed block's values."""
+def _listings(schema: Schema) -> list[str]:
+    """The keys of the states that list their values."""
     shared = {node for variable in _terms(schema) for node in variable.node.walk()}
-    nodes = schema.absorbed.node.walk() if schema.absorbed else ()
+    nodes = (node for variable in schema.identifiers for node in variable.node.walk())
     return [str(n) for n in nodes if n.op in ("C", "combine") and n not in shared]
+
+
+def _means(schema: Schema) -> list[str]:
+    """The keys of the states that hold a mean for each group."""
+    return [str(variable.node) for variable in _terms(schema) if variable.node.op in GROUPWISE]
 
 
 def _nameless(kind: Kind) -> Kind:
@@ -51,16 +55,18 @@ def _with_needed_labels(schema: Schema, name: str) -> Kind:
 
 
 def without_identifiers(schema: Schema) -> Schema:
-    """One nameless category stands for those of the absorbed block."""
+    """One nameless category stands for those of each identifier."""
     block, hidden = schema.absorbed, identifying(schema)
+    overall = {key: schema.states[key][[-1, -1]] for key in _means(schema)}
     return replace(
         schema,
         absorbed=block and replace(block, kind=_nameless(block.kind)),
+        groups=tuple(replace(group, kind=_nameless(group.kind)) for group in schema.groups),
         kinds={
             name: _nameless(kind) if name in hidden else _with_needed_labels(schema, name)
             for name, kind in schema.kinds.items()
         },
-        states={**schema.states, **dict.fromkeys(_absorbed_factors(schema), np.zeros(1))},
+        states={**schema.states, **dict.fromkeys(_listings(schema), np.zeros(1)), **overall},
     )
 
 
@@ -70,11 +76,15 @@ def with_identifiers(stored: Schema, read: Schema) -> Schema:
     return replace(
         stored,
         absorbed=read.absorbed,
+        groups=read.groups,
         kinds={
             name: read.kinds[name] if name in hidden or _withholds(kind, read.kinds[name]) else kind
             for name, kind in stored.kinds.items()
         },
-        states={**stored.states, **{key: read.states[key] for key in _absorbed_factors(stored)}},
+        states={
+            **stored.states,
+            **{key: read.states[key] for key in _listings(stored) + _means(stored)},
+        },
     )
 
 

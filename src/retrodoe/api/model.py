@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -18,6 +19,9 @@ from retrodoe.fitting.splits import Subset, only
 from retrodoe.inference.experiments import BROKEN_DESIGN
 from retrodoe.lattice.cells import Cells
 from retrodoe.lattice.tables import Term
+
+if TYPE_CHECKING:
+    from retrodoe.analysis.variance.parts import Parts
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,10 +44,11 @@ class FittedModel:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]  # about the data
     version: str  # of the package that made the fit
-    # A model file keeps these three, which are otherwise found from the rows when first wanted.
+    # A model file keeps these four, which are otherwise found from the rows when first wanted.
     held_out: HeldOut | None = None
     inference: Stored | None = None
     row_summary: RowSummary | None = None
+    parts: "Parts | None" = None
     withheld: Withheld | None = None
     anova_rows: tuple[Row, ...] = ()  # those without a share, from a model file without cells
 

@@ -33,7 +33,8 @@ def with_cells(model: FittedModel, attached: Attached, cells: Sequence[Cells]) -
     pipeline, estimate = joined(pipelines), outcome.estimate
     if model.withheld and model.withheld.lacks_surface:
         estimate = replace(pipeline.estimate(), shares=estimate.shares)
-    if absorptions := identified_absorptions(schema, pipeline.order, prepared.rows, outcome.fitted):
+    if schema.identifiers:
+        absorptions = identified_absorptions(schema, pipeline.order, prepared.rows, outcome.fitted)
         estimate = with_absorbed(estimate, schema, prepared.rows, absorptions)
     counts = count_pairs(prepared.rows.excerpt, outcome.fitted, outcome.overlap.axes)
     overlap = replace(outcome.overlap, counts=counts, gaps=None)

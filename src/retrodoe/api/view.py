@@ -32,6 +32,8 @@ class _Fit(FitTables, Protocol):
     def _section(
         self, axes: tuple[int, int], goal: Any, fixed: Any, bounds: Any, level: float
     ) -> Section: ...
+    @property
+    def _has_parts(self) -> bool: ...
     def _uncertainty(self, data: Any) -> Uncertainty: ...
     def _linear(self, linear: Linear, level: float | None, data: Any) -> pd.DataFrame: ...
 
@@ -71,6 +73,7 @@ def view_of(fit: _Fit) -> FitView:
         ),
         section=fit._section,
         summed_shares=lambda weights, level: fit._uncertainty(None).sums(weights, level),
+        has_parts=fit._has_parts,
         has_intervals=attached is not None or model.inference is not None,
         some_rows=partial(_some_rows, attached, pipeline.cells.fitted_rows) if attached else None,
         calibration=partial(_calibration, fit),

@@ -11,6 +11,7 @@ from retrodoe import limits
 from retrodoe.arrays import Floats
 from retrodoe.data import block_codes, responses
 from retrodoe.data.codes import Spikes
+from retrodoe.data.groups import refuse_degenerate
 from retrodoe.data.no_answers import measured_columns
 from retrodoe.data.replicates import ReplicateSums
 from retrodoe.data.request import Roles
@@ -18,6 +19,7 @@ from retrodoe.data.screening import ZERO_WEIGHT, Screened, bad_weights_error, no
 from retrodoe.errors import RODError, counted
 from retrodoe.formula.columns import CATEGORY, NUMBER, Kind
 from retrodoe.formula.evaluate import Value
+from retrodoe.formula.expression import BETWEEN
 
 _GLANCE = 500  # rows that suffice to clear most pairs of being copies
 _ROUNDING = 1e-13  # of a column's size: a range below it is a few hundred last digits
@@ -179,6 +181,8 @@ def refuse_unusable(summary: RowSummary, roles: Roles, notes: list[str]) -> None
             + why
         )
     formula = roles.formula
+    counts = list(map(len, summary.categories[len(summary.categories) - len(formula.groups) :]))
+    refuse_degenerate([group.label for group in formula.groups], counts, used)
     if not roles.family.takes(summary.kinds[0]):
         example = f"({formula.response.label} == '{(summary.kinds[0].labels or ['...'])[0]}')"
         raise RODError(
@@ -201,6 +205,11 @@ def refuse_unusable(summary: RowSummary, roles: Roles, notes: list[str]) -> None
                 "precision cannot hold. Rescale it, or declare codes with missing= (--missing)."
             )
     for i, j in sorted(summary.copies):
+        if formula.predictors[i].node.op != formula.predictors[j].node.op and BETWEEN in (
+            formula.predictors[i].node.op,
+            formula.predictors[j].node.op,
+        ):
+            continue  # the groups' means are not yet taken
         raise RODError(
             f"'{formula.predictors[i].label}' and '{formula.predictors[j].label}' are copies: each "
             "is a rescaling, power or relabelling of the other, so their shares cannot be told "

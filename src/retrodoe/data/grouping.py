@@ -3,6 +3,7 @@
 The rows are sorted by group, so each group is one run of them.
 """
 
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -70,7 +71,8 @@ class Within(Grouping):
         """`sizes` count a row's repeats."""
         super().__init__(weights)
         is_first = np.diff(codes, prepend=-1) != 0
-        self._starts = np.append(np.flatnonzero(is_first), len(codes))
+        self.firsts = np.flatnonzero(is_first)
+        self._starts = np.append(self.firsts, len(codes))
         self.categories, self.sizes = codes[is_first], np.diff(self._starts)
         self.run = np.cumsum(is_first) - 1  # each row's place among `categories`
         if np.ndim(frequencies):
@@ -100,6 +102,10 @@ class Within(Grouping):
     def means(self, values: Floats) -> Floats:
         return np.asarray(self._averaging @ values)
 
+    def totals(self, values: Floats) -> Floats:
+        """Weighted."""
+        return np.asarray((self.means(values).T * self.weights).T)
+
     def __call__(self, values: Floats) -> Floats:
         return np.asarray(values - self.means(values)[self.run])
 
@@ -115,11 +121,106 @@ class Within(Grouping):
         return whole_spans(self.run, size)
 
 
-def grouping_of(codes: Ints | None, weights: Floats, frequencies: Floats | float = 1.0) -> Grouping:
-    return Grouping(weights) if codes is None else Within(codes, weights, frequencies)
-
-
 def whole_spans(codes: Ints, size: int) -> list[slice]:
     """Spans of about this size that part no category."""
     starts = np.unique(np.searchsorted(codes, codes[::size])).tolist()
     return [slice(*ends) for ends in pairwise([*starts, len(codes)])]
+
+
+@dataclass(frozen=True)
+class Nesting:
+    """Random intercepts. Levels run from the outermost, and tables are by the innermost's code."""
+
+    parents: Ints  # levels by groups: the code at each level
+    # Levels by groups: the sampling weight of a typical row. So a group is shrunk by its effective
+    # number of rows, and counts in proportion to its weight (Pfeffermann and others, 1998).
+    units: Floats
+    ratios: Floats  # each level's variance over the noise's
+    noise: float = 1.0  # under a link, the dispersion
+
+    def scaled(self, factor: float) -> "Nesting":
+        """For weights that are multiplied by it."""
+        return replace(self, units=self.units * factor)
+
+
+@dataclass(frozen=True)
+class Level:
+    """One step of `Shrunk`. Arrays are by the groups that have rows."""
+
+    groups: Within
+    units: Floats
+    spreads: Floats  # the variance of a group's effect, over the noise's at a weight of 1
+    loadings: Floats  # by row: what the inner levels leave of a constant
+    information: Floats
+
+    @classmethod
+    def of(cls, groups: Within, units: Floats, ratio: float, loadings: Floats) -> "Level":
+        return cls(groups, units, ratio / units, loadings, groups.totals(loadings**2))
+
+    @property
+    def gains(self) -> Floats:
+        """The variance of a group's mean, over what the noise alone gives it."""
+        return 1 + self.spreads * self.information
+
+    def __call__(self, values: Floats) -> Floats:
+        columns, loadings = values.reshape(len(values), -1), self.loadings[:, None]
+        taken = self.groups.totals(columns * loadings)
+        taken *= ((1 - self.gains**-0.5) / self.information)[:, None]
+        return np.asarray(columns - loadings * taken[self.groups.run]).reshape(values.shape)
+
+
+class Shrunk(Grouping):
+    """Random intercepts: values less a part of their groups' means (Fuller and Battese, 1973).
+
+    What is left of the noise is independent, so least squares on it is the mixed model's fit.
+    """
+
+    def __init__(self, codes: Ints, weights: Floats, nesting: Nesting) -> None:
+        super().__init__(weights)
+        self.codes, self.nesting, self.levels = codes, nesting, list[Level]()  # innermost first
+        for at in reversed(range(len(nesting.ratios))):
+            groups = Within(nesting.parents[at, codes], weights)
+            units, loadings = nesting.units[at, codes[groups.firsts]], self(np.ones(len(codes)))
+            self.levels.append(Level.of(groups, units, nesting.ratios[at], loadings))
+        self.count = self.levels[0].groups.count
+
+    def __call__(self, values: Floats) -> Floats:
+        for level in self.levels if len(values) else ():
+            values = level(values)
+        return values
+
+    def adjoint(self, values: Floats) -> Floats:
+        for level in reversed(self.levels if len(values) else ()):
+            values = level(values)
+        return values
+
+    def spans(self, size: int) -> list[slice]:
+        return self.levels[-1].groups.spans(size)
+
+    def effects(self, values: Floats) -> list[Floats]:
+        """The best linear predictions of each level's groups; `values` are residuals."""
+        left = self.adjoint(self(values))
+        return [(own.groups.totals(left).T * own.spreads).T for own in self.levels]
+
+    def by_row(self, effects: list[Floats]) -> Floats:
+        """Their sum, from the innermost level on."""
+        pairs = zip(effects, self.levels, strict=True)
+        return np.asarray(sum(own[level.groups.run] for own, level in pairs))
+
+    @property
+    def log_determinant(self) -> float:
+        """Of the rows' covariance over the noise's, each group counting by its weight."""
+        return float(sum(level.units @ np.log(level.gains) for level in self.levels))
+
+    @property
+    def df(self) -> float:
+        """About what the groups' effects use up."""
+        return float(np.sum(1 - 1 / self.levels[0].gains))
+
+
+def grouping_of(
+    codes: Ints | None, weights: Floats, frequencies: Floats | float, nesting: Nesting | None
+) -> Grouping:
+    if codes is None:
+        return Grouping(weights)
+    return Shrunk(codes, weights, nesting) if nesting else Within(codes, weights, frequencies)

@@ -96,7 +96,8 @@ def read_kinds(
         passes = row_filter.passes(frame) if row_filter else None
         return [visible(frame, name, passes) for name in names]
 
-    in_blocks = {name for block in roles.formula.blocks for name in block.node.columns}
+    blocks = roles.formula.blocks + roles.formula.groups
+    in_blocks = {name for block in blocks for name in block.node.columns}
     most = [sys.maxsize if name in in_blocks else MOST_WORDS for name in names]
     sizes, profiles = _profiles(source, roles, names, columns, most, roles.by)
     factors = {n.args[0] for node in roles.nodes for n in node.walk() if n.op == "C"}
@@ -141,7 +142,7 @@ def _labelled(kind: Kind, source: Source, name: str) -> Kind:
 def notes_on(schema: Schema) -> list[str]:
     """Readings that are right as a rule, and wrong often enough for the summary to state them."""
     notes = []
-    for variable in (*schema.predictors, *schema.all_blocks):
+    for variable in (*schema.predictors, *schema.all_blocks, *schema.groups):
         kind = variable.kind
         if kind.name == CATEGORY and (blanks := list(filter(is_blank, kind.labels))):
             notes.append(

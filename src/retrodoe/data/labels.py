@@ -45,7 +45,7 @@ def labels_in_use(
 ) -> tuple[dict[str, str], dict[str, str]]:
     """The user's labels and the file's, by column or variable, less those of unused columns."""
     of_file = of_file if isinstance(of_file, Mapping) else {}  # a frame's attrs may hold anything
-    variables = (schema.response, *schema.predictors, *schema.all_blocks)
+    variables = (schema.response, *schema.predictors, *schema.all_blocks, *schema.groups)
     used = {name: name for name in source_columns(variables)}
     used |= {str(header[at]): by for at in matching_columns(by, header)} if by else {}
     own: dict[str, str] = {}

@@ -67,7 +67,9 @@ def without_no_answers(
     coded = source.attrs.get("value_labels", {})
     amounts = filter(None, (roles.weights, roles.frequency, roles.family.exposure))
     measured = {name: with_value_labels(Kind(), coded.get(name, {})) for name in amounts}
-    blocks = {block.node for block in roles.formula.blocks}  # of categories, they have no order
+    blocks = {
+        block.node for block in roles.formula.blocks + roles.formula.groups
+    }  # without an order
     measured |= {
         name: kinds[name]
         for name in roles.formula_columns

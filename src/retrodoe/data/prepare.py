@@ -15,10 +15,12 @@ from retrodoe.data import checks, inspection, responses
 from retrodoe.data.absorbed import absorbed_among, gathered, in_sorted_order, notes_on_absorbed
 from retrodoe.data.block_codes import notes_on_codes
 from retrodoe.data.combined_blocks import with_references
+from retrodoe.data.groups import Grouped, parents_of
 from retrodoe.data.imputations.notices import deletion_notes, unpooled_warnings
 from retrodoe.data.imputations.opening import open_imputations
 from retrodoe.data.lookalikes import refuse_lookalikes
 from retrodoe.data.no_answers import without_no_answers
+from retrodoe.data.partitions import InMemory
 from retrodoe.data.profiles import too_many_categories
 from retrodoe.data.replicates import ReplicateScale
 from retrodoe.data.request import CURRENT, Request, resolve_roles
@@ -29,10 +31,10 @@ from retrodoe.data.sources import Source, open_source
 from retrodoe.data.states import learn_states
 from retrodoe.data.survey import Units
 from retrodoe.errors import RODError, listing
-from retrodoe.formula.columns import CATEGORY, Kind
+from retrodoe.formula.columns import CATEGORY, NUMBER, Kind
 from retrodoe.formula.conversion import to_floats
-from retrodoe.formula.expression import Node, column
-from retrodoe.formula.grammar import Factor
+from retrodoe.formula.expression import GROUPWISE, column
+from retrodoe.formula.grammar import Factor, Formula
 from retrodoe.threads import each
 
 _LIGHTEST = 1e-30  # of the heaviest weight; lighter ones count for nothing, and would underflow
@@ -56,10 +58,10 @@ class Prepared:
 
     @property
     def held_together(self) -> int | None:
-        """The number of clusters, or else of absorbed categories, that a split deals whole."""
+        """The number of clusters, or else of groups, that a split deals whole."""
         if self.cluster_ranks is not None:
             return int(self.cluster_ranks.max()) + 1
-        return len(self.schema.absorbed.kind.labels) if self.schema.absorbed else None
+        return len(self.schema.identifiers[-1].kind.labels) if self.schema.identifiers else None
 
 
 def open_data(request: Request, data: Any) -> Source:
@@ -113,6 +115,9 @@ def prepare(
             roles.formula.factors, summary.kinds, summary.categories, strict=True
         )
     )
+    groups = tuple(rest[len(rest) - len(roles.formula.groups) :])
+    rest = rest[: len(rest) - len(groups)]
+    _refuse_split_categories(rest[:k])
     absorbed = absorbed_among(rest[k:], roles, n, common or like)
     for variable in (response, *rest):
         if variable is not absorbed:
@@ -132,6 +137,8 @@ def prepare(
         states,
         family=roles.family,
         absorbed=absorbed and in_sorted_order(absorbed),
+        groups=groups,
+        group_counts=tuple(len(group.kind.labels) for group in groups),
     )
     of_blocks: list[str] = []
     if not common:
@@ -165,11 +172,18 @@ def prepare(
     starts = np.cumsum([(0, 0), *zip(summary.sizes, summary.repeats, strict=True)], axis=0)
     # What is held is copied, so that a later change to the user's arrays cannot reach the fit.
     take = np.array if parts.in_memory else np.ascontiguousarray
-    sample = partial(_sample, schema, roles.nodes, units, scale, weight_scale, starts, take)
+    declared = replace(schema, blocks=schema.declared_blocks)
+    sample = partial(_sample, declared, roles.formula, units, scale, weight_scale, starts, take)
     rows = parts.map(sample)
     if schema.absorbed and not is_stacked:
         held, rows = rows.in_memory, gathered(rows, schema.absorbed, listed)
         notes += notes_on_absorbed(schema.absorbed, rows, roles, held=held)
+    if schema.groups:
+        whole = gathered(rows.imputations[0], schema.groups[-1], listed).whole
+        grouped = Grouped(schema, whole, parents_of(schema.groups, parts))
+        contexts = schema.blocks[len(declared.blocks) :] if common else grouped.contexts()
+        schema, whole = grouped.finished(contexts)
+        rows = InMemory(whole)
     return Prepared(
         schema,
         rows,
@@ -213,6 +227,15 @@ def _variable(factor: Factor, kind: Kind, used: set[int]) -> Variable:
     return Variable(factor.label, factor.node, kind)
 
 
+def _refuse_split_categories(predictors: list[Variable]) -> None:
+    for predictor in predictors:
+        if predictor.node.op in GROUPWISE and predictor.kind.name != NUMBER:
+            raise RODError(
+                f"'{predictor.label}' needs numbers, to take their mean. For a category, compare "
+                f"it with a label, as in {predictor.node.op}(sex == 'female')."
+            )
+
+
 def _refuse_identifier(variable: Variable, n: int) -> None:
     if (count := len(variable.kind.labels)) > min(limits.FACTOR_LEVELS, max(20, 0.9 * n)):
         raise too_many_categories(variable.label, count)
@@ -230,6 +253,7 @@ def _checked_blocks(blocks: list[Variable]) -> tuple[Variable, ...]:
 
 def _predictor_states(schema: Schema) -> dict[str, Floats]:
     keys = {str(node) for predictor in schema.predictors for node in predictor.node.walk()}
+    keys -= {str(p.node) for p in schema.predictors if p.node.op in GROUPWISE}
     return {key: state for key, state in schema.states.items() if key in keys}
 
 
@@ -256,7 +280,7 @@ def _groups(parts: Any, by: str, kinds: dict[str, Kind]) -> tuple[str, ...]:
 
 def _sample(
     schema: Schema,
-    nodes: list[Node],
+    formula: Formula,
     units: Units | None,
     scale: ReplicateScale,
     weight_scale: float,
@@ -265,7 +289,8 @@ def _sample(
     part: Screened,
     at: int,
 ) -> Sample:
-    variables = (schema.response, *schema.predictors, *schema.all_blocks)
+    variables = (schema.response, *schema.predictors, *schema.all_blocks, *schema.groups[-1:])
+    nodes = [factor.node for factor in formula.factors]
     k, values = len(schema.predictors), dict(zip(nodes, part.values, strict=True))
     y, *rest = each(lambda v: take(v.recode(values[v.node])), variables, rows=len(part.used))
     plain = {v.node: x for v, x in zip(variables[1:], rest, strict=True) if not v.is_category}
@@ -293,7 +318,7 @@ def _sample(
         int(starts[at, 0]),
         unit,
         None if part.replicates is None else scale.ratios(part.kept(part.replicates), weights),
-        group=rest[-1].astype(np.int64) if schema.absorbed else None,
+        group=rest[-1].astype(np.int64) if schema.identifiers else None,
     )
     if part.frequency is not None:
         frequency = np.array(part.frequencies)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence, Sized
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -11,12 +11,13 @@ import pandas as pd
 from retrodoe.data.labels import checked_labels, spelt_as
 from retrodoe.data.replicates import replicate_columns
 from retrodoe.data.schema import Missing
-from retrodoe.data.survey import Survey
+from retrodoe.data.survey import Survey, has_clusters
 from retrodoe.errors import RODError, shorten, whole_number
 from retrodoe.families.family import FAMILIES, GAUSSIAN, Family, check_family
 from retrodoe.formula.columns import label_of
 from retrodoe.formula.expression import Node
 from retrodoe.formula.grammar import Formula, Resolve, parse_condition, parse_formula
+from retrodoe.formula.groups import outermost_group
 from retrodoe.formula.tokens import tokenize
 from retrodoe.names import find_column, matching_columns
 
@@ -81,6 +82,18 @@ class Request:
         if self.categories is not None:
             orders = {str(name): _order(name, given) for name, given in self.categories.items()}
             object.__setattr__(self, "categories", orders)
+        if self.conventions != FORMAT_2 and not has_clusters(self.design):
+            self._cluster_by_groups()
+
+    def _cluster_by_groups(self) -> None:
+        if "|" not in self.formula or not (name := outermost_group(self.formula)):
+            return
+        if self.design and self.design.fpc:
+            raise RODError(
+                f"The groups of '{name}' are the clusters, so an fpc must count those. If it does, "
+                f"say so: Survey(clusters={name!r}, fpc=...)."
+            )
+        object.__setattr__(self, "design", replace(self.design or Survey(), clusters=name))
 
     def parsed(self, resolve: Resolve, others: Sequence[str] = ()) -> Formula:
         as_arithmetic = self.conventions == FORMAT_2
@@ -143,7 +156,7 @@ class Roles:
 
     @property
     def nodes(self) -> list[Node]:
-        return [factor.node for factor in self.formula.factors]
+        return self.formula.nodes
 
     @property
     def formula_columns(self) -> list[str]:

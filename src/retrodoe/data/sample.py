@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from retrodoe.arrays import Floats, Ints, is_one_number
-from retrodoe.data.grouping import Grouping, Within, grouping_of
+from retrodoe.data.grouping import Grouping, Nesting, Within, grouping_of
 from retrodoe.data.partitions import Partitions
 from retrodoe.threads import spans
 
@@ -41,6 +41,7 @@ class Sample:
     fraction: float = 1.0  # of all the used rows, that an excerpt has
     frequency: Floats | None = None  # repeats that a row stands for; `w` is the sum of theirs
     first_repeat: Ints | None = None  # its place among the repeats of all used rows
+    nesting: Nesting | None = None  # where the groups are shrunk
 
     def __len__(self) -> int:
         return len(self.y if self.chosen is None else self.chosen)
@@ -173,7 +174,7 @@ class Sample:
 
     @cached_property
     def grouping(self) -> Grouping:
-        return grouping_of(self.groups, self.weights, self.frequencies)
+        return grouping_of(self.groups, self.weights, self.frequencies, self.nesting)
 
     @cached_property
     def within(self) -> Within:
@@ -183,7 +184,7 @@ class Sample:
 
     def demeaned(self, values: Floats) -> Floats:
         """Values by row, less their mean in each group that has a fixed effect."""
-        return values if self.grouping.fixed is None else self.grouping(values)
+        return values if self.grouping.fixed is None else self.grouping.of_columns(values)
 
 
 def _golden(numbers: Ints) -> Floats:

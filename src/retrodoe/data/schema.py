@@ -1,21 +1,22 @@
 """Everything needed to turn a new table into the same float arrays as at the fit."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from retrodoe.arrays import Floats
+from retrodoe.arrays import Flags, Floats, Ints
 from retrodoe.errors import unknown
 from retrodoe.families.family import GAUSSIAN, Family
-from retrodoe.formula.columns import CATEGORY, Kind
+from retrodoe.formula.columns import CATEGORY, Kind, distinct, is_blank, label_of
 from retrodoe.formula.conversion import to_floats, unseen_categories
 from retrodoe.formula.evaluate import Scope, States, Value
-from retrodoe.formula.expression import Node, column
-from retrodoe.names import find_column, fold
+from retrodoe.formula.expression import CONTEXT, GROUPWISE, WITHIN, Node, column
+from retrodoe.names import find_column, fold, matching_columns
 
 Missing = Mapping[str, Sequence[object]]
+UNKNOWN = -1  # the code of a category that the fit did not have
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,26 @@ class Schema:
     states: States
     family: Family = GAUSSIAN
     absorbed: Variable | None = None  # a block that has no columns, and is not among `blocks`
+    groups: tuple[Variable, ...] = ()  # with random intercepts, the outermost first
+    group_counts: tuple[int, ...] = ()  # of each, which a model file keeps without their labels
+
+    @property
+    def declared_blocks(self) -> tuple[Variable, ...]:
+        """The formula's. The means of columns in the groups follow them."""
+        return tuple(block for block in self.blocks if block.node.op != CONTEXT)
+
+    @property
+    def controls(self) -> tuple[Variable, ...]:
+        """Those, and any absorbed one."""
+        return (*self.declared_blocks, *filter(None, [self.absorbed]))
+
+    @property
+    def contexts(self) -> list[int]:
+        """The places, among the blocks' columns, of the predictors' means in the groups."""
+        declared, own = self.declared_blocks, {block.node for block in self.declared_blocks}
+        first = sum(block.width for block in declared)
+        means = enumerate(self.blocks[len(declared) :], first)
+        return [at for at, block in means if block.node.args[0] not in own]
 
     @property
     def all_blocks(self) -> tuple[Variable, ...]:
@@ -102,7 +123,7 @@ class Schema:
     @property
     def identifiers(self) -> tuple[Variable, ...]:
         """The variables whose categories have effects, but no columns."""
-        return (self.absorbed,) if self.absorbed else ()
+        return (self.absorbed,) if self.absorbed else self.groups
 
     @property
     def offsets(self) -> tuple[Variable, ...]:
@@ -136,5 +157,73 @@ class Schema:
     def encode(self, frame: pd.DataFrame, variables: Sequence[Variable]) -> list[Floats]:
         """Each variable's values on new rows; NaN where it is missing or not finite."""
         scope = self.scope(frame, variables)
-        encoded = [variable.recode(scope.evaluate(variable.node)) for variable in variables]
+        encoded = [v.recode(self._evaluate(scope, v.node, frame)) for v in variables]
         return [np.where(np.isinf(v), np.nan, v) if np.isinf(v).any() else v for v in encoded]
+
+    def places(self, block: Variable, frame: pd.DataFrame) -> tuple[Ints, Flags]:
+        """Each new row's category of an identifier, or `UNKNOWN`; and whether it is missing."""
+        if self.groups and not has_columns(frame, block):  # they stand for an average group
+            return np.full(len(frame), UNKNOWN), np.zeros(len(frame), bool)
+        value = _categories(self, block, frame)
+        places = pd.Index(block.kind.labels).get_indexer(pd.Index(value.kind.labels))
+        is_missing = np.isnan(value.values)
+        codes = np.where(is_missing, UNKNOWN, value.values).astype(int)
+        return np.append(places, UNKNOWN)[codes], is_missing
+
+    def _evaluate(self, scope: Scope, node: Node, frame: pd.DataFrame) -> Value:
+        """A known group has its fitted mean. A new one's context is the average."""
+        if node.op not in GROUPWISE:
+            return scope.evaluate(node)
+        block = self.groups[int(node.args[1].value) if node.op == CONTEXT else -1]
+        places, is_missing = self.places(block, frame)
+        means = self.states[str(node)][places]
+        if node.op == CONTEXT:
+            return Value(means, Kind())
+        values, keys = (
+            scope.numbers(node.args[0]),
+            [series_of(frame, n) for n in block.node.columns],
+        )
+        own = pd.Series(values, frame.index).groupby(keys).transform("mean").to_numpy()
+        means = np.where(is_missing, np.nan, np.where(places == UNKNOWN, own, means))
+        return Value(values - means if node.op == WITHIN else means, Kind())
+
+
+def has_columns(frame: pd.DataFrame, variable: Variable) -> bool:
+    return all(matching_columns(name, frame.columns) for name in variable.node.columns)
+
+
+def _combinations(schema: Schema, block: Variable, frame: pd.DataFrame) -> Value:
+    node = block.node
+    factors = {arg: _categories(schema, replace(block, node=arg), frame) for arg in node.args}
+    codes = np.array([factor.values for factor in factors.values()])
+    keys = Scope(factors, schema.states).combinations(node)
+    is_new = (codes == UNKNOWN).any(axis=0) | ~np.isin(keys, schema.states[str(node)])
+    known = {
+        arg: replace(f, values=np.where(is_new, np.nan, f.values)) for arg, f in factors.items()
+    }
+    value = Scope(known, schema.states).evaluate(node)
+    return replace(value, values=np.where(is_new & ~np.isnan(keys), UNKNOWN, value.values))
+
+
+def _categories(schema: Schema, block: Variable, frame: pd.DataFrame) -> Value:
+    """As the block's expression gives them, but with a code for a new one in place of an error."""
+    if block.node.op == "combine":
+        return _combinations(schema, block, frame)
+    inner = block.node.args[0] if block.node.op == "C" else block.node
+    name = inner.columns[0]
+    if inner.op == "column" and (kind := schema.kinds[name]).name == CATEGORY:
+        places, cells = distinct(series_of(frame, name), schema.missing.get(name, ()))
+        codes = np.full(len(cells) + 1, np.nan)
+        for at, cell in enumerate(cells):
+            if (code := kind.place_of(cell, name)) is not None:
+                codes[at] = code
+            elif not is_blank(label_of(cell)):
+                codes[at] = UNKNOWN
+        return Value(codes[places], kind)
+    if inner.op == "C":
+        return _categories(schema, replace(block, node=inner), frame)
+    numbers = schema.scope(frame, [block]).evaluate(inner)
+    is_new = np.isfinite(numbers.values) & ~np.isin(numbers.values, schema.states[str(block.node)])
+    known = replace(numbers, values=np.where(is_new, np.nan, numbers.values))
+    value = Scope({inner: known}, schema.states).evaluate(block.node)
+    return replace(value, values=np.where(is_new, UNKNOWN, value.values))

@@ -17,6 +17,7 @@ from retrodoe.data.sample import Rows, Sample
 from retrodoe.data.schema import Schema
 from retrodoe.errors import RODError, listing
 from retrodoe.fitting.blocks import block_slices
+from retrodoe.fitting.shrinkage import less_effects, shrunken_effects
 from retrodoe.fitting.sizes import FEW_VALUES
 from retrodoe.fitting.splits import Subset, select
 from retrodoe.lattice.axis import Axis, mass_axis
@@ -266,10 +267,10 @@ class Absorption:
 
 @dataclass(frozen=True)
 class Absorbed:
-    """What a fit keeps of its absorbed block."""
+    """What a fit keeps of its absorbed block, or of its groups."""
 
     effects: Floats  # of every category, about the surface
-    squares: Floats  # what each other block explains, and last this one
+    squares: Floats  # what each other block explains, and last this one; 0 for groups
 
 
 def identified_absorptions(
@@ -286,12 +287,12 @@ def identified_absorptions(
 
 def without_absorbed(schema: Schema, order: int, rows: Rows, fitted: Subset) -> Rows:
     """The rows, of which the `fitted` ones have the response that their cells hold."""
-    if schema.absorbed is None:
+    if not schema.identifiers or schema.family.scale_name:  # effects on a link's scale stay in
         return rows
 
     def adjusted(whole: Sample, _: int) -> Sample:
         sample, y = select(whole, fitted), whole.y.copy()
-        y[sample.positions] = Absorption(schema, sample, order).removed(sample.response)
+        y[sample.positions] = net_of_absorbed(schema, order, lambda own: own.response)(sample)
         return replace(whole, y=y)
 
     return rows.map(adjusted)
@@ -299,6 +300,8 @@ def without_absorbed(schema: Schema, order: int, rows: Rows, fitted: Subset) -> 
 
 def net_of_absorbed(schema: Schema, order: int, columns: Columns) -> Columns:
     """The same for other responses, as a function of all the fitted rows."""
+    if schema.groups:
+        return lambda sample: less_effects(schema, sample, columns(sample))
     if schema.absorbed is None:
         return columns
     return lambda sample: Absorption(schema, sample, order).removed(columns(sample))
@@ -306,6 +309,8 @@ def net_of_absorbed(schema: Schema, order: int, columns: Columns) -> Columns:
 
 def mean_residuals(schema: Schema, rows: Rows, fitted: Columns) -> Floats:
     """In every category, where the rows have them all; for prediction."""
+    if schema.groups:
+        return shrunken_effects(schema, rows, fitted)
     assert schema.absorbed is not None
     count = len(schema.absorbed.kind.labels)
 

@@ -51,7 +51,7 @@ class Fitter:
         self._n, self._design, self._borrowed = prepared.n, design, borrowed
         self._fine = settings.has_fine_lattice and borrowed is None
         self.marginals: Marginals | None = None
-        self._adjusted: dict[tuple[int, Subset], Rows] = {}  # without the absorbed block
+        self._adjusted: dict[tuple[int, Subset], Rows] = {}  # without the groups' effects
         self._axes: dict[tuple[Subset, Levels], Axes] = {}
         if borrowed is None:
             method, k = settings.policy, len(self.schema.predictors)
@@ -103,7 +103,7 @@ class Fitter:
         ):
             thinning = Thinning(rows.fraction, self._n)
             return [replace(c, thinning=thinning) for c in sum_into_cells(rows.excerpt, lattices)]
-        if self.schema.absorbed is None:
+        if not self.schema.identifiers:
             return sum_into_cells(rows, lattices)
         for subset, _ in lattices:
             if (imputation, subset) not in self._adjusted:

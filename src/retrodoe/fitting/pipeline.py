@@ -48,7 +48,7 @@ def with_absorbed(
         surface = estimate.surface.evaluate(sample.predictors())
         return (surface + estimate.block_effects(sample.blocks))[:, 0]
 
-    squares = np.mean([one.squares() for one in absorptions], axis=0)
+    squares = np.mean([one.squares() for one in absorptions] or [np.zeros(len(schema.blocks))], 0)
     return replace(estimate, absorbed=Absorbed(mean_residuals(schema, rows, fitted), squares))
 
 
@@ -70,7 +70,8 @@ class Digest:
 
 def lattice_of(schema: Schema, axes: Axes, cells: Cells, order: int) -> Lattice:
     block_columns = sum(block.width for block in schema.blocks)
-    return Lattice(tuple(schema.names), axes, cells, order, block_columns, schema.family)
+    names, is_shrunk = tuple(schema.names), bool(schema.groups)
+    return Lattice(names, axes, cells, order, block_columns, schema.family, is_shrunk)
 
 
 @dataclass(frozen=True)

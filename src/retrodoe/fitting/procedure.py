@@ -97,7 +97,7 @@ def run(
             candidates[place] = replace(candidate, reason=str(error))
             continue
         candidates[place] = replace(candidate, completion=pipeline.rule.spelling, selected=True)
-        if absorptions:
+        if prepared.schema.identifiers:
             estimate = with_absorbed(estimate, prepared.schema, prepared.rows, absorptions)
         axes = fitter.overlap_axes(final)
         overlap = Overlap(axes, count_pairs(prepared.rows.excerpt, final, axes), borrowed is None)

@@ -77,7 +77,7 @@ def check_settings(
     if validation_size is not None and not _fraction("validation_size", validation_size):
         raise RODError("validation_size must be above 0. To skip validation, fix the levels.")
     completions = _completions(completion, schema, METHODS[method])
-    if schema.family.has_link:
+    if schema.family.has_link or schema.groups:
         _refuse_kept_means(schema, method, completions)
     return Settings(
         method,
@@ -95,6 +95,12 @@ def _refuse_kept_means(schema: Schema, method: str, completions: Sequence[str]) 
     rules = [name for name in completions if rule_named(name)[0].keeps_means]
     if rules or METHODS[method].needs_rank_map:
         what = "method" if METHODS[method].needs_rank_map else "completion"
+        if schema.groups:
+            raise RODError(
+                f"The {what} {listing([method] if what == 'method' else rules)} keeps each cell's "
+                "own mean, and has no random intercepts. Leave method= and completion= at their "
+                "defaults, or give the groups as design=Survey(clusters=...) (--clusters)."
+            )
         raise RODError(
             f"The {what} {listing([method] if what == 'method' else rules)} keeps each cell's own "
             f"mean, and a cell without events has no finite {schema.family.scale_name}. With "

@@ -12,7 +12,7 @@ from retrodoe.arrays import Floats
 from retrodoe.errors import RODError, listing, unknown
 from retrodoe.formula.columns import CATEGORY, DATE, Kind, label_of
 from retrodoe.formula.conversion import days_of, unseen_categories
-from retrodoe.formula.expression import COMPARISONS, ELEMENTWISE, Node
+from retrodoe.formula.expression import COMPARISONS, ELEMENTWISE, GROUPWISE, Node
 
 # What center(), scale(), poly(), C() and a^b froze at the fit, by the node's canonical spelling.
 States = Mapping[str, Floats]
@@ -75,6 +75,11 @@ class Scope:
             raise RODError(
                 f"Column '{node.value}' is not known at these points. Write the basis in terms "
                 "of the predictors as the formula has them, or project at the rows."
+            )
+        if op in GROUPWISE:
+            raise RODError(
+                f"{op}() stands alone among the predictors of a formula with groups, as in "
+                "y ~ within(x) + between(x) + (1 | school). A basis can then name it."
             )
         args = self._sides(node) if op in COMPARISONS.values() else map(self.numbers, node.args)
         inputs = list(args)

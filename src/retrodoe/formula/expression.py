@@ -11,6 +11,8 @@ from retrodoe.formula.tokens import KEYWORDS, TRUTH, Token, outer_positions, too
 
 ELEMENTWISE = ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sign", "sin", "cos", "floor")
 STATEFUL = ("center", "scale", "poly", "C", "combine")
+# Means in the groups of a random intercept, and the distance from them. The last is never typed.
+GROUPWISE = WITHIN, BETWEEN, CONTEXT = "within", "between", "context"
 COMPARISONS = {
     ast.Eq: "==",
     ast.NotEq: "!=",
@@ -20,7 +22,7 @@ COMPARISONS = {
     ast.GtE: ">=",
 }
 _ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
-_ARITY = dict.fromkeys((*ELEMENTWISE, "I", "center", "scale", "C"), 1) | {
+_ARITY = dict.fromkeys((*ELEMENTWISE, "I", "center", "scale", "C", WITHIN, BETWEEN), 1) | {
     "pmin": 2,
     "pmax": 2,
     "poly": 2,
@@ -205,7 +207,7 @@ class _Builder:
         nodes = tuple(map(sub, args))
         if name == "I":
             return nodes[0]
-        if name in STATEFUL and not nodes[0].columns:
+        if name in (*STATEFUL, *GROUPWISE) and not nodes[0].columns:
             raise self._refusal(f"{name}() needs a column")
         if name == "poly":
             if nodes[1].op != "number" or nodes[1].value not in range(1, limits.POLY_DEGREE + 1):

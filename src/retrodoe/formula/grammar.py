@@ -7,7 +7,15 @@ from itertools import pairwise
 
 from retrodoe import limits
 from retrodoe.errors import RODError, listing, shorten
-from retrodoe.formula.expression import COMPARISONS, Node, column, parse_expression
+from retrodoe.formula.expression import (
+    BETWEEN,
+    COMPARISONS,
+    GROUPWISE,
+    Node,
+    column,
+    parse_expression,
+)
+from retrodoe.formula.groups import without_groups
 from retrodoe.formula.tokens import Token, leading_group, outer_positions, split, tokenize, typed
 
 Resolve = Callable[[str], str]
@@ -33,10 +41,17 @@ class Formula:
     response: Factor
     predictors: tuple[Factor, ...]
     blocks: tuple[Factor, ...]
+    groups: tuple[Factor, ...] = ()  # with random intercepts, the outermost first
 
     @property
     def factors(self) -> tuple[Factor, ...]:
-        return (self.response, *self.predictors, *self.blocks)
+        return (self.response, *self.predictors, *self.blocks, *self.groups)
+
+    @property
+    def nodes(self) -> list[Node]:
+        """What a row alone gives of each factor: of within(x) and between(x), just x."""
+        split = {p.node for p in self.predictors if self.groups and p.node.op in GROUPWISE}
+        return [f.node.args[0] if f.node in split else f.node for f in self.factors]
 
 
 def parse_formula(
@@ -48,7 +63,10 @@ def parse_formula(
     """
     of_block, of_predictor = (_factor, _factor) if as_arithmetic else (_block, _predictor)
     sides = [tokens for _, tokens in split(tokenize(text), {"~"})]
-    parts = [tokens for _, tokens in split(sides[-1], {"|"})]
+    right, nested = (sides[-1], []) if as_arithmetic else without_groups(sides[-1])
+    parts = [tokens for _, tokens in split(right, {"|"})]
+    if nested and not parts[0]:
+        raise RODError("The formula needs a predictor beside its groups: y ~ x + (1 | group).")
     if len(sides) != 2 or len(parts) > 2 or not all([sides[0], *parts]):
         raise RODError(
             f"Write the formula as 'response ~ a + b' or 'response ~ a + b | block', "
@@ -63,14 +81,31 @@ def parse_formula(
         )
     blocks = tuple(term[0] for term in block_terms)
     blocks = tuple(b for b in blocks if not any(_spans(other.node, b.node) for other in blocks))
-    taken = {name for factor in (response, *blocks) for name in factor.node.columns}
+    groups = _groups(nested, resolve)
+    taken = {name for factor in (response, *blocks, *groups) for name in factor.node.columns}
     dot = [name for name in others if name not in taken]
     terms = _Terms(resolve, dot, of_predictor, on_grid=True).of_sum(parts[0])
     # The lattice holds every interaction already, so `a*b` and `a:b` just name a and b.
     predictors = tuple(dict.fromkeys(factor for term in terms for factor in term))
-    formula = Formula(response, predictors, blocks)
+    # The whole plots of (1 | block/variety) must not go by the name of the factor.
+    used = {factor.label for factor in (*predictors, *blocks)}
+    groups = tuple(
+        Factor(g.node, f"{groups[at - 1].label}/{g.label}") if at and g.label in used else g
+        for at, g in enumerate(groups)
+    )
+    formula = Formula(response, predictors, blocks, groups)
     _check_roles(formula)
     return formula
+
+
+def _groups(names: list[str], resolve: Resolve) -> tuple[Factor, ...]:
+    """An inner group is known by its outer ones too, so classes may be numbered in each school."""
+    labels = [name.strip("`") for name in names]
+    nodes = tuple(Node("C", (column(resolve(label)),)) for label in labels)
+    return tuple(
+        Factor(Node("combine", nodes[: at + 1]) if at else nodes[0], label)
+        for at, label in enumerate(labels)
+    )
 
 
 def _check_roles(formula: Formula) -> None:
@@ -90,7 +125,11 @@ def _check_roles(formula: Formula) -> None:
     plain = {factor.node: factor for factor in formula.predictors if factor.node.op == "column"}
     for factor in formula.predictors:
         first, *more = factor.node.columns
-        if not more and plain.get(column(first), factor) is not factor:
+        if (
+            not more
+            and factor.node.op != BETWEEN
+            and plain.get(column(first), factor) is not factor
+        ):
             raise RODError(
                 f"'{factor.label}' is a function of '{plain[column(first)].label}', so their "
                 "shares cannot be told apart. The lattice finds curvature itself: keep one of "
@@ -179,9 +218,8 @@ def _term(tokens: list[Token], resolve: Resolve) -> Factor:
     factor = _factor(tokens, resolve)
     if _has_outer(tokens, {"|", "||"}) and not any(a.op in _CONDITIONS for a in factor.node.args):
         raise RODError(
-            f"'{factor.label}' looks like a random effect, which is not fitted. Give the groups as "
-            "design=Survey(clusters=...) (--clusters), or as fixed effects: y ~ x | C(group). "
-            "For 'a or b', write I(a | b)."
+            f"'{factor.label}' looks like a random effect. Only intercepts are fitted, and they "
+            "are added alone: y ~ x + (1 | group). For 'a or b', write I(a | b)."
         )
     return factor
 

@@ -29,11 +29,12 @@ class Lattice:
     order: int
     block_columns: int
     family: Family = GAUSSIAN
+    is_shrunk: bool = False  # whether the rows have random intercepts
 
     @property
     def needs_model(self) -> bool:
-        """On a link scale a row's weight depends on its mean, so no design is orthogonal."""
-        return self.family.has_link
+        """A link weights a row by its mean, and groups join rows, so no design is orthogonal."""
+        return self.family.has_link or self.is_shrunk
 
     @property
     def is_balanced(self) -> bool:

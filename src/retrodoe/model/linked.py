@@ -13,6 +13,7 @@ import numpy as np
 
 from retrodoe import newton
 from retrodoe.arrays import Floats
+from retrodoe.data.mixed import Expected
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.families.family import Family
 from retrodoe.model import constants
@@ -53,6 +54,9 @@ class _Rows:
         rows, width = self.observed, design.width
         features = design.times(rows.codes, coefficients[:width, None])[:, 0]
         return np.asarray(features + rows.columns[:, :-1] @ coefficients[width:] + self.offset)
+
+    def expected(self, family: Family, linear: Floats) -> Expected:
+        return Expected.of(family, self.observed.grouping, self.observed.columns[:, -1], linear)
 
 
 def _gain(event_factor: float, response: Floats) -> Floats:
@@ -115,9 +119,11 @@ class Working(Binning):
     def __call__(self, sample: Sample) -> Observations:
         rows, point, family = self.reader(sample), self.point, self.reader.family
         observed, linear = rows.observed, rows.linear(point.design, point.coefficients)
-        residuals, curvatures = family.working(observed.columns[:, -1], linear)
-        observed.columns[:, -1] = linear - rows.offset + residuals
+        found = rows.expected(family, linear)
+        observed.columns[:, -1] = linear - rows.offset + found.effects + found.residuals
+        curvatures, nesting = found.curvatures, observed.nesting
         weights = observed.weights * curvatures / point.mean_curvature
+        observed = replace(observed, nesting=nesting and nesting.scaled(1 / point.mean_curvature))
         own = point.dispersion / rows.exposures
         working = replace(observed, weights=weights, link=self.link, variances=own / curvatures)
         counts = np.float32(sample.response * rows.exposures)  # rounded, so that ties are ties
@@ -127,18 +133,25 @@ class Working(Binning):
 def _expansion(family: Family, design: DesignMatrix, coefficients: Floats, rows: _Rows) -> Floats:
     """The information, bordered by the scores; in the corner, half the deviance."""
     observed, linear = rows.observed, rows.linear(design, coefficients)
-    response, columns = observed.columns[:, -1], observed.columns.copy()
-    columns[:, -1], curvatures = family.working(response, linear)
     with np.errstate(over="ignore", invalid="ignore"):  # a step that goes so far is shortened
-        products = design.cross_products(observed.codes, observed.weights * curvatures, columns)
-    products[-1, -1] = observed.weights @ family.deviance(response, linear) / 2
+        found, columns = rows.expected(family, linear), observed.columns.copy()
+        columns[:, -1], weights = (
+            found.effects + found.residuals,
+            observed.weights * found.curvatures,
+        )
+        products = replace(observed, weights=weights).gram(design, weights, columns)
+    products[-1, -1] = found.deviance / 2
     return products
 
 
 def _moments(family: Family, design: DesignMatrix, coefficients: Floats, rows: _Rows) -> Floats:
     observed, linear = rows.observed, rows.linear(design, coefficients)
-    weights, curvatures = observed.weights, family.curvature(linear)
-    scores = family.score(observed.columns[:, -1], linear)
+    found = rows.expected(family, linear)
+    weights, curvatures, scores = (
+        observed.weights,
+        found.curvatures,
+        found.residuals * found.curvatures,
+    )
     squares, sampling = scores**2, weights / rows.exposures
     informed = weights * curvatures
     return np.array(
@@ -152,7 +165,7 @@ def _moments(family: Family, design: DesignMatrix, coefficients: Floats, rows: _
             *((weights**2 / rows.frequencies) @ squares, (weights * rows.exposures) @ squares),
             weights @ (squares / curvatures),
             *(informed @ linear, informed @ linear**2, weights @ scores),
-            weights @ family.deviance(observed.columns[:, -1], linear),
+            *(found.deviance, found.df),
         ]
     )
 
@@ -160,6 +173,8 @@ def _moments(family: Family, design: DesignMatrix, coefficients: Floats, rows: _
 def _missed(family: Family, before: _Point, after: _Point, rows: _Rows) -> Floats:
     """What the linear approximation about one point misses of the means at another."""
     old, new = (rows.linear(point.design, point.coefficients) for point in (before, after))
+    if rows.observed.grouping.count:
+        old, new = (own + rows.expected(family, own).effects for own in (old, new))
     missed = family.mean(new) - family.mean(old) - family.slope(old) * (new - old)
     variances = np.maximum(family.variance(old), family.variance(new))
     return np.asarray(rows.observed.weights @ (missed**2 / variances))
@@ -200,7 +215,7 @@ def _merged_sizes(parts: list[Floats]) -> Floats:
 class _Iteration:
     def __init__(self, lattice: Lattice, training: Training) -> None:
         cells, family = lattice.cells, lattice.family
-        may_reweight = family.allows_case_control and family.is_binary
+        may_reweight = family.allows_case_control and family.is_binary and not lattice.is_shrunk
         factor = _event_factor(training.rows) if may_reweight else 1.0
         sizes = training.rows.reduce(partial(_sizes, family, factor), _merged_sizes)
         # A "count" may be in any units, as a cost is. Its unit is then taken as the least one seen.
@@ -227,7 +242,8 @@ class _Iteration:
         """`df` is what the fit has used up."""
         sums = self._rows.total(partial(_moments, self._family, design, coefficients))
         weight, sampling, informed, expected, found, in_population, pearson = sums[:7]
-        first, second, left, deviance = sums[7:]
+        first, second, left, deviance, of_groups = sums[7:]
+        df += of_groups
         rows = self._lattice.cells.fitted_rows
         # It is 1 unless the weights depend on the response, as those of cases and controls do.
         by_chance = found / expected / (in_population / informed) if in_population > 0 else 1.0

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from retrodoe.arrays import Codes, Floats, Ints
-from retrodoe.data.grouping import Grouping, grouping_of
+from retrodoe.data.grouping import Grouping, Nesting, grouping_of
 from retrodoe.data.sample import Sample
 from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.cells import Cells, assign_levels
@@ -42,6 +42,7 @@ class Observations:
     observed: Floats | None = None  # under a link: the response, and it times the exposure
     frequencies: Floats | None = None  # repeats that a row stands for; its weight is their sum
     link: LinkScale | None = None
+    nesting: Nesting | None = None
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -66,7 +67,7 @@ class Observations:
 
     @cached_property
     def grouping(self) -> Grouping:
-        return grouping_of(self.group, self.weights, self.repeats)
+        return grouping_of(self.group, self.weights, self.repeats, self.nesting)
 
     @property
     def size(self) -> float:
@@ -136,8 +137,15 @@ class Binning:
         frequencies = None if sample.frequency is None else sample.pick(sample.frequency)
         weights = sample.weights * self.weight_scale
         given = sample.weights / sample.frequencies
+        nesting = sample.nesting and sample.nesting.scaled(self.weight_scale)
         return Observations(
-            codes, weights, columns, given, group=sample.groups, frequencies=frequencies
+            codes,
+            weights,
+            columns,
+            given,
+            group=sample.groups,
+            frequencies=frequencies,
+            nesting=nesting,
         )
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 
 from retrodoe.analysis.support import LATTICE
 from retrodoe.errors import RODError, collected_warnings
-from retrodoe.present import shapley, text
+from retrodoe.present import shapley, text, variance
 from retrodoe.present.formats import confidence
 from retrodoe.present.shapley import ShapleyOptions
 from retrodoe.present.tables import Table, modelled, ranked, records, with_small_terms_summed
@@ -118,6 +118,13 @@ def _slopes(view: FitView, options: TableOptions) -> Content:
     ) + f" The unit is the {view.scale_name}." * bool(view.scale_name)
     table = view.fit.slopes(level=options.limits_level)
     return Content([Table("slopes", title, table, guide=guide)])
+
+
+def _variance(view: FitView, options: TableOptions) -> Content:
+    tables = [variance.table(view, options.level)]
+    if view.schema.contexts:
+        tables.append(variance.contexts(view, options.level))
+    return Content(tables)
 
 
 def _tests(view: FitView, _: TableOptions) -> Content:
@@ -226,6 +233,13 @@ SECTIONS: list[Section[FitView]] = [
         flag="importance",
         chapter="shares",
         reported_if=_has_interactions,
+    ),
+    Section(
+        "parts of the variance",
+        _variance,
+        flag="variance",
+        chapter="shares",
+        reported_if=lambda view: view.has_parts and bool(view.schema.groups),
     ),
     Section("slopes", _slopes, chapter="effects"),
     Section("tests", _tests, flag="tests"),

@@ -1,11 +1,13 @@
 """What print(fit), a notebook and the command show first."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from retrodoe.present import cautions
+from retrodoe.errors import RODError
+from retrodoe.present import cautions, variance
 from retrodoe.present.overview import Overview
 from retrodoe.present.sections import SECTIONS, TableOptions
 from retrodoe.present.tables import Table
@@ -84,6 +86,12 @@ def _summary(overview: Overview, options: TableOptions) -> Summary:
         room = max(WIDTH - numbers - max(map(len, rows)), _NARROWEST_WORDS)
         tables.append(Table("overview", "Shares", overview.table(rows, room), notes=notes))
     facts = [("Rows", rows_line(view)), *_scores(view)]  # late, as other cores may be on them
+    facts += variance.facts(view, options.level)
+    if view.schema.groups:
+        facts.insert(1, ("Groups", variance.groups_line(view)))
+    if view.schema.contexts and view.has_parts:
+        with suppress(RODError):
+            tables.append(variance.contexts(view, options.level))
     if overview.is_flat:
         facts.append(("Shares", "none, since the surface is flat"))
     # The lattice is the point of the paper's procedure, and an experiment's table is expected.
@@ -130,6 +138,8 @@ def _scores(view: FitView) -> list[tuple[str, str]]:
         found = [("Scale", f"{view.names.surface}; dispersion {view.dispersion:.2f}")]
     if block := view.scored_within:
         name += f" within {block.label}"
+    if view.schema.groups:
+        name += " in new groups"
     if view.is_cross_validated:
         auc = "" if np.isnan(view.auc) else f"; AUC {view.auc:.3f}"
         found.append((f"Cross-validated {name}", f"{fit.r2:z.3f}{auc}"))

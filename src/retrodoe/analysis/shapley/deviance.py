@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from retrodoe.analysis import glm
+from retrodoe.analysis.mixed_glm import with_groups
 from retrodoe.analysis.refits import Refits
+from retrodoe.analysis.shapley.excerpt import with_mean_weight_1
 from retrodoe.analysis.shapley.features import Features
 from retrodoe.analysis.shapley.game import Game
 from retrodoe.analysis.shapley.values import Values, exact_values, sampled_values
@@ -29,8 +31,8 @@ _FEWEST_ORDERS, _MOST_ORDERS = 8, 128  # each with its reverse
 def working_excerpt(schema: Schema, excerpt: Sample, order: list[int]) -> Sample:
     """About the linear regression."""
     columns = Features.linear(schema, excerpt, order)(excerpt)[:-1]
-    working = glm.GLM.in_memory(schema.family, excerpt, columns).working(excerpt)
-    return replace(working, w=working.w / (working.w.sum() / working.n))
+    plain = glm.GLM.in_memory(schema.family, excerpt, columns)
+    return with_mean_weight_1(with_groups(plain, InMemory(excerpt)).working(excerpt))
 
 
 @dataclass(frozen=True)

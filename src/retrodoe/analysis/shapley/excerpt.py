@@ -8,19 +8,27 @@ from retrodoe.data.sample import Rows, Sample
 MOST_ROWS = 25_000
 
 
-def excerpt_of(rows: Rows, n: int) -> Sample:
+def excerpt_of(rows: Rows, n: int, most: int = MOST_ROWS) -> Sample:
     """The same rows whatever the partitions, with weights of mean 1 a repeat."""
     whole = rows.reduce(
-        lambda sample: replace(sample, sources={}).thinned(MOST_ROWS / n).copied(), Sample.joined
+        lambda sample: replace(sample, sources={}).thinned(most / n).copied(), Sample.joined
     )
     if fixed := whole.grouping.fixed:  # each imputation's categories are runs of their own
         whole = replace(whole, group=fixed.run)
-    return replace(whole, w=whole.w / (whole.w.sum() / whole.n))
+    return with_mean_weight_1(whole)
+
+
+def with_mean_weight_1(sample: Sample) -> Sample:
+    mean = sample.w.sum() / sample.n
+    return replace(
+        sample, w=sample.w / mean, nesting=sample.nesting and sample.nesting.scaled(1 / mean)
+    )
 
 
 def free_rows(sample: Sample) -> int:
-    """The rows, less what the groups take beyond their two fixed columns."""
-    return sample.n - max(sample.grouping.count - 2, 0)
+    """The rows, less what fixed effects take beyond their two columns."""
+    fixed = sample.grouping.fixed
+    return sample.n - (max(fixed.count - 2, 0) if fixed else 0)
 
 
 def weighting_effect(sample: Sample) -> float:

@@ -17,15 +17,29 @@ from retrodoe.threads import each, spans
 _SPAN = 2_048  # rows whose columns are held at once
 _RUNS = 8
 _NONE = -1
+_ROUNDED = 1e-4  # of a standardised column
 
 Column = tuple[tuple[int, int], ...]  # the product of one or two (predictor, shape)
 
 
-def _fixed_values(sample: Sample) -> Floats:
-    """Once all else is demeaned, the response's own means stand for the fixed effects."""
+def _means(sample: Sample, columns: Floats) -> Floats:
+    """In each row's group. Where they differ by rounding alone, they are 0."""
+    means = sample.within.means(columns)
+    return np.where(np.abs(means) > _ROUNDED, means, 0)[sample.within.run]
+
+
+def _fixed_values(sample: Sample, between: bool) -> Floats:
+    """Once all else is demeaned, the response's own means stand for the fixed effects.
+
+    `between` groups it is the reverse.
+    """
+    if between:
+        return np.column_stack([sample.blocks, sample.within(sample.response)])
     if (within := sample.grouping.fixed) is None:
         return sample.blocks
-    return np.column_stack([within(sample.blocks), within.means(sample.response)[within.run]])
+    return np.column_stack(
+        [within.of_columns(sample.blocks), within.means(sample.response)[within.run]]
+    )
 
 
 @dataclass(frozen=True)
@@ -34,22 +48,26 @@ class Fixed:
 
     lines: tuple[Line, ...]
     transform: Floats
+    between: bool = False  # whether every column is replaced by its means in the groups
 
     @classmethod
-    def of(cls, excerpt: Sample) -> "Fixed":
+    def of(cls, excerpt: Sample, *, between: bool = False) -> "Fixed":
         weights = excerpt.weights
-        lines = tuple(Line.of(values, weights) for values in _fixed_values(excerpt).T)
+        lines = tuple(Line.of(values, weights) for values in _fixed_values(excerpt, between).T)
         transform = np.eye(1 + len(lines))
-        weighted = cls(lines, transform)(excerpt) * np.sqrt(weights / weights.sum())
+        weighted = cls(lines, transform, between)(excerpt) * np.sqrt(weights / weights.sum())
         triangle, order = linalg.qr(weighted.T, mode="r", pivoting=True)
         rank = np.count_nonzero(np.abs(triangle.diagonal()) > 1e-9)
         # The other columns stay as they are: they may be aliased in the excerpt alone.
         transform[np.ix_(order[:rank], order[:rank])] = np.linalg.inv(triangle[:rank, :rank]).T
-        return cls(lines, transform)
+        return cls(lines, transform, between)
 
     def __call__(self, sample: Sample) -> Floats:
-        blocks = (line(v) for line, v in zip(self.lines, _fixed_values(sample).T, strict=True))
-        return self.transform @ np.vstack([np.ones(len(sample)), *blocks])
+        pairs = zip(self.lines, _fixed_values(sample, self.between).T, strict=True)
+        columns = np.vstack([np.ones(len(sample)), *(line(values) for line, values in pairs)])
+        if self.between:
+            columns[1:-1] = _means(sample, columns[1:-1].T).T
+        return self.transform @ columns
 
 
 @dataclass(frozen=True)
@@ -104,7 +122,9 @@ class Features:
         first, second = self._factors
         columns, products = shapes[first], second != _NONE
         columns[products] *= shapes[second[products]]
-        columns = sample.demeaned(columns.T).T
+        columns = (
+            _means(sample, columns.T) if self.fixed.between else sample.demeaned(columns.T)
+        ).T
         return np.vstack([self.fixed(sample), columns, self.response(sample.response)])
 
     def gram(self, rows: Rows) -> tuple[Floats, float, float]:

@@ -17,9 +17,9 @@ def warnings_of(studies: Studies) -> list[str]:
 
 def _redundant(study: Study) -> list[str]:
     """Players that are copies, or that the blocks or the other players determine."""
-    game, names = study.lines_only(), list(study.players)
+    game, ranks, names = study.game, study.ranks_of_lines, list(study.players)
     singles = game.singles[study.places]
-    own, joint = game.ranks(singles), game.ranks(singles[:, None] | singles)
+    own, joint = ranks(singles), ranks(singles[:, None] | singles)
     same = (joint == own) & (joint == own[:, None]) & (own > 0)
     copies = dict.fromkeys(tuple(np.flatnonzero(row)) for row in same if row.sum() > 1)
     given = " once the blocks are known" if study.prepared.schema.all_blocks else ""
@@ -30,7 +30,7 @@ def _redundant(study: Study) -> list[str]:
     ]
     if idle := listing(names[at] for at in np.flatnonzero(own == 0)):
         found.append(f"There is no variation in {idle}{given}, so no part of R² either.")
-    spanned = game.ranks(game.everyone ^ singles) == game.ranks(np.array([game.everyone]))
+    spanned = ranks(game.everyone ^ singles) == ranks(np.array([game.everyone]))
     if tied := listing(names[at] for at in np.flatnonzero(spanned & (same.sum(axis=1) == 1))):
         found.append(
             f"The other predictors determine {tied} exactly{given}. The values stand, but count "

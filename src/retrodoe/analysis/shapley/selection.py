@@ -46,7 +46,7 @@ class Selection:
         self._linear, self._excerpt, self._design = linear, excerpt, design
         self._order = list(dict.fromkeys(column[0][0] for column in linear.columns))
         self._root = np.sqrt(excerpt.weights)
-        plain = linear(excerpt)
+        plain = excerpt.grouping(linear(excerpt).T).T if excerpt.nesting else linear(excerpt)
         self._fixed, self._response = plain[: linear.fixed_width], plain[-1] * self._root
         self._shapes = self._curves(plain)
         self._values = [own(excerpt.predictor(at)) for at, own in enumerate(self._shapes)]
@@ -118,7 +118,7 @@ class Selection:
         for row, column in zip(matrix, columns, strict=True):
             for at, shape in column:
                 row *= self._values[at][shape]
-        return self._excerpt.demeaned(matrix.T).T * self._root
+        return self._excerpt.grouping.of_columns(matrix.T).T * self._root
 
     def _given(self, terms: list[Term]) -> Regression:
         fixed = self._fixed * self._root

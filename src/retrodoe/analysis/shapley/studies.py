@@ -8,6 +8,7 @@ import numpy as np
 from retrodoe import progress
 from retrodoe.analysis.sets import Players
 from retrodoe.analysis.shapley.intervals import Estimates
+from retrodoe.analysis.shapley.levels import SplitStudy, study_of
 from retrodoe.analysis.shapley.study import Study
 from retrodoe.arrays import Floats, Ints
 from retrodoe.data.prepare import Prepared
@@ -27,8 +28,14 @@ class Studies:
         for at, rows in enumerate(imputations):
             if at:
                 progress.step(f"Shapley values: imputation {at + 1} of {len(imputations)}")
-            each.append(Study.of(replace(prepared, rows=rows), survey, players, linear, seed + at))
+            each.append(study_of(replace(prepared, rows=rows), survey, players, linear, seed + at))
         return cls(tuple(each))
+
+    @property
+    def levels(self) -> "dict[str, Studies]":
+        """The studies within and between groups, if there are such."""
+        halves = zip(*(s.halves for s in self.each if isinstance(s, SplitStudy)), strict=True)
+        return dict(zip(("within", "between"), map(Studies, halves), strict=False))
 
     @property
     def players(self) -> Players:
@@ -58,7 +65,7 @@ class Studies:
         return np.asarray(np.sqrt(squares) / len(self.each))
 
     def worths(self, subsets: Ints) -> Floats:
-        total = sum(study.game.worths(subsets)[study.kind] for study in self.each)
+        total = sum(study.worths(subsets) for study in self.each)
         return np.asarray(total / len(self.each))
 
     def estimates(self) -> Estimates:

@@ -22,6 +22,7 @@ from retrodoe.arrays import Floats, Ints
 from retrodoe.data.partitions import InMemory
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.sample import Sample
+from retrodoe.data.schema import Schema
 from retrodoe.data.survey import Survey
 from retrodoe.errors import RODError, counted
 from retrodoe.inference.design.interface import Design
@@ -47,22 +48,32 @@ class Study:
     def of(
         cls, prepared: Prepared, survey: Survey | None, players: Players, linear: bool, seed: int
     ) -> "Study":
-        _check_size(prepared)
-        schema, excerpt = prepared.schema, excerpt_of(prepared.rows, prepared.n)
-        order = sorted(range(len(schema.names)), key=schema.names.__getitem__)
+        check_size(prepared)
+        choice, excerpt, observed = choose(prepared, survey, linear=linear)
+        return cls.on(prepared, survey, players, linear, seed, choice, excerpt, observed=observed)
+
+    @classmethod
+    def on(
+        cls,
+        prepared: Prepared,
+        survey: Survey | None,
+        players: Players,
+        linear: bool,
+        seed: int,
+        choice: Choice,
+        excerpt: Sample,
+        costs: Floats | None = None,
+        observed: Sample | None = None,
+    ) -> "Study":
+        """`costs` are found, unless they are known. Under a link, `observed` are the same rows."""
+        schema, design = prepared.schema, clustering_of(survey, prepared)
+        order = _by_name(schema)
         firsts = [min(map(order.index, members)) for members in players.values()]
         places = np.argsort(np.argsort(firsts))
         bits = {
             at: 1 << int(p) for p, own in zip(places, players.values(), strict=True) for at in own
         }
-        observed, rows = excerpt, prepared.rows
-        by_deviance = schema.family.has_link
-        if by_deviance:  # terms are chosen on the linear regression's working response
-            excerpt, rows = working_excerpt(schema, observed, order), InMemory(observed)
-        choice = Choice(Features.linear(schema, excerpt, order), np.zeros(len(order)), [])
-        design = clustering_of(survey, prepared)
-        if not linear:
-            choice = Selection(choice.features, excerpt, design).choose()
+        rows = prepared.rows if observed is None else InMemory(observed)
         features = choice.features
         gram, weight, squares = features.gram(rows)
         centring = features.centring(gram)
@@ -71,13 +82,13 @@ class Study:
         needs = np.array([sum({bits[at] for at, _ in c}) for c in features.columns], np.int64)
         clustering = _clustering(features, excerpt, design)
         game: Game
-        if by_deviance:
+        if observed is not None:
             costs = 1 + excerpt.n * clustering / weighting_effect(excerpt)
             plain = Game.of(gram / total, needs, costs, len(players), excerpt.n)
             game = DevianceGame.like(plain, features, schema.family, observed)
             choice = replace(choice, near_misses=choice.near_misses * game.worth_of(excerpt))
         else:
-            costs = prepared.n * (squares / weight**2 + clustering)
+            costs = prepared.n * (squares / weight**2 + clustering) if costs is None else costs
             game = Game.of(gram / total, needs, costs, len(players), _free_rows(prepared))
         return cls(prepared, survey, players, places, linear, seed, choice, gram, game)
 
@@ -138,9 +149,33 @@ class Study:
         missed = near + 2 * omitted  # Akaike's penalty is twice the noise
         return Estimates(self.shown, adjusted, chance, missed, covariance, df[places])
 
-    def lines_only(self) -> Game:
-        """The game without its curves and interactions."""
-        return replace(self.game, needs=self.game.needs * self.features.lines)
+    def worths(self, subsets: Ints) -> Floats:
+        return np.asarray(self.game.worths(subsets)[self.kind])
+
+    def ranks_of_lines(self, subsets: Ints) -> Floats:
+        """In the game without its curves and interactions."""
+        return replace(self.game, needs=self.game.needs * self.features.lines).ranks(subsets)
+
+
+def _by_name(schema: Schema) -> list[int]:
+    return sorted(range(len(schema.names)), key=schema.names.__getitem__)
+
+
+def choose(
+    prepared: Prepared, survey: Survey | None, *, linear: bool
+) -> tuple[Choice, Sample, Sample | None]:
+    """The features, and the excerpt on which they were chosen.
+
+    Under a link that has the linear regression's working response, and the observed one follows.
+    """
+    schema, order = prepared.schema, _by_name(prepared.schema)
+    excerpt, observed = excerpt_of(prepared.rows, prepared.n), None
+    if schema.family.has_link:
+        excerpt, observed = working_excerpt(schema, excerpt, order), excerpt
+    choice = Choice(Features.linear(schema, excerpt, order), np.zeros(len(order)), [])
+    if not linear:
+        choice = Selection(choice.features, excerpt, clustering_of(survey, prepared)).choose()
+    return choice, excerpt, observed
 
 
 def _free_rows(prepared: Prepared) -> int:
@@ -149,19 +184,19 @@ def _free_rows(prepared: Prepared) -> int:
     )
 
 
-def _check_size(prepared: Prepared) -> None:
+def check_size(prepared: Prepared, what: str = "Shapley shares") -> None:
     schema = prepared.schema
     width = sum(predictor.width for predictor in schema.predictors)
     remedy = "Group some categories, or leave some predictors out."
     if width > MOST_COLUMNS:
         raise RODError(
-            f"Shapley shares need a regression of {width:,} columns, and the limit is "
+            f"{what} need a regression of {width:,} columns, and the limit is "
             f"{MOST_COLUMNS:,}. {remedy}"
         )
     width += 1 + sum(block.width for block in schema.blocks)
     if width >= _free_rows(prepared):
         raise RODError(
-            f"Shapley shares need a regression of {width:,} columns, which would fit "
+            f"{what} need a regression of {width:,} columns, which would fit "
             f"{counted(prepared.n, 'row')} exactly whatever the response. {remedy}"
         )
 

@@ -31,6 +31,10 @@ def values(study: Studies, level: float | None) -> pd.DataFrame:
     alone, without, everyone = study.worths(subsets)
     table["share"] = shown / shown.sum() if shown.sum() > _NOTHING else np.nan
     table["first"], table["last"] = np.maximum([alone, everyone - without], 0)
+    for name, own in study.levels.items():
+        table[name] = own.shown
+        if level is not None:
+            table[f"{name}_low"], table[f"{name}_high"] = own.estimates().limits(level)
     if study.orders:
         table["sampling_error"] = study.sampling_errors
     return table

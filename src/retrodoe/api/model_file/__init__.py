@@ -13,6 +13,7 @@ from retrodoe.api.model import FittedModel
 from retrodoe.api.model_file import container
 from retrodoe.api.model_file.inference import read_inference, write_inference
 from retrodoe.api.model_file.outcome import read_outcome, write_outcome
+from retrodoe.api.model_file.parts import read_parts, write_parts
 from retrodoe.api.model_file.request import (
     read_request,
     read_settings,
@@ -57,6 +58,7 @@ def save(model: FittedModel, path: PathLike, *, inputs: Iterable[PathLike] = ())
         "risks": risks and {"auc": real(risks.auc), "groups": arrays.add(risks.groups)},
         "inference": model.inference and write_inference(model.inference, arrays),
         "row_summary": write_row_summary(summary, arrays) if summary and has_surface else None,
+        "variance": model.parts and write_parts(model.parts, arrays),
         "withheld": withheld and write_withheld(withheld, arrays),
         "anova_rows": write_anova_rows(model.anova_rows) if withheld else None,
     }
@@ -100,6 +102,7 @@ def _model(root: Field, version: int) -> FittedModel:
     if version > 2:
         summary = root["row_summary"].optional(lambda own: read_row_summary(own, outcome.pipeline))
         model = replace(model, row_summary=summary)
+        model = replace(model, parts=root["variance"].optional(lambda own: read_parts(own, schema)))
     if has_cells:
         return model
     lacks_surface = root["outcome"]["estimate"].value is None

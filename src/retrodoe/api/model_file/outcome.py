@@ -131,8 +131,8 @@ def read_outcome(
         shares = field["shares"].positive(len(pipeline.terms), or_zero=True)
         field["shares"].require(abs(shares.sum() - 1) < 1e-9, "must add up to 1")
         estimate = replace(estimate, shares=shares)
-    if schema.absorbed:
-        effects = field["absorbed"]["effects"].array(len(schema.absorbed.kind.labels) * has_cells)
+    if count := sum(len(block.kind.labels) for block in schema.identifiers):
+        effects = field["absorbed"]["effects"].array(count * has_cells)
         squares = field["absorbed"]["squares"].positive(len(schema.all_blocks), or_zero=True)
         estimate = replace(estimate, absorbed=Absorbed(effects, squares))
     return Outcome(

@@ -12,13 +12,13 @@ from retrodoe.families.family import FAMILIES
 from retrodoe.fields import Arrays, Field, real
 from retrodoe.formula.columns import CATEGORY, DATE, NUMBER, Kind
 from retrodoe.formula.evaluate import Scope, Value
-from retrodoe.formula.expression import STATEFUL, Node, column
+from retrodoe.formula.expression import CONTEXT, GROUPWISE, STATEFUL, Node, column
 
 # The format's own list: an operation that formulas gain later needs a new version of it.
 _ARITY = {
     **dict.fromkeys(["log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sign"], 1),
-    **dict.fromkeys(["sin", "cos", "floor", "not", "center", "scale", "C"], 1),
-    **dict.fromkeys(["+", "-", "*", "/", "^", "pmin", "pmax", "poly", "powers"], 2),
+    **dict.fromkeys(["sin", "cos", "floor", "not", "center", "scale", "C", "within", "between"], 1),
+    **dict.fromkeys(["+", "-", "*", "/", "^", "pmin", "pmax", "poly", "powers", "context"], 2),
     **dict.fromkeys(["==", "!=", "<", "<=", ">", ">="], 2),
     **dict.fromkeys(["and", "or", "combine"], None),
 }
@@ -32,7 +32,7 @@ def write_schema(schema: Schema, arrays: Arrays) -> dict[str, Any]:
             "kind": _write_kind(found.kind),
         }
 
-    nodes = _stateful([schema.response, *schema.predictors, *schema.all_blocks])
+    nodes = _stateful([schema.response, *schema.predictors, *schema.all_blocks, *schema.groups])
     return {
         "columns": [(name, _write_kind(kind)) for name, kind in schema.kinds.items()],
         "missing": list(schema.missing.items()),
@@ -41,6 +41,8 @@ def write_schema(schema: Schema, arrays: Arrays) -> dict[str, Any]:
         "predictors": [variable(predictor) for predictor in schema.predictors],
         "blocks": [variable(block) for block in schema.blocks],
         "absorbed": schema.absorbed and variable(schema.absorbed),
+        "groups": [variable(group) for group in schema.groups],
+        "group_counts": schema.group_counts,
         "states": [(_write_tree(node), arrays.add(schema.states[str(node)])) for node in nodes],
     }
 
@@ -63,23 +65,43 @@ def read_schema(field: Field, formula: str, family_name: str) -> Schema:
     field.require(1 <= len(predictors) <= limits.PREDICTORS, "has too few or too many predictors")
     absorbed = field["absorbed"].optional(variable) if "absorbed" in field.value else None
     field.require(not absorbed or absorbed.is_category, "absorbs a block without categories")
-    variables = [response, *predictors, *blocks, *filter(None, [absorbed])]
+    groups = tuple(map(variable, field["groups"].items())) if "groups" in field.value else ()
+    counts = field["group_counts"].wholes(2, limits.FREQUENCY, len(groups)) if groups else ()
+    field.require(all(g.is_category and not absorbed for g in groups), "has unusable groups")
+    variables = [response, *predictors, *blocks, *filter(None, [absorbed]), *groups]
     field.require(len({v.label for v in variables}) == len(variables), "repeats a label")
     stored = {_read_tree(tree, kinds): state for tree, state in field["states"].pairs()}
     field["states"].require(stored.keys() == set(_stateful(variables)), "does not fit the terms")
-    states = {str(node): _read_state(state, node) for node, state in stored.items()}
+    states = {str(node): _read_state(state, node, groups) for node, state in stored.items()}
 
     # Evaluating on no rows shows whether each tree yields what its kind says.
     scope = Scope({column(name): Value(np.zeros(0), kind) for name, kind in kinds.items()}, states)
     for at, found in enumerate(variables):
-        value = scope.evaluate(found.node)
+        if at and found.node.op == CONTEXT:  # it is looked up, and never computed
+            field.require(found.kind.name == NUMBER, f"gives '{found.label}' categories")
+            continue
+        value = scope.evaluate(
+            found.node.args[0] if at and found.node.op in GROUPWISE else found.node
+        )
         fits = value.kind.name == found.kind.name and (at > 0 or is_response)
         fits &= value.values.ndim == 1 or at > len(predictors)
-        fits &= len(found.kind.labels) <= limits.FACTOR_LEVELS or found is absorbed
+        fits &= len(found.kind.labels) <= limits.FACTOR_LEVELS or found in (absorbed, *groups)
         field.require(fits, f"gives '{found.label}' a kind that does not fit it")
     field.require(sum(b.width for b in blocks) <= limits.BLOCK_COLUMNS, "has too many blocks")
     missing = {name.text(): read_codes(codes) for name, codes in field["missing"].pairs()}
-    return Schema(formula, response, predictors, blocks, kinds, missing, states, family, absorbed)
+    return Schema(
+        formula,
+        response,
+        predictors,
+        blocks,
+        kinds,
+        missing,
+        states,
+        family,
+        absorbed,
+        groups,
+        counts,
+    )
 
 
 def read_codes(field: Field) -> tuple[object, ...]:
@@ -90,10 +112,15 @@ def read_codes(field: Field) -> tuple[object, ...]:
 
 
 def _stateful(variables: list[Variable]) -> list[Node]:
-    return list(dict.fromkeys(n for v in variables for n in v.node.walk() if n.op in STATEFUL))
+    nodes = [n for v in variables for n in v.node.walk() if n.op in STATEFUL]
+    return list(dict.fromkeys(nodes + [v.node for v in variables if v.node.op in GROUPWISE]))
 
 
-def _read_state(field: Field, node: Node) -> Floats:
+def _read_state(field: Field, node: Node, groups: tuple[Variable, ...]) -> Floats:
+    if node.op in GROUPWISE:
+        level = node.args[1].value if node.op == CONTEXT else len(groups) - 1
+        field.require(level in range(len(groups)), "is of no grouping")
+        return field.array(len(groups[int(level)].kind.labels) + 1)
     if node.op in ("C", "combine"):
         levels = field.rising(None)
         field.require(len(levels), "has no levels")

@@ -12,6 +12,7 @@ from retrodoe.api.result.hypotheses import Hypotheses
 from retrodoe.api.result.lattice import Lattice
 from retrodoe.api.result.optimum import Optimising
 from retrodoe.api.result.regression import Regression
+from retrodoe.api.result.variance import Variance
 from retrodoe.api.view import view_of
 from retrodoe.api.working import working
 from retrodoe.errors import RODError
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from retrodoe.present.plots import Plots
 
 
-class Fit(Attributes, Regression, Hypotheses, Lattice, Optimising):
+class Fit(Attributes, Variance, Regression, Hypotheses, Lattice, Optimising):
     """A reconstructed surface and its orthogonal decomposition. Made by `fit` or `load`.
 
     It is immutable. Printing it gives a summary. A loaded fit holds no rows, but gives intervals
@@ -89,7 +90,7 @@ class Fit(Attributes, Regression, Hypotheses, Lattice, Optimising):
     def save(self, path: str | os.PathLike[str], cells: bool = False) -> Path:
         """Write a model file for `load`.
 
-        By default it holds the surface and its inference, and no row, cell or absorbed category.
+        By default it holds the surface and its inference, and no row, cell or group.
         What needs those takes ``data=`` after loading.
 
         Parameters
@@ -126,6 +127,8 @@ class Fit(Attributes, Regression, Hypotheses, Lattice, Optimising):
         held_out = self._model.held_out if self._attached is None else self._held_out
         model = replace(self._model, outcome=self._tested, held_out=held_out, inference=inference)
         model = replace(model, row_summary=self._row_summary())
+        with suppress(RODError):  # too few rows for the regression
+            model = replace(model, parts=self._parts if self._has_parts else None)
         return save(model if cells else without_cells(model), path, inputs=self._inputs)
 
     def _repr_html_(self) -> str:

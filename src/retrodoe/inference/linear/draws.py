@@ -12,6 +12,7 @@ from retrodoe.arrays import Flags, Floats
 from retrodoe.data.grouping import members
 from retrodoe.data.partitions import InMemory
 from retrodoe.data.sample import Rows, Sample
+from retrodoe.errors import RODError
 from retrodoe.fitting.absorption import Absorption
 from retrodoe.fitting.imputed import has_model
 from retrodoe.fitting.passes import Responses, place_rows
@@ -63,6 +64,8 @@ class Draws:
             smooth = target.smooth if has_model(pipeline) else None
             self.hat = LatticeHat(pipeline, rows, design, thin, smooth)
         absorption, row_noise = None, np.zeros(0)
+        if pipeline.schema.groups:
+            raise RODError('With random intercepts, there are errors at points="rows" only.')
         if cells.groups:
             assert isinstance(rows, InMemory)
             absorption = Absorption(pipeline.schema, rows.whole, pipeline.order)

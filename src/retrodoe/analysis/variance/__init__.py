@@ -1,0 +1,1 @@
+"""How much of the response's variance goes to the controls, the predictors and the groups."""

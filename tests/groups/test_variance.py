@@ -1,0 +1,55 @@
+import numpy as np
+import pandas as pd
+import pytest
+from groups.schools import schools
+
+import retrodoe as rod
+
+
+def unexplained(rows, *names):
+    """One less the adjusted R²."""
+    columns = pd.get_dummies(rows[list(names)], drop_first=True).assign(one=1).to_numpy(float)
+    squares = np.linalg.lstsq(columns, rows["y"])[1][0]
+    return squares / (len(rows) - columns.shape[1]) / rows["y"].var()
+
+
+@pytest.mark.parametrize(
+    ("control", "count", "options"),
+    [("size", 20, {}), ("size", 20, {"method": "paper"}), ("school", 20, {}), ("school", 270, {})],
+)
+def test_the_parts_are_steps_in_the_adjusted_r2(control, count, options):
+    rows = schools(count, of_schools=0.7 * (control == "school"))
+    table = rod.fit(f"y ~ ses + hours | {control}", rows, **options).variance()
+    first, last = unexplained(rows, control), unexplained(rows, control, "ses", "hours")
+    assert table["part"].tolist() == pytest.approx([1 - first, first - last, last, 1], abs=0.003)
+    assert ((table["low"] < table["part"]) & (table["part"] < table["high"]))[:-1].all()
+    assert table.columns.tolist() == ["part", "low", "high"]
+
+
+def test_the_interval_is_as_wide_as_that_of_a_squared_correlation():
+    x, noise = np.random.default_rng(0).normal(size=(2, 4000))
+    table = rod.fit("y ~ x", {"x": x, "y": x + noise}).variance()
+    part, low, high = table.loc["predictors"]
+    assert high - low == pytest.approx(2 * 1.96 * 2 * part**0.5 * (1 - part) / 4000**0.5, rel=0.1)
+    assert table.loc["controls"].tolist() == [0, 0, 0]
+
+
+def test_a_binary_response_has_a_latent_variance():
+    random = np.random.default_rng(0)
+    x = random.normal(size=5000)
+    fit = rod.fit(
+        "y ~ x", {"x": x, "y": 1.5 * x + random.logistic(size=5000) > 0}, family="binomial"
+    )
+    assert fit.variance()["part"]["predictors"] == pytest.approx(
+        2.25 / (2.25 + np.pi**2 / 3), abs=0.04
+    )
+    assert "Latent variance: predictors" in repr(fit)
+
+
+def test_frequencies_count_as_rows():
+    rows = schools(10).assign(count=lambda own: own["room"] + 1)
+    counted = rod.fit("y ~ ses | size", rows, frequency="count").variance()
+    listed = rod.fit(
+        "y ~ ses | size", rows.loc[rows.index.repeat(rows["count"])], imputations=False
+    )
+    assert counted.to_numpy() == pytest.approx(listed.variance().to_numpy(), abs=0.005)
