@@ -18,6 +18,7 @@ from retrodoe.lattice.tables import Term, term_sums
 from retrodoe.model import constants
 from retrodoe.model.constants import Kind
 from retrodoe.model.dependence import seem_dependent
+from retrodoe.model.designed import designed_squares
 from retrodoe.model.features import Features, MeanSquares, slices_of
 from retrodoe.model.inputs import BlockEstimate, Lattice, Training
 from retrodoe.model.matrix import DesignMatrix
@@ -250,7 +251,8 @@ def _fit(
     random = default_rng(STREAM)
     search = Search(shapes, pilot, thinning, random)
     # The model always has pairs, so that a main effect does not depend on their being retained.
-    search.run(lattice.cells.shape, max(lattice.order, 2), excluded)
+    given = designed_squares(lattice, shapes)
+    search.run(lattice.cells.shape, max(lattice.order, 2), excluded, given)
     parts = tuple(group.features.in_order() for group in search.groups)
     design = DesignMatrix(parts)
 

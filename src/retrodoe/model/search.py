@@ -49,9 +49,12 @@ class Search:
         context = Context(1.0, 1.0, dict.fromkeys(shapes, 1.0))
         self.fit = PilotFit(pilot, np.zeros(len(pilot)), context, {}, {}, set())
 
-    def run(self, shape: Shape, order: int, excluded: Collection[Term]) -> None:
+    def run(
+        self, shape: Shape, order: int, excluded: Collection[Term], given: Iterable[Group] = ()
+    ) -> None:
+        """`given` are trends besides each predictor's own."""
         self._order = order
-        self._add(self._trends())
+        self._add([*self._trends(), *given])
         self._refit(0.2)
         self._temper()
         rows = self._pilot.weights.sum() * self._thinning

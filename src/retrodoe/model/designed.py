@@ -1,0 +1,39 @@
+"""Composite, Box-Behnken and other designs that were laid out to measure curvature.
+
+Their few runs cannot overturn a prior in which curves are rare: while the squares are absent they
+count as noise, and then none is worth adding alone. So there each square is a trend.
+"""
+
+import numpy as np
+
+from retrodoe.model.constants import Kind
+from retrodoe.model.features import Features
+from retrodoe.model.inputs import Lattice
+from retrodoe.model.prior import AxisShapes, Group
+
+_LOST_RUNS = 1.01  # what one lost run adds at most to a sum of coded values, or of their products
+
+
+def _curved_axes(lattice: Lattice) -> list[int]:
+    """The numbers of a centred, orthogonal design that can estimate all their squares."""
+    cells, axes = lattice.cells, lattice.axes
+    numbers = [at for at, axis in enumerate(axes) if axis.smooth and axis.size > 2]
+    if len(numbers) < 2 or lattice.is_balanced or not all(axis.exact for axis in axes):
+        return []
+    places = ((axes[at].knots - axes[at].low) / np.ptp(axes[at].knots) for at in numbers)
+    coded = [2 * own[cells.codes[at]] - 1 for at, own in zip(numbers, places, strict=True)]
+    lines = np.column_stack([np.ones(len(cells)), *coded])
+    if np.abs(np.triu(lines.T * cells.counts @ lines, 1)).max() > _LOST_RUNS:
+        return []
+    columns = np.hstack([lines, lines[:, 1:] ** 2])
+    is_estimable = np.linalg.matrix_rank(columns, 1e-6) == columns.shape[1]
+    return numbers if is_estimable and cells.rows > columns.shape[1] + 2 else []
+
+
+def designed_squares(lattice: Lattice, shapes: AxisShapes) -> list[Group]:
+    curved = _curved_axes(lattice)
+    return [
+        Group(Features((at,), (side.standardise(side.line**2)[:, None],)), Kind.TREND, "quadratic")
+        for at, side in shapes.items()
+        if at in curved
+    ]
