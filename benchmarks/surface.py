@@ -16,7 +16,7 @@ from scipy import optimize
 
 import retrodoe as rod
 
-STUDIES = 40
+STUDIES = 30
 REAL = {
     ("AER", "CPS1985"): "wage ~ education + experience + gender + union",
     ("AER", "HousePrices"): "price ~ lotsize + bedrooms + bathrooms + stories + aircon",
@@ -119,8 +119,8 @@ def projections():
 
 
 def optima():
-    print("| Design | Rows | Loss over the quadratic's | Value covered | Setting covered |")
-    for kind, k in [*DESIGNS, ("observed", 3)]:
+    print("| Design | Rows | Loss ratio | Value covered | Setting covered | Misfit noted |")
+    for kind, k in [*DESIGNS, ("observed", 2), ("observed", 3)]:
         random, found = np.random.default_rng(2), []
         for _ in range(STUDIES):
             if kind == "observed":
@@ -138,12 +138,13 @@ def optima():
             rival, top = highest(lambda at, coef=coef: quadratic(at) @ coef, x), highest(truth, x)
             value, (low, high) = truth(best.setting.to_numpy()), best.range.to_numpy().T
             covered = best.low <= value <= best.high, np.mean((low <= top) & (top <= high))
-            found.append([-value, -truth(rival), *covered])
-        own, rivals, values, settings = np.transpose(found)
+            found.append([-value, -truth(rival), *covered, "misses" in "".join(best.notes)])
+        own, rivals, values, settings, noted = np.transpose(found)
         ratio = own.mean() / rivals.mean()
         losses = with_error(ratio + (own - ratio * rivals) / rivals.mean())
         print(
-            f"| {kind}, {k} | {len(x)} | {losses} | {with_error(values)} | {with_error(settings)} |"
+            f"| {kind}, {k} | {len(x)} | {losses} | {with_error(values)} | "
+            f"{with_error(settings)} | {noted.mean():.2f} |"
         )
 
 

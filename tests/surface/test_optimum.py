@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from scipy import stats
 from surface.designs import TOP, composite, dome, factorial, observed
 
 import retrodoe as rod
+from retrodoe.analysis.extremes import Extremes
 
 
 @pytest.fixture(scope="module")
@@ -98,3 +100,13 @@ def test_the_contour_shows_the_rows_the_optimum_and_the_gaps(fit):
     assert ax.collections[0].zmax == pytest.approx(best.value, abs=1.5)
     across = fit.plot.contour("kind", "a", ax=Figure().add_subplot())
     assert across.get_xticklabels()[int(across.lines[-1].get_xdata()[0])].get_text() == "q"
+
+
+def test_rows_that_beat_the_highest_predictions_widen_the_limits():
+    predictions, random = np.linspace(0, 1, 500), np.random.default_rng(0)
+    residuals = np.tile([-0.2, 0.2], 250) + (predictions > 0.97) * random.uniform(1, 1.2, 500)
+    found = Extremes.of(predictions, residuals, np.ones(500), has_picked=True)
+    assert found.miss_at(1) == pytest.approx(
+        stats.ttest_1samp(residuals[-10:], 0).confidence_interval().high
+    )
+    assert found.miss_at(0.5) == found.miss_at(0) == 0

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy import special
 
 from retrodoe.analysis.climbing import Climbers, Space
+from retrodoe.analysis.extremes import Extremes
 from retrodoe.analysis.limits import PointLimits
 from retrodoe.analysis.point_errors import PointErrors
 from retrodoe.analysis.region import Side
@@ -18,6 +20,7 @@ _POOL, _STARTS, _DRAWS, _GRID = 4_000, 12, 200, 81
 # What a step across a predictor's whole range costs, against missing a target by one standard
 # deviation of the surface. It chooses the nearest among the settings that hit it.
 _DETOUR = 0.02
+_AT_KNOT = 1e-6
 
 Merit = Callable[[Floats, Floats], Floats]  # of values of the surface, at their places
 
@@ -38,6 +41,8 @@ class Best:
     drawn: Floats  # draws by predictors: the best place on each draw of the surface
     space: Space
     level: float
+    near: Floats  # places whose values cannot be told from the best's; at least its own
+    miss: float = 0.0  # by which `Extremes` widened a limit
 
     def plausible(self, at: int) -> Floats:
         """The places of a discrete predictor that hold most of the draws, and its own."""
@@ -52,7 +57,9 @@ class Best:
         if not len(self.drawn):
             return np.full((2, len(self.place)), np.nan)
         low, high = np.quantile(self.drawn, [(1 - self.level) / 2, (1 + self.level) / 2], axis=0)
-        ends = np.array([np.minimum(low, self.place), np.maximum(high, self.place)])
+        ends = np.array(
+            [np.minimum(low, self.near.min(axis=0)), np.maximum(high, self.near.max(axis=0))]
+        )
         for at, side in enumerate(self.space.region.sides):
             if side.is_discrete:
                 ends[:, at] = self.plausible(at)[[0, -1]]
@@ -114,7 +121,12 @@ class Search:
         starts = np.vstack([self._pool[ranked[: _STARTS**2 : _STARTS]], more])
         climbers = Climbers(self._space, lambda p: merit(self._surface(p), p), starts, self._random)
         climbers.along_lines(3, 64).by_steps(15, 32).along_lines(1, 128).by_steps(45, 32)
-        return np.asarray(climbers.places[climbers.best.argmax()])
+        place = climbers.places[climbers.best.argmax()]
+        # A top at a knot is only ever approached.
+        sides = zip(self._space.region.sides, place, strict=True)
+        knots = np.array([side.places[np.abs(side.places - at).argmin()] for side, at in sides])
+        is_at_knot = (np.abs(knots - place) < _AT_KNOT) & isinstance(goal, str)
+        return np.clip(np.where(is_at_knot, knots, place), self._space.low, self._space.high)
 
     def _place(self, goal: str | float) -> Floats:
         if isinstance(goal, str):
@@ -125,17 +137,28 @@ class Search:
             raise OutOfReach(lowest, highest)
         return self._top(goal, ends)
 
-    def best(self, goal: str | float, limits: PointLimits | None, level: float) -> Best:
+    def best(
+        self, goal: str | float, limits: PointLimits | None, extremes: Extremes, level: float
+    ) -> Best:
         place = self._place(goal)
         value = self._surface(place[None])
         if limits is None:
-            return Best(place, value[0], np.full(2, np.nan), self._pool[:0], self._space, level)
+            return Best(
+                place, value[0], np.full(2, np.nan), self._pool[:0], self._space, level, place[None]
+            )
         ends = limits.of_mean(self._space.region.values(place[None]), self._blocks, value, level)
         drawn, optimism = self._drawn(goal, place, limits)
+        slack = extremes.slack * special.ndtri((1 + level) / 2)
+        ends = value + np.array([-1, 1]) * np.hypot(ends[:, 0] - value, slack)
         # The best place is in part where the error is most favourable, so that side is widened.
-        if isinstance(goal, str):
-            ends += [[min(-optimism, 0)], [max(-optimism, 0)]]
-        return Best(place, value[0], ends[:, 0], drawn, self._space, level)
+        miss = extremes.miss_at(value[0] - self._estimate.block_effects(self._blocks)[0, 0])
+        moves = np.array([-optimism * isinstance(goal, str), miss])
+        ends += [np.minimum(moves, 0).sum(), np.maximum(moves, 0).sum()]
+        lines = self._along(place) if isinstance(goal, str) else self._across(place)
+        near = lines[np.abs(self._surface(lines) - value) < slack / 2]
+        return Best(
+            place, value[0], ends, drawn, self._space, level, np.vstack([place, near]), miss
+        )
 
     def section(self, best: Best, axes: tuple[int, int]) -> Section:
         region = self._space.region
@@ -147,6 +170,13 @@ class Search:
         grid = [side.value(line) for side, line in zip(sides, lines, strict=True)]
         are_discrete = [side.is_discrete for side in sides]
         return Section(axes, are_discrete, grid, self._surface(places), ~is_held, best.settings)
+
+    def _along(self, place: Floats) -> Floats:
+        """Places that differ from this one in a single number."""
+        space = self._space
+        steps = np.linspace(-1, 1, 5 * _GRID)[:, None, None] * np.eye(len(place))[space.is_sliding]
+        lines = np.vstack([place, space.drawn_in(place + steps.reshape(-1, len(place)))])
+        return lines[space.region.holds(lines)]
 
     def _across(self, place: Floats) -> Floats:
         """Places on the line through this one that crosses the contours most steeply."""

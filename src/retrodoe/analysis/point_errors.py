@@ -20,7 +20,8 @@ from retrodoe.model.features import Features, slices_of
 from retrodoe.threads import each, spans
 
 _MOST_ENTRIES = 8_000  # of a linear fit's tables
-_BATCH_ENTRIES = 500_000  # of the features at some rows
+_BATCH_ENTRIES = 1_000_000  # of the features at some rows
+_STRIP = 48  # columns of a triangle that are multiplied at once
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,8 @@ class PointErrors:
 
     @cached_property
     def _root(self) -> Floats:
-        errors = self.coefficients[:, 1:]
-        return errors[:, errors.any(axis=0)]
+        """Lower triangular, which saves nearly half the work of a variance."""
+        return np.asarray(np.transpose(np.linalg.qr(self.coefficients[:, 1:].T, mode="r")))
 
     @cached_property
     def _factors(self) -> list[list[Floats]]:
@@ -55,7 +56,7 @@ class PointErrors:
     def columns(self, predictors: Sequence[Floats], blocks: Floats) -> Floats:
         """Rows by columns. No value may be missing."""
         at, parts = Located(self.axes, coordinates(self.axes, predictors)), self._by_term
-        found = np.ones((len(blocks), len(self.coefficients)))
+        found = np.empty((len(blocks), len(self.coefficients)))
         places = slices_of([part for part, _ in parts])
         for (part, _), factors, place in zip(parts, self._factors, places, strict=True):
             first, *rest = (
@@ -65,19 +66,21 @@ class PointErrors:
             for values in rest:
                 first *= values
             found[:, place] = first
+        found[:, -1 - blocks.shape[1]] = 1
         found[:, found.shape[1] - blocks.shape[1] :] = blocks - self.block_centre
         return found
 
     def moments(self, predictors: Sequence[Floats], blocks: Floats) -> tuple[Floats, Floats]:
         """The centre of the limits, and the variance about it."""
-        centres, variances = np.empty((2, len(blocks)))
+        centres, variances = np.zeros((2, len(blocks)))
         coefficients, root = self.coefficients, self._root
 
         def fill(span: slice) -> None:
             columns = self.columns([values[span] for values in predictors], blocks[span])
-            errors = columns @ root
             centres[span] = columns @ coefficients[:, 0]
-            variances[span] = np.einsum("re,re->r", errors, errors)
+            for some in spans(root.shape[1], _STRIP):
+                errors = columns[:, some.start :] @ root[some.start :, some]
+                variances[span] += np.einsum("re,re->r", errors, errors)
 
         step = max(_BATCH_ENTRIES // len(coefficients), 256)
         each(fill, spans(len(blocks), step), rows=len(blocks) * len(coefficients))

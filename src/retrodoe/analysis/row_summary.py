@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from retrodoe.analysis.extremes import Extremes
 from retrodoe.analysis.region import Ellipsoid
 from retrodoe.analysis.scatter import Scatter
 from retrodoe.arrays import Floats
@@ -10,5 +11,6 @@ from retrodoe.arrays import Floats
 @dataclass(frozen=True)
 class RowSummary:
     ellipsoid: Ellipsoid
+    extremes: Extremes
     scatter: Scatter | None  # None where a new observation has no limits
     roots: tuple[Floats, ...]  # of a balanced design's covariance, for each imputation

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from retrodoe.analysis.extremes import Extremes
 from retrodoe.analysis.limits import PointLimits
 from retrodoe.analysis.point_errors import (
     PointErrors,
@@ -19,6 +20,8 @@ from retrodoe.analysis.scatter import Scatter, Where, fit_scatter
 from retrodoe.analysis.shapley.excerpt import excerpt_of
 from retrodoe.analysis.uncertainty import Uncertainty
 from retrodoe.arrays import Floats
+from retrodoe.completion.pooled import Pooled
+from retrodoe.completion.rule import Rule
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.errors import RODError, collected_warnings, listing
 from retrodoe.fitting.imputed import estimates_of, has_model, imputations_of
@@ -27,8 +30,16 @@ from retrodoe.inference.design.probes import LEAST_SHOWN, probe_weights
 from retrodoe.inference.gaps import category_terms, unseen_terms
 from retrodoe.inference.linear.linearised import LinearisedInference
 from retrodoe.inference.model.averaged import AveragedInference
+from retrodoe.model.constants import Kind
 
 _STORED_ENTRIES = 2_000  # of a balanced design's tables, whose errors a model file keeps
+
+
+def _has_picked_shapes(rule: Rule) -> bool:
+    if not isinstance(rule, Pooled) or rule.posterior is None:
+        return False
+    is_picked = np.isin(rule.posterior.prior.kinds, (Kind.LOCAL, Kind.LOCAL_PRODUCT, Kind.TRIPLE))
+    return bool(rule.posterior.chain.presence @ is_picked > 0.5)
 
 
 class SurfaceUse:
@@ -45,19 +56,24 @@ class SurfaceUse:
 
     @cached_property
     def unavailable(self) -> str | None:
-        """Why there are no limits."""
+        """Why the mean has no limits. A new observation's take in what a fill leaves out."""
+        pipeline = self._pipeline
+        if not (unseen := unseen_terms(pipeline)):
+            return self._why_no_errors
+        return (
+            f"There are no limits for the mean: '{pipeline.rule.spelling}' filled so much of the "
+            f"lattice that {listing(map(pipeline.name_of, unseen))} would come out far too small. "
+            "Use fewer levels, or the default completion."
+        )
+
+    @cached_property
+    def _why_no_errors(self) -> str | None:
         pipeline = self._pipeline
         if groups := pipeline.schema.identifiers:
             return (
                 "There are no limits for a prediction, since each category of "
                 f"{listing(own.label for own in groups)} has an effect whose error is not "
                 "estimated. Leave it out of the formula, and give it as Survey(clusters=...)."
-            )
-        if unseen := unseen_terms(pipeline):
-            return (
-                f"There are no limits for a prediction: '{pipeline.rule.spelling}' filled so much "
-                f"of the lattice that {listing(map(pipeline.name_of, unseen))} would come out far "
-                "too small. Use fewer levels, or the default completion."
             )
         if reason := self._uncertainty.unavailable:
             return reason
@@ -76,10 +92,16 @@ class SurfaceUse:
         each = (one.inference for one in self._uncertainty.imputations)
         return tuple(root_of_draws(i.draws()) for i in each if isinstance(i, LinearisedInference))
 
-    @cached_property
+    @property
     def of_mean(self) -> PointLimits:
         if self.unavailable:
             raise RODError(self.unavailable)
+        return self._limits
+
+    @cached_property
+    def _limits(self) -> PointLimits:
+        if self._why_no_errors:
+            raise RODError(self._why_no_errors)
         pipeline, each = self._pipeline, [one.inference for one in self._uncertainty.imputations]
         models = [one for one in each if isinstance(one, AveragedInference)]
         bands = [one.bands for one in models] or list(
@@ -102,7 +124,7 @@ class SurfaceUse:
     @cached_property
     def of_new(self) -> PointLimits:
         stored = self._stored.scatter if self._stored else None
-        return replace(self.of_mean, scatter=stored or self._scatter())
+        return replace(self._limits, scatter=stored or self._scatter())
 
     @cached_property
     def _sample(self) -> Sample:
@@ -116,12 +138,33 @@ class SurfaceUse:
             return Region(sides, self._stored.ellipsoid, overlap)
         return Region(sides, Ellipsoid.around(sides, self._sample.predictors()), overlap)
 
+    @cached_property
+    def _fitted(self) -> Floats:
+        sample, estimate = self._sample, self.outcome.estimate
+        surface = estimate.surface.evaluate(sample.predictors())
+        return (surface + estimate.block_effects(sample.blocks))[:, 0]
+
+    @cached_property
+    def extremes(self) -> Extremes:
+        """Under a link, a few rows' residuals say too little."""
+        if self._stored:
+            return self._stored.extremes
+        sample, schema = self._sample, self._pipeline.schema
+        if schema.family.has_link or schema.identifiers:
+            return Extremes(np.zeros(2), np.zeros(2))
+        surface = self.outcome.estimate.surface.evaluate(sample.predictors())[:, 0]
+        return Extremes.of(
+            surface,
+            sample.response - self._fitted,
+            sample.weights,
+            has_picked=_has_picked_shapes(self._pipeline.rule),
+        )
+
     def _scatter(self) -> Scatter:
-        sample, family, estimate = self._sample, self._pipeline.schema.family, self.outcome.estimate
+        sample, family, linear = self._sample, self._pipeline.schema.family, self._fitted
         predictors, blocks = sample.predictors(), sample.blocks
         exposures = np.broadcast_to(sample.exposures, len(sample))
-        linear = (estimate.surface.evaluate(predictors) + estimate.block_effects(blocks))[:, 0]
-        errors = self.of_mean.errors[0].moments(predictors, blocks)[1]
+        errors = self._limits.errors[0].moments(predictors, blocks)[1]
         # Pearson's residuals, and the surface's errors on their scale.
         units = np.sqrt(family.variance(linear) / exposures)
         residuals = (sample.response - family.mean(linear)) / units
@@ -139,6 +182,6 @@ class SurfaceUse:
         pipeline, ellipsoid = self._pipeline, self.region.ellipsoid
         is_small = pipeline.rule.is_least_squares and table_entries(pipeline) <= _STORED_ENTRIES
         if not (has_model(pipeline) or is_small) or self.unavailable:
-            return RowSummary(ellipsoid, None, ())
+            return RowSummary(ellipsoid, self.extremes, None, ())
         scatter = None if pipeline.schema.family.is_binary else self.of_new.scatter
-        return RowSummary(ellipsoid, scatter, self._roots)
+        return RowSummary(ellipsoid, self.extremes, scatter, self._roots)

@@ -77,7 +77,13 @@ class Optimum(Frozen):
     def notes(self) -> tuple[str, ...]:
         """Whether the best lies on an edge or a ridge, and what else a reader should know."""
         found = self._of_edges() if isinstance(self._goal, str) else self._of_target()
-        return (*found, *self._of_spread(), *self._remarks)
+        side = "above" if self._best.miss > 0 else "below"
+        misfit = [
+            f"The rows with predictions nearest this value lie clearly {side} them, so the surface "
+            "misses something here. The interval was widened, but the true value may lie further "
+            f"{side} still. Check it with new rows."
+        ] * bool(self._best.miss)
+        return (*found, *self._of_spread(), *misfit, *self._remarks)
 
     def _of_edges(self) -> Iterator[str]:
         space, place = self._space, self._best.place

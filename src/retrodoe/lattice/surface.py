@@ -89,6 +89,7 @@ class Located:
     def weights(self, axis: int, order: int) -> sparse.csr_array:
         """Rows by levels."""
         at, reach = self._at, {1: MAIN_REACH, 2: PAIR_REACH}.get(order, 0.0)
+        reach *= at.beyond[axis].any()
         if (axis, reach) not in self._weights:
             beyond = np.clip(at.beyond[axis], -reach, reach)
             found = level_weights(self._axes[axis], at.lower[axis], at.fraction[axis], beyond)

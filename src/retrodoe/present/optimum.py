@@ -25,6 +25,9 @@ def mean_name(schema: Schema, names: Names) -> str:
 
 def _texts(values: Sequence[Any]) -> list[str]:
     """An estimate and its limits. Numbers get three digits of the interval's width."""
+    if all(isinstance(own, pd.Timestamp) for own in values):
+        step = "D" if values[2] - values[1] > pd.Timedelta(days=8) else "s"
+        return [cell(own.round(step)) for own in values]
     if not all(isinstance(own, float) for own in values):
         return ["" if pd.isna(own) else cell(own) for own in values]
     width = values[2] - values[1]

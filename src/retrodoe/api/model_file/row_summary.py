@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from retrodoe.analysis.extremes import Extremes
 from retrodoe.analysis.point_errors import table_entries
 from retrodoe.analysis.region import Ellipsoid
 from retrodoe.analysis.row_summary import RowSummary
@@ -18,6 +19,9 @@ def write_row_summary(summary: RowSummary, arrays: Arrays) -> dict[str, Any]:
     return {
         "centre": arrays.add(summary.ellipsoid.centre),
         "form": arrays.add(summary.ellipsoid.form),
+        "end_predictions": arrays.add(summary.extremes.predictions),
+        "end_misses": arrays.add(summary.extremes.misses),
+        "end_slack": summary.extremes.slack,
         "scatter": scatter
         and {
             "tables": list(map(arrays.add, scatter.tables)),
@@ -57,6 +61,11 @@ def read_row_summary(field: Field, pipeline: Pipeline) -> RowSummary:
 
     return RowSummary(
         Ellipsoid(field["centre"].array(len(axes)), field["form"].array(len(axes), len(axes))),
+        Extremes(
+            field["end_predictions"].array(2),
+            field["end_misses"].array(2),
+            field["end_slack"].finite(),
+        ),
         field["scatter"].optional(scatter),
         field["roots"].optional(roots) or (),
     )

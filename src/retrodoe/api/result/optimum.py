@@ -88,12 +88,9 @@ class Optimising(Prediction):
             sought = float(family.link(np.clip(float(goal), least, family.most)))
         space, blocks = constrained(schema, self._estimate, use.region, fixed, bounds)
         search = Search(self._estimate, space, blocks, self._model.settings.seed)
+        limits = None if use.unavailable else use.of_mean
         try:
-            return (
-                search,
-                search.best(sought, None if use.unavailable else use.of_mean, level),
-                blocks,
-            )
+            return search, search.best(sought, limits, use.extremes, level), blocks
         except OutOfReach as error:
             lowest, highest = family.mean(error.reach)
             raise RODError(

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import BoundaryNorm
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from retrodoe.analysis.optimum import Section
 from retrodoe.arrays import Floats
@@ -60,9 +61,19 @@ def contour(ax: Axes, view: FitView, section: Section, goal: str | float, level:
         entries.append((Patch(visible=False), held))
     for scale, side, own in zip(scales, "xy", edges, strict=True):
         scale.apply(ax, side)
+        if column := view.names.unlogged(scale.predictor):
+            _in_own_units(getattr(ax, f"{side}axis"), column, *np.exp(own[[0, -1]]))
         ax.set(**{f"{side}lim": own[[0, -1]]})
     ax.grid(False)
     style.legend(ax, entries, columns=1 if held else 2)
+
+
+def _in_own_units(drawn: Axis, name: str, low: float, high: float) -> None:
+    locator = LogLocator(subs=(1,) if high > 1_000 * low else (1, 3), numticks=20)
+    ticks = np.asarray((locator if high > 20 * low else MaxNLocator(5)).tick_values(low, high))
+    ticks = ticks[(ticks >= low) & (ticks <= high)]
+    drawn.set_ticks(np.log(ticks), [f"{tick:,.10g}" for tick in ticks])
+    drawn.set_label_text(style.label(f"{name} (log scale)", 32, 4))
 
 
 def _rows(ax: Axes, view: FitView, section: Section, scales: list[Scale]) -> list[tuple[Any, str]]:
@@ -72,7 +83,7 @@ def _rows(ax: Axes, view: FitView, section: Section, scales: list[Scale]) -> lis
     is_few = rows.shape[1] <= 100
     look: dict[str, Any] = {"s": 18, "c": "white", "edgecolors": style.INK, "linewidths": 0.7}
     if not is_few:
-        look = {"s": 3, "c": style.INK, "linewidths": 0, "alpha": 0.45, "rasterized": True}
+        look = look | {"s": 5, "linewidths": 0.3, "alpha": 0.7, "rasterized": True}
     x, y = map(_positions, scales, rows)
     dots = ax.scatter(x, y, zorder=3, clip_on=not is_few, **look)
     return [(dots, "Rows" if view.fit.n <= _MOST_ROWS else "Some of the rows")]
