@@ -41,7 +41,7 @@ def contour(ax: Axes, view: FitView, section: Section, goal: str | float, level:
 
     # What lies far from the rows must not set the scale.
     inside = means if is_outside.all() else means[~is_outside]
-    locator = MaxNLocator(10, steps=[1, 2, 2.5, 5, 10])
+    locator = MaxNLocator(14, steps=[1, 2, 2.5, 5, 10])
     levels = np.asarray(locator.tick_values(inside.min(), inside.max()))
     means = np.clip(means, levels[0], levels[-1])
     look: dict[str, Any] = {"cmap": style.COLOUR_MAP, "norm": BoundaryNorm(levels, 256)}
