@@ -8,6 +8,7 @@ from retrodoe.errors import RODError, collected_warnings
 from retrodoe.present.formats import confidence
 from retrodoe.present.tables import Table
 from retrodoe.present.view import FitView
+from retrodoe.present.wording import joined
 
 
 def parts_of(view: FitView, level: float) -> pd.DataFrame | None:
@@ -36,9 +37,10 @@ def sentences(view: FitView, level: float) -> list[str]:
     if (table := parts_of(view, level)) is None:
         return []
     sources = ["the controls"] * (table.index[0] == "controls") + ["the predictors"]
-    sources += [
-        f"other differences between groups of {view.names.variable(g)}" for g in view.schema.groups
-    ]
+    for group, count in zip(view.schema.groups, view.schema.group_counts, strict=True):
+        sources.append(
+            f"other differences among the {count:,} groups of {view.names.variable(group)}"
+        )
     spans = [f"{r.part:.1%} ({r.low:.1%} to {r.high:.1%})" for r in table.itertuples()]
     spans[0] = spans[0].replace("(", f"({confidence(level)} CI ")
     listed = ", ".join(
@@ -53,7 +55,17 @@ def sentences(view: FitView, level: float) -> list[str]:
             f"In all, {table['between'].sum():.1%} lay between groups. Given the model, the "
             "intraclass correlation was {icc:.3f} ({low:.3f} to {high:.3f}).".format(**icc)
         )
-    return said
+    return said + _clear_contexts(view, level)
+
+
+def _clear_contexts(view: FitView, level: float) -> list[str]:
+    table, unit = view.fit.context(level), view.scale_name or view.names.response
+    clear = [
+        f"{name} ({row['context']:.3g} a unit, {row['low']:.3g} to {row['high']:.3g})"
+        for name, row in table[table["p"] < 1 - level].iterrows()
+    ]
+    said = f"Beyond an observation's own value, {unit} moved with its group's mean of"
+    return [f"{said} {joined(clear)}; such a context effect is in no share."] if clear else []
 
 
 def table(view: FitView, level: float) -> Table:

@@ -15,9 +15,12 @@ def beside(study: Studies, split: pd.Series) -> pd.DataFrame:
     """`split` is that of `Fit.importance`. The study's players are the predictors."""
     values, singles = tables.values(study, None), study.singles
     table = pd.DataFrame({"share": split.to_numpy(), "shapley": values["share"], "reason": ""})
+    schema = study.each[0].prepared.schema
+    means = {block.node.args[0] for block in schema.blocks[len(schema.declared_blocks) :]}
+    values.attrs["contexts"] = [p.label for p in schema.predictors if p.node in means]
     together = study.worths(singles[:, None] | singles)
     added = np.maximum(together - together.diagonal(), 0)  # by the row's, to the column's
-    whole = study.each[0].prepared.schema.family.words.misfit
+    whole = schema.family.words.misfit
     gaps, explained = (table["shapley"] - table["share"]).to_numpy(), set()
     # Those that gain come first: one that loses as much to a stand-in needs no second sentence.
     for at in np.argsort(-gaps, kind="stable"):
@@ -42,6 +45,11 @@ def _reason(
     stands_in = "does little itself, and" if own < min(observed / 2, _MUCH) else "partly"
     overlaps = f"It {stands_in} stands in for" if observed > own else "It shares the credit with"
     opening = f"'{names[at]}' has {own:.0%} of the surface but {observed:.0%} of the observed R²."
+    if observed > own and names[at] in values.attrs["contexts"]:
+        return None, (
+            f"{opening} The latter counts its context effect too: {values['between'].iloc[at]:.1%} "
+            f"of the {whole} lies between groups, and {values['within'].iloc[at]:.1%} within."
+        )
     if closest is not None and added[closest] < _CHANGED * first:
         partner, cause = closest, overlaps
     elif last < _CHANGED * first and (observed < own or len(rivals)):

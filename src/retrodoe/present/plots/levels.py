@@ -26,7 +26,7 @@ def by_level(table: pd.DataFrame, ax: Axes) -> Axes:
             "label": style.label(name),
         }
         bars = ax.barh([0, 1], parts, 0.7, starts.iloc[at], **look)
-        numbers = [f"{part:.0%}" * (part > _LABELLED * longest) for part in parts]
+        numbers = [f"{part:.0%}" if part > _LABELLED * longest else "" for part in parts]
         ink = "white" if colours[at] == style.BLUE else style.INK
         ax.bar_label(bars, numbers, label_type="center", color=ink, fontsize="small")
     ax.set_yticks([0, 1], [f"{name.title()} groups\n{levels[name].sum():.0%}" for name in levels])

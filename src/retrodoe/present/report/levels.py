@@ -10,13 +10,6 @@ from retrodoe.present.view import FitView
 from retrodoe.present.wording import joined
 
 
-def in_groups(view: FitView) -> str:
-    """Follows the number of observations."""
-    pairs = zip(view.schema.groups, view.schema.group_counts, strict=True)
-    each = [f" in {count:,} groups of {view.names.variable(group)}" for group, count in pairs]
-    return "".join(reversed(each))
-
-
 def method(view: FitView) -> list[str]:
     schema, said = view.schema, []
     if schema.groups:
