@@ -1,10 +1,13 @@
 """imputations= with a number: what is filled, with what, and what is refused."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import retrodoe as rod
+from retrodoe.cli import main
 from retrodoe.data.imputations.imputing import imputed
 from retrodoe.data.prepare import open_data
 from retrodoe.data.request import Request
@@ -97,13 +100,20 @@ def test_a_code_for_no_answer_is_a_hole(whole):
     frame.loc[:19, "q"] = 9
     frame.attrs["value_labels"] = {"q": {1: "Never", 4: "Always", 9: "Refused"}}
     assert all(table["q"].isin([1, 2, 3, 4]).all() for table in tables("y ~ q + b", frame))
+    notes = rod.fit("y ~ q", frame, imputations=2).notes
+    assert ["in 20 rows" in note for note in notes if "Refused" in note] == [True]
 
 
-def test_a_trait_of_a_cluster_has_one_value_in_it(whole):
+@pytest.mark.parametrize(
+    ("groups", "design"),
+    [("", rod.Survey(strata="area", clusters="number")), (" + (1 | area/number)", None)],
+)
+def test_a_trait_of_a_cluster_has_one_value_in_it(whole, groups, design):
     school = np.arange(300) // 10
     frame = whole.iloc[:300].assign(school=school, size=whole["u"].to_numpy()[school])
     gaps = holed(frame, ["size"]).assign(size=lambda t: t["size"].mask(school < 3))
-    for table in tables("y ~ a + size", gaps, design=rod.Survey(clusters="school")):
+    gaps = gaps.assign(area=school // 5, number=school % 5)
+    for table in tables(f"y ~ a + size{groups}", gaps, design=design):
         assert table["size"][30:].equals(frame["size"][30:])
         assert (table.groupby("school")["size"].nunique() == 1).all()
 
@@ -127,6 +137,8 @@ def test_a_table_without_holes_is_fitted_once(whole):
         (lambda t: t.assign(a=t["b"].where(t.index < 12)), {}, "'a' has a value in only 12 of 150"),
         (lambda t: t.assign(a=np.nan), {}, "'a' has no value"),
         (lambda t: t.assign(n=2), {"frequency": "n"}, "Write the rows out"),
+        (lambda t: pd.concat([t.assign(_mi_m=1), t.assign(_mi_m=2)]), {}, "imputed copies already"),
+        (lambda t: pd.concat(tables("y ~ a + kind", t, 4)), {}, "imputed copies already"),
         (lambda t: [t, t], {}, "several imputations"),
         (lambda t: t, {"imputations": 5000}, "at most 1,000"),
     ],
@@ -140,3 +152,20 @@ def test_a_stream_is_refused(small, tmp_path):
     small.to_csv(path := tmp_path / "small.csv", index=False)
     with pytest.raises(rod.RODError, match="stream=False"):
         rod.fit("y ~ a + kind", path, imputations=2, stream=True)
+
+
+def test_the_command_imputes_and_its_report_says_how(small, tmp_path, capsys):
+    small.to_csv(path := tmp_path / "small.csv", index=False)
+    flags = ["--imputations", "2", "--focus", "a", "--variance", "--json"]
+    report = tmp_path / "report.html"
+    arguments = ["fit", str(path), "y ~ a", *flags, "--report", str(report)]
+    assert main(arguments) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert (found["n"], found["imputations"], round(found["variance"][-1]["part"], 9)) == (
+        150,
+        2,
+        1,
+    )
+    page = report.read_text("utf-8")
+    for words in ("How y varies with a", "by five rounds of chained equations", "imputations=2"):
+        assert words in page

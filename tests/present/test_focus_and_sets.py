@@ -106,6 +106,13 @@ def test_events_clusters_fixed_effects_and_lost_rows_are_counted(frame):
         assert words in first
 
 
+def test_groups_are_counted_once_and_the_variance_is_divided(frame):
+    fit = rod.fit("y ~ down + (1 | ward)", frame.assign(ward=frame.index // 10))
+    first = chapter(fit)[0][0]
+    assert "of down. The analysis used 500 observations in 50 groups of ward." in first
+    assert f"{fit.variance().loc['predictors', 'part']:.1%} (95% CI" in first
+
+
 @pytest.mark.parametrize(("effect", "scale"), [("x", "linear"), ("log(x)", "log")])
 def test_a_straight_effect_is_drawn_straight(frame, ax, effect, scale):
     skewed = frame.assign(x=np.exp(1.5 * frame["down"])).eval(f"y = 3 * {effect} + e")

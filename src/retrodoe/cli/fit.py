@@ -46,6 +46,7 @@ if TYPE_CHECKING:
 @option("--intervals", is_flag=True, help="Add intervals on the shares.")
 @option("--level", default=0.95, help="The confidence level.")
 @option("--importance", is_flag=True, help="Add the shares by predictor.")
+@option("--variance", is_flag=True, help="Add the parts of the response's variance.")
 @option("--tests", is_flag=True, help="Add a test of each term.")
 @option("--support", is_flag=True, help="Add what rests on filled cells.")
 @option("--compare", is_flag=True, help="Add the comparison with regression.")
@@ -188,6 +189,7 @@ def _design(flags: SimpleNamespace) -> "Survey | None":
 def _sections(flags: SimpleNamespace) -> set[str]:
     asked = {
         "intervals": flags.intervals,
+        "variance": flags.variance,
         "tests": flags.tests,
         "support": flags.support,
         "compare": flags.compare,

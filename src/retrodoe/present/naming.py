@@ -34,7 +34,7 @@ class Names:
 
     def __init__(self, schema: Schema, labels: Mapping[str, str]) -> None:
         self._schema, self._labels = schema, labels
-        variables = (schema.response, *schema.predictors, *schema.all_blocks)
+        variables = (schema.response, *schema.predictors, *schema.all_blocks, *schema.groups)
         shown = {
             v.label: labels.get(v.label) or self._of_node(v.node) or v.label for v in variables
         }

@@ -9,6 +9,8 @@ import pandas as pd
 from retrodoe import progress
 from retrodoe.arrays import Flags, Floats, Ints
 from retrodoe.data import inspection
+from retrodoe.data.imputations.copies import copies_in, numbering_columns
+from retrodoe.data.imputations.long_form import SURE_MARKERS
 from retrodoe.data.no_answers import without_no_answers
 from retrodoe.data.partitions import InMemory, Stacked
 from retrodoe.data.prepare import weight_array
@@ -17,9 +19,11 @@ from retrodoe.data.schema import series_of
 from retrodoe.data.screening import Screen, Screened
 from retrodoe.data.sources import Source
 from retrodoe.errors import RODError, counted, whole_number
+from retrodoe.files.options import option
 from retrodoe.formula.columns import unwrapped
 from retrodoe.formula.evaluate import Scope, Value
 from retrodoe.formula.expression import ELEMENTWISE, STATEFUL, Node, column
+from retrodoe.names import fold
 
 IMPUTED = "Missing values were imputed in"  # opens the note that the report's methods repeat
 MOST_IMPUTATIONS, MOST_ROWS, MOST_IN_ALL = 1_000, 200_000, 10_000_000
@@ -42,9 +46,11 @@ def imputed(request: Request, source: Source, seed: int) -> Source:
     frame = _table(request, source, count)
     screen, notes = _screen(request, source, frame)
     roles, part = screen.roles, screen.rows(frame, 0)
+    _refuse_copies(source, roles, part, count)
     values = {name: part.columns[column(name)].values for name in roles.formula_columns}
     groupings = _groupings(screen, values)
-    free = [name for name in values if name not in (*_never_imputed(roles), *groupings)]
+    of_units = {name for names in groupings for name in names}
+    free = [name for name in values if name not in (*_never_imputed(roles), *of_units)]
     holes = {name: np.isnan(values[name]) for name in free}
     _refuse_sparse({name: np.zeros(0, bool) for name in free if holes[name].all()})
     # Whatever stands in the holes, the rows that are left out then are so for another reason.
@@ -56,8 +62,12 @@ def imputed(request: Request, source: Source, seed: int) -> Source:
         return _noted(source, ["No value had to be imputed, so the table was fitted once."])
     _refuse_sparse({name: own[rows] for name, own in holes.items()})
 
-    units = [pd.factorize(series_of(frame, name).iloc[rows])[0] + 1 for name in groupings]
-    known = {name: own[rows] for name, own in values.items() if name not in groupings}
+    units = [_numbered(frame, names, rows) for names in groupings]
+    studied = (roles.formula.response, *roles.formula.predictors)
+    measured = {name for factor in studied for name in factor.node.columns}
+    known = {
+        name: own[rows] for name, own in values.items() if name not in of_units or name in measured
+    }
     drawn = _donors(screen, part, rows, known, units, count, seed)
     each = [{name: _placed(own[name], rows, len(frame)) for name in holes} for own in drawn]
     # A row such as one with log(a - b) is kept only if every imputation gives it a value.
@@ -67,7 +77,10 @@ def imputed(request: Request, source: Source, seed: int) -> Source:
     for sources in each:
         for at in sources.values():
             at[~is_used] = np.flatnonzero(~is_used)
-    frame = _without_codes(frame, {n: np.isnan(values[n]) for n in holes} if notes else {})
+    if notes:
+        coded = {*holes, *roles.formula.response.node.columns}
+        coded -= set(roles.where.columns if roles.where else ())
+        frame = _without_codes(frame, {name: np.isnan(values[name]) for name in coded})
     tables = Stacked(tuple(InMemory(_completed(frame, sources)) for sources in each))
     note = _note({name: own[is_used] for name, own in holes.items()})
     return _noted(replace(source, frames=tables), [*notes, note])
@@ -114,6 +127,17 @@ def _screen(request: Request, source: Source, frame: pd.DataFrame) -> tuple[Scre
     return Screen(roles, kinds, np.zeros(1, int), row_filter, request.where, None, weights), notes
 
 
+def _refuse_copies(source: Source, roles: Roles, part: Screened, count: int) -> None:
+    """The number may be meant as that of imputations which the table has already."""
+    names = [name for name in numbering_columns(source, roles) if fold(name) in SURE_MARKERS]
+    if names or copies_in(part, roles):
+        remedy = option("imputations", names[0]) if names else "the column that numbers them"
+        raise RODError(
+            f"imputations={count} would make new imputations, but the rows seem to be imputed "
+            f"copies already. Give {remedy} in its place, or pass the original table."
+        )
+
+
 def _never_imputed(roles: Roles) -> list[str | None]:
     """The response, and whatever chooses or weighs the rows."""
     return [
@@ -131,13 +155,21 @@ def _factors(screen: Screen) -> set[str]:
     return {*worded, *(str(arg.value) for arg in args if arg.op == "column")}
 
 
-def _groupings(screen: Screen, values: Mapping[str, Floats]) -> list[str]:
-    """The columns that name units. They enter by the means of their other rows."""
-    roles = screen.roles
-    blocks = (name for block in roles.formula.blocks for name in block.node.columns)
-    factors = (name for name in blocks if name in _factors(screen) or screen.kinds[name].labels)
-    many = [name for name in factors if pd.Series(values[name]).nunique() > _MOST_CATEGORIES]
-    return list(dict.fromkeys(filter(None, [roles.strata, roles.clusters, *many])))
+def _groupings(screen: Screen, values: Mapping[str, Floats]) -> list[tuple[str, ...]]:
+    """The columns that name each kind of unit. Units enter by the means of their other rows."""
+    roles, factors = screen.roles, _factors(screen)
+    found = [tuple(filter(None, own)) for own in ([roles.strata], [roles.strata, roles.clusters])]
+    found += [tuple(group.node.columns) for group in roles.formula.groups]
+    for names in (tuple(block.node.columns) for block in roles.formula.blocks):
+        if all(name in factors or screen.kinds[name].labels for name in names):
+            distinct = pd.DataFrame({name: values[name] for name in names}).value_counts()
+            found += [names] * (len(distinct) > _MOST_CATEGORIES)
+    return list(dict.fromkeys(filter(None, found)))
+
+
+def _numbered(frame: pd.DataFrame, names: tuple[str, ...], rows: Ints) -> Ints:
+    codes = [pd.factorize(series_of(frame, name).iloc[rows])[0] for name in names]
+    return np.unique(np.transpose(codes), axis=0, return_inverse=True)[1].ravel()
 
 
 def _are_defined(roles: Roles, columns: Mapping[Node, Value]) -> Flags:

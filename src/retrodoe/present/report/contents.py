@@ -17,7 +17,7 @@ from retrodoe.present.document import (
 from retrodoe.present.formats import confidence
 from retrodoe.present.overview import Overview
 from retrodoe.present.quotations import unquoted
-from retrodoe.present.report import focus, repeat
+from retrodoe.present.report import focus, levels, repeat
 from retrodoe.present.report.diagnostics import diagnostics
 from retrodoe.present.report.figures import effect_figures
 from retrodoe.present.report.findings import findings
@@ -62,6 +62,7 @@ def document_of(subject: FitView | GroupsView, options: TableOptions) -> Documen
         if studied and slopes is not None:
             opening.append(focus.coefficients(overview, slopes, studied))
         opening.append(figure)
+    opening += levels.blocks(view, options.level)
 
     words = methods(overview)
     notes: list[Block] = [

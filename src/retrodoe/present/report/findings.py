@@ -264,7 +264,8 @@ def _evidence(overview: Overview, has_sets: bool) -> list[str]:
     if first is not None and (share := overview.terms["share"].iloc[first]) < _TINY:
         name = overview.view.names.term(overview.view.terms[first])
         largest_of = f"; {'the largest' if count > 1 else 'that'} was {name}, at {percent(share)}"
-    some = "none" if not count else "each" if count == len(every) else spelt(count)
+    none = "neither" if len(every) == 2 else "none"
+    some = none if not count else "each" if count == len(every) else spelt(count)
     return [
         f"At a false discovery rate of {confidence(round(1 - overview.level, 9))}, there was "
         f"evidence for {some} of the {spelt(len(every))} interactions"

@@ -56,11 +56,17 @@ def effect_sentences(overview: Overview, slopes: pd.DataFrame | None, at: int) -
     if pattern and pattern.changes and not is_listed and not has_two_values(view, at):
         said = [f"{capitalised(amounts.of_predictor(at, pattern))}."]
         said += amounts.as_averages(at, pattern.changes)
-    if slopes is None or "low" not in slopes or (is_category and not is_listed):
+    if slopes is None:
         return said
-    rows = _rows(view, slopes, at)[["slope", "low", "high"]].to_numpy()
+    if is_category and not is_listed:
+        first = view.names.value(at, axis.knots[0])
+        return [
+            *said,
+            f"Table 2 sets each category of {view.names.predictors[at]} against “{first}”.",
+        ]
+    rows = _rows(view, slopes, at).reindex(columns=["slope", "low", "high"]).to_numpy()
     for row, values in enumerate(rows):
-        if not np.isfinite(values).all():
+        if np.isnan(values[0]):
             continue
         if is_category:
             change = Change(axis.knots[0], axis.knots[row + 1], *values)

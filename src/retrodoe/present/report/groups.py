@@ -60,8 +60,8 @@ class _Heights:
         self.has_errors = all(map(has_error_of_mean, self._each.values()))
         alike = all(shares_blocks(own, pooled) for own in self._each.values())
         self._blocks: Floats | None = pooled.estimate.block_centre if alike else None
-        held = "predictors and controls" if alike and schema.blocks else "predictors"
-        kept = schema.all_blocks[len(schema.blocks) * alike :]
+        held = "predictors and controls" if alike and schema.declared_blocks else "predictors"
+        kept = schema.controls[len(schema.declared_blocks) * alike :]
         self.condition = f"the pooled distribution of the {held}"
         self.caveat = (
             f" Each group keeps its own {joined([view.pooled.names.variable(b) for b in kept])}."

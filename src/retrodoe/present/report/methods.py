@@ -6,6 +6,7 @@ from retrodoe.data.imputations.imputing import IMPUTED
 from retrodoe.errors import counted
 from retrodoe.present.formats import confidence
 from retrodoe.present.overview import Overview
+from retrodoe.present.report import levels
 from retrodoe.present.report.study import adjustment, is_shrunk
 from retrodoe.present.view import FitView
 from retrodoe.present.wording import joined
@@ -18,7 +19,14 @@ def methods(overview: Overview) -> list[str]:
         "The method was Retrospective Orthogonal Design (Fulton et al., 2026). This analysis used "
         f"{variant}, as implemented independently in the Python package retrodoe {view.version}."
     )
-    estimation = [credit, *_rows(view), *_surface(view), *_decomposition(view), *_scores(view)]
+    estimation = [
+        credit,
+        *_rows(view),
+        *_surface(view),
+        *levels.method(view),
+        *_decomposition(view),
+        *_scores(view),
+    ]
     inference = _inference(overview) if overview.has_tests or overview.has_limits else []
     return [" ".join(sentences) for sentences in (estimation, inference) if sentences]
 
@@ -62,7 +70,7 @@ def _imputing(view: FitView) -> list[str]:
     sources = {
         "the response": True,
         "the other predictors": True,
-        "the controls": bool(view.schema.all_blocks),
+        "the controls": bool(view.schema.controls),
         "the groups": bool(request.by),
         "the exposure": bool(view.exposure),
         "the weights": request.weights is not None,
@@ -108,7 +116,7 @@ def _surface(view: FitView) -> list[str]:
         f"predictor, in which {shapes} have spike-and-slab priors (compare "
         "Scheipl et al., 2012), so that no single model was selected.",
         *[f"Any cell that the model clearly missed was drawn toward {mean}."]
-        * (not view.scale_name),
+        * (not (view.scale_name or view.schema.identifiers)),
     ]
 
 

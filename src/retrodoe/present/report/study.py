@@ -3,6 +3,7 @@
 import numpy as np
 
 from retrodoe.errors import counted
+from retrodoe.present import variance
 from retrodoe.present.formats import percent
 from retrodoe.present.overview import Overview
 from retrodoe.present.view import FitView
@@ -20,7 +21,7 @@ def opening(overview: Overview) -> str:
         f"We modelled the {subject} as a function of {listed}{adjustment(view, 'adjusting')}.",
         *_rows(view),
         *_prediction(view),
-        *_parts_of_the_variance(view),
+        *variance.sentences(view, overview.level),
     ]
     if count > 1 and not overview.is_flat:
         measure = "" if view.is_experiment else ", as if the predictors varied independently"
@@ -36,12 +37,12 @@ def opening(overview: Overview) -> str:
 
 def adjustment(view: FitView, verb: str) -> str:
     """The blocks, as a phrase to end a sentence with."""
-    names, blocks = view.names, view.schema.all_blocks
+    names, blocks = view.names, view.schema.controls
     parts = [names.variable(block) for block in blocks if not block.is_category]
     fixed = [
-        f"{names.variable(block)} ({counted(len(block.kind.labels), 'level')})"
+        names.variable(block) + f" ({count:,} levels)" * (count > 1)
         for block in blocks
-        if block.is_category
+        if (count := len(block.kind.labels))  # a model file keeps no absorbed categories
     ]
     parts += [f"fixed effects of {joined(fixed)}"] if fixed else []
     return f", {verb} for {joined(parts)}" if parts else ""
@@ -51,8 +52,13 @@ def _rows(view: FitView) -> list[str]:
     design, tally, family = view.request.design, view.tally(), view.schema.family
     weighted = "weighted " * (view.request.weights is not None)
     rows = f"The analysis used {counted(view.cells.fitted_rows, weighted + 'observation')}"
-    if tally and tally.units and design and design.clusters:
-        rows += f" in {counted(tally.units, 'cluster')} ({view.names.column(design.clusters)})"
+    for group, count in reversed(
+        list(zip(view.schema.groups, view.schema.group_counts, strict=True))
+    ):
+        rows += f" in {count:,} groups of {view.names.variable(group)}"
+    grouped_by = [name for group in view.schema.groups[:1] for name in group.node.columns]
+    if tally and tally.units and design and design.clusters not in (None, *grouped_by):
+        rows += f" in {counted(tally.units, 'cluster')} ({view.names.column(str(design.clusters))})"
     if tally and tally.events is not None:
         events = round(tally.events)
         rows += f", with {counted(events, 'event')}"
@@ -79,19 +85,16 @@ def _prediction(view: FitView) -> list[str]:
     where = "Under cross-validation"
     if not view.is_cross_validated:
         where = f"On {counted(fit.n - view.cells.fitted_rows, 'further observation')}"
+    where += " in new groups" * bool(view.schema.groups)
     if block := view.scored_within:
         where += f" and within {view.names.variable(block)}"
     if score <= 0:
         return [f"{where}, the model predicted no better than a constant."]
-    controls = ", controls included," * any(b is not block for b in view.schema.all_blocks)
+    controls = ", controls included," * any(b is not block for b in view.schema.controls)
     if view.scale_name is None:
         return [f"{where}, R²{controls} was {score:.{2 if 0.01 <= score < 0.99 else 3}f}."]
     auc = "" if np.isnan(view.auc) else f", and the area under the ROC curve was {view.auc:.2f}"
     return [f"{where}, the model{controls} explained {percent(score)} of the deviance{auc}."]
-
-
-def _parts_of_the_variance(view: FitView) -> list[str]:
-    return []
 
 
 def _ratios(view: FitView) -> list[str]:
