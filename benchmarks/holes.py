@@ -16,6 +16,7 @@ from scipy import special
 
 import retrodoe as rod
 from benchmarks.harness import scenario_means, show
+from benchmarks.imputations import covered
 from retrodoe.data.imputations.imputing import imputed
 from retrodoe.data.prepare import open_data
 from retrodoe.data.request import Request
@@ -60,15 +61,13 @@ def true_shares():
 def one_sample(scenario, seed):
     complete, holed = questionnaire(np.random.default_rng(seed))
     pooled = rod.fit(FORMULA, holed, imputations=scenario.m, seed=seed).intervals()
-    whole, dropping = (
-        rod.fit(FORMULA, t).anova()["share"][pooled.index] for t in (complete, holed)
-    )
-    truth = true_shares()
-    limits = pooled.loc[truth.index]
+    of_complete, truth = rod.fit(FORMULA, complete).intervals(), true_shares()
+    whole, dropping = of_complete["share"], rod.fit(FORMULA, holed).anova()["share"][pooled.index]
     return {
         "distance, imputing": (pooled["share"] - whole).abs().sum() / 2,
         "distance, dropping": (dropping - whole).abs().sum() / 2,
-        "coverage": ((limits["low"] <= truth) & (truth <= limits["high"])).mean(),
+        "coverage": covered(pooled, truth).mean(),
+        "coverage, complete": covered(of_complete, truth).mean(),
         "interaction, imputing": pooled["share"]["q1:q2"],
         "interaction, complete": whole["q1:q2"],
         "U, imputing": pooled["share"]["q6"],

@@ -5,9 +5,10 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 
 import retrodoe as rod
-from retrodoe.cli import main
+from retrodoe.cli.app import app
 from retrodoe.data.imputations.imputing import imputed
 from retrodoe.data.prepare import open_data
 from retrodoe.data.request import Request
@@ -154,13 +155,12 @@ def test_a_stream_is_refused(small, tmp_path):
         rod.fit("y ~ a + kind", path, imputations=2, stream=True)
 
 
-def test_the_command_imputes_and_its_report_says_how(small, tmp_path, capsys):
+def test_the_command_imputes_and_its_report_says_how(small, tmp_path):
     small.to_csv(path := tmp_path / "small.csv", index=False)
     flags = ["--imputations", "2", "--focus", "a", "--variance", "--json"]
     report = tmp_path / "report.html"
     arguments = ["fit", str(path), "y ~ a", *flags, "--report", str(report)]
-    assert main(arguments) == 0
-    found = json.loads(capsys.readouterr().out)
+    found = json.loads(CliRunner().invoke(app, arguments, catch_exceptions=False).stdout)
     assert (found["n"], found["imputations"], round(found["variance"][-1]["part"], 9)) == (
         150,
         2,
