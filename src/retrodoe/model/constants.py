@@ -77,7 +77,7 @@ ADDED_EVENTS = 0.5  # Haldane's correction, spread over all rows
 LARGEST_VARIANCE = 4.0  # the prior's unit: about that of a logistic variable and a usual signal
 
 # Inference, tuned.
-MODELLED_ROWS = 100  # at which a row's own squared residual counts as much as its modelled variance
+MODELLED_ROWS = 50  # at which a row's own squared residual counts as much as its modelled variance
 # The parts of a test's level for the bends, of a main effect and of an interaction; and for the
 # shapes that the model found. The trend has the rest.
 BEND_LEVELS, SHAPE_LEVEL = (0.15, 0.4), 0.03

@@ -54,10 +54,8 @@ class Proposals:
         return not any(set(other) <= set(term) for other in self._excluded)
 
     def next_round(self, fit: PilotFit, known: Collection[tuple[Term, str]]) -> Iterator[Group]:
-        scores, noise = fit.rows.weights * fit.residuals, fit.context.noise
-        # Half of the variance is each row's own, so that one outlier is no evidence.
-        variances = (scores**2 / fit.rows.repeats + fit.rows.weights * noise) / 2
-        columns = np.column_stack([scores, variances])
+        weights, noise = fit.rows.weights, fit.context.noise
+        columns = np.column_stack([weights * fit.residuals, weights * noise])
         scored = self._unretained_triples(fit, columns, known)
         for at in self._shapes:
             scored += self._main_effect(at, fit, self._sums((at,), fit, columns), known)
