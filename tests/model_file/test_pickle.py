@@ -21,18 +21,22 @@ ARGUMENTS = {
     "effect": ["a"],
     "difference": ["a", "b"],
     "project": ["a + b"],
+    "optimum": ["max"],
     **{name: [DATA.head(20)] for name in ("predict", "outside", "score")},
 }
 # Figures and files are made from the tables; the rest are the methods of a mapping.
 NOT_TABLES = {"plot", "report", "save", "get", "items", "keys", "values"}
+NEEDS_REPLICATES = {"lack_of_fit"}
 
 
 def everything(result):
     """Every public attribute, and what every public method gives, with limits if it has any."""
-    if not isinstance(result, rod.Fit | rod.Groups | rod.Projection | rod.Comparison):
+    if not isinstance(result, rod.Fit | rod.Groups | rod.Projection | rod.Comparison | rod.Optimum):
         return plain(result)
     found = {"text": repr(result)}
-    for name in sorted({name for name in dir(result) if name[0] != "_"} - NOT_TABLES):
+    for name in sorted(
+        {name for name in dir(result) if name[0] != "_"} - NOT_TABLES - NEEDS_REPLICATES
+    ):
         value = getattr(result, name)
         if callable(value):
             takes = inspect.signature(value).parameters

@@ -60,6 +60,17 @@ def test_a_peak_is_named_and_placed(tmp_path):
     np.testing.assert_allclose(places, [TOP["b"], TOP["a"]], atol=0.2)
 
 
+@pytest.mark.parametrize("lost", [[], [0], [8]])
+def test_clear_curvature_is_hardly_shrunk_even_if_a_run_is_lost(lost):
+    runs = composite(noise=0.5).drop(index=lost)
+    line = pd.DataFrame({"a": [-1, 0, 1], "b": 0, "day": "cube"})
+    bends = [
+        np.diff(one.predict(line), 2)[0]
+        for one in (rod.fit("y ~ a + b | day", runs), regression(runs))
+    ]
+    assert bends[0] == pytest.approx(bends[1], rel=0.15)
+
+
 def test_a_plateau_is_no_peak():
     runs = factorial()
     runs["y"] += 3 * (runs["a"] > -1) + runs["b"] - dome(runs)

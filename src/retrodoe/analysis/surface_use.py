@@ -72,8 +72,9 @@ class SurfaceUse:
         if groups := pipeline.schema.identifiers:
             return (
                 "There are no limits for a prediction, since each category of "
-                f"{listing(own.label for own in groups)} has an effect whose error is not "
-                "estimated. Leave it out of the formula, and give it as Survey(clusters=...)."
+                f"{listing(own.label for own in groups)} has a fixed or random intercept, whose "
+                "error is not estimated. Leave it out of the formula, and give it as "
+                "Survey(clusters=...)."
             )
         if reason := self._uncertainty.unavailable:
             return reason

@@ -134,7 +134,7 @@ class Contrasts:
         A half gives one-sided tests.
         """
         margins = self.margins
-        if among != 1:
+        if among not in (0, 1):
             # A margin is a t quantile times the error, which tells the degrees of freedom.
             ratios = np.divide(
                 margins, self.errors, np.full(len(margins), np.nan), where=margins > 0
