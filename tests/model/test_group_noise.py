@@ -42,7 +42,7 @@ def test_a_noisy_minority_among_many_predictors_has_most_of_the_robust_error():
         robust = smf.ols("y ~ " + " + ".join(frame.columns[:-1]), frame).fit(cov_type="HC2")
         found = rod.fit("y ~ .", frame).slopes(level=0.95).loc["minor", "se"]
         ratios.append(found / robust.bse["minor"])
-    assert 0.75 < np.mean(ratios) < 1.1
+    assert 0.77 < np.mean(ratios) < 1.1
 
 
 def test_a_streamed_file_gives_the_same_tests(tmp_path):

@@ -53,7 +53,7 @@ class Held:
         influences = self.columns[:, places] @ contrasts
         if self.hat.clusters is not None:
             return self.hat.satterthwaite(influences * self.spreads[:, None], starts)
-        influences *= np.sqrt(self.reliance * np.maximum(1 - self.hat.leverages, 0))[:, None]
+        influences *= np.sqrt(self.reliance * np.maximum(1 - self.hat.leverages**2, 0))[:, None]
         own = np.sum(influences**2, axis=0)
         whole = np.sum(contrasts * (gram[np.ix_(places, places)] @ contrasts), axis=0)
         own, whole = np.add.reduceat([own, whole], starts, axis=1)

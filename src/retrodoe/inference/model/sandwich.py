@@ -134,16 +134,17 @@ class _Pass:
     def _blended(self, sample: Sample, rows: Observations) -> tuple[Floats, Floats]:
         """Residuals whose squares are a mean of HC2's and the modelled variances; and leverages.
 
-        What the fit takes of a row's variance is added back, and not divided out. So a row that is
-        fitted exactly gets the modelled variance, and a heavy sampling weight is allowed for.
+        HC2's counts for less as the fit takes more of a row's variance, so a row that is fitted
+        exactly gets the modelled one. What is taken allows for a heavy sampling weight.
         """
         root = self.hat_root(sample, rows)
         fitted = np.einsum("rc,rc->r", root, root)  # the fitted value's variance, over the noise's
         leverages, modelled = fitted * rows.weights / rows.repeats, self.noise.variances(rows)
         most = 1 - np.maximum(1 - leverages, 0) ** 2
-        taken = np.clip(2 * leverages * modelled - fitted, 0, most * modelled) * self.variance
+        taken = np.clip(2 * leverages - fitted / modelled, 0, most)
         own = stretched(sample, self.design, self.residuals(rows)[:, None])[:, 0]
-        squares = self.reliance * (own**2 + taken) + (1 - self.reliance) * self.variance * modelled
+        left = 1 - self.reliance * (1 - taken**2)
+        squares = self.reliance * (1 + taken) * own**2 + left * self.variance * modelled
         return np.copysign(np.sqrt(squares), own), leverages
 
     def columns(self, rows: Observations, places: Ints | slice) -> Floats:
