@@ -28,6 +28,7 @@ class PointLimits:
     category_df: Mapping[int, Floats]  # by axis, then level; NaN where the noise is not shown
     separations: Sequence[Separation]
     scatter: Scatter | None = None
+    misfit: float = 0.0  # a variance for the mean, where the model has picked its shapes
 
     def _moments(self, predictors: Sequence[Floats], blocks: Floats) -> tuple[Floats, ...]:
         """The centres of the limits, their variances, and the degrees of freedom of those."""
@@ -48,7 +49,9 @@ class PointLimits:
         centres, variances, df = self._moments(predictors, blocks)
         centres = predicted if self.is_centred else centres
         distinct, places = np.unique(df.round(2), return_inverse=True)
-        margins = special.stdtrit(distinct, (1 + level) / 2)[places] * np.sqrt(variances)
+        margins = special.stdtrit(distinct, (1 + level) / 2)[places] * np.sqrt(
+            variances + self.misfit
+        )
         if lost := int(np.isnan(margins).sum()):
             warn(
                 f"There are no limits for {counted(lost, 'row')}, whose category rests on one row "

@@ -148,14 +148,13 @@ class Search:
             )
         ends = limits.of_mean(self._space.region.values(place[None]), self._blocks, value, level)
         drawn, optimism = self._drawn(goal, place, limits)
-        slack = extremes.slack * special.ndtri((1 + level) / 2)
-        ends = value + np.array([-1, 1]) * np.hypot(ends[:, 0] - value, slack)
         # The best place is in part where the error is most favourable, so that side is widened.
         miss = extremes.miss_at(value[0] - self._estimate.block_effects(self._blocks)[0, 0])
         moves = np.array([-optimism * isinstance(goal, str), miss])
-        ends += [np.minimum(moves, 0).sum(), np.maximum(moves, 0).sum()]
+        ends = ends[:, 0] + [np.minimum(moves, 0).sum(), np.maximum(moves, 0).sum()]
         lines = self._along(place) if isinstance(goal, str) else self._across(place)
-        near = lines[np.abs(self._surface(lines) - value) < slack / 2]
+        slack = extremes.slack * special.ndtri((1 + level) / 2) / 2  # tuned: benchmarks/surface.py
+        near = lines[np.abs(self._surface(lines) - value) < slack]
         return Best(
             place, value[0], ends, drawn, self._space, level, np.vstack([place, near]), miss
         )

@@ -97,7 +97,7 @@ class SurfaceUse:
     def of_mean(self) -> PointLimits:
         if self.unavailable:
             raise RODError(self.unavailable)
-        return self._limits
+        return replace(self._limits, misfit=self.extremes.slack**2)
 
     @cached_property
     def _limits(self) -> PointLimits:
