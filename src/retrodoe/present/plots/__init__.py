@@ -128,8 +128,8 @@ class Plots:
         Examples
         --------
         >>> import retrodoe as rod
-        >>> fit = rod.fit("lwage ~ educ + fatheduc + motheduc", "example:card")
-        >>> ax = fit.plot.drivers()
+        >>> fit = rod.fit("lwage ~ educ + KWW + south", "example:card")
+        >>> ax = fit.plot.drivers(["educ", "KWW"])
         """
         level = self._level(level)
         table = drivers.table(self._view, names, level)
