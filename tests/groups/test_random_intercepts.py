@@ -247,7 +247,7 @@ def test_refusals_say_what_to_write(rows, formula, options, message):
 @pytest.mark.parametrize(
     "formula",
     [
-        "y ~ (1|school) + ses | hours",
+        "y ~ (1|`school`) + ses | hours",
         "y ~ ses | hours + (1|school)",
         "y ~ ses | (1|school) + hours",
     ],

@@ -6,6 +6,7 @@ So those means join the blocks (Mundlak, 1978). Their coefficients are the conte
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -107,11 +108,16 @@ class Grouped:
                 yield block.label, block.node, sample.block_values[:, end - 1]
 
     def _standard(self, values: Floats) -> Floats:
-        centred = values - np.average(values, axis=0, weights=self._weights)
-        spread = np.sqrt(np.average(centred**2, axis=0, weights=self._weights))
-        return np.asarray(centred / np.where(spread > 0, spread, 1))
+        shares = self._weights / self._weights.sum()
+        centred = values - values[0]  # exact for a constant
+        centred -= shares @ centred
+        spread = np.sqrt(shares @ centred**2)
+        centred /= np.where(spread > 0, spread, 1)
+        return np.asarray(centred)
 
-    def _lines(self, sample: Sample) -> Floats:
+    @cached_property
+    def _lines(self) -> Floats:
+        sample = self._sample
         pairs = zip(self._schema.predictors, sample.x, strict=True)
         columns = [variable.block_columns(values) for variable, values in pairs]
         return self._standard(np.hstack([*columns, sample.block_values]))
@@ -119,7 +125,7 @@ class Grouped:
     def contexts(self) -> tuple[Variable, ...]:
         """A column's means in the smallest groups inside which it varies, if they are new."""
         roots = np.sqrt(self._weights / self._weights.sum())
-        lines, wanted, means = self._lines(self._sample), [], []
+        lines, wanted, means = self._lines, [], []
         for label, node, values in self._columns():
             values = self._standard(values)
             for level, groups in reversed(list(enumerate(self._levels))):
@@ -149,7 +155,7 @@ class Grouped:
             for c in contexts
         ]
         sample = replace(sample, block_values=np.column_stack([sample.block_values, *means]))
-        lines = self._lines(sample)
+        lines = np.column_stack([self._lines, *map(self._standard, means)])
         self._require_room(lines)
         each = sample.weights / sample.frequencies / sample.exposures
         units = np.ones(self._parents.shape)

@@ -142,7 +142,7 @@ def _labelled(kind: Kind, source: Source, name: str) -> Kind:
 def notes_on(schema: Schema) -> list[str]:
     """Readings that are right as a rule, and wrong often enough for the summary to state them."""
     notes = []
-    for variable in (*schema.predictors, *schema.all_blocks, *schema.groups):
+    for variable in (*schema.predictors, *schema.all_blocks):
         kind = variable.kind
         if kind.name == CATEGORY and (blanks := list(filter(is_blank, kind.labels))):
             notes.append(

@@ -55,7 +55,9 @@ def _names(piece: list[Token]) -> list[str]:
             "b', write I(a | b)."
         )
     parts = [own for _, own in split(right, {"/"})]
-    if len(parts) > MOST_LEVELS or any(len(own) != 1 or own[0].kind != "name" for own in parts):
+    if len(parts) > MOST_LEVELS or any(
+        len(own) != 1 or own[0].kind in ("symbol", "number", "text") for own in parts
+    ):
         raise RODError(
             f"Cannot use '{shorten(typed(piece))}'. Name a column of groups, as in (1 | school), "
             f"or up to {MOST_LEVELS} that are nested, as in (1 | district/school)."

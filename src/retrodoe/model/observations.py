@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from retrodoe.arrays import Codes, Floats, Ints
-from retrodoe.data.grouping import Grouping, Nesting, grouping_of
+from retrodoe.data.grouping import Grouping, Nesting, Shrunk, Within, grouping_of
 from retrodoe.data.sample import Sample
 from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.cells import Cells, assign_levels
@@ -92,11 +92,32 @@ class Observations:
         """Of the features and `extra`, with any weights, and less what the groups take."""
         if self.group is None:
             return design.cross_products(self.codes, weights, extra)
+        if self.nesting and weights is self.weights:
+            return design.cross_products(self.codes, weights, extra) - self._shrunk_off(
+                design, extra
+            )
         gram = np.zeros((design.width + extra.shape[1],) * 2)
         for span, values in self.batches(design, extra):
             values *= np.sqrt(weights[span])[:, None]
             gram += values.T @ values
         return gram
+
+    def _shrunk_off(self, design: DesignMatrix, extra: Floats) -> Floats:
+        """What shrinking takes from a Gram matrix. It touches only the groups' means."""
+        assert self.group is not None
+        assert self.nesting is not None
+        taken = np.zeros((design.width + extra.shape[1],) * 2)
+        for span in self.grouping.spans(16 * _BATCH):
+            groups, means = Within(self.group[span], self.weights[span]), []
+            for own in groups.spans(_BATCH):
+                rows = slice(span.start + own.start, span.start + own.stop)
+                values = np.vstack([some for _, some in design.batches(self.codes, rows, extra)])
+                means.append(Within(self.group[rows], self.weights[rows]).means(values))
+            whole, roots = np.vstack(means), np.sqrt(groups.weights)[:, None]
+            left = Shrunk(groups.categories, groups.weights, self.nesting)(whole) * roots
+            whole *= roots
+            taken += whole.T @ whole - left.T @ left
+        return taken
 
     def cross_products(self, design: DesignMatrix) -> Products:
         products = self.gram(design, self.weights, self.columns)

@@ -7,7 +7,15 @@ import numpy as np
 from retrodoe.analysis.variance.regression import Fitted
 from retrodoe.arrays import Floats
 from retrodoe.data.grouping import Within
+from retrodoe.errors import RODError
 from retrodoe.inference.design.cr2 import whitening
+
+_FEWEST = 1.1  # effective rows or groups
+
+
+def _require_two(effective: float, unit: str) -> None:
+    if effective < _FEWEST:
+        raise RODError(f"One {unit} has nearly all the weight, so the variance cannot be divided.")
 
 
 @dataclass(frozen=True)
@@ -33,10 +41,12 @@ class Explained:
         rows = 1 / (shares @ (shares / sample.frequencies))
         if fitted.family.exposure:  # a row of many trials is not one of its predictors' draws
             rows = max(rows, sample.n)
+        _require_two(rows, "row")
         levels = [(whole, values, rows - 1, rows / (rows - 1))]
         if sample.nesting:
             groups = Within(sample.within.run, shares)
             means, count = groups.means(columns), 1 / (groups.weights @ groups.weights)
+            _require_two(count, "group")
             between = means.T * groups.weights @ means
             levels = [
                 (whole - between, groups(values), rows - groups.count, 1.0),

@@ -84,6 +84,7 @@ def _of_one(prepared: Prepared, survey: Survey | None) -> Parts:
     totals = below @ np.maximum(raw, 0)
     shown = above @ np.maximum(raw, 0) / totals
     slopes = (above - shown[:, None] * below) / totals[:, None]
+    slopes[:, 2:] += np.outer(slopes[:, :2] @ np.maximum(raw[:2], 0), components.growths)
     slopes[:, -1] *= (fitted.unexplained(noise * 1.001) - fitted.unexplained(noise)) / noise / 0.001
     chances = np.array([*chance, *means, 0, *means[-1:]]) / totals
     missed = fitted.missed * np.isin(np.arange(len(shown)), [1, levels + 2])

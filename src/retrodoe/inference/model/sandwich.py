@@ -110,6 +110,11 @@ class _Pass:
             scores *= (rows.weights * (clusters[at] == piece.units))[:, None]
             return np.asarray(members(at, len(clusters)) @ (self.hat_root(piece, rows) * scores))
 
+        if sample.nesting:  # most groups have no row in these clusters
+            outer = sample.nesting.parents[0, sample.groups]
+            sample = sample.narrowed(
+                np.flatnonzero(np.isin(outer, outer[np.isin(sample.units, clusters)]))
+            )
         return np.asarray(reduce(np.add, map(of, sample.pieces(_SPAN) or [sample])))
 
     def __call__(self, sample: Sample) -> _Sums:
