@@ -98,7 +98,7 @@ def _name_points(ax: Axes, found: pd.DataFrame) -> None:
 
         across, up = shifts[int(np.argmin([faults(point + shift) for shift in shifts]))]
         taken.append((point + np.array([across, up]), half))
-        line = {"arrowstyle": "-", "color": style.GREY, "lw": 0.5, "shrinkA": 0}
+        line = {"arrowstyle": "-", "color": style.INK, "lw": 0.6, "ls": ":", "shrinkA": 0}
         ax.annotate(
             text,
             tuple(value),
