@@ -264,3 +264,10 @@ def test_a_split_plot_names_its_whole_plots(rows):
     table = rod.fit("y ~ ses + room + (1 | school/room) | w", rows).variance()
     assert table.index[2:4].tolist() == ["school", "school/room"]
     assert table["high"]["controls"] < 0.1
+
+
+def test_the_report_counts_the_groups_and_draws_the_levels(fit, tmp_path):
+    page = " ".join(fit.report(tmp_path / "schools.html").read_text(encoding="utf-8").split())
+    assert "among the 40 groups of school" in page
+    assert "The variance in y, by level" in page
+    assert "adjusting for" not in page

@@ -45,7 +45,7 @@ class Explained:
         levels = [(whole, values, rows - 1, rows / (rows - 1))]
         if sample.nesting:
             groups = Within(sample.within.run, shares)
-            means, count = groups.means(columns), 1 / (groups.weights @ groups.weights)
+            means, count = groups.means(columns), 1 / float(groups.weights @ groups.weights)
             _require_two(count, "group")
             between = means.T * groups.weights @ means
             levels = [
