@@ -271,3 +271,11 @@ def test_the_report_counts_the_groups_and_draws_the_levels(fit, tmp_path):
     assert "among the 40 groups of school" in page
     assert "The variance in y, by level" in page
     assert "adjusting for" not in page
+
+
+def test_a_context_that_one_group_decides_has_no_interval(tmp_path):
+    rows = pd.DataFrame({"g": np.repeat(np.arange(15), 4), "time": np.tile(np.arange(4), 15)})[1:]
+    rows = rows.assign(y=np.random.default_rng(0).normal(size=len(rows)))
+    fit = rod.load(rod.fit("y ~ time + (1 | g)", rows).save(tmp_path / "fit.rod"))
+    assert fit.context().loc["time"].isna().tolist() == [False, True, True, True, True]
+    assert fit.slopes().index.tolist() == ["time"]

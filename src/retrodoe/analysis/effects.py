@@ -111,7 +111,7 @@ def slopes(pipeline: Pipeline, *, of_lines: bool) -> Linear:
                 else slope_weights(axis, rows, merges_heaps=merges_heaps)
             )
             on_axes.append(own[None])
-    blocks, on_blocks = pipeline.schema.blocks, []
+    blocks, on_blocks = pipeline.schema.declared_blocks, []
     for block in blocks:
         if block.is_category:
             coding = block.block_columns(np.arange(block.width + 1.0))

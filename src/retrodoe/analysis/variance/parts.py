@@ -19,6 +19,7 @@ from retrodoe.data.prepare import Prepared
 from retrodoe.data.sample import Sample
 from retrodoe.data.survey import Survey
 from retrodoe.inference.design.interface import Design
+from retrodoe.inference.design.probes import LEAST_SHOWN
 from retrodoe.inference.design.regression import Regression
 from retrodoe.inference.imputed.rubin import Variance
 
@@ -129,4 +130,5 @@ def _contexts(fitted: Fitted, design: Design, places: list[int]) -> Floats:
     summary = design.summary(sample, scores * (sample.weights * adjusted)[:, None])
     found = regression.satterthwaite(regression.influences(contrasts))
     errors = np.sqrt(design.covariance(summary).diagonal() / np.maximum(found.shown, 1e-12))
+    errors[found.shown < LEAST_SHOWN] = np.nan  # it rests on one cluster, which is fitted exactly
     return np.array([fitted.coefficients @ contrasts, errors, found.df])

@@ -23,5 +23,5 @@ def read_parts(field: Field, schema: Schema) -> Parts:
     return Parts(
         Estimates(shown, adjusted, chance, missed, covariance, df),
         field["between"].array(2),
-        field["contexts"].array(3, len(schema.contexts)),
+        field["contexts"].array(3, len(schema.contexts), finite=False),
     )
