@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+import retrodoe as rod
 from benchmarks.harness import run_jobs, stored
 from benchmarks.peers import MODELS
 from benchmarks.scoreboard.check import Check
@@ -31,9 +32,12 @@ def _r2(model, frame, folds):
 def measure(half, table):
     frame = frame_of(half, table)
     ours, regression = _r2("ROD", frame, FOLDS), _r2("OLS", frame, FOLDS)
+    own = rod.fit("y ~ .", frame).r2
     return {
         "r2": np.mean(ours),
         "first fold": ours[0],
+        "own": np.nan_to_num(own - np.mean(ours)),
+        "with own": np.isfinite(own),
         "over OLS": np.mean(ours) - np.mean(regression),
     }
 
@@ -60,5 +64,6 @@ MEASURES = {
     "R²": Signed("r2"),
     "Less regression's": Signed("over OLS"),
     "Less the EBM's": Signed("over EBM", "with EBM"),
+    "`r2`, less this": Signed("own", "with own"),
 }
 R2 = Check("r2", analyses, measure, {"Held-out R²": MEASURES}, peers=_with_ebm)
