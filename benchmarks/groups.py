@@ -54,17 +54,19 @@ def population(truth):
     parts = pd.Series(
         [rows["mean"].var(), OF_GROUPS, left.var()], ["predictors", "g", "unexplained"]
     )
-    slopes = {name: terms[name].cov(rows[name]) for name in "abz"}
     # The predictors are independent, so each has its own variance and half of its interaction's.
     own = terms[["a", "b", "z"]].var()
     own["a"] = (rows["mean"] - terms.drop(columns="a").sum(axis=1)).var()
     own[["a", "z"]] += terms["a:z"].var() / 2 if "a:z" in terms else 0
-    return (
-        parts / parts.sum(),
-        terms.var() / terms.var().sum(),
-        pd.Series(slopes),
-        own / parts.sum(),
-    )
+    return parts / parts.sum(), terms.var() / terms.var().sum(), own / parts.sum()
+
+
+def true_slopes(rows, terms):
+    """Under these rows' distributions of the predictors, on which a slope is conditional."""
+    slopes = pd.Series({name: terms[name].cov(rows[name]) / rows[name].var() for name in "abz"})
+    if "a:z" in terms:
+        slopes[["a", "z"]] += 0.25 * rows[["z", "a"]].mean().to_numpy()
+    return slopes
 
 
 def covered(table, truth):
@@ -72,7 +74,7 @@ def covered(table, truth):
     return ((table["low"] <= truth) & (truth <= table["high"])).mean()
 
 
-def measured(rows, parts, shares, slopes, values):
+def measured(rows, terms, parts, shares, values):
     fit = rod.fit(f"{FORMULA} + (1 | g)", rows)
     plain = rod.fit(FORMULA, rows, design=rod.Survey(clusters="g"))
     variance, p = fit.variance(), fit.tests()["p"]
@@ -83,7 +85,7 @@ def measured(rows, parts, shares, slopes, values):
     table = fit.slopes(level=0.95)
     return found | {
         "covers shares": covered(fit.intervals(), shares),
-        "covers slopes": covered(table.set_axis(table.index.get_level_values(0)), slopes),
+        "covers slopes": covered(table, true_slopes(rows, terms)),
         "covers Shapley": covered(fit.shapley(), values),
         "size within": p["null"] < 0.05,
         "size between": p["null_z"] < 0.05,
@@ -96,8 +98,8 @@ def accuracy(studies=10):
         known = population(truth)
         for count in COUNTS:
             for seed in range(studies):
-                rows = study(np.random.default_rng([number, count, seed]), count, truth)[0]
-                found[truth, count, seed] = measured(rows, *known)
+                drawn = study(np.random.default_rng([number, count, seed]), count, truth)
+                found[truth, count, seed] = measured(*drawn, *known)
     table = pd.DataFrame(found, dtype=float).T
     columns = [table.groupby(level=level).mean().T for level in (0, 1)]
     print(pd.concat([*columns, table.agg(["mean", "sem"]).T], axis=1).round(3).to_string())
