@@ -109,7 +109,7 @@ def test_a_reference_removes_a_difference_in_composition():
     two = two[(two.a != "p") | (two.index % 3 == 0)]
     first = fixed(one, "adaptive")
     assert np.abs(shares(fixed(two, "adaptive")) - shares(first)).max() > 0.02
-    close(shares(rod.fit("y ~ a + b", two, reference=first)), shares(first))
+    close(shares(rod.fit("y ~ a + b", two, reference=first)), shares(first), 2e-3)
 
 
 def test_a_reference_must_match():

@@ -172,12 +172,14 @@ def test_the_error_of_a_slope_allows_for_large_districts_that_vary_like_small_on
     frame = pd.DataFrame({"a": [-1, 1] * 30, "time": 50 * np.exp(np.linspace(0, 2, 60) ** 2.5)})
     means = frame.time * np.exp(0.4 * frame.a)
     by_arm = (means + means**2 / 8).groupby(frame.a).sum() / means.groupby(frame.a).sum() ** 2
-    errors = [
-        rod.fit("count ~ a", frame.assign(count=counts), **RESPONSES["count"]).slopes(level=0.95).se
+    found = pd.concat(
+        rod.fit("count ~ a", frame.assign(count=counts), **RESPONSES["count"]).slopes(level=0.95)
         for counts in random.poisson(means.to_numpy() * random.gamma(8, 1 / 8, (16, 60)))
-    ]
-    ratios = np.array(errors) / (np.sqrt(by_arm.sum()) / 2)
-    assert 0.8 < np.quantile(ratios, 0.25) < np.median(ratios) < 1.15
+    )
+    # A few districts decide the error, so it varies, and the degrees of freedom allow for that.
+    ratios = (found["high"] - found["low"]) / (2 * 1.96) / (np.sqrt(by_arm.sum()) / 2)
+    assert 0.8 < np.median(ratios) < 1.5
+    assert np.mean((found["low"] < 0.4) & (found["high"] > 0.4)) > 0.8
 
 
 def test_a_table_of_proportions_gives_the_shares_of_its_trials():

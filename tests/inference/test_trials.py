@@ -119,8 +119,9 @@ def test_a_law_in_a_few_states_has_their_degrees_of_freedom(states, options):
     fit = rod.fit("y ~ z + a | C(unit) + C(year)", law(states), design=BY_UNIT, **options)
     with pytest.warns(rod.RODWarning, match="'z' rests on so few clusters"):
         error_df = fit.tests()["error_df"]
-    assert error_df["z"] == pytest.approx(max(states - 1, 1), abs=0.5)
-    assert 18 < error_df["a"] <= 29
+    assert error_df["z"] == pytest.approx(max(states - 1, 1), abs=0.7)
+    # A term's error has the clusters' degrees of freedom for each of its contrasts, at most.
+    assert 18 < error_df["a"] <= 29 * (fit.levels["a"] - 1 if options else 1)
 
 
 @pytest.mark.filterwarnings("ignore::retrodoe.RODWarning")

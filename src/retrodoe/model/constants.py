@@ -83,5 +83,6 @@ MODELLED_ROWS = 50  # at which a row's own squared residual counts as much as it
 BEND_LEVELS, SHAPE_LEVEL = (0.15, 0.4), 0.03
 UNSEEN_CURVE = 1.0  # the least variance of a smooth curve in the frozen ridge, over the typical
 UNSEEN_BENDS = 0.5  # the size of an absent interaction's bends, over that of its trend
+DOUBTFUL = 0.25  # the part of a term without evidence that counts toward the least a sum could be
 LEAST_TAIL = 0.35  # of a share's error rate, on the side where the other terms are more
 MAIN_BENDS, PAIR_BENDS = 6, 3  # the orders of the smooth shapes that every test seeks

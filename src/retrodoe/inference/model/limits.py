@@ -59,18 +59,21 @@ class ShareDraws:
         return np.asarray((involved & (self.p * rivals < alpha)).any(axis=1))
 
     def _sums(self, weights: Floats, alpha: float) -> tuple[Floats, Floats]:
-        """By draw, with the interactions that have evidence present; and with one more.
+        """By draw, the least and the most that they could be.
 
-        The others take turns at that, since a lack of evidence rules none of them out.
+        A term without evidence has draws that are mostly error, so the least has only a part of
+        them. Nor is an absent interaction ruled out, so in the most they take turns to be present.
         """
         weights, is_clear = weights * ~self.unbounded, self.p < alpha
-        least = weights @ (self.squares + self.if_present * is_clear[:, None])
-        most, draws = least.copy(), np.arange(least.shape[1])
+        clear = (weights * is_clear) @ (self.squares + self.if_present)
+        doubtful = (weights * ~is_clear) @ self.squares
+        most, draws = clear + doubtful, np.arange(clear.shape[1])
+        ranked = np.argsort(self.p, kind="stable")  # not in the formula's order
         for own, drawn in zip(weights * ~is_clear, most, strict=True):
-            if len(places := np.flatnonzero(own * (self.orders > 1))):
+            if len(places := ranked[(own * (self.orders > 1))[ranked] > 0]):
                 turns = places[draws % len(places)]
                 drawn += own[turns] * self.if_present[turns, draws]
-        return least, most
+        return clear + constants.DOUBTFUL * doubtful, most
 
 
 def _quantile(own: Floats, others: Floats, tails: Floats) -> Floats:
