@@ -37,7 +37,7 @@ def measure(half, table):
         "r2": np.mean(ours),
         "first fold": ours[0],
         "own": np.nan_to_num(own - np.mean(ours)),
-        "with own": np.isfinite(own),
+        "with own": int(np.isfinite(own)),
         "over OLS": np.mean(ours) - np.mean(regression),
     }
 
