@@ -64,6 +64,9 @@ def copies_in(part: Screened, roles: Roles) -> Copies | None:
             places = places[whole][:, used[whole].all(axis=0)]
             if len(places) < _COPIES[-1] or places.size <= _MOSTLY * used.sum():
                 continue
+            first, last = (np.array([values[own] for values in columns]) for own in places[[0, -1]])
+            if (first == last).all(axis=0).mean() < _COMPLETE:  # saves gathering all the copies
+                continue
             table = np.array([values[places] for values in columns])
             following = np.array([values[places[0] + person_step] for values in columns])
             if _are_copies(table, following, responses, bool(roles.clusters)):
