@@ -107,13 +107,6 @@ def product_of(random, *, skewed):
     return rod.fit("y ~ a + b", frame.assign(y=frame.eval("a + b + a * b") + noise))
 
 
-def with_trend(random, *, skew):
-    """`a` is lognormal, and its logarithm has this SD. The response is a straight line in it."""
-    a, b, noise = random.normal(size=(3, 300))
-    a = np.exp(skew * a)
-    return rod.fit("y ~ a + b", pd.DataFrame({"a": a, "b": b, "y": 0.3 * a / a.std() + b + noise}))
-
-
 # By a phrase of the warning: a sample with its cause, and one without.
 CASES = {
     "cannot be told from noise": (
@@ -129,7 +122,6 @@ CASES = {
     "worse than their mean": (partial(odd_cluster, spread=5), partial(odd_cluster, spread=1)),
     "lean on extrapolation": (linear(3, rho=0.9), linear(3, rho=0.3)),
     "beyond the data": (partial(product_of, skewed=True), partial(product_of, skewed=False)),
-    "far less certain": (partial(with_trend, skew=2), partial(with_trend, skew=0.2)),
     "almost a sum": (linear(3, "idw", leftover=0.1), linear(3, "idw", leftover=1)),
     "almost the same": (partial(sample, n=40, rho=0.995), partial(sample, n=40, rho=0.7)),
     "never 1 together": (partial(dummies, exclusive=True), partial(dummies, exclusive=False)),
@@ -149,8 +141,6 @@ def measure(case, cause, first):
             fit = CASES[case][not cause](np.random.default_rng(zlib.crc32(f"{case} {at}".encode())))
             if fit.completion != "pooled":  # whose warning needs no draws
                 fit.intervals()
-            if case == "far less certain":
-                fit.slopes(level=0.95)
         said = [*fit.warnings, *(str(warning.message) for warning in caught)]
         if case.startswith("worse"):  # only a summary waits for the cross-validation
             said += summarise(view_of(fit)).warnings
