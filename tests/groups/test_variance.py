@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from groups.schools import schools
+from scipy import stats
 
 import retrodoe as rod
 
@@ -53,3 +54,15 @@ def test_frequencies_count_as_rows():
         "y ~ ses | size", rows.loc[rows.index.repeat(rows["count"])], imputations=False
     )
     assert counted.to_numpy() == pytest.approx(listed.variance().to_numpy(), abs=0.005)
+
+
+@pytest.mark.filterwarnings("ignore::retrodoe.RODWarning")
+@pytest.mark.parametrize("seed", range(3))
+def test_few_groups_reach_the_exact_upper_limit_of_the_intraclass_correlation(seed):
+    random, group = np.random.default_rng(seed), np.arange(120) // 10
+    noise, x = random.normal(size=120) + random.normal(0, 0.7, 12)[group], np.tile([0, 1], 60)
+    means = noise.reshape(12, 10).mean(axis=1)
+    ratio = 10 * means.var(ddof=1) / (np.sum((noise - means[group]) ** 2) / 108)
+    ratio /= stats.f.ppf(0.025, 11, 108)
+    fit = rod.fit("y ~ x + (1 | g)", {"y": x + noise, "x": x, "g": group})
+    assert -0.02 < fit.variance().attrs["icc"]["high"] - (ratio - 1) / (ratio + 9) < 0.2

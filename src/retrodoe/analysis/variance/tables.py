@@ -13,7 +13,7 @@ CONTROLS, PREDICTORS, UNEXPLAINED, TOTAL = ROWS = "controls", "predictors", "une
 
 def variance(parts: Parts, schema: Schema, level: float) -> pd.DataFrame:
     shown, levels = parts.estimates.shown, len(schema.groups)
-    limits = np.column_stack([shown, *_limits(parts, level)])
+    limits = np.column_stack([shown, *_limits(parts, levels, level)])
     limits[0] *= bool(schema.controls)
     groups = [f"(1 | {g.label})" if g.label in ROWS else g.label for g in schema.groups]
     names = pd.Index([CONTROLS, PREDICTORS, *groups, UNEXPLAINED, TOTAL], name="source")
@@ -27,7 +27,7 @@ def variance(parts: Parts, schema: Schema, level: float) -> pd.DataFrame:
     return table
 
 
-def _limits(parts: Parts, level: float) -> tuple[Floats, Floats]:
+def _limits(parts: Parts, levels: int, level: float) -> tuple[Floats, Floats]:
     """What is explained is like a noncentral chi-square. A ratio of variances is like an F."""
     found = parts.estimates
     low, high = found.limits(level)
@@ -35,6 +35,10 @@ def _limits(parts: Parts, level: float) -> tuple[Floats, Floats]:
     centre = np.clip((shown + chance) / (1 + chance), 1e-12, 1 - 1e-12)
     errors = np.sqrt(found.covariance.diagonal()) / (1 + chance) / (centre * (1 - centre))
     margins = np.outer([-1, 1], special.stdtrit(found.df, (1 + level) / 2) * errors)
+    # A grouping's variance is like a chi-square, whose logarithm has a long lower tail.
+    df, of_groups = 2 / np.clip(errors**2, 1e-9, 2), np.arange(len(shown)) != levels + 2
+    skew = np.log(df / special.chdtri(df, (1 + level) / 2)) / np.sqrt(2 / df)
+    margins[1, of_groups] *= skew[of_groups] / special.ndtri((1 + level) / 2)
     ends = special.expit(special.logit(centre) + margins) * (1 + chance) - chance
     low[2:], high[2:] = (
         np.clip(ends[0] - found.missed, 0, shown)[2:],
