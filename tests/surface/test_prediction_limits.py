@@ -99,5 +99,6 @@ def test_what_has_no_limits_is_refused():
         rod.fit("y ~ a", rows).predict(rows, interval="new")
     with pytest.raises(rod.RODError, match="interval"):
         binary.predict(rows, 0.9, "prediction")
-    with pytest.raises(rod.RODError, match="each category of"):
-        rod.fit("y ~ a | C(person)", rows).predict(rows, 0.9)
+    best = rod.fit("y ~ a | C(person)", rows).optimum("max")
+    assert np.isnan(best.low)
+    assert "no limits at the average of" in " ".join(str(best).split())

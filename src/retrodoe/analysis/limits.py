@@ -16,6 +16,8 @@ from retrodoe.fitting.separation import Separation
 from retrodoe.inference.imputed.rubin import Variance
 from retrodoe.lattice.cells import assign_levels
 
+_NODES, _CHANCES = special.roots_hermitenorm(9) / np.array([[1], [np.sqrt(2 * np.pi)]])
+
 
 @dataclass(frozen=True)
 class PointLimits:
@@ -29,6 +31,7 @@ class PointLimits:
     separations: Sequence[Separation]
     scatter: Scatter | None = None
     misfit: float = 0.0  # a variance for the mean, where the model has picked its shapes
+    of_groups: Floats | float = 0.0  # by row, the variance of the error in its groups' effects
 
     def _moments(self, predictors: Sequence[Floats], blocks: Floats) -> tuple[Floats, ...]:
         """The centres of the limits, their variances, and the degrees of freedom of those."""
@@ -50,7 +53,7 @@ class PointLimits:
         centres = predicted if self.is_centred else centres
         distinct, places = np.unique(df.round(2), return_inverse=True)
         margins = special.stdtrit(distinct, (1 + level) / 2)[places] * np.sqrt(
-            variances + self.misfit
+            variances + self.misfit + self.of_groups
         )
         if lost := int(np.isnan(margins).sum()):
             warn(
@@ -79,11 +82,19 @@ class PointLimits:
         where = Where(predictors, blocks, np.column_stack([predicted, np.log(exposures)]))
         noise = self.scatter.variances(self.errors[0].axes, where)
         chances = np.array([1 - level, 1 + level]) / 2
+        # The groups' variance has few degrees of freedom where the groups are few.
+        widening = special.stdtrit(self.df, chances[1]) / special.ndtri(chances[1])
+        of_groups = self.of_groups * widening**2
         if not family.has_link:
             quantiles = list(map(self.scatter.quantile, chances))
-            return predicted + np.outer(quantiles, np.sqrt(noise + errors))
-        means, given = family.mean(predicted), family.variance(predicted) / exposures
+            return predicted + np.outer(quantiles, np.sqrt(noise + errors + of_groups))
+        spread = predicted + _NODES[:, None] * np.sqrt(of_groups)
+        means, given = (
+            _CHANCES @ family.mean(spread),
+            _CHANCES @ family.variance(spread) / exposures,
+        )
         variances = noise * given + family.slope(predicted) ** 2 * errors
+        variances += _CHANCES @ (family.mean(spread) - means) ** 2
         if family.gives_risks:
             return _of_proportions(chances, means, variances, exposures)
         return _of_counts(

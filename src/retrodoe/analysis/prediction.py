@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from retrodoe.analysis.group_limits import GroupLimits
 from retrodoe.analysis.limits import PointLimits
 from retrodoe.analysis.projection import Calibration
 from retrodoe.arrays import Flags, Floats
@@ -177,6 +178,7 @@ def limit_inputs(schema: Schema, interval: str, scale: str) -> tuple[Variable, .
 def with_limits(
     predictor: Predictor,
     limits: PointLimits,
+    groups: GroupLimits | None,
     level: float,
     interval: str,
     scale: str,
@@ -193,6 +195,7 @@ def with_limits(
     rows = predictors, blocks[is_known], linear[is_known]
     found = np.vstack([linear, np.full((2, len(frame)), np.nan)])
     if is_known.any():
+        limits = groups.at(limits, frame[is_known], is_new=is_new) if groups else limits
         found[1:, is_known] = (
             limits.of_new(*rows, exposures[is_known], level)
             if is_new

@@ -14,3 +14,4 @@ class RowSummary:
     extremes: Extremes
     scatter: Scatter | None  # None where a new observation has no limits
     roots: tuple[Floats, ...]  # of a balanced design's covariance, for each imputation
+    spreads: Floats | None = None  # the variance that a new group adds, for each grouping

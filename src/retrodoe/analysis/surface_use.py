@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from retrodoe.analysis.extremes import Extremes
+from retrodoe.analysis.group_limits import FittedGroups, GroupLimits
 from retrodoe.analysis.limits import PointLimits
 from retrodoe.analysis.point_errors import (
     PointErrors,
@@ -54,9 +55,19 @@ class SurfaceUse:
         self.outcome, self._pipeline = outcome, outcome.pipeline
         self._uncertainty, self._stored, self._rows = uncertainty, stored, rows
 
-    @cached_property
+    @property
     def unavailable(self) -> str | None:
-        """Why the mean has no limits. A new observation's take in what a fill leaves out."""
+        """Why the mean has no limits, unless its rows name their groups."""
+        if block := self._pipeline.schema.absorbed:
+            return (
+                f"There are no limits at the average of '{block.label}', which was absorbed. "
+                "predict(level=) has those of each of its categories."
+            )
+        return self._why_no_mean
+
+    @cached_property
+    def _why_no_mean(self) -> str | None:
+        """A new observation's limits take in what a fill leaves out."""
         pipeline = self._pipeline
         if not (unseen := unseen_terms(pipeline)):
             return self._why_no_errors
@@ -68,14 +79,6 @@ class SurfaceUse:
 
     @cached_property
     def _why_no_errors(self) -> str | None:
-        pipeline = self._pipeline
-        if groups := pipeline.schema.identifiers:
-            return (
-                "There are no limits for a prediction, since each category of "
-                f"{listing(own.label for own in groups)} has a fixed or random intercept, whose "
-                "error is not estimated. Leave it out of the formula, and give it as "
-                "Survey(clusters=...)."
-            )
         if reason := self._uncertainty.unavailable:
             return reason
         with collected_warnings():
@@ -95,8 +98,8 @@ class SurfaceUse:
 
     @property
     def of_mean(self) -> PointLimits:
-        if self.unavailable:
-            raise RODError(self.unavailable)
+        if self._why_no_mean:
+            raise RODError(self._why_no_mean)
         return replace(self._limits, misfit=self.extremes.slack**2)
 
     @cached_property
@@ -126,6 +129,22 @@ class SurfaceUse:
     def of_new(self) -> PointLimits:
         stored = self._stored.scatter if self._stored else None
         return replace(self._limits, scatter=stored or self._scatter())
+
+    @cached_property
+    def groups(self) -> GroupLimits | None:
+        """A model file holds only what a new group needs."""
+        schema, spreads = self._pipeline.schema, self._stored.spreads if self._stored else None
+        if not schema.identifiers:
+            return None
+        try:
+            samples = self._rows().collect(lambda whole: whole)
+        except RODError:
+            if spreads is None:
+                raise
+            return GroupLimits(schema, (), spreads)
+        pairs = zip(estimates_of(self._pipeline, self.outcome.estimate), samples, strict=True)
+        each = tuple(FittedGroups.of(schema, estimate, sample) for estimate, sample in pairs)
+        return GroupLimits(schema, each, np.mean([one.spreads for one in each], axis=0))
 
     @cached_property
     def _sample(self) -> Sample:
@@ -165,7 +184,11 @@ class SurfaceUse:
         sample, family, linear = self._sample, self._pipeline.schema.family, self._fitted
         predictors, blocks = sample.predictors(), sample.blocks
         exposures = np.broadcast_to(sample.exposures, len(sample))
-        errors = self._limits.errors[0].moments(predictors, blocks)[1]
+        limits = self._limits
+        if self.groups:
+            limits, effects = self.groups.at_fitted(limits, sample)
+            linear = linear + effects
+        errors = limits.errors[0].moments(predictors, blocks)[1] + limits.of_groups
         # Pearson's residuals, and the surface's errors on their scale.
         units = np.sqrt(family.variance(linear) / exposures)
         residuals = (sample.response - family.mean(linear)) / units
@@ -185,4 +208,5 @@ class SurfaceUse:
         if not (has_model(pipeline) or is_small) or self.unavailable:
             return RowSummary(ellipsoid, self.extremes, None, ())
         scatter = None if pipeline.schema.family.is_binary else self.of_new.scatter
-        return RowSummary(ellipsoid, self.extremes, scatter, self._roots)
+        spreads = self.groups.spreads if self.groups else None
+        return RowSummary(ellipsoid, self.extremes, scatter, self._roots, spreads)

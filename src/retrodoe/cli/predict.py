@@ -46,7 +46,7 @@ def predict(
     from retrodoe.analysis.prediction import limit_inputs
     from retrodoe.api.view import view_of
     from retrodoe.data.new_rows import read_new_rows
-    from retrodoe.data.schema import source_columns
+    from retrodoe.data.schema import has_columns, source_columns
     from retrodoe.data.sources import locate
 
     rod.set_threads(threads)
@@ -60,6 +60,8 @@ def predict(
     typed = read_new_rows(path, schema, names, shared.missing_codes(missing), reading)
     for note in typed.attrs.get("notes", ()):
         complain(f"Note: {note}")
+    if absent := [group.label for group in schema.groups if not has_columns(typed, group)]:
+        complain(f"Note: The file does not give '{absent[0]}', so each row is in an average group.")
     table = files.read(path, as_text=True, **(reading | typed.attrs.get("layout", {})))
     if len(table) != len(typed):
         raise RODError(

@@ -97,7 +97,7 @@ def absorbed_at(schema: Schema, effects: Floats, frame: pd.DataFrame) -> Floats:
                 f"Predictions for the groups of '{block.label}' need their effects, which the "
                 "model file does not hold. Give the table that the fit was made from as data= "
                 "(--data), or save the fit with cells=True (--cells). For an average group, "
-                "give a frame without that column."
+                "give rows without that column."
             )
         codes, is_missing = schema.places(block, frame)
         if schema.absorbed and (new := int(np.count_nonzero((codes == UNKNOWN) & ~is_missing))):

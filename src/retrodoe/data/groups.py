@@ -19,7 +19,7 @@ from retrodoe.data.schema import Schema, Variable
 from retrodoe.data.screening import Screened
 from retrodoe.errors import RODError, counted
 from retrodoe.formula.columns import Kind
-from retrodoe.formula.expression import BETWEEN, CONTEXT, WITHIN, Node
+from retrodoe.formula.expression import BETWEEN, CONTEXT, GROUPWISE, WITHIN, Node
 
 _CONSTANT = 1e-6  # of a column's variance: what rounding a group's mean in a file leaves
 _KNOWN = 0.01  # of the variance of a column's means, that other columns leave
@@ -57,6 +57,14 @@ def parents_of(groups: Sequence[Variable], parts: Partitions[Screened]) -> Ints:
         return found
 
     return parts.reduce(of, np.maximum.reduce) if groups[1:] else np.arange(count)[None]
+
+
+def with_mean_states(schemas: Sequence[Schema]) -> Schema:
+    """The first imputation's schema, with the groups' means averaged over them all."""
+    first = schemas[0]
+    keys = [str(own.node) for own in (*first.predictors, *first.blocks) if own.node.op in GROUPWISE]
+    means = {key: np.mean([schema.states[key] for schema in schemas], axis=0) for key in keys}
+    return replace(first, states={**first.states, **means})
 
 
 class Grouped:

@@ -1,5 +1,6 @@
 """Load the rows that a fit is applied to, so that their columns mean what they did at the fit."""
 
+import glob
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,7 +12,7 @@ from retrodoe import files
 from retrodoe.data.no_answers import described, measured_columns, no_answers, unnamed
 from retrodoe.data.partitions import InMemory
 from retrodoe.data.profiles import with_value_labels
-from retrodoe.data.schema import Schema, series_of
+from retrodoe.data.schema import Schema, series_of, source_columns
 from retrodoe.data.sources import is_dask, locate, open_source
 from retrodoe.errors import RODError, warn
 from retrodoe.formula.columns import NUMBER, Kind, distinct, label_of
@@ -43,7 +44,13 @@ def read_new_rows(
     for name, more in added.items():
         found = matching_columns(name, used)
         codes.setdefault(used[found[0]] if found else name, []).extend(more)
-    frame = files.read(path, columns=names, missing=codes, **reading)
+    # Rows without the groups' columns are in an average group.
+    terms = (*schema.predictors, *schema.declared_blocks)
+    optional = set(source_columns(schema.groups)) - set(source_columns(terms))
+    needed = names and [name for name in names if name not in optional]
+    patterns = tuple(map(glob.escape, optional))
+    frame = files.read(path, columns=needed, optional=patterns, missing=codes, **reading)
+    used = [name for name in used if matching_columns(name, frame.columns)]
 
     # A file that has only the categories NA, TRUE or 1.10 does not show that they are text.
     worded = [n for n in used if schema.kinds[n].labels and not schema.kinds[n].value_labels]

@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import fnmatch
+import glob
 import numbers
 import shlex
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -101,7 +102,7 @@ class Options:
         given: list[list[object]] = [[] for _ in names]
         for name, codes in self.missing.items():
             found = matching_columns(str(name), names)
-            if not found:
+            if not found and glob.escape(str(name)) not in self.optional:
                 raise unknown("column", name, names)
             for at in found:
                 given[at] += _listed(codes)

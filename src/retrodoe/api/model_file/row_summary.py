@@ -31,6 +31,7 @@ def write_row_summary(summary: RowSummary, arrays: Arrays) -> dict[str, Any]:
             "is_whole": scatter.is_whole,
         },
         "roots": list(map(arrays.add, summary.roots)) or None,
+        "group_spreads": None if summary.spreads is None else arrays.add(summary.spreads),
     }
 
 
@@ -68,4 +69,7 @@ def read_row_summary(field: Field, pipeline: Pipeline) -> RowSummary:
         ),
         field["scatter"].optional(scatter),
         field["roots"].optional(roots) or (),
+        field["group_spreads"].optional(lambda own: own.positive(len(groups), or_zero=True))
+        if (groups := pipeline.schema.groups)
+        else None,
     )

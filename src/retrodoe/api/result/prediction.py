@@ -13,6 +13,7 @@ from retrodoe.api.state import State
 from retrodoe.api.working import working
 from retrodoe.arrays import Flags
 from retrodoe.data.new_rows import load_frame
+from retrodoe.data.sample import Rows
 from retrodoe.errors import RODError, probability
 from retrodoe.families.family import on_response_scale
 
@@ -29,9 +30,12 @@ class Prediction(State):
         if self._has_older_errors:
             rows = replace(self._rows(None), restored=None)
             return type(self)(replace(model, inference=None), rows)._use
-        return SurfaceUse(
-            model.outcome, self._own_uncertainty, model.row_summary, lambda: self._rows(None).fitted
-        )
+
+        def own_rows() -> Rows:
+            attached = self._rows(None)  # the fitted rows have lost their groups' effects
+            return attached.prepared.rows if self._pipeline.schema.identifiers else attached.fitted
+
+        return SurfaceUse(model.outcome, self._own_uncertainty, model.row_summary, own_rows)
 
     def _row_summary(self) -> RowSummary | None:
         if self._model.inference is None and self._attached is not None:
@@ -66,7 +70,7 @@ class Prediction(State):
             or the log rate, which is without the exposure.
         data : table or path, optional
             The table that was fitted. A fit that was loaded from a model file needs it only for a
-            panel, or for the limits of a fit that is not the default's.
+            panel or a known group, or for the limits of a fit that is not the default's.
 
         Returns
         -------
@@ -96,7 +100,9 @@ class Prediction(State):
         if level is not None:
             level = probability("level", level)
             limits = fit._use.of_new if interval == "new" else fit._use.of_mean
-            compute = partial(with_limits, predictor, limits, level, interval, scale)
+            compute = partial(
+                with_limits, predictor, limits, fit._use.groups, level, interval, scale
+            )
             return by_row(new, schema, inputs, compute)
         if interval != "mean":
             raise RODError(f'interval="{interval}" needs a level (--level), such as 0.95.')

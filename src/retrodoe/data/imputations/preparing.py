@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from retrodoe.data.groups import with_mean_states
 from retrodoe.data.imputations.agreement import checked_agreement
 from retrodoe.data.imputations.notices import repetition_warnings
 from retrodoe.data.partitions import InMemory, Stacked
@@ -30,6 +31,7 @@ def prepare_imputations(request: Request, source: Source, like: Schema | None = 
     warnings = checked_agreement(imputations, [prepared.dropped for prepared in each])
     return replace(
         each[0],
+        schema=with_mean_states([prepared.schema for prepared in each]),
         rows=Stacked(imputations),
         notes=(*each[0].notes, f"The results are pooled over {len(each)} imputations."),
         warnings=(*each[0].warnings, *warnings),
