@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from groups.schools import schools
-from scipy import integrate, linalg, stats
+from scipy import integrate, linalg, optimize, stats
 
 import retrodoe as rod
 from retrodoe.api.model_file import container
@@ -132,6 +132,26 @@ def test_a_lone_line_has_the_r2_of_each_level(rows):
     for name, own in (("between", means), ("within", whole - means)):
         explained = own.corr().iloc[0, 1] ** 2 * own["y"].var() / rows["y"].var()
         assert values[name] == pytest.approx(explained, abs=1e-6)
+
+
+def test_a_deviance_splits_into_what_the_means_explain_and_what_the_rest_adds(rows):
+    def deviance(*names):
+        columns = np.column_stack([np.ones(len(rows)), rows[list(names)]])
+
+        def loss(slopes):
+            return np.logaddexp(0, (1 - 2 * rows["passed"]) * (columns @ slopes)).sum()
+
+        return optimize.minimize(loss, np.zeros(columns.shape[1])).fun
+
+    def worths(*names):
+        means = [{"ses": "mean_ses"}.get(name, name) for name in names]
+        return np.diff([deviance(*{*means, *names}), deviance(*means), deviance()]) / deviance()
+
+    fit = rod.fit("passed ~ ses + size + (1 | school)", rows, family="binomial")
+    values, gap = fit.shapley(linear=True), worths("ses") - worths("size")
+    expected = (worths("ses", "size") + np.outer([1, -1], gap)) / 2
+    assert values[["within", "between"]].to_numpy() == pytest.approx(expected, abs=1e-4)
+    assert 0 < values["within_low"]["ses"] < expected[0, 0] < values["within_high"]["ses"]
 
 
 def test_a_variance_of_zero_is_a_result(rows):

@@ -14,10 +14,6 @@ from retrodoe.data.survey import Survey
 from retrodoe.errors import RODError, probability, unknown, warn
 
 _BETWEEN = "groups"
-_NO_LEVELS = (
-    "A deviance does not split into levels. These values are of regressions without the groups' "
-    "effects, and their intervals allow for the groups."
-)
 
 
 class Shapley:
@@ -45,8 +41,6 @@ class Shapley:
             warn(message)
         table = tables.TABLES[name](study, level)
         table.attrs["notes"] = remarks.notes(study)
-        if self._prepared.schema.groups and not study.levels:
-            table.attrs["notes"].append(_NO_LEVELS)
         return table
 
     def beside(self, split: pd.Series) -> tuple[pd.DataFrame, tuple[str, ...]]:

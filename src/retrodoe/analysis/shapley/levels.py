@@ -5,14 +5,18 @@ a game at each level, and a subset's worth is the sum of its two.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from retrodoe.analysis.glm import pieces
+from retrodoe.analysis.refits import Refits
 from retrodoe.analysis.sets import Players
+from retrodoe.analysis.shapley.deviance import DevianceGame
 from retrodoe.analysis.shapley.excerpt import excerpt_of
 from retrodoe.analysis.shapley.features import Features, Fixed
+from retrodoe.analysis.shapley.game import Game
 from retrodoe.analysis.shapley.intervals import Estimates
 from retrodoe.analysis.shapley.study import Study, check_size, choose
 from retrodoe.arrays import Floats, Ints
@@ -23,45 +27,74 @@ from retrodoe.data.sample import Sample
 from retrodoe.data.survey import Survey
 
 _GROUPS_A_COLUMN = 4  # between groups, for curves and interactions to be taken
+_NEVER = -1  # as a column's needs: no subset has them all
+_ROUNDED = 1e-9  # of a standardised column
 
 
 def study_of(
     prepared: Prepared, survey: Survey | None, players: Players, linear: bool, seed: int
 ) -> Study:
-    schema = prepared.schema
-    if not schema.groups:
+    if not prepared.schema.groups:
         return Study.of(prepared, survey, players, linear, seed)
-    if schema.family.scale_name:  # a deviance has no levels
-        rows = prepared.rows.map(lambda s, _: replace(s, group=None, nesting=None))
-        plain = replace(schema, groups=(), blocks=schema.declared_blocks)
-        width = sum(block.width for block in plain.blocks)
-        rows = rows.map(lambda s, _: replace(s, block_values=s.block_values[:, :width]))
-        return Study.of(replace(prepared, schema=plain, rows=rows), survey, players, linear, seed)
     check_size(prepared)
-    choice, excerpt = choose(prepared, survey, linear=linear)[:2]
-    rest, halves = _without_contexts(prepared), []
+    choice, excerpt, observed = choose(prepared, survey, linear=linear)
+    choice = replace(choice, near_misses=choice.near_misses / 2)
+    fewer = partial(_without_contexts, prepared.schema.contexts)
+    rest = replace(prepared, rows=prepared.rows.map(fewer))
+    if observed is not None:
+        excerpt, observed = fewer(excerpt), fewer(observed)
+        choice = replace(choice, features=replace(choice.features, fixed=Fixed.of(excerpt)))
+        plain = Study.on(rest, survey, players, linear, seed, choice, excerpt, observed=observed)
+        halves = _of_deviance(plain, excerpt, observed)
+        return SplitStudy(**vars(halves[0]), halves=tuple(halves))
+    halves = []
     for is_between in (False, True):
         rows = rest.rows.map(_unshrunk if is_between else lambda s, _: replace(s, nesting=None))
         own = excerpt_of(rows, prepared.n)
-        features = replace(choice.features, fixed=Fixed.of(own))
-        costs = None
+        features, costs = replace(choice.features, fixed=Fixed.of(own, between=is_between)), None
         if is_between:
-            features = _fewer(features, own)
-            costs = _costs_between(features, own, excerpt, prepared)
-        chosen = replace(choice, features=features, near_misses=choice.near_misses / 2)
-        at_level = replace(prepared, rows=rows)
+            means = features(own)[features.fixed_width : -1]
+            kept = _kept_between(features, means, own)
+            features, costs = _only(features, kept), _costs_between(means[kept], excerpt, prepared)
+        chosen, at_level = replace(choice, features=features), replace(prepared, rows=rows)
         halves.append(Study.on(at_level, survey, players, linear, seed, chosen, own, costs))
     return SplitStudy(**vars(halves[0]), halves=tuple(halves))
 
 
-def _without_contexts(prepared: Prepared) -> Prepared:
+def _of_deviance(plain: Study, working: Sample, observed: Sample) -> list[Study]:
+    """Between is what a subset's means explain, and within what the distances from them add."""
+    features, game, width = plain.features, plain.game, plain.features.fixed_width
+    (whole,) = plain.prepared.rows.collect(lambda sample: sample)  # an excerpt has part of a group
+    table = np.vstack([own.within.means(features(own)[width:-1].T) for own in pieces(whole)])
+    means = table[np.searchsorted(whole.within.categories, observed.within.categories)]
+    fixed, columns, response = np.split(features(observed), [width, -1])
+    means = means[observed.within.run].T
+    inside, means = (np.where(np.abs(own) > _ROUNDED, own, 0) for own in (columns - means, means))
+    kept = _kept_between(features, means, observed)
+
+    both = np.vstack([fixed, means[kept], inside])
+    needs = np.concatenate([np.zeros(width, np.int64), game.needs[kept], game.needs])
+    is_used, is_inside = both.any(axis=1), np.arange(len(both)) >= width + len(kept)
+    refits = Refits.of(plain.prepared.schema.family, observed, both[is_used], needs[is_used])
+    of_means = replace(refits, needs=np.where(is_inside, _NEVER, needs)[is_used], known={})
+
+    def half(values: Floats, places: Ints, refits: Refits, before: Refits | None) -> Study:
+        weighted = np.vstack([fixed, values[places], response]) * np.sqrt(observed.weights)
+        gram, costs = weighted @ weighted.T, _design_effects(values[places], working)
+        linear = Game.of(gram / gram[-1, -1], game.needs[places], costs, game.players, observed.n)
+        own = DevianceGame(**vars(replace(linear, restoring=1)), refits=refits, before=before)
+        choice = replace(plain.choice, features=_only(features, places))
+        return replace(plain, choice=choice, gram=gram, game=own)
+
+    return [
+        half(inside, np.arange(len(inside)), refits, of_means),
+        half(means, kept, of_means, None),
+    ]
+
+
+def _without_contexts(contexts: list[int], sample: Sample, _: int = 0) -> Sample:
     """A predictor's means are its own columns between the groups, and no controls."""
-    contexts = prepared.schema.contexts
-
-    def fewer(sample: Sample, _: int) -> Sample:
-        return replace(sample, block_values=np.delete(sample.block_values, contexts, axis=1))
-
-    return replace(prepared, rows=prepared.rows.map(fewer))
+    return replace(sample, block_values=np.delete(sample.block_values, contexts, axis=1))
 
 
 def _unshrunk(sample: Sample, _: int) -> Sample:
@@ -70,27 +103,44 @@ def _unshrunk(sample: Sample, _: int) -> Sample:
     return replace(sample, nesting=replace(sample.nesting, ratios=0 * sample.nesting.ratios))
 
 
-def _fewer(features: Features, excerpt: Sample) -> Features:
+def _kept_between(features: Features, means: Floats, excerpt: Sample) -> Ints:
     """The lines; and while the groups allow, the other columns whose means vary most."""
-    features = replace(features, fixed=Fixed.of(excerpt, between=True))
-    spreads = features(excerpt)[features.fixed_width : -1].var(axis=1)
     room = excerpt.within.count // _GROUPS_A_COLUMN - np.count_nonzero(features.lines)
-    ranks = np.argsort(np.argsort(np.where(features.lines, np.inf, -spreads), kind="stable"))
-    kept = np.flatnonzero(features.lines | (ranks < room))
+    order = np.argsort(np.where(features.lines, np.inf, -means.var(axis=1)), kind="stable")
+    return np.flatnonzero(features.lines | (np.argsort(order) < room))
+
+
+def _only(features: Features, kept: Ints) -> Features:
     return replace(features, columns=tuple(features.columns[at] for at in kept))
 
 
-def _costs_between(features: Features, own: Sample, excerpt: Sample, prepared: Prepared) -> Floats:
-    """The rows that each column uses up, by the groups' variances. `own` are the same rows."""
-    shrunk, weights, unit = excerpt.grouping, excerpt.weights, typical_weight(excerpt)
+def _fitted_noise(columns: Floats, excerpt: Sample) -> Floats:
+    """The sum of squares that each column fits by chance, as a multiple of the noise's variance."""
+    shrunk, weights = excerpt.grouping, excerpt.weights
     assert isinstance(shrunk, Shrunk)
-    columns = features(own)[features.fixed_width : -1].T
-    columns = columns - np.average(columns, axis=0, weights=weights)
-    ratios, squares = shrunk.nesting.ratios[::-1], np.maximum(weights @ columns**2, 1e-9)
-    shared = ratios @ [np.sum(level.groups.totals(columns) ** 2, 0) for level in shrunk.levels]
-    left = ratios.sum() + unit * shrunk.count / weights.sum()
-    thinning = shrunk.count / len(prepared.schema.groups[-1].kind.labels)
-    return np.asarray(prepared.n * thinning * (shared / squares + unit) / left / weights.sum())
+    centred = columns.T - np.average(columns, axis=1, weights=weights)
+    totals = [np.sum(level.groups.totals(centred) ** 2, 0) for level in shrunk.levels]
+    shared = shrunk.nesting.ratios[::-1] @ totals
+    return np.asarray(shared / np.maximum(weights @ centred**2, 1e-9) + typical_weight(excerpt))
+
+
+def _costs_between(columns: Floats, excerpt: Sample, prepared: Prepared) -> Floats:
+    """The rows that each column uses up, by the groups' variances."""
+    assert excerpt.nesting is not None
+    count, weight = excerpt.within.count, excerpt.weights.sum()
+    left = excerpt.nesting.ratios.sum() * weight + typical_weight(excerpt) * count
+    thinning = count / len(prepared.schema.groups[-1].kind.labels)
+    return prepared.n * thinning * _fitted_noise(columns, excerpt) / left
+
+
+def _design_effects(columns: Floats, working: Sample) -> Floats:
+    """Over a column that has nothing to do with the groups."""
+    assert working.nesting is not None
+    weights = working.weights
+    shared = (
+        working.nesting.ratios.sum() * (weights / working.frequencies @ weights) / weights.sum()
+    )
+    return _fitted_noise(columns, working) / (typical_weight(working) + shared)
 
 
 @dataclass(frozen=True)
