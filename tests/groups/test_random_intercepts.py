@@ -72,7 +72,8 @@ def test_it_agrees_with_lme4(rows, model, formula, family, slack):
     fit = rod.fit(formula, rows, family=family)
     table = fit.project("ses + size").table()
     for name in ("ses", "size"):
-        assert table["coef"][name] == pytest.approx(known[name], abs=known[f"se_{name}"] / 4)
+        gap = known[f"se_{name}"] / (100 if family == "gaussian" else 4)
+        assert table["coef"][name] == pytest.approx(known[name], abs=gap)
         assert table["se"][name] == pytest.approx(known[f"se_{name}"], rel=0.35)
     parts = ["predictors", "school", "unexplained"]
     assert fit.variance()["part"][parts].tolist() == pytest.approx(known[parts].tolist(), abs=slack)

@@ -249,6 +249,8 @@ def _calibrate(
                 "Leave out a block, or the terms that are confounded with it."
             )
         solution, blocks = np.split(exact.coefficients, [len(solution)])
+    elif fixed is None and fitted.schema.groups and (mixed := least_squares(fitted, frame, rows)):
+        solution, blocks = np.split(mixed.coefficients, [len(solution)])
     raw = frame.coefficients(raw)[:, 0]
     raw[0] += fitted.cells.origin[0] - estimate.block_centre @ estimate.block_coefficients[:, 0]
     return Calibration(
@@ -268,13 +270,14 @@ def _calibrate(
 
 
 def least_squares(pipeline: Pipeline, frame: Frame, rows: Rows) -> LeastSquares | None:
-    """On the orthonormal basis and the centred blocks."""
+    """On the orthonormal basis and the centred blocks, with any random intercepts."""
     cells, centre, scale = pipeline.cells, pipeline.block_centre, to_mean_one(pipeline)
     origin = cells.origin[0]
 
     def factorise(sample: Sample) -> Floats:
         columns = [frame.of_sample(sample), sample.blocks - centre, sample.response - origin]
-        return triangle_of([np.column_stack(columns) * np.sqrt(sample.weights * scale)[:, None]])
+        net = sample.grouping(np.column_stack(columns))
+        return triangle_of([net * np.sqrt(sample.weights * scale)[:, None]])
 
     return LeastSquares.of(rows.reduce(factorise, triangle_of), cells.rows)
 

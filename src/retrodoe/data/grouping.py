@@ -100,6 +100,8 @@ class Within(Grouping):
         return sparse.csr_array(entries, (self.count, len(self.run)))
 
     def means(self, values: Floats) -> Floats:
+        if values.ndim == 1:  # which is quicker than building the matrix
+            return np.bincount(self.run, self._shares * values, self.count)
         return np.asarray(self._averaging @ values)
 
     def totals(self, values: Floats) -> Floats:
@@ -163,10 +165,10 @@ class Level:
         return 1 + self.spreads * self.information
 
     def __call__(self, values: Floats) -> Floats:
-        columns, loadings = values.reshape(len(values), -1), self.loadings[:, None]
-        taken = self.groups.totals(columns * loadings)
-        taken *= ((1 - self.gains**-0.5) / self.information)[:, None]
-        return np.asarray(columns - loadings * taken[self.groups.run]).reshape(values.shape)
+        totals = self.groups.totals((values.T * self.loadings).T)
+        taken = (totals.T * ((1 - self.gains**-0.5) / self.information)).T[self.groups.run]
+        np.multiply(taken.T, self.loadings, out=taken.T)
+        return np.subtract(values, taken, out=taken)
 
 
 class Shrunk(Grouping):

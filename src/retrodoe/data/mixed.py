@@ -14,6 +14,7 @@ from retrodoe.families.family import Family
 
 _NODES, _NODE_WEIGHTS = special.roots_hermitenorm(9)
 _MOST_STEPS, _SETTLED = 40, 1e-4  # of the groups' effects, on the link scale
+_NEAR, _SOLVED = 0.01, 1e-8  # the deviance that a step promises: for each group, and in all
 _LEAST_RATIO, _MOST_LOG = 1e-12, 25.0
 _RIDGE = 0.01  # rows, on a column of unit size: it keeps a separation finite
 _DISPERSION_ROUNDS, _SAME_DISPERSION = 5, 0.05
@@ -115,7 +116,14 @@ def solve(
 
     unit = typical_weight(sample) * nesting.noise
     penalties = _RIDGE * unit * (np.arange(len(start)) > 0)
-    return newton.minimise(expand, start, penalties, 1e-5 * unit)
+    found = newton.minimise(expand, start, penalties, _NEAR * unit * sample.grouping.count)
+    # The score is not quite the gradient of an approximate integral, so the last steps seek its
+    # root, and are not checked against the deviance.
+    for _ in range(_MOST_STEPS):
+        if found.last_step @ found.information @ found.last_step < _SOLVED * unit:
+            break
+        found = newton.minimise(expand, found.coefficients, penalties, np.inf)
+    return found
 
 
 def fit_mixed(family: Family, sample: Sample, columns: Floats) -> tuple[Sample, Sample]:

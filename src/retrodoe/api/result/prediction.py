@@ -32,7 +32,7 @@ class Prediction(State):
             return type(self)(replace(model, inference=None), rows)._use
 
         def own_rows() -> Rows:
-            attached = self._rows(None)  # the fitted rows have lost their groups' effects
+            attached = self._rows(None)  # groups that were held out have effects too
             return attached.prepared.rows if self._pipeline.schema.identifiers else attached.fitted
 
         return SurfaceUse(model.outcome, self._own_uncertainty, model.row_summary, own_rows)
