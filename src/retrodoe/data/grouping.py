@@ -3,6 +3,7 @@
 The rows are sorted by group, so each group is one run of them.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -104,6 +105,17 @@ class Within(Grouping):
             return np.bincount(self.run, self._shares * values, self.count)
         return np.asarray(self._averaging @ values)
 
+    def sums(self, batches: Iterable[tuple[slice, Floats]], factors: Floats) -> Floats:
+        """Of values that come a few rows at a time, and in order, each row's times its factor."""
+        found, start = np.zeros((0, 0)), 0
+        for _, values in batches:
+            found = found if start else np.zeros((self.count, values.shape[1]))
+            rows, start = slice(start, start + len(values)), start + len(values)
+            first, last = self.run[rows][[0, -1]]
+            entries = (factors[rows], self.run[rows] - first, np.arange(len(values) + 1))
+            found[first : last + 1] += sparse.csc_array(entries) @ values
+        return found
+
     def totals(self, values: Floats) -> Floats:
         """Weighted."""
         return np.asarray((self.means(values).T * self.weights).T)
@@ -198,6 +210,16 @@ class Shrunk(Grouping):
 
     def spans(self, size: int) -> list[slice]:
         return self.levels[-1].groups.spans(size)
+
+    def taken_from_gram(self, columns: Floats) -> Floats:
+        """Their weighted Gram matrix, less that of what shrinking leaves of them."""
+        taken = np.zeros((columns.shape[1],) * 2)
+        for at, level in enumerate(self.levels):
+            columns = self.levels[at - 1](columns) if at else columns
+            totals = level.groups.totals(columns * level.loadings[:, None])
+            totals *= np.sqrt(level.spreads / level.gains)[:, None]
+            taken += totals.T @ totals
+        return taken
 
     def effects(self, values: Floats) -> list[Floats]:
         """The best linear predictions of each level's groups; `values` are residuals."""

@@ -20,7 +20,9 @@ from retrodoe.data.screening import Screened
 from retrodoe.errors import RODError, counted
 from retrodoe.formula.columns import Kind
 from retrodoe.formula.expression import BETWEEN, CONTEXT, GROUPWISE, WITHIN, Node
+from retrodoe.threads import spans
 
+_SPAN = 16_384  # rows
 _CONSTANT = 1e-6  # of a column's variance: what rounding a group's mean in a file leaves
 _KNOWN = 0.01  # of the variance of a column's means, that other columns leave
 
@@ -73,6 +75,7 @@ class Grouped:
     def __init__(self, schema: Schema, sample: Sample, parents: Ints) -> None:
         assert sample.group is not None
         self._parents, self._weights = parents, sample.weights / sample.exposures
+        self._shares = self._weights / self._weights.sum()
         self._levels = [Within(own[sample.group], self._weights) for own in parents]
         self._schema, self._sample, self._states = schema, sample, dict(schema.states)
         self._split_predictors()
@@ -116,23 +119,21 @@ class Grouped:
                 yield block.label, block.node, sample.block_values[:, end - 1]
 
     def _standard(self, values: Floats) -> Floats:
-        shares = self._weights / self._weights.sum()
         centred = values - values[0]  # exact for a constant
-        centred -= shares @ centred
-        spread = np.sqrt(shares @ centred**2)
-        centred /= np.where(spread > 0, spread, 1)
+        centred -= self._shares @ centred
+        centred /= np.sqrt(self._shares @ centred**2) or 1
         return np.asarray(centred)
 
     @cached_property
     def _lines(self) -> Floats:
         sample = self._sample
         pairs = zip(self._schema.predictors, sample.x, strict=True)
-        columns = [variable.block_columns(values) for variable, values in pairs]
-        return self._standard(np.hstack([*columns, sample.block_values]))
+        blocks = [*(own.block_columns(values) for own, values in pairs), sample.block_values]
+        return np.array([self._standard(column) for block in blocks for column in block.T]).T
 
     def contexts(self) -> tuple[Variable, ...]:
         """A column's means in the smallest groups inside which it varies, if they are new."""
-        roots = np.sqrt(self._weights / self._weights.sum())
+        roots = np.sqrt(self._shares)
         lines, wanted, means = self._lines, [], []
         for label, node, values in self._columns():
             values = self._standard(values)
@@ -143,8 +144,10 @@ class Grouped:
                     wanted.append(Variable(f"{CONTEXT}({label})", node, Kind()))
                     means.append(own)
                     break
-        columns = np.column_stack([lines, *means]) * roots[:, None]
-        left = columns.T @ columns
+        left = np.zeros((lines.shape[1] + len(means),) * 2)
+        for span in spans(len(lines), _SPAN):
+            columns = np.vstack([lines[span].T, *(own[span] for own in means)]) * roots[span]
+            left += columns @ columns.T
         floors = np.maximum(_KNOWN * left.diagonal(), _CONSTANT)
         floors[: lines.shape[1]] = 1e-9
         is_new = np.zeros(len(left), bool)
@@ -163,15 +166,15 @@ class Grouped:
             for c in contexts
         ]
         sample = replace(sample, block_values=np.column_stack([sample.block_values, *means]))
-        lines = np.column_stack([self._lines, *map(self._standard, means)])
-        self._require_room(lines)
+        lines = np.vstack([np.ones(len(sample)), self._lines.T, *map(self._standard, means)]).T
+        self._require_room(lines[:, 1:])
         each = sample.weights / sample.frequencies / sample.exposures
         units = np.ones(self._parents.shape)
         for own, groups, parents in zip(units, self._levels, self._parents, strict=True):
             places = np.searchsorted(groups.categories, parents).clip(max=groups.count - 1)
             own[:] = groups.means(each)[places]
         sample = replace(sample, nesting=Nesting(self._parents, units, np.zeros(len(units))))
-        sample, _ = fit_mixed(schema.family, sample, np.insert(lines, 0, 1, axis=1))
+        sample, _ = fit_mixed(schema.family, sample, lines)
         blocks = (*schema.declared_blocks, *contexts)
         return replace(schema, blocks=blocks, states=self._states), sample
 
@@ -194,7 +197,8 @@ class Grouped:
 
 def spent_between(groups: Within, columns: Floats) -> int:
     """The constant, and the combinations of centred columns that vary between groups alone."""
-    roots = np.sqrt(groups.row_weights / groups.weights.sum())[:, None]
-    whole, inside = (own.T @ own for own in (columns * roots, groups(columns) * roots))
+    means, total = groups.means(columns), groups.weights.sum()
+    whole = columns.T * (groups.row_weights / total) @ columns
+    inside = whole - means.T * (groups.weights / total) @ means
     ranks = [np.linalg.matrix_rank(gram, 1e-8, hermitian=True) for gram in (whole, inside)]
     return int(1 + ranks[0] - ranks[1])

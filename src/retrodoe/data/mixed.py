@@ -4,17 +4,18 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from retrodoe import newton
 from retrodoe.arrays import Floats
-from retrodoe.data.grouping import Grouping, Nesting, Shrunk
+from retrodoe.data.grouping import Grouping, Nesting, Shrunk, Within
 from retrodoe.data.sample import Sample
 from retrodoe.families.family import Family
 
 _NODES, _NODE_WEIGHTS = special.roots_hermitenorm(9)
 _MOST_STEPS, _SETTLED = 40, 1e-4  # of the groups' effects, on the link scale
 _NEAR, _SOLVED = 0.01, 1e-8  # the deviance that a step promises: for each group, and in all
+_SPAN = 8_192  # rows
 _LEAST_RATIO, _MOST_LOG = 1e-12, 25.0
 _RIDGE = 0.01  # rows, on a column of unit size: it keeps a separation finite
 _DISPERSION_ROUNDS, _SAME_DISPERSION = 5, 0.05
@@ -131,11 +132,13 @@ def fit_mixed(family: Family, sample: Sample, columns: Floats) -> tuple[Sample, 
 
     The columns are of about unit size, and the first is constant. They may be collinear.
     """
-    values, vectors = np.linalg.eigh(np.atleast_2d(np.cov(columns[:, 1:].T)))
-    columns = np.insert(columns[:, 1:] @ vectors[:, values > 1e-9 * values[-1]], 0, 1, axis=1)
+    gram = columns.T @ columns / len(columns)
+    values, vectors = np.linalg.eigh(gram[1:, 1:] - np.outer(gram[0, 1:], gram[0, 1:]))
+    basis = linalg.block_diag(1, vectors[:, values > 1e-9 * values[-1]])
     if not family.has_link:
-        sample = replace(sample, nesting=_linear_variances(sample, columns))
+        sample = replace(sample, nesting=_linear_variances(sample, columns, basis))
         return sample, sample
+    columns = columns @ basis
     sample, coefficients = _linked_variances(family, sample, columns)
     return sample, working(family, sample, sample.response, columns @ coefficients)
 
@@ -158,16 +161,19 @@ def _log_determinant(gram: Floats) -> float:
     return float(np.log(np.maximum(np.linalg.eigvalsh(gram), 1e-300)).sum())
 
 
-def _linear_variances(sample: Sample, columns: Floats) -> Nesting:
+def _linear_variances(sample: Sample, columns: Floats, basis: Floats) -> Nesting:
     """The variances touch only the groups' means, so the rows are summed once."""
     within, nesting, unit = sample.within, sample.nesting, typical_weight(sample)
     assert nesting is not None
     response = sample.response - np.average(sample.response, weights=sample.weights)
-    values = np.column_stack([columns, response])
-    means = within.means(values)
-    values -= means[within.run]
-    values *= np.sqrt(sample.weights)[:, None]
-    inside, df = values.T @ values, max(sample.weights.sum() / unit - columns.shape[1], 1)
+    inside, each = np.zeros((basis.shape[1] + 1,) * 2), []
+    for span in within.spans(_SPAN):
+        groups = Within(within.run[span], sample.weights[span])
+        values = np.column_stack([columns[span] @ basis, response[span]])
+        each.append(groups.means(values))
+        values -= each[-1][groups.run]
+        inside += values.T * groups.row_weights @ values
+    means, df = np.vstack(each), max(sample.weights.sum() / unit - basis.shape[1], 1)
 
     def fitted(ratios: Floats) -> tuple[float, float]:
         shrunk = Shrunk(within.categories, within.weights, replace(nesting, ratios=ratios))

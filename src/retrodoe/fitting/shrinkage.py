@@ -11,21 +11,36 @@ from retrodoe.data.mixed import working
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.data.schema import Schema
 
+_SPAN = 16_384  # rows
+
 
 def less_effects(schema: Schema, sample: Sample, values: Floats) -> Floats:
     """Values less their groups' effects, in a mixed regression on the lines and the blocks.
 
     By Henderson's equations, least squares on what is left is the mixed model's fit.
     """
-    shrunk, weights = sample.grouping, sample.weights
+    shrunk, pieces = sample.grouping, sample.pieces(_SPAN)
     assert isinstance(shrunk, Shrunk)
+    centred, origin = values - values.mean(axis=0), _lines(schema, pieces[0]).mean(axis=0)
+    placed = list(zip(pieces, shrunk.spans(_SPAN), strict=True))
+
+    def columns(piece: Sample) -> Floats:
+        return np.column_stack([np.ones(len(piece)), _lines(schema, piece) - origin])
+
+    gram, moments = 0, 0
+    for piece, span in placed:
+        net = piece.grouping(columns(piece))
+        weighted = net.T * piece.weights
+        gram, moments = gram + weighted @ net, moments + weighted @ piece.grouping(centred[span])
+    slopes = newton.solve(np.asarray(gram), np.zeros(len(origin) + 1), np.asarray(moments))
+    for piece, span in placed:
+        centred[span] -= columns(piece) @ slopes
+    return values - shrunk.by_row(shrunk.effects(centred))
+
+
+def _lines(schema: Schema, sample: Sample) -> Floats:
     pairs = zip(schema.predictors, sample.predictors(), strict=True)
-    columns = np.hstack([*(own.block_columns(x) for own, x in pairs), sample.blocks])
-    columns = np.insert(columns - columns.mean(axis=0), 0, 1, axis=1)
-    net, centred = shrunk(columns), values - values.mean(axis=0)
-    weighted = net.T * weights
-    slopes = newton.solve(weighted @ net, np.zeros(len(weighted)), weighted @ shrunk(centred))
-    return values - shrunk.by_row(shrunk.effects(centred - columns @ slopes))
+    return np.hstack([*(own.block_columns(x) for own, x in pairs), sample.blocks])
 
 
 def shrunken_effects(schema: Schema, rows: Rows, fitted: Callable[[Sample], Floats]) -> Floats:

@@ -108,15 +108,10 @@ class Observations:
         assert self.nesting is not None
         taken = np.zeros((design.width + extra.shape[1],) * 2)
         for span in self.grouping.spans(16 * _BATCH):
-            groups, means = Within(self.group[span], self.weights[span]), []
-            for own in groups.spans(_BATCH):
-                rows = slice(span.start + own.start, span.start + own.stop)
-                values = np.vstack([some for _, some in design.batches(self.codes, rows, extra)])
-                means.append(Within(self.group[rows], self.weights[rows]).means(values))
-            whole, roots = np.vstack(means), np.sqrt(groups.weights)[:, None]
-            left = Shrunk(groups.categories, groups.weights, self.nesting)(whole) * roots
-            whole *= roots
-            taken += whole.T @ whole - left.T @ left
+            groups = Within(self.group[span], self.weights[span])
+            shares = groups.row_weights / groups.weights[groups.run]
+            means = groups.sums(design.batches(self.codes, span, extra), shares)
+            taken += Shrunk(groups.categories, groups.weights, self.nesting).taken_from_gram(means)
         return taken
 
     def cross_products(self, design: DesignMatrix) -> Products:

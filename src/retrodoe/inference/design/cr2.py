@@ -7,7 +7,7 @@ of the row's weight, and the working model is that such rows are independent and
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy import linalg
@@ -93,11 +93,18 @@ class Hat:
         if self.clusters is None:
             return np.asarray(values * inflation(self.leverages)[:, None])
         found = np.zeros((len(values) + 1, values.shape[1]))
-        each = zip(*map(self._padded, (values, self.root, self._bent)), strict=True)
-        for (places, own), (_, root), (_, bent) in each:
-            is_tall = root.shape[1] > root.shape[2]
-            found[places] = own + (bent @ (root.mT @ own) if is_tall else bent @ root.mT @ own)
+        for (places, own), factors in zip(self._padded(values), self._factors, strict=True):
+            found[places] = own + reduce(lambda right, left: left @ right, factors, own)
         return found[:-1]
+
+    @cached_property
+    def _factors(self) -> list[list[Floats]]:
+        """B root' for clusters of like size, from the right; multiplied out if that is smaller."""
+        pairs = zip(self._roots, self._padded(self._bent), strict=True)
+        return [
+            [root.mT, bent] if root.shape[1] > root.shape[2] else [bent @ root.mT]
+            for root, (_, bent) in pairs
+        ]
 
     def shifts(self, totals: Floats) -> Floats:
         """What `adjusted` adds to residuals e, from each cluster's root'e.

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from retrodoe.arrays import Floats, Ints
-from retrodoe.data.grouping import members
+from retrodoe.data.grouping import Shrunk, Within, members
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.inference.design.categories import stretched
 from retrodoe.inference.design.cr2 import Hat
@@ -196,13 +196,27 @@ class _Pass:
         shape = tuple(axis.size for axis in self.binning.axes)
         return np.vstack(term_sums([(at,) for at in range(len(shape))], shape, rows.codes, values))
 
+    def _whole_clusters(self, sample: Sample) -> Within | None:
+        """The outermost of any shrunk groups, if each lies in one cluster."""
+        shrunk, clusters = sample.grouping, self.design.clusters(sample)
+        if not isinstance(shrunk, Shrunk) or clusters is None or not len(clusters):
+            return None
+        groups = shrunk.levels[-1].groups
+        return groups if np.array_equal(clusters, clusters[groups.firsts][groups.run]) else None
+
     def _by_design(
         self, sample: Sample, rows: Observations, residuals: Floats
     ) -> tuple[Floats, Floats]:
         """The scores and the levels' weights, each under every one of the design's multipliers."""
         multipliers = self.design.of_rows(sample)
-        scores = rows.grouping.adjoint(multipliers * residuals[:, None]) * rows.weights[:, None]
-        meat = np.vstack([self.every.moments(rows.codes, scores), rows.columns[:, :-1].T @ scores])
+        if (groups := self._whole_clusters(sample)) is None:
+            scores = rows.grouping.adjoint(multipliers * residuals[:, None]) * rows.weights[:, None]
+            blocks = rows.columns[:, :-1].T @ scores
+            meat = np.vstack([self.every.moments(rows.codes, scores), blocks])
+        else:  # a group's rows share their multipliers, and so are summed first
+            scores = rows.grouping.adjoint(residuals) * rows.weights
+            sums = groups.sums(self.every.batches(rows.codes, None, rows.columns[:, :-1]), scores)
+            meat = sums.T @ multipliers[groups.firsts]
         multipliers *= (sample.weights * self.binning.weight_scale)[:, None]
         return meat, self._level_sums(rows, multipliers)
 
