@@ -83,10 +83,12 @@ def test_files_need_no_group_for_an_average_one(rows, fit, tmp_path):
 
 
 def test_a_groups_mean_is_that_of_all_the_imputations(rows):
-    errors = np.random.default_rng(0).normal(size=(2, len(rows)))
-    values = {f"pv{at}": rows["ses"] + own for at, own in enumerate(errors)}
+    noises = np.random.default_rng(0).normal(size=(2, len(rows)))
+    values = {f"pv{at}": rows["ses"] + own for at, own in enumerate(noises)}
     given = rows.drop(columns="ses").assign(**values)
     fit = rod.fit("y ~ ses + (1 | school)", given, plausible={"ses": list(values)})
     means = (sum(values.values()) / 2).groupby(rows["school"]).transform("mean")
     schema = fit._pipeline.schema
     assert schema.encode(rows, schema.blocks)[0] == pytest.approx(means)
+    one = rod.fit("y ~ ses + (1 | school)", rows.assign(ses=values["pv0"]))
+    assert np.median(errors(fit.predict(rows, 0.95)) / errors(one.predict(rows, 0.95))) < 1.5

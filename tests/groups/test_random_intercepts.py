@@ -294,9 +294,11 @@ def test_the_report_counts_the_groups_and_draws_the_levels(fit, tmp_path):
     assert "adjusting for" not in page
 
 
-def test_a_context_that_one_group_decides_has_no_interval(tmp_path):
-    rows = pd.DataFrame({"g": np.repeat(np.arange(15), 4), "time": np.tile(np.arange(4), 15)})[1:]
+def test_one_group_decides_no_context(tmp_path):
+    rows = pd.DataFrame({"g": np.repeat(np.arange(15), 4), "time": np.tile(np.arange(4), 15)})
     rows = rows.assign(y=np.random.default_rng(0).normal(size=len(rows)))
+    assert rod.fit("y ~ time + (1 | g)", rows[1:]).context().empty  # a visit was missed
+    rows["time"] += 3 * (rows["g"] == 0)
     fit = rod.load(rod.fit("y ~ time + (1 | g)", rows).save(tmp_path / "fit.rod"))
     assert fit.context().loc["time"].isna().tolist() == [False, True, True, True, True]
     assert fit.slopes().index.tolist() == ["time"]

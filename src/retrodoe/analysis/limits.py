@@ -42,8 +42,8 @@ class PointLimits:
         if len(each) == 1:
             return *each[0], df
         centres, variances = np.transpose(each, (1, 2, 0))
-        pooled = Variance.of(centres, variances.mean(axis=1), df)
-        return centres.mean(axis=1), pooled.total, pooled.df
+        pooled = Variance.of(centres, variances.mean(axis=1) + self.of_groups, df)
+        return centres.mean(axis=1), pooled.total - self.of_groups, pooled.df
 
     def of_mean(
         self, predictors: Sequence[Floats], blocks: Floats, predicted: Floats, level: float

@@ -25,6 +25,7 @@ from retrodoe.threads import spans
 _SPAN = 16_384  # rows
 _CONSTANT = 1e-6  # of a column's variance: what rounding a group's mean in a file leaves
 _KNOWN = 0.01  # of the variance of a column's means, that other columns leave
+_ODD, _SLIGHT = 2, 0.05  # groups whose means differ, and the part of the variance in that
 
 
 def refuse_degenerate(labels: Sequence[str], counts: Sequence[int], rows: int) -> None:
@@ -140,9 +141,10 @@ class Grouped:
             for level, groups in reversed(list(enumerate(self._levels))):
                 own = groups.means(values)[groups.run]
                 if np.sum((roots * (values - own)) ** 2) > _CONSTANT:
-                    node = Node(CONTEXT, (node, Node("number", value=float(level))))
-                    wanted.append(Variable(f"{CONTEXT}({label})", node, Kind()))
-                    means.append(own)
+                    if not self._is_balanced(own, groups):
+                        node = Node(CONTEXT, (node, Node("number", value=float(level))))
+                        wanted.append(Variable(f"{CONTEXT}({label})", node, Kind()))
+                        means.append(own)
                     break
         left = np.zeros((lines.shape[1] + len(means),) * 2)
         for span in spans(len(lines), _SPAN):
@@ -156,6 +158,12 @@ class Grouped:
             if is_new[at]:
                 left -= np.outer(left[at], left[at] / left[at, at])
         return tuple(own for own, new in zip(wanted, is_new[lines.shape[1] :], strict=True) if new)
+
+    def _is_balanced(self, means: Floats, groups: Within) -> bool:
+        """But for a group or two, as after a missed visit. Its means would only mark those."""
+        own = means[groups.firsts]
+        odd = np.count_nonzero((own - np.median(own)) ** 2 > _CONSTANT)
+        return bool(odd <= _ODD < groups.count - odd and self._shares @ means**2 < _SLIGHT)
 
     def finished(self, contexts: Sequence[Variable]) -> tuple[Schema, Sample]:
         """With those blocks, and with the variances that a regression on lines gives."""

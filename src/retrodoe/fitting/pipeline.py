@@ -136,6 +136,8 @@ class Pipeline:
 
     def require_identified_blocks(self) -> None:
         """The model's intervals show what the blocks take of an interaction, so it may lose one."""
+        if not self.schema.declared_blocks:  # the groups' means were chosen for being new
+            return
         is_model = self.rule.smooths and not self.rule.keeps_means
         names = {term: self.name_of(term) for term in self.estimable}
         if is_model and self.schema.blocks:

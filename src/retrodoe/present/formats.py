@@ -22,7 +22,8 @@ _BESIDE_SHARES = {
 }
 _SCORES = {"r2": 3, "low": 3, "high": 3, "difference": 4, "difference_low": 4, "difference_high": 4}
 _SCORES |= {"first": 3, "last": 3, "sampling_error": 4}
-_ESTIMATES = ("adjusted mean", "coef", "raw", "slope", "effect", "se", "low", "high")
+_SCORES |= {f"{of}{end}": 3 for of in ("within", "between") for end in ("", "_low", "_high")}
+_ESTIMATES = ("adjusted mean", "coef", "raw", "slope", "effect", "context", "se", "low", "high")
 _MOST_DECIMALS, _MOST_DIGITS = 6, 9
 
 

@@ -8,13 +8,14 @@ from retrodoe.present.formats import Column
 
 # One of these marks a table as this package's. In any other, "low" may well be a group's name.
 _OUR_MARKS = {"share", "split", "slope", "coef", "effect", "statistic", "r2", "adjusted mean"}
+_OUR_MARKS |= {"part", "context"}
 _HEADINGS = {"ss": "SS", "se": "SE", "r2": "R²", "coef": "Coefficient", "raw": "Uncalibrated"}
 _HEADINGS |= {"fmi": "FMI"}
 _HEADINGS |= {"error_df": "Error df", "ss_unseen": "SS unseen", "share_min": "Least share"}
 _HEADINGS |= {"share_max": "Greatest share", "low": "Lower limit", "high": "Upper limit"}
 _HEADINGS |= {
     f"{of}_{end}": f"{of.capitalize()}, {word}"
-    for of in ("main", "total", "difference", "ratio")
+    for of in ("main", "total", "difference", "ratio", "within", "between")
     for end, word in (("low", "lower"), ("high", "upper"))
 }
 _HEADINGS |= {
@@ -29,6 +30,7 @@ _HEADINGS |= {
         *("share", "adjusted", "main", "total", "split", "slope", "effect", "mass", "rows"),
         *("statistic", "selected", "stage", "observed", "unseen", "difference", "sampling_error"),
         *("shapley", "reason", "ratio", "adjusted mean"),
+        *("source", "part", "within", "between", "context"),
     )
 }
 

@@ -64,8 +64,11 @@ def _clear_contexts(view: FitView, level: float) -> list[str]:
         f"{name} ({row['context']:.3g} a unit, {row['low']:.3g} to {row['high']:.3g})"
         for name, row in table[table["p"] < 1 - level].iterrows()
     ]
-    said = f"Beyond an observation's own value, {unit} moved with its group's mean of"
-    return [f"{said} {joined(clear)}; such a context effect is in no share."] if clear else []
+    said = ["Predictors that vary within groups are given their effects within them."]
+    opening = f"Beyond an observation's own value, {unit} moved with its group's mean of"
+    if clear:
+        said.append(f"{opening} {joined(clear)}; such a context effect is in no share.")
+    return said * bool(len(table))
 
 
 def table(view: FitView, level: float) -> Table:
@@ -73,7 +76,8 @@ def table(view: FitView, level: float) -> Table:
     what = "latent variance" if view.scale_name else "response's variance"
     title = f"Parts of the {what}, with {confidence(level)} intervals"
     guide = "The shares divide the predictors' part. Controls enter first." + (
-        " A group's mean of a predictor counts among the predictors." * bool(view.schema.groups)
+        " A group's mean of a predictor counts among the predictors, but in no share."
+        * bool(view.schema.groups)
     )
     return Table("variance", title, frame, guide=guide, shares=list(frame.columns))
 

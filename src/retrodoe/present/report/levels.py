@@ -21,9 +21,15 @@ def method(view: FitView) -> list[str]:
         )
     if schema.contexts:
         said.append(
-            "The groups' means of the predictors were in the model, so the effects of predictors "
-            "that vary within groups are within-group effects. The context effects of those means "
-            "count in the predictors' part of the variance, but in no share."
+            "The groups' means of the predictors were in the model (Mundlak, 1978), so the effects "
+            "of predictors that vary within groups are within-group effects. The context effects "
+            "of those means count in the predictors' part of the variance, but in no share."
+        )
+    if view.has_parts:
+        scale = " on the latent scale (Nakagawa et al., 2017)" * bool(view.scale_name)
+        said.append(
+            f"The parts of the response's variance{scale} come from a regression with selected "
+            "curves and interactions, less what chance adds, as in an adjusted R²."
         )
     return said
 

@@ -37,6 +37,18 @@ _WORKS = {
         "The Annals of Mathematical Statistics, 19",
         "(3), 293\N{EN DASH}325. https://doi.org/10.1214/aoms/1177730196",
     ),
+    "Mundlak, 1978": Reference(
+        "Mundlak, Y. (1978). On the pooling of time series and cross section data. ",
+        "Econometrica, 46",
+        "(1), 69\N{EN DASH}85. https://doi.org/10.2307/1913646",
+    ),
+    "Nakagawa et al., 2017": Reference(
+        "Nakagawa, S., Johnson, P. C. D., & Schielzeth, H. (2017). The coefficient of "
+        "determination R² and intra-class correlation coefficient from generalized linear "
+        "mixed-effects models revisited and expanded. ",
+        "Journal of the Royal Society Interface, 14",
+        "(134), 20170213. https://doi.org/10.1098/rsif.2017.0213",
+    ),
     "Rubin, 1987": Reference(
         "Rubin, D. B. (1987). ",
         "Multiple imputation for nonresponse in surveys",
