@@ -4,7 +4,7 @@ python -m benchmarks.groups accuracy [STUDIES]
 python -m benchmarks.groups lme4 [STUDIES]
 python -m benchmarks.groups million
 
-The last two need R with lme4.
+The last two need R with lme4 and mgcv.
 """
 
 import resource
@@ -74,7 +74,7 @@ def covered(table, truth):
     return ((table["low"] <= truth) & (truth <= table["high"])).mean()
 
 
-def measured(rows, terms, parts, shares, values):
+def measured(rows, terms, new, parts, shares, values):
     fit = rod.fit(f"{FORMULA} + (1 | g)", rows)
     plain = rod.fit(FORMULA, rows, design=rod.Survey(clusters="g"))
     variance, p = fit.variance(), fit.tests()["p"]
@@ -83,6 +83,9 @@ def measured(rows, terms, parts, shares, values):
     for name, own in (("share error", fit), ("with clusters alone", plain)):
         found[name] = own.anova()["share"].dropna().sub(shares, fill_value=0).abs().sum()
     table = fit.slopes(level=0.95)
+    for name, own in (("a known group's mean", rows), ("a new group's mean", new)):
+        found[f"covers {name}"] = covered(fit.predict(own, 0.95), own["mean"] + own["effect"])
+    found["covers a new group's row"] = covered(fit.predict(new, 0.95, "new"), new["y"])
     return found | {
         "covers shares": covered(fit.intervals(), shares),
         "covers slopes": covered(table, true_slopes(rows, terms)),
@@ -92,14 +95,15 @@ def measured(rows, terms, parts, shares, values):
     }
 
 
-def accuracy(studies=10):
+def accuracy(studies=30):
     found = {}
     for number, truth in enumerate(TRUTHS):
         known = population(truth)
         for count in COUNTS:
             for seed in range(studies):
-                drawn = study(np.random.default_rng([number, count, seed]), count, truth)
-                found[truth, count, seed] = measured(*drawn, *known)
+                random = np.random.default_rng([number, count, seed])
+                drawn, new = study(random, count, truth), study(random, 20, truth)[0]
+                found[truth, count, seed] = measured(*drawn, new.assign(g=-1 - new["g"]), *known)
     table = pd.DataFrame(found, dtype=float).T
     columns = [table.groupby(level=level).mean().T for level in (0, 1)]
     print(pd.concat([*columns, table.agg(["mean", "sem"]).T], axis=1).round(3).to_string())
@@ -124,7 +128,11 @@ for (s in split(d, d$study)) {
   f <- y ~ a + b + z + null + null_z + ave(a, g) + ave(b, g) + ave(null, g) + (1 | g)
   m <- suppressWarnings(suppressMessages(%s))
   v <- c(var(predict(m, re.form = NA)), VarCorr(m)$g[1], %s)
-  cat(v / sum(v), fixef(m)[2:4], sqrt(diag(as.matrix(vcov(m))))[2:4], fill = 1000)
+  # glmer maximises the likelihood, and lme4's users leave chance in the fitted values' variance.
+  X <- model.matrix(m); g <- factor(s$g); y <- s$y; own <- seq_len(ncol(X))
+  r <- mgcv::gam(y ~ 0 + X + s(g, bs = "re"), family = family(m), method = "REML")
+  w <- c(sum(cov(X) * (tcrossprod(coef(r)[own]) - r$Vp[own, own])), r$sig2 / r$sp, v[3])
+  cat(v / sum(v), fixef(m)[2:4], sqrt(diag(as.matrix(vcov(m))))[2:4], w / sum(w), fill = 1000)
 }
 """
 PEERS = {
@@ -159,10 +167,11 @@ def lme4(studies=4):
         table = pd.DataFrame(
             {
                 "parts": gaps[:, :3].max(axis=1),
-                "coefficients, in SE": (gaps[:, 3:] / theirs[:, 6:]).max(axis=1),
+                "coefficients, in SE": (gaps[:, 3:] / theirs[:, 6:9]).max(axis=1),
+                "parts, by REML less chance": np.abs(ours[:, 1:4] - theirs[:, 9:]).max(axis=1),
             }
         )
-        print(family, table.groupby(ours[:, 0]).agg(["mean", "max"]).round(3), sep="\n")
+        print(family, table.groupby(ours[:, 0]).agg(["mean", "max"]).round(3).to_string(), sep="\n")
 
 
 def million():
