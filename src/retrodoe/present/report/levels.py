@@ -28,8 +28,8 @@ def method(view: FitView) -> list[str]:
     if view.has_parts:
         scale = " on the latent scale (Nakagawa et al., 2017)" * bool(view.scale_name)
         said.append(
-            f"The parts of the response's variance{scale} come from a regression with selected "
-            "curves and interactions, less what chance adds, as in an adjusted R²."
+            f"The parts of the response's variance{scale} come from a flexible regression, "
+            "less what chance adds, as in an adjusted R²."
         )
     return said
 
