@@ -3,6 +3,7 @@
 import argparse
 
 from benchmarks.scoreboard import (
+    bass,
     board,
     consistency,
     hard_cases,
@@ -26,6 +27,7 @@ CHECKS = (
     stability.NEGATION,
     stability.DULL_ROW,
     surveys.SURVEYS,
+    bass.BASS,
 )
 COMMANDS = {check.name: check.main for check in CHECKS}
 COMMANDS |= {"ebm": prediction.run_ebm, "time": timing.main}
@@ -43,7 +45,7 @@ def parse():
     add("--by", nargs="+", help="the tables' rows: kind, size, truth, table, noise or variant")
     add("--where", metavar="QUERY", help="show some studies only, such as 'size < 400'")
     add("--record", action="store_true", help=f"keep these totals as those of {RELEASE}")
-    add = parser.add_argument_group("of the first command only").add_argument
+    add = parser.add_argument_group("of the first command, and of bass").add_argument
     add("--studies", type=float, default=1, help=f"the first so many of {board.STUDIES}, or a part")
     add("--kinds", nargs="+", choices=samples.KINDS, help="of those studies, only these kinds")
     add("--method", choices=scores.METHODS, default="default", help="the others are linear fits")
