@@ -13,10 +13,11 @@ from itertools import combinations, product
 import numpy as np
 import pandas as pd
 from scipy import optimize
+from scipy.stats import qmc
 
 import retrodoe as rod
 
-STUDIES = 30
+STUDIES = 50
 REAL = {
     ("AER", "CPS1985"): "wage ~ education + experience + gender + union",
     ("AER", "HousePrices"): "price ~ lotsize + bedrooms + bathrooms + stories + aircon",
@@ -85,6 +86,12 @@ def hill(k, random):
     return lambda x: 4 * np.exp(-np.sum((x - top) ** 2, axis=-1) / 0.5) - 4
 
 
+def peak(k, random):
+    """Turned, and with long skirts: no product of one shape of each predictor."""
+    bowl = dome(k, random)
+    return lambda x: 4 / (1 - bowl(x)) - 4
+
+
 def highest(surface, x):
     """Within the runs' box and their sphere."""
     radius = np.sum(x**2, axis=1).max()
@@ -118,21 +125,28 @@ def projections():
     print(f"Largest differences from least squares, in standard errors: {worst}")
 
 
+def study(kind, k, random):
+    """The rows, their blocks, the truth and the noise's standard deviation."""
+    if kind in OBSERVED:
+        return random.uniform(-1.5, 1.5, (500, k)), np.zeros(500), OBSERVED[kind](k, random), 0.5
+    if kind == "Latin hypercube":
+        x = 3 * qmc.LatinHypercube(k, rng=random).random(10 * k) - 1.5
+        return x, np.zeros(len(x)), dome(k, random), 0.7
+    return *design(kind, k), dome(k, random), 0.7
+
+
+OBSERVED = {"hill": hill, "peak": peak}
+SCATTERED = [*(("Latin hypercube", k) for k in (2, 3, 4)), ("hill", 2), ("hill", 3), ("peak", 3)]
+
+
 def optima():
     print("| Design | Rows | Loss ratio | Value covered | Setting covered | Misfit noted |")
-    for kind, k in [*DESIGNS, ("observed", 2), ("observed", 3)]:
+    for kind, k in [*DESIGNS, *SCATTERED]:
         random, found = np.random.default_rng(2), []
         for _ in range(STUDIES):
-            if kind == "observed":
-                x, blocks, truth = (
-                    random.uniform(-1.5, 1.5, (500, k)),
-                    np.zeros(500),
-                    hill(k, random),
-                )
-            else:
-                (x, blocks), truth = design(kind, k), dome(k, random)
+            x, blocks, truth, noise = study(kind, k, random)
             shifts = blocks - blocks.mean()
-            y = truth(x) + shifts + random.normal(0, 0.5 if kind == "observed" else 0.7, len(x))
+            y = truth(x) + shifts + random.normal(0, noise, len(x))
             best = fitted(x, y, blocks).optimum("max")
             coef = np.linalg.lstsq(np.column_stack([quadratic(x), shifts]), y)[0][:-1]
             rival, top = highest(lambda at, coef=coef: quadratic(at) @ coef, x), highest(truth, x)
@@ -152,7 +166,7 @@ def means():
     print("| Surface | Mean covered by 95% limits | Width |")
     for make, k in ((dome, 3), (hill, 2), (hill, 3)):
         random, found = np.random.default_rng(4), []
-        for _ in range(STUDIES // 2):
+        for _ in range(15):
             (x, new), truth = random.uniform(-1.5, 1.5, (2, 500, k)), make(k, random)
             fit = fitted(x, truth(x) + random.normal(0, 0.5, len(x)))
             _, low, high = fit.predict(pd.DataFrame(new, columns=names_of(x)), 0.95).to_numpy().T

@@ -103,10 +103,19 @@ def test_the_contour_shows_the_rows_the_optimum_and_the_gaps(fit):
 
 
 def test_rows_that_beat_the_highest_predictions_widen_the_limits():
-    predictions, random = np.linspace(0, 1, 500), np.random.default_rng(0)
-    residuals = np.tile([-0.2, 0.2], 250) + (predictions > 0.97) * random.uniform(1, 1.2, 500)
+    predictions = np.linspace(0, 1, 500)
+    residuals = np.tile([-0.2, 0.2], 250) + 10 * np.maximum(predictions - 0.95, 0)
     found = Extremes.of(predictions, residuals, np.ones(500), has_picked=True)
-    assert found.miss_at(1) == pytest.approx(
-        stats.ttest_1samp(residuals[-10:], 0).confidence_interval().high
+    line = stats.linregress(predictions[-30:] - 1.1, residuals[-30:])
+    assert found.miss_at(1.1) == pytest.approx(
+        line.intercept + stats.t.ppf(0.975, 28) * line.intercept_stderr
     )
     assert found.miss_at(0.5) == found.miss_at(0) == 0
+
+
+@pytest.mark.parametrize("highest", [0.7, 0.75])
+def test_an_end_whose_predictions_all_but_one_agree_has_no_slope(highest):
+    predictions = np.repeat([0.1, 0.7, highest], [250, 249, 1])
+    residuals = np.tile([-0.2, 0.2], 250) + (predictions > 0.5)
+    found = Extremes.of(predictions, residuals, np.ones(500), has_picked=False)
+    assert found.miss_at(0.8) == pytest.approx(1 + stats.t.ppf(0.975, 28) * 0.2 / 28**0.5)

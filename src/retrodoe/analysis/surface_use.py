@@ -171,7 +171,7 @@ class SurfaceUse:
             return self._stored.extremes
         sample, schema = self._sample, self._pipeline.schema
         if schema.family.has_link or schema.identifiers:
-            return Extremes(np.zeros(2), np.zeros(2))
+            return Extremes()
         surface = self.outcome.estimate.surface.evaluate(sample.predictors())[:, 0]
         return Extremes.of(
             surface,

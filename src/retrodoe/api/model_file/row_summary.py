@@ -20,7 +20,8 @@ def write_row_summary(summary: RowSummary, arrays: Arrays) -> dict[str, Any]:
         "centre": arrays.add(summary.ellipsoid.centre),
         "form": arrays.add(summary.ellipsoid.form),
         "end_predictions": arrays.add(summary.extremes.predictions),
-        "end_misses": arrays.add(summary.extremes.misses),
+        "end_lines": arrays.add(summary.extremes.lines),
+        "end_covariances": arrays.add(summary.extremes.covariances),
         "end_slack": summary.extremes.slack,
         "scatter": scatter
         and {
@@ -64,7 +65,8 @@ def read_row_summary(field: Field, pipeline: Pipeline) -> RowSummary:
         Ellipsoid(field["centre"].array(len(axes)), field["form"].array(len(axes), len(axes))),
         Extremes(
             field["end_predictions"].array(2),
-            field["end_misses"].array(2),
+            field["end_lines"].array(2, 2),
+            field["end_covariances"].array(2, 2, 2),
             field["end_slack"].finite(),
         ),
         field["scatter"].optional(scatter),
