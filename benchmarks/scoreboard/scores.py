@@ -97,7 +97,10 @@ def assess(study, method="default"):
     if method != "default":  # with a level for each value, the lattice has the truth's shares
         levels = study.frame[list(study.truth.predictors)].nunique().to_dict()
         options = options | {"completion": method, "levels": levels}
-    fit = rod.fit(study.formula, study.frame, **options)
+    return sums_of(rod.fit(study.formula, study.frame, **options), study)
+
+
+def sums_of(fit, study):
     table = fit.intervals(level=LEVEL)
     truth = true_shares(study.truth, table.index)
     parts = [*_shares(table, truth), *_tests(fit.tests()["p"], truth), *_effects(fit, study, truth)]

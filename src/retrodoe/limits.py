@@ -10,6 +10,7 @@ FACTOR_LEVELS = 256
 BLOCK_COLUMNS = 500
 FREQUENCY = 10**12  # rows that a table of counts stands for
 ABSORBED_ROWS = 20_000_000  # that are gathered in memory from a stream or from Dask
+STRATA = 100_000  # that have a baseline each
 RETAINED_TERMS = 5_000
 TABLE_ENTRIES = 20_000_000  # over all retained terms
 DENSE_CELLS = 2_000_000  # for the rules that fill every cell one by one

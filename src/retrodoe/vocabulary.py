@@ -27,6 +27,13 @@ FLAGGED = re.compile(
 )
 
 
+def yes_or_no(label: str) -> bool | None:
+    word = label.strip().casefold()
+    if word in ("yes", "y", "true", "t", "1"):
+        return True
+    return False if word in ("no", "n", "false", "f", "0") else None
+
+
 def may_be_neutral(label: str) -> bool:
     """Whether the words are also those for the middle of a scale."""
     return bool(re.search("not sure|no opinion", label, re.IGNORECASE))

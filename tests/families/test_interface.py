@@ -54,10 +54,13 @@ def peer():
     return smf.glm("y ~ a + b + g + z", DATA, family=family).fit(cov_type="HC1")
 
 
-@pytest.mark.parametrize("kind", [*FAMILIES.values(), Probit])
+@pytest.mark.parametrize(
+    "kind", [*(own for own in FAMILIES.values() if not own.has_baseline), Probit]
+)
 def test_the_derivatives_are_those_of_the_deviance(kind):
     family, linear, step = kind(), np.linspace(-2, 2, 9), 1e-4
     response, means = np.linspace(1, 0, 9), family.mean(linear)
+    response += family.is_impossible(response)
     above, below = linear + step, linear - step
     fall = family.deviance(response, below) - family.deviance(response, above)
     assert family.score(response, linear) == pytest.approx(fall / (4 * step), abs=1e-6)

@@ -147,7 +147,7 @@ def test_state_is_frozen_at_the_fit(data, method):
         ("y ~ poly(a, 2)", "several columns"),
         ("y ~ a | a", "two roles"),
         ("y ~ a | b:g", "interaction"),
-        ("g ~ a", "must be a number"),
+        ("g ~ a", "categories without an order"),
         ("y ~ log(g)", "holds categories"),
         ("y + a", "response ~ a"),
     ],

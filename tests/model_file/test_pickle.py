@@ -26,7 +26,7 @@ ARGUMENTS = {
 }
 # Figures and files are made from the tables; the rest are the methods of a mapping.
 NOT_TABLES = {"plot", "report", "save", "get", "items", "keys", "values"}
-NEEDS_REPLICATES = {"lack_of_fit"}
+FOR_OTHER_FITS = {"lack_of_fit", "proportionality", "survival"}
 
 
 def everything(result):
@@ -35,7 +35,7 @@ def everything(result):
         return plain(result)
     found = {"text": repr(result)}
     for name in sorted(
-        {name for name in dir(result) if name[0] != "_"} - NOT_TABLES - NEEDS_REPLICATES
+        {name for name in dir(result) if name[0] != "_"} - NOT_TABLES - FOR_OTHER_FITS
     ):
         value = getattr(result, name)
         if callable(value):

@@ -72,6 +72,7 @@ def test_the_format_knows_every_operation_of_formulas():
     assert set(schema._ARITY) == {
         *evaluate._FUNCTIONS,
         *STATEFUL,
+        "Surv",
         *GROUPWISE,
         "powers",
         "and",

@@ -5,15 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from retrodoe.analysis.glm import GLM
 from retrodoe.analysis.least_squares import has_one_variance
 from retrodoe.analysis.projection import Calibration, Frame, Points
 from retrodoe.arrays import Floats, Ints
+from retrodoe.data.mixed import typical_weight
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.fitting.imputed import has_model
 from retrodoe.fitting.passes import Responses
 from retrodoe.inference.design.cr2 import whitening
 from retrodoe.inference.design.interface import Design
 from retrodoe.inference.design.probes import shown_errors
+from retrodoe.inference.design.profiled import ProfiledRegression
 from retrodoe.inference.design.regression import Regression, pieces_of
 from retrodoe.inference.linear.draws import Batch, Draws
 from retrodoe.inference.linear.row_scores import Target
@@ -26,6 +29,8 @@ def coefficient_errors(
 ) -> tuple[Floats, Floats]:
     """Their standard errors, and the degrees of freedom of those."""
     pipeline, linearisation = calibration.pipeline, calibration.linearisation
+    if linearisation is not None and pipeline.schema.family.has_baseline:
+        return _beside_baseline(calibration, linearisation.regression, rows, design)
     if linearisation is not None:
         rows = rows.map(linearisation.regression.working)
     exact, width = calibration.least_squares, len(calibration.solution)
@@ -102,6 +107,22 @@ def _of_regression(calibration: Calibration, rows: Rows, design: Design) -> tupl
     variances = design.covariance(rows.total(summary)).diagonal()
     found = regression.satterthwaite(regression.influences(declared))
     return np.sqrt(variances), found.df, found.shown
+
+
+def _beside_baseline(
+    calibration: Calibration, fitted: GLM, rows: Rows, design: Design
+) -> tuple[Floats, Floats]:
+    """The baseline takes the intercept, whose error is thus only a placeholder."""
+    (sample,), declared = rows.collect(lambda whole: whole), _declared(calibration)
+    nuisance, columns = fitted.about(sample).nuisance, _Variables.of(calibration).columns(sample)
+    assert nuisance is not None
+    regression = ProfiledRegression(fitted.working(sample), nuisance, columns)
+    se, found = regression.errors(declared, design)
+    if fitted.unbounded.any():  # separated rows have no residuals to show their variance
+        modelled = np.linalg.norm(regression.root.T @ declared, axis=0)
+        se = np.maximum(se, modelled * np.sqrt(typical_weight(sample)))
+    found.shown[0] = 1
+    return shown_errors(se, found.shown, calibration.frame.labels), found.df
 
 
 def _of_draws(calibration: Calibration, rows: Rows, design: Design) -> tuple[Floats, ...]:

@@ -11,6 +11,9 @@ from retrodoe.arrays import Floats
 from retrodoe.data.partitions import InMemory
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.families.family import Family
+from retrodoe.families.interface import Local
+from retrodoe.families.nuisance import Batches
+from retrodoe.model.features import slices_of
 
 _SPAN = 8_192
 TOLERANCE = 1e-9  # of the null deviance
@@ -20,13 +23,16 @@ _ADDED_EVENTS = 0.5
 Columns = Callable[[Sample], Floats]  # rows by columns of about unit size; the first is constant
 
 
-def expansion(
-    family: Family, columns: Floats, response: Floats, weights: Floats, coefficients: Floats
-) -> newton.Expansion:
-    linear = columns @ coefficients
-    scaled = columns * np.sqrt(weights * family.curvature(linear))[:, None]
-    score = (weights * family.score(response, linear)) @ columns
-    return float(weights @ family.deviance(response, linear)) / 2, score, scaled.T @ scaled
+def expansion(local: Local, weights: Floats, batches: Callable[[], Batches]) -> newton.Expansion:
+    """`batches` gives the columns."""
+    working, score, information = weights * local.curvatures, np.zeros(()), np.zeros(())
+    for rows, columns in batches():
+        scaled = columns * np.sqrt(working[rows])[:, None]
+        score = score + (working[rows] * local.residuals[rows]) @ columns
+        information = information + scaled.T @ scaled
+    if nuisance := local.nuisance:
+        information -= nuisance.taken(nuisance.means(batches()))
+    return float(weights @ local.deviances) / 2, score, information
 
 
 def pieces(sample: Sample) -> list[Sample]:
@@ -35,7 +41,10 @@ def pieces(sample: Sample) -> list[Sample]:
 
 @dataclass(frozen=True)
 class GLM:
-    """Under separation it adds half an event, spread over all the rows, to stay finite."""
+    """Under separation it adds half an event, spread over all the rows, to stay finite.
+
+    A baseline takes no part of an event, so there the steps just stop when they gain nothing.
+    """
 
     family: Family
     columns: Columns
@@ -49,8 +58,8 @@ class GLM:
     def fit(cls, family: Family, rows: Rows, columns: Columns, width: int) -> "GLM":
         weight, total, *outcomes = rows.total(partial(_totals, family))
         start, mean = np.zeros(width), total / weight
-        start[0] = origin = np.array(family.start(mean))
-        null = max(rows.total(lambda s: s.weights @ family.deviance(s.response, origin)), 1e-300)
+        start[0] = family.start(mean)
+        null = max(rows.total(partial(_null, family, start[0])), 1e-300)
 
         def solved(model: GLM) -> newton.Solution:
             def expand(at: Floats) -> newton.Expansion:
@@ -66,8 +75,10 @@ class GLM:
             rarer = min(outcomes, default=np.inf)
             step = found.last_step
             unbounded = np.where(np.abs(step) > 1e-3 * np.abs(step).max(), step, 0)
-            model = replace(model, pull=_ADDED_EVENTS / (1 + rarer), unbounded=unbounded)
-            found = solved(model)
+            model = replace(model, unbounded=unbounded)
+            if not family.has_baseline:
+                model = replace(model, pull=_ADDED_EVENTS / (1 + rarer))
+                found = solved(model)
         return replace(model, coefficients=found.coefficients)
 
     @classmethod
@@ -79,14 +90,17 @@ class GLM:
     def pulled(self, response: Floats) -> Floats:
         return response + self.pull * (self.mean - response)
 
-    def expansion(self, sample: Sample) -> tuple[Floats, ...]:
-        found = (
-            expansion(
-                self.family, self.columns(p), self.pulled(p.response), p.weights, self.coefficients
-            )
-            for p in pieces(sample)
+    def about(self, sample: Sample) -> Local:
+        return self.family.on(sample).about(self.pulled(sample.response), self.linear(sample))
+
+    def expansion(self, sample: Sample) -> newton.Expansion:
+        own = pieces(sample)
+        rows = slices_of(own)
+        return expansion(
+            self.about(sample),
+            sample.weights,
+            lambda: zip(rows, map(self.columns, own), strict=True),
         )
-        return tuple(np.sum(same, axis=0) for same in zip(*found, strict=True))
 
     def linear(self, sample: Sample) -> Floats:
         return np.concatenate([self.columns(piece) @ self.coefficients for piece in pieces(sample)])
@@ -96,13 +110,21 @@ class GLM:
 
         A row's `exposure` becomes the part of its weight that is precision, and not sampling.
         """
-        family, chosen = self.family, slice(None) if sample.chosen is None else sample.chosen
+        family, chosen = (
+            self.family.on(sample),
+            slice(None) if sample.chosen is None else sample.chosen,
+        )
         linear, response = self.linear(sample), np.zeros(len(sample.y))
         curvatures = np.ones(len(sample.y))
         residuals, curvatures[chosen] = family.working(self.pulled(sample.response), linear)
         response[chosen] = linear + residuals
         exposure = curvatures if sample.exposure is None else curvatures * sample.exposure
         return replace(sample, y=response, w=sample.w * curvatures, exposure=exposure)
+
+
+def _null(family: Family, origin: float, sample: Sample) -> float:
+    linear = np.full(len(sample), origin)
+    return float(sample.weights @ family.on(sample).deviance(sample.response, linear))
 
 
 def _totals(family: Family, sample: Sample) -> Floats:

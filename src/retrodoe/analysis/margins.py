@@ -1,4 +1,4 @@
-"""Curves and slopes of a binary or count response on its own scale.
+"""Curves and slopes under a link, on the response's own scale.
 
 A margin is the mean probability, or rate, with some predictors held at given levels. The others
 follow the reference measure, and the blocks their own distribution. It is found on Sobol' points,
@@ -16,8 +16,10 @@ from retrodoe.analysis import effects
 from retrodoe.analysis.shapley.excerpt import excerpt_of
 from retrodoe.arrays import Codes, Floats
 from retrodoe.data.grouping import members
+from retrodoe.data.responses import category_names
 from retrodoe.data.sample import Rows
 from retrodoe.families.family import Family
+from retrodoe.families.ordinal import probabilities
 from retrodoe.fitting.blocks import block_slices
 from retrodoe.fitting.pipeline import Estimate, Pipeline
 from retrodoe.inference.estimands import Linear
@@ -27,6 +29,11 @@ from retrodoe.lattice.tables import Term, values_at
 _FEWEST_POINTS, _MOST_POINTS = 8, 14  # powers of two
 _ENTRIES = 2**22  # of a table's cells times the points
 _STEP = 1e-4  # on the link scale, for a numeric block's derivative
+
+NO_RATING_LIMITS = (
+    'The probabilities of a rating\'s categories have no limits. Use scale="link" for those of the '
+    'cumulative log odds, or fit one cut as a yes or no, like (y >= 3) with family="binomial".'
+)
 
 Reader = Callable[[Estimate], Floats]  # margins by responses
 
@@ -73,8 +80,8 @@ class Margins:
         offset = self._family.mean(linear).mean(axis=1, keepdims=True) - read(self._estimate)
         return lambda estimate: offset + read(estimate)
 
-    def of_term(self, term: Term) -> Reader:
-        """For every cell of the term's table."""
+    def _surface_at(self, term: Term) -> tuple[Floats, _Points, dict[int, Codes], list[Term]]:
+        """The cells of the term's table by points; those, the cells, and the terms that vary."""
         shape = self._pipeline.cells.shape
         grid = dict(zip(term, every_cell(tuple(shape[at] for at in term)), strict=True))
         points = self._enough(len(grid[term[0]]))
@@ -83,6 +90,26 @@ class Margins:
         for other in involved:
             places = (grid[at][:, None] if at in term else points.codes[at] for at in other)
             linear += self._estimate.surface.tables[other][(*places, 0)]
+        return linear, points, grid, involved
+
+    def of_categories(self, names: Sequence[object]) -> pd.DataFrame:
+        """A rating's probabilities, with a column for each category."""
+        term, axes = effects.retained_term(self._pipeline, names)
+        baseline, response = self._estimate.baseline, self._pipeline.schema.response
+        assert baseline is not None
+        found = np.array(
+            [probabilities(baseline, own).mean(axis=0) for own in self._surface_at(term)[0]]
+        )
+        table = found.reshape(*self._estimate.surface.tables[term].shape[:-1], -1)
+        table = table.transpose(*map(term.index, axes), -1).reshape(found.shape)
+        index = effects.effect(self._pipeline, names).table(self._estimate).index
+        columns = pd.Index(category_names(response, baseline.places), name=response.label)
+        return pd.DataFrame(table, index, columns)
+
+    def of_term(self, term: Term) -> Reader:
+        """For every cell of the term's table."""
+        linear, points, grid, involved = self._surface_at(term)
+        shape = self._pipeline.cells.shape
 
         def read_with(weights: Floats) -> Reader:
             maps = {other: _onto_table(other, grid, points, shape, weights) for other in involved}

@@ -1,7 +1,9 @@
 """Apply a surface, or its projection on a basis, to new rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,12 +16,16 @@ from retrodoe.arrays import Flags, Floats
 from retrodoe.data.absorbed import absorbed_at
 from retrodoe.data.basis import known_at
 from retrodoe.data.prepare import weight_array
+from retrodoe.data.responses import category_names
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.data.schema import Schema, Variable, block_matrix, series_of, source_columns
 from retrodoe.data.screening import bad_weights_error, unusable
 from retrodoe.errors import RODError, counted, unknown, warn
-from retrodoe.families.family import on_response_scale
+from retrodoe.families.family import ORDINAL, on_response_scale
+from retrodoe.families.ordinal import probabilities
+from retrodoe.families.profiled import Baseline
 from retrodoe.fitting.absorption import mean_residuals
+from retrodoe.fitting.baselines import baseline_of
 from retrodoe.fitting.pipeline import Estimate
 from retrodoe.formula.columns import Kind
 from retrodoe.formula.conversion import to_floats
@@ -52,8 +58,8 @@ class Predictor:
                 f"file does not hold. {GIVE_THE_DATA}"
             )
 
-    def predict(self, frame: pd.DataFrame) -> Floats:
-        return means_at(self.schema, frame, self.linear(frame))
+    def predict(self, frame: pd.DataFrame) -> Any:
+        return responses_at(self.schema, self.estimate.baseline, frame, self.linear(frame))
 
     def linear(self, frame: pd.DataFrame) -> Floats:
         schema, k = self.schema, len(self.schema.predictors)
@@ -91,7 +97,9 @@ class Predictor:
                     f"{counted(int(far), 'row')}. The surface is held level out there."
                 )
 
-    def score(self, frame: pd.DataFrame, weights: Any, fitted_weights: Any) -> float:
+    def score(
+        self, frame: pd.DataFrame, weights: Any, fitted_weights: Any, frequency: str | None
+    ) -> float:
         if weights is None and isinstance(fitted_weights, str):
             if matching_columns(fitted_weights, frame.columns):
                 weights = fitted_weights
@@ -107,20 +115,41 @@ class Predictor:
         if len(bad := np.flatnonzero(unusable(given))):
             name = weights if isinstance(weights, str) else "weights"
             raise bad_weights_error(name, len(bad), int(bad[0]) + 1)
-        (response,) = self.schema.encode(frame, [self.schema.response])
-        family, (response, given) = (
-            self.schema.family,
-            _per_exposure(self.schema, frame, response, given),
-        )
-        errors = family.deviance(response, self.linear(frame))
-        if lost := int(np.count_nonzero(np.isnan(errors * given) & (given != 0))):
+        schema, periods, repeats = self.schema, None, None
+        if frequency and matching_columns(frequency, frame.columns):
+            repeats = to_floats(series_of(frame, frequency), Kind(), ())
+            given = given * repeats
+        (response,), linear = schema.encode(frame, [schema.response]), self.linear(frame)
+        if response.ndim > 1:
+            periods, response = response[:, :2], response[:, 2] + 0 * response[:, :2].sum(axis=1)
+            if len(bad := np.flatnonzero((periods[:, 1] < 0) | (np.diff(periods)[:, 0] <= 0))):
+                raise RODError(
+                    f"'{schema.response.label}' has no time at risk in row {bad[0] + 1:,}. Correct "
+                    "it, or leave the row out."
+                )
+        response, given = _per_exposure(schema, frame, response, given)
+        strata = _strata_in(schema, frame)
+        is_missing = np.isnan(response + linear + given + strata)
+        if lost := int(np.count_nonzero(is_missing & (given != 0))):
             warn(f"The score leaves out {counted(lost, 'row')} with missing values.")
-        used = ~np.isnan(errors) & (given > 0)
-        response, errors, given = response[used], errors[used], given[used]
-        if not used.any() or not np.ptp(response):
-            raise RODError(f"R² needs rows in which '{self.schema.response.label}' varies.")
-        null = family.deviance(response, family.link(np.average(response, weights=given)))
-        return float(1 - (given @ errors) / (given @ null))
+        used = np.flatnonzero(~is_missing & (given > 0))
+        rows = Sample(response, (), given, np.zeros(0), {}, used, 0, chosen=used, period=periods)
+        rows = replace(rows, stratum=np.nan_to_num(strata).astype(np.int64), frequency=repeats)
+        null, family = 0.0, schema.family.on(rows)
+        if len(used) and (np.ptp(rows.response) or periods is not None):
+            start = family.start(np.average(rows.response, weights=rows.weights))
+            null = float(rows.weights @ family.deviance(rows.response, np.full(len(used), start)))
+        if not null > 0:
+            raise RODError(f"R² needs rows in which '{schema.response.label}' varies.")
+        return float(1 - rows.weights @ family.deviance(rows.response, linear[used]) / null)
+
+
+def _strata_in(schema: Schema, frame: pd.DataFrame) -> Floats:
+    """They need not be the fit's, since rows that are scored have baselines of their own."""
+    if schema.strata is None:
+        return np.zeros(len(frame))
+    keys = [series_of(frame, name) for name in schema.strata.node.columns]
+    return frame.groupby(keys, observed=True).ngroup().to_numpy(float)
 
 
 def _exposures(schema: Schema, frame: pd.DataFrame) -> Floats:
@@ -157,6 +186,26 @@ def means_at(schema: Schema, frame: pd.DataFrame, linear: Floats) -> Floats:
     return means * _exposures(schema, frame) if schema.offsets else means
 
 
+def responses_at(
+    schema: Schema, baseline: Baseline | None, frame: pd.DataFrame, linear: Floats
+) -> Floats | pd.DataFrame:
+    """Means, or a rating's probabilities."""
+    if schema.family != ORDINAL or baseline is None:
+        return means_at(schema, frame, linear)
+    names = pd.Index(category_names(schema.response, baseline.places), name=schema.response.label)
+    return pd.DataFrame(probabilities(baseline, linear), frame.index, names)
+
+
+def cuts_of(schema: Schema, baseline: Baseline | None) -> pd.Series | None:
+    if schema.family != ORDINAL or baseline is None:
+        return None
+    names = category_names(schema.response, baseline.places)
+    index = pd.Index(map("|".join, pairwise(names)), name="between")
+    cuts = pd.Series(baseline.values[:-1], index, name="cut")
+    cuts.attrs["categories"] = names
+    return cuts
+
+
 def limit_inputs(schema: Schema, interval: str, scale: str) -> tuple[Variable, ...]:
     """What new rows must have, once it is checked that such limits mean something."""
     family, inputs = schema.family, schema.predictors + schema.blocks + schema.identifiers
@@ -164,6 +213,11 @@ def limit_inputs(schema: Schema, interval: str, scale: str) -> tuple[Variable, .
         raise unknown("interval", interval, INTERVALS)
     if interval == "mean":
         return inputs + schema.offsets * on_response_scale(scale)
+    if family.has_baseline:
+        raise RODError(
+            f"There are no limits for a new value of '{schema.response.label}'. Its whole "
+            "distribution is given by predict() for a rating, and by survival() for a time."
+        )
     if family.is_binary:
         raise RODError(
             f"A new value of '{schema.response.label}' is a yes or a no, which no limits can "
@@ -207,17 +261,25 @@ def with_limits(
     return pd.DataFrame(found.T, frame.index, ["prediction", "low", "high"])
 
 
+def _of_basis(one: Calibration, sample: Sample) -> Floats:
+    blocks = (sample.blocks - one.pipeline.block_centre) @ one.block_coefficients
+    return np.asarray(
+        one.frame.of_sample(sample) @ one.solution + one.pipeline.cells.origin[0] + blocks
+    )
+
+
+def baseline_about_basis(calibrations: Sequence[Calibration], rows: Rows) -> Baseline | None:
+    def linear(sample: Sample) -> Floats:
+        return np.asarray(np.mean([_of_basis(one, sample) for one in calibrations], axis=0))
+
+    return baseline_of(calibrations[0].pipeline.schema, rows, linear)
+
+
 def absorbed_about_basis(calibrations: Sequence[Calibration], rows: Rows) -> Floats | None:
     """Each absorbed category's effect, as the regression on the basis has it."""
 
     def effects(one: Calibration, own: Rows) -> Floats:
-        def fitted(sample: Sample) -> Floats:
-            blocks = (sample.blocks - one.pipeline.block_centre) @ one.block_coefficients
-            return (
-                one.frame.of_sample(sample) @ one.solution + one.pipeline.cells.origin[0] + blocks
-            )
-
-        return mean_residuals(one.pipeline.schema, own, fitted)
+        return mean_residuals(one.pipeline.schema, own, partial(_of_basis, one))
 
     if not calibrations[0].pipeline.schema.identifiers:
         return None

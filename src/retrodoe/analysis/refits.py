@@ -1,7 +1,7 @@
 """Generalised linear models on many subsets of some columns, each started from a smaller."""
 
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from retrodoe.data.sample import Sample
 from retrodoe.families.family import Family
 
 _WORK = 1.5e10  # multiplications, in one step of all the subsets
-_ROW_WORK = 300  # a row's exponential and logarithms
+_ROW_WORK, _BASELINE_WORK = 300, 3_000  # a row's exponential and logarithms; its baseline
 
 
 @dataclass(frozen=True)
@@ -35,13 +35,14 @@ class Refits:
     def of(cls, family: Family, excerpt: Sample, columns: Floats, needs: Ints) -> "Refits":
         """If the whole regression is separated, its half event is added to every one."""
         whole = glm.GLM.in_memory(family, excerpt, columns)
-        return cls(family, excerpt, columns, needs, whole.pulled(excerpt.response))
+        return cls(family.on(excerpt), excerpt, columns, needs, whole.pulled(excerpt.response))
 
     @property
     def affordable(self) -> float:
         """How many subsets can be fitted in some seconds."""
         width, rows = self.columns.shape
-        return float(_WORK / (rows * (width**2 / 3 + _ROW_WORK)))
+        each = _BASELINE_WORK if self.family.has_baseline else _ROW_WORK
+        return float(_WORK / (rows * (width**2 / 3 + each)))
 
     @cached_property
     def _origin(self) -> Floats:
@@ -80,17 +81,20 @@ class Refits:
             start = min(near, key=lambda refit: refit.deviance).coefficients[own]
         else:
             start = np.linalg.lstsq(columns, self._origin)[0]
-        expand = partial(glm.expansion, family, columns, self.response, weights)
+
+        def expand(at: Floats) -> newton.Expansion:
+            local = family.about(self.response, columns @ at)
+            return glm.expansion(local, weights, lambda: [(slice(None), columns)])
+
         found = newton.minimise(
             expand, start, np.zeros(len(start)), 100 * glm.TOLERANCE * self.null
         )
         linear, coefficients = columns @ found.coefficients, np.zeros(len(own))
         coefficients[own] = found.coefficients
-        repeats = self.excerpt.frequencies
-        squares = np.sum((weights * family.score(self.response, linear)) ** 2 / repeats)
-        chance = (
-            squares
-            / (weights @ family.curvature(linear))
-            / max(1 - own.sum() / self.excerpt.n, 0.5)
-        )
-        return Refit(coefficients, float(weights @ family.deviance(self.response, linear)), chance)
+        local, free = family.about(self.response, linear), max(1 - own.sum() / self.excerpt.n, 0.5)
+        working = weights * local.curvatures
+        squares = np.sum((working * local.residuals) ** 2 / self.excerpt.frequencies)
+        # In a small stratum the baseline takes a part of each row's variance.
+        expected = weights @ (local.curvatures * local.residuals) ** 2 if local.find_nuisance else 0
+        chance = squares / expected if expected else squares / working.sum() / free
+        return Refit(coefficients, float(weights @ local.deviances), chance)

@@ -56,7 +56,7 @@ def model_warnings(outcome: Outcome) -> list[str]:
         said.append(
             f"One row{'' if np.isnan(outliers[0]) else which} holds over a third of what the "
             "surface leaves unexplained. If it is a mistake, correct it or leave it out; if the "
-            "response is skewed, try its logarithm."
+            'response is skewed, try family="gamma", or family="poisson" if it has zeros.'
         )
     return said
 

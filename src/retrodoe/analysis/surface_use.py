@@ -199,7 +199,8 @@ class SurfaceUse:
         power, totals = 2 if family.has_link else 1, sample.response * exposures
         df = self._uncertainty.inference.design_df * sample.n / self._pipeline.cells.fitted_rows
         found = fit_scatter(self._pipeline.axes, where, residuals, errors, weights, power, df)
-        return replace(found, is_whole=bool(np.allclose(totals, totals.round(), 1e-12, 1e-6)))
+        is_whole = np.allclose(totals, totals.round(), 1e-12, 1e-6)
+        return replace(found, is_whole=is_whole and not family.is_impossible(np.zeros(1)).any())
 
     def to_store(self) -> RowSummary:
         """Of the linear fits, only a designed experiment has errors that are few enough to keep."""
@@ -207,6 +208,6 @@ class SurfaceUse:
         is_small = pipeline.rule.is_least_squares and table_entries(pipeline) <= _STORED_ENTRIES
         if not (has_model(pipeline) or is_small) or self.unavailable:
             return RowSummary(ellipsoid, self.extremes, None, ())
-        scatter = None if pipeline.schema.family.is_binary else self.of_new.scatter
+        scatter = self.of_new.scatter if pipeline.schema.family.has_dispersion else None
         spreads = self.groups.spreads if self.groups else None
         return RowSummary(ellipsoid, self.extremes, scatter, self._roots, spreads)

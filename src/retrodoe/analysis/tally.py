@@ -6,7 +6,7 @@ import numpy as np
 
 from retrodoe.arrays import Floats, Ints
 from retrodoe.data.sample import Rows, Sample
-from retrodoe.families.family import Family
+from retrodoe.families.family import ORDINAL, Family
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,7 @@ class Tally:
     events: float | None
     exposure: float | None  # the total of the trials, or of the time at risk
     units: int | None  # of the design's first stage
+    strata: int  # that have a baseline each
 
 
 def tally(rows: Rows, family: Family) -> Tally:
@@ -27,7 +28,8 @@ def tally(rows: Rows, family: Family) -> Tally:
     sums, units = zip(*rows.collect(count), strict=True)
     events, exposure = np.sum(sums, axis=0) / len(rows.imputations)
     return Tally(
-        float(events) if family.words.lacks else None,
+        float(events) if family.words.lacks and family != ORDINAL else None,
         float(exposure) if family.exposure else None,
         len(np.unique(np.concatenate(units))) or None,
+        max(rows.collect(lambda one: len(np.unique(one.strata)))) if family.has_baseline else 0,
     )

@@ -65,8 +65,7 @@ def _sampled_blocks(pipeline: Pipeline, sample: Sample) -> Iterator[tuple[Variab
 def _compare(pipeline: Pipeline, estimate: Estimate, sample: Sample, categories: Ints) -> Floats:
     """For each predictor, what `_variance_ratio` gives. The rows are sorted by category."""
     family, is_designed = pipeline.schema.family, experiments.is_designed(pipeline)
-    linear = estimate.surface.evaluate(sample.predictors()) + estimate.block_effects(sample.blocks)
-    residuals, curvatures = family.working(sample.response, linear[:, 0])
+    residuals, curvatures = family.on(sample).working(sample.response, estimate.linear(sample))
     weights, frequencies = sample.weights * curvatures, sample.frequencies
     within = Within(categories, weights, frequencies)
     residuals = within(sample.demeaned(residuals))

@@ -10,6 +10,7 @@ import pandas as pd
 
 from retrodoe import files
 from retrodoe.analysis.matched_sets import matched_set_warnings
+from retrodoe.analysis.proportionality import Proportionality
 from retrodoe.analysis.regimes import replicate_warnings
 from retrodoe.analysis.separation import separation_warnings
 from retrodoe.analysis.varying_effects import varying_effect_warnings
@@ -24,6 +25,7 @@ from retrodoe.data.labels import labels_in_use
 from retrodoe.data.prepare import open_data
 from retrodoe.data.request import AS_GIVEN, CURRENT, Request
 from retrodoe.data.sources import Source, locate
+from retrodoe.data.strata import clustered_by_sets
 from retrodoe.data.survey import Survey
 from retrodoe.errors import RODError, unknown, warn
 from retrodoe.fitting import procedure
@@ -55,7 +57,7 @@ def fit(
     formula: str,
     data: Any,
     *,
-    family: str = "gaussian",
+    family: str = "auto",
     exposure: str | None = None,
     method: str = "adaptive",
     levels: Any = "auto",
@@ -87,13 +89,16 @@ def fit(
     ----------
     formula : str
         ``"response ~ a + b | block"``. Predictors stand before the bar, and get shares. Blocks
-        stand after it: they are adjusted for, and get none.
+        stand after it: they are adjusted for, and get none. There, ``strata(g)`` gives a survival
+        time a baseline hazard for each category, and a yes or no its matched sets.
     data : table or path
         A pandas or Dask frame, a table that exports an Arrow stream, a dict of columns, a file's
         path, ``"example:cps1988"`` or ``"example:card"``. A list of those holds imputations.
-    family : {"gaussian", "binomial", "poisson"}, default "gaussian"
-        ``"binomial"`` is for 0 and 1, truth values or two labels, and works on the log odds.
-        ``"poisson"`` is for counts, overdispersed or not, and works on the log of their mean.
+    family : {"auto", "gaussian", "binomial", "poisson", "gamma", "ordinal", "cox"}, default "auto"
+        ``"auto"`` is Gaussian for a number, ordinal for ordered categories, and Cox for
+        ``Surv(time, event)`` or ``Surv(start, stop, event)``. ``"binomial"`` is for 0 and 1, truth
+        values or two labels, and works on the log odds. ``"poisson"`` is for counts or any amounts
+        with zeros, and ``"gamma"`` for positive amounts; both work on the log of the mean.
     exposure : str, optional
         A column: each count's time at risk, or the trials behind each proportion.
     method : {"adaptive", "paper"}, default "adaptive"
@@ -220,10 +225,14 @@ def fit_source(request: Request, source: Source, *, reference: str | Fit, **opti
     other = reference._model if isinstance(reference, Fit) else None
     like = other.outcome.pipeline.schema if other else None
     prepared = prepare_imputations(request, source, like)
+    if clustered := clustered_by_sets(request, prepared.schema):
+        request, prepared = clustered, prepare_imputations(clustered, source, like)
+    of_link = matched_set_warnings(prepared.schema, prepared.rows.imputations[0])
     of_file = source.attrs.get("labels")
     labels = labels_in_use(
         request.labels or {}, of_file, prepared.schema, source.header, request.by
     )
+    request = replace(request, family=prepared.schema.family.name)
     request = replace(request, labels=labels[0] or None, file_labels=labels[1])
     kind = reference if isinstance(reference, str) else "fit"
     settings = check_settings(prepared.schema, reference=kind, **options)
@@ -250,12 +259,13 @@ def fit_source(request: Request, source: Source, *, reference: str | Fit, **opti
     prepared = replace(prepared, rows=split.deal(prepared.rows, prepared.cluster_ranks))
     outcome = procedure.run(prepared, request.design, settings, split, borrowed)
     notes = (*prepared.notes, *outcome.notes, *notes_on_nested(prepared))
-    of_link = matched_set_warnings(prepared.schema, prepared.rows.imputations[0])
     of_link += separation_warnings(outcome.pipeline, outcome.estimate, prepared.rows)
     for message in of_link:
         warn(message)
     alike = varying_effect_warnings(prepared, request.design, outcome.pipeline, outcome.estimate)
     alike += replicate_warnings(prepared, request.design, outcome)
+    if trends := Proportionality.of(prepared, request.design, outcome.estimate):
+        alike += trends.warnings(prepared.schema)
     model = FittedModel(
         request,
         settings,
@@ -265,6 +275,7 @@ def fit_source(request: Request, source: Source, *, reference: str | Fit, **opti
         notes,
         (*prepared.warnings, *of_link, *alike, *design_warnings(prepared, settings, outcome)),
         __version__,
+        proportionality=trends,
     )
     return Fit(model, Attached(prepared, outcome.fitted))
 

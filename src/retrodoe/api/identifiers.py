@@ -13,18 +13,23 @@ _WITHHELD = "(withheld {})"
 
 
 def _terms(schema: Schema) -> tuple[Variable, ...]:
-    return (schema.response, *schema.predictors, *schema.blocks)
+    strata = (schema.strata,) if schema.strata and not schema.has_sets else ()
+    return (schema.response, *schema.predictors, *schema.blocks, *strata)
+
+
+def _hidden(schema: Schema) -> tuple[Variable, ...]:
+    return (schema.strata,) if schema.strata and schema.has_sets else schema.identifiers
 
 
 def identifying(schema: Schema) -> set[str]:
-    """The columns that only the groups, or the absorbed block, are made from."""
-    return set(source_columns(schema.identifiers)) - set(source_columns(_terms(schema)))
+    """The columns that only the groups, the sets or the absorbed block are made from."""
+    return set(source_columns(_hidden(schema))) - set(source_columns(_terms(schema)))
 
 
 def _listings(schema: Schema) -> list[str]:
     """The keys of the states that list their values."""
     shared = {node for variable in _terms(schema) for node in variable.node.walk()}
-    nodes = (node for variable in schema.identifiers for node in variable.node.walk())
+    nodes = (node for variable in _hidden(schema) for node in variable.node.walk())
     return [str(n) for n in nodes if n.op in ("C", "combine") and n not in shared]
 
 
@@ -57,10 +62,13 @@ def _with_needed_labels(schema: Schema, name: str) -> Kind:
 def without_identifiers(schema: Schema) -> Schema:
     """One nameless category stands for those of each identifier."""
     block, hidden = schema.absorbed, identifying(schema)
+    if (strata := schema.strata) and schema.has_sets:
+        strata = replace(strata, kind=_nameless(strata.kind))
     overall = {key: schema.states[key][[-1, -1]] for key in _means(schema)}
     return replace(
         schema,
         absorbed=block and replace(block, kind=_nameless(block.kind)),
+        strata=strata,
         groups=tuple(replace(group, kind=_nameless(group.kind)) for group in schema.groups),
         kinds={
             name: _nameless(kind) if name in hidden else _with_needed_labels(schema, name)
@@ -77,6 +85,7 @@ def with_identifiers(stored: Schema, read: Schema) -> Schema:
         stored,
         absorbed=read.absorbed,
         groups=read.groups,
+        strata=read.strata,
         kinds={
             name: read.kinds[name] if name in hidden or _withholds(kind, read.kinds[name]) else kind
             for name, kind in stored.kinds.items()

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from retrodoe.analysis.proportionality import Proportionality
 from retrodoe.analysis.row_summary import RowSummary
 from retrodoe.analysis.uncertainty import Stored
 from retrodoe.data.prepare import Prepared
@@ -51,6 +52,7 @@ class FittedModel:
     parts: "Parts | None" = None
     withheld: Withheld | None = None
     anova_rows: tuple[Row, ...] = ()  # those without a share, from a model file without cells
+    proportionality: Proportionality | None = None
 
     @property
     def breaks_design(self) -> bool:

@@ -2,14 +2,20 @@
 
 from collections.abc import Sequence
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from retrodoe.analysis.coefficients import coefficient_errors
 from retrodoe.analysis.least_squares import has_one_variance, is_unweighted
-from retrodoe.analysis.prediction import absorbed_about_basis, means_at, predict_from_basis
+from retrodoe.analysis.prediction import (
+    absorbed_about_basis,
+    baseline_about_basis,
+    cuts_of,
+    predict_from_basis,
+    responses_at,
+)
 from retrodoe.analysis.projection import Calibration, least_squares
 from retrodoe.api.by_row import by_row
 from retrodoe.api.frozen import Frozen
@@ -18,9 +24,12 @@ from retrodoe.api.working import working
 from retrodoe.arrays import Floats
 from retrodoe.errors import RODError, each_warning_once, probability, warn
 from retrodoe.families.family import on_response_scale
+from retrodoe.families.profiled import Baseline
 from retrodoe.fitting.pure_error import pure_error
 from retrodoe.inference.imputed.rubin import pooled_variance
 from retrodoe.inference.wald import wald_columns
+
+_Table = TypeVar("_Table", pd.Series, pd.DataFrame)
 
 
 class Projection(Frozen):
@@ -42,15 +51,33 @@ class Projection(Frozen):
         index = pd.Index(self._calibrations[0].frame.labels, name="term")
         return pd.Series(np.mean(each, axis=0), index, name=name)
 
+    def _shown(self, table: _Table) -> _Table:
+        """A baseline takes the place of the intercept."""
+        return table.iloc[int(self._fit._pipeline.schema.family.has_baseline) :].copy()
+
     @property
     def coef(self) -> pd.Series:
         """Calibrated coefficients. The intercept is at numeric blocks of 0."""
+        return self._shown(self._coef)
+
+    @property
+    def _coef(self) -> pd.Series:
         return self._series([one.coefficients for one in self._calibrations], "coef")
+
+    @property
+    def cuts(self) -> pd.Series | None:
+        """A rating's cut points, which stand for the intercept as in R's polr; else None."""
+        cuts = cuts_of(self._fit._pipeline.schema, self._baseline)
+        return None if cuts is None else cuts - self._coef.iloc[0]
+
+    @cached_property
+    def _baseline(self) -> Baseline | None:
+        return baseline_about_basis(self._calibrations, self._fit._rows(None).prepared.rows)
 
     @property
     def raw(self) -> pd.Series:
         """Least-squares coefficients of the surface, before calibration."""
-        return self._series([one.raw for one in self._calibrations], "raw")
+        return self._shown(self._series([one.raw for one in self._calibrations], "raw"))
 
     @property
     def condition_number(self) -> float:
@@ -80,8 +107,8 @@ class Projection(Frozen):
         -------
         pandas.DataFrame
             By term: `coef` and `raw`; and `se`, `low`, `high` and `p` unless `level` is None.
-            With imputations, `fmi` is the fraction of missing information. For a binary or count
-            response, `ratio`, `ratio_low` and `ratio_high` are the odds ratio or the rate ratio.
+            With imputations, `fmi` is the fraction of missing information. Under a link, `ratio`,
+            `ratio_low` and `ratio_high` are the ratio of odds, rates, means or hazards.
 
         Examples
         --------
@@ -91,7 +118,7 @@ class Projection(Frozen):
         >>> table.index[table["high"] < 0].tolist()
         ['south']
         """
-        table = self._table(level)
+        table = self._shown(self._table(level))
         if self._calibrations[0].pipeline.schema.family.words.ratio_of:
             for name in table.columns.intersection(["coef", "low", "high"]):
                 with np.errstate(over="ignore"):
@@ -99,7 +126,7 @@ class Projection(Frozen):
         return table
 
     def _table(self, level: float | None) -> pd.DataFrame:
-        table = pd.concat([self.coef, self.raw], axis=1)
+        table = pd.concat([self._coef, self.raw], axis=1)
         if level is None:
             return table
         level = probability("level", level)
@@ -155,7 +182,7 @@ class Projection(Frozen):
         return found.lack_of_fit(*pure_error(pipeline)[1:])
 
     @working
-    def predict(self, new: Any, *, scale: str = "response") -> Floats:
+    def predict(self, new: Any, *, scale: str = "response") -> Any:
         """The equation's value at new rows, with the blocks.
 
         Parameters
@@ -184,9 +211,8 @@ class Projection(Frozen):
         linear = partial(predict_from_basis, self._calibrations, self._absorbed)
         if not on_response_scale(scale):
             return by_row(new, schema, inputs, linear)
-        return by_row(
-            new, schema, inputs + schema.offsets, lambda rows: means_at(schema, rows, linear(rows))
-        )
+        at = partial(responses_at, schema, self._baseline)
+        return by_row(new, schema, inputs + schema.offsets, lambda rows: at(rows, linear(rows)))
 
     @cached_property
     def _absorbed(self) -> Floats | None:

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 @option("--weights", help="The column of weights.")
 @option("--frequency", help="The column of counts: each row stands for that many.")
 @option("--no-frequency", is_flag=True, help="Whole numbers as weights are no such counts.")
-@option("--family", default="gaussian", help="gaussian, binomial (yes or no) or poisson (counts).")
+@option("--family", default="auto", help="gaussian, binomial, poisson, gamma, ordinal or cox.")
 @option("--exposure", help="The column of times at risk, or of trials.")
 @option("--method", default="adaptive", help="adaptive or paper.")
 @option("--levels", default="auto", help="auto, 8, candidates 4,6,8, or a=4,b=8.")
@@ -48,6 +48,7 @@ if TYPE_CHECKING:
 @option("--importance", is_flag=True, help="Add the shares by predictor.")
 @option("--variance", is_flag=True, help="Add the parts of the response's variance.")
 @option("--tests", is_flag=True, help="Add a test of each term.")
+@option("--proportionality", is_flag=True, help="Add tests of proportional hazards or odds.")
 @option("--support", is_flag=True, help="Add what rests on filled cells.")
 @option("--compare", is_flag=True, help="Add the comparison with regression.")
 @option("--shapley", is_flag=True, help="Add shares of the observed R².")
@@ -191,6 +192,7 @@ def _sections(flags: SimpleNamespace) -> set[str]:
         "intervals": flags.intervals,
         "variance": flags.variance,
         "tests": flags.tests,
+        "proportionality": flags.proportionality,
         "support": flags.support,
         "compare": flags.compare,
         "importance": flags.importance or flags.sets,

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 @option("--level", type=float, help="Add limits 'low' and 'high' at this confidence, such as 0.95.")
 @option("--interval", default="mean", help="mean, or new for the limits of a new observation.")
 @option("--scale", default="response", help="response, or link for log odds or log rates.")
+@option("--time", "times", type=float, multiple=True, help="Add survival to this time. Repeatable.")
 @option("--data", help="The file that was fitted, if the model is a panel's or otherwise needs it.")
 @shared.missing
 @shared.reading
@@ -33,6 +34,7 @@ def predict(
     level: float | None,
     interval: str,
     scale: str,
+    times: Sequence[float],
     data: str | None,
     missing: Sequence[str],
     reading: dict[str, Any],
@@ -40,7 +42,7 @@ def predict(
 ) -> None:
     """Copy a file's rows, adding 'prediction' and 'outside' (beyond the data's support).
 
-    MODEL is a model file, from rod fit --save.
+    MODEL is a model file, from rod fit --save. A rating gets a column p_NAME for each category.
     """
     from retrodoe import files
     from retrodoe.analysis.prediction import limit_inputs
@@ -56,7 +58,8 @@ def predict(
         files.check_target(output, inputs=inputs)
     fit = rod.load(model, data=data)
     schema = view_of(fit).schema
-    names = source_columns(limit_inputs(schema, interval, scale))
+    strata = (schema.strata,) if times and schema.strata else ()
+    names = source_columns(limit_inputs(schema, interval, scale) + strata)
     typed = read_new_rows(path, schema, names, shared.missing_codes(missing), reading)
     for note in typed.attrs.get("notes", ()):
         complain(f"Note: {note}")
@@ -69,9 +72,14 @@ def predict(
             "being written to, settle its layout with --header and --sep."
         )
     found = fit.predict(typed, level, interval, scale=scale)
-    columns = {"prediction": found} if level is None else {n: found[n].to_numpy() for n in found}
-    added = _append(table, **columns, outside=fit.outside(typed).astype(int))
-    if blank := int(added["prediction"].isna().sum()):
+    columns = {"prediction": found}
+    if found.ndim > 1:  # limits, or a rating's categories
+        columns = {f"p_{n}" if level is None else n: found[n].to_numpy() for n in found}
+    if times:
+        curves = fit.survival(typed, times).items()
+        columns |= {f"survival_{time:g}": own.to_numpy() for time, own in curves}
+    first, *_ = _append(table, columns | {"outside": fit.outside(typed).astype(int)})
+    if blank := int(first.isna().sum()):
         warn(
             f"There is no prediction for {counted(blank, 'row')} with missing or undefined values."
         )
@@ -80,11 +88,11 @@ def predict(
         complain(f"{counted(len(table), 'row')} written to {output}")
 
 
-def _append(table: "pd.DataFrame", **columns: Any) -> dict[str, "pd.Series"]:
+def _append(table: "pd.DataFrame", columns: dict[str, Any]) -> list["pd.Series"]:
     """Add columns under names that the table does not have yet, in any letter case."""
     from retrodoe.names import matching_columns
 
-    added = {}
+    added = []
     for wanted, values in columns.items():
         name, number = wanted, 1
         while matching_columns(name, table.columns):
@@ -93,5 +101,5 @@ def _append(table: "pd.DataFrame", **columns: Any) -> dict[str, "pd.Series"]:
         if name != wanted:
             warn(f"The file already has a column '{wanted}', so the new one is '{name}'.")
         table.insert(table.shape[1], name, values)
-        added[wanted] = table[name]
+        added.append(table[name])
     return added

@@ -81,12 +81,14 @@ def _of_fit(fit: Fit, flags: Collection[str], options: TableOptions, as_json: bo
         "test_r2",
         "r2",
     )
-    names += ("family", "event", "auc", "dispersion", "labels")
+    names += ("family", "event", "auc", "concordance", "dispersion", "labels")
     shown = names if as_json else ()  # a score costs further fits
     forms = _Forms({"version": __version__} | {name: getattr(fit, name) for name in shown})
     view = view_of(fit)
     forms.json |= {"exposure": view.exposure, "frequency": view.request.frequency or None}
     forms.add([section for section in SECTIONS if section.always], view, options)
+    if (cuts := fit.cuts) is not None:
+        forms.json["cuts"] = cuts.to_dict()
     if fit.imputations:
         forms.json |= {"imputations": fit.imputations, "plausible": view.request.plausible}
     forms.json |= {"notes": fit.notes, "warnings": fit.warnings}

@@ -52,6 +52,14 @@ class Average:
         verdicts = posterior.has_signal, posterior.seem_dependent, posterior.outlier
         return cls(posterior.parts, coefficients, variances, blocks, None, *verdicts)
 
+    @classmethod
+    def linked(cls, posterior: Posterior, link: LinkFit, lattice: Lattice) -> "Average":
+        average = cls.of(posterior)
+        if lattice.family.has_baseline:  # it has the level, so the surface's mean is 0
+            means = np.concatenate([part.means(lattice.axes) for part in average.parts])
+            link = replace(link, intercept=float(-means @ average.coefficients))
+        return replace(average, link=link)
+
     def model(self, lattice: Lattice) -> tuple[Tables, Products]:
         """Triples count in the predictions beside pairs, but have no tables unless retained."""
         most, coefficients = max(lattice.order, 2), self.coefficients[:, None]
@@ -105,9 +113,7 @@ class Pooled(Rule):
     def fit(cls, lattice: Lattice, predictor: str, training: Training) -> Rule:
         if lattice.family.has_link:
             posterior, link = fit_linked(lattice, training)
-            return cls(
-                lattice, replace(Average.of(posterior), link=link), posterior
-            )._with_squares()
+            return cls(lattice, Average.linked(posterior, link, lattice), posterior)._with_squares()
         if len(lattice.cells) < 2 or (lattice.cells.is_full and cls.keeps_means):
             return Pairwise(lattice, None)
         textbook = None if cls.keeps_means else OrthogonalArray.of(lattice, training.rows)
@@ -132,17 +138,15 @@ class Pooled(Rule):
         posterior, cells = refit(self.posterior, training.rows), lattice.cells
         if posterior.binning.link is None:
             return self._pooled(lattice, posterior, training)
-        if not (
-            lattice.family.outcomes(cells.origin[0] + cells.means[:, 0]) @ cells.weights
-            > 1e-9 * cells.weights.sum()
-        ).all():
+        outcomes = lattice.family.outcomes(cells.origin[0] + cells.means[:, 0]) @ cells.weights
+        if not (outcomes > 1e-9 * cells.weights.sum()).all():
             raise NoEvents("the rows that are fitted have no events, or nothing else")
         intercept = posterior.regression.block_coefficients(posterior.chain.mean)
         centre = _block_centre(lattice) - posterior.binning.centres[:-1]
         link = LinkFit(
             intercept[0] + intercept[1:] @ (centre / posterior.binning.scales[:-1]), np.nan
         )
-        return type(self)(lattice, replace(Average.of(posterior), link=link))
+        return type(self)(lattice, Average.linked(posterior, link, lattice))
 
     @classmethod
     def _pooled(cls, lattice: Lattice, posterior: Posterior, training: Training) -> "Pooled":

@@ -14,6 +14,7 @@ from retrodoe.data.request import Roles
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.data.schema import UNKNOWN, Schema, Variable, has_columns
 from retrodoe.errors import RODError, counted, listing, warn
+from retrodoe.families.family import COX, Family
 
 
 def absorbed_among(
@@ -45,9 +46,18 @@ def absorbed_among(
         raise RODError(
             f"The block '{label}' has {count:,} categories, and a {roles.family.name} fit takes at "
             f"most {limits.FACTOR_LEVELS}: on its scale they cannot be absorbed by taking out "
-            "their means. Use the default family, or random intercepts: y ~ x + (1 | group)."
+            f"their means. {many_groups_remedy(roles.family)}"
         )
     return large[0]
+
+
+def many_groups_remedy(family: Family) -> str:
+    if family.is_binary or family == COX:
+        other = ", or random intercepts: y ~ x + (1 | group)" * (not family.has_baseline)
+        return f"Condition on them with y ~ x | strata(group){other}."
+    if family.has_baseline:
+        return "Leave the block out, and give it as design=Survey(clusters=...) (--clusters)."
+    return "Use the default family, or random intercepts: y ~ x + (1 | group)."
 
 
 def in_sorted_order(block: Variable) -> Variable:
@@ -69,6 +79,20 @@ def gathered(rows: Rows, block: Variable, count: int) -> InMemory[Sample]:
     whole = rows.reduce(lambda sample: sample, Sample.joined)
     assert whole.group is not None
     return InMemory(whole.narrowed(np.argsort(whole.group, kind="stable")).copied())
+
+
+def held_whole(rows: Rows, family: Family, count: int) -> InMemory[Sample]:
+    """The same for a baseline, which every row's likelihood needs. Any strata sort the rows."""
+    if not rows.in_memory and count > limits.ABSORBED_ROWS:
+        raise RODError(
+            f"To estimate the {family.words.baseline}, the used columns must be in memory, and "
+            f"{count:,} rows are over the limit of {limits.ABSORBED_ROWS:,} for that. Fit some of "
+            "them with where=, or load the table if it fits (stream=False)."
+        )
+    whole = rows.reduce(lambda sample: sample, Sample.joined)
+    if whole.stratum is None:
+        return InMemory(whole)
+    return InMemory(whole.narrowed(np.argsort(whole.stratum, kind="stable")).copied())
 
 
 def notes_on_absorbed(block: Variable, rows: Rows, roles: Roles, *, held: bool) -> list[str]:

@@ -15,14 +15,19 @@ from retrodoe.data.groups import refuse_degenerate
 from retrodoe.data.no_answers import measured_columns
 from retrodoe.data.replicates import ReplicateSums
 from retrodoe.data.request import Roles
-from retrodoe.data.screening import ZERO_WEIGHT, Screened, bad_weights_error, not_finite
+from retrodoe.data.screening import NO_TIME, ZERO_WEIGHT, Screened, bad_weights_error, not_finite
 from retrodoe.errors import RODError, counted
 from retrodoe.formula.columns import CATEGORY, NUMBER, Kind
 from retrodoe.formula.evaluate import Value
-from retrodoe.formula.expression import BETWEEN
+from retrodoe.formula.expression import BETWEEN, SURV
 
 _GLANCE = 500  # rows that suffice to clear most pairs of being copies
 _ROUNDING = 1e-13  # of a column's size: a range below it is a few hundred last digits
+_LOGARITHMS = ("log", "log2", "log10")
+_KEEPS_ZEROS = (
+    ' To keep the zeros of an amount, fit it without the logarithm, and with family="poisson" '
+    "(--family poisson): that gives the log of its mean."
+)
 
 
 @dataclass(frozen=True)
@@ -188,9 +193,12 @@ def refuse_unusable(summary: RowSummary, roles: Roles, notes: list[str]) -> None
         raise RODError(
             f"The response '{formula.response.label}' must be a number, not a "
             f'{summary.kinds[0].name}. For a yes-or-no outcome give family="binomial" '
-            f"(--family binomial), or write a comparison, like {example}."
+            f"(--family binomial), or write a comparison, like {example}. For a rating, list its "
+            "answers from lowest to highest with categories= (--categories)."
         )
     for factor, low, high in zip(formula.factors, summary.lows, summary.highs, strict=True):
+        if factor.node.op == SURV:  # no row need be censored
+            continue
         # Whole numbers are exact, however large.
         is_rounding = low != np.round(low) or high != np.round(high)
         if float(high) - float(low) <= _ROUNDING * abs(high) * is_rounding:
@@ -218,10 +226,16 @@ def refuse_unusable(summary: RowSummary, roles: Roles, notes: list[str]) -> None
 
 
 def warnings_of(summary: RowSummary, roles: Roles) -> list[str]:
-    return [
+    of_periods = [
+        f"In {counted(summary.dropped[NO_TIME], 'row')} the stop is the start, so there is no time "
+        "at risk, and any event was left out too. Record the times more finely to keep them."
+    ]
+    return of_periods * (NO_TIME in summary.dropped) + [
         f"{factor.label} is undefined or infinite in {counted(count, 'row')}, which "
         f"{'was' if count == 1 else 'were'} left out. Check the formula, or exclude "
         "such rows with where= (--where)."
+        + _KEEPS_ZEROS
+        * (factor is roles.formula.response and factor.node.op in _LOGARITHMS)
         for factor in roles.formula.factors
         if (count := summary.dropped[not_finite(factor.label)])
     ]

@@ -12,10 +12,17 @@ import pandas as pd
 from retrodoe import limits
 from retrodoe.arrays import Floats, Ints, is_one_number
 from retrodoe.data import checks, inspection, responses
-from retrodoe.data.absorbed import absorbed_among, gathered, in_sorted_order, notes_on_absorbed
+from retrodoe.data.absorbed import (
+    absorbed_among,
+    gathered,
+    held_whole,
+    in_sorted_order,
+    notes_on_absorbed,
+)
 from retrodoe.data.block_codes import notes_on_codes
 from retrodoe.data.combined_blocks import with_references
 from retrodoe.data.groups import Grouped, parents_of
+from retrodoe.data.implied import with_order
 from retrodoe.data.imputations.notices import deletion_notes, unpooled_warnings
 from retrodoe.data.imputations.opening import open_imputations
 from retrodoe.data.lookalikes import refuse_lookalikes
@@ -29,11 +36,14 @@ from retrodoe.data.schema import Schema, Variable, block_matrix, source_columns
 from retrodoe.data.screening import OTHER_GROUP, Screen, Screened, weighted_scope
 from retrodoe.data.sources import Source, open_source
 from retrodoe.data.states import learn_states
+from retrodoe.data.strata import are_sets, check_strata, refuse_too_many
 from retrodoe.data.survey import Units
+from retrodoe.data.survival import check_survival
 from retrodoe.errors import RODError, listing
 from retrodoe.formula.columns import CATEGORY, NUMBER, Kind
 from retrodoe.formula.conversion import to_floats
-from retrodoe.formula.expression import GROUPWISE, column
+from retrodoe.formula.evaluate import Value
+from retrodoe.formula.expression import GROUPWISE, SURV, column
 from retrodoe.formula.grammar import Factor, Formula
 from retrodoe.threads import each
 
@@ -87,6 +97,7 @@ def prepare(
     sizes, kinds = inspection.read_kinds(source, roles, row_filter)
     if common:
         kinds = {name: common.kinds.get(name, kind) for name, kind in kinds.items()}
+    roles = replace(roles, family=with_order(request.family, roles.family, roles.formula, kinds))
     of_codes: list[str] = []
     if request.conventions == CURRENT:
         roles, row_filter, of_codes = without_no_answers(source, roles, row_filter, kinds)
@@ -105,7 +116,9 @@ def prepare(
     # A group's rows, and an imputation's, have passed with all the others.
     if request.conventions == CURRENT and request.group is None and not common:
         refuse_lookalikes(request, source, roles, parts, summary)
-    of_response = responses.check_response(parts, roles)
+    if roles.nodes[0].op == SURV:
+        check_survival(parts, roles.nodes[0], kinds)
+    of_response = responses.check_response(parts, roles, summary.kinds[0].name == CATEGORY)
     checks.refuse_unusable(summary, roles, of_codes)
 
     n, listed = sum(summary.repeats), sum(summary.sizes)
@@ -117,9 +130,11 @@ def prepare(
     )
     groups = tuple(rest[len(rest) - len(roles.formula.groups) :])
     rest = rest[: len(rest) - len(groups)]
+    if strata := rest.pop() if roles.formula.has_strata else None:
+        refuse_too_many(strata)
     _refuse_split_categories(rest[:k])
     absorbed = absorbed_among(rest[k:], roles, n, common or like)
-    for variable in (response, *rest):
+    for variable in rest if roles.family.has_baseline else (response, *rest):
         if variable is not absorbed:
             _refuse_identifier(variable, n)
     schema = common or Schema(
@@ -139,6 +154,8 @@ def prepare(
         absorbed=absorbed and in_sorted_order(absorbed),
         groups=groups,
         group_counts=tuple(len(group.kind.labels) for group in groups),
+        strata=strata,
+        has_sets=are_sets(strata, n),
     )
     of_blocks: list[str] = []
     if not common:
@@ -153,7 +170,11 @@ def prepare(
             ranks = np.cumsum(has_rows) - 1
     scale, notes = ReplicateScale(), of_codes * (request.group is None)
     notes += inspection.notes_on(schema) + of_blocks
-    notes += responses.notes_on(schema.response, roles.family, summary.response_values)
+    ends = np.array([summary.lows[0], summary.highs[0]])
+    ends = schema.response.recode(Value(ends, summary.kinds[0]))
+    notes += responses.notes_on(
+        schema.response, roles.family, summary.response_values, np.sort(ends)
+    )
     notes += notes_on_codes(roles.formula.blocks, summary.block_tallies)
     of_copies = []
     if not (common or is_stacked):
@@ -178,6 +199,9 @@ def prepare(
     if schema.absorbed and not is_stacked:
         held, rows = rows.in_memory, gathered(rows, schema.absorbed, listed)
         notes += notes_on_absorbed(schema.absorbed, rows, roles, held=held)
+    if schema.family.has_baseline and not is_stacked:
+        rows = held_whole(rows, schema.family, listed)
+        notes += check_strata(schema, rows.whole) if schema.strata else []
     if schema.groups:
         whole = gathered(rows.imputations[0], schema.groups[-1], listed).whole
         grouped = Grouped(schema, whole, parents_of(schema.groups, parts))
@@ -290,6 +314,7 @@ def _sample(
     at: int,
 ) -> Sample:
     variables = (schema.response, *schema.predictors, *schema.all_blocks, *schema.groups[-1:])
+    variables += (schema.strata,) if schema.strata else ()
     nodes = [factor.node for factor in formula.factors]
     k, values = len(schema.predictors), dict(zip(nodes, part.values, strict=True))
     y, *rest = each(lambda v: take(v.recode(values[v.node])), variables, rows=len(part.used))
@@ -319,6 +344,8 @@ def _sample(
         unit,
         None if part.replicates is None else scale.ratios(part.kept(part.replicates), weights),
         group=rest[-1].astype(np.int64) if schema.identifiers else None,
+        stratum=rest[-1].astype(np.int64) if schema.strata else None,
+        period=None if part.periods is None else np.array(part.periods),
     )
     if part.frequency is not None:
         frequency = np.array(part.frequencies)

@@ -8,12 +8,13 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from retrodoe.data.implied import family_of
 from retrodoe.data.labels import checked_labels, spelt_as
 from retrodoe.data.replicates import replicate_columns
 from retrodoe.data.schema import Missing
 from retrodoe.data.survey import Survey, has_clusters
 from retrodoe.errors import RODError, shorten, whole_number
-from retrodoe.families.family import FAMILIES, GAUSSIAN, Family, check_family
+from retrodoe.families.family import AUTO, GAUSSIAN, Family, check_family
 from retrodoe.formula.columns import label_of
 from retrodoe.formula.expression import Node
 from retrodoe.formula.grammar import Formula, Resolve, parse_condition, parse_formula
@@ -41,7 +42,7 @@ class Request:
     stream: bool | None = None
     by: str | None = None
     group: str | None = None  # the one value of `by` to keep
-    family: str = "gaussian"
+    family: str = AUTO
     exposure: str | None = None
     frequency: str | Literal[False] | None = None  # False: the weights are no counts
     imputations: int | str | None = None  # how many to make, or a column; False: no copies
@@ -259,8 +260,9 @@ def resolve_roles(
             missing[resolve(name)] = missing.get(resolve(name), ()) + codes
     elif request.missing:
         missing = dict.fromkeys(map(str, header), request.missing)
+    formula = request.parsed(resolve, others)
     return Roles(
-        request.parsed(resolve, others),
+        formula,
         None if request.where is None else parse_condition(request.where, resolve),
         weights,
         strata,
@@ -271,7 +273,7 @@ def resolve_roles(
         by,
         missing,
         {resolve(name): order for name, order in (request.categories or {}).items()},
-        family=FAMILIES[request.family](exposure),
+        family=family_of(request.family, formula, exposure),
         frequency=frequency,
         conventions=request.conventions,
     )

@@ -13,13 +13,14 @@ from retrodoe.data.request import Roles
 from retrodoe.data.schema import Variable
 from retrodoe.data.screening import Screened
 from retrodoe.errors import RODError, counted, listing
-from retrodoe.families.family import Family, Found
-from retrodoe.formula.columns import CATEGORY, Kind, label_of
+from retrodoe.families.family import ORDINAL, Family, Found
+from retrodoe.formula.columns import CATEGORY, Kind, label_of, number_in
+from retrodoe.formula.expression import SURV
 from retrodoe.formula.tokens import as_typed
-from retrodoe.names import fold
+from retrodoe.vocabulary import yes_or_no
 
-_AFFIRMATIVE = {"yes", "y", "true", "t", "1"}
 _MOST_VALUES = 5  # that are told apart, for an error message
+_LONGEST_SCALE = 11  # answers, as from 0 to 10
 
 _Key = TypeVar("_Key")
 
@@ -32,16 +33,17 @@ class Tally:
     outcomes: Floats  # the total of each
 
 
+def found_in(part: Screened, flags: Flags, values: Floats) -> Found:
+    """Both are by used row."""
+    row = part.first_row + np.flatnonzero(part.used)[flags][0] + 1
+    return Found(int(np.sum(flags * part.frequencies)), int(row), float(values[flags][0]))
+
+
 def _tally(family: Family, part: Screened) -> Tally:
-    response, numbers = part.values[0], part.first_row + np.flatnonzero(part.used) + 1
+    response, found = part.values[0], partial(found_in, part)
     y = response.values
     exposure = np.ones(len(y)) if part.exposure is None else part.kept(part.exposure)
     is_bad = ~(exposure > 0) | np.isinf(exposure)
-
-    def found(flags: Flags, values: Floats) -> Found:
-        count = int(np.sum(flags * part.frequencies))
-        return Found(count, int(numbers[flags][0]), float(values[flags][0]))
-
     described = {"any": y == y, **family.described(y)}
     rows = {key: found(flags, y) for key, flags in described.items() if flags.any()}
     if is_bad.any():
@@ -53,7 +55,7 @@ def _tally(family: Family, part: Screened) -> Tally:
     return Tally(response.kind, rows, values, family.outcomes(y) @ (trials * part.frequencies))
 
 
-def _added(parts: Iterable[dict[_Key, Found]]) -> dict[_Key, Found]:
+def added(parts: Iterable[dict[_Key, Found]]) -> dict[_Key, Found]:
     rows: dict[_Key, Found] = {}
     for key, found in (item for part in parts for item in part.items()):
         rows[key] = (
@@ -63,14 +65,14 @@ def _added(parts: Iterable[dict[_Key, Found]]) -> dict[_Key, Found]:
 
 
 def _merged(parts: list[Tally]) -> Tally:
-    rows, values = _added(p.rows for p in parts), _added(p.values for p in parts)
+    rows, values = added(p.rows for p in parts), added(p.values for p in parts)
     return Tally(parts[0].kind, rows, values, np.sum([p.outcomes for p in parts], axis=0))
 
 
-def check_response(parts: Partitions[Screened], roles: Roles) -> list[str]:
+def check_response(parts: Partitions[Screened], roles: Roles, is_worded: bool) -> list[str]:
     """Refuse what the family cannot take, and give the warnings that are due."""
     family, label = roles.family, roles.formula.response.label
-    if not family.has_link:
+    if not family.has_link and not is_worded:
         return []
     tally = parts.reduce(partial(_tally, family), _merged)
     rows, kind = tally.rows, tally.kind
@@ -81,6 +83,10 @@ def check_response(parts: Partitions[Screened], roles: Roles) -> list[str]:
             f"The exposure '{family.exposure}' is zero, negative or infinite in {found}. Correct "
             "it, leave those rows out with where=, or declare the code with missing= (--missing)."
         )
+    if len(tally.values) > 2 and not family.is_binary and not (family == ORDINAL and _rises(kind)):
+        raise RODError(_unranked(label, tally))
+    if not family.has_link or (family == ORDINAL and family.takes(kind)):
+        return []  # later checks refuse two labels, and one value
     if not family.takes(kind):
         wanted = family.words.response
         raise RODError(f"The response '{label}' must be {wanted}, not a {kind.name}.")
@@ -99,6 +105,28 @@ def check_response(parts: Partitions[Screened], roles: Roles) -> list[str]:
             "coding, the filter and the missing values."
         )
     return family.warnings(label, rows, min(counts, default=np.inf))
+
+
+def _rises(kind: Kind) -> bool:
+    """Whether categories have an order: one that was declared, or that of their numbers."""
+    numbers = np.array([number_in(label) for label in kind.labels], float)
+    return kind.ordered or bool((np.diff(numbers) > 0).all())
+
+
+def _unranked(label: str, tally: Tally) -> str:
+    kind, firsts = tally.kind, sorted(tally.values.values(), key=lambda found: found.row)
+    if kind.ordered:
+        return (
+            f"The response '{label}' must be a number for this family, not a category. Its "
+            "categories have an order, so leave out family= to fit them as a rating."
+        )
+    first, second, third = (kind.labels[int(found.value)] for found in firsts[:3])
+    return (
+        f"The response '{label}' has categories without an order: beside {listing([first, second])}"
+        f", it is {listing([third])} in row {firsts[2].row:,}. If it is a rating, list its answers "
+        "from lowest to highest with categories= (--categories). Otherwise fit one against the "
+        f'rest, like ({as_typed(label)} == {first!r}) with family="binomial" (--family binomial).'
+    )
 
 
 def _label_counts(label: str, tally: Tally) -> list[float]:
@@ -120,7 +148,7 @@ def with_event_last(response: Variable, roles: Roles) -> Variable:
     labels = response.kind.labels
     if len(labels) != 2 or response.kind.declared or response.label in roles.categories:
         return response
-    first, second = (fold(label) in _AFFIRMATIVE for label in labels)
+    first, second = (yes_or_no(label) for label in labels)
     order = labels[::-1] if first and not second else labels
     return replace(response, kind=replace(response.kind, labels=order))
 
@@ -132,7 +160,7 @@ def event_of(response: Variable) -> str:
 
 
 def event_phrase(response: Variable, family: Family) -> str | None:
-    if not family.gives_risks:
+    if not (family.gives_risks or family.is_binary):
         return None
     is_plain = response.is_category or response.node.op == "column"
     return response.label + f" = {event_of(response)}" * (is_plain and family.is_binary)
@@ -147,12 +175,42 @@ def extremes(values: Floats) -> frozenset[float]:
     return frozenset([low, high, *between] if len(values) else ())
 
 
-def notes_on(response: Variable, family: Family, values: frozenset[float]) -> list[str]:
+def category_names(response: Variable, values: Floats) -> list[str]:
+    """Of an ordinal response's values."""
+    kind = response.kind
+    if kind.labels:
+        return [kind.labels[int(code)] for code in values]
+    names = [kind.value_labels.get(value, label_of(value)) for value in values]
+    return names if len(set(names)) == len(names) else list(map(label_of, values))
+
+
+def notes_on(
+    response: Variable, family: Family, values: frozenset[float], ends: Floats
+) -> list[str]:
+    """`ends` are the response's least and greatest value."""
+    coded = {code: text for code, text in response.kind.value_labels.items() if code in ends}
+    if family == ORDINAL:
+        low, high = category_names(response, ends)
+        return [
+            f"'{response.label}' is a rating from '{low}' (low) to '{high}' (high). A positive "
+            f"effect moves the answers toward '{high}'."
+        ]
+    is_rating = len(values) > 2 and len(coded) == 2 and np.ptp(ends) < _LONGEST_SCALE
+    if is_rating and not (family.has_link or response.is_category):
+        low, high = (f"{label_of(code)} ('{coded[code]}')" for code in ends)
+        return [
+            f"'{response.label}' was scored by its codes, from {low} to {high}, and averaged like "
+            'any number. family="ordinal" (--family ordinal) uses only their order.'
+        ]
     if family.is_binary and (response.is_category or response.kind.value_labels):
         other = response.kind.labels[0] if response.is_category else 0
         return [
             f"The event is {event_phrase(response, family)}. For the other, write "
             f"({as_typed(response.label)} == {other!r}) as the response."
+        ]
+    if response.node.op == SURV and (event := response.node.args[-1]).op == "column":
+        return [
+            f"Rows where '{event.value}' is 1 or yes have the event, and the rest are censored."
         ]
     if not family.has_link and len(values) == 2:
         return [

@@ -17,6 +17,7 @@ _CACHED = 32_768  # rows whose numbers stay in the cache
 _BY_ROW = (
     *("y", "w", "block_values", "row", "unit"),
     *("replicate_ratios", "exposure", "group", "places", "frequency", "first_repeat"),
+    *("stratum", "period"),
 )
 
 
@@ -42,6 +43,8 @@ class Sample:
     frequency: Floats | None = None  # repeats that a row stands for; `w` is the sum of theirs
     first_repeat: Ints | None = None  # its place among the repeats of all used rows
     nesting: Nesting | None = None  # where the groups are shrunk
+    stratum: Ints | None = None  # of a baseline; the rows are sorted by it
+    period: Floats | None = None  # rows by start and stop, where `y` is a survival time's event
 
     def __len__(self) -> int:
         return len(self.y if self.chosen is None else self.chosen)
@@ -73,6 +76,15 @@ class Sample:
     @property
     def frequencies(self) -> Floats | float:
         return 1.0 if self.frequency is None else self.pick(self.frequency)
+
+    @property
+    def strata(self) -> Ints:
+        return np.zeros(len(self), np.int64) if self.stratum is None else self.pick(self.stratum)
+
+    @property
+    def periods(self) -> Floats:
+        assert self.period is not None
+        return self.pick(self.period)
 
     @property
     def n(self) -> int:
@@ -122,6 +134,11 @@ class Sample:
 
     def thinned(self, fraction: float) -> "Sample":
         """An even sample of the rows, which is the same whatever the partitions."""
+        if self.stratum is not None:  # in runs, so that matched sets stay whole
+            places, strata = np.arange(len(self)), self.strata
+            firsts = places - (places - np.searchsorted(strata, strata)) % _KEPT_TOGETHER
+            is_kept = _golden(self.positions[firsts]) < fraction * self.fraction
+            return self.narrowed(np.flatnonzero(is_kept))
         if self.group is None and self.frequency is not None:
             return self._thinned_repeats(min(fraction, 1))
         if self.group is None:

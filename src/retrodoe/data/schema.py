@@ -97,6 +97,8 @@ class Schema:
     absorbed: Variable | None = None  # a block that has no columns, and is not among `blocks`
     groups: tuple[Variable, ...] = ()  # with random intercepts, the outermost first
     group_counts: tuple[int, ...] = ()  # of each, which a model file keeps without their labels
+    strata: Variable | None = None  # with a baseline each, and not among `blocks`
+    has_sets: bool = False  # whether those are many and small
 
     @property
     def declared_blocks(self) -> tuple[Variable, ...]:

@@ -16,11 +16,12 @@ from retrodoe.errors import RODError, counted
 from retrodoe.formula.columns import Kind, distinct
 from retrodoe.formula.conversion import to_floats
 from retrodoe.formula.evaluate import Scope, States, Value
-from retrodoe.formula.expression import Node, column
+from retrodoe.formula.expression import SURV, Node, column
 
 ZERO_WEIGHT = "zero weight"
 ZERO_FREQUENCY = "zero frequency"
 OTHER_GROUP = "in another group"
+NO_TIME = "no time at risk"
 
 
 def not_finite(label: str) -> str:
@@ -65,6 +66,7 @@ class Screened:
     values: tuple[Value, ...] = ()  # of the response, predictors and blocks
     exposure: Floats | None = None
     frequency: Floats | None = None  # 1 where it is missing or unusable
+    periods: Floats | None = None  # of Surv(), by used row; the response is then its event
 
     @property
     def frequencies(self) -> Floats | float:
@@ -184,7 +186,7 @@ class Screen:
             exists &= part.frequency != 0
         return replace(part, units=keys[exists].dropna())
 
-    def evaluated(self, states: States, part: Screened, _: int) -> Screened:
+    def evaluated(self, states: States, part: Screened, at: int) -> Screened:
         """Compute the formula's expressions, and drop the rows where one is not finite."""
         scope = _scope_of_used(part, states)
         values = [scope.evaluate(node) for node in self.roles.nodes]
@@ -195,8 +197,16 @@ class Screen:
                 bad = np.zeros(len(before), bool)
                 bad[before] = ~(finite if finite.ndim == 1 else finite.all(axis=1))
                 part = part.without(not_finite(factor.label), bad)
+        if is_survival := self.roles.nodes[0].op == SURV:
+            is_empty = np.zeros(len(before), bool)
+            start, stop, _ = values[0].values.T
+            is_empty[before] = (start == stop) & (stop >= 0)
+            part = part.without(NO_TIME, is_empty)
         if part.used is not before:
             values = [Value(value.values[part.used[before]], value.kind) for value in values]
+        if is_survival:
+            part = replace(part, periods=values[0].values[:, :2])
+            values[0] = Value(values[0].values[:, 2], Kind())
         return replace(part, values=tuple(values))
 
 

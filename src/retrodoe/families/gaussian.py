@@ -7,7 +7,7 @@ from retrodoe.families.interface import Canonical, Words
 
 
 class Gaussian(Canonical):
-    name, has_link = "gaussian", False
+    name, has_link, least = "gaussian", False, -np.inf
 
     @property
     def words(self) -> Words:

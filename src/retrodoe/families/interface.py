@@ -5,17 +5,20 @@ exposure. That leaves the likelihood as it is, and a weighted mean is then a poo
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from functools import cached_property
+from typing import ClassVar, Protocol
 
 import numpy as np
 
-from retrodoe.arrays import Flags, Floats
+from retrodoe.arrays import Flags, Floats, Ints
 from retrodoe.errors import counted
+from retrodoe.families.nuisance import Nuisance
 from retrodoe.formula.columns import NUMBER, Kind
 
 _FEW_EVENTS = 10
+_LARGEST_LOG = 200.0  # beyond it, a square is lost
 DECLARE = "declare the code with missing= (--missing)"
 
 
@@ -34,6 +37,8 @@ class Words:
     model: str = "GLM"  # the regression's short name
     misfit: str = "deviance"  # what R² is a part of
     lacks: tuple[str, ...] = ()  # what rows have, if they lack each of `Family.outcomes`
+    baseline: str | None = None  # what is profiled out
+    assumption: str | None = None  # that the surface is the same all along the baseline
 
 
 @dataclass(frozen=True)
@@ -49,19 +54,52 @@ class Found:
         return f"{counted(self.count, 'row')}, first in row {self.row:,} ({value})"
 
 
+class Observed(Protocol):
+    """Rows whose likelihoods depend on each other."""
+
+    @property
+    def response(self) -> Floats: ...
+    @property
+    def weights(self) -> Floats: ...
+    @property
+    def frequencies(self) -> Floats | float: ...
+    @property
+    def strata(self) -> Ints: ...
+    @property
+    def periods(self) -> Floats:
+        """Rows by two: each is at risk after the first time, and up to the second."""
+
+
+@dataclass(frozen=True)
+class Local:
+    """A likelihood about a surface, by row: the terms of iteratively reweighted least squares."""
+
+    deviances: Floats
+    residuals: Floats
+    curvatures: Floats
+    find_nuisance: Callable[[], Nuisance] | None = None
+
+    @cached_property
+    def nuisance(self) -> Nuisance | None:
+        return self.find_nuisance() if self.find_nuisance else None
+
+
 @dataclass(frozen=True)
 class Family(ABC):
     """`linear` is the surface at some rows. The likelihood is that of a weight and dispersion of 1.
 
-    Fitting uses only `score`, `curvature` and `deviance`, so a likelihood that does not follow from
-    a mean and its variance overrides those.
+    Fitting uses only `working` and `deviance`, or both at once by `about`. So a likelihood that
+    does not follow from a mean and its variance overrides those.
     """
 
     exposure: str | None = None  # a column
 
     name: ClassVar[str]
     has_link: ClassVar[bool] = True  # if not, least squares on the response itself is the fit
-    most: ClassVar[float] = np.inf  # of a mean
+    has_baseline: ClassVar[bool] = False  # as in profiled.py; its rows are then held in memory
+    least: ClassVar[float] = 0.0  # of a mean
+    most: ClassVar[float] = np.inf
+    latent_variance: ClassVar[float | None] = None  # of an error that is added to the surface
     gives_risks: ClassVar[bool] = False  # whether a mean is a probability
     # Whether sampling on the outcome moves the intercept alone, as it does for log odds.
     allows_case_control: ClassVar[bool] = False
@@ -78,6 +116,11 @@ class Family(ABC):
     def is_binary(self) -> bool:
         """Whether each row is one yes or no, whose variance follows from its mean."""
         return False
+
+    @property
+    def has_dispersion(self) -> bool:
+        """Whether the variance is estimated."""
+        return not self.is_binary
 
     @property
     def offset(self) -> str | None:
@@ -114,6 +157,10 @@ class Family(ABC):
 
     # The likelihood.
 
+    def on(self, rows: Observed) -> "Family":
+        """For the likelihood of just these rows."""
+        return self
+
     @abstractmethod
     def link(self, means: Floats) -> Floats: ...
 
@@ -149,6 +196,9 @@ class Family(ABC):
         curvature = self.curvature(linear)
         return self.score(response, linear) / curvature, curvature
 
+    def about(self, response: Floats, linear: Floats) -> Local:
+        return Local(self.deviance(response, linear), *self.working(response, linear))
+
     def null_terms(self, response: Floats, origin: float) -> Floats:
         """Rows by three columns, whose weighted sums give `null_deviance`."""
         start = np.full(len(response), origin)
@@ -159,7 +209,7 @@ class Family(ABC):
         """The deviance about some rows' own mean; NaN if they do not vary."""
         weight, total, about = np.moveaxis(sums, -1, 0)
         start = np.full(np.shape(total), origin)
-        mean = np.clip(self.mean(start) + total / weight, 0, self.most)
+        mean = np.clip(self.mean(start) + total / weight, self.least, self.most)
         left = about - weight * self.deviance(mean, start)
         return np.where(left > 1e-10 * about, left, np.nan)
 
@@ -175,6 +225,17 @@ class Canonical(Family):
 
     def curvature(self, linear: Floats) -> Floats:
         return self.variance(linear)
+
+
+class Logarithmic(Family):
+    def link(self, means: Floats) -> Floats:
+        return np.log(np.maximum(means, np.exp(-_LARGEST_LOG)))
+
+    def mean(self, linear: Floats) -> Floats:
+        return np.asarray(np.exp(np.clip(linear, -_LARGEST_LOG, _LARGEST_LOG)))
+
+    def slope(self, linear: Floats) -> Floats:
+        return self.mean(linear)
 
 
 def negative_refusal(label: str, found: Mapping[str, Found]) -> str | None:

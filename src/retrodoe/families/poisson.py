@@ -9,16 +9,15 @@ from retrodoe.arrays import Flags, Floats
 from retrodoe.families.interface import (
     Canonical,
     Found,
+    Logarithmic,
     Words,
     few_events_warnings,
     negative_refusal,
 )
 from retrodoe.formula.columns import Kind
 
-_LARGEST_LOG = 200.0  # beyond it, a square is lost
 
-
-class Poisson(Canonical):
+class Poisson(Canonical, Logarithmic):
     name = "poisson"
 
     @property
@@ -57,12 +56,6 @@ class Poisson(Canonical):
 
     def outcomes(self, response: Floats) -> Floats:
         return response[None]
-
-    def link(self, means: Floats) -> Floats:
-        return np.log(np.maximum(means, np.exp(-_LARGEST_LOG)))
-
-    def mean(self, linear: Floats) -> Floats:
-        return np.asarray(np.exp(np.clip(linear, -_LARGEST_LOG, _LARGEST_LOG)))
 
     def variance(self, linear: Floats) -> Floats:
         return self.mean(linear)

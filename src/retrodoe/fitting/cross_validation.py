@@ -13,6 +13,7 @@ from retrodoe.completion.rule import Rule
 from retrodoe.data.prepare import Prepared
 from retrodoe.data.survey import Survey
 from retrodoe.errors import RODError
+from retrodoe.fitting.concordance import held_out_concordance
 from retrodoe.fitting.excerpts import only_excerpt
 from retrodoe.fitting.fitter import Borrowed, Fitter
 from retrodoe.fitting.imputed import FOR_A_FOLD, imputations_of, mean_estimate
@@ -33,6 +34,7 @@ class HeldOut:
     r2: float = np.nan
     risks: Risks | None = None  # of a binomial response
     within: int | None = None  # a nested block, about whose categories' means the rows are scored
+    concordance: float = np.nan  # where there is a baseline
 
     @classmethod
     def of(
@@ -42,7 +44,8 @@ class HeldOut:
         within = None if family.has_link else nested_block(prepared)
         scores = score(rows if within is None else grouped_by(prepared, within), folds, family)
         risks = held_out_risks(rows, family, folds) if family.gives_risks else None
-        return cls(float(scores.as_r2(scores.errors)[0]), risks, within)
+        concordance = held_out_concordance(rows, folds) if family.has_baseline else np.nan
+        return cls(float(scores.as_r2(scores.errors)[0]), risks, within, concordance)
 
 
 def cross_validate(

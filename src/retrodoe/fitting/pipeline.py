@@ -10,6 +10,7 @@ from retrodoe.arrays import Floats
 from retrodoe.completion.rule import Rule, rule_named
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.data.schema import Schema
+from retrodoe.families.profiled import Baseline
 from retrodoe.fitting.absorption import Absorbed, Absorption, mean_residuals
 from retrodoe.fitting.blocks import BlockAdjustment, absent_directions
 from retrodoe.fitting.passes import Axes, Responses
@@ -34,22 +35,26 @@ class Estimate:
     block_centre: Floats
     absorbed: Absorbed | None = None  # only in a fit's final estimate
     shares: Floats | None = None  # by term, where they are the model's and not the surface's own
+    baseline: Baseline | None = None  # only in a fit's final estimate
 
     def block_effects(self, blocks: Floats) -> Floats:
         return (blocks - self.block_centre) @ self.block_coefficients
+
+    def linear(self, sample: Sample) -> Floats:
+        """The surface and the blocks' effects at some rows."""
+        return (self.surface.evaluate(sample.predictors()) + self.block_effects(sample.blocks))[
+            :, 0
+        ]
 
 
 def with_absorbed(
     estimate: Estimate, schema: Schema, rows: Rows, absorptions: Sequence[Absorption]
 ) -> Estimate:
     """Held-out categories get their effects too, so that their rows can be predicted."""
-
-    def fitted(sample: Sample) -> Floats:
-        surface = estimate.surface.evaluate(sample.predictors())
-        return (surface + estimate.block_effects(sample.blocks))[:, 0]
-
     squares = np.mean([one.squares() for one in absorptions] or [np.zeros(len(schema.blocks))], 0)
-    return replace(estimate, absorbed=Absorbed(mean_residuals(schema, rows, fitted), squares))
+    return replace(
+        estimate, absorbed=Absorbed(mean_residuals(schema, rows, estimate.linear), squares)
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

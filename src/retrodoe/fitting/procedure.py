@@ -11,6 +11,7 @@ from retrodoe.data.prepare import Prepared
 from retrodoe.data.survey import Survey
 from retrodoe.errors import RODError
 from retrodoe.fitting.absorption import Absorption, identified_absorptions
+from retrodoe.fitting.baselines import baseline_of
 from retrodoe.fitting.blocks import absence_notes
 from retrodoe.fitting.excerpts import Excerpted, only_excerpt
 from retrodoe.fitting.fitter import Borrowed, Fitter
@@ -99,7 +100,8 @@ def run(
         candidates[place] = replace(candidate, completion=pipeline.rule.spelling, selected=True)
         if prepared.schema.identifiers:
             estimate = with_absorbed(estimate, prepared.schema, prepared.rows, absorptions)
-        axes = fitter.overlap_axes(final)
+        baseline = baseline_of(prepared.schema, prepared.rows, estimate.linear)
+        estimate, axes = replace(estimate, baseline=baseline), fitter.overlap_axes(final)
         overlap = Overlap(axes, count_pairs(prepared.rows.excerpt, final, axes), borrowed is None)
         listed = tuple(sorted(candidates, key=lambda candidate: sum(candidate.shape)))
         notes = tuple(_notes(fitter, final, pipeline))

@@ -28,8 +28,7 @@ def held_out_risks(
     """Rows are ranked within their fold: between folds, the fits' own levels would differ."""
 
     def binned(sample: Sample, estimate: Estimate) -> Floats:
-        linear = estimate.surface.evaluate(sample.predictors())
-        linear = (linear + estimate.block_effects(sample.blocks))[:, 0]
+        linear = estimate.linear(sample)
         bins = np.clip((linear / _REACH + 1) * _BINS / 2, 0, _BINS - 1).astype(int)
         weights = sample.weights
         counts = np.full(len(sample), sample.frequencies)

@@ -44,6 +44,7 @@ def score(
     """Each fold has its held-out rows, and the same candidates fitted to the other rows.
 
     A held-out category's fixed effect is unknown to them, so they are scored within the categories.
+    Likewise they have a baseline of their own.
     """
     origin = float(folds[0][1][0].surface.intercept[0])
 
@@ -52,6 +53,7 @@ def score(
 
     def sums(sample: Sample, estimates: Sequence[Estimate]) -> list[Floats]:
         weights, response = sample.weights, within(sample, sample.response)
+        own = family.on(sample)
         predictors, blocks = sample.predictors(), sample.blocks
         at = coordinates(estimates[0].surface.axes, predictors)  # candidates share a rank map
         losses = np.empty((len(estimates), len(sample)))
@@ -60,13 +62,13 @@ def score(
             surface = estimate.surface
             shift = estimate.block_effects(blocks)[:, 0]
             linear = within(sample, shift + surface.at_coordinates(at)[:, 0])
-            losses[number] = weights * family.deviance(response, linear)
+            losses[number] = weights * own.deviance(response, linear)
             if on_lattice:
                 codes = assign_levels(surface.axes, predictors.__getitem__, len(sample))
                 vertices = values_at(surface.vertex_tables, shape_of(surface.axes), codes, 1)
                 linear = within(sample, shift + vertices[:, 0])
-                lattice_errors[number] = weights @ family.deviance(response, linear)
-        moments = np.append(sample.n, weights @ family.null_terms(response, origin))
+                lattice_errors[number] = weights @ own.deviance(response, linear)
+        moments = np.append(sample.n, weights @ own.null_terms(response, origin))
         return [moments, losses.sum(axis=1), lattice_errors, losses / sample.frequencies @ losses.T]
 
     def over(whole: Sample) -> tuple[Floats, ...]:

@@ -12,7 +12,8 @@ from retrodoe.arrays import Floats
 from retrodoe.errors import RODError, listing, unknown
 from retrodoe.formula.columns import CATEGORY, DATE, Kind, label_of
 from retrodoe.formula.conversion import days_of, unseen_categories
-from retrodoe.formula.expression import COMPARISONS, ELEMENTWISE, GROUPWISE, Node
+from retrodoe.formula.expression import COMPARISONS, ELEMENTWISE, GROUPWISE, STRATA, SURV, Node
+from retrodoe.vocabulary import yes_or_no
 
 # What center(), scale(), poly(), C() and a^b froze at the fit, by the node's canonical spelling.
 States = Mapping[str, Floats]
@@ -38,7 +39,7 @@ _KEEPS_NAN = {*ELEMENTWISE, "+", "-", "*", "/", "pmin", "pmax"}
 
 @dataclass(frozen=True)
 class Value:
-    """One number a row; poly() alone gives several, as a matrix with a column for each."""
+    """One number a row; poly() and Surv() give several, as a matrix with a column for each."""
 
     values: Floats
     kind: Kind
@@ -81,6 +82,10 @@ class Scope:
                 f"{op}() stands alone among the predictors of a formula with groups, as in "
                 "y ~ within(x) + between(x) + (1 | school). A basis can then name it."
             )
+        if op == STRATA:
+            raise RODError("strata() stands alone after the bar, as in y ~ x | strata(g).")
+        if op == SURV:
+            return self._survival(node)
         args = self._sides(node) if op in COMPARISONS.values() else map(self.numbers, node.args)
         inputs = list(args)
         if op in ("and", "or"):
@@ -93,6 +98,24 @@ class Scope:
         if op in _KEEPS_NAN:
             return result
         return np.where(np.isnan(inputs[0]) | np.isnan(inputs[-1]), np.nan, result)
+
+    def _survival(self, node: Node) -> Floats:
+        """Start, stop and event. A label that is no yes or no gets 2 more than its place."""
+        *times, event = map(self.evaluate, node.args)
+        for time, arg in zip(times, node.args, strict=False):
+            if time.kind.name == DATE:
+                raise RODError(
+                    f"{listing(arg.columns)} holds dates, and Surv() needs the time since each "
+                    "row's origin. Subtract that, as in Surv(exit - entry, event)."
+                )
+        codes = event.values
+        if labels := event.kind.labels:
+            known = [yes_or_no(label) for label in labels]
+            meanings = [at + 2 if own is None else own for at, own in enumerate(known)]
+            codes = np.array([*meanings, np.nan])[np.nan_to_num(codes, nan=-1).astype(int)]
+        *entry, stop = map(_numbers_of, times, node.args)
+        start = entry[0] if entry else np.array(-1.0)  # so that an event at time 0 counts
+        return np.column_stack(np.broadcast_arrays(start, stop, codes))
 
     def _standardised(self, node: Node, values: Floats) -> Floats:
         state = self.states[str(node)]

@@ -13,6 +13,7 @@ ELEMENTWISE = ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sign", "s
 STATEFUL = ("center", "scale", "poly", "C", "combine")
 # Means in the groups of a random intercept, and the distance from them. The last is never typed.
 GROUPWISE = WITHIN, BETWEEN, CONTEXT = "within", "between", "context"
+SURV, STRATA = "Surv", "strata"  # a survival response, and the groups that have a baseline each
 COMPARISONS = {
     ast.Eq: "==",
     ast.NotEq: "!=",
@@ -196,9 +197,21 @@ class _Builder:
         name = _SYNONYMS.get(name, name)
         if name in _ELSEWHERE:
             raise self._refusal(_ELSEWHERE[name])
-        if name not in _ARITY:
-            raise unknown("function", name, _ARITY)
+        if name not in (*_ARITY, SURV, STRATA):
+            raise unknown("function", name, (*_ARITY, SURV, STRATA))
         options = {self._token(word.arg).text if word.arg else "": word.value for word in keywords}
+        if name == SURV:
+            args = [*args, *(options.pop(n) for n in ("time", "time2", "event") if n in options)]
+            if options or len(args) not in (1, 2, 3):
+                raise self._refusal(
+                    "write Surv(time, event), or Surv(start, stop, event) for late entry; other "
+                    "kinds of censoring are not fitted"
+                )
+            return Node(SURV, (*map(sub, args), *[Node("number", value=1.0)] * (len(args) == 1)))
+        if name == STRATA:
+            if options or not args or not all(sub(arg).columns for arg in args):
+                raise self._refusal("strata() takes one or more columns")
+            return Node(STRATA, tuple(map(sub, args)))
         raw = options.pop("raw", None) if name == "poly" else None
         if name == "poly" and "degree" in options:
             args = [*args, options.pop("degree")]

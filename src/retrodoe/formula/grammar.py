@@ -11,6 +11,8 @@ from retrodoe.formula.expression import (
     BETWEEN,
     COMPARISONS,
     GROUPWISE,
+    STRATA,
+    SURV,
     Node,
     column,
     parse_expression,
@@ -42,6 +44,7 @@ class Formula:
     predictors: tuple[Factor, ...]
     blocks: tuple[Factor, ...]
     groups: tuple[Factor, ...] = ()  # with random intercepts, the outermost first
+    has_strata: bool = False  # whether the last block is strata()
 
     @property
     def factors(self) -> tuple[Factor, ...]:
@@ -85,6 +88,15 @@ def parse_formula(
     taken = {name for factor in (response, *blocks, *groups) for name in factor.node.columns}
     dot = [name for name in others if name not in taken]
     terms = _Terms(resolve, dot, of_predictor, on_grid=True).of_sum(parts[0])
+    # R writes strata() among the predictors, where a dot must not take in its column again.
+    strata = [t[0] for t in (*terms, *block_terms) if not t[1:] and t[0].node.op == STRATA]
+    if own := {column(name) for one in strata if (one,) in terms for name in one.node.columns}:
+        dot = [name for name in dot if column(name) not in own]
+        terms = _Terms(resolve, dot, of_predictor, on_grid=True).of_sum(parts[0])
+    terms = [term for term in terms if term[1:] or term[0] not in strata]
+    if any(factor.node.op == STRATA for term in terms for factor in term):
+        raise RODError("strata() stands alone, as in y ~ x | strata(g), and has no interactions.")
+    blocks = (*(block for block in blocks if block not in strata), *_combined(strata))
     # The lattice holds every interaction already, so `a*b` and `a:b` just name a and b.
     predictors = tuple(dict.fromkeys(factor for term in terms for factor in term))
     # The whole plots of (1 | block/variety) must not go by the name of the factor.
@@ -93,9 +105,17 @@ def parse_formula(
         Factor(g.node, f"{groups[at - 1].label}/{g.label}") if at and g.label in used else g
         for at, g in enumerate(groups)
     )
-    formula = Formula(response, predictors, blocks, groups)
+    formula = Formula(response, predictors, blocks, groups, bool(strata))
     _check_roles(formula)
     return formula
+
+
+def _combined(strata: list[Factor]) -> list[Factor]:
+    """One factor of all their combinations, or none."""
+    args = dict.fromkeys(arg for factor in strata for arg in factor.node.args)
+    parts = tuple(arg if arg.op == "C" else Node("C", (arg,)) for arg in args)
+    label = " + ".join(factor.label for factor in strata)
+    return [Factor(Node("combine", parts) if parts[1:] else parts[0], label)] if parts else []
 
 
 def _groups(names: list[str], resolve: Resolve) -> tuple[Factor, ...]:
@@ -116,6 +136,10 @@ def _check_roles(formula: Formula) -> None:
             "Controls can go after a bar, as blocks: 'y ~ a + b | control'."
         )
     factors = formula.factors
+    for factor in factors:
+        inner = list(factor.node.walk())[: -1 if factor is formula.response else None]
+        if any(node.op == SURV for node in inner):
+            raise RODError(f"In '{factor.label}', Surv() must be the whole response.")
     labels = [factor.label for factor in factors]
     if twice := {f.label for f in factors if factors.count(f) > 1 or labels.count(f.label) > 1}:
         raise RODError(

@@ -88,7 +88,8 @@ def classical_tests(pipeline: Pipeline, estimate: Estimate, fdr: float) -> pd.Da
 
 def coefficient_tests(tables: Mapping[str, pd.DataFrame], fdr: float) -> pd.DataFrame:
     """One family of t tests over the coefficients of several projections, intercepts aside."""
-    both = pd.concat({name: t.iloc[1:] for name, t in tables.items()}, names=["basis", "term"])
+    own = {name: t.iloc[int(t.index[0] == "Intercept") :] for name, t in tables.items()}
+    both = pd.concat(own, names=["basis", "term"])
     q = benjamini_hochberg(both["p"].to_numpy())
     columns = {"statistic": both["coef"] / both["se"], "p": both["p"], "q": q, "selected": q <= fdr}
     return pd.DataFrame(columns).join(both[["coef", "se"]])

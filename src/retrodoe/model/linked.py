@@ -16,6 +16,7 @@ from retrodoe.arrays import Floats
 from retrodoe.data.mixed import Expected
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.families.family import Family
+from retrodoe.families.nuisance import Nuisance
 from retrodoe.model import constants
 from retrodoe.model.features import Features, slices_of
 from retrodoe.model.inputs import Lattice, NoEvents, Training
@@ -44,6 +45,7 @@ class LinkFit:
 class _Rows:
     """A partition with the response on its own scale, drawn slightly toward its mean."""
 
+    family: Family  # for these rows
     observed: Observations
     exposures: Floats | float
     frequencies: Floats | float
@@ -55,8 +57,13 @@ class _Rows:
         features = design.times(rows.codes, coefficients[:width, None])[:, 0]
         return np.asarray(features + rows.columns[:, :-1] @ coefficients[width:] + self.offset)
 
-    def expected(self, family: Family, linear: Floats) -> Expected:
-        return Expected.of(family, self.observed.grouping, self.observed.columns[:, -1], linear)
+    def about(self, linear: Floats) -> tuple[Expected, Nuisance | None]:
+        rows, response = self.observed, self.observed.columns[:, -1]
+        if not self.family.has_baseline:
+            return Expected.of(self.family, rows.grouping, response, linear), None
+        local = self.family.about(response, linear)
+        deviance = float(rows.weights @ local.deviances)
+        return Expected(0.0, local.residuals, local.curvatures, deviance), local.nuisance
 
 
 def _gain(event_factor: float, response: Floats) -> Floats:
@@ -78,7 +85,8 @@ class _Reader:
         rows = self.plain(sample)
         rows.weights[:] *= _gain(self.event_factor, sample.response)
         rows.columns[:, -1] += self.pull * (self.mean - rows.columns[:, -1])
-        return _Rows(rows, sample.exposures, sample.frequencies, np.log(self.event_factor))
+        family, offset = self.family.on(sample), np.log(self.event_factor)
+        return _Rows(family, rows, sample.exposures, sample.frequencies, offset)
 
     def flat(self, design: DesignMatrix) -> Floats:
         """The coefficients of a surface without any effect."""
@@ -114,12 +122,12 @@ class Working(Binning):
         point = self.point
         noise = point.unit_noise * point.dispersion / point.mean_curvature
         variance = min(noise + point.spread, constants.LARGEST_VARIANCE)
-        return LinkScale(noise, variance, self.reader.family.is_binary)
+        return LinkScale(noise, variance, not self.reader.family.has_dispersion)
 
     def __call__(self, sample: Sample) -> Observations:
-        rows, point, family = self.reader(sample), self.point, self.reader.family
+        rows, point = self.reader(sample), self.point
         observed, linear = rows.observed, rows.linear(point.design, point.coefficients)
-        found = rows.expected(family, linear)
+        found, nuisance = rows.about(linear)
         observed.columns[:, -1] = linear - rows.offset + found.effects + found.residuals
         curvatures, nesting = found.curvatures, observed.nesting
         weights = observed.weights * curvatures / point.mean_curvature
@@ -127,26 +135,27 @@ class Working(Binning):
         own = point.dispersion / rows.exposures
         working = replace(observed, weights=weights, link=self.link, variances=own / curvatures)
         counts = np.float32(sample.response * rows.exposures)  # rounded, so that ties are ties
-        return replace(working, observed=np.column_stack([sample.response, counts]))
+        times = () if sample.period is None else (sample.periods[:, 1],)
+        responses = np.column_stack([sample.response, counts, *times])
+        return replace(working, observed=responses, nuisance=nuisance)
 
 
-def _expansion(family: Family, design: DesignMatrix, coefficients: Floats, rows: _Rows) -> Floats:
+def _expansion(design: DesignMatrix, coefficients: Floats, rows: _Rows) -> Floats:
     """The information, bordered by the scores; in the corner, half the deviance."""
     observed, linear = rows.observed, rows.linear(design, coefficients)
     with np.errstate(over="ignore", invalid="ignore"):  # a step that goes so far is shortened
-        found, columns = rows.expected(family, linear), observed.columns.copy()
-        columns[:, -1], weights = (
-            found.effects + found.residuals,
-            observed.weights * found.curvatures,
-        )
-        products = replace(observed, weights=weights).gram(design, weights, columns)
+        (found, nuisance), columns = rows.about(linear), observed.columns.copy()
+        columns[:, -1] = found.effects + found.residuals
+        weights = observed.weights * found.curvatures
+        working = replace(observed, weights=weights, columns=columns, nuisance=nuisance)
+        products = working.products(design)
     products[-1, -1] = found.deviance / 2
     return products
 
 
-def _moments(family: Family, design: DesignMatrix, coefficients: Floats, rows: _Rows) -> Floats:
+def _moments(design: DesignMatrix, coefficients: Floats, rows: _Rows) -> Floats:
     observed, linear = rows.observed, rows.linear(design, coefficients)
-    found = rows.expected(family, linear)
+    found, _ = rows.about(linear)
     weights, curvatures, scores = (
         observed.weights,
         found.curvatures,
@@ -170,11 +179,17 @@ def _moments(family: Family, design: DesignMatrix, coefficients: Floats, rows: _
     )
 
 
-def _missed(family: Family, before: _Point, after: _Point, rows: _Rows) -> Floats:
+def _missed(before: _Point, after: _Point, rows: _Rows) -> Floats:
     """What the linear approximation about one point misses of the means at another."""
     old, new = (rows.linear(point.design, point.coefficients) for point in (before, after))
+    family = rows.family
+    if family.has_baseline:  # there are no means, but the scores miss as much
+        (was, nuisance), (now, _) = rows.about(old), rows.about(new)
+        moved = nuisance.net(new - old) if nuisance else 0
+        missed = now.curvatures * now.residuals - was.curvatures * (was.residuals - moved)
+        return rows.observed.weights @ (missed**2 / np.maximum(was.curvatures, now.curvatures))
     if rows.observed.grouping.count:
-        old, new = (own + rows.expected(family, own).effects for own in (old, new))
+        old, new = (own + rows.about(own)[0].effects for own in (old, new))
     missed = family.mean(new) - family.mean(old) - family.slope(old) * (new - old)
     variances = np.maximum(family.variance(old), family.variance(new))
     return np.asarray(rows.observed.weights @ (missed**2 / variances))
@@ -203,7 +218,7 @@ def _sizes(family: Family, event_factor: float, sample: Sample) -> Floats:
     sampling = sample.weights / sample.exposures * _gain(event_factor, sample.response)
     outcomes = sample.exposures * sample.frequencies * family.outcomes(sample.response)
     counts = sample.exposures * sample.response
-    least = counts[counts > 0].min(initial=1)
+    least = counts[(counts > 0) & family.has_dispersion].min(initial=1)
     squares = sampling @ (sampling / sample.frequencies)
     return np.array([sampling.sum(), squares, *outcomes.sum(axis=1), least])
 
@@ -233,14 +248,14 @@ class _Iteration:
             self._size / cells.fitted_weight / gained,
         )
         self._events = rarer / self._unit
-        pull = constants.ADDED_EVENTS / (1 + self._events)
+        pull = 0 if family.has_baseline else constants.ADDED_EVENTS / (1 + self._events)
         mean = float(plain.centres[-1] * factor / gained)
         self.reader = _Reader(self.plain, family, mean, pull, factor)
         self._rows = training.rows.map(self.reader)
 
     def point(self, design: DesignMatrix, coefficients: Floats, df: float) -> _Point:
         """`df` is what the fit has used up."""
-        sums = self._rows.total(partial(_moments, self._family, design, coefficients))
+        sums = self._rows.total(partial(_moments, design, coefficients))
         weight, sampling, informed, expected, found, in_population, pearson = sums[:7]
         first, second, left, deviance, of_groups = sums[7:]
         df += of_groups
@@ -250,10 +265,10 @@ class _Iteration:
         dispersion = found / expected * self._size / max(self._size - df, 1)
         # Counts may vary less than by chance, as those of 0 and 1 do. Few events cannot show it.
         error = np.sqrt(2 / max(self._size - df, 1) + 1 / self._events)
-        chance = self._unit * by_chance
+        chance = self._unit * by_chance * bool(self._family.words.lacks)  # amounts have none
         dispersion = max(dispersion, np.clip(dispersion * (1 + 3 * error), chance / 4, chance))
         pearson *= rows / sampling / max(rows - df, 1)
-        if self._family.is_binary:
+        if not self._family.has_dispersion:
             dispersion, pearson = by_chance, np.nan
         spread = max(second / informed - (first / informed) ** 2, 0)
         return _Point(
@@ -272,7 +287,7 @@ class _Iteration:
         """Of the posterior, given the features' prior variances on the link scale."""
 
         def expand(coefficients: Floats) -> newton.Expansion:
-            sums = self._rows.total(partial(_expansion, self._family, design, coefficients))
+            sums = self._rows.total(partial(_expansion, design, coefficients))
             return sums[-1, -1], sums[-1, :-1], sums[:-1, :-1]
 
         noise = near.unit_noise * near.dispersion
@@ -300,7 +315,7 @@ class _Iteration:
         return self.point(DesignMatrix(posterior.parts), coefficients, df)
 
     def has_settled(self, before: _Point, after: _Point) -> bool:
-        missed = self._rows.total(partial(_missed, self._family, before, after))
+        missed = self._rows.total(partial(_missed, before, after))
         is_close = missed < _SETTLED * before.unit_noise * before.dispersion
         return bool(is_close and after.dispersion > _SAME_DISPERSION * before.dispersion)
 

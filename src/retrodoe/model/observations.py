@@ -10,6 +10,7 @@ import numpy as np
 from retrodoe.arrays import Codes, Floats, Ints
 from retrodoe.data.grouping import Grouping, Nesting, Shrunk, Within, grouping_of
 from retrodoe.data.sample import Sample
+from retrodoe.families.nuisance import Nuisance
 from retrodoe.lattice.axis import Axis
 from retrodoe.lattice.cells import Cells, assign_levels
 from retrodoe.model.matrix import DesignMatrix
@@ -43,6 +44,7 @@ class Observations:
     frequencies: Floats | None = None  # repeats that a row stands for; its weight is their sum
     link: LinkScale | None = None
     nesting: Nesting | None = None
+    nuisance: Nuisance | None = None  # a baseline, which belongs to all these rows together
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -63,7 +65,9 @@ class Observations:
 
     def some(self, rows: slice | Ints) -> "Observations":
         picked = {name: values[rows] for name, values in self._by_row.items()}
-        return replace(self, codes=np.ascontiguousarray(self.codes[:, rows]), **picked)
+        codes = np.ascontiguousarray(self.codes[:, rows])
+        nuisance = self.nuisance if codes.shape == self.codes.shape else None
+        return replace(self, codes=codes, nuisance=nuisance, **picked)
 
     @cached_property
     def grouping(self) -> Grouping:
@@ -75,7 +79,12 @@ class Observations:
         return self.grouping.size
 
     def demeaned(self, values: Floats) -> Floats:
-        return self.grouping(values)
+        return self.nuisance.net(values) if self.nuisance else self.grouping(values)
+
+    def residuals(self, fitted: Floats) -> Floats:
+        """Rows by fits. A baseline answers to a change in the surface, and not to the noise."""
+        own = self.nuisance.residuals[:, None] if self.nuisance else 0
+        return np.asarray(self.demeaned(self.columns[:, -1:] - own - fitted) + own)
 
     def batches(
         self, design: DesignMatrix, extra: Floats | None = None
@@ -114,8 +123,18 @@ class Observations:
             taken += Shrunk(groups.categories, groups.weights, self.nesting).taken_from_gram(means)
         return taken
 
-    def cross_products(self, design: DesignMatrix) -> Products:
+    def products(self, design: DesignMatrix) -> Floats:
+        """Of the features and the columns, less what the groups or a baseline take."""
         products = self.gram(design, self.weights, self.columns)
+        if (nuisance := self.nuisance) is not None:
+            columns = self.columns.copy()
+            columns[:, -1] -= nuisance.residuals
+            taken = nuisance.taken(nuisance.means(design.batches(self.codes, None, columns)))
+            products -= taken * (self.weights.sum() / nuisance.weights.sum())
+        return products
+
+    def cross_products(self, design: DesignMatrix) -> Products:
+        products = self.products(design)
         if self.grouping.fixed:  # they take the constant, which must keep its place
             products[design.width, design.width] = self.size
         return products, self.size

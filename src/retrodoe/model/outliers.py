@@ -21,6 +21,8 @@ def tempering(rows: Observations, residuals: Floats) -> Floats | None:
 
     More rows that lie as far may be rare events, or a region of their own.
     """
+    if rows.nuisance:  # a rank cannot be far
+        return None
     repeats = rows.repeats
     squares = rows.weights / repeats * residuals**2
     falling = np.argsort(-squares)

@@ -101,7 +101,7 @@ class Search:
         A predictor that moves little inside them may have made much of the rest too.
         """
         rows, groups = self._pilot, [prior.trend(at, self._shapes) for at in self._shapes]
-        if not rows.grouping.count and rows.columns.shape[1] == 2:
+        if not (rows.grouping.count or rows.nuisance) and rows.columns.shape[1] == 2:
             return groups
         design = DesignMatrix([group.features for group in groups])
         equations = self._regression(design).equations
@@ -139,7 +139,7 @@ class Search:
         both = np.column_stack([chain.mean, sampler.coefficients])
         blocks = rows.columns[:, :-1] @ regression.block_coefficients(both)
         surfaces = design.times(rows.codes, both)
-        residuals, self._drawn_residuals = rows.demeaned(rows.columns[:, -1:] - blocks - surfaces).T
+        residuals, self._drawn_residuals = rows.residuals(blocks + surfaces).T
         self._surface = surfaces[:, 0]
         tables = tables_of(parts, chain.mean, self._order)
         curves = {at: np.zeros(side.size) for at, side in self._shapes.items()}

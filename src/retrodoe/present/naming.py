@@ -11,8 +11,9 @@ import pandas as pd
 
 from retrodoe.data.responses import event_phrase
 from retrodoe.data.schema import Schema, Variable
+from retrodoe.families.family import ORDINAL
 from retrodoe.formula.columns import DATE, number_in
-from retrodoe.formula.expression import Node
+from retrodoe.formula.expression import SURV, Node
 from retrodoe.lattice.tables import Term
 from retrodoe.present.formats import cell
 
@@ -35,6 +36,7 @@ class Names:
     def __init__(self, schema: Schema, labels: Mapping[str, str]) -> None:
         self._schema, self._labels = schema, labels
         variables = (schema.response, *schema.predictors, *schema.all_blocks, *schema.groups)
+        variables += (schema.strata,) if schema.strata else ()
         shown = {
             v.label: labels.get(v.label) or self._of_node(v.node) or v.label for v in variables
         }
@@ -65,16 +67,27 @@ class Names:
     def outcome(self) -> str:
         """The response; or for a binary one its event, such as "smoker = Yes"."""
         response = self._schema.response
+        if response.node.op == SURV:
+            return f"the hazard of {self.event}"
         phrase = event_phrase(response, self._schema.family) or response.label
         event = phrase.removeprefix(response.label)
         is_labelled = self.response != response.label
         return self.response + event * (not is_labelled or event.casefold() not in _AFFIRMED)
 
     @property
+    def event(self) -> str:
+        """What has the odds, the rate or the hazard."""
+        response = self._schema.response
+        if response.node.op == SURV:
+            own = self._of_node(response.node.args[-1]) or "the event"
+            return self._labels.get(response.label, own)
+        return f"a higher {self.response}" if self._schema.family == ORDINAL else self.outcome
+
+    @property
     def surface(self) -> str:
         """What the surface measures."""
         scale = self._schema.family.scale_name
-        return f"{scale} of {self.outcome}" if scale else self.response
+        return f"{scale} of {self.event}" if scale else self.response
 
     @cached_property
     def predictors(self) -> list[str]:

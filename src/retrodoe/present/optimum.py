@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from retrodoe.data.schema import Schema
+from retrodoe.families.family import ORDINAL
 from retrodoe.present import text
 from retrodoe.present.formats import cell, confidence
 from retrodoe.present.naming import Names
@@ -18,6 +19,9 @@ _GOALS = {"max": "Highest", "min": "Lowest"}
 def mean_name(schema: Schema, names: Names) -> str:
     """What the surface is, on the response's own scale."""
     family = schema.family
+    if family.has_baseline:
+        ratio = f"{family.words.ratio_of} of {names.event}, over an average row's"
+        return f"{names.surface}, centred" if family == ORDINAL else ratio
     if family.is_binary:
         return f"probability of {names.outcome}"
     return f"rate of {names.response}" if family.offset else f"mean {names.response}"

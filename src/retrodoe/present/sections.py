@@ -14,6 +14,7 @@ import pandas as pd
 
 from retrodoe.analysis.support import LATTICE
 from retrodoe.errors import RODError, collected_warnings
+from retrodoe.families.family import COX
 from retrodoe.present import shapley, text, variance
 from retrodoe.present.formats import confidence
 from retrodoe.present.shapley import ShapleyOptions
@@ -125,6 +126,17 @@ def _variance(view: FitView, options: TableOptions) -> Content:
     if view.schema.contexts:
         tables.append(variance.contexts(view, options.level))
     return Content(tables)
+
+
+def _proportionality(view: FitView, _: TableOptions) -> Content:
+    family = view.schema.family
+    along = "first event to the last" if family == COX else "lowest category to the highest"
+    guide = (
+        f"The change in a standard deviation of each effect, from the {along}; a negative one "
+        "fades. Where it is clear, the predictor's share is that of its average effect."
+    )
+    title = f"Tests of {family.words.assumption}"
+    return Content([Table("proportionality", title, view.fit.proportionality(), guide=guide)])
 
 
 def _tests(view: FitView, _: TableOptions) -> Content:
@@ -243,6 +255,13 @@ SECTIONS: list[Section[FitView]] = [
     ),
     Section("slopes", _slopes, chapter="effects"),
     Section("tests", _tests, flag="tests"),
+    Section(
+        "tests of proportionality",
+        _proportionality,
+        flag="proportionality",
+        chapter="proportionality",
+        reported_if=lambda view: bool(view.schema.family.words.assumption),
+    ),
     Section("support", _support, flag="support", chapter="support", reported_if=_has_empty_cells),
     Section("coefficients", _coefficients, flag="basis", chapter="coefficients"),
     Section("Shapley shares", _shapley, flag="shapley", chapter="shapley", reported_if=_has_rivals),

@@ -87,6 +87,9 @@ def _summary(overview: Overview, options: TableOptions) -> Summary:
         tables.append(Table("overview", "Shares", overview.table(rows, room), notes=notes))
     facts = [("Rows", rows_line(view)), *_scores(view)]  # late, as other cores may be on them
     facts += variance.facts(view, options.level)
+    if view.schema.family.has_baseline and (tally := view.tally()) and tally.events is not None:
+        strata = f" in {tally.strata:,} strata" * bool(view.schema.strata)
+        facts.insert(1, ("Events", f"{round(tally.events):,}{strata}"))
     if view.schema.groups:
         facts.insert(1, ("Groups", variance.groups_line(view)))
     if view.schema.contexts and view.has_parts:
@@ -142,6 +145,8 @@ def _scores(view: FitView) -> list[tuple[str, str]]:
         name += " in new groups"
     if view.is_cross_validated:
         auc = "" if np.isnan(view.auc) else f"; AUC {view.auc:.3f}"
+        if view.schema.family.has_baseline and not np.isnan(fit.concordance):
+            auc = f"; concordance {fit.concordance:.3f}"
         found.append((f"Cross-validated {name}", f"{fit.r2:z.3f}{auc}"))
     elif not np.isnan(fit.test_r2):
         found.append((f"{name[0].upper()}{name[1:]} on held-out rows", f"{fit.test_r2:z.3f}"))

@@ -54,8 +54,9 @@ def sum_errors(
         response = columns[:, -1] if terms.by_least_squares else sample.response
         surface = tested.surface.evaluate(sample.predictors()) + tested.block_effects(sample.blocks)
         fitted = np.hstack([sample.demeaned(surface - centre) / scale, columns[:, :-1] @ solutions])
-        errors = family.deviance(response[:, None], fitted)
-        sums = np.hstack([family.null_terms(response, origin), errors])
+        own = family.on(sample)
+        errors = own.deviance(response[:, None], fitted)
+        sums = np.hstack([own.null_terms(response, origin), errors])
         clusters = sample.unit if clustered else sample.group
         units = (sample.positions if clusters is None else sample.pick(clusters)).astype(np.uint64)
         counts = np.ones(len(units))
@@ -67,7 +68,9 @@ def sum_errors(
 
     def over(whole: Sample) -> UnitSums:
         test = select(whole, split.only(TEST))
-        pieces = list(map(of_piece, test.pieces(SPAN)))
+        pieces = list(
+            map(of_piece, test.pieces(max(len(test), 1) if family.has_baseline else SPAN))
+        )
         return UnitSums.merged([nothing, *pieces])
 
     return rows.reduce(over, UnitSums.merged)

@@ -32,6 +32,13 @@ def working_excerpt(schema: Schema, excerpt: Sample, order: list[int]) -> Sample
     """About the linear regression."""
     columns = Features.linear(schema, excerpt, order)(excerpt)[:-1]
     plain = glm.GLM.in_memory(schema.family, excerpt, columns)
+    if schema.family.has_baseline:
+        # Its curvatures follow the outcome, and would make the noise look larger than it is.
+        local = plain.about(excerpt)
+        scores = local.curvatures * local.residuals
+        even = np.full(len(excerpt), np.average(scores**2, weights=excerpt.weights) or 1)
+        response = plain.linear(excerpt) + scores / even
+        return replace(excerpt, y=response, exposure=even)
     return with_mean_weight_1(with_groups(plain, InMemory(excerpt)).working(excerpt))
 
 

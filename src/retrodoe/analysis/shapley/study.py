@@ -73,7 +73,8 @@ class Study:
         bits = {
             at: 1 << int(p) for p, own in zip(places, players.values(), strict=True) for at in own
         }
-        rows = prepared.rows if observed is None else InMemory(observed)
+        # An event can be the same in every row, so under a link the working response stands in.
+        rows = prepared.rows if observed is None else InMemory(replace(observed, y=excerpt.y))
         features = choice.features
         gram, weight, squares = features.gram(rows)
         centring = features.centring(gram)

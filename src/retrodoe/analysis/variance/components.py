@@ -26,7 +26,7 @@ class Components:
     @classmethod
     def of(cls, fitted: Fitted) -> "Components":
         sample, noise, weights = fitted.sample, fitted.noise, fitted.sampling_weights
-        is_free = not fitted.family.is_binary
+        is_free = fitted.family.has_dispersion
         if sample.nesting is None:
             left = weights * (1 - sample.grouping.leverages)
             squares = sample.weights * fitted.residuals**2

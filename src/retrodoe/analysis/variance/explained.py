@@ -52,7 +52,6 @@ class Explained:
                 (whole - between, groups(values), rows - groups.count, 1.0),
                 (between, values - groups(values), count - 1, count / (count - 1)),
             ]
-        errors = sample.weights * fitted.independent(fitted.residuals) / np.sqrt(fitted.free)
         variances, chance, influences = [], np.zeros(2), np.zeros((len(sample), 2))
         for gram, both, df, scale in levels:
             of_controls = onto.T @ gram @ onto
@@ -67,8 +66,8 @@ class Explained:
             rest = (both[:, 1] - both[:, 0]) ** 2 * df / max(df - taken, df / 4, 1e-9)
             squares = scale * np.column_stack([both[:, 1] ** 2 - rest, rest])
             influences += shares[:, None] * (squares - shares @ squares)
-            influences += 2 * errors[:, None] * (fitted.net @ (root @ (forms @ slopes @ root).T))
+            influences += 2 * fitted.scores @ (root @ (forms @ slopes @ root).T)
         sizes, directions = np.linalg.eigh(root.T @ (whole - onto.T @ whole @ onto) @ root)
         kept = sizes > 1e-9 * max(sizes[-1], 0)
-        scores = fitted.net @ (root @ directions[:, kept] * np.sqrt(sizes[kept])) * errors[:, None]
+        scores = fitted.scores @ (root @ directions[:, kept] * np.sqrt(sizes[kept]))
         return cls(np.array(variances), chance, influences, scores)

@@ -15,6 +15,7 @@ from retrodoe.data.sample import Sample
 from retrodoe.data.survey import Survey
 from retrodoe.families.family import Family
 from retrodoe.inference.design.cr2 import whitening
+from retrodoe.inference.design.profiled import ProfiledRegression
 
 _MOST_VALUES = 5_000_000  # rows times columns; past that an even part of the rows is used
 
@@ -46,13 +47,18 @@ class Fitted:
         if schema.groups:
             observed, sample = fit_mixed(schema.family, observed, columns)
         elif schema.family.scale_name:
-            sample = GLM.in_memory(schema.family, observed, columns[:, 1:].T).working(observed)
+            linked = GLM.in_memory(schema.family, observed, columns[:, 1:].T)
+            sample = linked.working(observed)
         else:
             sample = observed
         scales = np.array([line.scale for line in features.fixed.lines])
         controls = [at for at in range(1, width) if at - 1 not in schema.contexts]
         missed = float(choice.near_misses.sum())
-        return cls(schema.family, observed, sample, columns, scales, controls, missed)
+        found = schema.family, observed, sample, columns, scales, controls, missed
+        if schema.family.has_baseline and (nuisance := linked.about(observed).nuisance):
+            profiled = ProfiledRegression(sample, nuisance, columns)
+            return _BesideBaseline(*found, profiled, linked.coefficients)
+        return cls(*found)
 
     def independent(self, values: Floats) -> Floats:
         """Less what shrunk groups take. Fixed effects are out of the columns already."""
@@ -83,6 +89,12 @@ class Fitted:
         return self._response - self.columns @ self.coefficients
 
     @cached_property
+    def scores(self) -> Floats:
+        """Rows by columns."""
+        errors = self.sample.weights * self.independent(self.residuals) / np.sqrt(self.free)
+        return np.asarray(self.net * errors[:, None])
+
+    @cached_property
     def unit(self) -> float:
         return typical_weight(self.sample)
 
@@ -107,7 +119,7 @@ class Fitted:
         """Under a link, the dispersion."""
         if self.sample.nesting:
             return self.sample.nesting.noise
-        if self.family.is_binary:
+        if not self.family.has_dispersion:
             return 1.0
         squares = self.sample.weights @ self.residuals**2
         return float(max(squares / self.sampling_weights.sum() / self.free, 1e-300))
@@ -117,9 +129,31 @@ class Fitted:
         family, observed = self.family, self.observed
         if not family.scale_name:
             return noise
+        if family.latent_variance:
+            return family.latent_variance
         if family.gives_risks:  # the mean is the distribution function of a latent error
             errors = np.linspace(-30, 30, 601)
             return float(np.average(errors**2, weights=family.slope(errors)))
         centre = family.link(np.average(observed.response, weights=observed.weights))
         exposure = observed.weights.sum() / self.sampling_weights.sum()
         return float(np.log1p(noise / exposure / family.curvature(centre)))
+
+
+@dataclass(frozen=True)
+class _BesideBaseline(Fitted):
+    profiled: ProfiledRegression
+    found: Floats  # the coefficients
+
+    @cached_property
+    def root(self) -> Floats:
+        return self.profiled.root
+
+    @cached_property
+    def coefficients(self) -> Floats:
+        return self.found
+
+    @cached_property
+    def scores(self) -> Floats:
+        return np.asarray(
+            self.profiled.scores(self.profiled.nuisance.residuals / np.sqrt(self.free))
+        )

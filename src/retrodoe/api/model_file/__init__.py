@@ -11,6 +11,7 @@ from pathlib import Path
 
 from retrodoe.api.model import FittedModel
 from retrodoe.api.model_file import container
+from retrodoe.api.model_file.baseline import read_proportionality, write_proportionality
 from retrodoe.api.model_file.inference import read_inference, write_inference
 from retrodoe.api.model_file.outcome import read_outcome, write_outcome
 from retrodoe.api.model_file.parts import read_parts, write_parts
@@ -41,7 +42,7 @@ PathLike = str | os.PathLike[str]
 def save(model: FittedModel, path: PathLike, *, inputs: Iterable[PathLike] = ()) -> Path:
     arrays, held_out = Arrays(), model.held_out
     risks = held_out.risks if held_out else None
-    withheld, summary = model.withheld, model.row_summary
+    withheld, summary, trends = model.withheld, model.row_summary, model.proportionality
     has_surface = not (withheld and withheld.lacks_surface)
     document = {
         "written_by": model.version,
@@ -55,6 +56,8 @@ def save(model: FittedModel, path: PathLike, *, inputs: Iterable[PathLike] = ())
         "outcome": write_outcome(model.outcome, arrays, has_surface=has_surface),
         "r2": held_out and real(held_out.r2),
         "r2_within": held_out and held_out.within,
+        "concordance": held_out and real(held_out.concordance),
+        "proportionality": trends and write_proportionality(trends, arrays),
         "risks": risks and {"auc": real(risks.auc), "groups": arrays.add(risks.groups)},
         "inference": model.inference and write_inference(model.inference, arrays),
         "row_summary": write_row_summary(summary, arrays) if summary and has_surface else None,
@@ -103,6 +106,10 @@ def _model(root: Field, version: int) -> FittedModel:
         summary = root["row_summary"].optional(lambda own: read_row_summary(own, outcome.pipeline))
         model = replace(model, row_summary=summary)
         model = replace(model, parts=root["variance"].optional(lambda own: read_parts(own, schema)))
+    if schema.family.has_baseline:
+        trends = root["proportionality"].optional(lambda own: read_proportionality(own, schema))
+        held_out = held_out and replace(held_out, concordance=root["concordance"].real())
+        model = replace(model, held_out=held_out, proportionality=trends)
     if has_cells:
         return model
     lacks_surface = root["outcome"]["estimate"].value is None

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from retrodoe.api.model_file import format_1, lattice
+from retrodoe.api.model_file.baseline import read_baseline, write_baseline
 from retrodoe.api.model_file.request import read_completion, read_levels
 from retrodoe.api.model_file.withheld import read_digest, write_digest
 from retrodoe.arrays import Floats
@@ -36,7 +37,7 @@ _OF_A_PIPELINE = ("cells", "rule", "block_covariance", "block_coefficients", "di
 
 def write_outcome(outcome: Outcome, arrays: Arrays, *, has_surface: bool) -> dict[str, Any]:
     pipeline, split, tested = outcome.pipeline, outcome.split, outcome.tested
-    absorbed = outcome.estimate.absorbed
+    absorbed, baseline = outcome.estimate.absorbed, outcome.estimate.baseline
     return {
         "axes": lattice.write_axes(pipeline.axes, arrays),
         "completion": pipeline.rule.spelling,
@@ -45,6 +46,7 @@ def write_outcome(outcome: Outcome, arrays: Arrays, *, has_surface: bool) -> dic
         "shares": None if (shares := outcome.estimate.shares) is None else arrays.add(shares),
         "absorbed": absorbed
         and {"effects": arrays.add(absorbed.effects), "squares": arrays.add(absorbed.squares)},
+        "baseline": baseline and write_baseline(baseline, arrays),
         "tested": tested
         and {"axes": lattice.write_axes(tested.surface.axes, arrays)}
         | _write_estimate(tested, arrays),
@@ -135,6 +137,8 @@ def read_outcome(
         effects = field["absorbed"]["effects"].array(count * has_cells)
         squares = field["absorbed"]["squares"].positive(len(schema.all_blocks), or_zero=True)
         estimate = replace(estimate, absorbed=Absorbed(effects, squares))
+    if schema.family.has_baseline:
+        estimate = replace(estimate, baseline=read_baseline(field["baseline"], schema))
     return Outcome(
         pipeline=pipeline,
         estimate=estimate,

@@ -8,11 +8,11 @@ import numpy as np
 from retrodoe import limits
 from retrodoe.arrays import Floats
 from retrodoe.data.schema import Schema, Variable
-from retrodoe.families.family import FAMILIES
+from retrodoe.families.family import COX, FAMILIES, MATCHED
 from retrodoe.fields import Arrays, Field, real
 from retrodoe.formula.columns import CATEGORY, DATE, NUMBER, Kind
 from retrodoe.formula.evaluate import Scope, Value
-from retrodoe.formula.expression import CONTEXT, GROUPWISE, STATEFUL, Node, column
+from retrodoe.formula.expression import CONTEXT, GROUPWISE, STATEFUL, SURV, Node, column
 
 # The format's own list: an operation that formulas gain later needs a new version of it.
 _ARITY = {
@@ -20,7 +20,7 @@ _ARITY = {
     **dict.fromkeys(["sin", "cos", "floor", "not", "center", "scale", "C", "within", "between"], 1),
     **dict.fromkeys(["+", "-", "*", "/", "^", "pmin", "pmax", "poly", "powers", "context"], 2),
     **dict.fromkeys(["==", "!=", "<", "<=", ">", ">="], 2),
-    **dict.fromkeys(["and", "or", "combine"], None),
+    **dict.fromkeys(["and", "or", "combine", "Surv"], None),
 }
 
 
@@ -32,7 +32,8 @@ def write_schema(schema: Schema, arrays: Arrays) -> dict[str, Any]:
             "kind": _write_kind(found.kind),
         }
 
-    nodes = _stateful([schema.response, *schema.predictors, *schema.all_blocks, *schema.groups])
+    others = (*schema.all_blocks, *schema.groups, *filter(None, [schema.strata]))
+    nodes = _stateful([schema.response, *schema.predictors, *others])
     return {
         "columns": [(name, _write_kind(kind)) for name, kind in schema.kinds.items()],
         "missing": list(schema.missing.items()),
@@ -43,6 +44,8 @@ def write_schema(schema: Schema, arrays: Arrays) -> dict[str, Any]:
         "absorbed": schema.absorbed and variable(schema.absorbed),
         "groups": [variable(group) for group in schema.groups],
         "group_counts": schema.group_counts,
+        "strata": schema.strata and variable(schema.strata),
+        "has_sets": schema.has_sets,
         "states": [(_write_tree(node), arrays.add(schema.states[str(node)])) for node in nodes],
     }
 
@@ -55,11 +58,15 @@ def read_schema(field: Field, formula: str, family_name: str) -> Schema:
         entry.require(node.columns, "names no column")
         return Variable(entry["label"].text(), node, _read_kind(entry["kind"]))
 
-    family = FAMILIES[family_name]()
+    strata = field["strata"].optional(variable) if "strata" in field.value else None
+    field.require(family_name in FAMILIES, "is of no family")
+    family = MATCHED if strata and family_name == MATCHED.name else FAMILIES[family_name]()
+    field.require(not strata or (strata.is_category and family in (COX, MATCHED)), "has no strata")
     if family.words.exposure:
         family = type(family)(field["exposure"].optional(lambda name: name.choice(kinds)))
     response = variable(field["response"])
-    is_response = family.takes(response.kind) and response.width == 1
+    is_response = family.takes(response.kind) and (response.width == 1 or family.has_baseline)
+    is_response &= (response.node.op == SURV) == (family == COX)
     predictors = tuple(map(variable, field["predictors"].items()))
     blocks = tuple(map(variable, field["blocks"].items()))
     field.require(1 <= len(predictors) <= limits.PREDICTORS, "has too few or too many predictors")
@@ -68,7 +75,7 @@ def read_schema(field: Field, formula: str, family_name: str) -> Schema:
     groups = tuple(map(variable, field["groups"].items())) if "groups" in field.value else ()
     counts = field["group_counts"].wholes(2, limits.FREQUENCY, len(groups)) if groups else ()
     field.require(all(g.is_category and not absorbed for g in groups), "has unusable groups")
-    variables = [response, *predictors, *blocks, *filter(None, [absorbed]), *groups]
+    variables = [response, *predictors, *blocks, *filter(None, [absorbed, strata]), *groups]
     field.require(len({v.label for v in variables}) == len(variables), "repeats a label")
     stored = {_read_tree(tree, kinds): state for tree, state in field["states"].pairs()}
     field["states"].require(stored.keys() == set(_stateful(variables)), "does not fit the terms")
@@ -84,8 +91,9 @@ def read_schema(field: Field, formula: str, family_name: str) -> Schema:
             found.node.args[0] if at and found.node.op in GROUPWISE else found.node
         )
         fits = value.kind.name == found.kind.name and (at > 0 or is_response)
-        fits &= value.values.ndim == 1 or at > len(predictors)
-        fits &= len(found.kind.labels) <= limits.FACTOR_LEVELS or found in (absorbed, *groups)
+        fits &= value.values.ndim == 1 or at > len(predictors) or (not at and family == COX)
+        is_unlimited = found in (absorbed, strata, *groups) or not at
+        fits &= len(found.kind.labels) <= limits.FACTOR_LEVELS or is_unlimited
         field.require(fits, f"gives '{found.label}' a kind that does not fit it")
     field.require(sum(b.width for b in blocks) <= limits.BLOCK_COLUMNS, "has too many blocks")
     missing = {name.text(): read_codes(codes) for name, codes in field["missing"].pairs()}
@@ -101,6 +109,8 @@ def read_schema(field: Field, formula: str, family_name: str) -> Schema:
         absorbed,
         groups,
         counts,
+        strata,
+        strata is not None and field["has_sets"].flag(),
     )
 
 
@@ -170,6 +180,7 @@ def _read_tree(field: Field, columns: Collection[str], depth: int = 0) -> Node:
     args = tuple(_read_tree(item, columns, depth + 1) for item in rest)
     if op in (*STATEFUL, "powers"):
         field.require(args[0].columns, "names no column")
+    field.require(op != SURV or len(args) in (2, 3), "has the wrong number of arguments")
     if op in ("poly", "powers"):
         field.require(args[1].value in range(1, limits.POLY_DEGREE + 1), "has an unusable degree")
     return Node(op, args)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from retrodoe.api.result.attributes import Attributes
+from retrodoe.api.result.baselines import Baselines
 from retrodoe.api.result.hypotheses import Hypotheses
 from retrodoe.api.result.lattice import Lattice
 from retrodoe.api.result.optimum import Optimising
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from retrodoe.present.plots import Plots
 
 
-class Fit(Attributes, Variance, Regression, Hypotheses, Lattice, Optimising):
+class Fit(Attributes, Variance, Regression, Hypotheses, Lattice, Optimising, Baselines):
     """A reconstructed surface and its orthogonal decomposition. Made by `fit` or `load`.
 
     It is immutable. Printing it gives a summary. A loaded fit holds no rows, but gives intervals

@@ -34,7 +34,7 @@ class Attributes(State):
 
     @property
     def family(self) -> str:
-        """``"gaussian"``, ``"binomial"`` or ``"poisson"``."""
+        """The name of the one that was given, or that the response implied."""
         return self._model.request.family
 
     @property
@@ -47,7 +47,8 @@ class Attributes(State):
     def dispersion(self) -> float:
         """The variance of counts or proportions, over what their family gives: Pearson's estimate.
 
-        Intervals and tests allow for it. It is NaN for a binary response and the default family.
+        Intervals and tests allow for it. For a gamma response it is the squared coefficient of
+        variation. It is NaN for the other families, and for a yes or no.
         """
         rules = [pipeline.rule for pipeline in imputations_of(self._pipeline)]
         links = [rule.average.link for rule in rules if isinstance(rule, Pooled) and rule.average]
@@ -95,8 +96,8 @@ class Attributes(State):
         """Weighted R² on all rows, by five-fold cross-validation that keeps clusters together.
 
         It is computed when first read. From 50,000 test rows up it is `test_r2`. It is NaN for an
-        orthogonal design of up to 100 rows, which is judged by its tests. For a binary or count
-        response, every R² is the part of the deviance that is explained.
+        orthogonal design of up to 100 rows, which is judged by its tests. Under any family but
+        the Gaussian, every R² is the part of the deviance that is explained.
         """
         return self._held_out.r2
 
@@ -105,6 +106,14 @@ class Attributes(State):
         """The area under the ROC curve, on the held-out rows of `r2`; NaN unless binomial."""
         risks = self._held_out.risks if self._pipeline.schema.family.gives_risks else None
         return np.nan if risks is None else risks.auc
+
+    @property
+    def concordance(self) -> float:
+        """The part of the pairs of held-out rows whose outcomes the fit ranks rightly.
+
+        It is Harrell's C for a survival time, a rating or matched sets, and otherwise `auc`.
+        """
+        return self._held_out.concordance if self._pipeline.schema.family.has_baseline else self.auc
 
     @cached_property
     @working

@@ -5,13 +5,13 @@ from typing import Any
 import pandas as pd
 
 from retrodoe.analysis import effects
-from retrodoe.analysis.margins import Margins, on_own_scale
+from retrodoe.analysis.margins import NO_RATING_LIMITS, Margins, on_own_scale
 from retrodoe.analysis.projection import calibrate
 from retrodoe.api.projected import Projection
 from retrodoe.api.state import State
 from retrodoe.api.working import working
-from retrodoe.errors import probability
-from retrodoe.families.family import on_response_scale
+from retrodoe.errors import RODError, probability
+from retrodoe.families.family import ORDINAL, on_response_scale
 
 
 class Effects(State):
@@ -20,9 +20,7 @@ class Effects(State):
             return linear.table(self._estimate)
         return self._uncertainty(data).with_errors(linear, probability("level", level))
 
-    def _margins(self, scale: str, data: Any) -> Margins | None:
-        if not (on_response_scale(scale) and self._pipeline.schema.family.has_link):
-            return None
+    def _margins(self, data: Any) -> Margins:
         return Margins(self._pipeline, self._estimate, lambda: self._rows(data).fitted)
 
     @working
@@ -38,8 +36,10 @@ class Effects(State):
         level : float, optional
             The confidence of a pointwise band, such as 0.95. By default there is none.
         scale : {"link", "response"}, default "link"
-            For a binary or count response, ``"response"`` gives the probability or the rate at
-            each knot, averaged over the other predictors and the blocks, and not centred.
+            Under a link, ``"response"`` gives the probability, rate or mean at each knot, averaged
+            over the other predictors and the blocks, and not centred. A rating gets a column of
+            probabilities for each category. A survival time gets hazard ratios, and matched sets
+            odds ratios, against the average.
         data : table or path, optional
             The table that was fitted. A fit loaded from a model file needs it only if that is of
             release 0.1, or for blocks on the response's scale.
@@ -60,10 +60,17 @@ class Effects(State):
         >>> bool(20 < curve.idxmax() < 40)
         True
         """
-        if (margins := self._margins(scale, data)) is None:
+        family = self._pipeline.schema.family
+        if family == ORDINAL and on_response_scale(scale):
+            if level is not None:
+                raise RODError(NO_RATING_LIMITS)
+            return self._margins(data).of_categories(names)
+        if family.has_baseline and on_response_scale(scale):  # a ratio to the average row
+            return on_own_scale(family, self.effect(*names, level=level, data=data))
+        if not (family.has_link and on_response_scale(scale)):
             return self._linear(effects.effect(self._pipeline, names), level, data)
-        table = self._linear(margins.effect(names), level, data)
-        return on_own_scale(self._pipeline.schema.family, table)
+        table = self._linear(self._margins(data).effect(names), level, data)
+        return on_own_scale(family, table)
 
     @working
     def slopes(
@@ -99,7 +106,14 @@ class Effects(State):
         >>> table.index[table["low"] > 0].tolist()  # what surely raises wages
         ['educ', 'KWW']
         """
-        margins = self._margins(scale, data)
+        family = self._pipeline.schema.family
+        if on_response_scale(scale) and family.has_baseline:
+            raise RODError(
+                f"There is no mean to take a slope of in {family.words.regression} regression. The "
+                f"exponential of a slope is its {family.words.ratio_of} ratio, and effect(scale="
+                '"response") has the curves.'
+            )
+        margins = self._margins(data) if on_response_scale(scale) and family.has_link else None
         # The linear rules interpolate between levels, and report the average of those steps.
         rule = self._pipeline.rule
         of_lines = scale == "link" and (rule.smooths or not rule.keeps_means)

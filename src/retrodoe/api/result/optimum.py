@@ -84,8 +84,7 @@ class Optimising(Prediction):
         if not (isinstance(goal, str) and goal in ("max", "min")):
             if not isinstance(goal, Real) or isinstance(goal, bool) or not math.isfinite(goal):
                 raise RODError(f'The goal is "max", "min" or a target value, not {goal!r}.')
-            least = 0 if family.has_link else -np.inf
-            sought = float(family.link(np.clip(float(goal), least, family.most)))
+            sought = float(family.link(np.clip(float(goal), family.least, family.most)))
         space, blocks = constrained(schema, self._estimate, use.region, fixed, bounds)
         search = Search(self._estimate, space, blocks, self._model.settings.seed)
         limits = None if use.unavailable else use.of_mean

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
+from retrodoe.analysis.margins import NO_RATING_LIMITS
 from retrodoe.analysis.prediction import limit_inputs, with_limits
 from retrodoe.analysis.row_summary import RowSummary
 from retrodoe.analysis.surface_use import SurfaceUse
@@ -15,7 +16,7 @@ from retrodoe.arrays import Flags
 from retrodoe.data.new_rows import load_frame
 from retrodoe.data.sample import Rows
 from retrodoe.errors import RODError, probability
-from retrodoe.families.family import on_response_scale
+from retrodoe.families.family import ORDINAL, on_response_scale
 
 
 class Prediction(State):
@@ -66,8 +67,8 @@ class Prediction(State):
             Whether the limits are for the mean response, or for one new observation. Those of a
             proportion need its column of trials, and a yes or no has none.
         scale : {"response", "link"}, default "response"
-            For a binary or count response: the probability or the mean count, or else the log odds
-            or the log rate, which is without the exposure.
+            Under a link: the probability, the mean or the relative hazard, or else the surface
+            itself, such as the log odds or the log rate, which is without the exposure.
         data : table or path, optional
             The table that was fitted. A fit that was loaded from a model file needs it only for a
             panel or a known group, or for the limits of a fit that is not the default's.
@@ -77,7 +78,9 @@ class Prediction(State):
         numpy.ndarray or pandas.DataFrame
             A value for each row, and NaN where an input is missing. With `level`, a frame of
             `prediction`, `low` and `high`. A Dask frame gives a lazy result. If the formula
-            transforms the response, so are these values transformed.
+            transforms the response, so are these values transformed. A rating gives a frame with
+            the probability of each category. A survival time gives the hazard, and matched sets the
+            odds, relative to an average row of the same stratum.
 
         See Also
         --------
@@ -99,6 +102,8 @@ class Prediction(State):
         inputs = limit_inputs(schema, interval, scale)
         if level is not None:
             level = probability("level", level)
+            if schema.family == ORDINAL and on_response_scale(scale):
+                raise RODError(NO_RATING_LIMITS)
             limits = fit._use.of_new if interval == "new" else fit._use.of_mean
             compute = partial(
                 with_limits, predictor, limits, fit._use.groups, level, interval, scale
@@ -154,7 +159,7 @@ class Prediction(State):
         -------
         float
             One minus the mean squared error over the response's variance. It can be negative.
-            For a binary or count response, the part of the deviance that is explained.
+            Under any family but the Gaussian, the part of the deviance that is explained.
 
         Examples
         --------
@@ -167,4 +172,5 @@ class Prediction(State):
         predictor = self._with_rows(data)._predictor
         predictor.require_effects()
         frame = load_frame(new, predictor.schema, None)
-        return predictor.score(frame, weights, self._model.request.weights)
+        request = self._model.request
+        return predictor.score(frame, weights, request.weights, request.frequency or None)

@@ -52,7 +52,8 @@ def averaged_inference(
     )
     sought = sought_shapes(tested_like or posterior, terms, graded)
     centre = Pipeline(pipeline.schema, Pooled(rule.lattice, average)).estimate().surface
-    found = sandwich(frozen, [own.features for own in sought], centre, cells, rows, design)
+    tested, has_baseline = [own.features for own in sought], pipeline.schema.family.has_baseline
+    found = sandwich(frozen, tested, centre, cells, rows, design, has_baseline=has_baseline)
     is_simulated = not (design.independent or design.exact)
     system = System(frozen, found, 1 / (1 / design.df + is_simulated / design.count + 1e-300))
 

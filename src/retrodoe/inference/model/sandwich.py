@@ -81,6 +81,7 @@ class _Pass:
     root: Floats  # of its hat matrix
     variance: float
     reliance: float  # on a row's own residual, against the model's variance for it
+    has_baseline: bool
     adjustment: Adjustment | None = None  # for named clusters
 
     def rows(self, sample: Sample) -> Observations:
@@ -93,9 +94,7 @@ class _Pass:
         return self.model.times(rows.codes, features) + rows.columns[:, :-1] @ blocks
 
     def residuals(self, rows: Observations) -> Floats:
-        return rows.demeaned(
-            rows.columns[:, -1] - self._values(rows, self.coefficients[:, None])[:, 0]
-        )
+        return rows.residuals(self._values(rows, self.coefficients[:, None]))[:, 0]
 
     def hat_root(self, sample: Sample, rows: Observations) -> Floats:
         """But for the roots of the weights."""
@@ -115,10 +114,13 @@ class _Pass:
             sample = sample.narrowed(
                 np.flatnonzero(np.isin(outer, outer[np.isin(sample.units, clusters)]))
             )
-        return np.asarray(reduce(np.add, map(of, sample.pieces(_SPAN) or [sample])))
+        return np.asarray(reduce(np.add, map(of, self._pieces(sample))))
+
+    def _pieces(self, sample: Sample) -> list[Sample]:
+        return [sample] if self.has_baseline else sample.pieces(_SPAN) or [sample]
 
     def __call__(self, sample: Sample) -> _Sums:
-        rows, pieces = self.rows(sample), sample.pieces(_SPAN) or [sample]
+        rows, pieces = self.rows(sample), self._pieces(sample)
         placed = [(p, rows.some(span)) for p, span in zip(pieces, slices_of(pieces), strict=True)]
         held = None
         if self.adjustment is not None:
@@ -127,14 +129,16 @@ class _Pass:
             blended = each(lambda pair: self._blended(*pair), placed)
             residuals = [own for own, _ in blended]
             held = self._held(rows, np.concatenate([leverages for _, leverages in blended]))
-        if self.design.independent:
+        if rows.nuisance:
+            meat, levels = self._efficient(sample, rows, residuals[0])
+        elif self.design.independent:
             spreads = (rows.weights * np.concatenate(residuals)) ** 2 / rows.repeats
             meat = rows.gram(self.every, spreads, rows.columns[:, :-1])
             levels = self._independent_levels(sample, rows)
         else:
             drawn = (self._by_design(*p, own) for p, own in zip(placed, residuals, strict=True))
             meat, levels = reduce(lambda a, b: (a[0] + b[0], a[1] + b[1]), drawn)
-        return _Sums(rows.gram(self.every, rows.weights, rows.columns), meat, levels, held)
+        return _Sums(rows.products(self.every), meat, levels, held)
 
     def _blended(self, sample: Sample, rows: Observations) -> tuple[Floats, Floats]:
         """Residuals whose squares are a mean of HC2's and the modelled variances; and leverages.
@@ -154,11 +158,14 @@ class _Pass:
 
     def columns(self, rows: Observations, places: Ints | slice) -> Floats:
         """Those of some rows, times the roots of their weights."""
-        if rows.group is None:
+        if rows.group is None and rows.nuisance is None:
             rows, places = rows.some(places), slice(None)
         is_kept = np.zeros(len(rows), bool)
         is_kept[places] = True
         batches = rows.batches(self.every, rows.columns[:, :-1])
+        if nuisance := rows.nuisance:
+            means = nuisance.means(rows.batches(self.every, rows.columns[:, :-1]))
+            batches = ((span, values - nuisance.loadings[span] @ means) for span, values in batches)
         kept = [np.zeros((0, self.every.width + rows.columns.shape[1] - 1))]
         kept += [values[is_kept[span]] for span, values in batches]
         return np.asarray(np.vstack(kept) * np.sqrt(rows.weights[is_kept])[:, None])
@@ -204,6 +211,27 @@ class _Pass:
         groups = shrunk.levels[-1].groups
         return groups if np.array_equal(clusters, clusters[groups.firsts][groups.run]) else None
 
+    def _efficient(
+        self, sample: Sample, rows: Observations, residuals: Floats
+    ) -> tuple[Floats, Floats]:
+        """The meat and the levels' errors, where the scores must allow for a baseline."""
+        nuisance, batches = rows.nuisance, partial(rows.batches, self.every, rows.columns[:, :-1])
+        assert nuisance is not None
+        means, meat, levels = nuisance.means(batches()), np.zeros(()), np.zeros(())
+        for span, values in batches():
+            scores = nuisance.efficient(span, values, means, residuals[span])
+            scores *= rows.weights[span, None]
+            scores[:, self.every.width] = 0  # the constant's
+            if self.design.independent:
+                meat = meat + scores.T / rows.repeats[span] @ scores
+                continue
+            piece = sample.narrowed(span)
+            multipliers = self.design.of_rows(piece)
+            meat = meat + scores.T @ multipliers
+            multipliers *= (piece.weights * self.binning.weight_scale)[:, None]
+            levels = levels + self._level_sums(rows.some(span), multipliers)
+        return meat, self._independent_levels(sample, rows) if self.design.independent else levels
+
     def _by_design(
         self, sample: Sample, rows: Observations, residuals: Floats
     ) -> tuple[Floats, Floats]:
@@ -228,6 +256,8 @@ def sandwich(
     cells: Cells,
     rows: Rows,
     design: Design,
+    *,
+    has_baseline: bool,
 ) -> Sandwich:
     posterior, (root, sizes) = frozen.posterior, frozen.hat_root
     # No test needs another's features, and the products among them would be most of the work.
@@ -245,6 +275,7 @@ def sandwich(
         root,
         posterior.chain.noise,
         1.0 if design.clustered or cells.groups else size / (size + constants.MODELLED_ROWS),
+        has_baseline,
     )
     held = None
     if design.names_clusters:
@@ -259,6 +290,8 @@ def sandwich(
         held = sums.held.with_hat(_in_parts(frozen, root, every.width), over.reliance)
     errors = None if design.independent else sums.meat
     covariance = sums.meat if errors is None else errors @ errors.T / errors.shape[1]
+    if has_baseline:  # it has the level, so the surface's mean is 0 without error
+        sums.products[every.width] = sums.products[:, every.width] = 0
     gram, moments = sums.products[:-1, :-1], sums.products[-1, :-1]
     return Sandwich(gram, moments, covariance, errors, sums.levels, held)
 

@@ -7,11 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from retrodoe.errors import RODError, probability, whole_number
+from retrodoe.families.family import ORDINAL, on_response_scale
+from retrodoe.present.optimum import mean_name
 from retrodoe.present.plots import curves, drivers, pairs, style, terms
 from retrodoe.present.plots.contour import contour
 from retrodoe.present.plots.crossed import crossed
 from retrodoe.present.plots.method import Steps
 from retrodoe.present.plots.scale import roomy
+from retrodoe.present.plots.stacked import stacked
 from retrodoe.present.plots.style import Panels
 from retrodoe.present.sets import Sets
 from retrodoe.present.tables import largest, modelled
@@ -137,7 +140,9 @@ class Plots:
         drivers.draw(ax, table, level)
         return ax
 
-    def effect(self, name: str, *, level: float | None = 0.95, ax: Axes | None = None) -> Axes:
+    def effect(
+        self, name: str, *, level: float | None = 0.95, scale: str = "link", ax: Axes | None = None
+    ) -> Axes:
         """A main effect with its pointwise band, above the data's distribution: `Fit.effect`.
 
         Parameters
@@ -146,6 +151,8 @@ class Plots:
             The predictor.
         level : float or None, default 0.95
             The confidence of the intervals. None leaves them out.
+        scale : {"link", "response"}, default "link"
+            As in `Fit.effect`. On the response's scale a rating's categories are stacked.
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default, on a new figure.
 
@@ -161,9 +168,17 @@ class Plots:
         >>> ax = fit.plot.effect("KWW")
         """
         at, level = self._schema.position(name), self._level(level)
-        table = self._fit.effect(self._schema.names[at], level=level)
+        is_own = on_response_scale(scale) and self._schema.family.has_link
+        is_stacked = is_own and self._schema.family == ORDINAL
+        level = None if is_stacked else level
+        table = self._fit.effect(self._schema.names[at], level=level, scale=scale)
         ax = style.canvas(ax, roomy(style.CURVE, self._view, name))
+        if is_stacked:
+            stacked(ax, self._view, at, table)
+            return ax
         curves.effect(ax, self._view, at, table, level)
+        if is_own:
+            ax.set_ylabel(style.label(mean_name(self._schema, self._view.names), 26, 4))
         return ax
 
     def contour(

@@ -61,7 +61,7 @@ class Amounts:
         names, words = self.view.names, self.view.schema.family.words
         if (quantity := words.ratio_of or words.scale) not in (None, "mean"):
             again = "they" if words.verb == "were" else "it"
-            return f"the {quantity} of {names.outcome}", again, words.verb
+            return f"the {quantity} of {names.event}", again, words.verb
         if self._logged:
             return f"the geometric mean of {self._logged}", "it", "was"
         if names.response.startswith("“"):  # too long to repeat

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from retrodoe.families.family import ORDINAL
 from retrodoe.lattice.summary import CellSummary
 from retrodoe.present import cautions
 from retrodoe.present.document import (
@@ -19,7 +20,7 @@ from retrodoe.present.overview import Overview
 from retrodoe.present.quotations import unquoted
 from retrodoe.present.report import focus, levels, repeat
 from retrodoe.present.report.diagnostics import diagnostics
-from retrodoe.present.report.figures import effect_figures
+from retrodoe.present.report.figures import category_figures, effect_figures
 from retrodoe.present.report.findings import findings
 from retrodoe.present.report.groups import groups_chapter
 from retrodoe.present.report.methods import methods
@@ -62,6 +63,7 @@ def document_of(subject: FitView | GroupsView, options: TableOptions) -> Documen
         if studied and slopes is not None:
             opening.append(focus.coefficients(overview, slopes, studied))
         opening.append(figure)
+        opening += category_figures(overview, studied) if view.schema.family == ORDINAL else []
     opening += levels.blocks(view, options.level)
 
     words = methods(overview)

@@ -1,22 +1,26 @@
 """The report's figures of effects, whose panels share one vertical scale."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
+from retrodoe.errors import RODError
 from retrodoe.present.document import Figure
 from retrodoe.present.formats import confidence
 from retrodoe.present.overview import Overview
 from retrodoe.present.pictures import Picture
-from retrodoe.present.plots import curves
+from retrodoe.present.plots import curves, style
 from retrodoe.present.plots.crossed import Crossed, crossed
-from retrodoe.present.plots.scale import panel_size
+from retrodoe.present.plots.scale import panel_size, roomy
+from retrodoe.present.plots.stacked import stacked
 from retrodoe.present.view import FitView
 from retrodoe.present.wording import spelt
 
 _FIRST_EFFECTS, _MOST_EFFECTS = 6, 18
 _MOST_PANELS = 9  # in the first figure
+_STACKED = 2
 _LONG_NAME = 16  # letters of a category
 _FIRST_PAIRS, _MOST_PAIRS = 3, 6
 _WORTH_A_PANEL = 0.03  # an interaction's share, for the first figure
@@ -68,6 +72,20 @@ def effect_figures(overview: Overview, focus: Sequence[int] = ()) -> tuple[Figur
     if len(view.axes) > _MOST_EFFECTS:
         more += f" (of {len(view.axes)} predictors, the first {_MOST_EFFECTS} are drawn)"
     return figure(title, first), figure(more, rest) if rest else None
+
+
+def category_figures(overview: Overview, focus: Sequence[int]) -> list[Figure]:
+    """A rating's probabilities along the first few predictors."""
+    view, panels = overview.view, []
+    for at in list(dict.fromkeys([*focus, *overview.predictors]))[:_STACKED]:
+        with suppress(RODError):  # with blocks, a model file needs its rows
+            table = view.fit.effect(view.schema.names[at], scale="response")
+            name = f"The categories along {view.names.predictors[at]}"
+            size = roomy(style.MAP, view, view.schema.names[at])
+            panels.append(Picture(name, size, partial(stacked, view=view, at=at, table=table)))
+    note = "They are averaged over the other predictors, and stacked from the lowest category up."
+    title = f"Predicted probabilities of the categories of {view.names.response}"
+    return [Figure(title, panels, note)] * bool(panels)
 
 
 def _has_long_names(view: FitView, at: int) -> bool:

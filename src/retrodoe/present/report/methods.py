@@ -4,6 +4,7 @@ import numpy as np
 
 from retrodoe.data.imputations.imputing import IMPUTED
 from retrodoe.errors import counted
+from retrodoe.families.family import COX
 from retrodoe.present.formats import confidence
 from retrodoe.present.overview import Overview
 from retrodoe.present.report import levels
@@ -23,6 +24,7 @@ def methods(overview: Overview) -> list[str]:
         credit,
         *_rows(view),
         *_surface(view),
+        *_baseline(view),
         *levels.method(view),
         *_decomposition(view),
         *_scores(view),
@@ -128,6 +130,26 @@ def _likelihood(view: FitView) -> str:
     if view.exposure:
         said += f" and {view.exposure} as the {words.exposure}"
     return said if np.isnan(view.dispersion) else f"{said} (dispersion {view.dispersion:.2f})"
+
+
+def _baseline(view: FitView) -> list[str]:
+    family, strata = view.schema.family, view.schema.strata
+    if not family.words.assumption:
+        return []
+    said = [
+        "The cut points were estimated with it, and the intervals allow for that (McCullagh, 1980)."
+    ]
+    if family == COX:
+        hazard = "Each stratum's baseline hazard" if strata else "The baseline hazard"
+        said = [f"{hazard} was left unspecified (Cox, 1972), and ties followed Efron (1977)."]
+    p = view.fit.proportionality()["p"].dropna()
+    if len(p):
+        said.append(
+            f"The assumption of {family.words.assumption} was checked for each predictor by a "
+            "score test for a trend in its effect (Grambsch & Therneau, 1994); the smallest "
+            f"unadjusted p was {'below 0.001' if p.min() < 0.001 else f'{p.min():.3f}'}."
+        )
+    return said
 
 
 def _decomposition(view: FitView) -> list[str]:

@@ -27,15 +27,36 @@ _WORKS = {
         "International Statistical Review, 51",
         "(3), 279\N{EN DASH}292. https://doi.org/10.2307/1402588",
     ),
+    "Cox, 1972": Reference(
+        "Cox, D. R. (1972). Regression models and life-tables. ",
+        "Journal of the Royal Statistical Society, Series B, 34",
+        "(2), 187\N{EN DASH}220.",
+    ),
+    "Efron (1977)": Reference(
+        "Efron, B. (1977). The efficiency of Cox's likelihood function for censored data. ",
+        "Journal of the American Statistical Association, 72",
+        "(359), 557\N{EN DASH}565.",
+    ),
     "Fulton et al., 2026": Reference(
         "Fulton, L. V., Fulton, C. P., Sharma, A., & Tomic, A. (2026). ",
         "Retrospective orthogonal design: Response-surface reconstruction from observational data",
         ".",
     ),
+    "Grambsch & Therneau, 1994": Reference(
+        "Grambsch, P. M., & Therneau, T. M. (1994). Proportional hazards tests and diagnostics "
+        "based on weighted residuals. ",
+        "Biometrika, 81",
+        "(3), 515\N{EN DASH}526.",
+    ),
     "Hoeffding, 1948": Reference(
         "Hoeffding, W. (1948). A class of statistics with asymptotically normal distribution. ",
         "The Annals of Mathematical Statistics, 19",
         "(3), 293\N{EN DASH}325. https://doi.org/10.1214/aoms/1177730196",
+    ),
+    "McCullagh, 1980": Reference(
+        "McCullagh, P. (1980). Regression models for ordinal data. ",
+        "Journal of the Royal Statistical Society, Series B, 42",
+        "(2), 109\N{EN DASH}142.",
     ),
     "Mundlak, 1978": Reference(
         "Mundlak, Y. (1978). On the pooling of time series and cross section data. ",

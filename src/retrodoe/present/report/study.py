@@ -3,6 +3,7 @@
 import numpy as np
 
 from retrodoe.errors import counted
+from retrodoe.families.family import COX
 from retrodoe.present import variance
 from retrodoe.present.formats import percent
 from retrodoe.present.overview import Overview
@@ -19,6 +20,7 @@ def opening(overview: Overview) -> str:
     subject = names.surface if view.scale_name else f"mean of {names.response}"
     said = [
         f"We modelled the {subject} as a function of {listed}{adjustment(view, 'adjusting')}.",
+        *_response(view),
         *_rows(view),
         *_prediction(view),
         *variance.sentences(view, overview.level),
@@ -48,6 +50,23 @@ def adjustment(view: FitView, verb: str) -> str:
     return f", {verb} for {joined(parts)}" if parts else ""
 
 
+def _response(view: FitView) -> list[str]:
+    """What a reader needs to tell which way an effect goes."""
+    names, response = view.names, view.schema.response
+    if view.schema.family == COX:
+        *times, event = (
+            joined([*map(names.column, a.columns)] or [""]) for a in response.node.args
+        )
+        timed = f"from {times[0]} to {times[1]}" if times[1:] else f"for the time {times[0]}"
+        return [
+            f"Observations were at risk {timed}{f', and {event} marked the event' * bool(event)}."
+        ]
+    if (cuts := view.fit.cuts) is None:
+        return []
+    low, *_, high = cuts.attrs["categories"]
+    return [f"Its {spelt(len(cuts) + 1)} categories ran from “{low}” up to “{high}”."]
+
+
 def _rows(view: FitView) -> list[str]:
     design, tally, family = view.request.design, view.tally(), view.schema.family
     weighted = "weighted " * (view.request.weights is not None)
@@ -57,6 +76,11 @@ def _rows(view: FitView) -> list[str]:
     ):
         rows += f" in {count:,} groups of {view.names.variable(group)}"
     grouped_by = [name for group in view.schema.groups[:1] for name in group.node.columns]
+    if tally and (strata := view.schema.strata):
+        kind = "matched sets" if family.is_binary else "strata"
+        columns = joined([*map(view.names.column, strata.node.columns)])
+        rows += f" in {tally.strata:,} {kind} ({columns})"
+        grouped_by += strata.node.columns
     if tally and tally.units and design and design.clusters not in (None, *grouped_by):
         rows += f" in {counted(tally.units, 'cluster')} ({view.names.column(str(design.clusters))})"
     if tally and tally.events is not None:
@@ -94,6 +118,8 @@ def _prediction(view: FitView) -> list[str]:
     if view.scale_name is None:
         return [f"{where}, R²{controls} was {score:.{2 if 0.01 <= score < 0.99 else 3}f}."]
     auc = "" if np.isnan(view.auc) else f", and the area under the ROC curve was {view.auc:.2f}"
+    if view.schema.family.has_baseline and not np.isnan(fit.concordance):
+        auc = f", and its concordance was {fit.concordance:.2f}"
     return [f"{where}, the model{controls} explained {percent(score)} of the deviance{auc}."]
 
 

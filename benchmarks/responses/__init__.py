@@ -1,0 +1,1 @@
+"""Ratings, survival times, positive amounts and matched sets."""
