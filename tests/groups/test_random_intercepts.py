@@ -144,13 +144,11 @@ def test_a_deviance_splits_into_what_the_means_explain_and_what_the_rest_adds(ro
 
         return optimize.minimize(loss, np.zeros(columns.shape[1])).fun
 
-    def worths(*names):
-        means = [{"ses": "mean_ses"}.get(name, name) for name in names]
-        return np.diff([deviance(*{*means, *names}), deviance(*means), deviance()]) / deviance()
-
     fit = rod.fit("passed ~ ses + size + (1 | school)", rows, family="binomial")
-    values, gap = fit.shapley(linear=True), worths("ses") - worths("size")
-    expected = (worths("ses", "size") + np.outer([1, -1], gap)) / 2
+    values, null, of_means = fit.shapley(linear=True), deviance(), deviance("mean_ses", "size")
+    between = (null - of_means + np.array([1, -1]) * (deviance("size") - deviance("mean_ses"))) / 2
+    within = [of_means - deviance("mean_ses", "size", "ses"), 0]
+    expected = np.column_stack([within, between]) / null
     assert values[["within", "between"]].to_numpy() == pytest.approx(expected, abs=1e-4)
     assert 0 < values["within_low"]["ses"] < expected[0, 0] < values["within_high"]["ses"]
 

@@ -47,7 +47,6 @@ class DevianceGame(Game):
     """Its Gram matrix serves to tell ranks, and its costs are multiples of `Refit.chance`."""
 
     refits: Refits
-    before: Refits | None = None  # on the same columns: a subset is worth what it adds to these
 
     @classmethod
     def like(
@@ -66,8 +65,7 @@ class DevianceGame(Game):
     def worths(self, subsets: Ints) -> Floats:
         refits, (distinct, places) = self.refits, np.unique(subsets, return_inverse=True)
         found = [refits(subset) for subset in distinct.tolist()]
-        starts = [self.before(s) if self.before else refits(0) for s in distinct.tolist()]
-        explained = np.array([a.deviance - b.deviance for a, b in zip(starts, found, strict=True)])
+        explained = refits(0).deviance - np.array([refit.deviance for refit in found])
         chance = self._fits(distinct)[2] * [refit.chance for refit in found]
         both = np.array([explained, explained - chance]) / refits.null
         return both[:, places.reshape(subsets.shape)]
@@ -93,9 +91,6 @@ class DevianceGame(Game):
             for subset, own in zip(subsets.tolist(), weights, strict=True):
                 scores[own != 0] -= np.outer(own[own != 0], refits.of_rows(subset))
                 moves += np.outer(own, refits(subset).coefficients)
-                if self.before:
-                    scores[own != 0] += np.outer(own[own != 0], self.before.of_rows(subset))
-                    moves -= np.outer(own, self.before(subset).coefficients)
         scores -= np.outer(scores.sum(axis=1), refits.null_rows / refits.null)
 
         # CR2 is that of the whole regression's working residuals, which enter a deviance linearly.

@@ -27,7 +27,6 @@ from retrodoe.data.sample import Sample
 from retrodoe.data.survey import Survey
 
 _GROUPS_A_COLUMN = 4  # between groups, for curves and interactions to be taken
-_NEVER = -1  # as a column's needs: no subset has them all
 _ROUNDED = 1e-9  # of a standardised column
 
 
@@ -62,7 +61,7 @@ def study_of(
 
 
 def _of_deviance(plain: Study, working: Sample, observed: Sample) -> list[Study]:
-    """Between is what a subset's means explain, and within what the distances from them add."""
+    """Between is what a subset's means explain; within, what its distances add to all the means."""
     features, game, width = plain.features, plain.game, plain.features.fixed_width
     (whole,) = plain.prepared.rows.collect(lambda sample: sample)  # an excerpt has part of a group
     table = np.vstack([own.within.means(features(own)[width:-1].T) for own in pieces(whole)])
@@ -72,24 +71,20 @@ def _of_deviance(plain: Study, working: Sample, observed: Sample) -> list[Study]
     inside, means = (np.where(np.abs(own) > _ROUNDED, own, 0) for own in (columns - means, means))
     kept = _kept_between(features, means, observed)
 
-    both = np.vstack([fixed, means[kept], inside])
-    needs = np.concatenate([np.zeros(width, np.int64), game.needs[kept], game.needs])
-    is_used, is_inside = both.any(axis=1), np.arange(len(both)) >= width + len(kept)
-    refits = Refits.of(plain.prepared.schema.family, observed, both[is_used], needs[is_used])
-    of_means = replace(refits, needs=np.where(is_inside, _NEVER, needs)[is_used], known={})
-
-    def half(values: Floats, places: Ints, refits: Refits, before: Refits | None) -> Study:
-        weighted = np.vstack([fixed, values[places], response]) * np.sqrt(observed.weights)
-        gram, costs = weighted @ weighted.T, _design_effects(values[places], working)
-        linear = Game.of(gram / gram[-1, -1], game.needs[places], costs, game.players, observed.n)
-        own = DevianceGame(**vars(replace(linear, restoring=1)), refits=refits, before=before)
+    def half(values: Floats, places: Ints, given: Floats) -> Study:
+        needs, values = game.needs[places], values[places]
+        weighted = np.vstack([fixed, values, response]) * np.sqrt(observed.weights)
+        gram, costs = weighted @ weighted.T, _design_effects(values, working)
+        linear = Game.of(gram / gram[-1, -1], needs, costs, game.players, observed.n)
+        every, needs = np.vstack([given, values]), np.pad(needs, (len(given), 0))
+        is_used = every.any(axis=1)
+        refits = Refits.of(plain.prepared.schema.family, observed, every[is_used], needs[is_used])
+        own = DevianceGame(**vars(replace(linear, restoring=1)), refits=refits)
         choice = replace(plain.choice, features=_only(features, places))
         return replace(plain, choice=choice, gram=gram, game=own)
 
-    return [
-        half(inside, np.arange(len(inside)), refits, of_means),
-        half(means, kept, of_means, None),
-    ]
+    within = half(inside, np.arange(len(inside)), np.vstack([fixed, means[kept]]))
+    return [within, half(means, kept, fixed)]
 
 
 def _without_contexts(contexts: list[int], sample: Sample, _: int = 0) -> Sample:
