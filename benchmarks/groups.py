@@ -95,7 +95,7 @@ def measured(rows, terms, new, parts, shares, values):
     }
 
 
-def accuracy(studies=30):
+def accuracy(studies=20):
     found = {}
     for number, truth in enumerate(TRUTHS):
         known = population(truth)

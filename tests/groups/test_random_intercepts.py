@@ -153,6 +153,13 @@ def test_a_deviance_splits_into_what_the_means_explain_and_what_the_rest_adds(ro
     assert 0 < values["within_low"]["ses"] < expected[0, 0] < values["within_high"]["ses"]
 
 
+@pytest.mark.parametrize(("response", "family"), [("y", "gaussian"), ("visits", "poisson")])
+def test_a_cluster_trial_has_no_value_within_groups(rows, response, family):
+    values = rod.fit(f"{response} ~ mean_ses + (1 | school)", rows, family=family).shapley().iloc[0]
+    assert values["between"] == pytest.approx(values["r2"])
+    assert values["within_high"] < 0.01 < values["between_low"]
+
+
 def test_a_variance_of_zero_is_a_result(rows):
     noise = pd.Series(np.random.default_rng(1).normal(size=len(rows)))
     flat = rows.assign(y=rows["ses"] + noise - noise.groupby(rows["school"]).transform("mean"))

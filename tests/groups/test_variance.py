@@ -66,3 +66,15 @@ def test_few_groups_reach_the_exact_upper_limit_of_the_intraclass_correlation(se
     ratio /= stats.f.ppf(0.025, 11, 108)
     fit = rod.fit("y ~ x + (1 | g)", {"y": x + noise, "x": x, "g": group})
     assert -0.02 < fit.variance().attrs["icc"]["high"] - (ratio - 1) / (ratio + 9) < 0.2
+
+
+def test_a_composite_design_leaves_what_its_quadratic_does():
+    corners = np.transpose(np.unravel_index(range(8), (2, 2, 2))) * 2 - 1
+    runs = np.vstack([corners, 1.68 * np.eye(3), -1.68 * np.eye(3), np.zeros((4, 3))])
+    first, second = np.triu_indices(3)
+    columns = np.column_stack([np.ones(18), runs, runs[:, first] * runs[:, second]])
+    y = columns.sum(axis=1) + np.random.default_rng(0).normal(0, 0.4, 18)
+    fit = rod.fit("y ~ a + b + c", pd.DataFrame(runs, columns=list("abc")).assign(y=y))
+    left = np.linalg.lstsq(columns, y)[1][0] / 8 / y.var(ddof=1)
+    assert fit.variance()["part"]["unexplained"] == pytest.approx(left, rel=0.05)
+    assert fit.shapley()["r2"].sum() == pytest.approx(1 - left, abs=0.002)

@@ -8,12 +8,13 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
+from scipy import special
 
 from retrodoe import progress
 from retrodoe.analysis.shapley.excerpt import free_rows, weighting_effect
 from retrodoe.analysis.shapley.features import Column, Features
 from retrodoe.analysis.shapley.screening import by_evidence
-from retrodoe.analysis.shapley.shapes import Line, Shapes
+from retrodoe.analysis.shapley.shapes import Curves, Line, Shapes
 from retrodoe.analysis.shapley.steps import with_steps
 from retrodoe.analysis.shapley.trial import Candidate, Regression
 from retrodoe.arrays import Floats, Ints
@@ -24,6 +25,7 @@ _ALPHA = 0.05  # for all the terms of one round together
 _MOST_COLUMNS = 300  # besides the lines; a term may take half of what is left
 _ALONE_MULTIPLIER = 2.0  # a term that only a smaller regression needs counts in few subsets
 _MOST_PAIRS = 60
+_FEW_RUNS, _FEW_SETTINGS = 100, 7
 _PAIR_SHAPES = 9
 _FIRST_LOOK = 6  # a pair's rougher products are computed only if the smooth ones show something
 
@@ -66,9 +68,35 @@ class Selection:
         if len(self._sizes) > len(curves):  # with less noise left, more can be seen
             self._round(curves, alone=False)
             self._round(pairs, alone=False)
+        self._try_quadratic()
         columns = tuple(self._chosen(list(self._sizes)))
         features = replace(self._linear, shapes=self._shapes, columns=columns).trimmed()
         return Choice(features, self._near_misses(curves + pairs), self._too_wide)
+
+    def _try_quadratic(self) -> None:
+        """In an experiment's few runs the absent terms count as noise, and so hide each other."""
+        excerpt, sizes = self._excerpt, dict.fromkeys(combinations(self._order, 2), 1)
+        curves = {at: own for at, own in enumerate(self._shapes) if isinstance(own, Curves)}
+        settings = max((len(np.unique(excerpt.predictor(at))) for at in curves), default=0)
+        is_independent = self._design.independent or excerpt.nesting
+        if excerpt.n > _FEW_RUNS or settings > _FEW_SETTINGS or not is_independent:
+            return
+        wanted: dict[Term, int] = {(at,): 2 + len(own.steps) for at, own in curves.items()}
+        whole = self._sizes | {
+            t: max(s, self._sizes.get(t, 0)) for t, s in (wanted | sizes).items()
+        }
+        fits = []
+        for own in (self._sizes, whole):
+            columns = [c for term, size in own.items() for c in self._columns(term, size)[0]]
+            matrix = np.vstack([self._fixed * self._root, self._matrix(columns)]).T
+            slopes, _, rank, _ = np.linalg.lstsq(matrix, self._response, rcond=1e-8)
+            fits.append(
+                (np.sum((self._response - matrix @ slopes) ** 2), free_rows(excerpt) - rank)
+            )
+        (before, more), (after, df) = fits
+        if more > df >= 2 and before > 1e-12 * (self._response @ self._response):
+            p = special.betainc(df / 2, (more - df) / 2, min(after / before, 1))  # of the F test
+            self._sizes = whole if p < _ALPHA else self._sizes
 
     def _near_misses(self, terms: list[Term]) -> Floats:
         regression, missed = self._given(list(self._sizes)), np.zeros(len(self._shapes))

@@ -143,7 +143,8 @@ class Study:
         # The choice of terms balances what it misses against the noise that it fits, so the noise
         # in a player's curves and interactions also measures how much may be missing from them.
         owned = (game.needs & game.singles[places, None] > 0) / np.bitwise_count(game.needs)
-        omitted = owned @ (game.costs * ~self.features.lines) * unexplained / game.free
+        is_flexible = ~self.features.lines & (game.floors[:-1] > 0)  # and varies at this level
+        omitted = owned @ (game.costs * is_flexible) * unexplained / game.free
         covariance += np.diag(self.sampling_errors**2 + omitted**2)
         chance = np.maximum(game.restoring * raw - adjusted, 0)
         near = [self.choice.near_misses[list(members)].sum() for members in self.players.values()]

@@ -31,6 +31,8 @@ class Components:
             left = weights * (1 - sample.grouping.leverages)
             squares = sample.weights * fitted.residuals**2
             influences = (squares - left * squares.sum() / left.sum()) / weights.sum() / fitted.free
+            # The columns make the residuals' squares move together, which their spread cannot show.
+            influences /= np.sqrt(max(1 - fitted.root.shape[1] / sample.n, fitted.free))
             return cls(np.array([noise]), influences[:, None] * is_free, np.zeros(1), np.zeros(1))
         variances = np.append(sample.nesting.ratios, 1) * noise
         chance = noise * fitted.unit * sample.grouping.count / sample.weights.sum()

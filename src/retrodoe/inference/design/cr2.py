@@ -153,7 +153,7 @@ class Hat:
                 left = values.mT @ values - taken
                 mean += np.einsum("gii->", left)
                 own += np.sum(left**2) - np.sum(taken**2)
-                fitted.append(on_fit.reshape(-1, root.shape[2]))
+                fitted.append(on_fit.reshape(len(root) * columns.shape[1], root.shape[2]))
             rows = np.vstack(fitted)
             gram = rows @ rows.T if len(rows) < rows.shape[1] else rows.T @ rows
             found.append((mean, own + np.sum(gram**2)))
