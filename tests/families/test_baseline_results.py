@@ -149,6 +149,17 @@ def test_an_effect_that_is_not_proportional_is_named(response):
     )
 
 
+@pytest.mark.parametrize("response", ["Surv(time, died)", "answer"])
+def test_a_category_without_events_is_far_down_but_finite_and_spoils_no_other(response):
+    is_w, family = ROWS["g"] == "w", "auto" if "Surv" in response else "ordinal"
+    frame = ROWS.assign(died=ROWS["died"] * ~is_w, answer=ROWS["answer"].mask(is_w, 1))
+    with pytest.warns(rod.RODWarning, match="Separation"):
+        table = rod.fit(f"{response} ~ {BASIS}", frame, family=family).project(BASIS).table()
+    without = rod.fit(f"{response} ~ {BASIS}", frame[~is_w], family=family).project(BASIS).coef
+    assert -12 < table.loc["g[w]", "coef"] < -4
+    assert table["coef"][:3].to_numpy() == pytest.approx(without, abs=0.01)
+
+
 @pytest.mark.parametrize("unit", [1e-6, 1e6])
 def test_a_gamma_fit_is_the_same_in_any_unit(unit):
     fits = [rod.fit(f"I(cost * {own}) ~ {BASIS}", ROWS, family="gamma") for own in (1, unit)]

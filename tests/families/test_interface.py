@@ -60,7 +60,7 @@ def peer():
 def test_the_derivatives_are_those_of_the_deviance(kind):
     family, linear, step = kind(), np.linspace(-2, 2, 9), 1e-4
     response, means = np.linspace(1, 0, 9), family.mean(linear)
-    response += family.is_impossible(response)
+    response[-1] += family.is_impossible(response)[-1] and family.most > 1
     above, below = linear + step, linear - step
     fall = family.deviance(response, below) - family.deviance(response, above)
     assert family.score(response, linear) == pytest.approx(fall / (4 * step), abs=1e-6)

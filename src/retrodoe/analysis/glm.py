@@ -41,10 +41,7 @@ def pieces(sample: Sample) -> list[Sample]:
 
 @dataclass(frozen=True)
 class GLM:
-    """Under separation it adds half an event, spread over all the rows, to stay finite.
-
-    A baseline takes no part of an event, so there the steps just stop when they gain nothing.
-    """
+    """Under separation it adds half an event, spread over all the rows, to stay finite."""
 
     family: Family
     columns: Columns
@@ -75,10 +72,10 @@ class GLM:
             rarer = min(outcomes, default=np.inf)
             step = found.last_step
             unbounded = np.where(np.abs(step) > 1e-3 * np.abs(step).max(), step, 0)
-            model = replace(model, unbounded=unbounded)
-            if not family.has_baseline:
-                model = replace(model, pull=_ADDED_EVENTS / (1 + rarer))
-                found = solved(model)
+            pull = 0 if family.has_baseline else _ADDED_EVENTS / (1 + rarer)
+            steadied = family.steadied(rows.total(lambda sample: sample.n))
+            model = replace(model, family=steadied, pull=pull, unbounded=unbounded)
+            found = solved(model)
         return replace(model, coefficients=found.coefficients)
 
     @classmethod

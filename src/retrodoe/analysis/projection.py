@@ -215,12 +215,10 @@ def _calibrate(
     if scale := fitted.schema.family.scale_name:
         linearisation = Linearisation.of(fitted, rows, frame.of_sample, len(frame.labels))
         if linearisation.unbounded.any():
-            is_pulled = linearisation.regression.pull
-            kept = "Half an event was added to keep" if is_pulled else "Only stopping early kept"
             warn(
                 f"Separation: the {scale} could be infinite along "
-                f"{frame.culprits(linearisation.unbounded)}. {kept} the coefficients finite, so "
-                "the size of those means nothing. Leave such terms out."
+                f"{frame.culprits(linearisation.unbounded)}. Half an event was added to keep the "
+                "coefficients finite, so the size of those means nothing. Leave such terms out."
             )
         fitted, rows = linearisation.pipeline, rows.map(linearisation.regression.working)
         frame = _frame(basis, rows)

@@ -77,9 +77,9 @@ def check_strata(schema: Schema, sample: Sample) -> list[str]:
         )
     if schema.has_sets and sample.unit is not None and len(parted := varies(sample.units)):
         raise RODError(
-            f"A stratum of '{label}' lies in two clusters, as in row "
-            f"{sample.row[parted[0]] + 1:,}, though its few rows depend on each other. Use "
-            "clusters that hold whole strata."
+            f"A stratum of '{label}' lies in two clusters, or two strata of the design, as in row "
+            f"{sample.row[parted[0]] + 1:,}, though its few rows depend on each other. Give a "
+            "design whose clusters hold each one whole."
         )
     idle = len(np.unique(strata[~counts]))
     lack = "only one outcome" if is_matched else "no events"

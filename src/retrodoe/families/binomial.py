@@ -68,7 +68,7 @@ class Trials(Family):
         return negative_refusal(label, found)
 
     def warnings(self, label: str, found: Mapping[str, Found], rarer: float) -> list[str]:
-        return few_events_warnings(label, rarer, "its rarer outcome")
+        return few_events_warnings(label, rarer, "of its rarer outcome")
 
     def outcomes(self, response: Floats) -> Floats:
         return np.array([response, 1 - response])

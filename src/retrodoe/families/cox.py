@@ -49,7 +49,7 @@ class Cox(Profiled):
     def on(self, rows: Observed) -> Profiled:
         return replace(self, _rows=rows, _sets=RiskSets.of(rows))
 
-    def about(self, response: Floats, linear: Floats) -> Local:
+    def _about(self, response: Floats, linear: Floats) -> Local:
         sets = self._sets
         assert sets is not None
         if not len(sets.times):

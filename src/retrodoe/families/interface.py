@@ -161,6 +161,10 @@ class Family(ABC):
         """For the likelihood of just these rows."""
         return self
 
+    def steadied(self, rows: float) -> "Family":
+        """With a slight penalty that keeps a separation finite, if it takes no part of an event."""
+        return self
+
     @abstractmethod
     def link(self, means: Floats) -> Floats: ...
 
@@ -246,6 +250,6 @@ def negative_refusal(label: str, found: Mapping[str, Found]) -> str | None:
 
 def few_events_warnings(label: str, count: float, what: str) -> list[str]:
     return [
-        f"The response '{label}' has only {count:.0f} of {what}, too few for the shares, "
+        f"The response '{label}' has only {count:.0f} {what}, too few for the shares, "
         "intervals and tests to be more than a rough guide."
     ] * (count < _FEW_EVENTS)

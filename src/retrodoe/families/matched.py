@@ -93,7 +93,7 @@ class Matched(Profiled, Trials):
         sizes, events = summing.sum(axis=1), summing @ rows.response
         return replace(self, _sets=_Sets(codes, rows.weights, summing, sizes, events))
 
-    def about(self, response: Floats, linear: Floats) -> Local:
+    def _about(self, response: Floats, linear: Floats) -> Local:
         sets = self._sets
         assert sets is not None
         codes, linear = sets.codes, sets.tilted(linear)

@@ -38,6 +38,13 @@ class Nuisance:
     stages: Floats  # by parameter: how far through the events, or the categories, it lies
     gaps: sparse.csr_array | None = None  # roots of any information among parameters alone
 
+    def reweighted(self, factors: Floats, residuals: Floats) -> "Nuisance":
+        """For curvatures that are so many times as large."""
+        over = sparse.diags_array(1 / factors)
+        gaps = None if self.gaps is None else over.sqrt() @ self.gaps
+        both = over @ self.loadings, over @ self.scores
+        return Nuisance(self.weights * factors, residuals, *both, self.stages, gaps)
+
     def information_at(self, weights: Floats) -> sparse.csc_array:
         found = sparse.diags_array(weights @ self.loadings)
         if self.gaps is not None:

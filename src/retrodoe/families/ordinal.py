@@ -119,7 +119,7 @@ class Ordinal(Profiled):
         totals = np.bincount(codes, rows.weights)
         return replace(self, _rows=_Ratings(values, codes, rows.weights, totals))
 
-    def about(self, response: Floats, linear: Floats) -> Local:
+    def _about(self, response: Floats, linear: Floats) -> Local:
         rows = self._rows
         assert rows is not None
         if (count := len(rows.values) - 1) < 1:

@@ -1,7 +1,8 @@
 """Families with a baseline, which is estimated afresh for every surface and every set of rows."""
 
+from retrodoe.families.nuisance import Nuisance
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from retrodoe.arrays import Floats, Ints
 from retrodoe.families.interface import Local, Logarithmic, Observed
 
 LEAST_CURVATURE = 1e-10  # of a row that says nothing
+_RIDGE = 0.1  # over all the rows. It leaves a category without events about half of one
 FARTHEST = 20.0  # from a stratum's mean surface; past it, the other rows' sums would be lost
 
 
@@ -30,6 +32,8 @@ class Profiled(Logarithmic):
 
     has_baseline = True
 
+    ridge: float = 0.0  # on each row's surface
+
     @property
     def has_dispersion(self) -> bool:
         return False
@@ -38,7 +42,24 @@ class Profiled(Logarithmic):
     def on(self, rows: Observed) -> "Profiled": ...
 
     @abstractmethod
-    def about(self, response: Floats, linear: Floats) -> Local: ...
+    def _about(self, response: Floats, linear: Floats) -> Local: ...
+
+    def about(self, response: Floats, linear: Floats) -> Local:
+        plain, ridge = self._about(response, linear), self.ridge
+        if not ridge:
+            return plain
+        curvatures = plain.curvatures + ridge
+        residuals = (plain.curvatures * plain.residuals - ridge * linear) / curvatures
+
+        def nuisance() -> Nuisance:
+            assert plain.nuisance is not None
+            return plain.nuisance.reweighted(curvatures / plain.curvatures, residuals)
+
+        deviances = plain.deviances + ridge * linear**2
+        return Local(deviances, residuals, curvatures, plain.find_nuisance and nuisance)
+
+    def steadied(self, rows: float) -> "Profiled":
+        return replace(self, ridge=_RIDGE / rows)
 
     def baseline(self, linear: Floats) -> Baseline | None:
         """What predictions need of it."""

@@ -250,7 +250,7 @@ class _Iteration:
         self._events = rarer / self._unit
         pull = 0 if family.has_baseline else constants.ADDED_EVENTS / (1 + self._events)
         mean = float(plain.centres[-1] * factor / gained)
-        self.reader = _Reader(self.plain, family, mean, pull, factor)
+        self.reader = _Reader(self.plain, family.steadied(self._size), mean, pull, factor)
         self._rows = training.rows.map(self.reader)
 
     def point(self, design: DesignMatrix, coefficients: Floats, df: float) -> _Point:

@@ -24,8 +24,7 @@ def solve(terms: Terms, rows: Rows, kept: Ints, name: str, notes: list[str]) -> 
     """On some of the columns. The others get 0."""
     regression = GLM.fit(terms.schema.family, rows, partial(_columns, terms, kept), len(kept))
     if regression.unbounded.any():
-        added = ", so half an event was added to keep it finite" * bool(regression.pull)
-        notes.append(f"{name} is separated{added}.")
+        notes.append(f"{name} is separated, so half an event was added to keep it finite.")
     solution = np.zeros(terms.fixed + terms.width)
     solution[kept] = regression.coefficients
     return solution
