@@ -99,7 +99,14 @@ def test_the_command_predicts_categories_and_survival(tmp_path):
 @pytest.mark.parametrize(
     ("family", "phrases"),
     [
-        ("ordinal", ["from “never” up to “always”", "the odds of a higher rating", "stacked from"]),
+        (
+            "ordinal",
+            [
+                "from “never” (lowest) to “always”",
+                "the odds of a higher category of rating",
+                "stacked from",
+            ],
+        ),
         (
             "cox",
             [f"in 3 strata (centre), with {ROWS.died.sum()} events", "concordance", "Efron, B."],

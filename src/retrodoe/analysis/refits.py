@@ -35,7 +35,9 @@ class Refits:
     def of(cls, family: Family, excerpt: Sample, columns: Floats, needs: Ints) -> "Refits":
         """If the whole regression is separated, its half event is added to every one."""
         whole = glm.GLM.in_memory(family, excerpt, columns)
-        return cls(whole.family.on(excerpt), excerpt, columns, needs, whole.pulled(excerpt.response))
+        return cls(
+            whole.family.on(excerpt), excerpt, columns, needs, whole.pulled(excerpt.response)
+        )
 
     @property
     def affordable(self) -> float:

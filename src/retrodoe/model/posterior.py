@@ -24,7 +24,7 @@ from retrodoe.model.inputs import BlockEstimate, Lattice, Training
 from retrodoe.model.matrix import DesignMatrix
 from retrodoe.model.noise import Noise
 from retrodoe.model.observations import Binning, Observations, Products, Regression
-from retrodoe.model.outliers import lone_outlier
+from retrodoe.model.outliers import lone_outlier, tempering
 from retrodoe.model.prior import AxisShapes, Context, Group
 from retrodoe.model.sampler import ABSENT, Chain, Conditional, Equations, Hierarchy, Sampler
 from retrodoe.model.search import Search
@@ -54,6 +54,7 @@ class Posterior:
     chain: Chain
     seem_dependent: bool  # the rows, of which no clusters were declared
     outlier: float | None  # the response of a row that holds much of the residuals
+    is_tempered: bool  # whether far rows were weighed down while the states were drawn
 
     @property
     def variances(self) -> Floats:
@@ -164,12 +165,37 @@ def pilot_fraction(rows: Rows, cells: Cells) -> float:
 
 def refit(posterior: Posterior, rows: Rows) -> Posterior:
     """To some of the rows, for scoring the others. The candidates and the noise's model stay."""
-    design, binning = DesignMatrix(posterior.parts), posterior.binning
+    design, binning, prior = DesignMatrix(posterior.parts), posterior.binning, posterior.prior
     products = rows.total(partial(_products, binning, design, posterior.noise))
     regression, random = Regression.of(products, design.width, binning.link), default_rng(STREAM)
-    sampler = Sampler(regression.equations, posterior.prior, posterior.chain.states[-1], random)
+    equations = regression.equations
+    if posterior.is_tempered:
+        products = rows.total(partial(_tempered_products, posterior, design))
+        equations = Regression.of(products, design.width, binning.link).equations
+    sampler = Sampler(equations, prior, posterior.chain.states[-1], random)
     sampler.run(_FOLD_DRAWS // 4)
-    return replace(posterior, regression=regression, chain=sampler.run(_FOLD_DRAWS))
+    chain = sampler.run(_FOLD_DRAWS)
+    if posterior.is_tempered:
+        chain = _replayed(regression, prior, chain, random)
+    return replace(posterior, regression=regression, chain=chain)
+
+
+def _tempered_products(posterior: Posterior, design: DesignMatrix, sample: Sample) -> Products:
+    rows, mean = posterior.binning(sample), posterior.chain.mean[:, None]
+    rows = replace(rows, weights=rows.weights * posterior.noise.precisions(rows.codes))
+    blocks = rows.columns[:, :-1] @ posterior.regression.block_coefficients(mean)
+    factors = tempering(rows, rows.residuals(design.times(rows.codes, mean) + blocks)[:, 0])
+    return replace(rows, weights=rows.weights * (1 if factors is None else factors)).cross_products(
+        design
+    )
+
+
+def _replayed(
+    regression: Regression, prior: Hierarchy, chain: Chain, random: np.random.Generator
+) -> Chain:
+    """The states stay, but the surface is a mean of all the rows at their whole weights."""
+    states = chain.states[:: -(-len(chain.states) // _REPLAYED)]
+    return Sampler(regression.equations, prior, states[0], random).run(len(states), states)
 
 
 def fit_means(lattice: Lattice, means: Floats) -> Posterior:
@@ -267,15 +293,14 @@ def _fit(
     sampler = Sampler(regression.equations, prior, search.states, random)
     sampler.run(sampler.batch // 4)
     chain = _converged(sampler, MeanSquares(parts, lattice.axes))
-    if search.untemper():  # the states stay, but the surface is a mean of all the rows
+    if is_tempered := search.untemper():
         regression, prior = model()
-        states = chain.states[:: -(-len(chain.states) // _REPLAYED)]
-        chain = Sampler(regression.equations, prior, states[0], random).run(len(states), states)
+        chain = _replayed(regression, prior, chain, random)
     fit, groups = search.fit, tuple(search.groups)
     is_alike = seem_dependent(fit.rows, fit.residuals, search.unscreened_residuals)
     verdicts = is_alike, None if all_rows else lone_outlier(binning, pilot, fit.residuals)
     fitted = groups, parts, regression, prior, chain
-    return Posterior(shapes, binning, search.noise, fit.context, *fitted, *verdicts)
+    return Posterior(shapes, binning, search.noise, fit.context, *fitted, *verdicts, is_tempered)
 
 
 def _converged(sampler: Sampler, mean_squares: MeanSquares) -> Chain:

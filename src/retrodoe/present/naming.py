@@ -81,7 +81,11 @@ class Names:
         if response.node.op == SURV:
             own = self._of_node(response.node.args[-1]) or "the event"
             return self._labels.get(response.label, own)
-        return f"a higher {self.response}" if self._schema.family == ORDINAL else self.outcome
+        return (
+            f"a higher category of {self.response}"
+            if self._schema.family == ORDINAL
+            else self.outcome
+        )
 
     @property
     def surface(self) -> str:

@@ -54,17 +54,16 @@ def _response(view: FitView) -> list[str]:
     """What a reader needs to tell which way an effect goes."""
     names, response = view.names, view.schema.response
     if view.schema.family == COX:
-        *times, event = (
-            joined([*map(names.column, a.columns)] or [""]) for a in response.node.args
+        *start, stop = (
+            joined([*map(names.column, a.columns)] or ["0"]) for a in response.node.args[:-1]
         )
-        timed = f"from {times[0]} to {times[1]}" if times[1:] else f"for the time {times[0]}"
-        return [
-            f"Observations were at risk {timed}{f', and {event} marked the event' * bool(event)}."
-        ]
+        return [f"Each observation was at risk from {start[0] if start else 'time 0'} to {stop}."]
     if (cuts := view.fit.cuts) is None:
         return []
     low, *_, high = cuts.attrs["categories"]
-    return [f"Its {spelt(len(cuts) + 1)} categories ran from “{low}” up to “{high}”."]
+    return [
+        f"The {spelt(len(cuts) + 1)} categories ran from “{low}” (lowest) to “{high}” (highest)."
+    ]
 
 
 def _rows(view: FitView) -> list[str]:
