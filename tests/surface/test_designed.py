@@ -71,6 +71,16 @@ def test_clear_curvature_is_hardly_shrunk_even_if_a_run_is_lost(lost):
     assert bends[0] == pytest.approx(bends[1], rel=0.15)
 
 
+def test_scattered_runs_of_a_quadratic_are_fitted_nearly_as_by_least_squares():
+    errors = np.zeros(2)
+    for random in map(np.random.default_rng, range(8)):
+        runs, new = (pd.DataFrame(random.uniform(-r, r, (30, 2)), columns=[*"ab"]) for r in (2, 1))
+        runs["y"] = dome(runs) + random.normal(0, 0.7, 30)
+        fits = rod.fit("y ~ a + b", runs), smf.ols("y ~ a * b + I(a**2) + I(b**2)", runs).fit()
+        errors += [np.var(fit.predict(new) - dome(new)) for fit in fits]
+    assert errors[0] < 4 * errors[1]
+
+
 def test_a_plateau_is_no_peak():
     runs = factorial()
     runs["y"] += 3 * (runs["a"] > -1) + runs["b"] - dome(runs)

@@ -50,6 +50,7 @@ HEREDITY_FLOOR, HEREDITY_CAP = 0.5, 4.0  # weak heredity, as in Chipman (1996)
 CURVES = (("smooth", 4.0, 0.5, 1.0), ("rough", 2.0, 1.0, 0.4))
 PRODUCTS = (("bent", 0.0, 1, 1.0), ("smooth", 2.0, 6, 1.0), ("rough", 1.5, 40, 0.3))
 ORDERS_A_CUBE_ROOT = 1.8
+SQUARE_ODDS = 0.4  # relative to those of the other products of trends; tuned
 BUMP_WIDTHS = (0.25, 0.35, 0.5, 0.7, 1.0)  # in standard deviations
 SKEWED = 0.98  # the correlation with its bell-shaped scale, below which a predictor has both lines
 

@@ -4,14 +4,15 @@ Their few runs cannot overturn a prior in which curves are rare: while the squar
 count as noise, and then none is worth adding alone. So there each square is a trend.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from retrodoe.arrays import Floats
 from retrodoe.lattice.axis import Axis
 from retrodoe.model.constants import Kind
-from retrodoe.model.features import Features
 from retrodoe.model.inputs import Lattice
-from retrodoe.model.prior import AxisShapes, Group
+from retrodoe.model.prior import AxisShapes, Group, square
 
 _LOST_RUNS = 1.01  # what one lost run adds at most to a sum of coded values, or of their products
 
@@ -39,8 +40,4 @@ def _curved_axes(lattice: Lattice) -> list[int]:
 
 def designed_squares(lattice: Lattice, shapes: AxisShapes) -> list[Group]:
     curved = _curved_axes(lattice)
-    return [
-        Group(Features((at,), (side.standardise(side.line**2)[:, None],)), Kind.TREND, "quadratic")
-        for at, side in shapes.items()
-        if at in curved
-    ]
+    return [replace(square(at, shapes), kind=Kind.TREND) for at in shapes if at in curved]

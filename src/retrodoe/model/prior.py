@@ -57,17 +57,29 @@ def trend(at: int, shapes: AxisShapes) -> Group:
     return Group(features, Kind.TREND if shapes[at].ordered else Kind.FACTOR, "trend")
 
 
+def square(at: int, shapes: AxisShapes) -> Group:
+    """A line times itself.
+
+    It is of one kind with the other products of trends, so that a quadratic surface is learnt as a
+    whole, and does not make rough curves likelier.
+    """
+    features = Features((at,), (shapes[at].standardise(shapes[at].line ** 2)[:, None],))
+    return Group(features, Kind.TREND_PRODUCT, "square", constants.SQUARE_ODDS)
+
+
 def curve_orders(rows: float) -> float:
     return min(float(constants.ORDERS_A_CUBE_ROOT * rows ** (1 / 3)), SMOOTH_FUNCTIONS)
 
 
 def curves(at: int, shapes: AxisShapes, rows: float) -> list[Group]:
     side, groups = shapes[at], []
+    if side.ordered and side.size > 4:  # splines are straight in the tails, and a square is not
+        groups.append(square(at, shapes))
     if side.is_skewed:
         groups.append(Group(Features((at,), (side.scale[:, None],)), Kind.CURVE, "bent"))
-    if side.ordered and side.size > 4:  # splines are straight in the tails, and a square is not
-        square = side.standardise((side.scale if side.is_skewed else side.line) ** 2)
-        groups.append(Group(Features((at,), (square[:, None],)), Kind.CURVE, "square"))
+    if side.is_skewed and side.size > 4:
+        bowl = side.standardise(side.scale**2)
+        groups.append(Group(Features((at,), (bowl[:, None],)), Kind.CURVE, "bent square"))
     for name, decay, limit, odds in constants.CURVES[
         : side.ordered * ((side.size > 2) + (side.size > 4))
     ]:

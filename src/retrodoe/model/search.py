@@ -118,7 +118,8 @@ class Search:
         return Regression.of(rows.cross_products(design), design.width, rows.link)
 
     def _add(self, groups: Iterable[Group]) -> None:
-        new = list({group.key: group for group in groups}.values())
+        known = {group.key for group in self.groups}
+        new = list({group.key: group for group in groups if group.key not in known}.values())
         self.groups += new
         # Once smooth groups have absorbed a local shape, it could not enter one group at a time.
         starts = [prior.TYPICAL if g.kind in _PRESENT_AT_FIRST else ABSENT for g in new]
@@ -144,7 +145,7 @@ class Search:
         tables = tables_of(parts, chain.mean, self._order)
         curves = {at: np.zeros(side.size) for at, side in self._shapes.items()}
         for group, place in zip(self.groups, slices_of(parts), strict=True):
-            if group.kind == Kind.CURVE:
+            if group.kind == Kind.CURVE or group.name == "square":
                 curves[group.features.term[0]] += group.features.table(chain.mean[place])
         squares = [side.masses @ tables[at,] ** 2 for at, side in self._shapes.items()]
         sizes = np.array(squares) + chain.noise / equations.df
