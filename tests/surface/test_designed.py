@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from matplotlib.figure import Figure
 from surface.designs import QUADRATIC, TOP, composite, dome, factorial, regression
 
 import retrodoe as rod
@@ -58,6 +59,8 @@ def test_a_peak_is_named_and_placed(tmp_path):
     text = fit.report(tmp_path / "r.html").read_text().replace("\N{MINUS SIGN}", "-")
     places = sorted(float(part.split(". ")[0]) for part in text.split(", near ")[1:3])
     np.testing.assert_allclose(places, [TOP["b"], TOP["a"]], atol=0.2)
+    x, y = fit.plot.effect("a", ax=Figure().add_subplot()).lines[0].get_data()
+    assert x[y.argmax()] == pytest.approx(places[1], abs=0.1)
 
 
 @pytest.mark.parametrize("lost", [[], [0], [8]])
@@ -78,7 +81,7 @@ def test_scattered_runs_of_a_quadratic_are_fitted_nearly_as_by_least_squares():
         runs["y"] = dome(runs) + random.normal(0, 0.7, 30)
         fits = rod.fit("y ~ a + b", runs), smf.ols("y ~ a * b + I(a**2) + I(b**2)", runs).fit()
         errors += [np.var(fit.predict(new) - dome(new)) for fit in fits]
-    assert errors[0] < 4 * errors[1]
+    assert errors[0] < 3 * errors[1]
 
 
 def test_a_plateau_is_no_peak():

@@ -8,8 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
-from retrodoe.arrays import Flags, Ints
+from retrodoe.arrays import Flags, Floats, Ints
 from retrodoe.lattice.summary import weights_at
+from retrodoe.lattice.surface import Located
 from retrodoe.present.formats import confidence
 from retrodoe.present.plots import style
 from retrodoe.present.plots.scale import Scale
@@ -23,6 +24,7 @@ _FEW_ROWS = 5
 _WILD = 0.01  # of the reference measure
 _FEW_LEVELS = 8  # whose intervals are all shown whole
 _MOST_MARKED = 20
+_STEPS = 8  # of a curve, from one setting to the next
 
 
 def vertical_title(view: FitView, ending: str = "centred") -> str:
@@ -33,6 +35,15 @@ def _is_curve(scale: Scale) -> bool:
     return scale.axis.ordered and scale.axis.size > 2
 
 
+def _between_settings(scale: Scale, table: pd.DataFrame) -> tuple[Floats, pd.DataFrame]:
+    """The curve that predictions follow, whose peak may lie between two values."""
+    axis, table = scale.axis, table.filter(["effect", "low", "high"])
+    steps = np.arange((axis.size - 1) * _STEPS + 1) / _STEPS
+    values = np.interp(steps, np.arange(axis.size), axis.knots)
+    curves = Located([axis], [values]).weights(0, 1) @ table.to_numpy()
+    return scale.place(values), pd.DataFrame(curves, columns=table.columns)
+
+
 def _trace(ax: Axes, scale: Scale, table: pd.DataFrame, shift: float, **look: Any) -> list[Any]:
     """An effect and, if it has one, its band. Gives their handles."""
     x, colour, table = scale.knots + shift, look["color"], table.iloc[scale.order]
@@ -40,6 +51,9 @@ def _trace(ax: Axes, scale: Scale, table: pd.DataFrame, shift: float, **look: An
         look = {"linestyle": "", "markersize": 5} | look
     elif len(x) > _MOST_MARKED:
         look |= {"marker": ""}
+    elif scale.axis.smooth and table["effect"].notna().all():
+        x, table = _between_settings(scale, table)
+        look |= {"markevery": _STEPS}
     handles: list[Any] = ax.plot(x, table["effect"].to_numpy(), **{"markersize": 3.5, **look})
     if "low" in table and table["low"].notna().any():
         low, high = table["low"].to_numpy(), table["high"].to_numpy()

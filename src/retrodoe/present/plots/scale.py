@@ -175,8 +175,10 @@ class Scale:
         low, high = self.forward(self.limits)
         values = self.fine.knots
         few = len(values) <= (most if self._kind.value_labels else min(most, 8))
-        if self.fine.exact and few and (np.diff(self.forward(values)) > (high - low) / 25).all():
-            return self.place(values), self._words(values)
+        if self.fine.exact and few:
+            room = (high - low) / 22 * max(map(len, _numerals(values)))
+            if (np.diff(self.forward(values)) > room).all():
+                return self.place(values), self._words(values)
         if self._bend is None:
             return None
         values = self._round_values(low, high)
