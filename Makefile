@@ -3,8 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 OLDEST ?= .venv-oldest
 TESTS ?= -n 2
+R_TOOLS ?= .r-tools
 
-.PHONY: demo test test-oldest docs examples bench-env
+.PHONY: demo test test-oldest docs examples bench-env r-package test-r
 
 demo: $(VENV)/.package
 	$(BIN)/rod demo
@@ -36,6 +37,40 @@ docs: $(VENV)/.docs
 	@echo "Open build/site/index.html"
 
 bench-env: $(VENV)/.bench
+
+# The R package takes its version from Python's. With `R_TOOLS=` it is built by the R on the path,
+# and reticulate sets up Python as it does for a user.
+VERSION := $(shell cut -d'"' -f2 src/retrodoe/version.py)
+TARBALL := dist/retrodoe_$(VERSION).tar.gz
+WHEEL := build/r/retrodoe/inst/python/retrodoe-$(VERSION)-py3-none-any.whl
+ifneq ($(R_TOOLS),)
+r-package test-r: $(R_TOOLS)/.ready
+r-package test-r: export PATH := $(abspath $(R_TOOLS))/bin:$(PATH)
+r-package test-r: export RETICULATE_PYTHON := $(abspath $(R_TOOLS))/bin/python
+endif
+
+r-package:
+	rm -rf build/r
+	mkdir -p build/r dist
+	cp -R r build/r/retrodoe
+	sed 's/^Version:.*/Version: $(VERSION)/' r/DESCRIPTION > build/r/retrodoe/DESCRIPTION
+	$(PYTHON) -m pip wheel --quiet --no-deps --wheel-dir $(dir $(WHEEL)) .
+ifneq ($(R_TOOLS),)
+	uv pip install --quiet --python $(RETICULATE_PYTHON) --reinstall-package retrodoe "$(WHEEL)[impute]"
+endif
+	cd dist && R CMD build ../build/r/retrodoe
+
+# Building has just run the vignette. A warning of the check is an error.
+test-r: r-package
+	cd build/r && R_PROFILE_USER=$(CURDIR)/.ci/check.Rprofile R CMD check --no-manual \
+	  --no-vignettes $(CURDIR)/$(TARBALL)
+	! grep WARNING build/r/retrodoe.Rcheck/00check.log
+	R_LIBS=build/r/retrodoe.Rcheck LINTR_ERROR_ON_LINT=true Rscript \
+	  -e 'invisible(loadNamespace("retrodoe")); lintr::lint_package("r")'
+
+$(R_TOOLS)/.ready: r/tools.yml
+	micromamba create --quiet --yes --prefix $(abspath $(R_TOOLS)) --file $<
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

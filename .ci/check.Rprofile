@@ -1,0 +1,2 @@
+# R CMD check then asks no registry about our name.
+options(repos = character())

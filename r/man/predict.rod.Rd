@@ -1,0 +1,25 @@
+\name{predict.rod}
+\alias{predict.rod}
+\title{Predict from a Fit}
+\description{The fitted surface at new rows, with limits if asked.}
+\usage{
+\method{predict}{rod}(object, newdata = NULL, type = c("response", "link"),
+        interval = c("none", "confidence", "prediction"), level = 0.95, ...)
+}
+\arguments{
+  \item{object}{A fit from \code{\link{rod}}.}
+  \item{newdata}{A data frame. Leave out the column of the groups to predict for an average group.
+    By default the rows of a fitted data frame, with \code{NA} for those that were left out.}
+  \item{type}{Unlike for \code{glm}, the default is the response's scale: a mean or a probability.}
+  \item{interval}{Limits for the mean, or for a new observation.}
+  \item{level}{Their confidence. To give it is to ask for limits.}
+  \item{...}{Not used.}
+}
+\value{
+  A vector, \code{NA} where an input is missing. With limits, a data frame of \code{prediction},
+  \code{low} and \code{high}.
+}
+\examples{
+fit <- rod(Ozone ~ Wind + Temp, airquality)
+predict(fit, data.frame(Wind = c(5, 15), Temp = 80), interval = "confidence")
+}

@@ -1,0 +1,4 @@
+library(testthat)
+library(retrodoe)
+
+test_check("retrodoe")
