@@ -86,6 +86,21 @@ def test_a_ratings_probabilities_are_the_true_ones():
     assert fit.variance().loc["predictors", "part"] == pytest.approx(part, abs=0.02)
 
 
+def test_a_categorys_limits_are_those_of_a_proportion_where_that_is_all_that_is_fitted(tmp_path):
+    fit = rod.fit("yes ~ case", ROWS, family="ordinal")
+    found = fit.predict({"case": [0, 1]}, 0.95)
+    for case, own in ROWS.groupby("case")["yes"]:
+        width = 2 * 1.96 * np.sqrt(own.var() / len(own))
+        assert (found["high"] - found["low"]).loc[case].to_numpy() == pytest.approx(width, rel=0.03)
+    fit = rod.fit("rating ~ g", ROWS.assign(g=np.arange(1_200) % 40 > 0))
+    found, shares = fit.predict({"g": [True]}, 0.5), ROWS["rating"].value_counts(normalize=True)
+    widths = 2 * 0.6745 * np.sqrt(shares * (1 - shares) / 1_200)[ANSWERS]
+    assert (found["high"] - found["low"]).iloc[0].to_numpy() == pytest.approx(widths, rel=0.05)
+    assert rod.load(fit.save(tmp_path / "fit.rod")).predict(
+        {"g": [True]}, 0.95
+    ).to_numpy() == pytest.approx(found.to_numpy(), abs=1e-5)
+
+
 def test_a_rating_needs_only_its_order_however_many_its_values():
     fits = [rod.fit(f"{y} ~ {BASIS}", ROWS[:400], family="ordinal") for y in ("cost", "log(cost)")]
     assert len(fits[0].cuts) == 399

@@ -30,11 +30,6 @@ _FEWEST_POINTS, _MOST_POINTS = 8, 14  # powers of two
 _ENTRIES = 2**22  # of a table's cells times the points
 _STEP = 1e-4  # on the link scale, for a numeric block's derivative
 
-NO_RATING_LIMITS = (
-    'The probabilities of a rating\'s categories have no limits. Use scale="link" for those of the '
-    'cumulative log odds, or fit one cut as a yes or no, like (y >= 3) with family="binomial".'
-)
-
 Reader = Callable[[Estimate], Floats]  # margins by responses
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from retrodoe.analysis.category_limits import CategoryLimits
 from retrodoe.analysis.group_limits import GroupLimits
 from retrodoe.analysis.limits import PointLimits
 from retrodoe.analysis.projection import Calibration
@@ -244,9 +245,7 @@ def with_limits(
     if is_new and schema.family.exposure:
         exposures = _exposures(schema, frame)
         is_known &= ~np.isnan(exposures)
-    predictors = [values[is_known] for values in schema.encode(frame, schema.predictors)]
-    blocks = block_matrix(schema.blocks, schema.encode(frame, schema.blocks), len(frame))
-    rows = predictors, blocks[is_known], linear[is_known]
+    rows = _known_rows(schema, frame, linear, is_known)
     found = np.vstack([linear, np.full((2, len(frame)), np.nan)])
     if is_known.any():
         limits = groups.at(limits, frame[is_known], is_new=is_new) if groups else limits
@@ -259,6 +258,26 @@ def with_limits(
         on_link = slice(1 if is_new else None)
         found[on_link] = means_at(schema, frame, found[on_link])
     return pd.DataFrame(found.T, frame.index, ["prediction", "low", "high"])
+
+
+def categories_with_limits(
+    predictor: Predictor, limits: CategoryLimits, level: float, frame: pd.DataFrame
+) -> pd.DataFrame:
+    schema, linear = predictor.schema, predictor.linear(frame)
+    predicted = pd.DataFrame(responses_at(schema, predictor.estimate.baseline, frame, linear))
+    found, is_known = np.full((2, *predicted.shape), np.nan), ~np.isnan(linear)
+    if is_known.any():
+        found[:, is_known] = limits(*_known_rows(schema, frame, linear, is_known), level)
+    low, high = predicted.clip(upper=found[0]), predicted.clip(lower=found[1])
+    return pd.concat({"prediction": predicted, "low": low, "high": high}, axis=1)
+
+
+def _known_rows(
+    schema: Schema, frame: pd.DataFrame, linear: Floats, is_known: Flags
+) -> tuple[list[Floats], Floats, Floats]:
+    predictors = [values[is_known] for values in schema.encode(frame, schema.predictors)]
+    blocks = block_matrix(schema.blocks, schema.encode(frame, schema.blocks), len(frame))
+    return predictors, blocks[is_known], linear[is_known]
 
 
 def _of_basis(one: Calibration, sample: Sample) -> Floats:

@@ -1,11 +1,13 @@
 """Gather what limits and optima need, from a fit's rows or from its model file."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from retrodoe.analysis.category_limits import CategoryLimits, CutErrors
 from retrodoe.analysis.extremes import Extremes
 from retrodoe.analysis.group_limits import FittedGroups, GroupLimits
 from retrodoe.analysis.limits import PointLimits
@@ -25,14 +27,17 @@ from retrodoe.completion.pooled import Pooled
 from retrodoe.completion.rule import Rule
 from retrodoe.data.sample import Rows, Sample
 from retrodoe.errors import RODError, collected_warnings, listing
+from retrodoe.families.family import ORDINAL
 from retrodoe.fitting.imputed import estimates_of, has_model, imputations_of
 from retrodoe.fitting.procedure import Outcome
 from retrodoe.inference.design.probes import LEAST_SHOWN, probe_weights
 from retrodoe.inference.gaps import category_terms, unseen_terms
 from retrodoe.inference.linear.linearised import LinearisedInference
 from retrodoe.inference.model.averaged import AveragedInference
+from retrodoe.limits import FACTOR_LEVELS
 from retrodoe.model.constants import Kind
 
+_FEWEST_ANSWERS = 5  # in a category, whose rows' means a model file then keeps
 _STORED_ENTRIES = 2_000  # of a balanced design's tables, whose errors a model file keeps
 
 
@@ -131,6 +136,36 @@ class SurfaceUse:
         return replace(self._limits, scatter=stored or self._scatter())
 
     @cached_property
+    def of_categories(self) -> CategoryLimits:
+        limits, baseline = self.of_mean, self.outcome.estimate.baseline
+        assert baseline is not None
+        if len(baseline.values) > FACTOR_LEVELS:
+            raise RODError(
+                f"Limits are given for at most {FACTOR_LEVELS} categories, and the response has "
+                f'{len(baseline.values):,}. Use scale="link", or round it.'
+            )
+        each = self._stored.cut_errors if self._stored else ()
+        if not each:
+            estimates = estimates_of(self._pipeline, self.outcome.estimate)
+            designs = (one.design for one in self._uncertainty.imputations)
+            samples = self._rows().collect(lambda whole: whole)
+            each = tuple(map(CutErrors.of, limits.errors, estimates, samples, designs))
+        shapes = [(len(baseline.values) - 1, len(own.coefficients)) for own in limits.errors]
+        if [own.means.shape for own in each] != shapes:
+            raise RODError(
+                "The categories have no limits, since the imputations differ in which occur."
+            )
+        return CategoryLimits(limits, each, baseline.values[:-1])
+
+    def _cut_errors(self) -> tuple[CutErrors, ...]:
+        if self._pipeline.schema.family != ORDINAL:
+            return ()
+        counts = np.unique(self._sample.response, return_counts=True)[1]
+        with suppress(RODError):
+            return tuple(self.of_categories.each) if counts.min() >= _FEWEST_ANSWERS else ()
+        return ()
+
+    @cached_property
     def groups(self) -> GroupLimits | None:
         """A model file holds only what a new group needs."""
         schema, spreads = self._pipeline.schema, self._stored.spreads if self._stored else None
@@ -210,4 +245,6 @@ class SurfaceUse:
             return RowSummary(ellipsoid, self.extremes, None, ())
         scatter = self.of_new.scatter if pipeline.schema.family.has_dispersion else None
         spreads = self.groups.spreads if self.groups else None
-        return RowSummary(ellipsoid, self.extremes, scatter, self._roots, spreads)
+        return RowSummary(
+            ellipsoid, self.extremes, scatter, self._roots, spreads, self._cut_errors()
+        )

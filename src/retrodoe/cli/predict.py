@@ -74,7 +74,7 @@ def predict(
     found = fit.predict(typed, level, interval, scale=scale)
     columns = {"prediction": found}
     if found.ndim > 1:  # limits, or a rating's categories
-        columns = {f"p_{n}" if level is None else n: found[n].to_numpy() for n in found}
+        columns = {_name_of(key, level): own.to_numpy() for key, own in found.items()}
     if times:
         curves = fit.survival(typed, times).items()
         columns |= {f"survival_{time:g}": own.to_numpy() for time, own in curves}
@@ -86,6 +86,12 @@ def predict(
     files.write_table(table, output, inputs=inputs)
     if output != "-":
         complain(f"{counted(len(table), 'row')} written to {output}")
+
+
+def _name_of(key: Any, level: float | None) -> str:
+    if isinstance(key, tuple):
+        return f"{'p' if key[0] == 'prediction' else key[0]}_{key[1]}"
+    return f"p_{key}" if level is None else str(key)
 
 
 def _append(table: "pd.DataFrame", columns: dict[str, Any]) -> list["pd.Series"]:

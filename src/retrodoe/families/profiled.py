@@ -1,6 +1,5 @@
 """Families with a baseline, which is estimated afresh for every surface and every set of rows."""
 
-from retrodoe.families.nuisance import Nuisance
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from retrodoe.arrays import Floats, Ints
 from retrodoe.families.interface import Local, Logarithmic, Observed
+from retrodoe.families.nuisance import Nuisance
 
 LEAST_CURVATURE = 1e-10  # of a row that says nothing
 _RIDGE = 0.1  # over all the rows. It leaves a category without events about half of one

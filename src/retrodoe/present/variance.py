@@ -16,7 +16,8 @@ def parts_of(view: FitView, level: float) -> pd.DataFrame | None:
     if view.has_parts:
         with collected_warnings(), suppress(RODError):
             table = view.fit.variance(level)
-            return table.iloc[0 if view.schema.controls else 1 : -1]
+            if (table["high"] - table["low"]).max() < 1:  # as it is not under separation
+                return table.iloc[0 if view.schema.controls else 1 : -1]
     return None
 
 

@@ -2,6 +2,9 @@
 
 from typing import Any
 
+import numpy as np
+
+from retrodoe.analysis.category_limits import CutErrors
 from retrodoe.analysis.extremes import Extremes
 from retrodoe.analysis.point_errors import table_entries
 from retrodoe.analysis.region import Ellipsoid
@@ -32,6 +35,11 @@ def write_row_summary(summary: RowSummary, arrays: Arrays) -> dict[str, Any]:
             "is_whole": scatter.is_whole,
         },
         "roots": list(map(arrays.add, summary.roots)) or None,
+        "cut_errors": [
+            arrays.add(np.column_stack([own.means, own.offsets, own.variances, own.covariances]))
+            for own in summary.cut_errors
+        ]
+        or None,
         "group_spreads": None if summary.spreads is None else arrays.add(summary.spreads),
     }
 
@@ -61,6 +69,12 @@ def read_row_summary(field: Field, pipeline: Pipeline) -> RowSummary:
         each = entry.items(len(imputations_of(pipeline)))
         return tuple(one.array(table_entries(pipeline) + 1 + blocks, None) for one in each)
 
+    def cut_errors(entry: Field) -> tuple[CutErrors, ...]:
+        each = (one.array(None, None) for one in entry.items(len(imputations_of(pipeline))))
+        found = tuple(CutErrors(own[:, :-3], *own[:, -3:].T) for own in each if own.shape[1] > 3)
+        entry.require(len(found) == len(entry.value), "is too narrow")
+        return found
+
     return RowSummary(
         Ellipsoid(field["centre"].array(len(axes)), field["form"].array(len(axes), len(axes))),
         Extremes(
@@ -74,4 +88,5 @@ def read_row_summary(field: Field, pipeline: Pipeline) -> RowSummary:
         field["group_spreads"].optional(lambda own: own.positive(len(groups), or_zero=True))
         if (groups := pipeline.schema.groups)
         else None,
+        field["cut_errors"].optional(cut_errors) or (),
     )

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from retrodoe.analysis import effects
-from retrodoe.analysis.margins import NO_RATING_LIMITS, Margins, on_own_scale
+from retrodoe.analysis.margins import Margins, on_own_scale
 from retrodoe.analysis.projection import calibrate
 from retrodoe.api.projected import Projection
 from retrodoe.api.state import State
@@ -63,7 +63,10 @@ class Effects(State):
         family = self._pipeline.schema.family
         if family == ORDINAL and on_response_scale(scale):
             if level is not None:
-                raise RODError(NO_RATING_LIMITS)
+                raise RODError(
+                    "A rating's averaged probabilities have no band. predict(level=) has "
+                    'limits at given rows, and scale="link" a band for the cumulative log odds.'
+                )
             return self._margins(data).of_categories(names)
         if family.has_baseline and on_response_scale(scale):  # a ratio to the average row
             return on_own_scale(family, self.effect(*names, level=level, data=data))

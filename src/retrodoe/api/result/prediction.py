@@ -5,8 +5,7 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
-from retrodoe.analysis.margins import NO_RATING_LIMITS
-from retrodoe.analysis.prediction import limit_inputs, with_limits
+from retrodoe.analysis.prediction import categories_with_limits, limit_inputs, with_limits
 from retrodoe.analysis.row_summary import RowSummary
 from retrodoe.analysis.surface_use import SurfaceUse
 from retrodoe.api.by_row import by_row
@@ -79,8 +78,8 @@ class Prediction(State):
             A value for each row, and NaN where an input is missing. With `level`, a frame of
             `prediction`, `low` and `high`. A Dask frame gives a lazy result. If the formula
             transforms the response, so are these values transformed. A rating gives a frame with
-            the probability of each category. A survival time gives the hazard, and matched sets the
-            odds, relative to an average row of the same stratum.
+            the probability of each category, or those three for each. A survival time gives the
+            hazard, and matched sets the odds, relative to an average row of the same stratum.
 
         See Also
         --------
@@ -103,7 +102,8 @@ class Prediction(State):
         if level is not None:
             level = probability("level", level)
             if schema.family == ORDINAL and on_response_scale(scale):
-                raise RODError(NO_RATING_LIMITS)
+                compute = partial(categories_with_limits, predictor, fit._use.of_categories, level)
+                return by_row(new, schema, inputs, compute)
             limits = fit._use.of_new if interval == "new" else fit._use.of_mean
             compute = partial(
                 with_limits, predictor, limits, fit._use.groups, level, interval, scale
