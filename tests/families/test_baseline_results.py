@@ -97,7 +97,7 @@ def test_a_categorys_limits_are_those_of_a_proportion_where_that_is_all_that_is_
     widths = 2 * 0.6745 * np.sqrt(shares * (1 - shares) / 1_200)[ANSWERS]
     assert (found["high"] - found["low"]).iloc[0].to_numpy() == pytest.approx(widths, rel=0.05)
     assert rod.load(fit.save(tmp_path / "fit.rod")).predict(
-        {"g": [True]}, 0.95
+        {"g": [True]}, 0.5
     ).to_numpy() == pytest.approx(found.to_numpy(), abs=1e-5)
 
 
