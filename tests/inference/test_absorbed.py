@@ -228,7 +228,7 @@ def test_a_block_with_columns_is_scored_within_too_if_clusters_hold_its_categori
 @pytest.mark.parametrize("people", [40, 300])
 def test_a_predictor_that_moves_little_within_people_is_not_shrunk_away(people):
     random, ratios = np.random.default_rng(0), []
-    for _ in range(3):
+    for _ in range(max(800 // people, 3)):
         person = np.repeat(np.arange(people), 4)
         a, b, z, noise = random.normal(size=(4, len(person)))
         a = 0.1 * a + random.normal(size=people)[person]
