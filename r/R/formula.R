@@ -65,10 +65,24 @@ read_formula <- function(formula, columns) {
   check_predictors(every[roles == ""], columns)
   list(
     response = formula[[2]], predictors = every[roles == ""], blocks = every[roles == "block"],
-    groups = every[roles == "|"], offsets = every[roles == "offset"],
+    groups = nested(every[roles == "|"]), offsets = every[roles == "offset"],
     strata = every[roles == "strata"], clusters = every[roles == "cluster"],
     order = max(2, attr(terms_of(sides[[1]]), "order"))
   )
+}
+
+# lme4's (1 | a) + (1 | a:b) is (1 | a/b).
+nested <- function(groups) {
+  bars <- lapply(groups, unbracketed)
+  if (length(bars) < 2 || !all(vapply(bars, function(bar) identical(bar[[2]], 1), NA))) {
+    return(groups)
+  }
+  parts <- lapply(bars, function(bar) split_at(bar[[3]], ":"))
+  levels <- unique(unlist(parts[order(lengths(parts))]))
+  adds_one <- identical(sort(lengths(parts)), seq_along(levels))
+  is_chain <- all(vapply(parts, function(own) all(own %in% levels[seq_along(own)]), NA))
+  if (!adds_one || !is_chain) return(groups)
+  list(call("|", 1, Reduce(function(a, b) call("/", a, b), levels)))
 }
 
 # The lattice has all their interactions, so a formula may ask for those and for nothing else.

@@ -42,6 +42,13 @@ anova.rod <- function(object, ..., split = FALSE) {
   table_of(object, "anova", split = split)
 }
 
+# The default methods of these three would give NULL.
+coef.rod <- function(object, ...) refuse("Use tidy(fit) for shares, or rod_slopes(fit) for slopes.")
+
+fitted.rod <- function(object, ...) predict(object, ...)
+
+residuals.rod <- function(object, ...) refuse("Subtract fitted(fit) from the response.")
+
 nobs.rod <- function(object, ...) rod_python(object)$n
 
 formula.rod <- function(x, ...) stats::as.formula(x$plan$formula, env_of(x))
@@ -92,7 +99,7 @@ new_columns <- function(fit, data) {
       )
     }
     # Python says so if it needs a column that is left out here.
-    if (any(all.vars(recipe$expr) %in% names(data))) {
+    if (all(recipe$needs %in% names(data)) && any(all.vars(recipe$expr) %in% names(data))) {
       env <- list2env(recipe$constants, parent = env_of(fit))
       columns[[name]] <- evaluate(recipe$expr, data, env)
     }
@@ -128,7 +135,8 @@ plot.rod <- function(x, type = "shares", terms = NULL, ..., file = NULL) {
   })
   graphics::plot.new()
   resolution <- grDevices::dev.size("px")[1] / grDevices::dev.size("in")[1]
-  draw(path, graphics::par("pin"), resolution * ceiling(190 / resolution))
+  is_page <- grepl("pdf|svg|ps|postscript", names(grDevices::dev.cur()))
+  draw(path, graphics::par("pin"), if (is_page) 300 else 2 * resolution)
   edges <- graphics::par("usr")
   graphics::rasterImage(png::readPNG(path, native = TRUE), edges[1], edges[3], edges[2], edges[4])
   invisible(x)

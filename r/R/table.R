@@ -5,9 +5,10 @@ build_table <- function(source, plan, env, caller) {
   table <- list2env(list(data = source$data, env = env, plan = plan))
   table$columns <- table$recipes <- table$options <- list()
   refuse_numbers_as_text(table$data, plan$predictors)
+  each <- function(add, terms) vapply(terms, add, "", table = table)
   sides <- list(
-    vapply(c(plan$predictors, plan$groups), add_summand, "", table = table),
-    c(vapply(plan$blocks, add_block, "", table = table), add_strata(table, plan$strata))
+    c(each(add_summand, plan$predictors), each(add_groups, plan$groups)),
+    c(each(add_block, plan$blocks), add_strata(table, plan$strata))
   )
   for (role in names(plan$roles)) add_role(table, role, plan$roles[[role]], caller)
   add_offsets(table, plan$offsets)
@@ -115,7 +116,8 @@ add_recipe <- function(table, name, expr) {
     isTRUE(all.equal(as.vector(again), as.vector(table$columns[[name]])[rows]))
   }
   by_row <- agrees(1) && agrees(nrow(table$data)) && agrees(seq_len(nrow(table$data) %/% 2))
-  table$recipes[[name]] <- list(expr = expr, constants = constants, by_row = by_row)
+  needs <- intersect(all.vars(expr), names(table$data))
+  table$recipes[[name]] <- list(expr = expr, needs = needs, constants = constants, by_row = by_row)
 }
 
 # terms() drops the brackets of (x > 0), which a sum needs.
@@ -127,14 +129,23 @@ add_block <- function(table, expr) {
   paste(vapply(split_powers(expr), add_summand, "", table = table), collapse = "^")
 }
 
+add_combinations <- function(table, parts) {
+  if (length(parts) == 1) return(add_term(table, parts[[1]]))
+  joined <- as.call(c(quote(interaction), parts, drop = TRUE, sep = ":"))
+  quoted(add_computed(table, joined, paste(vapply(parts, text_of, ""), collapse = ":")))
+}
+
+add_groups <- function(table, expr) {
+  bar <- unbracketed(expr)
+  if (!identical(bar[[2]], 1)) return(add_term(table, expr))
+  add <- function(level) add_combinations(table, split_at(level, ":"))
+  paste0("(1 | ", paste(vapply(split_at(bar[[3]], "/"), add, ""), collapse = "/"), ")")
+}
+
 add_strata <- function(table, strata) {
   parts <- unlist(lapply(strata, function(expr) as.list(expr)[-1]))
-  if (!length(parts)) return(NULL)
   if (!is.null(names(parts))) refuse("strata() takes columns, and no options.")
-  if (length(parts) == 1) return(paste0("strata(", add_term(table, parts[[1]]), ")"))
-  name <- paste(vapply(parts, text_of, ""), collapse = ", ")
-  joined <- as.call(c(quote(interaction), parts, drop = TRUE, sep = ", "))
-  paste0("strata(", quoted(add_computed(table, joined, name)), ")")
+  if (length(parts)) paste0("strata(", add_combinations(table, parts), ")")
 }
 
 add_offsets <- function(table, offsets) {

@@ -1,7 +1,9 @@
 \name{predict.rod}
 \alias{predict.rod}
+\alias{fitted.rod}
 \title{Predict from a Fit}
-\description{The fitted surface at new rows, with limits if asked.}
+\description{The fitted surface at new rows, with limits if asked. \code{fitted(fit)} is
+  \code{predict(fit)}.}
 \usage{
 \method{predict}{rod}(object, newdata = NULL, type = c("response", "link"),
         interval = c("none", "confidence", "prediction"), level = 0.95, ...)

@@ -60,7 +60,7 @@ rod(formula, data, family = NULL, weights = NULL, subset = NULL,
   is every column without another role, so it leaves out the weights.
 
   \tabular{ll}{
-    \code{(1 | school)}, \code{(1 | district/school)} \tab Random intercepts \cr
+    \code{(1 | school)}, \code{(1 | district/school)} \tab Random intercepts, also of \code{a:b} \cr
     \code{within(x)}, \code{between(x)} \tab The distance from the group's mean, and that mean \cr
     \code{| factor(id) + state^year} \tab Fixed effects, and one for each combination \cr
     \code{offset(log(t))} \tab The exposure of a count \cr

@@ -8,6 +8,18 @@ test_that("operators have R's meaning", {
   expect_true("a:b:z" %in% tidy(rod(y ~ a * b * z, rows))$term)
 })
 
+test_that("nested groups are written as in lme4", {
+  data <- transform(rows, class = 1:2)
+  expected <- in_python("y ~ a + (1 | school/class)", data)
+  expect_same_fit(rod(y ~ a + (1 | school / class), data), expected)
+  expect_same_fit(rod(y ~ a + (1 | class:school) + (1 | school), data), expected)
+  fit <- rod(y ~ a + (1 | school:class), data)
+  data$both <- interaction(data$school, data$class, sep = ":")
+  expect_same_fit(fit, in_python("y ~ a + (1 | both)", data))
+  expect_equal(predict(fit, data[1:2, ]), fitted(fit)[1:2])
+  expect_refusal(rod(y ~ a + (1 | school) + (1 | kind), data), "crossed")
+})
+
 test_that("a dot leaves out the columns that have another role", {
   fit <- rod(y ~ . + (1 | school) | z, rows[c("y", "a", "z", "school", "w")], weights = w)
   expect_identical(tidy(fit)$term, "a")
