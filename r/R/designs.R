@@ -65,13 +65,14 @@ add_units <- function(table, design) {
   rows <- c(seq_along(units), added)
   inside <- c(is.finite(design$prob), logical(length(added)))
   if (!all(inside)) add_subpopulation(table, rows, inside, length(added) && !all(is_first))
-  # The data's own column is used where it says the same, so that the formula may have it too.
+  # The data's own column is used where it says the same: 1 / (1 / w) is not quite w.
   add <- function(frame, values) {
-    own <- table$data[[names(frame)[1]]]
+    own <- table$data[[names(frame)[1]]][rows]
     is_same <- isTRUE(all.equal(as.vector(own), as.vector(values), tolerance = 1e-15))
     add_column(table, names(frame)[1], if (is_same) own else values)
   }
-  table$options$weights <- add(design$allprob, ifelse(unname(inside), 1 / design$prob[rows], 1))
+  weights <- 1 / unname(design$prob[rows])
+  table$options$weights <- add(design$allprob, replace(weights, weights == 0, 1))
   lonely <- getOption("survey.lonely.psu", "fail")
   table$design <- list(
     strata = if (design$has.strata) add(design$strata, strata[rows]),
@@ -99,7 +100,6 @@ add_subpopulation <- function(table, rows, inside, counts_clusters) {
     `attributes<-`(unclass(x)[rows], kept)
   }
   table$columns <- lapply(table$columns, take)
-  table$data <- table$columns
   if (!is.null(table$options$subset)) inside <- inside & table$columns[[table$options$subset]]
   name <- paste0("in the subset", if (counts_clusters) ", a lost cluster counting as one row")
   table$options$subset <- add_column(table, name, unname(inside))

@@ -8,10 +8,7 @@ shared_functions <- c(
 )
 
 # These are no plain functions of the data. Python fits them, or refuses them with the remedy.
-special_functions <- c(
-  "|", "||", "within", "poly", "Error", "s", "te", "bs", "ns", "rcs", "i", "tt", "frailty",
-  "frailty.gamma", "frailty.gaussian", "frailty.t", "pspline", "ridge"
-)
+special_functions <- c("|", "||", "within", "poly", "Error", "s", "te", "bs", "ns", "rcs", "i")
 
 python_words <- c("and", "or", "not", "in", "True", "False")
 
@@ -60,6 +57,12 @@ read_formula <- function(formula, columns) {
   if (length(sides) > 2) refuse("A formula has at most one bar: y ~ a + b | control.")
   before <- main_effects(sides[[1]])
   every <- c(before, if (length(sides) == 2) lapply(split_at(sides[[2]], "+"), check_block))
+  if (any(grepl("^(frailty.*|tt|pspline|ridge)$", vapply(every, called, "")))) {
+    refuse(
+      "frailty(), tt(), pspline() and ridge() are not fitted. Give groups as clusters = or in ",
+      "strata(), and name a predictor plainly: its curve is found without a spline."
+    )
+  }
   roles <- vapply(every, role_of, "")
   roles[roles == "" & seq_along(every) > length(before)] <- "block"
   check_predictors(every[roles == ""], columns)

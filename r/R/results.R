@@ -16,6 +16,8 @@ rod_slopes <- function(fit, level = 0.95, scale = "link") {
 }
 
 rod_effect <- function(fit, terms, level = 0.95, scale = "link") {
+  is_stacked <- identical(scale, "response") && rod_python(fit)$family == "ordinal"
+  if (is_stacked && missing(level)) level <- NULL
   table_of(fit, "effect", level = level, scale = scale, names = terms, first = NULL)
 }
 
@@ -29,6 +31,12 @@ rod_shapley <- function(fit, level = 0.95, sets = NULL, linear = FALSE, table = 
 rod_variance <- function(fit, level = 0.95) table_of(fit, "variance", level = level)
 
 rod_context <- function(fit, level = 0.95) table_of(fit, "context", level = level)
+
+rod_proportionality <- function(fit) table_of(fit, "proportionality")
+
+rod_survival <- function(fit, newdata, times) {
+  by_row(fit, "survival", newdata, times = as.list(unname(times)))
+}
 
 rod_optimum <- function(fit, goal, fixed = NULL, bounds = NULL, level = 0.95) {
   options <- options_of(goal = goal, fixed = fixed, bounds = bounds, level = level)

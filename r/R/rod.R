@@ -71,7 +71,10 @@ role_expression <- function(expr, data, env) {
 make_plan <- function(formula, source, roles, options, caller) {
   roles <- Filter(Negate(is.null), lapply(roles, role_expression, source$data, caller))
   numbering <- Filter(is.character, options[["imputations"]])
-  taken <- all.vars(as.expression(c(roles[names(roles) != "subset"], source$design$call)))
+  if (!is.null(source$design) && "." %in% all.vars(formula)) {
+    refuse("With a survey design, a dot would take its weights and clusters too. Name the columns.")
+  }
+  taken <- all.vars(as.expression(roles[names(roles) != "subset"]))
   taken <- c(taken, numbering, if (length(numbering)) ".id")
   formula <- without_dot(formula, setdiff(names(source$data), taken))
   plan <- read_formula(formula, names(source$data))

@@ -83,8 +83,9 @@ add_term <- function(table, expr) {
   if (is.name(expr) && !used %in% known && is.function(get0(used, table$env, ifnotfound = c))) {
     refuse("There is no column '", used, "'. ", did_you_mean(used, known))
   }
-  # R keeps an order in factor(), and has units of its own for differences of times.
-  differs <- vapply(table$data[names(table$data) %in% used], inherits, NA, c("ordered", "POSIXt"))
+  # R keeps an order in factor(), and has units of its own for lengths of time.
+  classes <- c("ordered", "POSIXt", "difftime")
+  differs <- vapply(table$data[names(table$data) %in% used], inherits, NA, classes)
   if (all(used %in% known) && (is.name(expr) || (is_shared(expr) && !any(differs)))) {
     add_variables(table, used)
     return(if (is.name(expr)) quoted(used) else text_of(expr))
@@ -129,23 +130,23 @@ add_block <- function(table, expr) {
   paste(vapply(split_powers(expr), add_summand, "", table = table), collapse = "^")
 }
 
-add_combinations <- function(table, parts) {
-  if (length(parts) == 1) return(add_term(table, parts[[1]]))
-  joined <- as.call(c(quote(interaction), parts, drop = TRUE, sep = ":"))
-  quoted(add_computed(table, joined, paste(vapply(parts, text_of, ""), collapse = ":")))
-}
-
 add_groups <- function(table, expr) {
   bar <- unbracketed(expr)
   if (!identical(bar[[2]], 1)) return(add_term(table, expr))
-  add <- function(level) add_combinations(table, split_at(level, ":"))
+  add <- function(level) {
+    if (is.name(level)) return(add_term(table, level))
+    if (called(level) %in% c("+", "-", "*", "(")) return(text_of(level)) # for Python to refuse
+    joined <- as.call(c(quote(interaction), split_at(level, ":"), drop = TRUE, sep = ":"))
+    quoted(add_computed(table, joined, text_of(level)))
+  }
   paste0("(1 | ", paste(vapply(split_at(bar[[3]], "/"), add, ""), collapse = "/"), ")")
 }
 
 add_strata <- function(table, strata) {
   parts <- unlist(lapply(strata, function(expr) as.list(expr)[-1]))
   if (!is.null(names(parts))) refuse("strata() takes columns, and no options.")
-  if (length(parts)) paste0("strata(", add_combinations(table, parts), ")")
+  texts <- vapply(parts, add_term, "", table = table)
+  if (length(parts)) paste0("strata(", paste(texts, collapse = ", "), ")")
 }
 
 add_offsets <- function(table, offsets) {
@@ -165,7 +166,7 @@ add_response <- function(table, expr) {
   # What R cannot compute, such as a plausible value, is left for add_term() to judge.
   value <- try(suppressWarnings(evaluate(expr, table$data, table$env)), silent = TRUE)
   is_binomial <- identical(table$plan$family, "binomial")
-  if (inherits(value, "Surv")) return(add_survival(table, expr, value))
+  if (inherits(value, "Surv")) return(add_survival(table, expr))
   if (NCOL(value) > 1) return(add_proportion(table, expr, value, is_binomial))
   # As in glm, the weights of proportions are their trials.
   is_share <- is.numeric(value) && any(unclass(value) > 0 & unclass(value) < 1, na.rm = TRUE)
@@ -187,14 +188,17 @@ add_proportion <- function(table, expr, counts, is_binomial) {
   quoted(add_column(table, paste(name, "/ trials"), unname(counts[, 1]) / trials))
 }
 
-# Surv() has decided what the event's codes mean.
-add_survival <- function(table, expr, value) {
+# Surv() decides what the event's codes mean, and warns of those that it does not know.
+add_survival <- function(table, expr) {
+  value <- evaluate(expr, table$data, table$env)
   if (!attr(value, "type") %in% c("right", "counting")) {
     refuse("Only Surv(time, event) and Surv(start, stop, event) with one kind of event are fitted.")
   }
-  names <- colnames(value)
+  names <- c(utils::head(colnames(value), -1), "the event")
   if (called(expr) == "Surv" && length(expr) == ncol(value) + 1 && is.null(names(expr))) {
     names <- vapply(as.list(expr)[-1], text_of, "")
+    codes <- evaluate(expr[[length(expr)]], table$data, table$env)
+    if (2 %in% unclass(codes)) names[ncol(value)] <- paste(names[ncol(value)], "== 2")
   }
   add <- function(at) quoted(add_column(table, names[at], unname(unclass(value)[, at])))
   paste0("Surv(", paste(vapply(seq_along(names), add, ""), collapse = ", "), ")")

@@ -20,7 +20,8 @@ rod(formula, data, family = NULL, weights = NULL, subset = NULL,
   \item{family}{\code{gaussian}, \code{binomial}, \code{poisson} or \code{Gamma("log")}, as for
     \code{\link[stats]{glm}}; or \code{"ordinal"} or \code{"cox"}. Other links are refused. Counts
     and proportions may always be overdispersed, so the quasi families are the same. By default an
-    ordered factor is ordinal, \code{Surv()} is Cox's model, and anything else is Gaussian.}
+    ordered factor is ordinal, \code{Surv()} is Cox's model, another response with \code{strata()} is
+    binomial, and a number is Gaussian.}
   \item{weights}{Sampling weights, or precision weights: the errors are robust, and suit both. As in
     \code{glm}, the weights of binomial proportions are their trials.}
   \item{subset}{A condition or row numbers. The other rows stay in a survey's design.}
@@ -86,7 +87,8 @@ rod(formula, data, family = NULL, weights = NULL, subset = NULL,
 \section{Survey designs}{
   The errors use the strata, the first-stage clusters and their \code{fpc}, or the replicate weights
   about the full estimate. They follow \code{options(survey.lonely.psu)}, except \code{"average"}.
-  A subset is a subpopulation. Calibration and the \code{fpc} of later stages enter only through
+  A subset is a subpopulation. \code{subset(design, ...)} forgets the names of clusters that it
+  empties, so some limits rest on other random draws than under \code{subset =}. Calibration and the \code{fpc} of later stages enter only through
   replicate weights, and otherwise give a warning. Two-phase, \code{pps} and database designs are
   refused.
 }
@@ -97,7 +99,7 @@ rod(formula, data, family = NULL, weights = NULL, subset = NULL,
 \seealso{
   \code{\link{rod_importance}}, \code{\link{rod_slopes}}, \code{\link{rod_shapley}},
   \code{\link{rod_variance}}, \code{\link{rod_optimum}}, \code{\link{rod_report}},
-  \code{\link{rod_restore}}
+  \code{\link{rod_survival}}, \code{\link{rod_restore}}
 }
 \examples{
 rod(Ozone ~ Solar.R + Wind + Temp, airquality)

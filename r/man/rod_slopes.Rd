@@ -12,7 +12,8 @@ rod_effect(fit, terms, level = 0.95, scale = "link")
   \item{terms}{A predictor's name, or several for their interaction.}
   \item{level}{The confidence of the intervals, or \code{NULL} for none.}
   \item{scale}{\code{"link"} gives the slope of the line nearest each effect, in log odds or log
-    rates where the family has them. \code{"response"} gives average marginal effects.}
+    rates where the family has them. \code{"response"} gives average marginal effects, or
+    for a rating the curves of its categories' probabilities, without bands.}
 }
 \details{
   The estimates are shrunken. Their intervals follow the unshrunk trends, and need not be centred on

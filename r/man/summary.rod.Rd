@@ -42,8 +42,8 @@
   \code{statistic} and \code{p.value}, and \code{conf.low} and \code{conf.high}.
 
   \code{glance} gives one row. \code{r.squared} is cross-validated, and for a family other than the
-  Gaussian it is the part of the deviance explained. \code{auc}, \code{dispersion} and \code{nimp},
-  the number of imputations, are \code{NA} where they do not apply.
+  Gaussian it is the part of the deviance explained. \code{concordance} (for a binary response, the
+  AUC), \code{dispersion} and \code{nimp} (the number of imputations) are \code{NA} where they do not apply.
 
   \code{anova} gives each term's \code{df}, \code{ss} and \code{share}. \code{summary} gives a list
   with the data frames \code{shares}, \code{importance}, \code{slopes} and \code{glance}.

@@ -35,6 +35,7 @@ _IN_R = {
     r"Survey\(lonely=\)": "options(survey.lonely.psu = )",
     r', "adjust" (\([^)]*\)) or "merge" \([^)]*\)': r' or "adjust" \1',
     r"(?:design=)?Survey\(clusters=('[^']*'|\.\.\.|)\)": r"clusters=\1",
+    r"Survey\(clusters='([^']*)', fpc=": r"svydesign(ids=~\1, fpc=",
     r"rod\.load\(path, data=[^)]*\)": _RESTORE,
     r"(?<=made from) as data=": f" to {_RESTORE}",
     r"Pass data=": f"Use {_RESTORE}",
@@ -43,6 +44,7 @@ _IN_R = {
     r"\bwhere=": "subset=",
     r"\bC\(": "factor(",
     r"\bplot\.(\w+)": r'plot(fit, "\1")',
+    r"(?<= )(effect|survival|proportionality)\((?=\)|\w+=)": r"rod_\1(",
     r"\ba dict\b": "a named list",
     r"data\.loc\[.*\]": "data[rep(seq_len(nrow(data)), counts), ]",
     r"\bTrue\b": "TRUE",
@@ -145,6 +147,10 @@ def _data(tables: list[dict[str, Column]]) -> Any:
     return list(map(_frame, tables)) if tables[1:] else _frame(tables[0])
 
 
+def _text(value: object) -> str:
+    return f"{value:.15g}" if isinstance(value, float) else str(value)
+
+
 def _column(series: pd.Series) -> Column:
     series = series.infer_objects()
     if series.dtype.kind == "M":
@@ -154,17 +160,17 @@ def _column(series: pd.Series) -> Column:
         return {"kind": "number", "values": series.to_numpy(float)}
     if series.dtype.kind == "b":
         return {"kind": "logical", "values": series.to_numpy(bool)}
-    texts = [f"{value:.15g}" if isinstance(value, float) else str(value) for value in series]
+    texts = list(map(_text, series))
     return {"kind": "text", "values": texts, "missing": series.isna().to_numpy(bool)}
 
 
 def _table(frame: pd.DataFrame) -> dict[str, Any]:
-    """The index comes first, and one of predictors or sources is called term too."""
+    """A named index becomes the first columns."""
     names = [name for name in frame.index.names if name is not None]
     keys = [(name, frame.index.get_level_values(name).to_series()) for name in names]
     columns = [*keys, *frame.items()]
     return {
-        "names": [str(name) for name, _ in columns],
+        "names": [_text(name) for name, _ in columns],
         "columns": [_column(series) for _, series in columns],
         "notes": [in_r(note) for note in frame.attrs.get("notes", ())],
         "icc": frame.attrs.get("icc"),
@@ -203,7 +209,7 @@ def facts(session: Session) -> dict[str, Any]:
     own = session.fit
     return {
         "r.squared": own.r2,
-        "auc": own.auc,
+        "concordance": own.concordance,
         "dispersion": own.dispersion,
         "family": own.family,
         "nimp": own.imputations or np.nan,
@@ -217,7 +223,12 @@ def table(session: Session, method: str, names: list[str], options: Any) -> dict
 
 def by_row(session: Session, method: str, new: dict[str, Column], options: Any) -> Any:
     found = getattr(session.fit, method)(_frame(new), **_options(options))
-    return _table(found) if isinstance(found, pd.DataFrame) else found
+    if not isinstance(found, pd.DataFrame):
+        return found
+    if found.columns.nlevels > 1:  # a rating's limits, which get a row for each category
+        found = found.set_axis(found.index + 1).stack(future_stack=True)
+        found = found.rename_axis(["row", "category"])
+    return _table(found)
 
 
 def optimum(session: Session, options: Any) -> dict[str, Any]:

@@ -9,6 +9,7 @@ test_that("a design gives its weights, strata, clusters and fpc", {
   expected <- in_python("y ~ a + region", sampled, weights = "w", design = units)
   expect_same_fit(rod(y ~ a + region, design), expected)
   expect_refusal(rod(y ~ a, design, weights = w), "design has the weights")
+  expect_refusal(rod(y ~ ., design), "Name the columns")
 })
 
 test_that("a subset is a subpopulation, also where it loses whole clusters", {
