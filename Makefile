@@ -43,6 +43,7 @@ bench-env: $(VENV)/.bench
 VERSION := $(shell cut -d'"' -f2 src/retrodoe/version.py)
 TARBALL := dist/retrodoe_$(VERSION).tar.gz
 WHEEL := build/r/retrodoe/inst/python/retrodoe-$(VERSION)-py3-none-any.whl
+test-r: export OPENBLAS_NUM_THREADS := 1
 ifneq ($(R_TOOLS),)
 r-package test-r: $(R_TOOLS)/.ready
 r-package test-r: export PATH := $(abspath $(R_TOOLS))/bin:$(PATH)

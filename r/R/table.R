@@ -173,7 +173,9 @@ add_response <- function(table, expr) {
   if (is_binomial && is_share && is.null(table$options$exposure)) {
     names(table$options) <- sub("weights", "exposure", names(table$options))
   }
-  text <- add_term(table, expr)
+  # R's own factor has R's order of levels, and so R's event.
+  is_made <- is.factor(value) && is.call(expr)
+  text <- if (is_made) quoted(add_computed(table, expr)) else add_term(table, expr)
   table$recipes[[gsub("`", "", text, fixed = TRUE)]] <- NULL
   text
 }
