@@ -32,8 +32,8 @@ test_that("dates come back as dates, and a difference of times keeps its units",
   expect_identical(rod_effect(fit, "day")$day, days)
   expect_identical(rod_optimum(fit, "max", fixed = list(day = days[2]))$setting$day, days[2])
   expect_same_fit(rod(y ~ wait, data), rod(y ~ b, data))
-  data$delay <- as.difftime(data$a, units = "secs")
-  expect_same_fit(rod(y ~ I(wait + delay), data), rod(y ~ I(60 * b + a), data))
+  data$delay <- as.difftime(data$a, units = "hours")
+  expect_same_fit(rod(y ~ I(wait + delay), data), rod(y ~ I(60 * b + 3600 * a), data))
 })
 
 test_that("haven's labels and missing codes arrive", {
