@@ -1,4 +1,4 @@
-"""The model file. docs/model-file.md specifies it.
+"""The model file. docs/model-format.md specifies it.
 
 Every field is spelt out by hand, so that a change to a class cannot change the format unnoticed.
 A new format gets a new version number, and the readers of the old ones stay.

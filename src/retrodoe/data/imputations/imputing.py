@@ -209,8 +209,7 @@ def _donors(
         from retrodoe.data.imputations.donors import Column, donors
     except ModuleNotFoundError:
         raise RODError(
-            f"imputations={count} needs scikit-learn. Install it with "
-            "pip install 'retrodoe[impute]'."
+            f"imputations={count} needs scikit-learn. Install it with pip install scikit-learn."
         ) from None
     roles, names = screen.roles, sorted(known)  # so that the formula's order cannot matter
     columns = [
