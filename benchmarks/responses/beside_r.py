@@ -21,7 +21,11 @@ REAL = {
         {"y": "1 * (poverty != 'Too Little') + 1 * (poverty == 'Too Much') + 1"},
         "religion degree country age gender",
     ),
-    "carData/BEPS": ("ordinal", {"y": "Blair - 1 * (Blair > 2)"}, "age Hague Kennedy Europe gender"),
+    "carData/BEPS": (
+        "ordinal",
+        {"y": "Blair - 1 * (Blair > 2)"},
+        "age Hague Kennedy Europe gender",
+    ),
     "psych/bfi": ("ordinal", {"y": "E4"}, "A2 A5 E1 E2 N4 gender education age"),
     "survival/gbsg": (
         "cox",

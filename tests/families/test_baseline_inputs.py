@@ -129,6 +129,13 @@ def test_a_labelled_rating_stays_a_number_and_says_so(tmp_path):
     assert ordinal.predict({"a": [0]}).columns.tolist() == list(labels["answer"].values())
 
 
+def test_an_event_whose_1_is_labelled_as_censored_is_refused(tmp_path):
+    labels = {"died": {0: "Dead", 1: "Censored"}}
+    ROWS[["time", "died", "a"]].to_stata(path := tmp_path / "rows.dta", value_labels=labels)
+    with pytest.raises(rod.RODError, match=r"1 is labelled 'Censored'.* died == 0"):
+        rod.fit("Surv(time, died) ~ a", path)
+
+
 def test_a_logarithm_that_drops_zeros_points_to_poisson():
     with pytest.warns(rod.RODWarning, match='family="poisson"'):
         rod.fit("log(cost) ~ a", changed("cost", 0))

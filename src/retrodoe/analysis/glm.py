@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -90,14 +91,20 @@ class GLM:
     def about(self, sample: Sample) -> Local:
         return self.family.on(sample).about(self.pulled(sample.response), self.linear(sample))
 
-    def expansion(self, sample: Sample) -> newton.Expansion:
+    def expansion(self, sample: Sample) -> tuple[Any, ...]:
         own = pieces(sample)
-        rows = slices_of(own)
-        return expansion(
-            self.about(sample),
-            sample.weights,
-            lambda: zip(rows, map(self.columns, own), strict=True),
-        )
+        if self.family.has_baseline:  # it needs all the rows' surface before any of their sums
+            rows, local = slices_of(own), self.about(sample)
+            return expansion(
+                local, sample.weights, lambda: zip(rows, map(self.columns, own), strict=True)
+            )
+
+        def of_piece(piece: Sample) -> newton.Expansion:
+            columns = self.columns(piece)
+            local = self.family.about(self.pulled(piece.response), columns @ self.coefficients)
+            return expansion(local, piece.weights, lambda: [(slice(None), columns)])
+
+        return tuple(np.sum(same, axis=0) for same in zip(*map(of_piece, own), strict=True))
 
     def linear(self, sample: Sample) -> Floats:
         return np.concatenate([self.columns(piece) @ self.coefficients for piece in pieces(sample)])
@@ -107,10 +114,8 @@ class GLM:
 
         A row's `exposure` becomes the part of its weight that is precision, and not sampling.
         """
-        family, chosen = (
-            self.family.on(sample),
-            slice(None) if sample.chosen is None else sample.chosen,
-        )
+        family = self.family.on(sample)
+        chosen = slice(None) if sample.chosen is None else sample.chosen
         linear, response = self.linear(sample), np.zeros(len(sample.y))
         curvatures = np.ones(len(sample.y))
         residuals, curvatures[chosen] = family.working(self.pulled(sample.response), linear)

@@ -1,41 +1,31 @@
-"""Apply a surface, or its projection on a basis, to new rows."""
+"""Apply a surface to new rows."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from retrodoe.analysis.category_limits import CategoryLimits
-from retrodoe.analysis.group_limits import GroupLimits
-from retrodoe.analysis.limits import PointLimits
-from retrodoe.analysis.projection import Calibration
 from retrodoe.arrays import Flags, Floats
 from retrodoe.data.absorbed import absorbed_at
-from retrodoe.data.basis import known_at
 from retrodoe.data.prepare import weight_array
 from retrodoe.data.responses import category_names
-from retrodoe.data.sample import Rows, Sample
-from retrodoe.data.schema import Schema, Variable, block_matrix, series_of, source_columns
+from retrodoe.data.sample import Sample
+from retrodoe.data.schema import Schema, Variable, block_matrix, series_of
 from retrodoe.data.screening import bad_weights_error, unusable
-from retrodoe.errors import RODError, counted, unknown, warn
-from retrodoe.families.family import ORDINAL, on_response_scale
+from retrodoe.errors import RODError, counted, warn
+from retrodoe.families.family import ORDINAL
 from retrodoe.families.ordinal import probabilities
 from retrodoe.families.profiled import Baseline
-from retrodoe.fitting.absorption import mean_residuals
-from retrodoe.fitting.baselines import baseline_of
 from retrodoe.fitting.pipeline import Estimate
 from retrodoe.formula.columns import Kind
 from retrodoe.formula.conversion import to_floats
-from retrodoe.formula.expression import column
 from retrodoe.lattice.overlap import Overlap
 from retrodoe.lattice.summary import GIVE_THE_DATA
 from retrodoe.names import fold, matching_columns
 
-INTERVALS = ("mean", "new")
 _FAR = 0.5  # of a predictor's fitted range
 
 
@@ -153,7 +143,7 @@ def _strata_in(schema: Schema, frame: pd.DataFrame) -> Floats:
     return frame.groupby(keys, observed=True).ngroup().to_numpy(float)
 
 
-def _exposures(schema: Schema, frame: pd.DataFrame) -> Floats:
+def exposures_in(schema: Schema, frame: pd.DataFrame) -> Floats:
     name = str(schema.family.exposure)
     if not matching_columns(name, frame.columns):
         raise RODError(f"The new rows have no column '{name}', which is the fit's exposure.")
@@ -178,13 +168,13 @@ def _per_exposure(
         )
     if family.exposure is None:
         return response, weights
-    exposures = _exposures(schema, frame)
+    exposures = exposures_in(schema, frame)
     return response / exposures if schema.offsets else response, weights * exposures
 
 
 def means_at(schema: Schema, frame: pd.DataFrame, linear: Floats) -> Floats:
     means = schema.family.mean(linear)
-    return means * _exposures(schema, frame) if schema.offsets else means
+    return means * exposures_in(schema, frame) if schema.offsets else means
 
 
 def responses_at(
@@ -205,130 +195,3 @@ def cuts_of(schema: Schema, baseline: Baseline | None) -> pd.Series | None:
     cuts = pd.Series(baseline.values[:-1], index, name="cut")
     cuts.attrs["categories"] = names
     return cuts
-
-
-def limit_inputs(schema: Schema, interval: str, scale: str) -> tuple[Variable, ...]:
-    """What new rows must have, once it is checked that such limits mean something."""
-    family, inputs = schema.family, schema.predictors + schema.blocks + schema.identifiers
-    if interval not in INTERVALS:
-        raise unknown("interval", interval, INTERVALS)
-    if interval == "mean":
-        return inputs + schema.offsets * on_response_scale(scale)
-    if family.has_baseline:
-        raise RODError(
-            f"There are no limits for a new value of '{schema.response.label}'. Its whole "
-            "distribution is given by predict() for a rating, and by survival() for a time."
-        )
-    if family.is_binary:
-        raise RODError(
-            f"A new value of '{schema.response.label}' is a yes or a no, which no limits can "
-            'narrow. Use interval="mean" for the limits of its probability.'
-        )
-    if family.has_link and not on_response_scale(scale):
-        raise RODError(f'One observation has no {family.scale_name}. Use scale="response".')
-    name = family.exposure
-    return (*inputs, Variable(name, column(name), Kind())) if name else inputs
-
-
-def with_limits(
-    predictor: Predictor,
-    limits: PointLimits,
-    groups: GroupLimits | None,
-    level: float,
-    interval: str,
-    scale: str,
-    frame: pd.DataFrame,
-) -> pd.DataFrame:
-    schema, linear = predictor.schema, predictor.linear(frame)
-    is_new, is_known = interval == "new", ~np.isnan(linear)
-    exposures = np.ones(len(frame))
-    if is_new and schema.family.exposure:
-        exposures = _exposures(schema, frame)
-        is_known &= ~np.isnan(exposures)
-    rows = _known_rows(schema, frame, linear, is_known)
-    found = np.vstack([linear, np.full((2, len(frame)), np.nan)])
-    if is_known.any():
-        limits = groups.at(limits, frame[is_known], is_new=is_new) if groups else limits
-        found[1:, is_known] = (
-            limits.of_new(*rows, exposures[is_known], level)
-            if is_new
-            else limits.of_mean(*rows, level)
-        )
-    if on_response_scale(scale):
-        on_link = slice(1 if is_new else None)
-        found[on_link] = means_at(schema, frame, found[on_link])
-    return pd.DataFrame(found.T, frame.index, ["prediction", "low", "high"])
-
-
-def categories_with_limits(
-    predictor: Predictor, limits: CategoryLimits, level: float, frame: pd.DataFrame
-) -> pd.DataFrame:
-    schema, linear = predictor.schema, predictor.linear(frame)
-    predicted = pd.DataFrame(responses_at(schema, predictor.estimate.baseline, frame, linear))
-    found, is_known = np.full((2, *predicted.shape), np.nan), ~np.isnan(linear)
-    if is_known.any():
-        found[:, is_known] = limits(*_known_rows(schema, frame, linear, is_known), level)
-    low, high = predicted.clip(upper=found[0]), predicted.clip(lower=found[1])
-    return pd.concat({"prediction": predicted, "low": low, "high": high}, axis=1)
-
-
-def _known_rows(
-    schema: Schema, frame: pd.DataFrame, linear: Floats, is_known: Flags
-) -> tuple[list[Floats], Floats, Floats]:
-    predictors = [values[is_known] for values in schema.encode(frame, schema.predictors)]
-    blocks = block_matrix(schema.blocks, schema.encode(frame, schema.blocks), len(frame))
-    return predictors, blocks[is_known], linear[is_known]
-
-
-def _of_basis(one: Calibration, sample: Sample) -> Floats:
-    blocks = (sample.blocks - one.pipeline.block_centre) @ one.block_coefficients
-    return np.asarray(
-        one.frame.of_sample(sample) @ one.solution + one.pipeline.cells.origin[0] + blocks
-    )
-
-
-def baseline_about_basis(calibrations: Sequence[Calibration], rows: Rows) -> Baseline | None:
-    def linear(sample: Sample) -> Floats:
-        return np.asarray(np.mean([_of_basis(one, sample) for one in calibrations], axis=0))
-
-    return baseline_of(calibrations[0].pipeline.schema, rows, linear)
-
-
-def absorbed_about_basis(calibrations: Sequence[Calibration], rows: Rows) -> Floats | None:
-    """Each absorbed category's effect, as the regression on the basis has it."""
-
-    def effects(one: Calibration, own: Rows) -> Floats:
-        return mean_residuals(one.pipeline.schema, own, partial(_of_basis, one))
-
-    if not calibrations[0].pipeline.schema.identifiers:
-        return None
-    return np.asarray(np.mean(list(map(effects, calibrations, rows.imputations)), axis=0))
-
-
-def predict_from_basis(
-    calibrations: Sequence[Calibration], absorbed: Floats | None, rows: pd.DataFrame
-) -> Floats:
-    """With the mean of their coefficients."""
-    calibration, schema = calibrations[0], calibrations[0].pipeline.schema
-    coefficients = np.mean([one.coefficients for one in calibrations], axis=0)
-    block_coefficients = np.mean([one.block_coefficients for one in calibrations], axis=0)
-    predictors = schema.encode(rows, schema.predictors)
-    names = source_columns(schema.predictors)
-    known = schema.scope(rows, schema.predictors).known
-    sources = {name: value.values for name, value in zip(names, known.values(), strict=True)}
-    complete = ~np.any(np.isnan([*predictors, *sources.values()]), axis=0)
-    columns = calibration.frame.basis.columns(
-        known_at(
-            schema,
-            [p[complete] for p in predictors],
-            {n: v[complete] for n, v in sources.items()},
-        )
-    )
-    predictions = np.full(len(rows), np.nan)
-    with np.errstate(invalid="ignore"):
-        predictions[complete] = coefficients[1:] @ np.array(list(columns.values()))
-    blocks = block_matrix(schema.blocks, schema.encode(rows, schema.blocks), len(rows))
-    predictions += coefficients[0] + blocks @ block_coefficients
-    if absorbed is not None:
-        predictions += absorbed_at(schema, absorbed, rows)
-    return np.where(np.isinf(predictions), np.nan, predictions)

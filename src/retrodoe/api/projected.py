@@ -7,15 +7,14 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from retrodoe.analysis.coefficients import coefficient_errors
-from retrodoe.analysis.least_squares import has_one_variance, is_unweighted
-from retrodoe.analysis.prediction import (
+from retrodoe.analysis.basis_prediction import (
     absorbed_about_basis,
     baseline_about_basis,
-    cuts_of,
     predict_from_basis,
-    responses_at,
 )
+from retrodoe.analysis.coefficients import coefficient_errors
+from retrodoe.analysis.least_squares import has_one_variance, is_unweighted
+from retrodoe.analysis.prediction import cuts_of, responses_at
 from retrodoe.analysis.projection import Calibration, least_squares
 from retrodoe.api.by_row import by_row
 from retrodoe.api.frozen import Frozen

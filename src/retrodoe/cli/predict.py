@@ -45,7 +45,7 @@ def predict(
     MODEL is a model file, from rod fit --save. A rating gets a column p_NAME for each category.
     """
     from retrodoe import files
-    from retrodoe.analysis.prediction import limit_inputs
+    from retrodoe.analysis.prediction_limits import limit_inputs
     from retrodoe.api.view import view_of
     from retrodoe.data.new_rows import read_new_rows
     from retrodoe.data.schema import has_columns, source_columns

@@ -70,29 +70,21 @@ def in_sorted_order(block: Variable) -> Variable:
 
 def gathered(rows: Rows, block: Variable, count: int) -> InMemory[Sample]:
     """The `count` rows in memory, sorted by the block: a category's may lie in any partitions."""
-    if not rows.in_memory and count > limits.ABSORBED_ROWS:
-        raise RODError(
-            f"To take out the effects of '{block.label}', the used columns must be in memory, and "
-            f"{count:,} rows are over the limit of {limits.ABSORBED_ROWS:,} for that. Fit some of "
-            "its categories with where=, or load the table if it fits (stream=False)."
-        )
-    whole = rows.reduce(lambda sample: sample, Sample.joined)
-    assert whole.group is not None
-    return InMemory(whole.narrowed(np.argsort(whole.group, kind="stable")).copied())
+    return held_whole(rows, f"take out the effects of '{block.label}'", count)
 
 
-def held_whole(rows: Rows, family: Family, count: int) -> InMemory[Sample]:
-    """The same for a baseline, which every row's likelihood needs. Any strata sort the rows."""
+def held_whole(rows: Rows, purpose: str, count: int) -> InMemory[Sample]:
+    """Sorted by any groups or strata."""
     if not rows.in_memory and count > limits.ABSORBED_ROWS:
         raise RODError(
-            f"To estimate the {family.words.baseline}, the used columns must be in memory, and "
-            f"{count:,} rows are over the limit of {limits.ABSORBED_ROWS:,} for that. Fit some of "
-            "them with where=, or load the table if it fits (stream=False)."
+            f"To {purpose}, the used columns must be in memory, and {count:,} rows are over the "
+            f"limit of {limits.ABSORBED_ROWS:,} for that. Fit some of them with where=, or load "
+            "the table if it fits (stream=False)."
         )
     whole = rows.reduce(lambda sample: sample, Sample.joined)
-    if whole.stratum is None:
+    if (keys := whole.stratum if whole.group is None else whole.group) is None:
         return InMemory(whole)
-    return InMemory(whole.narrowed(np.argsort(whole.stratum, kind="stable")).copied())
+    return InMemory(whole.narrowed(np.argsort(keys, kind="stable")).copied())
 
 
 def notes_on_absorbed(block: Variable, rows: Rows, roles: Roles, *, held: bool) -> list[str]:

@@ -200,7 +200,7 @@ def prepare(
         held, rows = rows.in_memory, gathered(rows, schema.absorbed, listed)
         notes += notes_on_absorbed(schema.absorbed, rows, roles, held=held)
     if schema.family.has_baseline and not is_stacked:
-        rows = held_whole(rows, schema.family, listed)
+        rows = held_whole(rows, f"estimate the {schema.family.words.baseline}", listed)
         notes += check_strata(schema, rows.whole) if schema.strata else []
     if schema.groups:
         whole = gathered(rows.imputations[0], schema.groups[-1], listed).whole

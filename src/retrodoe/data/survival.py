@@ -1,5 +1,6 @@
 """Check the times and the events of a survival response."""
 
+import re
 from collections.abc import Iterator
 from functools import partial
 
@@ -13,6 +14,8 @@ from retrodoe.families.interface import DECLARE
 from retrodoe.formula.columns import Kind, label_of
 from retrodoe.formula.expression import Node
 from retrodoe.formula.tokens import as_typed
+
+_NO_EVENT = re.compile(r"\W*(right.)?(censor|alive|living|surviv|no event)", re.IGNORECASE)
 
 
 def _faults(is_late: bool, part: Screened) -> Iterator[tuple[str, Flags, Floats]]:
@@ -54,4 +57,11 @@ def check_survival(parts: Partitions[Screened], response: Node, kinds: dict[str,
             f"{counted(rows.count, 'row')}, first in row {rows.row:,} ({shown}), so it is unclear "
             "which rows are censored. Write the event as a comparison in Surv(), like "
             f"{as_typed(name or 'status')} == {shown} if that is the event, or {DECLARE}."
+        )
+    label = kinds[str(event.value)].value_labels.get(1.0, "") if event.op == "column" else ""
+    if _NO_EVENT.match(label):
+        raise RODError(
+            f"In the event '{event.value}', 1 is labelled '{label}', so it is unclear which rows "
+            f"are censored. Write the event as a comparison in Surv(), like "
+            f"{as_typed(str(event.value))} == 0."
         )

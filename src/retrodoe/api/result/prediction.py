@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
-from retrodoe.analysis.prediction import categories_with_limits, limit_inputs, with_limits
+from retrodoe.analysis.prediction_limits import categories_with_limits, limit_inputs, with_limits
 from retrodoe.analysis.row_summary import RowSummary
 from retrodoe.analysis.surface_use import SurfaceUse
 from retrodoe.api.by_row import by_row
