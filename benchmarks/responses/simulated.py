@@ -21,7 +21,6 @@ VARIANTS = {
 }
 SIZES = {500: 0.35, 1_000: 0.3, 2_000: 0.25, 5_000: 0.1}
 MEASURES = {
-    "Share error": Mean("share error", "usual error"),
     "Shares": Percent("shares covered", "shares count"),
     "Linear slopes": Percent("linear slopes covered", "linear slopes count"),
     "Curves": Percent("curves covered", "curves count"),
@@ -156,7 +155,7 @@ def accuracy(half, studies, workers):
     jobs = [{"half": half, "family": f, "number": at} for at in range(studies) for f in VARIANTS]
     results = run_jobs(assess, jobs, "responses", workers)
     for truth, own in results.groupby("truth"):
-        error = {"Share error": MEASURES["Share error"]}
+        error = {"Share error": Mean("share error", "usual error")}
         show(f"Over the main-effects model's, {truth} truths", pooling.table(own, error, "family"))
     results["case"] = results["family"] + ", " + results["variant"]
     for by in ("family", "case", "size"):
