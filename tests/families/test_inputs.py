@@ -46,6 +46,16 @@ def test_the_event_is_named_and_can_be_chosen():
     assert other.predict(DATA).mean() == pytest.approx(1 - DATA.y.mean(), abs=0.01)
 
 
+@pytest.mark.parametrize("codes", [(1, 2), (1, 5), (-1, 1)])
+def test_a_1_is_the_event_only_beside_a_0(codes):
+    coded = DATA.assign(y=np.take(codes, DATA.y.astype(int)))
+    with pytest.raises(rod.RODError, match="either may be the event") as refusal:
+        fit(coded, "C(y) ~ a")
+    remedy = str(refusal.value).partition("like ")[2].rstrip(".")
+    for found in (fit(coded, f"{remedy} ~ a"), fit(DATA, "C(y) ~ a")):
+        np.testing.assert_allclose(found.predict(DATA), fit(DATA).predict(DATA))
+
+
 def test_the_default_family_names_the_option_for_two_values():
     assert any('family="binomial"' in note for note in fit(DATA, family="gaussian").notes)
     assert not fit(with_value("y", 0.5), family="gaussian").notes

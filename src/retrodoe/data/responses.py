@@ -9,13 +9,13 @@ import numpy as np
 
 from retrodoe.arrays import Flags, Floats
 from retrodoe.data.partitions import Partitions
-from retrodoe.data.request import Roles
+from retrodoe.data.request import CURRENT, Roles
 from retrodoe.data.schema import Variable
 from retrodoe.data.screening import Screened
 from retrodoe.errors import RODError, counted, listing
 from retrodoe.families.family import ORDINAL, Family, Found
 from retrodoe.formula.columns import CATEGORY, Kind, label_of, number_in
-from retrodoe.formula.expression import SURV
+from retrodoe.formula.expression import SURV, Node
 from retrodoe.formula.tokens import as_typed
 from retrodoe.vocabulary import yes_or_no
 
@@ -72,6 +72,7 @@ def _merged(parts: list[Tally]) -> Tally:
 def check_response(parts: Partitions[Screened], roles: Roles, is_worded: bool) -> list[str]:
     """Refuse what the family cannot take, and give the warnings that are due."""
     family, label = roles.family, roles.formula.response.label
+    typed = _typed(label, roles.formula.response.node)
     if not family.has_link and not is_worded:
         return []
     tally = parts.reduce(partial(_tally, family), _merged)
@@ -84,14 +85,16 @@ def check_response(parts: Partitions[Screened], roles: Roles, is_worded: bool) -
             "it, leave those rows out with where=, or declare the code with missing= (--missing)."
         )
     if len(tally.values) > 2 and not family.is_binary and not (family == ORDINAL and _rises(kind)):
-        raise RODError(_unranked(label, tally))
+        raise RODError(_unranked(label, typed, tally))
     if not family.has_link or (family == ORDINAL and family.takes(kind)):
         return []  # later checks refuse two labels, and one value
     if not family.takes(kind):
         wanted = family.words.response
         raise RODError(f"The response '{label}' must be {wanted}, not a {kind.name}.")
     if kind.name == CATEGORY:
-        counts = _label_counts(label, tally)
+        counts = _label_counts(label, typed, tally)
+        if roles.conventions == CURRENT and not (kind.declared or label in roles.categories):
+            _refuse_one_and_another(label, typed, kind)
     elif refusal := family.refusal(label, kind, rows):
         raise RODError(refusal)
     else:
@@ -107,13 +110,27 @@ def check_response(parts: Partitions[Screened], roles: Roles, is_worded: bool) -
     return family.warnings(label, rows, min(counts, default=np.inf))
 
 
+def _typed(label: str, node: Node) -> str:
+    return as_typed(label) if node.op == "column" else label
+
+
+def _refuse_one_and_another(label: str, typed: str, kind: Kind) -> None:
+    """A 1 says yes beside a 0. Beside a 2 it is yes in a questionnaire, and no in R."""
+    numbers = [number_in(text) for text in kind.labels]
+    if len(numbers) == 2 and 1 in numbers and all(numbers):
+        raise RODError(
+            f"The response '{label}' has the codes {listing(kind.labels)}, and either may be the "
+            f"event. Write it as a comparison, like ({typed} == {kind.labels[1]!r})."
+        )
+
+
 def _rises(kind: Kind) -> bool:
     """Whether categories have an order: one that was declared, or that of their numbers."""
     numbers = np.array([number_in(label) for label in kind.labels], float)
     return kind.ordered or bool((np.diff(numbers) > 0).all())
 
 
-def _unranked(label: str, tally: Tally) -> str:
+def _unranked(label: str, typed: str, tally: Tally) -> str:
     kind, firsts = tally.kind, sorted(tally.values.values(), key=lambda found: found.row)
     if kind.ordered:
         return (
@@ -125,11 +142,11 @@ def _unranked(label: str, tally: Tally) -> str:
         f"The response '{label}' has categories without an order: beside {listing([first, second])}"
         f", it is {listing([third])} in row {firsts[2].row:,}. If it is a rating, list its answers "
         "from lowest to highest with categories= (--categories). Otherwise fit one against the "
-        f'rest, like ({as_typed(label)} == {first!r}) with family="binomial" (--family binomial).'
+        f'rest, like ({typed} == {first!r}) with family="binomial" (--family binomial).'
     )
 
 
-def _label_counts(label: str, tally: Tally) -> list[float]:
+def _label_counts(label: str, typed: str, tally: Tally) -> list[float]:
     values = dict(sorted(tally.values.items(), key=lambda item: -item[1].count))
     names = [tally.kind.labels[int(code)] for code in values]
     if len(values) > 2:
@@ -138,7 +155,7 @@ def _label_counts(label: str, tally: Tally) -> list[float]:
             f"The response '{label}' has a third value beside {listing(names[:2])}: "
             f"{listing(names[2:3])}, in {counted(third.count, 'row')}, first in row {third.row:,}. "
             'family="binomial" takes two. Declare it with missing= (--missing), or write the '
-            f"event as a comparison, like ({as_typed(label)} == '{names[1]}')."
+            f"event as a comparison, like ({typed} == '{names[1]}')."
         )
     return [*(float(found.count) for found in values.values()), 0.0][:2]
 
@@ -206,7 +223,7 @@ def notes_on(
         other = response.kind.labels[0] if response.is_category else 0
         return [
             f"The event is {event_phrase(response, family)}. For the other, write "
-            f"({as_typed(response.label)} == {other!r}) as the response."
+            f"({_typed(response.label, response.node)} == {other!r}) as the response."
         ]
     if response.node.op == SURV and (event := response.node.args[-1]).op == "column":
         return [
