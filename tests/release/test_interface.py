@@ -52,7 +52,7 @@ def members(kind):
 def interface():
     groups = rod.fit_by("y ~ a", table(), by="g", levels=2, completion="main")
     kinds = {name: getattr(rod, name) for name in ("Fit", "Groups", "Projection", "Comparison")}
-    kinds |= {"Plan": rod.Plan, "Survey": rod.Survey}
+    kinds |= {"Optimum": rod.Optimum, "Plan": rod.Plan, "Survey": rod.Survey}
     kinds |= {"Fit.plot": type(groups.pooled.plot), "Groups.plot": type(groups.plot)}
     found = {f"{kind}.{name}": got for kind in kinds for name, got in members(kinds[kind])}
     for prefix, module in (("", rod), ("datasets.", rod.datasets)):
@@ -90,7 +90,8 @@ def test_every_call_still_means_the_same(released, today):
             assert now["positional"][: len(then["positional"])] == then["positional"], name
             kept = {key: now["defaults"].get(key) for key in then["defaults"]}
             for key in kept.keys() & {"family", "--family"}:
-                kept[key] = kept[key].replace("auto", "gaussian")  # alike, but for what was refused
+                if "gaussian" in then["defaults"][key]:  # "auto" differs only in what was refused
+                    kept[key] = kept[key].replace("auto", "gaussian")
             assert kept == then["defaults"]
             added = now["defaults"].keys() - then["defaults"].keys()
             assert not [key for key in added if now["defaults"][key] == "required"], name
