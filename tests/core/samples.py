@@ -21,11 +21,11 @@ def close(found, expected, tolerance=1e-9):
     assert_allclose(found, expected, rtol=tolerance, atol=tolerance, equal_nan=False)
 
 
-def correlated(seed, n=150, k=3, *, rho=0.7, ties=True):
+def correlated(seed, n=150, k=3, *, rho=0.7, ties=True, product=0.3):
     """Predictors a, b, ... (b tied, c skewed), a response y and weights w."""
     random = np.random.default_rng([seed, 1])  # a test may use the same seed for its own noise
     x = np.sqrt(rho) * random.normal(size=(n, 1)) + np.sqrt(1 - rho) * random.normal(size=(n, k))
-    y = np.sin(2 * x[:, 0]) + x.sum(axis=1) + x[:, 0] * x[:, -1] + 0.3 * x.prod(axis=1)
+    y = np.sin(2 * x[:, 0]) + x.sum(axis=1) + x[:, 0] * x[:, -1] + product * x.prod(axis=1)
     if ties:
         x[:, 1:2] = np.round(4 * x[:, 1:2]) / 4
     x[:, 2:3] = np.exp(x[:, 2:3] / 2)

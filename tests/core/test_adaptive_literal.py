@@ -39,7 +39,9 @@ CASES = [
 @pytest.fixture(scope="module", params=range(len(CASES)), ids=lambda at: str(CASES[at]))
 def case(request):
     shape, order, rule, reference = CASES[request.param]
-    frame = correlated(request.param, 250, len(shape))
+    # Beside pairs, the model would add a triple that it finds to the predictions.
+    has_none = order == 2 and rule in ("pairwise", "pooled")
+    frame = correlated(request.param, 250, len(shape), product=0 if has_none else 0.3)
     levels = dict(zip(predictors(frame), shape, strict=True))
     fit = fixed(frame, "adaptive", levels, rule, order=order, weights="w", reference=reference)
     return frame, fit, terms_through(len(shape), order), reference

@@ -105,9 +105,10 @@ def test_effects_that_multiply_are_no_interaction():
     assert rod.fit("y ~ a + b", frame, levels=32).anova()["share"]["a:b"] > 0.05
 
 
-def test_a_sharp_peak_in_large_counts_is_followed():
-    """The first working response overshoots it many times over."""
-    random = np.random.default_rng(3)
+@pytest.mark.parametrize("seed", range(4))
+def test_a_sharp_peak_in_large_counts_is_followed(seed):
+    """The first working response overshoots it many times over, and it holds most of the weight."""
+    random = np.random.default_rng(seed)
     a, b = random.integers(0, 12, (2, 1_500))
     truth = 3 + 0.1 * a + 4 * ((a > 8) & (b > 8))
     frame = {"a": a, "b": b, "y": random.poisson(np.exp(truth))}

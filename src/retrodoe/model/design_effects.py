@@ -15,13 +15,17 @@ from retrodoe.model.observations import Observations
 
 
 def design_effects(
-    design: DesignMatrix, rows: Observations, residuals: Floats, variances: Floats, thinning: float
+    design: DesignMatrix, rows: Observations, drawn: Floats, variances: Floats, thinning: float
 ) -> Floats:
     """For each group, the variance of its scores over what even, independent noise would give.
 
-    `variances` are the noise model's. `thinning` is the number of fitted rows for each of these: it
-    hides the clusters' size.
+    `drawn` are residuals, by draws of the fit. `variances` are the noise model's. `thinning` is the
+    number of fitted rows for each of these: it hides the clusters' size.
     """
+    clusters = _in_clusters(rows)
+    multipliers = clusters if rows.replicates is None else rows.replicates
+    # The sums of clusters would need a pass for each draw.
+    residuals = np.sqrt(np.mean(drawn**2, axis=1)) if multipliers is None else drawn[:, -1]
     scores, starts = rows.weights * residuals, design.starts
     if not scores.any():
         return np.ones(len(starts))
@@ -29,8 +33,6 @@ def design_effects(
     spreads = rows.weights * np.sqrt(noise * variances)  # of the scores, as that model has them
     by_row = np.column_stack([rows.weights * noise, np.square([scores, spreads]).T])
     by_row[:, 1:] /= rows.repeats[:, None]
-    clusters = _in_clusters(rows)
-    multipliers = clusters if rows.replicates is None else rows.replicates
     if multipliers is None:
         sums = DesignMatrix([part.squared() for part in design.parts]).moments(rows.codes, by_row)
         even, seen, modelled = np.maximum(np.add.reduceat(sums, starts).T, 1e-300)

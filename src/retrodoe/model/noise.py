@@ -68,7 +68,7 @@ def fit_noise(
     errors: Floats,
     thinning: float,
 ) -> Noise:
-    """`errors` are a draw of those in the fitted values, which the residuals lack."""
+    """`errors` are the typical ones of the fitted values, which the residuals lack."""
     squares = residuals**2 + errors**2
     left = np.broadcast_to(1 - rows.grouping.leverages, len(rows))
     counts = rows.repeats * (left > 1e-9)  # a category's lone row shows no noise

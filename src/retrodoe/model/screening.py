@@ -34,13 +34,15 @@ class Residuals:
         return replace(self, sums=self.sums + restored - weights * restored.sum() / weights.sum())
 
     def t_squares(self, *sides: Floats) -> Floats:
-        """For every product of one row of each side."""
-        sums, variances = self.sums, self.variances
+        """For every product of one row of each side, net of the constant."""
+        sums, variances, shared = self.sums, self.variances, self.variances
         order = sorted(range(len(sides)), key=lambda at: len(sides[at]))  # the cheapest first
         for at in order:
             sums = (sums.swapaxes(at, -1) @ sides[at].T).swapaxes(at, -1)
             variances = (variances.swapaxes(at, -1) @ np.square(sides[at].T)).swapaxes(at, -1)
-        return np.asarray(sums**2 / np.maximum(variances, 1e-300))
+            shared = (shared.swapaxes(at, -1) @ sides[at].T).swapaxes(at, -1)
+        left = np.maximum(variances - shared**2 / self.variances.sum(), 1e-9 * variances)
+        return np.asarray(sums**2 / np.maximum(left, 1e-300))
 
     def log_odds(self, group: Group, context: Context) -> float:
         variances = group.features.squared().inner(self.variances)

@@ -27,6 +27,7 @@ from retrodoe.model.sampler import ABSENT, Chain, Hierarchy, Sampler
 
 _ROUNDS = 5
 _LEAST_GAIN = 4.0  # a chi-square, short of which a round has only swapped a group for its rival
+_DRAWS = 8  # of the residuals, over which the noise is measured
 _UNSCREENED = 200  # features
 _LEAST_LEFT = 1e-4  # of a trend's variance, by the blocks
 _PRESENT_AT_FIRST = (Kind.TREND, Kind.FACTOR, Kind.LOCAL, Kind.LOCAL_PRODUCT, Kind.TRIPLE)
@@ -43,7 +44,8 @@ class Search:
         self.groups: list[Group] = []
         self.unscreened_residuals = np.zeros(len(pilot))  # before any screened group is fitted
         self.states = np.zeros(0, np.int64)
-        self.noise, (self._surface, self._drawn_residuals) = Noise(), np.zeros((2, len(pilot)))
+        self.noise, self._surface = Noise(), np.zeros(len(pilot))
+        self._drawn_residuals = np.zeros((len(pilot), 1))
         self._df = pilot.size  # of the noise
         self._whole_weights: Floats | None = None  # while the fit's are tempered
         context = Context(1.0, 1.0, dict.fromkeys(shapes, 1.0))
@@ -69,8 +71,6 @@ class Search:
         simplest.sort(key=lambda group: len(group.features))
         ends = np.cumsum([len(group.features) for group in simplest])
         self._add(compress(simplest, ends <= _UNSCREENED))
-        if self._thinning == 1:  # else each must hold its place, as it costs a column in every row
-            lasting = len(self.groups)
         self._refit(0.5)
         self._reweigh()
         for _ in range(_ROUNDS):
@@ -81,9 +81,11 @@ class Search:
             chain = self._refit(1.0)
             presence, gain = chain.presence, (noise / chain.noise - 1) * self._df
             self._reweigh()
-            # What did not hold its place is proposed again if the new residuals speak for it.
-            kept = (presence > 0) | (np.arange(len(presence)) < lasting)
-            self.groups, self.states = list(compress(self.groups, kept)), self.states[kept]
+            # A short chain can miss a group that matters, but past the pilot each costs a column
+            # in every row. One that is dropped is proposed again if the new residuals speak for it.
+            if self._thinning > 1:
+                kept = (presence > 0) | (np.arange(len(presence)) < lasting)
+                self.groups, self.states = list(compress(self.groups, kept)), self.states[kept]
             has_gained = gain > _LEAST_GAIN or self._pilot.link is not None
             if presence[known:].max() < 0.5 or not has_gained:
                 break
@@ -133,14 +135,19 @@ class Search:
         equations = regression.equations
         sampler = Sampler(equations, self.hierarchy(design), self.states, self._random)
         sampler.run(int(length * sampler.batch / 4) + 1)
-        chain = sampler.run(int(length * sampler.batch) + 1)
+        stretches, drawn, draws = [], [], int(length * sampler.batch / _DRAWS) + 1
+        for _ in range(_DRAWS):
+            stretches.append(sampler.run(draws))
+            drawn.append(sampler.coefficients)
+        chain = Chain.joined(stretches)
         self.states, self._df = sampler.states, equations.df
 
         # The mean has absorbed some of each cluster's noise, and a draw gives that back.
-        both = np.column_stack([chain.mean, sampler.coefficients])
+        both = np.column_stack([chain.mean, *drawn])
         blocks = rows.columns[:, :-1] @ regression.block_coefficients(both)
         surfaces = design.times(rows.codes, both)
-        residuals, self._drawn_residuals = rows.residuals(blocks + surfaces).T
+        left = rows.residuals(blocks + surfaces)
+        residuals, self._drawn_residuals = left[:, 0].copy(), left[:, 1:]
         self._surface = surfaces[:, 0]
         tables = tables_of(parts, chain.mean, self._order)
         curves = {at: np.zeros(side.size) for at, side in self._shapes.items()}
@@ -160,7 +167,7 @@ class Search:
         """Weigh the rows by their precision too."""
         self.untemper()
         pilot, fit = self._pilot, self.fit
-        errors = self._drawn_residuals - fit.residuals
+        errors = np.sqrt(np.mean((self._drawn_residuals - fit.residuals[:, None]) ** 2, axis=1))
         self.noise = fit_noise(
             self._shapes, pilot, self._surface, fit.residuals, errors, self._thinning
         )
