@@ -167,15 +167,17 @@ def prediction():
 
 
 def time():
-    """Of the processor, on 3,000 rows of eight predictors."""
+    """Of the processor, on eight predictors. A resample repeats rows, which look like detail."""
     found = {}
     for name in ("psych/bfi", "survival/rotterdam"):
-        family, frame = rows_of(name)
-        frame, seconds = frame.sample(3_000, replace=True, random_state=0), []
-        for _ in range(4):
-            started = clock.process_time()
-            fitted(family, frame).intervals()
-            seconds.append(clock.process_time() - started)
-        theirs = np.median([in_r(_TIME, family, frame)["seconds"].item() for _ in range(3)])
-        found[family] = {"mgcv, s": theirs, "Ours over it": np.median(seconds[1:]) / theirs}
+        family, whole = rows_of(name)
+        resample = whole.sample(3_000, replace=True, random_state=0)
+        for rows, frame in {f"{len(whole):,} rows": whole, "resampled": resample}.items():
+            seconds = []
+            for _ in range(3):
+                started = clock.process_time()
+                fitted(family, frame).intervals()
+                seconds.append(clock.process_time() - started)
+            theirs = np.median([in_r(_TIME, family, frame)["seconds"].item() for _ in range(3)])
+            found[family, rows] = {"mgcv, s": theirs, "Ours over it": np.median(seconds) / theirs}
     show("A fit with its intervals", pd.DataFrame(found).T)
