@@ -59,8 +59,7 @@ class FittedGroups:
 
     @classmethod
     def of(cls, schema: Schema, estimate: Estimate, sample: Sample) -> "FittedGroups":
-        surface = estimate.surface.evaluate(sample.predictors())
-        linear = (surface + estimate.block_effects(sample.blocks))[:, 0]
+        linear = estimate.linear(sample)
         of_contexts = _context_spreads(schema, estimate, sample)
         if schema.family.scale_name:
             sample = working(schema.family, sample, sample.response, linear)

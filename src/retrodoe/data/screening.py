@@ -186,7 +186,7 @@ class Screen:
             exists &= part.frequency != 0
         return replace(part, units=keys[exists].dropna())
 
-    def evaluated(self, states: States, part: Screened, at: int) -> Screened:
+    def evaluated(self, states: States, part: Screened, _: int) -> Screened:
         """Compute the formula's expressions, and drop the rows where one is not finite."""
         scope = _scope_of_used(part, states)
         values = [scope.evaluate(node) for node in self.roles.nodes]
